@@ -1,0 +1,1 @@
+"""Exact numbers, Arb balls, and the number types on which a user's formula is enclosed."""

@@ -1,0 +1,99 @@
+"""Both bounds for a channel given by a law, in Arb."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import attrs
+import numpy as np
+from flint import arb, ctx
+
+from channelkit._support import Deadline
+from channelkit.arithmetic.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below
+from channelkit.arithmetic.exact import Exact
+from channelkit.bounds.costs import CostFunctions
+from channelkit.bounds.covering import Supremum, supremum
+from channelkit.bounds.information import Row, information, log_mass
+from channelkit.bounds.score import Score
+from channelkit.channels.law import SUM_TOLERANCE, Law
+from channelkit.errors import ChannelError
+
+
+class LawChecker:
+    """Turns witnesses for one law into bounds, in nats. Use it at a working precision.
+
+    Attributes:
+        defect: The most by which a row was found to miss the sum that it must have.
+    """
+
+    def __init__(self, law: Law, costs: CostFunctions) -> None:
+        self.law, self.costs = law, costs
+        self.defect = ZERO
+
+    def lower(
+        self, points: Sequence[Exact], weights: Sequence[Exact], M: int, deadline: Deadline
+    ) -> tuple[arb, list[arb]]:
+        """At most the information of this input, and the first ``M`` output probabilities.
+
+        An input that is not an exactly feasible distribution proves nothing, and gets ``-inf``.
+        """
+        masses = np.array(weights, dtype=object)
+        if not (
+            all(0 < weight < math.inf for weight in weights)
+            and all(x in self.law.inputs for x in points)
+            and self.costs.table(points).feasible(np.arange(len(points)), masses)
+        ):
+            return MINUS_INFINITY, [ZERO] * M
+        value, output = information(weights, self._rows(points, M, deadline), M)
+        return below(value), output
+
+    def _rows(self, points: Sequence[Exact], M: int, deadline: Deadline) -> Iterator[Row]:
+        for x in points:
+            deadline.check()
+            row = self.law.balls(x, M)
+            self.note_sum(row, x)
+            yield range(M), row
+
+    def note_sum(self, row: Sequence[arb], x: Exact) -> None:
+        """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""
+        total, tail = sum(row, ZERO), ball(min(self.law.tail(len(row)), 1))
+        miss = max(below(total - 1), below(1 - total - tail), *(-above(entry) for entry in row))
+        if miss > 2 * SUM_TOLERANCE:
+            raise ChannelError(
+                f"{self.law.name}.W_row at x = {float(x)} is not a distribution when evaluated in"
+                f" Arb (it misses by {float(miss):.3g}); run ck.testing.check_channel on it."
+            )
+        self.defect = max(self.defect, miss)
+
+    def upper(
+        self,
+        q: Sequence[Exact],
+        multipliers: Sequence[Exact],
+        anchors: Sequence[Exact],
+        target: arb,
+        slack: arb,
+        deadline: Deadline,
+    ) -> Supremum:
+        """At least the capacity: at most ``target``, or within about ``slack`` of the best bound
+        that these weights and multipliers give. Invalid ones get ``inf``."""
+        tail = self.law.tail(len(q))
+        if not (
+            tail < math.inf
+            and all(0 < weight < math.inf for weight in q)
+            and all(0 <= mu < math.inf for mu in multipliers)
+        ):
+            return Supremum(INFINITY, [])
+        shift = log_mass(q, tail)
+        score = Score(self.law, self.costs, q, multipliers, series_order(), slack)
+        found = supremum(score, anchors, below(target - shift - abs(slack) / 64), slack, deadline)
+        return attrs.evolve(found, bound=above(found.bound + shift))
+
+    def trivial_upper(self, M: int) -> arb:
+        """The bound for ``q = 1``, under which no output adds anything positive to the score."""
+        tail = self.law.tail(M)
+        return above(log_mass([Fraction(M)], tail)) if tail < math.inf else INFINITY
+
+
+def series_order() -> int:
+    """More precision calls for longer series, or a flat score would need too many cells."""
+    return min(8 + ctx.prec // 24, 32)

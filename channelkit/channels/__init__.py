@@ -1,0 +1,1 @@
+"""Channel models: the interface, input alphabets, and one file for each family."""

@@ -1,0 +1,161 @@
+"""The discrete memoryless channel given by a matrix."""
+
+import copy
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.channels.alphabets import FiniteSet
+from channelkit.channels.base import Channel
+from channelkit.channels.rows import DenseRows
+from channelkit.channels.samples import count_pairs, encode
+from channelkit.channels.table import (
+    COPY_LIMIT,
+    as_table,
+    checked_labels,
+    checked_rows,
+    exact_entries,
+)
+from channelkit.errors import ChannelError
+
+
+class MatrixDMC(Channel):
+    """A channel with finitely many inputs and outputs: ``W[x][y]`` is the chance of ``y`` given ``x``.
+
+    Args:
+        W: A nested sequence, an array of any real type, a ``scipy.sparse`` matrix or a pandas
+            ``DataFrame``. Rows are inputs. Text such as ``"1/3"`` and ``Fraction`` are exact.
+        input_labels: A name for each row. A ``DataFrame`` supplies its index.
+        output_labels: A name for each column. A ``DataFrame`` supplies its columns.
+
+    The channel is ``W`` with each row divided by its exact sum, which must be close to 1.
+    A large dense array is used in place, and ``W`` is never changed.
+
+    >>> import channelkit as ck
+    >>> channel = ck.MatrixDMC([["1/2", "1/2", 0], [0, "1/2", "1/2"]], input_labels=["off", "on"])
+    >>> round(ck.capacity(channel).upper, 9)
+    0.5
+    """
+
+    def __init__(self, W: Any, *, input_labels: Any = None, output_labels: Any = None) -> None:
+        self._load(W, input_labels, output_labels, counts=False)
+
+    def _load(self, data: Any, input_labels: Any, output_labels: Any, counts: bool) -> None:
+        if hasattr(data, "columns") and hasattr(data, "to_numpy"):
+            input_labels = getattr(data, "index", None) if input_labels is None else input_labels
+            output_labels = data.columns if output_labels is None else output_labels
+            data = data.to_numpy()
+        table, self._exact = as_table(data)
+        self._counts = counts
+        self._rows = checked_rows(table, counts)
+        self._borrowed = (
+            isinstance(table, np.ndarray) and table.size > COPY_LIMIT and self._exact is None
+        )
+        self._input_labels = checked_labels(input_labels, table.shape[0], "input")
+        self._output_labels = checked_labels(output_labels, table.shape[1], "output")
+        self._notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_counts(cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None) -> Self:
+        """The empirical channel: each row of ``counts`` divided by its sum."""
+        channel = cls._scaled(counts, input_labels, output_labels)
+        channel._notes = (
+            "This is the capacity of the empirical channel, which overstates the true one when"
+            f" samples are few; the rarest input has {channel._rows.sums.min():,.10g}.",
+        )
+        return channel
+
+    @classmethod
+    def from_samples(cls, x: Any, y: Any) -> Self:
+        """The empirical channel of the observed pairs ``(x[i], y[i])``, which are any hashables.
+
+        Labels are sorted if they can be, and otherwise stand in order of first appearance.
+        """
+        (inputs, rows), (outputs, columns) = encode(x, "input"), encode(y, "output")
+        counts = count_pairs(rows, columns, (len(inputs), len(outputs)))
+        return cls.from_counts(counts, input_labels=inputs, output_labels=outputs)
+
+    @classmethod
+    def _scaled(cls, weights: Any, input_labels: Any = None, output_labels: Any = None) -> Self:
+        """The channel whose rows are proportional to those of ``weights``."""
+        channel = cls.__new__(cls)
+        channel._load(weights, input_labels, output_labels, counts=True)
+        return channel
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of inputs and of outputs."""
+        return self._rows.shape
+
+    @property
+    def inputs(self) -> FiniteSet:
+        """The row indices."""
+        return FiniteSet(range(self.shape[0]))
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of columns."""
+        return self.shape[1]
+
+    @property
+    def input_labels(self) -> Sequence[Any] | None:
+        """The names of the rows, if they have any."""
+        return self._input_labels
+
+    @property
+    def output_labels(self) -> Sequence[Any] | None:
+        """The names of the columns, if they have any."""
+        return self._output_labels
+
+    def to_array(self) -> NDArray[np.float64]:
+        """The normalised matrix, as a new dense array."""
+        return self._dense(np.arange(self.shape[0]))
+
+    def _dense(self, index: NDArray[np.intp]) -> NDArray[np.float64]:
+        block = self._rows.take(index)
+        return block if isinstance(block, np.ndarray) else block.toarray()
+
+    def W_row(self, x: Any, M: int) -> Sequence[Any]:
+        """The first ``M`` entries of the row with the index ``x``, as floats."""
+        if x not in self.inputs:
+            raise ChannelError(f"The matrix has the rows 0 to {self.shape[0] - 1}, and no row {x}.")
+        return self._dense(np.array([int(x)]))[0, :M].tolist() + [0.0] * (M - self.shape[1])
+
+    def R_k(self, M: int, k: float) -> float:
+        """The sum over the columns from ``M`` on of the largest entry to the power ``k``."""
+        peaks = np.zeros(self.shape[1])
+        for start in range(0, self.shape[0] if self.shape[1] > M else 0, 256):
+            block = self._dense(np.arange(start, min(start + 256, self.shape[0])))
+            peaks = np.maximum(peaks, block.max(axis=0))
+        return float(np.sum(peaks[M:] ** k)) * (1 + 1e-9)
+
+    def lipschitz(self) -> float:
+        """1, because two row indices lie at least 1 apart."""
+        return 1.0
+
+    def _log2_least_entry(self, M: int) -> float:
+        rows = self._rows
+        if rows.least == 0:
+            return -math.inf
+        least = rows.data.min(axis=1)
+        least = least.toarray().ravel() if rows.sparse else least
+        return float(np.min(np.log2(least.astype(float)) - np.log2(rows.sums))) - 1e-11
+
+    def _exact_row(self, i: int) -> tuple[list[int], list[int | float | Fraction]]:
+        return exact_entries(self._rows, self._exact, i)
+
+    def _current_rows(self) -> DenseRows:
+        """The rows as they are now: the owner of a borrowed array may have changed it."""
+        return checked_rows(self._rows.data, self._counts) if self._borrowed else self._rows
+
+    def _with_note(self, note: str) -> Self:
+        channel = copy.copy(self)
+        channel._notes = (*self._notes, note)
+        return channel
+
+    def __repr__(self) -> str:
+        return f"<MatrixDMC with {self.shape[0]:,} inputs and {self.shape[1]:,} outputs>"

@@ -1,0 +1,166 @@
+"""Turning what a user passes as a matrix into checked rows."""
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.arithmetic.exact import exact, parameter, shorten
+from channelkit.channels.rows import DenseRows, as_rows
+from channelkit.errors import ChannelError
+
+COPY_LIMIT = 2**18
+"""An array with more entries than this is used where it lies."""
+
+
+def is_sparse(data: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(data))
+
+
+def as_table(data: Any) -> tuple[Any, NDArray[Any] | None]:
+    """Return a numeric array or CSR array, and the exact entries if that array rounds them."""
+    if is_sparse(data):
+        return _canonical(data), None
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        raise ChannelError("The matrix has masked entries; fill them in or remove their rows.")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ChannelError(_ragged(data)) from None
+    _check_shape(array.shape, data)
+    listed = not isinstance(data, np.ndarray)
+    if array.dtype.kind in "biuf" and array.itemsize <= 8:
+        return array.copy() if not listed and array.size <= COPY_LIMIT else array, None
+    entries = np.array(data, dtype=object)
+    return _rounded(entries), entries
+
+
+def _check_shape(shape: tuple[int, ...], data: Any) -> None:
+    if 0 in shape:
+        raise ChannelError("The matrix is empty: it needs at least one row and one column.")
+    if not shape:
+        raise ChannelError(
+            f"Expected a matrix or a Channel, not {shorten(repr(data))}"
+            + ("; ck.read_channel reads a file." if isinstance(data, str) else ".")
+        )
+    if len(shape) != 2:
+        raise ChannelError(
+            f"The matrix needs one row for each input and one column for each output, but its"
+            f" shape is {shape}."
+        )
+
+
+def _canonical(data: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    _check_shape(data.shape, data)
+    if data.dtype.kind not in "biuf" or data.dtype.itemsize > 8:
+        raise ChannelError(f"A sparse matrix must hold floats or integers, not {data.dtype}.")
+    if data.dtype.kind in "iu" and data.nnz and data.tocsr().max() > 2**53:
+        raise ChannelError("A sparse matrix cannot hold integers above 2**53 exactly.")
+    table = csr_array(data.astype(np.float64, copy=True))
+    table.sum_duplicates()
+    table.eliminate_zeros()
+    return table
+
+
+def _ragged(data: Any) -> str:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in data]
+    for i, length in enumerate(lengths):
+        if length != lengths[0]:
+            return (
+                f"The matrix is ragged: row {i} has {length} entries where row 0 has {lengths[0]},"
+                f" so column {min(length, lengths[0])} is incomplete."
+            )
+    return "The matrix is ragged: every entry must be a single number."
+
+
+def _rounded(entries: NDArray[Any]) -> NDArray[np.float64]:
+    """The nearest floats. Text is only glanced at here; a certificate reads it exactly."""
+    rounded = np.empty(entries.shape)
+    for i, row in enumerate(entries):
+        try:
+            text = "".join(row)
+            if text.isascii() and "_" not in text:
+                rounded[i] = row
+                if np.isfinite(rounded[i]).all() and not np.signbit(rounded[i]).any():
+                    continue
+        except (TypeError, ValueError):
+            pass
+        for j, entry in enumerate(row):
+            value = parameter(entry, f"The entry in row {i}, column {j}")
+            rounded[i, j] = min(float(value), -5e-324) if value < 0 else abs(float(value))
+    return rounded
+
+
+def checked_rows(table: Any, counts: bool) -> DenseRows:
+    """Scan a table, and raise an error that names its first fault."""
+    rows = as_rows(table)
+    least, most = rows.sums.min(), rows.sums.max()
+    if not (rows.least >= 0 and most < math.inf):
+        _raise_bad_entry(rows)
+    if counts:
+        if not (least > 1e-100 and most < 1e100):
+            i = int(np.flatnonzero((rows.sums <= 1e-100) | (rows.sums >= 1e100))[0])
+            raise ChannelError(
+                f"The counts in row {i} sum to {rows.sums[i]:g}, which gives no distribution for"
+                " that input; remove the row or rescale it."
+            )
+    elif max(1 - least, most - 1) > sum_tolerance(table.dtype):
+        raise ChannelError(_bad_sum(rows))
+    return rows
+
+
+def sum_tolerance(dtype: np.dtype[Any]) -> float:
+    """How far from 1 a row of probabilities may sum. Float64 often comes from float32."""
+    return {2: 2e-3, 4: 1e-5}.get(dtype.itemsize, 5e-7) if dtype.kind == "f" else 0.0
+
+
+def _raise_bad_entry(rows: DenseRows) -> None:
+    for i in range(rows.shape[0]):
+        columns, values = rows.stored(i)
+        for j in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+            kind = "NaN" if np.isnan(values[j]) else "infinite" if np.isinf(values[j]) else None
+            raise ChannelError(
+                f"The entry in row {i}, column {columns[j]} is {kind or f'negative ({values[j]})'};"
+                " entries must be finite and at least 0 (rows and columns count from 0)."
+            )
+    raise ChannelError(f"The sum of row {int(np.argmax(rows.sums))} overflows.")
+
+
+def _bad_sum(rows: DenseRows) -> str:
+    tolerance = sum_tolerance(rows.data.dtype)
+    i = int(np.flatnonzero(np.abs(rows.sums - 1) > tolerance)[0])
+    fault = f"The sum of row {i} is {rows.sums[i]:.10g}, not 1"
+    if np.abs(rows.data.sum(axis=0, dtype=np.float64) - 1).max() <= max(tolerance, 1e-3):
+        return (
+            f"{fault}, but every column sums to 1, so the matrix looks transposed: rows are"
+            " inputs, so pass W.T."
+        )
+    stored = (rows.stored(row)[1] for row in range(min(rows.shape[0], 1000)))
+    if rows.sums.max() > 1 and all(np.all(values == np.floor(values)) for values in stored):
+        return f"{fault}; the entries are whole numbers, so for counts use MatrixDMC.from_counts."
+    return f"{fault}; if the rows only need scaling, MatrixDMC.from_counts divides by their sums."
+
+
+def exact_entries(rows: DenseRows, entries: NDArray[Any] | None, i: int) -> tuple[list[int], list[Any]]:
+    """The columns and exact values of a row's non-zero entries, before division by their sum."""
+    if entries is None:
+        columns, values = rows.stored(i)
+        return columns.tolist(), (values.astype(int) if values.dtype == bool else values).tolist()
+    found = [exact(entry, f"The entry in row {i}, column {j}") for j, entry in enumerate(entries[i])]
+    return [j for j, value in enumerate(found) if value], [value for value in found if value]
+
+
+def checked_labels(labels: Any, count: int, side: str) -> Sequence[Any] | None:
+    """One label for each input or each output, as a tuple."""
+    if labels is None:
+        return None
+    found = tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
+    if len(found) != count:
+        raise ChannelError(f"There are {len(found)} {side} labels for {count} {side}s.")
+    return found

@@ -1,0 +1,99 @@
+"""Limits on the average cost of the input."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from channelkit._support import positive_number
+from channelkit.arithmetic.exact import Exact, parameter
+from channelkit.errors import ChannelError
+
+
+def identity(x: Any) -> Any:
+    return x
+
+
+def square(x: Any) -> Any:
+    return x**2
+
+
+NAMED_COSTS: dict[str, Callable[[Any], Any]] = {"mean": identity, "power": square}
+
+
+def _cost(cost: Any) -> Any:
+    if callable(cost):
+        return cost
+    try:
+        values = np.array(cost)
+    except ValueError:
+        values = np.empty(0)
+    if values.ndim != 1 or values.size == 0:
+        raise ChannelError("A cost is a function of x, or a vector with one entry for each input.")
+    if values.dtype.kind in "biuf" and values.itemsize <= 8 and np.all(np.abs(values) < 2.0**53):
+        values = values.astype(float)
+    else:
+        exact = [parameter(value, f"The cost of input {i}") for i, value in enumerate(cost)]
+        values = np.array(exact, dtype=object)
+    values.flags.writeable = False
+    return values
+
+
+@attrs.frozen
+class AverageCost:
+    """The constraint ``E[cost(X)] <= budget``.
+
+    Args:
+        cost: A vector with one entry for each input, or a function of ``x`` written with
+            :mod:`channelkit.math`. On a matrix the function receives each row's label, or its
+            index if the rows have no labels.
+        budget: The most that the input may cost on average. Text and ``Fraction`` are exact.
+        lipschitz: A Lipschitz constant of the function. It is needed only on a continuous input,
+            and only if the function takes nothing but floats.
+
+    >>> import channelkit as ck
+    >>> rarely = ck.AverageCost([0, 1], budget=0.125)
+    >>> result = ck.capacity(ck.binary_symmetric(0.25), constraints=[rarely])
+    >>> round(result.lower, 6), result.input.probabilities.round(6)
+    (0.08476, array([0.875, 0.125]))
+    """
+
+    cost: Any = attrs.field(converter=_cost, eq=lambda c: c if callable(c) else tuple(c))
+    budget: Exact = attrs.field(converter=lambda value: parameter(value, "The budget"))
+    lipschitz: float | None = attrs.field(
+        default=None,
+        kw_only=True,
+        converter=lambda value: None if value is None else positive_number(value, "lipschitz"),
+    )
+
+    @classmethod
+    def mean(cls, budget: Any) -> "AverageCost":
+        """The constraint ``E[X] <= budget``."""
+        return cls(identity, budget)
+
+    @classmethod
+    def power(cls, budget: Any) -> "AverageCost":
+        """The constraint ``E[X^2] <= budget``."""
+        return cls(square, budget)
+
+    def __repr__(self) -> str:
+        if name := cost_name(self):
+            return f"AverageCost.{name}({self.budget!r})"
+        return f"AverageCost({self.cost!r}, {self.budget!r})"
+
+
+def cost_name(constraint: AverageCost) -> str | None:
+    """``"mean"`` or ``"power"`` for those two costs, and ``None`` for any other."""
+    return next((name for name, cost in NAMED_COSTS.items() if cost is constraint.cost), None)
+
+
+def as_constraints(constraints: Any) -> tuple[AverageCost, ...]:
+    """Accept ``None``, one constraint or several."""
+    if constraints is None:
+        return ()
+    found = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for constraint in found:
+        if not isinstance(constraint, AverageCost):
+            raise ChannelError(f"A constraint must be an AverageCost, not {constraint!r}.")
+    return found

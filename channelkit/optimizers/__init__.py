@@ -1,0 +1,1 @@
+"""Strategies that solve a finite problem. They propose; the checker decides."""

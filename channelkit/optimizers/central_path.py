@@ -1,0 +1,113 @@
+"""A primal-dual interior-point iteration on a fixed set of rows.
+
+The conditions for the optimum are, with slacks ``z, s >= 0``::
+
+    D(W_x || pW) - mu . excess_x + z_x = level     p_x z_x = 0
+    excess @ p + s = 0                             mu_k s_k = 0
+
+Scaling ``p`` only shifts the level, so no equation has to keep its sum at 1.
+"""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from channelkit.channels.rows import TINY, Vector
+from channelkit.optimizers.newton_system import factor, one_thread
+
+
+class CentralPath:
+    """The iterate. ``primal`` holds ``p`` and then ``s``; ``dual`` holds ``z`` and then ``mu``.
+
+    Attributes:
+        gap: An estimate of the gap among these rows.
+        value: An estimate of the information of ``p``.
+    """
+
+    def __init__(
+        self, rows: Any, neg_entropy: Vector, excess: Any, primal: Vector, dual: Vector
+    ) -> None:
+        self.rows, self.neg_entropy, self.excess = rows, neg_entropy, excess
+        self.primal, self.dual = primal, dual
+        self.n = len(neg_entropy)
+        work = min(rows.shape) ** 2 * max(rows.shape)
+        self._threads = one_thread if 2**15 < work < 2**31 else contextlib.nullcontext
+        self._measure()
+
+    def _measure(self) -> None:
+        n = self.n
+        self.primal /= self.primal[:n].sum()
+        self.p, self.mu = self.primal[:n], self.dual[n:]
+        self.output = self.p @ self.rows + TINY
+        scores = self.neg_entropy - self.rows @ np.log(self.output)
+        self.value, penalty = float(self.p @ scores), 0.0
+        if len(self.mu):
+            scores -= self.mu @ self.excess
+            self.overrun = self.excess @ self.p
+            penalty = float((2 * self.mu + 1) @ np.maximum(self.overrun, 0))
+        self.scores, self.value = scores, self.value - penalty
+        self.gap = float(scores.max()) - self.value
+
+    def step(self, least_gap: float) -> None:
+        """One predictor-corrector step, which aims no lower than at ``least_gap``."""
+        with self._threads():
+            self._step(least_gap)
+            self._measure()
+
+    def _step(self, least_gap: float) -> None:
+        n, primal, dual, p = self.n, self.primal, self.dual, self.p
+        z, products = dual[:n], primal * dual
+        total = float(products.sum())
+        residual = self.scores - float(p @ (self.scores + z))
+        solve = factor(self.rows, self.output, z / p)
+        if len(self.mu):
+            pushes = np.array([solve(row) for row in self.excess])
+            coupling = pushes @ self.excess.T
+            coupling += np.diag(primal[n:] / self.mu + 1e-14 * np.diag(coupling))
+
+        def relative_changes(aim: Any) -> tuple[Vector, Vector]:
+            """Newton's step towards ``primal * dual = aim``, as fractions of the two."""
+            if not len(self.mu):
+                change = solve(residual if aim is None else residual + aim / p) / p
+                return change, (-1 if aim is None else aim / products - 1) - change
+            aim = np.zeros(len(primal)) if aim is None else aim
+            move = solve(residual + aim[:n] / p)
+            pull = self.excess @ move + self.overrun + aim[n:] / self.mu
+            prices = np.linalg.solve(coupling, pull)
+            known = np.concatenate([(move - prices @ pushes) / p, prices / self.mu])
+            other = aim / products - 1 - known
+            return np.append(known[:n], other[n:]), np.append(other[:n], known[n:])
+
+        forward, backward = relative_changes(None)
+        reach = 1 / max(1.0, -forward.min()), 1 / max(1.0, -backward.min())
+        left = float(products @ ((1 + reach[0] * forward) * (1 + reach[1] * backward))) / total
+        # The logarithm is far from linear where a mass is much too small. Until the scores have
+        # caught up, the products must not run ahead of the true gap.
+        aim = max(left**3 * total, least_gap, min(total, 1e-3 * self.gap) * (self.gap > 10 * total))
+        second_order = products * forward * backward * min(reach) 
+        forward, backward = relative_changes(aim / len(primal) - second_order)
+        keep = 1 - min(0.05, max(left, 1e-3))
+        primal *= 1 + forward * (keep / max(keep, -forward.min()))
+        dual *= 1 + backward * (keep / max(keep, -backward.min()))
+
+    def pruned(self, allowance: float) -> Vector:
+        """``p`` without the mass that only the barrier keeps, if that costs next to nothing."""
+        p, z = self.p, self.dual[: self.n]
+        idle = p < np.minimum(z, 1e-4)
+        if not idle.any():
+            return p
+        # Removing a mass gains about p z, and loses about p^2 sum_y W(y|x)^2 / q(y).
+        idle &= p * ((self.rows * self.rows) @ (1 / self.output)) < z + allowance / (p * self.n)
+        kept = np.where(idle, 0.0, p)
+        if len(self.mu):  # Spend what the removed inputs spent of each binding budget.
+            binding = self.mu > self.primal[self.n :]
+            rows = np.vstack([self.excess[binding], np.ones(self.n)])
+            shares = np.linalg.lstsq((rows * kept) @ rows.T, rows @ (p - kept), rcond=None)[0]
+            kept = np.maximum(kept * (1 + shares @ rows), 0)
+        kept /= kept.sum()
+        output = kept @ self.rows + TINY
+        value = kept @ self.neg_entropy - output @ np.log(output)
+        if len(self.mu):
+            value -= (2 * self.mu + 1) @ np.maximum(self.excess @ kept, 0)
+        return kept if value >= self.value - allowance else p

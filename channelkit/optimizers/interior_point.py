@@ -1,0 +1,167 @@
+"""The default optimizer: an interior-point method on a growing set of rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit._support import count_option
+from channelkit.bounds.costs import CostTable
+from channelkit.channels.rows import Vector
+from channelkit.optimizers.base import Optimizer
+from channelkit.optimizers.central_path import CentralPath
+from channelkit.reduction.feasible import cheapest
+from channelkit.reduction.problem import FiniteProblem, Proposal
+
+Index = NDArray[np.intp]
+
+_FIRST_ROWS = 48
+_ALL_ROWS = 100
+_PATIENCE = 12
+_SMALLEST_GAP = 4e-16
+
+
+@attrs.frozen
+class InteriorPoint(Optimizer):
+    """Solve for the few rows that matter, then score all rows and add those that should join.
+
+    Few inputs carry mass at the optimum, so each round costs one pass over the matrix and some
+    small factorizations. Rows never leave the working set, which rules out cycling.
+
+    Args:
+        max_iterations: The most Newton steps to take.
+    """
+
+    max_iterations: int = attrs.field(default=2000, converter=count_option("max_iterations"))
+
+    def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
+        chosen = _WorkingSet(problem)
+        goal = max(tol / 4, _SMALLEST_GAP)
+        best, stale, restarts = np.inf, 0, 0
+        for _ in range(self.max_iterations):
+            path = chosen.path
+            try:
+                with np.errstate(all="ignore"):
+                    path.step(goal / 4)
+            except np.linalg.LinAlgError:
+                return
+            if not np.isfinite(path.gap):
+                return
+            best, stale = (path.gap, 0) if path.gap < 0.9 * best else (best, stale + 1)
+            settled = path.gap <= goal or stale >= _PATIENCE
+            if not (settled or (path.gap <= 0.03 * chosen.gap and not chosen.complete)):
+                yield chosen.proposal(path.p, path.output)
+                continue
+            q, joining = chosen.review(max(path.gap, goal))
+            finished = settled and not len(joining)
+            yield chosen.proposal(path.pruned(goal / 4) if chosen.gap <= tol else path.p, q)
+            if len(joining) or (finished and path.gap > max(goal, 1e-12) and restarts < 3):
+                restarts += finished
+                chosen.add(joining)
+                best, stale = np.inf, 0
+            elif finished:
+                if path.gap > goal or goal <= _SMALLEST_GAP:
+                    return
+                goal = max(goal / 10, _SMALLEST_GAP)  # The checker's allowance took the rest.
+
+
+class _WorkingSet:
+    """The chosen rows, the iterate on them, and the gap last seen among all rows."""
+
+    def __init__(self, problem: FiniteProblem) -> None:
+        self.problem = problem
+        n, K = problem.shape[0], len(problem.excess)
+        self.gap = np.inf
+        if n <= _ALL_ROWS:
+            self.index = np.arange(n)
+        else:
+            self.index = self._first_rows()
+        self._masses = np.zeros(n)
+        p, excess = np.ones(len(self.index)), problem.excess[:, self.index]
+        self._scale = np.ones(K)
+        if K:
+            # Start with little mass where it is dear, and measure each cost in its own unit.
+            room = np.maximum(-excess.min(axis=1), 1e-100)
+            p /= 1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0)
+            self._scale = np.maximum(np.abs(excess) @ p / p.sum(), 1e-100)
+        primal = np.concatenate([p / p.sum(), np.ones(K)]) if K else p / len(p)
+        self._start(primal, 0.5 / len(primal) / primal)
+
+    @property
+    def complete(self) -> bool:
+        return len(self.index) == len(self._masses)
+
+    def _first_rows(self) -> Index:
+        problem = self.problem
+        self._background = problem.output(problem.weights)
+        scores = problem.divergences(self._background)
+        index = _highest(scores, np.arange(len(scores)), _FIRST_ROWS)
+        if K := len(problem.excess):
+            costs = CostTable(list(problem.excess), [0] * K, len(scores))
+            affordable = np.flatnonzero(problem.excess.max(axis=0) <= 0)
+            index = np.union1d(index, _highest(scores, affordable, _FIRST_ROWS // 2))
+            index = np.union1d(index, cheapest(costs).input[0])
+        return index
+
+    def _start(self, primal: Vector, dual: Vector) -> None:
+        problem, index = self.problem, self.index
+        excess = problem.excess[:, index] / self._scale[:, None]
+        self.path = CentralPath(problem.rows(index), problem.neg_entropy[index], excess, primal, dual)
+
+    def proposal(self, p: Vector, q: Vector) -> Proposal:
+        self._masses[self.index] = p
+        gap = self.path.gap if self.complete else self.gap
+        return Proposal(self._masses, q, self.path.mu / self._scale, gap)
+
+    def review(self, margin: float) -> tuple[Vector, Index]:
+        """Score every row. Return the ``q`` used, and the rows that pass the set by the margin."""
+        path, problem = self.path, self.problem
+        if self.complete:
+            self.gap = path.gap
+            return path.output, self.index[:0]
+        # An output that the set misses would make some scores infinite.
+        q = np.maximum(path.output, min(margin, 0.1) / 4 * self._background)
+        scores = problem.divergences(q)
+        if len(path.mu):
+            scores -= (path.mu / self._scale) @ problem.excess
+        self.gap = float(scores.max()) - path.value + float(q.sum()) - 1
+        outside = np.ones(len(scores), dtype=bool)
+        outside[self.index] = False
+        if not np.any(scores[outside] > path.value + 2 * margin):
+            return q, self.index[:0]
+        near = np.flatnonzero(outside & (scores > path.value))
+        return q, _highest(scores, near, max(_FIRST_ROWS, len(self.index) // 2))
+
+    def add(self, joining: Index) -> None:
+        """Add rows, and move the iterate back from the boundary far enough to let them in."""
+        path, n = self.path, len(self.index)
+        self.index = np.concatenate([self.index, joining])
+        gap, size = min(self.gap, 1.0), len(self.index)
+        dear = 1 + np.maximum(self.problem.excess[:, joining] / self._scale[:, None], 0).sum(axis=0)
+        primal = np.insert(path.primal, n, gap**0.5 / size / dear)
+        dual = np.insert(path.dual, n, np.zeros(len(joining)))
+        product = gap / size * 0.3
+        # Raise the smaller factor of each product that is too small.
+        short = primal * dual < product
+        lift_primal = short & (primal < dual)
+        primal = np.where(lift_primal, product / np.maximum(dual, product**0.5), primal)
+        self._start(primal, np.maximum(dual, product / primal))
+
+
+def _highest(scores: Vector, candidates: Index, count: int) -> Index:
+    """The best candidates, taking first those that beat both neighbouring rows.
+
+    On a grid the top scores all crowd around one peak, and the other peaks matter as much.
+    """
+    if len(candidates) <= count:
+        return candidates
+    values: Any = scores[candidates]
+    before, after = scores[candidates - 1], scores[(candidates + 1) % len(scores)]
+    peak = ((values > before) | (candidates == 0)) & ((values >= after) | (candidates == len(scores) - 1))
+    peaks = candidates[peak]
+    if len(peaks) >= count:
+        return peaks[np.argpartition(scores[peaks], -count)[-count:]]
+    others = candidates[~peak]
+    return np.concatenate([peaks, others[np.linspace(0, len(others) - 1, count - len(peaks)).astype(int)]])

@@ -1,0 +1,98 @@
+"""The linear system of an interior-point step, factored on its smaller side."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from channelkit.channels.rows import Vector
+
+Solve = Callable[[Vector], Vector]
+
+_RIDGES = (1e-15, 1e-12, 1e-9, 1e-6, 1e-3)
+
+
+def factor(rows: Any, output: Vector, barrier: Vector) -> Solve:
+    """Return a solver for ``rows @ diag(1 / output) @ rows.T + diag(barrier)``."""
+    n, m = rows.shape
+    if not isinstance(rows, np.ndarray):
+        return _factor_sparse(rows, output, barrier)
+    if n <= 1.5 * m + 16:
+        return _cholesky((rows / np.sqrt(output)).T, barrier, trans=1)
+    inner = _cholesky((rows / np.sqrt(barrier)[:, None]).T, output, trans=0)
+    return _woodbury(rows, output, barrier, inner)
+
+
+def _woodbury(rows: Any, output: Vector, barrier: Vector, inner: Solve) -> Solve:
+    def once(target: Vector) -> Vector:
+        return (target - rows @ inner((target / barrier) @ rows)) / barrier
+
+    def solve(target: Vector) -> Vector:
+        step = once(target)  # Dividing by a small barrier loses digits, so refine the answer.
+        return step + once(target - rows @ (step @ rows / output) - barrier * step)
+
+    return solve
+
+
+def _cholesky(half: Any, diagonal: Vector, trans: int) -> Solve:
+    for ridge in _RIDGES:
+        matrix = dsyrk(1.0, half, trans=trans, lower=1)
+        entries = matrix.T.reshape(-1)[:: len(diagonal) + 1]
+        entries *= 1 + ridge
+        entries += diagonal
+        triangle, failed = dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+        if not failed:
+            return lambda target: dpotrs(triangle, target, lower=1)[0]
+    raise np.linalg.LinAlgError("The Newton system is not positive definite.")
+
+
+def _factor_sparse(rows: Any, output: Vector, barrier: Vector) -> Solve:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    n, m = rows.shape
+    # One output that every row reaches makes the rows' side dense, and likewise for one long row.
+    by_row = np.sum(np.bincount(rows.indices, minlength=m).astype(float) ** 2)
+    by_output = np.sum(np.diff(rows.indptr).astype(float) ** 2)
+    on_rows = min(by_row, n * n) <= 1.5 * min(by_output, m * m)
+    half, weights, diagonal = (rows, output, barrier) if on_rows else (rows.T, barrier, output)
+    matrix = sparse.csc_array(half @ sparse.diags_array(1 / weights) @ half.T)
+    matrix = sparse.csc_array(matrix + sparse.diags_array(diagonal + 1e-14 * matrix.diagonal()))
+    try:
+        options = {"SymmetricMode": True}
+        solve = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+    return solve if on_rows else _woodbury(rows, output, barrier, solve)
+
+
+@functools.cache
+def _pools() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+_THREADS_LOCK = threading.Lock()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Run BLAS on one thread, which is several times faster for small factorizations."""
+    if not _THREADS_LOCK.acquire(blocking=False):  # Another solve has set it, and will restore it.
+        yield
+        return
+    saved = [(pool, pool.get_num_threads()) for pool in _pools()]
+    try:
+        for pool, _ in saved:
+            pool.set_num_threads(1)
+        yield
+    finally:
+        for pool, threads in saved:
+            pool.set_num_threads(threads)
+        _THREADS_LOCK.release()

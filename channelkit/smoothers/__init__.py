@@ -1,0 +1,1 @@
+"""Strategies that make the dual's inner maximum smooth."""

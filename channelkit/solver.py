@@ -1,0 +1,207 @@
+"""The way in: compose strategies, and solve."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from channelkit._support import OutOfTime, positive_number
+from channelkit.bounds.units import NATS_PER_UNIT, checked_unit
+from channelkit.channels.base import Channel, closed_form
+from channelkit.channels.matrix import MatrixDMC
+from channelkit.constraints import AverageCost, as_constraints
+from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted
+from channelkit.optimizers.base import Optimizer
+from channelkit.optimizers.interior_point import InteriorPoint
+from channelkit.reduction.quadratures import AdaptiveSupport, InputQuadrature
+from channelkit.reduction.truncators import LumpedTail, Truncator
+from channelkit.result import Result, Stop
+from channelkit.smoothers.base import Smoother
+from channelkit.solving.law import LawTask
+from channelkit.solving.matrix import MatrixTask
+from channelkit.solving.run import Callback, Run, StoppedByCallback
+
+Constraints = Iterable[AverageCost] | AverageCost | None
+
+_ADVICE = {
+    Stop.TIME: "Raise max_seconds or tol",
+    Stop.OPTIMIZER: "Raise its max_iterations or tol; InteriorPoint reaches the narrowest intervals",
+    Stop.PRECISION: "Raise tol, or pass the result to ck.certify for more digits",
+    Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
+    Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
+    Stop.COVERING: "Raise tol, or write the law and costs with channelkit.math",
+}
+
+
+def _strategy(kind: type, default: Any) -> Any:
+    def checked(value: Any) -> Any:
+        if value is None:
+            return default
+        if not isinstance(value, kind):
+            raise ChannelError(f"Expected an instance of {kind.__name__}, not {value!r}.")
+        return value
+
+    return attrs.field(default=None, converter=checked)
+
+
+@attrs.frozen(kw_only=True)
+class Solver:
+    """A choice of strategies. Whatever they do, the interval contains the capacity.
+
+    Args:
+        truncator: Keeps finitely many outputs; :class:`LumpedTail` by default.
+        quadrature: Keeps finitely many inputs; :class:`AdaptiveSupport` by default.
+        smoother: Given to the optimizer, which must be one that takes a smoother.
+        optimizer: Solves the finite problem; :class:`InteriorPoint` by default.
+
+    A matrix is finite already, so it needs neither of the first two.
+
+    >>> import channelkit as ck
+    >>> solver = ck.Solver(smoother=ck.EuclideanSmoother(), optimizer=ck.AdaptiveFastGradient())
+    >>> result = solver.solve(ck.binary_erasure("0.4"), tol=1e-3)
+    >>> result.lower <= 0.6 <= result.upper, result.converged
+    (True, True)
+    """
+
+    truncator: Truncator = _strategy(Truncator, LumpedTail())
+    quadrature: InputQuadrature = _strategy(InputQuadrature, AdaptiveSupport())
+    smoother: Smoother | None = _strategy(Smoother, None)
+    optimizer: Optimizer = _strategy(Optimizer, InteriorPoint())
+
+    def __attrs_post_init__(self) -> None:
+        self._composed()  # A smoother that the optimizer cannot use is an error now, not later.
+
+    def _composed(self) -> Optimizer:
+        return self.optimizer.with_smoother(self.smoother) if self.smoother else self.optimizer
+
+    def solve(
+        self,
+        channel: Any,
+        constraints: Constraints = (),
+        *,
+        tol: float = 1e-9,
+        unit: str = "bits",
+        max_seconds: float | None = None,
+        callback: Callback | None = None,
+    ) -> Result:
+        """Enclose the capacity with these strategies. The arguments are those of :func:`capacity`."""
+        return _warned(*self._solve(channel, constraints, tol, unit, max_seconds, callback))
+
+    def _solve(
+        self,
+        channel: Any,
+        constraints: Constraints = (),
+        tol: float = 1e-9,
+        unit: str = "bits",
+        max_seconds: float | None = None,
+        callback: Callback | None = None,
+        check_all: bool = True,
+    ) -> tuple[Result, str | None]:
+        """The result, and the text of its warning if it deserves one."""
+        tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
+        run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
+        task: MatrixTask | LawTask
+        if not isinstance(channel, Channel):
+            channel = MatrixDMC(channel)
+            task = MatrixTask(channel, channel._rows, constraints, self._composed(), run)
+        elif not isinstance(channel, MatrixDMC):
+            task = LawTask(channel, constraints, self.truncator, self.quadrature, self._composed(), run)
+        elif closed_form(channel, "W_row"):
+            task = MatrixTask(channel, channel._current_rows(), constraints, self._composed(), run)
+        else:
+            raise ChannelError(f"{type(channel).__name__} has its own W_row; subclass Channel instead.")
+        try:
+            stop = task.work()
+        except OutOfTime:
+            stop = Stop.TIME
+        except StoppedByCallback:
+            stop = Stop.CALLBACK
+        except KeyboardInterrupt:
+            raise Interrupted(_result(task, run, Stop.INTERRUPTED, channel, constraints)) from None
+        result = _result(task, run, stop, channel, constraints)
+        if result.stop not in _ADVICE:
+            return result, None
+        return result, (
+            f"The interval is true but {result.gap:.2g} {unit} wide, not {tol:g}:"
+            f" {result.stop.value}{task.detail(result.stop)}. {_ADVICE[result.stop]}."
+        )
+
+
+def _result(
+    task: MatrixTask | LawTask,
+    run: Run,
+    stop: Stop,
+    channel: Channel,
+    constraints: tuple[AverageCost, ...],
+) -> Result:
+    source, output = task.finish()
+    run.record()
+    if run.converged:
+        stop = Stop.CONVERGED
+    elif stop is Stop.CONVERGED:  # Only the rounding into the unit can have undone it.
+        stop = Stop.PRECISION
+    witness, last = run.best.witness, run.history[-1]
+    if last.lower > last.upper:
+        raise ChannelError(
+            f"The bounds cross ({last.lower} > {last.upper}), so something that they take on trust"
+            f" is false: {' '.join(task.assumptions())}"
+        )
+    return Result(
+        lower=last.lower,
+        upper=last.upper,
+        unit=run.unit,
+        stop=stop,
+        iterations=run.iterations,
+        input=source,
+        output=output,
+        multipliers=witness.multipliers / NATS_PER_UNIT[run.unit],
+        history=tuple(run.history),
+        assumptions=tuple(task.assumptions()),
+        witness=witness,
+        channel=channel,
+        constraints=constraints,
+    )
+
+
+def _warned(result: Result, warning: str | None) -> Result:
+    if warning is not None:
+        warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+    return result
+
+
+DEFAULT_SOLVER = Solver()
+
+
+def capacity(
+    channel: Any,
+    constraints: Constraints = (),
+    *,
+    tol: float = 1e-9,
+    unit: str = "bits",
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """An interval that contains the capacity, and an input that achieves its lower end.
+
+    Args:
+        channel: A :class:`Channel`, or anything that :class:`MatrixDMC` takes. Rows are inputs.
+        constraints: Any number of :class:`AverageCost`.
+        tol: The width of interval to reach, in ``unit``.
+        unit: ``"bits"`` or ``"nats"``.
+        max_seconds: Stop after about this long, with the best true interval so far.
+        callback: Called with a :class:`Progress` after each iteration. A true value stops the run.
+
+    Raises:
+        ChannelError: The channel, a cost or an option is not valid.
+        InfeasibleError: No input meets the budgets.
+
+    Warns:
+        ConvergenceWarning: The interval is wider than ``tol``. It still contains the capacity.
+
+    >>> import channelkit as ck
+    >>> result = ck.capacity([[0.9, 0.1], [0.2, 0.8]])
+    >>> round(result.lower, 8), result.gap <= 1e-9
+    (0.39775435, True)
+    """
+    return _warned(*DEFAULT_SOLVER._solve(channel, constraints, tol, unit, max_seconds, callback))

@@ -1,0 +1,1 @@
+"""The loops that carry proposals from the strategies to the checker."""

@@ -1,0 +1,230 @@
+"""Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit._support import Deadline
+from channelkit.arithmetic.balls import precision
+from channelkit.bounds.costs import CostFunctions
+from channelkit.channels.alphabets import Interval
+from channelkit.channels.base import Channel
+from channelkit.channels.law import Law
+from channelkit.channels.rows import DenseRows, Vector
+from channelkit.constraints import AverageCost
+from channelkit.errors import ChannelError
+from channelkit.optimizers.base import Optimizer
+from channelkit.reduction.feasible import cheapest
+from channelkit.reduction.landscape import Landscape
+from channelkit.reduction.quadratures import (
+    MAX_ENTRIES,
+    InputQuadrature,
+    resolved,
+    trapezoid_weights,
+)
+from channelkit.reduction.truncators import Truncator
+from channelkit.reduction.window import affordable_inputs, nearest_floats, window
+from channelkit.result import Distribution, Stop
+from channelkit.solving.finite import FiniteSearch
+from channelkit.solving.proof import BITS, Candidate, Prover
+from channelkit.solving.run import Best, Run
+
+_ROUNDS = 80
+_PATIENCE = 6
+
+
+class LawTask:
+    """The finite problem only stands in for the law, so every reported bound is proved in Arb."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        constraints: Sequence[AverageCost],
+        truncator: Truncator,
+        quadrature: InputQuadrature,
+        optimizer: Optimizer,
+        run: Run,
+    ) -> None:
+        self._law = law = Law(channel)
+        self._truncator, self._quadrature, self._optimizer = truncator, quadrature, optimizer
+        self._run, self._costs = run, CostFunctions(law, constraints)
+        self._M = truncator.size(channel, run.tol)
+        if not law.tail(self._M) < math.inf:
+            raise ChannelError(f"{law.name}.R_k({self._M}, 1) is infinite; keep more outputs.")
+        # Nothing is gained by solving much more finely than the truncation allows.
+        self._goal = max(run.tol, min(float(law.tail(self._M)), 0.01) / 4, 1e-13)
+        with precision(BITS):
+            self._affordable, weights = affordable_inputs(law, self._costs)
+        if isinstance(law.inputs, Interval):
+            self._window = window(law, self._costs, self._affordable)
+        self._prover = Prover(law, self._costs, self._M, run)
+        self._prover.start(self._affordable, weights)
+        self._next_proof = 256
+
+    def _rows_at(self, points: Vector) -> NDArray[np.float64]:
+        if len(points) * self._M > MAX_ENTRIES:
+            raise ChannelError(
+                f"{len(points):,} inputs by {self._M:,} outputs pass the limit of {MAX_ENTRIES:,}"
+                " entries; use fewer nodes or a smaller M."
+            )
+        rows, limit = self._law.floats(points, self._M, self._run.deadline), self._law.tail(self._M)
+        if limit > 0:
+            tail = np.clip(1 - rows.sum(axis=1), 0, float(min(limit, 1)))
+            rows = np.asarray(self._truncator.fold(rows, tail), dtype=float)
+            if not (rows.ndim == 2 and rows.shape[1] >= self._M and rows.min() >= 0):
+                raise ChannelError(f"{type(self._truncator).__name__}.fold gave no valid rows.")
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def _nodes(self) -> tuple[Vector, Vector]:
+        if not isinstance(self._law.inputs, Interval):
+            points = np.unique(np.array(self._law.inputs.points, dtype=float))
+            return points, np.ones(len(points))
+        low, high = self._window
+        points, weights = (np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at))
+        valid = points.ndim == 1 and points.size and points.shape == weights.shape
+        if not (valid and np.isfinite(points + weights).all() and weights.min() > 0):
+            raise ChannelError(f"{type(self._quadrature).__name__}.nodes gave no valid nodes.")
+        return np.clip(points, *self._law.float_ends()), weights
+
+    def work(self) -> Stop:
+        points, weights = self._nodes()
+        if isinstance(self._law.inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
+            return self._adapt(np.unique(points))
+        candidate, stop = self._solve_on(points, weights)
+        self._prover.prove(candidate, self._goal)
+        return self._why(stop, Stop.QUADRATURE if self._prover.peaks else Stop.PRECISION)
+
+    def _why(self, inner: Stop, otherwise: Stop) -> Stop:
+        run = self._run
+        if run.deadline.passed or inner is Stop.TIME:
+            return Stop.TIME
+        if self._law.tail(self._M) > max(run.tol / 2, run.best.gap / 100):
+            return Stop.TRUNCATION
+        if self._prover.stuck is not None:
+            return Stop.COVERING
+        if run.best.gap < 1e-11:
+            return Stop.PRECISION
+        return inner if inner is Stop.OPTIMIZER else otherwise
+
+    def _solve_on(self, points: Vector, weights: Vector) -> tuple[Candidate, Stop]:
+        """Run the optimizer on these inputs."""
+        run = self._run
+        if len(self._costs):
+            missing = np.setdiff1d(self._affordable, points)
+            points = np.append(points, missing)
+            weights = np.append(weights, np.full(len(missing), weights.min()))
+        with precision(BITS):
+            costs = self._costs.table(self._law.exact_points(points))
+        rows, best = DenseRows(self._rows_at(points)), Best()
+        search = FiniteSearch(rows, costs, cheapest(costs).input, best, weights / weights.sum())
+
+        def candidate() -> Candidate:
+            search.finish()
+            found = best.witness
+            masses = found.weights.astype(float)
+            return Candidate(points[found.points], masses, found.output_weights, found.multipliers)
+
+        # Leave time to prove what has been found.
+        deadline: Deadline = run.deadline.share(0.4)
+        share = 0.25 if self._quadrature.adaptive else 0.5
+        for _ in search.iterate(self._optimizer, share * self._goal, deadline, False):
+            run.iterations += 1
+            if run.iterations >= self._next_proof and best.gap < run.best.gap / 8:
+                self._next_proof = 4 * run.iterations
+                self._prover.prove(candidate(), max(self._goal, 2 * best.gap))
+            run.report()
+        return candidate(), search.stop
+
+    def _adapt(self, grid: Vector) -> Stop:
+        """Solve, move the mass onto the peaks of the score, and add the peaks that still stick out."""
+        run, extra = self._run, np.zeros(0)
+        landscape = self._landscape(grid)
+        least, stale = math.inf, 0
+        for _ in range(_ROUNDS):
+            points = np.union1d(landscape.grid, extra)
+            weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
+            rough, stop = self._solve_on(points, weights)
+            candidate, gap, peaks = self._improved(landscape, rough)
+            extra = np.unique(np.concatenate([peaks, candidate.points, rough.heavy_points()]))
+            least, stale = (gap, 0) if gap < 0.7 * least else (least, stale + 1)
+            last = stop in (Stop.TIME, Stop.OPTIMIZER) and gap > self._goal / 2
+            last = last and (stop is Stop.TIME or stale > 0 or run.iterations > 2000)
+            if gap <= self._goal / 2 or last or stale >= _PATIENCE:
+                self._prover.prove(candidate, max(self._goal, 1.1 * gap))
+                missed = nearest_floats(self._law, self._prover.peaks[:32])
+                if run.converged or last or stale >= _PATIENCE or run.deadline.passed:
+                    break
+                if not self._is_news(landscape, candidate, missed, gap):
+                    break
+                grid = resolved(np.union1d(landscape.grid, missed), self._rows_at)
+                landscape, least, stale = self._landscape(grid), math.inf, 0
+                extra = np.union1d(extra, missed)
+            elif run.deadline.limited and gap < run.best.gap / 100 and rough.points.size > 12:
+                self._prover.prove(candidate, 2 * gap)  # Have something to show if time runs out.
+        else:
+            self._prover.prove(candidate, max(self._goal, 1.1 * gap))
+        return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
+
+    def _is_news(self, landscape: Landscape, candidate: Candidate, missed: Vector, gap: float) -> bool:
+        """Whether the covering found inputs that score higher than the search knew."""
+        if not len(missed):
+            return False
+        prices = landscape.prices(candidate.q, candidate.multipliers)
+        heights = landscape.features(missed, 0 * missed)[0] @ prices
+        return bool(heights.max() > self._value(landscape, candidate) + max(gap, 0) + self._goal / 20)
+
+    def _landscape(self, grid: Vector) -> Landscape:
+        return Landscape(self._rows_at, self._costs.floats, self._law.float_ends(), grid, self._goal)
+
+    @staticmethod
+    def _value(landscape: Landscape, candidate: Candidate) -> float:
+        """The information of the candidate's input, less a price for any budget that it passes."""
+        means = candidate.masses @ landscape.features(candidate.points, 0 * candidate.points)[0]
+        output, neg_entropy, overrun = np.split(means, [landscape.M, landscape.M + 1])
+        penalty = (2 * candidate.multipliers + 1e-3) @ np.maximum(overrun, 0)
+        return float(neg_entropy[0] - output @ np.log(output + 1e-300) - penalty)
+
+    def _improved(self, landscape: Landscape, rough: Candidate) -> tuple[Candidate, float, Vector]:
+        """The better of a candidate and its polished form, its gap in floats, and both sets of peaks."""
+
+        def measured(candidate: Candidate) -> tuple[float, Vector, Vector]:
+            prices = landscape.prices(candidate.q, candidate.multipliers)
+            places, heights = landscape.peaks(prices)
+            top = heights.max() + math.log(candidate.q.sum())
+            return top - self._value(landscape, candidate), places, prices
+
+        rough_gap, peaks, prices = measured(rough)
+        support, q = landscape.polished(rough.points, rough.masses, rough.multipliers, prices, peaks)
+        used = support.masses > 0
+        fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
+        fine_gap, more_peaks, _ = measured(fine)
+        peaks = np.concatenate([peaks, more_peaks, fine.points])
+        if fine_gap <= max(rough_gap, self._goal / 2):
+            return fine, fine_gap, peaks
+        return rough, rough_gap, peaks
+
+    def finish(self) -> tuple[Distribution, Distribution]:
+        """Return the input and the output distribution."""
+        best = self._run.best
+        points, masses = best.witness.points, best.witness.weights.astype(float)
+        if not isinstance(self._law.inputs, Interval):
+            mass_at = dict(zip(points.tolist(), masses, strict=True))
+            points = np.array(self._law.inputs.points, dtype=object)
+            masses = np.array([mass_at.pop(x, 0.0) for x in points])
+        return Distribution(points.astype(float), masses), Distribution(np.arange(self._M), best.output)
+
+    def assumptions(self) -> list[str]:
+        return self._prover.assumptions()
+
+    def detail(self, stop: Stop) -> str:
+        """What to add to the reason for stopping."""
+        if stop is Stop.TRUNCATION:
+            return f" (R_1({self._M}) is {float(self._law.tail(self._M)):.2g})"
+        if stop is Stop.COVERING and self._prover.stuck is not None:
+            return f" near x = {float(self._prover.stuck):.6g}"
+        return ""
