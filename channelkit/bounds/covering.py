@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import attrs
 from flint import arb, ctx
@@ -23,28 +24,40 @@ _FARTHEST = 1e100
 
 
 @attrs.frozen
+class Goal:
+    """When a covering may stop.
+
+    Attributes:
+        target: A bound at most this is good enough.
+        slack: Where the score itself passes the target, so is a bound about this far above it.
+        refute: Stop as soon as the score is seen to pass the target.
+    """
+
+    target: arb
+    slack: arb
+    deadline: Deadline = attrs.field(factory=Deadline)
+    refute: bool = False
+
+
+@attrs.frozen
 class Supremum:
     """What a covering found.
 
     Attributes:
         bound: An exact number that is at least the score of every input.
-        peaks: Inputs whose score is above the target, highest first.
+        peaks: Inputs whose score is above the target, each after about that score, highest first.
         stuck: The input near which the bound could not be tightened, if that is why it ended.
     """
 
     bound: arb
-    peaks: list[Fraction]
+    peaks: list[tuple[arb, Any]]
     stuck: Fraction | None = None
-    cells: int = 0
 
 
-def supremum(
-    score: Score, anchors: Sequence[Exact], target: arb, slack: arb, deadline: Deadline
-) -> Supremum:
-    """Split the cell with the highest bound until that bound is good enough.
+def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
+    """Split the cell with the highest bound until that bound meets the goal.
 
-    Good enough is at most ``target`` or, where the score itself passes the target, within about
-    ``slack`` of the score. The cells cover the inputs at every step, so stopping early is safe.
+    The cells cover the inputs at every step, so stopping early is safe.
 
     Args:
         anchors: Where the score is expected to peak. A series about a peak bounds it at once.
@@ -52,15 +65,14 @@ def supremum(
     inputs = score.law.inputs
     if isinstance(inputs, FiniteSet):
         scores = [(score.at(x), Fraction(x)) for x in inputs.points]
-        peaks = [x for value, x in sorted(scores, reverse=True) if value > target]
-        return Supremum(largest(value for value, _ in scores), peaks)
-    search = _Search(score, sorted(set(map(Fraction, anchors))), target, slack)
+        return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
+    search = _Search(score, sorted(set(map(Fraction, anchors))), goal)
     for low, high in _first_cells(inputs, search.anchors):
-        if deadline.passed:
+        if goal.deadline.passed:
             return Supremum(INFINITY, [])
         search.add(low, high, None)
     stuck = None
-    while not search.top.bound <= search.enough and not deadline.passed:
+    while not search.top.bound <= search.enough and not goal.deadline.passed:
         cell = search.top.cell
         cuts = search.cuts(cell)
         if not cuts or search.hopeless():
@@ -70,8 +82,12 @@ def supremum(
         for low, high in itertools.pairwise([cell.low, *cuts, cell.high]):
             search.add(low, high, cell)
     found = [entry[2] for entry in search.heap]
-    high = sorted((c for c in found if c.reached > target), key=lambda c: c.reached, reverse=True)
-    return Supremum(largest(c.bound for c in found), [c.place for c in high], stuck, search.count)
+    peaks = _above([(cell.reached, cell.place) for cell in found], goal.target)
+    return Supremum(largest(cell.bound for cell in found), peaks, stuck)
+
+
+def _above(scores: list[tuple[arb, Fraction]], target: arb) -> list[tuple[arb, Fraction]]:
+    return sorted((entry for entry in scores if entry[0] > target), reverse=True)
 
 
 def _first_cells(inputs: Interval, anchors: list[Fraction]) -> list[tuple[End, End]]:
@@ -85,12 +101,12 @@ def _first_cells(inputs: Interval, anchors: list[Fraction]) -> list[tuple[End, E
 class _Search:
     """The cells of a covering, highest bound first."""
 
-    def __init__(self, score: Score, anchors: list[Fraction], target: arb, slack: arb) -> None:
+    def __init__(self, score: Score, anchors: list[Fraction], goal: Goal) -> None:
         self.score, self.anchors = score, anchors
         self.heap: list[tuple[arb, int, CellBound]] = []
         self.count = 0
-        self.enough = target
-        self._target, self._slack, self._reached = target, slack, MINUS_INFINITY
+        self.enough = goal.target
+        self._goal, self._reached = goal, MINUS_INFINITY
         self._next_review = 2**12
 
     @property
@@ -108,11 +124,11 @@ class _Search:
         # Among equal bounds the newest goes first, so that a hopeless spot is met early.
         heapq.heappush(self.heap, (-found.bound, -self.count, found))
         if found.reached > self._reached and found.reached.is_finite():
-            self._reached = found.reached
-            if found.reached > self._target:
+            self._reached, goal = found.reached, self._goal
+            if found.reached > goal.target:
                 # A score far above the target needs no sharp bound.
-                excess = (found.reached - self._target) / 32 if self._target.is_finite() else 0
-                self.enough = above(found.reached + self._slack + excess)
+                excess = (found.reached - goal.target) / 32 if goal.target.is_finite() else 0
+                self.enough = INFINITY if goal.refute else above(found.reached + goal.slack + excess)
 
     def _anchor(self, low: End, high: End) -> Fraction:
         if is_infinite(low) or is_infinite(high):

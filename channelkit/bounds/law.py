@@ -12,11 +12,13 @@ from channelkit._support import Deadline
 from channelkit.arithmetic.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below
 from channelkit.arithmetic.exact import Exact
 from channelkit.bounds.costs import CostFunctions
-from channelkit.bounds.covering import Supremum, supremum
+from channelkit.bounds.covering import Goal, Supremum, supremum
 from channelkit.bounds.information import Row, information, log_mass
 from channelkit.bounds.score import Score
 from channelkit.channels.law import SUM_TOLERANCE, Law
 from channelkit.errors import ChannelError
+
+ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
 
 
 class LawChecker:
@@ -70,12 +72,9 @@ class LawChecker:
         q: Sequence[Exact],
         multipliers: Sequence[Exact],
         anchors: Sequence[Exact],
-        target: arb,
-        slack: arb,
-        deadline: Deadline,
+        goal: Goal,
     ) -> Supremum:
-        """At least the capacity: at most ``target``, or within about ``slack`` of the best bound
-        that these weights and multipliers give. Invalid ones get ``inf``."""
+        """At least the capacity. Invalid weights or multipliers get ``inf``."""
         tail = self.law.tail(len(q))
         if not (
             tail < math.inf
@@ -84,9 +83,11 @@ class LawChecker:
         ):
             return Supremum(INFINITY, [])
         shift = log_mass(q, tail)
-        score = Score(self.law, self.costs, q, multipliers, series_order(), slack)
-        found = supremum(score, anchors, below(target - shift - abs(slack) / 64), slack, deadline)
-        return attrs.evolve(found, bound=above(found.bound + shift))
+        score = Score(self.law, self.costs, q, multipliers, series_order(), goal.slack)
+        target = below(goal.target - shift - goal.slack / 64)
+        found = supremum(score, anchors, attrs.evolve(goal, target=target))
+        peaks = [(below(height + shift), x) for height, x in found.peaks]
+        return Supremum(above(found.bound + shift), peaks, found.stuck)
 
     def trivial_upper(self, M: int) -> arb:
         """The bound for ``q = 1``, under which no output adds anything positive to the score."""
@@ -97,3 +98,13 @@ class LawChecker:
 def series_order() -> int:
     """More precision calls for longer series, or a flat score would need too many cells."""
     return min(8 + ctx.prec // 24, 32)
+
+
+def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
+    """What the bounds that were proved for this law take on trust."""
+    found = [ARB_ASSUMPTION]
+    if not type(law.channel).__module__.startswith("channelkit."):
+        found.append(f"{law.name}.W_row is a probability distribution at every input.")
+        if law.tail(M) > 0:
+            found.append(f"{law.name}.R_k({M}, 1) = {float(law.tail(M)):.3g} bounds the tail.")
+    return found + [text for f in law.formulas + costs.formulas for text in f.assumptions()]

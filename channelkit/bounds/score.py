@@ -128,20 +128,22 @@ class Score:
         if not model.finite or (model.series.length() == 0 and model.remainder.is_zero()):
             bound = above(model.constant)
             return CellBound(bound, below(model.constant - model.looseness), cell.anchor, cell)
-        error = model.looseness + 2 * model.remainder.rad() * model.reach
         coefficients = [model.series[k] for k in range(model.order)] + [model.remainder]
         coefficients[0] += model.constant
-        bound, reached, place = MINUS_INFINITY, MINUS_INFINITY, cell.anchor
-        for end in {cell.low, cell.high} - {cell.anchor} or {cell.anchor}:
+        slack = above(self._slack + model.looseness) / 4
+        bound, reached, place = MINUS_INFINITY, below(coefficients[0]), cell.anchor
+        for end in sorted({cell.low, cell.high} - {cell.anchor}) or [cell.anchor]:
             step, power, scaled = ball(end - cell.anchor), ONE, []
             for coefficient in coefficients:
-                scaled.append(above(coefficient * power))  # Valid because u >= 0 in t = u * step.
+                scaled.append(coefficient * power)
                 power *= step
-            top, value, u = polynomial.maximum(scaled, enough, above(self._slack + error) / 4)
+            # With t = u * step and u >= 0, raising a coefficient raises the polynomial.
+            raised = [above(coefficient) for coefficient in scaled]
+            top, value, u = polynomial.maximum(raised, enough, slack, 2 * scaled[-1].rad())
             bound = max(bound, top)
             if value > reached:
                 reached, place = value, cell.anchor + u * Fraction(end - cell.anchor)
-        return CellBound(bound, below(reached - error), place, cell)
+        return CellBound(bound, below(reached - model.looseness), place, cell)
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
         """At least the term for any ``w`` in a range, and how far below that the term can lie."""

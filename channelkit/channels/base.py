@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 MAX_OUTPUTS = 2**17
 """The most outputs of a channel given by a law that are kept in a computation."""
 
+MAX_ENTRIES = 2**25
+"""The most entries, nodes times outputs, of the matrix that stands in for a law."""
+
 # Shortcuts that restate what another method says, and so go stale when a subclass replaces it.
 _SHORTCUTS = {
     "W_row": ("W_rows", "_entries", "_log_entries"),

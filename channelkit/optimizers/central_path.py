@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from channelkit.channels.rows import TINY, Vector
-from channelkit.optimizers.newton_system import factor, one_thread
+from channelkit.optimizers.newton_system import factor
+from channelkit.arithmetic.threads import one_thread
 
 
 class CentralPath:

@@ -19,6 +19,7 @@ Index = NDArray[np.intp]
 
 _FIRST_ROWS = 48
 _ALL_ROWS = 100
+_NEGLIGIBLE = 1e-100
 _PATIENCE = 12
 _SMALLEST_GAP = 4e-16
 
@@ -38,8 +39,8 @@ class InteriorPoint(Optimizer):
 
     def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
         chosen = _WorkingSet(problem)
-        goal = max(tol / 4, _SMALLEST_GAP)
-        best, stale, restarts = np.inf, 0, 0
+        goal = max(tol / 2, _SMALLEST_GAP)
+        best, stale, restarted = np.inf, 0, False
         for _ in range(self.max_iterations):
             path = chosen.path
             try:
@@ -52,15 +53,17 @@ class InteriorPoint(Optimizer):
             best, stale = (path.gap, 0) if path.gap < 0.9 * best else (best, stale + 1)
             settled = path.gap <= goal or stale >= _PATIENCE
             if not (settled or (path.gap <= 0.03 * chosen.gap and not chosen.complete)):
-                yield chosen.proposal(path.p, path.output)
+                yield chosen.proposal(path.p, path.output, 2 * tol)
                 continue
             q, joining = chosen.review(max(path.gap, goal))
             finished = settled and not len(joining)
             yield chosen.proposal(path.pruned(goal / 4) if chosen.gap <= tol else path.p, q)
-            if len(joining) or (finished and path.gap > max(goal, 1e-12) and restarts < 3):
-                restarts += finished
+            if len(joining):
                 chosen.add(joining)
                 best, stale = np.inf, 0
+            elif finished and path.gap > max(goal, 1e-12) and not restarted:
+                chosen.restart()
+                best, stale, restarted = np.inf, 0, True
             elif finished:
                 if path.gap > goal or goal <= _SMALLEST_GAP:
                     return
@@ -72,22 +75,27 @@ class _WorkingSet:
 
     def __init__(self, problem: FiniteProblem) -> None:
         self.problem = problem
-        n, K = problem.shape[0], len(problem.excess)
+        n = problem.shape[0]
         self.gap = np.inf
         if n <= _ALL_ROWS:
             self.index = np.arange(n)
         else:
             self.index = self._first_rows()
         self._masses = np.zeros(n)
-        p, excess = np.ones(len(self.index)), problem.excess[:, self.index]
-        self._scale = np.ones(K)
+        self.restart()
+
+    def restart(self) -> None:
+        """Start from the centre, with nothing carried over."""
+        n, K = len(self.index), len(self.problem.excess)
+        primal, self._scale = np.full(n + K, 1 / n), np.ones(K)
         if K:
-            # Start with little mass where it is dear, and measure each cost in its own unit.
+            # Put little mass where it is dear, and measure each cost in its own unit.
+            excess = self.problem.excess[:, self.index]
             room = np.maximum(-excess.min(axis=1), 1e-100)
-            p /= 1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0)
-            self._scale = np.maximum(np.abs(excess) @ p / p.sum(), 1e-100)
-        primal = np.concatenate([p / p.sum(), np.ones(K)]) if K else p / len(p)
-        self._start(primal, 0.5 / len(primal) / primal)
+            p = 1 / (1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0))
+            primal[:n], primal[n:] = p / p.sum(), 1.0
+            self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-100)
+        self._start(primal, 0.5 / (n + K) / primal)
 
     @property
     def complete(self) -> bool:
@@ -108,11 +116,14 @@ class _WorkingSet:
     def _start(self, primal: Vector, dual: Vector) -> None:
         problem, index = self.problem, self.index
         excess = problem.excess[:, index] / self._scale[:, None]
-        self.path = CentralPath(problem.rows(index), problem.neg_entropy[index], excess, primal, dual)
+        rows = problem.rows(index)
+        if problem.gamma < _NEGLIGIBLE and isinstance(rows, np.ndarray):
+            rows[rows < _NEGLIGIBLE] = 0  # Products that underflow are many times slower.
+        self.path = CentralPath(rows, problem.neg_entropy[index], excess, primal, dual)
 
-    def proposal(self, p: Vector, q: Vector) -> Proposal:
+    def proposal(self, p: Vector, q: Vector, least_gap: float = 0.0) -> Proposal:
         self._masses[self.index] = p
-        gap = self.path.gap if self.complete else self.gap
+        gap = max(self.path.gap if self.complete else self.gap, least_gap)
         return Proposal(self._masses, q, self.path.mu / self._scale, gap)
 
     def review(self, margin: float) -> tuple[Vector, Index]:
@@ -139,15 +150,17 @@ class _WorkingSet:
         path, n = self.path, len(self.index)
         self.index = np.concatenate([self.index, joining])
         gap, size = min(self.gap, 1.0), len(self.index)
-        dear = 1 + np.maximum(self.problem.excess[:, joining] / self._scale[:, None], 0).sum(axis=0)
-        primal = np.insert(path.primal, n, gap**0.5 / size / dear)
+        excess = self.problem.excess[:, self.index] / self._scale[:, None]
+        affordable = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
+        primal = np.insert(path.primal, n, gap**0.5 / size * affordable[n:size])
         dual = np.insert(path.dual, n, np.zeros(len(joining)))
-        product = gap / size * 0.3
-        # Raise the smaller factor of each product that is too small.
-        short = primal * dual < product
-        lift_primal = short & (primal < dual)
-        primal = np.where(lift_primal, product / np.maximum(dual, product**0.5), primal)
+        # Where a product is too small, raise the smaller of its factors.
+        product = 0.3 * gap / size
+        lifted = np.minimum(product / np.maximum(dual, product**0.5), affordable / size)
+        primal = np.where(primal < dual, np.maximum(primal, lifted), primal)
         self._start(primal, np.maximum(dual, product / primal))
+        if not self.path.gap < 1000:
+            self.restart()
 
 
 def _highest(scores: Vector, candidates: Index, count: int) -> Index:

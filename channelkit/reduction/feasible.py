@@ -14,7 +14,7 @@ Input = tuple[NDArray[np.intp], NDArray[Any]]
 """The indices of the inputs that carry mass, and their weights."""
 
 _GRAIN = 2.0**-53  # Multiples of this that sum to 1 add up without rounding, in any order.
-_MOST_EXACT = 2000
+_MOST_EXACT = 3000
 
 
 @attrs.frozen(eq=False)
@@ -118,6 +118,8 @@ def feasible_input(costs: CostTable, p: NDArray[np.float64]) -> Input | None:
             moved[np.argmax(moved)] += 1 - moved.sum()
             if costs.feasible(index[moved > 0], moved[moved > 0]):
                 return index[moved > 0], moved[moved > 0]
+    if np.any(excess @ weights > 1e-6 * np.abs(excess).max(axis=1)):
+        return None  # Too far off to be worth the fractions.
     heaviest = np.sort(np.argsort(weights)[-_MOST_EXACT:])
     return exactly_feasible(costs, index[heaviest], weights[heaviest])
 
@@ -134,23 +136,27 @@ def tilt(weights: NDArray[Any], excess: NDArray[Any], margin: NDArray[Any]) -> N
 
     It works on floats and on fractions alike, and gives ``None`` where it finds no way.
     """
-    binding = np.zeros(len(excess), dtype=bool)
-    for _ in range(2 * len(excess) + 30):
-        over = excess @ weights + margin
-        violated = np.asarray(over > margin / 4, dtype=bool)
+    moved, shares = weights, 0 * margin
+    for _ in range(len(excess) + 12):
+        violated = np.asarray(excess @ moved + margin > margin / 2, dtype=bool)
         if not violated.any():
-            return weights
-        binding |= violated
-        rows = excess[binding]
+            return moved
+        # Each pass starts from the given weights again, or fractions would grow without end.
+        binding, kept = violated | (shares > 0), weights * (moved > 0)
         with np.errstate(all="ignore"):
-            shares = _solve_semidefinite((rows * weights) @ rows.T, over[binding])
-            moved = np.maximum(weights * (1 - shares @ rows), 0)
+            while True:
+                rows, shares = excess[binding], 0 * margin
+                gram = (rows * kept) @ rows.T
+                shares[binding] = _solve_semidefinite(gram, rows @ kept + margin[binding])
+                if not (shares < 0).any():
+                    break
+                binding[np.argmin(shares)] = False
+            before, moved = moved, np.maximum(weights * (1 - shares @ excess), 0)
         if not 0 < moved.sum() < np.inf:
             return None
-        if np.array_equal(moved, weights):
+        if np.array_equal(moved, before):
             break
-        weights = moved
-    return None if weights.dtype == object else weights
+    return None if weights.dtype == object else moved
 
 
 def _solve_semidefinite(matrix: NDArray[Any], target: NDArray[Any]) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.arithmetic.threads import one_thread
 from channelkit.channels.rows import TINY, Vector
 from channelkit.reduction.newton import Model, Support, refine
 from channelkit.reduction.quadratures import RowsAt
@@ -98,9 +99,20 @@ class Landscape(Model):
         reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
         inside = (self.ends[0] < centres) & (centres < self.ends[1])
         start = np.where((reach > 0) & (gathered > 1e-200) & inside, centres, peaks)
-        support = Support(start, gathered / gathered.sum(), multipliers, reach)
-        with np.errstate(all="ignore"):
-            support, output, _ = refine(self, support, max(self._tol * 1e-4, 1e-15), 60, 5)
+        return self._optimised(Support(start, gathered / gathered.sum(), multipliers, reach), 1)
+
+    def joined(self, support: Support, prices: Vector, peaks: Vector) -> tuple[Support, Vector]:
+        """Optimise the mass points again, with these peaks free to take mass too."""
+        used = support.masses > 0
+        reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
+        points = np.append(support.points[used], peaks)
+        order = np.argsort(points)
+        masses, reach = np.append(support.masses[used], 0 * peaks), np.append(support.reach[used], reach)
+        return self._optimised(Support(points[order], masses[order], support.multipliers, reach[order]), 100)
+
+    def _optimised(self, support: Support, caution: int) -> tuple[Support, Vector]:
+        with np.errstate(all="ignore"), one_thread():
+            support, output, _ = refine(self, support, max(self._tol * 2e-3, 1e-15), 60, 8, caution)
         return support, output
 
     def _smooth(self, peaks: Vector, prices: Vector) -> NDArray[np.bool_]:

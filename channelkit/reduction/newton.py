@@ -101,10 +101,11 @@ class System:
         return step.astype(self.target.dtype) * size
 
 
-def refine(model: Model, start: Support, goal: Any, steps: int, patience: int) -> tuple[Support, Array, Any]:
+def refine(model: Model, start: Support, goal: Any, steps: int, patience: int, caution: int = 1) -> tuple[Support, Array, Any]:
     """Return the best support met, its output probabilities, and how far it is from optimal.
 
-    It ends at ``goal``, after ``steps``, or after ``patience`` steps that gained nothing.
+    It ends at ``goal``, after ``steps``, or after ``patience`` steps that gained nothing. More
+    ``caution`` moves the points more slowly.
     """
     support, best, stale = start, None, 0
     for _ in range(steps):
@@ -117,7 +118,7 @@ def refine(model: Model, start: Support, goal: Any, steps: int, patience: int) -
         if state.error <= goal or stale > patience:
             break
         try:
-            moved = state.advance()
+            moved = state.advance(caution)
         except (np.linalg.LinAlgError, ZeroDivisionError):
             break
         if np.count_nonzero(moved.masses > 0) < np.count_nonzero(support.masses > 0):
@@ -150,10 +151,12 @@ class _State:
         errors = [abs(self.lead[self.free]), self.slope * self.slope / stiffness, spent[self.binding]]
         self.error = max(model.tidy(np.concatenate(errors)))
 
-    def _direction(self) -> tuple[Array, Array, Array]:
+    def _direction(self, caution: int) -> tuple[Array, Array, Array]:
         """Newton's step, without the inputs and multipliers that it would take below zero."""
         support, M = self.support, self.model.M
         p, mu, free, binding = support.masses, support.multipliers, self.free, self.binding
+        # Positions are ill-determined where the score is flat. The brake fades with the error.
+        brake = caution * self.error / support.reach[self.moving] ** 2
         while True:
             rows = np.concatenate([self.values[free], self.slopes])
             step = self.model.solve(
@@ -162,7 +165,7 @@ class _State:
                     costs=rows[:, M + 1 :][:, binding],
                     output=self.output,
                     stretch=np.concatenate([p[free] * 0 + 1, p[self.moving]]),
-                    bend=np.concatenate([p[free] * 0, self.bend]),
+                    bend=np.concatenate([p[free] * 0, self.bend + brake]),
                     target=np.concatenate([self.lead[free], self.slope, -self.overrun[binding]]),
                 )
             )
@@ -174,9 +177,9 @@ class _State:
                 return dp, dx, dmu
             free, binding = free & ~stuck, binding & ~idle
 
-    def advance(self) -> Support:
+    def advance(self, caution: int) -> Support:
         support, tidy = self.support, self.model.tidy
-        dp, dx, dmu = self._direction()
+        dp, dx, dmu = self._direction(caution)
         levels = np.concatenate([support.masses, support.multipliers])
         changes = np.concatenate([dp, dmu])
         falling, travelling = np.flatnonzero(changes < 0), np.flatnonzero(abs(dx) > 0)

@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit._support import count_option
+from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.rows import Vector
 
 RowsAt = Callable[[Vector], NDArray[np.float64]]
 
 MAX_NODES = 10**6
-MAX_ENTRIES = 2**25
-"""The most entries, nodes times outputs, of the matrix that stands in for a law."""
 
 _NEIGHBOUR_DISTANCE = 0.06**2  # Squared Hellinger distance; about a sixth of a standard deviation.
 _MOST_SCANNED = 4096

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from channelkit._support import Deadline
 from channelkit.arithmetic.balls import MINUS_INFINITY, lower_float
 from channelkit.bounds.costs import CostFunctions
-from channelkit.bounds.covering import supremum
+from channelkit.bounds.covering import Goal, supremum
 from channelkit.bounds.law import series_order
 from channelkit.bounds.score import Score
 from channelkit.channels.alphabets import Interval
@@ -43,10 +43,10 @@ def affordable_inputs(law: Law, costs: CostFunctions) -> tuple[Vector, NDArray[A
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
         slack = arb(float(least.overrun)) * 1e-9
         score = Score(law, costs, [], least.prices, series_order(), slack)
-        found = supremum(score, exact_points, MINUS_INFINITY, slack, Deadline())
+        found = supremum(score, exact_points, Goal(MINUS_INFINITY, slack))
         if found.bound < 0:
             raise infeasible(costs.budgets, lower_float(-found.bound), least.prices)
-        cheaper = [min(max(float(x), low), high) for x in found.peaks[:1]]
+        cheaper = [min(max(float(x), low), high) for _, x in found.peaks[:1]]
         if set(cheaper) <= set(tried):
             break
         tried += cheaper

@@ -13,7 +13,7 @@ from channelkit._support import Deadline
 from channelkit.arithmetic.balls import precision
 from channelkit.bounds.costs import CostFunctions
 from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import Channel
+from channelkit.channels.base import MAX_ENTRIES, Channel
 from channelkit.channels.law import Law
 from channelkit.channels.rows import DenseRows, Vector
 from channelkit.constraints import AverageCost
@@ -22,7 +22,6 @@ from channelkit.optimizers.base import Optimizer
 from channelkit.reduction.feasible import cheapest
 from channelkit.reduction.landscape import Landscape
 from channelkit.reduction.quadratures import (
-    MAX_ENTRIES,
     InputQuadrature,
     resolved,
     trapezoid_weights,
@@ -192,21 +191,26 @@ class LawTask:
     def _improved(self, landscape: Landscape, rough: Candidate) -> tuple[Candidate, float, Vector]:
         """The better of a candidate and its polished form, its gap in floats, and both sets of peaks."""
 
-        def measured(candidate: Candidate) -> tuple[float, Vector, Vector]:
+        def measured(candidate: Candidate) -> tuple[float, Vector, Vector, Vector]:
             prices = landscape.prices(candidate.q, candidate.multipliers)
             places, heights = landscape.peaks(prices)
-            top = heights.max() + math.log(candidate.q.sum())
-            return top - self._value(landscape, candidate), places, prices
+            leads = heights + math.log(candidate.q.sum()) - self._value(landscape, candidate)
+            return leads.max(), places, leads, prices
 
-        rough_gap, peaks, prices = measured(rough)
+        rough_gap, peaks, _, prices = measured(rough)
         support, q = landscape.polished(rough.points, rough.masses, rough.multipliers, prices, peaks)
-        used = support.masses > 0
-        fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
-        fine_gap, more_peaks, _ = measured(fine)
-        peaks = np.concatenate([peaks, more_peaks, fine.points])
-        if fine_gap <= max(rough_gap, self._goal / 2):
-            return fine, fine_gap, peaks
-        return rough, rough_gap, peaks
+        best, gap, previous = rough, rough_gap, math.inf
+        for _ in range(12):
+            used = support.masses > 0
+            fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
+            fine_gap, places, leads, prices = measured(fine)
+            if fine_gap <= max(gap, self._goal / 2):
+                best, gap = fine, fine_gap
+            if fine_gap <= self._goal / 2 or not fine_gap < previous:
+                break
+            support, q = landscape.joined(support, prices, places[leads > fine_gap / 100])
+            previous = fine_gap
+        return best, gap, np.concatenate([peaks, places, fine.points])
 
     def finish(self) -> tuple[Distribution, Distribution]:
         """Return the input and the output distribution."""

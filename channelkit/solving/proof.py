@@ -1,5 +1,6 @@
 """Handing a law's candidates to the checker, and keeping what it proves."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,8 @@ from flint import arb
 from channelkit._support import Deadline
 from channelkit.arithmetic.balls import lower_float, precision, upper_float
 from channelkit.bounds.costs import CostFunctions
-from channelkit.bounds.law import LawChecker
+from channelkit.bounds.covering import Goal
+from channelkit.bounds.law import LawChecker, law_assumptions
 from channelkit.channels.base import closed_form
 from channelkit.channels.law import Law
 from channelkit.channels.rows import TINY, Vector
@@ -81,19 +83,15 @@ class Prover:
                     np.array(output, dtype=float),
                     slack=run.tol / 4 * simpler,
                 )
-            # A dense input says little about where the score peaks.
-            sparse = len(points) <= 2 * self._M + 8
-            upper = checker.upper(
-                q.tolist(),
-                candidate.multipliers.tolist(),
-                list(points) if sparse else [points[np.argmax(masses)]],
-                arb(run.best.lower) + 0.95 * width - self._allowance(),
-                arb(width) / 64,
-                run.deadline,
-            )
+            # The score peaks at the mass points. Those of a spread-out input are thinned.
+            anchors = points[masses >= 1e-6 * masses.max()]
+            anchors = anchors[:: -(-len(anchors) // (8 + 2 * math.isqrt(self._M)))]
+            target = arb(run.best.lower) + 0.95 * width - self._allowance()
+            goal = Goal(target, arb(width) / 64, run.deadline)
+            upper = checker.upper(q.tolist(), candidate.multipliers.tolist(), list(anchors), goal)
             bound = upper_float(upper.bound + self._allowance())
         run.best.offer_upper(bound, q, candidate.multipliers)
-        self.peaks, self.stuck = upper.peaks, upper.stuck
+        self.peaks, self.stuck = [x for _, x in upper.peaks], upper.stuck
         run.record()
         run.report()
 
@@ -105,13 +103,3 @@ class Prover:
 
     def assumptions(self) -> list[str]:
         return law_assumptions(self._law, self._costs, self._M)
-
-
-def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
-    """What the bounds that were proved for this law take on trust."""
-    found = ["Arb's ball arithmetic is correct."]
-    if not type(law.channel).__module__.startswith("channelkit."):
-        found.append(f"{law.name}.W_row is a probability distribution at every input.")
-        if law.tail(M) > 0:
-            found.append(f"{law.name}.R_k({M}, 1) = {float(law.tail(M)):.3g} bounds the tail.")
-    return found + [text for f in law.formulas + costs.formulas for text in f.assumptions()]
