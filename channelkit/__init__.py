@@ -127,9 +127,21 @@ if TYPE_CHECKING:
     from channelkit.channels.binomial import BinomialChannel
     from channelkit.channels.matrix import MatrixDMC
     from channelkit.channels.poisson import PoissonChannel
-    from channelkit.channels.textbook import binary_erasure, binary_symmetric, noisy_typewriter, q_ary_symmetric, z_channel
+    from channelkit.channels.textbook import (
+        binary_erasure,
+        binary_symmetric,
+        noisy_typewriter,
+        q_ary_symmetric,
+        z_channel,
+    )
     from channelkit.constraints import AverageCost
-    from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning, InfeasibleError, Interrupted
+    from channelkit.errors import (
+        CertificateError,
+        ChannelError,
+        ConvergenceWarning,
+        InfeasibleError,
+        Interrupted,
+    )
     from channelkit.io.reader import read_channel
     from channelkit.optimizers.adaptive_gradient import AdaptiveFastGradient
     from channelkit.optimizers.base import Optimizer
@@ -137,7 +149,12 @@ if TYPE_CHECKING:
     from channelkit.optimizers.fast_gradient import FastGradient
     from channelkit.optimizers.interior_point import InteriorPoint
     from channelkit.reduction.problem import FiniteProblem, Proposal
-    from channelkit.reduction.quadratures import AdaptiveSupport, GaussLegendre, InputQuadrature, UniformGrid
+    from channelkit.reduction.quadratures import (
+        AdaptiveSupport,
+        GaussLegendre,
+        InputQuadrature,
+        UniformGrid,
+    )
     from channelkit.reduction.truncators import LumpedTail, Truncator, UniformTail
     from channelkit.result import Distribution, Progress, Result, Stop
     from channelkit.smoothers.base import Smoothed, Smoother

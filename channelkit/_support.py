@@ -30,10 +30,6 @@ class Deadline:
     def passed(self) -> bool:
         return time.monotonic() >= self._end
 
-    @property
-    def limited(self) -> bool:
-        return self._end < math.inf
-
     def check(self) -> None:
         if self.passed:
             raise OutOfTime

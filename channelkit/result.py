@@ -136,7 +136,9 @@ class Result:
     def _remarks(self) -> list[str]:
         remarks = [] if self.converged else [f"not converged: {self.stop.value}"]
         for k, mu in enumerate(self.multipliers):
-            remarks.append(f"constraint {k}: multiplier {round(mu, 8):.6g} {self.unit} per unit of cost")
+            remarks.append(
+                f"constraint {k}: multiplier {round(mu, 8):.6g} {self.unit} per unit of cost"
+            )
         return remarks + list(getattr(self.channel, "_notes", ()))
 
     def __repr__(self) -> str:
@@ -146,7 +148,9 @@ class Result:
         rows, more = self.input._table()
         width = max(len(name) for name, _ in [("input", ""), *rows])
         table = [f"  {name:>{width}}  {mass}" for name, mass in [("input", "probability"), *rows]]
-        return "\n".join([self._headline(), *table, *([f"  {more}"] if more else []), *self._remarks()])
+        return "\n".join(
+            [self._headline(), *table, *([f"  {more}"] if more else []), *self._remarks()]
+        )
 
     def _repr_html_(self) -> str:
         rows, more = self.input._table()

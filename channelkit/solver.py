@@ -106,11 +106,15 @@ class Solver:
             channel = MatrixDMC(channel)
             task = MatrixTask(channel, channel._rows, constraints, self._composed(), run)
         elif not isinstance(channel, MatrixDMC):
-            task = LawTask(channel, constraints, self.truncator, self.quadrature, self._composed(), run)
+            task = LawTask(
+                channel, constraints, self.truncator, self.quadrature, self._composed(), run
+            )
         elif closed_form(channel, "W_row"):
             task = MatrixTask(channel, channel._current_rows(), constraints, self._composed(), run)
         else:
-            raise ChannelError(f"{type(channel).__name__} has its own W_row; subclass Channel instead.")
+            raise ChannelError(
+                f"{type(channel).__name__} has its own W_row; subclass Channel instead."
+            )
         try:
             stop = task.work()
         except OutOfTime:

@@ -165,7 +165,9 @@ def continuous_nu(error: float, T_1: float, T_2: float = 0.0) -> float:
     return error / alpha / math.log2(alpha / error)
 
 
-def continuous_steps(error: float, M: int, log2_gamma: float, T_1: float, T_2: float = 0.0) -> float:
+def continuous_steps(
+    error: float, M: int, log2_gamma: float, T_1: float, T_2: float = 0.0
+) -> float:
     """A number of steps after which the gap on a continuous input is at most ``error``."""
     alpha = _alpha(error, T_1, T_2)
     return math.sqrt(8 * _D_1(M, log2_gamma) * alpha * (math.log2(alpha / error) + 0.25)) / error

@@ -126,9 +126,13 @@ class Formula:
         """What the enclosures given so far take on trust."""
         if not self.used_floats:
             return []
-        text = f"{self.name} was evaluated in floats, taken to be right to {FLOAT_ERROR:g} of its size"
+        text = (
+            f"{self.name} was evaluated in floats, taken to be right to {FLOAT_ERROR:g} of its size"
+        )
         if self.trusted_slope is not None:
-            text += f", and its declared Lipschitz constant {self.trusted_slope:g} is taken on trust"
+            text += (
+                f", and its declared Lipschitz constant {self.trusted_slope:g} is taken on trust"
+            )
         return [text + "."]
 
 

@@ -157,7 +157,9 @@ class _Path:
         self.asked: list[tuple[Span, str, Any]] = []
 
     def choose(self, left: Span, relation: str, right: Any) -> bool:
-        for (old_left, old_relation, old_right), answer in zip(self.asked, self.script, strict=False):
+        for (old_left, old_relation, old_right), answer in zip(
+            self.asked, self.script, strict=False
+        ):
             plain = isinstance(right, int | float) and isinstance(old_right, int | float)
             same_right = old_right is right or (plain and old_right == right)
             if old_left is left and old_relation == relation and same_right:

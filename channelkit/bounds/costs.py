@@ -77,7 +77,9 @@ def matrix_costs(channel: MatrixDMC, constraints: Sequence[AverageCost]) -> Cost
                 labels = [parameter(x, f"For cost {k}, the label of an input") for x in labels]
                 labels = [x if isinstance(x, int) else Fraction(x) for x in labels]
             found = [parameter(constraint.cost(x), f"Cost {k} of the input {x!r}") for x in labels]
-            small = all(isinstance(v, float) or (isinstance(v, int) and abs(v) < 2**53) for v in found)
+            small = all(
+                isinstance(v, float) or (isinstance(v, int) and abs(v) < 2**53) for v in found
+            )
             values.append(np.array(found, dtype=float if small else object))
         else:
             values.append(_vector(constraint, k, size))
@@ -139,7 +141,9 @@ class CostFunctions:
             return value, value
         (span,) = self.formulas[k].at(Fraction(x), [0])
         if not (abs(span.low) < 1e300 and abs(span.high) < 1e300):
-            raise ChannelError(f"Cost {k} is not finite at x = {float(x)}: {self._float(k, float(x))}.")
+            raise ChannelError(
+                f"Cost {k} is not finite at x = {float(x)}: {self._float(k, float(x))}."
+            )
         return -fraction_above(-span.low), fraction_above(span.high)
 
     def table(self, points: Sequence[Exact]) -> CostTable:

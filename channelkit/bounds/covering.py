@@ -128,7 +128,9 @@ class _Search:
             if found.reached > goal.target:
                 # A score far above the target needs no sharp bound.
                 excess = (found.reached - goal.target) / 32 if goal.target.is_finite() else 0
-                self.enough = INFINITY if goal.refute else above(found.reached + goal.slack + excess)
+                self.enough = (
+                    INFINITY if goal.refute else above(found.reached + goal.slack + excess)
+                )
 
     def _anchor(self, low: End, high: End) -> Fraction:
         if is_infinite(low) or is_infinite(high):

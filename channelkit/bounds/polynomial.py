@@ -30,7 +30,9 @@ def _halves(values: list[arb]) -> tuple[list[arb], list[arb]]:
     return left, right[::-1]
 
 
-def maximum(coefficients: Sequence[arb], enough: arb, slack: arb, blur: arb) -> tuple[arb, arb, Fraction]:
+def maximum(
+    coefficients: Sequence[arb], enough: arb, slack: arb, blur: arb
+) -> tuple[arb, arb, Fraction]:
     """Return a bound on the polynomial, a value that it reaches, and the place where it does.
 
     A polynomial is a weighted mean of its Bernstein coefficients, so the largest bounds it, and the

@@ -1,7 +1,6 @@
 """Making certificates."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -9,8 +8,8 @@ import attrs
 import numpy as np
 from flint import arb
 
-from channelkit._support import Deadline, OutOfTime, whole_number
-from channelkit.arithmetic.balls import ball, fraction, fraction_above, precision
+from channelkit._support import Deadline, whole_number
+from channelkit.arithmetic.balls import ball, fraction_above
 from channelkit.arithmetic.exact import decimal_above, decimal_below, parameter
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.law import LawChecker
@@ -28,7 +27,6 @@ from channelkit.certification.prove import (
     check_work,
     proving,
     resolution,
-    working_bits,
 )
 from channelkit.certification.refine import refined
 from channelkit.certification.rounding import significant
@@ -66,7 +64,9 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
         model = _model(result, places, goal, deadline)
         witness, joining = result.witness, []
         if result.gap > 2e-9 or len(witness.points) > model.M + model.K + 1:
-            witness = DEFAULT_SOLVER._solve(channel, constraints, max_seconds=max_seconds)[0].witness
+            witness = DEFAULT_SOLVER._solve(channel, constraints, max_seconds=max_seconds)[
+                0
+            ].witness
         least, stale = None, 0
         for _ in range(_ROUNDS):
             witness = refined(model, witness, joining, goal, places + 8)
@@ -165,7 +165,9 @@ def certify_input(
     with proving(places, max_seconds) as deadline:
         floor = resolution(places)
         M = channel.shape[1] if isinstance(channel, MatrixDMC) else _outputs(Law(channel), floor)
-        draft = Witness(points, weights, np.ones(M, dtype=object), np.zeros(len(costs), dtype=object))
+        draft = Witness(
+            points, weights, np.ones(M, dtype=object), np.zeros(len(costs), dtype=object)
+        )
         try:
             lower, output = Claim(channel, costs, draft, places).prover(deadline).lower()
         except InfeasibleInput as error:
@@ -173,7 +175,9 @@ def certify_input(
         exact = (fraction_above(r) + floor / M for r in output)
         q = np.array([significant(r, places + 8) for r in exact])
         multipliers = fitted_multipliers(channel, costs, q.astype(float))
-        claim = Claim(channel, costs, attrs.evolve(draft, output_weights=q, multipliers=multipliers), places)
+        claim = Claim(
+            channel, costs, attrs.evolve(draft, output_weights=q, multipliers=multipliers), places
+        )
         prover = claim.prover(deadline)
         return _stated(claim, lower, prover.upper(None).bound, unit, prover.assumptions())
 

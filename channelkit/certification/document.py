@@ -79,8 +79,16 @@ def channel_entry(channel: Channel) -> dict[str, Any]:
     rows = []
     for columns, values in map(channel._exact_row, range(n)):
         entries = dict(zip(columns, map(number, values), strict=True))
-        rows.append([list(pair) for pair in entries.items()] if sparse else [entries.get(j, 0) for j in range(m)])
-    return {"kind": "sparse", "outputs": m, "rows": rows} if sparse else {"kind": "matrix", "rows": rows}
+        rows.append(
+            [list(pair) for pair in entries.items()]
+            if sparse
+            else [entries.get(j, 0) for j in range(m)]
+        )
+    return (
+        {"kind": "sparse", "outputs": m, "rows": rows}
+        if sparse
+        else {"kind": "matrix", "rows": rows}
+    )
 
 
 def cost_entry(channel: Channel, constraint: AverageCost) -> dict[str, Any]:

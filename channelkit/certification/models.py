@@ -104,7 +104,11 @@ class MatrixModel(ArbModel):
     """The points are row indices."""
 
     def __init__(
-        self, channel: MatrixDMC, constraints: Sequence[AverageCost], goal: Fraction, deadline: Deadline
+        self,
+        channel: MatrixDMC,
+        constraints: Sequence[AverageCost],
+        goal: Fraction,
+        deadline: Deadline,
     ) -> None:
         super().__init__(channel.shape[1], len(constraints), goal, deadline)
         self._channel, self._costs = channel, matrix_costs(channel, constraints)
@@ -125,7 +129,9 @@ class MatrixModel(ArbModel):
 class LawModel(ArbModel):
     """The points move, wherever the law and the costs are smooth."""
 
-    def __init__(self, law: Law, costs: CostFunctions, M: int, goal: Fraction, deadline: Deadline) -> None:
+    def __init__(
+        self, law: Law, costs: CostFunctions, M: int, goal: Fraction, deadline: Deadline
+    ) -> None:
         super().__init__(M, len(costs), goal, deadline)
         self._law, self._costs, self.ends = law, costs, (ZERO, ZERO)
         if isinstance(law.inputs, Interval):
@@ -142,7 +148,11 @@ class LawModel(ArbModel):
     def _series(self, point: arb) -> list[arb_series] | None:
         outputs, zero = range(self.M), arb_series([], prec=3)
         logs = self._law.log_series(point, 3, outputs)
-        row = self._law.formula(self.M).series(point, 3, outputs) if logs is None else [s.exp() for s in logs]
+        row = (
+            self._law.formula(self.M).series(point, 3, outputs)
+            if logs is None
+            else [s.exp() for s in logs]
+        )
         costs = [formula.series(point, 3, [0]) for formula in self._costs.formulas]
         if row is None or None in costs:
             return None

@@ -38,7 +38,9 @@ def fitted_multipliers(channel: Channel, constraints: Sequence[AverageCost], q: 
     if not isinstance(law.inputs, Interval):
         return best_on(np.array(law.inputs.points, dtype=float))
     affordable = affordable_inputs(law, costs)[0]
-    points = resolved(np.append(np.linspace(*window(law, costs, affordable), 65), affordable), rows_at)
+    points = resolved(
+        np.append(np.linspace(*window(law, costs, affordable), 65), affordable), rows_at
+    )
     landscape = Landscape(rows_at, costs.floats, law.float_ends(), points, 1e-12)
     for _ in range(25):
         multipliers = best_on(points)

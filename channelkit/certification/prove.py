@@ -144,7 +144,12 @@ class LawProof:
 
     def upper(self, target: arb | None) -> Supremum:
         """At least the capacity, in nats: at most ``target`` if it can be, else as low as it can."""
-        goal = Goal(MINUS_INFINITY if target is None else target, self._slack, self._deadline, target is not None)
+        goal = Goal(
+            MINUS_INFINITY if target is None else target,
+            self._slack,
+            self._deadline,
+            target is not None,
+        )
         witness = self._witness
         found = self._checker.upper(
             list(witness.output_weights), list(witness.multipliers), list(witness.points), goal

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 from fractions import Fraction
 from typing import Any
 
@@ -20,7 +19,17 @@ from channelkit.channels.matrix import MatrixDMC
 from channelkit.constraints import NAMED_COSTS, AverageCost
 from channelkit.errors import CertificateError
 
-_KEYS = {"format", "version", "lower", "upper", "unit", "decimal_places", "channel", "costs", "witness"}
+_KEYS = {
+    "format",
+    "version",
+    "lower",
+    "upper",
+    "unit",
+    "decimal_places",
+    "channel",
+    "costs",
+    "witness",
+}
 
 
 @attrs.frozen
@@ -96,7 +105,9 @@ def _fields(value: Any, keys: set[str], name: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise CertificateError(f"{name} must be a JSON object, not {_shown(value)}.")
     for key in sorted(keys ^ value.keys())[:1]:
-        raise CertificateError(f"{name} {'lacks the' if key in keys else 'has an unknown'} key {_shown(key)}.")
+        raise CertificateError(
+            f"{name} {'lacks the' if key in keys else 'has an unknown'} key {_shown(key)}."
+        )
     return value
 
 
@@ -110,7 +121,9 @@ def _list(value: Any, name: str, most: int = MAX_ENTRIES) -> list[Any]:
 
 def _whole(value: Any, name: str, least: int, most: float) -> int:
     if type(value) is not int or value < least:
-        raise CertificateError(f"{name} must be a whole number of at least {least}, not {_shown(value)}.")
+        raise CertificateError(
+            f"{name} must be a whole number of at least {least}, not {_shown(value)}."
+        )
     if value > most:
         raise CertificateError(f"{name} is {_shown(value)}, and the limit is {most:,}.")
     return value
@@ -142,20 +155,28 @@ def _kind(entry: Any, known: list[str], name: str) -> str:
 def _channel(entry: Any, outputs: int) -> Channel | None:
     kind = _kind(entry, ["matrix", "sparse", *FAMILIES, "custom"], "the channel")
     if kind == "custom":
-        if not isinstance(_fields(entry, {"kind", "description"}, "The channel")["description"], str):
+        if not isinstance(
+            _fields(entry, {"kind", "description"}, "The channel")["description"], str
+        ):
             raise CertificateError("The channel's description must be text.")
         return None
     if kind == "matrix":
         return _dense(_list(_fields(entry, {"kind", "rows"}, "The channel")["rows"], "rows"))
     if kind == "sparse":
         _fields(entry, {"kind", "outputs", "rows"}, "The channel")
-        return _sparse(_list(entry["rows"], "rows"), _whole(entry["outputs"], "outputs", 1, outputs))
+        return _sparse(
+            _list(entry["rows"], "rows"), _whole(entry["outputs"], "outputs", 1, outputs)
+        )
     names = [field.name for field in attrs.fields(FAMILIES[kind])]
     _fields(entry, {"kind", *names}, "The channel")
     given: dict[str, Any] = {}
     for name in names:
         unbounded = kind == "awgn" and name == "peak" and entry[name] is None
-        given[name] = None if unbounded else (_numbers if name == "thresholds" else _number)(entry[name], name)
+        given[name] = (
+            None
+            if unbounded
+            else (_numbers if name == "thresholds" else _number)(entry[name], name)
+        )
     return FAMILIES[kind](**given)
 
 
@@ -164,7 +185,9 @@ def _dense(rows: list[Any]) -> MatrixDMC:
     if not kinds <= {int, float, str}:
         raise CertificateError("Every entry of the matrix must be a number.")
     if str in kinds or any(abs(value) >= 2**53 for row in rows for value in row):
-        rows = [[Fraction(_number(value, "An entry of the matrix")) for value in row] for row in rows]
+        rows = [
+            [Fraction(_number(value, "An entry of the matrix")) for value in row] for row in rows
+        ]
     return MatrixDMC._scaled(rows)
 
 
@@ -183,7 +206,9 @@ def _sparse(rows: list[Any], outputs: int) -> MatrixDMC:
             columns.append(previous)
             values.append(float(pair[1]))
         ends.append(len(columns))
-    table = csr_array((np.array(values), np.array(columns, dtype=np.int64), ends), (len(rows), outputs))
+    table = csr_array(
+        (np.array(values), np.array(columns, dtype=np.int64), ends), (len(rows), outputs)
+    )
     return MatrixDMC._scaled(table)
 
 

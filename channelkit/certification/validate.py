@@ -44,7 +44,9 @@ class Validation:
         return self.ok
 
     def __str__(self) -> str:
-        return f"The interval {'stands' if self.ok else f'does not stand: {self.reason}'}. {self.note}"
+        return (
+            f"The interval {'stands' if self.ok else f'does not stand: {self.reason}'}. {self.note}"
+        )
 
 
 def validate(result: Result | Certificate, digits: int = 50) -> Validation:
@@ -57,10 +59,14 @@ def validate(result: Result | Certificate, digits: int = 50) -> Validation:
     True
     """
     if not isinstance(result, Result | Certificate):
-        raise ChannelError(f"validate takes a Result or a Certificate, not {type(result).__name__}.")
+        raise ChannelError(
+            f"validate takes a Result or a Certificate, not {type(result).__name__}."
+        )
     mp = mpmath.MPContext()
     mp.dps = whole_number(digits, "digits", 1, 2 * MAX_DIGITS) + 15
-    view = _MatrixView(result, mp) if isinstance(result.channel, MatrixDMC) else _LawView(result, mp)
+    view = (
+        _MatrixView(result, mp) if isinstance(result.channel, MatrixDMC) else _LawView(result, mp)
+    )
     if fault := view.fault():
         return Validation(False, mpmath.mpf(0), mpmath.inf, fault, view.note())
     size = mp.ln2 if result.unit == "bits" else mp.one
@@ -118,7 +124,10 @@ class _View:
 
     def lower(self) -> Any:
         mp, total = self.mp, self.mp.fsum(map(self.number, self.weights))
-        joint = [(self.number(w) / total, self.row(x)) for x, w in zip(self.points, self.weights, strict=True)]
+        joint = [
+            (self.number(w) / total, self.row(x))
+            for x, w in zip(self.points, self.weights, strict=True)
+        ]
         output = [mp.zero] * len(self.q)
         for mass, row in joint:
             for y, w in row:
@@ -139,7 +148,9 @@ class _View:
 class _MatrixView(_View):
     def __init__(self, result: Any, mp: Any) -> None:
         super().__init__(result, mp)
-        self._costs = [values.tolist() for values in matrix_costs(self.channel, self.constraints).values]
+        self._costs = [
+            values.tolist() for values in matrix_costs(self.channel, self.constraints).values
+        ]
 
     def fault(self) -> str | None:
         if len(self.q) != self.channel.shape[1]:
@@ -217,4 +228,6 @@ class _LawView(_View):
         note = f"Every input was evaluated at {self.mp.dps} digits."
         if isinstance(self._law.inputs, Interval):
             note = f"The supremum was searched for at {self.mp.dps} digits: a check, not a proof."
-        return note + " The law or a cost takes only floats, and was given them." * self._used_floats
+        return (
+            note + " The law or a cost takes only floats, and was given them." * self._used_floats
+        )

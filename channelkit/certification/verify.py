@@ -42,7 +42,9 @@ def verify(
     try:
         stated = reading.read(path)
         channel = _channel(stated, channel)
-        claim = Claim(channel, _constraints(stated, channel, constraints), stated.witness, stated.places)
+        claim = Claim(
+            channel, _constraints(stated, channel, constraints), stated.witness, stated.places
+        )
         with proving(stated.places, max_seconds) as deadline:
             return _proved(stated, claim, deadline)
     except ChannelError as error:
@@ -52,7 +54,10 @@ def verify(
 def _proved(stated: reading.Stated, claim: Claim, deadline: Deadline) -> Certificate:
     # The bounds of a file are whole multiples of its last place, and the sharpest such multiples
     # that its witness proves. Rounding inward turns any move inward into a whole step.
-    lower, upper = decimal_above(stated.lower, stated.places), decimal_below(stated.upper, stated.places)
+    lower, upper = (
+        decimal_above(stated.lower, stated.places),
+        decimal_below(stated.upper, stated.places),
+    )
     prover, size = claim.prover(deadline), nats_per_unit(stated.unit)
 
     def shown(nats: arb) -> str:
@@ -72,7 +77,9 @@ def _proved(stated: reading.Stated, claim: Claim, deadline: Deadline) -> Certifi
             cause = f"the input {float(found.peaks[0][1]):.9g} scores {shown(found.peaks[0][0])}"
         raise CertificateError(f"The upper bound {upper} is not proved: on this channel {cause}.")
     constraints, assumptions = tuple(claim.constraints), tuple(prover.assumptions())
-    return Certificate(lower, upper, stated.unit, claim.channel, constraints, claim.witness, assumptions)
+    return Certificate(
+        lower, upper, stated.unit, claim.channel, constraints, claim.witness, assumptions
+    )
 
 
 def _channel(stated: reading.Stated, given: Any) -> Channel:
@@ -116,6 +123,8 @@ def _constraints(stated: reading.Stated, channel: Channel, given: Any) -> list[A
     if [constraint.budget for constraint in passed] != stated.budgets:
         raise CertificateError("The budgets that were passed are not those in the certificate.")
     for ours, theirs in zip(stated.costs, passed, strict=True):
-        if ours is not None and document.cost_entry(channel, ours) != document.cost_entry(channel, theirs):
+        if ours is not None and document.cost_entry(channel, ours) != document.cost_entry(
+            channel, theirs
+        ):
             raise CertificateError("A cost that was passed is not the one in the certificate.")
     return passed

@@ -151,7 +151,9 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
             return math.inf
         bound = exact(value, name)
         if bound < 0:
-            raise ChannelError(f"{name} is {value!r}; return math.inf where the formula does not hold.")
+            raise ChannelError(
+                f"{name} is {value!r}; return math.inf where the formula does not hold."
+            )
         # A float formula has rounded, and may have underflowed to zero.
         return bound * (1 + 1e-9) + 1e-300 if isinstance(bound, float) else bound
 

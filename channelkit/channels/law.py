@@ -63,7 +63,9 @@ class Law:
         if isinstance(self.inputs, FiniteSet):
             named = {float(point): point for point in self.inputs.points}
         else:
-            named = dict(zip(self.float_ends(), (self.inputs.lower, self.inputs.upper), strict=True))
+            named = dict(
+                zip(self.float_ends(), (self.inputs.lower, self.inputs.upper), strict=True)
+            )
         return [named.get(point, point) for point in x.tolist()]
 
     def tail(self, M: int) -> Exact:
@@ -137,7 +139,9 @@ class Law:
         """Every formula that :meth:`formula` has handed out."""
         return list(self._formulas.values())
 
-    def log_series(self, centre: arb, terms: int, outputs: Sequence[int]) -> list[arb_series] | None:
+    def log_series(
+        self, centre: arb, terms: int, outputs: Sequence[int]
+    ) -> list[arb_series] | None:
         """Series of the entries' logarithms, for the families that offer them."""
         series = self.channel._log_entries(variable(centre, terms), outputs)
         return None if series is NotImplemented else series
@@ -215,7 +219,9 @@ class Law:
         if not (rows.min() >= -_NEGATIVE_NOISE and rows.max() <= 2):
             return False
         sums = rows.sum(axis=-1)
-        return bool(self._least_sum(rows.shape[-1]) <= sums.min() and sums.max() <= 1 + SUM_TOLERANCE)
+        return bool(
+            self._least_sum(rows.shape[-1]) <= sums.min() and sums.max() <= 1 + SUM_TOLERANCE
+        )
 
     def _fault(self, row: NDArray[np.float64]) -> str | None:
         if row.ndim != 1:

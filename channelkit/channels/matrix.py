@@ -60,7 +60,9 @@ class MatrixDMC(Channel):
         self._notes: tuple[str, ...] = ()
 
     @classmethod
-    def from_counts(cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None) -> Self:
+    def from_counts(
+        cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None
+    ) -> Self:
         """The empirical channel: each row of ``counts`` divided by its sum."""
         channel = cls._scaled(counts, input_labels, output_labels)
         channel._notes = (

@@ -14,7 +14,7 @@ def encode(observed: Any, side: str) -> tuple[list[Any], NDArray[np.integer[Any]
     if hasattr(observed, "to_numpy") and observed.dtype.kind in "iu":
         observed = observed.to_numpy()
     if isinstance(observed, np.ndarray) and observed.ndim == 1 and observed.dtype.kind in "iu":
-        if observed.size and 0 <= observed.min() and observed.max() < 4 * observed.size:
+        if observed.size and observed.min() >= 0 and observed.max() < 4 * observed.size:
             seen = np.zeros(int(observed.max()) + 1, dtype=bool)
             seen[observed] = True
             return np.flatnonzero(seen).tolist(), (np.cumsum(seen) - 1)[observed]

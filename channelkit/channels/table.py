@@ -16,6 +16,21 @@ COPY_LIMIT = 2**18
 """An array with more entries than this is used where it lies."""
 
 
+_HINTS = {
+    "transposed": "every column sums to 1, so the matrix looks transposed: rows are inputs, pass W.T",
+    "counts": "the entries are whole numbers, so if they are counts use MatrixDMC.from_counts",
+    "unscaled": "if the rows only need scaling, MatrixDMC.from_counts divides them by their sums",
+}
+
+
+class RowSumError(ChannelError):
+    """A row does not sum to 1. The attributes let a file reader say it in its own terms."""
+
+    row: int
+    total: float
+    looks: str
+
+
 def is_sparse(data: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(data))
@@ -60,9 +75,15 @@ def _canonical(data: Any) -> Any:
     _check_shape(data.shape, data)
     if data.dtype.kind not in "biuf" or data.dtype.itemsize > 8:
         raise ChannelError(f"A sparse matrix must hold floats or integers, not {data.dtype}.")
+    if hasattr(data, "check_format"):
+        try:  # SciPy trusts the indices that it is given, and would read past its arrays.
+            data = data.copy()
+            data.check_format(full_check=True)
+        except ValueError as error:
+            raise ChannelError(f"The sparse matrix is malformed: {error}.") from None
     if data.dtype.kind in "iu" and data.nnz and data.tocsr().max() > 2**53:
         raise ChannelError("A sparse matrix cannot hold integers above 2**53 exactly.")
-    table = csr_array(data.astype(np.float64, copy=True))
+    table = csr_array(data.astype(np.float64, copy=not hasattr(data, "check_format")))
     table.sum_duplicates()
     table.eliminate_zeros()
     return table
@@ -111,7 +132,7 @@ def checked_rows(table: Any, counts: bool) -> DenseRows:
                 " that input; remove the row or rescale it."
             )
     elif max(1 - least, most - 1) > sum_tolerance(table.dtype):
-        raise ChannelError(_bad_sum(rows))
+        raise _bad_sum(rows)
     return rows
 
 
@@ -132,27 +153,33 @@ def _raise_bad_entry(rows: DenseRows) -> None:
     raise ChannelError(f"The sum of row {int(np.argmax(rows.sums))} overflows.")
 
 
-def _bad_sum(rows: DenseRows) -> str:
+def _bad_sum(rows: DenseRows) -> RowSumError:
     tolerance = sum_tolerance(rows.data.dtype)
     i = int(np.flatnonzero(np.abs(rows.sums - 1) > tolerance)[0])
-    fault = f"The sum of row {i} is {rows.sums[i]:.10g}, not 1"
-    if np.abs(rows.data.sum(axis=0, dtype=np.float64) - 1).max() <= max(tolerance, 1e-3):
-        return (
-            f"{fault}, but every column sums to 1, so the matrix looks transposed: rows are"
-            " inputs, so pass W.T."
-        )
     stored = (rows.stored(row)[1] for row in range(min(rows.shape[0], 1000)))
-    if rows.sums.max() > 1 and all(np.all(values == np.floor(values)) for values in stored):
-        return f"{fault}; the entries are whole numbers, so for counts use MatrixDMC.from_counts."
-    return f"{fault}; if the rows only need scaling, MatrixDMC.from_counts divides by their sums."
+    with np.errstate(all="ignore"):
+        columns = rows.data.sum(axis=0, dtype=np.float64)
+    if np.abs(columns - 1).max() <= min(0.011, np.abs(rows.sums - 1).max() / 5):
+        looks = "transposed"
+    elif rows.sums.max() > 1 and all(np.all(values == np.floor(values)) for values in stored):
+        looks = "counts"
+    else:
+        looks = "unscaled"
+    error = RowSumError(f"The sum of row {i} is {rows.sums[i]:.10g}, not 1; {_HINTS[looks]}.")
+    error.row, error.total, error.looks = i, float(rows.sums[i]), looks
+    return error
 
 
-def exact_entries(rows: DenseRows, entries: NDArray[Any] | None, i: int) -> tuple[list[int], list[Any]]:
+def exact_entries(
+    rows: DenseRows, entries: NDArray[Any] | None, i: int
+) -> tuple[list[int], list[Any]]:
     """The columns and exact values of a row's non-zero entries, before division by their sum."""
     if entries is None:
         columns, values = rows.stored(i)
         return columns.tolist(), (values.astype(int) if values.dtype == bool else values).tolist()
-    found = [exact(entry, f"The entry in row {i}, column {j}") for j, entry in enumerate(entries[i])]
+    found = [
+        exact(entry, f"The entry in row {i}, column {j}") for j, entry in enumerate(entries[i])
+    ]
     return [j for j, value in enumerate(found) if value], [value for value in found if value]
 
 

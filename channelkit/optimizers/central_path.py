@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from channelkit.arithmetic.threads import one_thread
 from channelkit.channels.rows import TINY, Vector
 from channelkit.optimizers.newton_system import factor
-from channelkit.arithmetic.threads import one_thread
 
 
 class CentralPath:
@@ -86,7 +86,7 @@ class CentralPath:
         # The logarithm is far from linear where a mass is much too small. Until the scores have
         # caught up, the products must not run ahead of the true gap.
         aim = max(left**3 * total, least_gap, min(total, 1e-3 * self.gap) * (self.gap > 10 * total))
-        second_order = products * forward * backward * min(reach) 
+        second_order = products * forward * backward * min(reach)
         forward, backward = relative_changes(aim / len(primal) - second_order)
         keep = 1 - min(0.05, max(left, 1e-3))
         primal *= 1 + forward * (keep / max(keep, -forward.min()))

@@ -24,7 +24,8 @@ _DEFAULT_CAP = 500_000
 def optional_positive(name: str) -> Any:
     """An attrs field for a positive number that may be left out."""
     return attrs.field(
-        default=None, converter=lambda value: None if value is None else positive_number(value, name)
+        default=None,
+        converter=lambda value: None if value is None else positive_number(value, name),
     )
 
 

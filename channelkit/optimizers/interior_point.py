@@ -172,9 +172,13 @@ def _highest(scores: Vector, candidates: Index, count: int) -> Index:
         return candidates
     values: Any = scores[candidates]
     before, after = scores[candidates - 1], scores[(candidates + 1) % len(scores)]
-    peak = ((values > before) | (candidates == 0)) & ((values >= after) | (candidates == len(scores) - 1))
+    peak = ((values > before) | (candidates == 0)) & (
+        (values >= after) | (candidates == len(scores) - 1)
+    )
     peaks = candidates[peak]
     if len(peaks) >= count:
         return peaks[np.argpartition(scores[peaks], -count)[-count:]]
     others = candidates[~peak]
-    return np.concatenate([peaks, others[np.linspace(0, len(others) - 1, count - len(peaks)).astype(int)]])
+    return np.concatenate(
+        [peaks, others[np.linspace(0, len(others) - 1, count - len(peaks)).astype(int)]]
+    )

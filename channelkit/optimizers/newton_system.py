@@ -1,9 +1,6 @@
 """The linear system of an interior-point step, factored on its smaller side."""
 
-import contextlib
-import functools
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np

@@ -175,7 +175,9 @@ def _solve_semidefinite(matrix: NDArray[Any], target: NDArray[Any]) -> NDArray[A
     return solution
 
 
-def best_multipliers(scores: NDArray[np.float64], excess: NDArray[np.float64]) -> NDArray[np.float64]:
+def best_multipliers(
+    scores: NDArray[np.float64], excess: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """The multipliers that make ``max(scores - multipliers @ excess)`` least."""
     from scipy.optimize import linprog
 

@@ -81,7 +81,10 @@ class Landscape(Model):
             sides = np.maximum(top - 1, 0), np.minimum(top + 1, len(_ZOOM) - 1)
             left[open_], right[open_] = trial[each, sides[0]], trial[each, sides[1]]
             drop = values[each, top] - np.minimum(values[each, sides[0]], values[each, sides[1]])
-            at_end = np.isin(places[open_], self.ends) & (right - left < self._spacing(places) / 50)[open_]
+            at_end = (
+                np.isin(places[open_], self.ends)
+                & (right - left < self._spacing(places) / 50)[open_]
+            )
             hopeless = heights[open_] + 8 * drop < heights.max() - 1e-3
             open_ = open_[(drop > self._tol / 20) & ~at_end & ~hopeless]
             if not len(open_):
@@ -107,8 +110,13 @@ class Landscape(Model):
         reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
         points = np.append(support.points[used], peaks)
         order = np.argsort(points)
-        masses, reach = np.append(support.masses[used], 0 * peaks), np.append(support.reach[used], reach)
-        return self._optimised(Support(points[order], masses[order], support.multipliers, reach[order]), 100)
+        masses, reach = (
+            np.append(support.masses[used], 0 * peaks),
+            np.append(support.reach[used], reach),
+        )
+        return self._optimised(
+            Support(points[order], masses[order], support.multipliers, reach[order]), 100
+        )
 
     def _optimised(self, support: Support, caution: int) -> tuple[Support, Vector]:
         with np.errstate(all="ignore"), one_thread():

@@ -94,14 +94,18 @@ class System:
         """The step, right to float precision. Repeating it still gains digits without end."""
         size = max(abs(self.target))
         rough = System(*(part.astype(float) for part in attrs.astuple(self, recurse=False)))
-        matrix = rough.matrix((rough.outputs / np.maximum(rough.output, 1e-290)) @ rough.outputs.T, 1e-14)
+        matrix = rough.matrix(
+            (rough.outputs / np.maximum(rough.output, 1e-290)) @ rough.outputs.T, 1e-14
+        )
         scale = 1 / np.sqrt(np.abs(matrix).max(axis=1))
         target = (self.target / size).astype(float) * scale
         step = np.linalg.solve(matrix * scale * scale[:, None], target) * scale
         return step.astype(self.target.dtype) * size
 
 
-def refine(model: Model, start: Support, goal: Any, steps: int, patience: int, caution: int = 1) -> tuple[Support, Array, Any]:
+def refine(
+    model: Model, start: Support, goal: Any, steps: int, patience: int, caution: int = 1
+) -> tuple[Support, Array, Any]:
     """Return the best support met, its output probabilities, and how far it is from optimal.
 
     It ends at ``goal``, after ``steps``, or after ``patience`` steps that gained nothing. More
@@ -135,20 +139,29 @@ class _State:
         self.model, self.support, M = model, support, model.M
         p, mu = support.masses, support.multipliers
         self.moving = (support.reach > 0) & (p > 0)
-        self.values, self.slopes, bends = model.features(support.points, support.reach * self.moving)
+        self.values, self.slopes, bends = model.features(
+            support.points, support.reach * self.moving
+        )
         means = model.product(self.values.T, p)
         self.output, self.overrun = means[:M] + model.floor, means[M + 1 :]
         prices = np.concatenate([-np.log(self.output), [1], -mu])
         scores = model.product(self.values, prices)
         self.lead = model.tidy(scores - p @ scores)
-        self.slope, self.bend = model.product(self.slopes, prices), abs(model.product(bends, prices))
+        self.slope, self.bend = (
+            model.product(self.slopes, prices),
+            abs(model.product(bends, prices)),
+        )
         sizes = model.tidy(p @ abs(self.values[:, M + 1 :]))
         self.free = (p > 0) | (self.lead > goal)
         self.binding = (mu > 0) | (self.overrun > goal * sizes)
         # A point that is off its peak leaves the peak this much too high.
         stiffness = self.bend + abs(self.slope) / support.reach[self.moving] + model.floor
         spent = abs(self.overrun) * (mu + 1 / (sizes + model.floor))
-        errors = [abs(self.lead[self.free]), self.slope * self.slope / stiffness, spent[self.binding]]
+        errors = [
+            abs(self.lead[self.free]),
+            self.slope * self.slope / stiffness,
+            spent[self.binding],
+        ]
         self.error = max(model.tidy(np.concatenate(errors)))
 
     def _direction(self, caution: int) -> tuple[Array, Array, Array]:

@@ -8,7 +8,6 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit._support import Deadline
 from channelkit.arithmetic.balls import MINUS_INFINITY, lower_float
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.covering import Goal, supremum

@@ -45,7 +45,9 @@ def meet_budgets(
             nudges = np.diag(1e-5 * nu / scale)
             hessian = np.array([overrun - excess @ at(mu + nudge)[1] for nudge in nudges])
             hessian = (hessian.T * scale + hessian * scale[:, None]) / 2e-5
-        step = _newton_step(hessian / np.outer(scale, scale), overrun / scale, mu, free) * nu / scale
+        step = (
+            _newton_step(hessian / np.outer(scale, scale), overrun / scale, mu, free) * nu / scale
+        )
         point = _line_search(at, excess, point, step)
         if np.array_equal(point[2], mu):
             break

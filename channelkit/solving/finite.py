@@ -50,7 +50,9 @@ class FiniteSearch:
         due, worthwhile, unchecked = 1.0, math.inf, None
         for count, proposal in enumerate(optimizer.iterate(self._face.problem, tol), start=1):
             if not isinstance(proposal, Proposal):
-                raise ChannelError(f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects.")
+                raise ChannelError(
+                    f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects."
+                )
             late, estimate = deadline.passed, proposal.gap
             if estimate is None:
                 wanted = count >= due
@@ -67,7 +69,9 @@ class FiniteSearch:
             if optimizer.stops_on_gap and self.best.gap <= tol:
                 self.stop = Stop.CONVERGED
                 return
-            if late or (optimizer.stops_on_gap and self.best.gap <= 1.2 * self._checker.resolution > tol):
+            if late or (
+                optimizer.stops_on_gap and self.best.gap <= 1.2 * self._checker.resolution > tol
+            ):
                 self.stop = Stop.TIME if late else Stop.PRECISION
                 return
         if unchecked is not None:

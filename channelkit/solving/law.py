@@ -2,10 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -84,7 +81,9 @@ class LawTask:
             points = np.unique(np.array(self._law.inputs.points, dtype=float))
             return points, np.ones(len(points))
         low, high = self._window
-        points, weights = (np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at))
+        points, weights = (
+            np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at)
+        )
         valid = points.ndim == 1 and points.size and points.shape == weights.shape
         if not (valid and np.isfinite(points + weights).all() and weights.min() > 0):
             raise ChannelError(f"{type(self._quadrature).__name__}.nodes gave no valid nodes.")
@@ -163,22 +162,30 @@ class LawTask:
                 grid = resolved(np.union1d(landscape.grid, missed), self._rows_at)
                 landscape, least, stale = self._landscape(grid), math.inf, 0
                 extra = np.union1d(extra, missed)
-            elif run.deadline.limited and gap < run.best.gap / 100 and rough.points.size > 12:
-                self._prover.prove(candidate, 2 * gap)  # Have something to show if time runs out.
+            elif gap < run.best.gap / 100 and rough.points.size > 12:
+                self._prover.prove(
+                    candidate, 2 * gap
+                )  # Have something to show if the run is cut short.
         else:
             self._prover.prove(candidate, max(self._goal, 1.1 * gap))
         return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
 
-    def _is_news(self, landscape: Landscape, candidate: Candidate, missed: Vector, gap: float) -> bool:
+    def _is_news(
+        self, landscape: Landscape, candidate: Candidate, missed: Vector, gap: float
+    ) -> bool:
         """Whether the covering found inputs that score higher than the search knew."""
         if not len(missed):
             return False
         prices = landscape.prices(candidate.q, candidate.multipliers)
         heights = landscape.features(missed, 0 * missed)[0] @ prices
-        return bool(heights.max() > self._value(landscape, candidate) + max(gap, 0) + self._goal / 20)
+        return bool(
+            heights.max() > self._value(landscape, candidate) + max(gap, 0) + self._goal / 20
+        )
 
     def _landscape(self, grid: Vector) -> Landscape:
-        return Landscape(self._rows_at, self._costs.floats, self._law.float_ends(), grid, self._goal)
+        return Landscape(
+            self._rows_at, self._costs.floats, self._law.float_ends(), grid, self._goal
+        )
 
     @staticmethod
     def _value(landscape: Landscape, candidate: Candidate) -> float:
@@ -198,7 +205,9 @@ class LawTask:
             return leads.max(), places, leads, prices
 
         rough_gap, peaks, _, prices = measured(rough)
-        support, q = landscape.polished(rough.points, rough.masses, rough.multipliers, prices, peaks)
+        support, q = landscape.polished(
+            rough.points, rough.masses, rough.multipliers, prices, peaks
+        )
         best, gap, previous = rough, rough_gap, math.inf
         for _ in range(12):
             used = support.masses > 0
@@ -220,7 +229,9 @@ class LawTask:
             mass_at = dict(zip(points.tolist(), masses, strict=True))
             points = np.array(self._law.inputs.points, dtype=object)
             masses = np.array([mass_at.pop(x, 0.0) for x in points])
-        return Distribution(points.astype(float), masses), Distribution(np.arange(self._M), best.output)
+        return Distribution(points.astype(float), masses), Distribution(
+            np.arange(self._M), best.output
+        )
 
     def assumptions(self) -> list[str]:
         return self._prover.assumptions()

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 from flint import arb
 
-from channelkit._support import Deadline
 from channelkit.arithmetic.balls import lower_float, precision, upper_float
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.covering import Goal
@@ -60,6 +59,7 @@ class Prover:
         with precision(BITS):
             upper = upper_float(self._checker.trivial_upper(self._M))
         self._run.best.offer_upper(upper, np.ones(self._M), np.zeros(len(self._costs)))
+        self._run.record()
 
     def prove(self, candidate: Candidate, width: float) -> None:
         """Prove a candidate's bounds, working on the upper one until the gap is ``width``."""

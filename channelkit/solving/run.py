@@ -31,7 +31,9 @@ class Best:
         self._lower: tuple[Any, ...] = (-math.inf, None, None, None)
         self._upper: tuple[Any, ...] = (math.inf, None, None)
 
-    def offer_lower(self, bound: float, points: Any, weights: Any, output: Any, slack: float = 0) -> None:
+    def offer_lower(
+        self, bound: float, points: Any, weights: Any, output: Any, slack: float = 0
+    ) -> None:
         """Keep this input if its bound is the best, or within ``slack`` of the best."""
         if bound > self._lower[0] - slack:
             self._lower = (bound, points, weights, output)
@@ -76,7 +78,9 @@ class Run:
         callback: Callback | None,
         check_all: bool,
     ) -> None:
-        if max_seconds is not None and not (isinstance(max_seconds, Real) and float(max_seconds) >= 0):
+        if max_seconds is not None and not (
+            isinstance(max_seconds, Real) and float(max_seconds) >= 0
+        ):
             raise ChannelError(f"max_seconds must be None or at least 0, not {max_seconds!r}.")
         self.unit, self.callback = unit, callback
         self.check_all = check_all and callback is not None

@@ -1,0 +1,37 @@
+"""The ``channelkit`` command. Nothing heavy is imported until the arguments have been parsed."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from channelkit.cli.arguments import Exit, parse
+from channelkit.errors import CertificateError, ChannelError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A label need not fit the terminal's encoding.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = importlib.import_module(f"channelkit.cli.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.BROKEN_PIPE
+    except (ChannelError, ImportError, OSError) as error:
+        return _fail(str(error), Exit.BAD_INPUT)
+    except MemoryError:
+        return _fail("There is not enough memory for this channel.", Exit.BAD_INPUT)
+    except CertificateError as error:
+        return _fail(str(error), Exit.FELL_SHORT)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", Exit.INTERRUPTED)
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"channelkit: {message}", file=sys.stderr)
+    return code

@@ -1,0 +1,157 @@
+"""The command line's grammar."""
+
+import argparse
+import enum
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from channelkit import __version__
+
+
+class Exit(enum.IntEnum):
+    OK = 0
+    BAD_INPUT = 2
+    FELL_SHORT = 3
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+FAMILY_FLAGS = {
+    "poisson": ("peak", "dark_current"),
+    "awgn": ("thresholds", "bits", "step", "sigma", "peak"),
+    "binomial": ("n",),
+}
+FILE_FLAGS = (
+    "counts",
+    "samples",
+    "inputs",
+    "columns",
+    "labels",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "skip",
+    "comments",
+    "name",
+)
+_SWEPT = ["peak", "dark-current", "sigma", "step", "bits", "n", "mean", "power", "budget"]
+_EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged or not proved, 130 interrupted."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(Exit.BAD_INPUT, f"channelkit: {message}; see '{self.prog} --help'.\n")
+
+
+def _add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        help="a file, - for standard input, or a family: poisson, awgn, binomial"
+        " (./poisson is always the file)",
+    )
+    add = parser.add_argument_group("reading a file").add_argument
+    add("--counts", action="store_true", default=None, help="the table holds counts")
+    add("--samples", action="store_true", default=None, help="one input and output a line")
+    add("--inputs", choices=["rows", "columns"], help="the side that holds the inputs (rows)")
+    add("--columns", nargs=2, metavar=("IN", "OUT"), help="two columns, by name or counted from 1")
+    add("--labels", choices=["none", "rows", "columns", "both"], help="what has labels")
+    add("--delimiter", help="comma, semicolon, tab, pipe or space")
+    add("--decimal", help="point or comma")
+    add("--encoding", help="the text's encoding")
+    add("--skip", type=int, metavar="N", help="pass over the first N lines")
+    add(
+        "--no-comments",
+        dest="comments",
+        action="store_false",
+        default=None,
+        help="# is ordinary text",
+    )
+    add("--name", help="the sheet, array or variable to read")
+    add = parser.add_argument_group("families (numbers are exact, as typed)").add_argument
+    add("--peak", metavar="A", help="poisson, awgn: the largest input")
+    add("--dark-current", metavar="D", help="poisson: the mean count without input (0)")
+    add("--thresholds", nargs="+", metavar="T", help="awgn: the edges of the bins")
+    add("--bits", metavar="B", help="awgn: a uniform converter with 2^B bins, with --step")
+    add("--step", metavar="S", help="awgn: the width of its bins")
+    add("--sigma", metavar="S", help="awgn: the noise's standard deviation (1)")
+    add("--n", "-n", metavar="N", help="binomial: the number of trials")
+    add = parser.add_argument_group("costs").add_argument
+    add("--mean", metavar="B", help="require E[X] <= B")
+    add("--power", metavar="B", help="require E[X^2] <= B")
+    add(
+        "--cost", action="append", metavar="C,C,...", help="each input's cost, or @FILE; repeatable"
+    )
+    add("--budget", action="append", metavar="B", help="the budget of each --cost, in order")
+
+
+def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
+    add = parser.add_argument_group("the run").add_argument
+    if tol:
+        add("--tol", type=float, default=1e-9, metavar="T", help="the width to reach (1e-9)")
+    add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")
+    add("--max-seconds", type=float, metavar="S", help="stop after about this long")
+    return add
+
+
+def build() -> argparse.ArgumentParser:
+    """The parser for all four commands."""
+    parser = _Parser(
+        prog="channelkit",
+        description="The Shannon capacity of a channel, as an interval that contains it.",
+        epilog=_EXIT_CODES,
+    )
+    parser.add_argument("--version", action="version", version=f"channelkit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today could be ambiguous once a flag is added.
+        return commands.add_parser(
+            name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
+        )
+
+    capacity = command("capacity", "enclose the capacity, and show the input that achieves it")
+    _add_channel(capacity)
+    add = _add_run(capacity)
+    add("--json", action="store_true", help="print one JSON object")
+    add("--plot", metavar="FILE", help="draw the input under its score, and the bounds")
+
+    certify = command("certify", "prove the capacity to many digits, and write a certificate")
+    _add_channel(certify)
+    add = _add_run(certify, tol=False)
+    add("--digits", type=int, default=30, metavar="N", help="prove a width of 10^-N (30)")
+    add("-o", "--output", metavar="FILE", help="where to write the certificate")
+
+    verify = command("verify", "prove a certificate's bounds again")
+    verify.add_argument("file", help="the certificate")
+    verify.add_argument("--max-seconds", type=float, metavar="S", help="give up after this long")
+
+    sweep = command("sweep", "enclose the capacity over a range of one parameter")
+    _add_channel(sweep)
+    add = _add_run(sweep)
+    add("--vary", required=True, choices=_SWEPT, metavar="NAME", help=", ".join(_SWEPT))
+    add("--range", metavar="FROM:TO[:STEP]", help="its values, both ends included (step 1)")
+    add("--values", nargs="+", metavar="V", help="its values, listed")
+    add("--db", action="store_true", help="a value v stands for 10^(v/10)")
+    add("--jobs", type=int, default=1, metavar="N", help="processes to use (1)")
+    add("--format", choices=["csv", "jsonl"], help="csv, unless the output is named .jsonl")
+    add("-o", "--output", metavar="FILE", help="where to write (standard output)")
+    add("--plot", metavar="FILE", help="draw the capacity against the parameter")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse takes -2,0,2 and -1e3 for flags. A leading space makes them values.
+    negative = {word for word in argv if re.match(r"-[\d.]", word)}
+    arguments = build().parse_args([f" {word}" if word in negative else word for word in argv])
+
+    def restored(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(restored, value))
+        return (
+            value[1:]
+            if isinstance(value, str) and value[1:] in negative and value[0] == " "
+            else value
+        )
+
+    return argparse.Namespace(**{key: restored(value) for key, value in vars(arguments).items()})

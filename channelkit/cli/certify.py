@@ -1,0 +1,32 @@
+"""``channelkit certify``."""
+
+from argparse import Namespace
+
+from channelkit._support import whole_number
+from channelkit.certification.certify import certify
+from channelkit.certification.prove import MAX_DIGITS
+from channelkit.cli import output, subject
+from channelkit.cli.arguments import Exit
+from channelkit.errors import Interrupted
+from channelkit.solver import DEFAULT_SOLVER
+
+
+def run(arguments: Namespace) -> int:
+    digits = whole_number(arguments.digits, "--digits", 1, MAX_DIGITS)
+    output.check_target(arguments.output, arguments.source)
+    constraints, channel = subject.constraints(arguments), subject.channel(arguments)
+    result, unit, seconds = None, arguments.unit, arguments.max_seconds
+    try:
+        with output.progress(1e-9, unit) as show:
+            result, _ = DEFAULT_SOLVER._solve(
+                channel, constraints, 1e-9, unit, seconds, show, False
+            )
+        certificate = certify(result, digits, max_seconds=seconds)
+    except KeyboardInterrupt as interrupt:
+        if result is not None or isinstance(interrupt, Interrupted):
+            print(result or interrupt.result)  # type: ignore[attr-defined]
+        raise
+    print(certificate)
+    if arguments.output is not None:
+        certificate.save(arguments.output)
+    return Exit.OK

@@ -1,0 +1,95 @@
+"""What the commands show: progress, results as data, and pictures."""
+
+import contextlib
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from channelkit._support import optional_import, replacing
+from channelkit.errors import ChannelError
+from channelkit.result import Distribution, Progress, Result
+from channelkit.solving.run import Callback
+
+
+def bar(**options: Any) -> Any:
+    """A progress bar that appears once the work has taken half a second."""
+    from tqdm import tqdm
+
+    return tqdm(file=sys.stderr, delay=0.5, leave=False, miniters=0, **options)
+
+
+@contextlib.contextmanager
+def progress(tol: float, unit: str) -> Iterator[Callback | None]:
+    """A callback that shows the digits gained and the gap; ``None`` unless there is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    with bar(total=1.0, bar_format="{bar:30} {elapsed} {desc}") as shown:
+
+        def show(state: Progress) -> None:
+            share = math.log(min(max(state.gap, tol), 1.0)) / math.log(min(tol, 0.1))
+            shown.set_description_str(
+                f"iteration {state.iteration:,}, gap {state.gap:.1e} {unit}", False
+            )
+            shown.update(share - shown.n)
+
+        yield show
+
+
+def _distribution(distribution: Distribution) -> dict[str, Any]:
+    data = {
+        "points": distribution.points.tolist(),
+        "probabilities": distribution.probabilities.tolist(),
+    }
+    if distribution.labels is not None:
+        data["labels"] = [x if isinstance(x, int | float) else str(x) for x in distribution.labels]
+    return data
+
+
+def as_data(result: Result) -> dict[str, Any]:
+    """A result in JSON's types."""
+    return {
+        "lower": result.lower,
+        "upper": result.upper,
+        "gap": result.gap,
+        "unit": result.unit,
+        "converged": result.converged,
+        "stop": result.stop.name.lower(),
+        "iterations": result.iterations,
+        "input": _distribution(result.input),
+        "output": _distribution(result.output),
+        "multipliers": result.multipliers.tolist(),
+        "assumptions": list(result.assumptions),
+    }
+
+
+def check_target(path: str | None, source: str) -> None:
+    """Refuse, before any work, a file that could not be written or that is the input."""
+    if path is None:
+        return
+    if not Path(path).resolve().parent.is_dir() or os.path.isdir(path):
+        raise ChannelError(f"Cannot write {path}: it must name a file in a folder that exists.")
+    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+        raise ChannelError(f"Writing {path} would overwrite the input.")
+
+
+def new_figure(path: str | None, source: str, panels: int) -> Any:
+    """An empty figure for ``--plot``, made early so that a mistake costs no work."""
+    if path is None:
+        return None
+    check_target(path, source)
+    figure = optional_import("matplotlib.figure", "plot", "--plot").Figure(
+        figsize=(6 * panels, 4.2), layout="constrained"
+    )
+    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ChannelError(f"Cannot tell the picture format of {path}; name it .png, .svg or .pdf.")
+    figure.subplots(1, panels)
+    return figure
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=150, format=Path(path).suffix[1:].lower())

@@ -1,0 +1,199 @@
+"""``channelkit sweep``."""
+
+import contextlib
+import csv
+import io
+import json
+import multiprocessing
+import re
+import signal
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from fractions import Fraction
+from typing import Any
+
+from channelkit._support import positive_number, replacing, whole_number
+from channelkit.arithmetic.exact import parameter
+from channelkit.cli import output, subject
+from channelkit.cli.arguments import Exit
+from channelkit.errors import ChannelError, ConvergenceWarning
+from channelkit.result import Result
+from channelkit.sweeps import Failure, Job, run_jobs
+
+MAX_VALUES = 100_000
+
+_COLUMNS = ["lower", "upper", "gap", "unit", "converged", "input", "error"]
+_MOST_LISTED = 50
+
+
+def run(arguments: Namespace) -> int:
+    tol, workers = (
+        positive_number(arguments.tol, "--tol"),
+        whole_number(arguments.jobs, "--jobs", 1, 1024),
+    )
+    output.check_target(arguments.output, arguments.source)
+    figure = output.new_figure(arguments.plot, arguments.source, panels=1)
+    name, values = arguments.vary.replace("-", "_"), _values(arguments)
+    actual = [_from_db(value) if arguments.db else value for value in values]
+    jobs = _jobs(arguments, name, actual)
+    table, outcomes = _Table(arguments), []
+    with (
+        _executor(min(workers, len(jobs))) as executor,
+        _counter(len(jobs)) as counter,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", ConvergenceWarning)  # Each line says whether it converged.
+        options = tol, arguments.unit, arguments.max_seconds, None
+        for value, number, outcome in zip(
+            values, actual, run_jobs(jobs, executor, None, options), strict=True
+        ):
+            place = ({f"{name}_db": _plain(value)} if arguments.db else {}) | {name: _plain(number)}
+            if counter is not None:
+                counter.clear()
+            table.write(place, outcome)
+            outcomes.append(outcome)
+            if counter is not None:
+                counter.set_postfix_str(
+                    f"gap {outcome.gap:.1e}" if isinstance(outcome, Result) else "failed", False
+                )
+                counter.update()
+    if figure is not None:
+        from channelkit import plot
+
+        plot.curve(
+            map(float, values),
+            outcomes,
+            figure.axes[0],
+            xlabel=arguments.vary + " (dB)" * arguments.db,
+        )
+        output.save_figure(figure, arguments.plot)
+    if short := sum(not outcome.converged for outcome in outcomes):
+        print(
+            f"channelkit: {short} of {len(outcomes)} values failed or did not converge.",
+            file=sys.stderr,
+        )
+    return Exit.FELL_SHORT if short else Exit.OK
+
+
+def _values(arguments: Namespace) -> list[Fraction]:
+    if (arguments.range is None) == (arguments.values is None):
+        raise ChannelError("Give the values either as --range FROM:TO[:STEP] or as --values.")
+    if arguments.values is not None:
+        return [
+            Fraction(parameter(word, "A value"))
+            for word in subject.listed(arguments.values) or [""]
+        ]
+    parts = [Fraction(parameter(word, "A part of --range")) for word in arguments.range.split(":")]
+    start, stop, step = [*parts, Fraction(1), Fraction(1)][:3]
+    if len(parts) not in (2, 3) or step == 0 or (stop - start) / step < 0:
+        raise ChannelError(
+            "--range must be FROM:TO[:STEP], with a step that leads from one to the other."
+        )
+    count = whole_number((stop - start) // step + 1, "The number of values", 1, MAX_VALUES)
+    return [start + i * step for i in range(count)]
+
+
+def _from_db(value: Fraction) -> Any:
+    if abs(value) > 3000:
+        raise ChannelError(f"{float(value):g} dB is out of the range of float64.")
+    return 10 ** (float(value) / 10)
+
+
+def _plain(value: Any) -> int | float:
+    return int(value) if value == int(value) and abs(value) < 2**53 else float(value)
+
+
+def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
+    """Build every channel first, so that a mistake in the arguments costs no work."""
+    if name == "budget":  # It belongs to the last --cost.
+        settings = [[*(arguments.budget or []), value] for value in values]
+    elif getattr(arguments, name) is not None:
+        raise ChannelError(
+            f"--{arguments.vary} is the parameter that varies, so leave its value out."
+        )
+    else:
+        settings = values
+    variants = [Namespace(**vars(arguments) | {name: setting}) for setting in settings]
+    shared = None if subject.names_family(variants[0]) else subject.channel(variants[0])
+    return [(shared or subject.channel(each), subject.constraints(each)) for each in variants]
+
+
+def _start_worker() -> None:
+    from threadpoolctl import threadpool_limits
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
+    threadpool_limits(1)
+
+
+@contextlib.contextmanager
+def _executor(workers: int) -> Iterator[Executor | None]:
+    if workers == 1:
+        yield None
+        return
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for process in multiprocessing.active_children():
+                process.terminate()
+            raise
+
+
+def _counter(total: int) -> Any:
+    return (
+        output.bar(total=total, unit=" values") if sys.stderr.isatty() else contextlib.nullcontext()
+    )
+
+
+class _Table:
+    """Writes one whole line for each outcome. An old file is replaced only by the first result."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._path, self._started = arguments.output, False
+        named = (self._path or "").lower().endswith((".jsonl", ".json", ".ndjson"))
+        self._json = arguments.format == "jsonl" or (arguments.format is None and named)
+
+    def write(self, place: dict[str, Any], outcome: Result | Failure) -> None:
+        if isinstance(outcome, Result):
+            data = output.as_data(outcome)
+        else:
+            data = {"converged": False, "error": str(outcome.error)}
+        text = json.dumps(place | data) + "\n" if self._json else self._csv(place, data, outcome)
+        if self._path is None:
+            print(text, end="", flush=True)
+        elif self._started:
+            with open(self._path, "a", encoding="utf-8", newline="") as file:
+                file.write(text)
+        else:
+            with replacing(self._path) as scratch:
+                scratch.write_text(text, encoding="utf-8", newline="")
+        self._started = True
+
+    def _csv(self, place: dict[str, Any], data: dict[str, Any], outcome: Result | Failure) -> str:
+        if isinstance(outcome, Result):
+            masses = sorted(outcome.input.as_dict().items(), key=lambda item: -item[1])
+            listed = [
+                f"{x:.9g} = {p:.6g}" if isinstance(x, float) else f"{x} = {p:.6g}"
+                for x, p in masses
+                if p > 1e-7
+            ]
+            data = data | {
+                "input": " | ".join(listed[:_MOST_LISTED] + ["..."] * (len(listed) > _MOST_LISTED))
+            }
+        buffer = io.StringIO()
+        writer = csv.writer(buffer, quoting=csv.QUOTE_MINIMAL, lineterminator="\n")
+        if not self._started:
+            writer.writerow([*place, *_COLUMNS])
+        writer.writerow([*place.values(), *(_as_text(data.get(column, "")) for column in _COLUMNS)])
+        return buffer.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula, also one that splits at semicolons."""
+    if not isinstance(cell, str):
+        return cell
+    printable = "".join(c if c.isprintable() else " " for c in cell)
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", printable)

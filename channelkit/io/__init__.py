@@ -1,0 +1,1 @@
+"""Reading channels from users' files. A file is data: nothing in it is run or unpickled."""

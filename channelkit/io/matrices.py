@@ -1,0 +1,148 @@
+"""From a table of probabilities or counts to a channel."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.arithmetic.exact import parameter, shorten
+from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.table import RowSumError, as_table, sum_tolerance
+from channelkit.errors import ChannelError
+from channelkit.io import layout, numbers
+from channelkit.io.cells import Grid
+from channelkit.io.options import Options, Report
+
+_TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all)", re.IGNORECASE)
+
+
+def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
+    """The channel in a table of text, with its numbers taken exactly as they are written."""
+    header, body, margin = layout.find(grid, options, report)
+    found = (
+        (row.line, cell) for row in body for cell in row.cells[margin:] if numbers.is_number(cell)
+    )
+    commas = any("," in cell for row in body for cell in row.cells[margin:])
+    plain = not commas and (grid.delimiter == "," or not options.counts)
+    mark = grid.decimal or ("." if plain else numbers.decimal_mark(found, options.counts))
+    if mark == ",":
+        report.add("decimal commas")
+    entries = np.array([_row(row.line, row.cells, margin, mark) for row in body], dtype=object)
+    values = _values(entries, [row.line for row in body], margin)
+    names = [row.cells[0] for row in body] if margin else None
+    places = [f"line {row.line}" for row in body]
+    for side, given in (("row", names), ("column", header)):
+        if given is not None:
+            report.add(f"{side} labels")
+    if _ends_in_totals(names, values):
+        report.skip(body[-1].line, "totals")
+        entries, values, names = entries[:-1], values[:-1], names and names[:-1]
+    if _ends_in_totals(header, values.T):
+        report.add("skipped the last column, of totals")
+        entries, values, header = entries[:, :-1], values[:, :-1], header and header[:-1]
+    labels = [None if given is None else labels_of(given, mark) for given in (names, header)]
+    if options.inputs == "columns":
+        entries, values, labels = entries.T, values.T, labels[::-1]
+        places = [f"column {j + margin + 1}" for j in range(len(entries))]
+    return _from_text(entries, values.sum(axis=1), labels, places, options)
+
+
+def _row(line: int, cells: list[str], margin: int, mark: str) -> list[str]:
+    texts = [numbers.canonical(cell, mark) for cell in cells[margin:]]
+    if None in texts:
+        column = margin + texts.index(None)
+        cell = cells[column]
+        fault = (
+            f"holds {shorten(repr(cell))}, which is not a finite number"
+            if cell
+            else "is empty; write 0 there"
+        )
+        hint = "; if it is a label, say so with --labels" if numbers.is_word(cell) else ""
+        raise ChannelError(f"Line {line}, column {column + 1} {fault}{hint}.")
+    return texts  # type: ignore[return-value]
+
+
+def _values(entries: NDArray[Any], lines: list[int], margin: int) -> NDArray[np.float64]:
+    try:
+        values = as_table(entries)[0]
+        if values.min() >= 0:
+            return values
+    except ChannelError:
+        pass
+    for (i, j), text in np.ndenumerate(entries):
+        place = f"Line {lines[i]}, column {j + margin + 1}"
+        if parameter(text, place) < 0:
+            raise ChannelError(
+                f"{place} is negative ({shorten(text)}); entries must be at least 0."
+            )
+    raise ChannelError("The table holds a number that cannot be read.")
+
+
+def _ends_in_totals(names: list[str] | None, values: NDArray[np.float64]) -> bool:
+    if not (names and len(names) > 2 and _TOTAL.fullmatch(names[-1])):
+        return False
+    return bool(np.allclose(values[:-1].sum(axis=0), values[-1], rtol=0.01, atol=0))
+
+
+def labels_of(cells: Sequence[str], mark: str) -> list[Any]:
+    """The labels as numbers if all are numbers, and otherwise as the text that they are."""
+    values = [numbers.label(cell, mark) for cell in cells]
+    return list(cells) if None in values else values
+
+
+def _from_text(
+    entries: NDArray[Any],
+    sums: NDArray[np.float64],
+    labels: list[Any],
+    places: list[str],
+    options: Options,
+) -> MatrixDMC:
+    misses = np.abs(sums - 1)
+    off = np.flatnonzero(misses > sum_tolerance(sums.dtype))
+    if not options.counts and len(off):
+        sample = entries[:50, :50].ravel().tolist()
+        wrong = (i for i in off if misses[i] > numbers.rounding_allowance(entries[i], sample))
+        if (i := next(wrong, None)) is None:
+            return MatrixDMC._scaled(entries, *labels)._with_note(
+                f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
+                f" rounding of their printed digits, up to {misses.max():.2g}, and were normalised."
+            )
+        return build(entries, options, lambda _: (places[i], sums[i]), *labels)
+    for i in np.flatnonzero(sums == 0)[:1]:
+        raise ChannelError(
+            f"All counts in {places[i]} are 0, so that input has no distribution; remove it."
+        )
+    return build(entries, options, None, *labels)
+
+
+def from_array(data: Any, options: Options) -> MatrixDMC:
+    """The channel in an array from a binary file."""
+    side = "column" if options.inputs == "columns" else "row"
+    data = data.T if options.inputs == "columns" else data
+    return build(data, options, lambda error: (f"{side} {error.row} (from 0)", error.total))
+
+
+def build(
+    data: Any,
+    options: Options,
+    locate: Callable[[RowSumError], tuple[str, float]] | None,
+    input_labels: Any = None,
+    output_labels: Any = None,
+) -> MatrixDMC:
+    """Make the channel. A sum that is not 1 is reported in the file's terms, with the flag for it."""
+    make = MatrixDMC.from_counts if options.counts else MatrixDMC
+    try:
+        return make(data, input_labels=input_labels, output_labels=output_labels)
+    except RowSumError as error:
+        if locate is None:
+            raise
+        place, total = locate(error)
+        other = "rows" if options.inputs == "columns" else "columns"
+        hint = {
+            "transposed": f"the {other} sum to 1, so the matrix looks transposed: say --inputs {other}",
+            "counts": "the entries are whole numbers: say --counts for counts, or --samples for pairs",
+            "unscaled": "say --counts to scale the rows, or --labels if numbers serve as labels",
+        }[error.looks]
+        raise ChannelError(f"The sum of {place} is {total:.10g}, not 1; {hint}.") from None

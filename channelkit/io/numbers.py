@@ -1,0 +1,114 @@
+"""Numbers as people type them: decimal commas, digit groups, fractions and percentages."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from channelkit.errors import ChannelError
+
+_DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_GROUPED = r"[1-9]\d{0,2}(?P<group>[.,' \u2019])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
+_NUMBER = re.compile(rf"[+-]?(?:{_DECIMAL}(?<!,)(?: ?/ ?{_DECIMAL}| ?%)?|{_GROUPED})", re.ASCII)
+_IS_GROUPED = re.compile(_GROUPED, re.ASCII)
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_PLAIN = re.compile(r"[\d.eE+-]*", re.ASCII)
+_MISSING = re.compile(
+    r"[+-]?(nan|inf|infinity)|n/?a|null|none|<na>|#[a-z/0]+[!?]?|-+|", re.IGNORECASE
+)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or is one of the ways to write that there is no number."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not (is_number(cell) or is_missing(cell))
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], may_be_large: bool) -> str:
+    """The decimal mark that these numbers use. Each comes with its line.
+
+    ``1,234`` can be read in two ways. Unless another number settles it, that is an error where
+    numbers may be large.
+    """
+    certain: dict[str, tuple[int, str]] = {}
+    doubtful = None
+    for line, cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        if may_be_large and _EITHER.fullmatch(cell):
+            doubtful = doubtful or (line, cell)
+        elif not _EITHER.fullmatch(cell) and (grouped := _IS_GROUPED.fullmatch(cell)):
+            mark = {".": ",", ",": "."}.get(grouped["group"], "," if "," in cell else ".")
+            certain.setdefault(mark, (line, cell))
+        else:
+            certain.setdefault("," if "," in cell else ".", (line, cell))
+    if len(certain) == 2:
+        (first, point), (second, comma) = certain["."], certain[","]
+        raise ChannelError(
+            f"Line {first} has a decimal point in {point!r}, but line {second} has a decimal comma"
+            f" in {comma!r}; use one of them throughout, or name the --delimiter."
+        )
+    if doubtful and not certain:
+        raise ChannelError(
+            f"Line {doubtful[0]}: {doubtful[1]!r} may be a decimal or a number in the thousands;"
+            " say --decimal point or --decimal comma."
+        )
+    return next(iter(certain), ".")
+
+
+def canonical(cell: str, mark: str) -> str | None:
+    """The same number as exact text in Python's spelling, or ``None`` if it is not one."""
+    if not is_number(cell):
+        return None
+    if mark == "." and _PLAIN.fullmatch(cell) and cell.count(".") < 2:
+        return cell
+    grouped = _IS_GROUPED.fullmatch(cell.lstrip("+-"))
+    if grouped and grouped["group"] != mark:
+        cell = cell.replace(grouped["group"], "")
+    if ("," if mark == "." else ".") in cell or any(
+        part.count(mark) > 1 for part in cell.split("/")
+    ):
+        return None
+    cell = cell.replace(mark, ".").replace(" ", "").lower().replace("d", "e")
+    if not cell.endswith("%"):
+        return cell
+    mantissa, _, exponent = cell[:-1].partition("e")
+    return f"{mantissa}e{int(exponent or 0) - 2}" if len(exponent) < 10 else None
+
+
+def label(cell: str, mark: str) -> int | float | None:
+    """The number that a label spells, if it plainly is one. ``007`` and ``1/2`` are names."""
+    text = canonical(cell, mark)
+    if text is None or len(text) > 24 or re.search(r"^[+-]?0\d|[/%]|[dD]|[eE][+-]?\d{3}", cell):
+        return None
+    value = Decimal(text)
+    if value == value.to_integral_value():
+        return int(value)
+    return float(value) if Decimal(repr(float(value))) == value or len(text) > 17 else None
+
+
+def rounding_allowance(row: Iterable[str], table: Iterable[str]) -> float:
+    """How far the rounding of its printed digits can have moved the sum of a row.
+
+    Trailing zeros are often left out, so the most places and the most significant digits anywhere
+    in the table show how finely the numbers were rounded. One place is a typing slip more often
+    than a rounding, and gets no allowance.
+    """
+
+    def decimals(cells: Iterable[str]) -> list[Decimal]:
+        return [Decimal(cell) for cell in cells if "/" not in cell and len(cell) < 100]
+
+    values = decimals(row)
+    shapes = [value.as_tuple() for value in values + decimals(table)]
+    finest = min((int(shape.exponent) for shape in shapes), default=0)
+    digits = max((len(shape.digits) for shape in shapes), default=0)
+    if finest > -2:
+        return 0.0
+    places = (max(finest, value.adjusted() - digits + 1) if value else finest for value in values)
+    return min(sum(10.0 ** max(min(place, -2), -300) for place in places) / 2, 0.05) + 1e-12

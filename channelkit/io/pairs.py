@@ -1,0 +1,219 @@
+"""From observed pairs of input and output to a channel."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.arithmetic.exact import shorten
+from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.samples import count_pairs, encode
+from channelkit.errors import ChannelError
+from channelkit.io import numbers
+from channelkit.io.cells import Grid, Row, check_hashed, check_width, usual_width
+from channelkit.io.layout import INPUT_NAMES, OUTPUT_NAMES
+from channelkit.io.matrices import labels_of
+from channelkit.io.options import Options, Report
+
+
+def whole_number_pairs(chunks: Iterator[bytes], seen: list[bytes]) -> NDArray[np.int32] | None:
+    """Read a log that holds nothing but pairs of small whole numbers, as fast as it arrives.
+
+    ``None`` if it holds anything else. The chunks that were taken are then in ``seen``.
+    """
+    blocks, rest, delimiter = [], b"", None
+    for chunk in chunks:
+        if not seen and b"," in chunk:
+            delimiter = ","
+        seen.append(chunk)
+        lines, _, rest = (rest + chunk).rpartition(b"\n")
+        if len(rest) > 100 or (block := _block(lines, delimiter)) is None:
+            return None
+        blocks.append(block)
+    last = _block(rest, delimiter)
+    return None if last is None else np.concatenate([*blocks, last])
+
+
+def _block(lines: bytes, delimiter: str | None) -> NDArray[np.int32] | None:
+    if not lines or lines.isspace():
+        return np.empty((0, 2), dtype=np.int32)
+    codes = np.frombuffer(b" " + lines, dtype=np.uint8)
+    digit = codes >= ord("0")
+    padded = (codes[1:-1] == ord("0")) & ~digit[:-2] & digit[2:]  # 007 is a name, and not 7.
+    if lines.translate(None, b"0123456789 \t\r\n,-") or padded.any():
+        return None
+    try:
+        block = np.loadtxt(
+            io.BytesIO(lines), dtype=np.int32, delimiter=delimiter, comments=None, ndmin=2
+        )
+    except (ValueError, OverflowError):
+        return None
+    return block if block.shape[1] == 2 else None
+
+
+def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:
+    """The empirical channel of an array with one pair a row."""
+    if not isinstance(data, np.ndarray) or data.ndim != 2:
+        raise ChannelError("Samples must be a dense array with one pair a row.")
+    first, second = _positions(options, None, data.shape[1])
+    report.add(f"{len(data):,} pairs")
+    return MatrixDMC.from_samples(data[:, first], data[:, second])
+
+
+def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
+    """The empirical channel of a table with one pair a line."""
+    width = usual_width(grid.rows)
+    header, body = _below_header(grid.rows, width, options, report)
+    width = max(width, len(header.cells) if header else 0)
+    chosen = _positions(options, header, width)
+    if not body:
+        raise ChannelError("The file has a header but no samples.")
+    for row in body:
+        # In a wider table, cells that are not used may be empty at the end of a line.
+        if not max(chosen) < len(row.cells) <= width or (
+            grid.delimiter == " " and len(row.cells) < width
+        ):
+            check_width(row, width, header or next(r for r in body if len(r.cells) == width))
+    check_hashed(grid, width, body[0].line)
+    (inputs, x), (outputs, y) = (_column(body, j, grid, report) for j in chosen)
+    if header is not None and len(header.cells) == width:
+        report.add("input {!r}, output {!r}".format(*(header.cells[j] for j in chosen)))
+    report.add(f"{len(body):,} pairs")
+    counts = count_pairs(x, y, (len(inputs), len(outputs)))
+    return MatrixDMC.from_counts(counts, input_labels=inputs, output_labels=outputs)
+
+
+def _below_header(
+    rows: list[Row], width: int, options: Options, report: Report
+) -> tuple[Row | None, list[Row]]:
+    names = [name for name in options.columns or () if not _is_position(name)]
+    start, header = 0, None
+    if names:
+        found = (
+            i for i, row in enumerate(rows[:100]) if all(_find(n, row) is not None for n in names)
+        )
+        if (at := next(found, None)) is None:
+            offered = next((row.cells for row in rows if len(row.cells) >= width), [])
+            raise ChannelError(
+                f"No line names the columns {' and '.join(map(repr, names))}; the first full line"
+                f" has {shorten(', '.join(offered), 200)}."
+            )
+        start, header = at + 1, rows[at]
+    while not names and start < min(len(rows) - 1, 100):
+        row = rows[start]
+        if (
+            len(row.cells) != width
+            and numbers.is_word(row.cells[0])
+            and header is None
+            and _is_new(rows, start)
+        ):
+            start += 1
+        elif len(row.cells) == width and _is_header(rows, start, options, header is not None):
+            start, header = start + 1, row
+        else:
+            break
+    for row in rows[:start]:
+        report.skip(row.line, "header" if row is header else "title")
+    return header, rows[start:]
+
+
+def _is_new(rows: list[Row], i: int) -> bool:
+    """Whether no cell of this row comes again in its column."""
+    cells = rows[i].cells
+    return not any(a == b for row in rows[i + 1 :] for a, b in zip(cells, row.cells, strict=False))
+
+
+def _is_header(rows: list[Row], i: int, options: Options, has_one: bool) -> bool:
+    if options.labels is not None:
+        return options.labels in ("columns", "both") and not has_one
+    cells, rest = rows[i].cells, rows[i + 1 :]
+    if any(map(numbers.is_number, cells)) or not _is_new(rows, i):
+        return False
+    named = any(map(INPUT_NAMES.fullmatch, cells)) and any(map(OUTPUT_NAMES.fullmatch, cells))
+    tail = rest[len(rest) // 2 :][:1000]
+    numeric = any(
+        all(len(r.cells) > j and numbers.is_number(r.cells[j]) for r in tail)
+        for j in range(len(cells))
+    )
+    if named or numeric or has_one:
+        return named or numeric
+    if 2 * len({row.cells[0] for row in rest}) <= len(rest):
+        raise ChannelError(
+            f"Line {rows[i].line} may be a header or a sample; say --labels columns if it names the"
+            " columns, or --labels none if it is a sample."
+        )
+    return False
+
+
+def _is_position(name: str | int) -> bool:
+    return isinstance(name, int) or (name.isascii() and name.isdigit() and len(name) < 10)
+
+
+def _find(name: Any, header: Row) -> int | None:
+    for key in (str, str.casefold):
+        cells = list(map(key, header.cells))
+        if cells.count(key(name)) > 1:
+            raise ChannelError(
+                f"Line {header.line} has two columns called {name!r}; give --columns as numbers."
+            )
+        if key(name) in cells:
+            return cells.index(key(name))
+    return None
+
+
+def _positions(options: Options, header: Row | None, width: int) -> tuple[int, int]:
+    """Where the input and the output stand, counted from 0."""
+    if options.columns is not None:
+        first, second = (
+            int(name) - 1 if _is_position(name) else header and _find(name, header)
+            for name in options.columns
+        )
+        if not (
+            isinstance(first, int)
+            and isinstance(second, int)
+            and min(first, second) >= 0
+            and max(first, second) < width
+        ):
+            raise ChannelError(f"--columns must pick from the {width} columns, which count from 1.")
+        if header is not None and len(header.cells) < width:
+            raise ChannelError(f"Line {header.line} names fewer columns than the samples have.")
+        return first, second
+    names = header.cells if header else []
+    if width == 2 or (width == 3 and names and not names[0]):  # pandas writes its index first.
+        swapped = (
+            bool(names) and INPUT_NAMES.fullmatch(names[-1]) and OUTPUT_NAMES.fullmatch(names[-2])
+        )
+        return (width - 1, width - 2) if swapped else (width - 2, width - 1)
+    raise ChannelError(
+        f"The table has {width} column{'s' * (width > 1)} where samples have two; "
+        + ("name the --delimiter." if width == 1 else "pick them with --columns INPUT OUTPUT.")
+    )
+
+
+def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[Any], NDArray[Any]]:
+    """A column's distinct labels and each sample's code. ``1`` and ``1.0`` are one number."""
+    texts, codes = encode([row.cells[j] for row in body], "label")
+    others = [text for text in texts if not numbers.is_number(text)]
+
+    def line(text: str) -> int:
+        return body[int(np.argmax(codes == texts.index(text)))].line
+
+    # Among numbers NA is a hole in the data. Among words it may be a word.
+    holes = [text for text in others if numbers.is_missing(text)]
+    for text in holes if len(holes) == len(others) < len(texts) else [t for t in holes if not t]:
+        raise ChannelError(
+            f"Line {line(text)}, column {j + 1} has no value ({text!r}); remove the line."
+        )
+    if 0 < len(others) < len(texts):
+        report.add(
+            f"column {j + 1} holds numbers and also words, such as {shorten(others[0])!r} in line {line(others[0])}"
+        )
+    mark = grid.decimal or ("," if any("," in text for text in texts) else ".")
+    labels = labels_of(texts, mark)
+    # 1.000 and 1 may be a thousand and one, so such labels are never merged on a guess.
+    if len(set(labels)) < len(labels) and grid.decimal is None and grid.delimiter != ",":
+        numbers.decimal_mark(((line(text), text) for text in texts[:1000]), True)
+    labels, merged = encode(labels, "label")
+    return labels, merged[codes]

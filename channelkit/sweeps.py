@@ -1,0 +1,164 @@
+"""Many capacities at once, in this process or on any executor."""
+
+import collections
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any
+
+import attrs
+
+from channelkit._support import positive_number
+from channelkit.bounds.units import checked_unit
+from channelkit.channels.base import Channel
+from channelkit.channels.matrix import MatrixDMC
+from channelkit.constraints import AverageCost, as_constraints
+from channelkit.errors import ConvergenceWarning
+from channelkit.result import Result
+from channelkit.solver import DEFAULT_SOLVER, Constraints, Solver
+from channelkit.solving.run import Callback
+
+Job = tuple[Any, tuple[AverageCost, ...]]
+Outcome = tuple[Result, str | None]
+
+_MOST_PENDING = 1024
+
+
+@attrs.frozen
+class Failure:
+    """Stands in a sweep for a channel that raised an error. It has no bounds.
+
+    Attributes:
+        index: The channel's position in the sweep, from 0.
+        error: What it raised.
+    """
+
+    index: int
+    error: BaseException
+
+    @property
+    def converged(self) -> bool:
+        """Always ``False``, so that one test sorts out all that needs a second look."""
+        return False
+
+    def __str__(self) -> str:
+        return f"Channel {self.index} of the sweep failed with {type(self.error).__name__}: {self.error}"
+
+
+def sweep(
+    channels: Iterable[Any],
+    executor: Executor | None = None,
+    *,
+    constraints: Constraints = (),
+    solver: Solver | None = None,
+    tol: float = 1e-9,
+    unit: str = "bits",
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
+) -> Iterator[Result | Failure]:
+    """Yield each channel's result, in order. A channel that fails gives a :class:`Failure`.
+
+    Args:
+        channels: Anything that :func:`capacity` takes, one after another.
+        executor: Any ``concurrent.futures.Executor``, such as a process pool or Dask's
+            ``client.get_executor()``. By default the work is done here, as results are asked for.
+        solver: The strategies to use.
+
+    The other keywords are those of :func:`capacity`, and apply to each channel.
+
+    Warns:
+        ConvergenceWarning: For each channel that failed or did not converge.
+
+    >>> import channelkit as ck
+    >>> [round(r.lower, 6) for r in ck.sweep(ck.binary_erasure(e) for e in (0.1, 0.5))]
+    [0.9, 0.5]
+    """
+    shared = as_constraints(constraints)
+    options = positive_number(tol, "tol"), checked_unit(unit), max_seconds, callback
+    return run_jobs(((channel, shared) for channel in channels), executor, solver, options)
+
+
+def capacity_cost_curve(
+    channel: Any,
+    cost: Any,
+    budgets: Iterable[Any],
+    executor: Executor | None = None,
+    *,
+    constraints: Constraints = (),
+    solver: Solver | None = None,
+    tol: float = 1e-9,
+    unit: str = "bits",
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
+) -> Iterator[Result | Failure]:
+    """Yield the capacity under each budget for one cost, as :func:`sweep` does.
+
+    Args:
+        cost: A vector or a function of ``x``; or ``AverageCost.mean`` or ``AverageCost.power``; or
+            an :class:`AverageCost`, whose budget is replaced.
+        constraints: Further constraints, the same at every budget. They come after the varied one.
+
+    >>> import channelkit as ck
+    >>> curve = ck.capacity_cost_curve([[1, 0], [0, 1]], [0, 1], budgets=[0, 0.11, 0.5])
+    >>> [round(r.upper, 3) for r in curve]
+    [0.0, 0.5, 1.0]
+    """
+    if any(cost == named for named in (AverageCost.mean, AverageCost.power) if callable(cost)):
+        cost = cost(0)
+    varied = cost if isinstance(cost, AverageCost) else AverageCost(cost, 0)
+    channel = channel if isinstance(channel, Channel) else MatrixDMC(channel)
+    shared = as_constraints(constraints)
+    jobs = [(channel, (attrs.evolve(varied, budget=budget), *shared)) for budget in budgets]
+    options = positive_number(tol, "tol"), checked_unit(unit), max_seconds, callback
+    return run_jobs(jobs, executor, solver, options)
+
+
+def _solve(solver: Solver, job: Job, options: tuple[Any, ...]) -> Outcome:
+    return solver._solve(*job, *options)
+
+
+def run_jobs(
+    jobs: Iterable[Job], executor: Executor | None, solver: Solver | None, options: tuple[Any, ...]
+) -> Iterator[Result | Failure]:
+    """Keep the executor fed, and hand on the outcomes in order. Warnings are raised here."""
+    pending: collections.deque[Future[Outcome]] = collections.deque()
+    remaining, index, broken = iter(jobs), 0, None
+    try:
+        while True:
+            while broken is None and len(pending) < (_MOST_PENDING if executor else 1):
+                try:
+                    job = next(remaining)
+                except Exception as error:  # What was submitted before it is still delivered.
+                    broken = error
+                else:
+                    pending.append(_submit(executor, solver or DEFAULT_SOLVER, job, options))
+            if not pending:
+                break
+            outcome: Result | Failure
+            try:
+                outcome, warning = pending.popleft().result()
+            except Exception as error:
+                outcome = Failure(index, error)
+                warning = str(outcome)
+            if warning is not None:
+                warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+            yield outcome
+            index += 1
+    finally:
+        for future in pending:
+            future.cancel()
+    if broken is not None and not isinstance(broken, StopIteration):
+        raise broken
+
+
+def _submit(
+    executor: Executor | None, solver: Solver, job: Job, options: tuple[Any, ...]
+) -> Future[Outcome]:
+    future: Future[Outcome] = Future()
+    try:
+        if executor is not None:
+            return executor.submit(_solve, solver, job, options)
+        future.set_result(_solve(solver, job, options))
+    except Exception as error:
+        future.set_exception(error)
+    return future
