@@ -8,10 +8,12 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import attrs
 
 from channelkit.errors import ChannelError
 
@@ -58,9 +60,24 @@ def positive_number(value: Any, name: str) -> float:
     return float(value)
 
 
-def count_option(name: str, least: int = 1, most: float = math.inf) -> Callable[[Any], Any]:
-    """An attrs converter for a whole-number option."""
-    return lambda value: whole_number(value, name, least, most)
+def count_field(
+    name: str, default: Any = attrs.NOTHING, least: int = 1, most: float = math.inf
+) -> Any:
+    """An attrs field for a whole number. It may be ``None`` if that is its default."""
+
+    def converted(value: Any) -> int | None:
+        return None if value is None is default else whole_number(value, name, least, most)
+
+    return attrs.field(default=default, converter=converted)
+
+
+def positive_field(name: str) -> Any:
+    """An attrs field for a positive number that may be left out."""
+
+    def converted(value: Any) -> float | None:
+        return None if value is None else positive_number(value, name)
+
+    return attrs.field(default=None, converter=converted)
 
 
 def optional_import(module: str, extra: str, purpose: str) -> ModuleType:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit._support import positive_number
+from channelkit._support import positive_field
 from channelkit.arithmetic.exact import Exact, parameter
 from channelkit.errors import ChannelError
 
@@ -40,6 +40,14 @@ def _cost(cost: Any) -> Any:
     return values
 
 
+def _comparable(cost: Any) -> Any:
+    return cost if callable(cost) else tuple(cost)
+
+
+def _budget(value: Any) -> Exact:
+    return parameter(value, "The budget")
+
+
 @attrs.frozen
 class AverageCost:
     """The constraint ``E[cost(X)] <= budget``.
@@ -59,13 +67,9 @@ class AverageCost:
     (0.08476, array([0.875, 0.125]))
     """
 
-    cost: Any = attrs.field(converter=_cost, eq=lambda c: c if callable(c) else tuple(c))
-    budget: Exact = attrs.field(converter=lambda value: parameter(value, "The budget"))
-    lipschitz: float | None = attrs.field(
-        default=None,
-        kw_only=True,
-        converter=lambda value: None if value is None else positive_number(value, "lipschitz"),
-    )
+    cost: Any = attrs.field(converter=_cost, eq=_comparable)
+    budget: Exact = attrs.field(converter=_budget)
+    lipschitz: float | None = positive_field("lipschitz")
 
     @classmethod
     def mean(cls, budget: Any) -> "AverageCost":

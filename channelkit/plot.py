@@ -54,6 +54,7 @@ def _scores(result: Result) -> tuple[Any, Any, bool]:
     """Inputs, their scores in nats, and whether the inputs form a continuum."""
     channel, witness = result.channel, result.witness
     q, continuous = witness.output_weights, False
+    x: Any
     if isinstance(channel, MatrixDMC):
         x, excess = np.arange(channel.shape[0]), matrix_costs(channel, result.constraints).excess
         divergences = FiniteProblem(channel._current_rows(), excess).divergences(q)
@@ -79,7 +80,7 @@ def score(result: Result, ax: Any = None) -> Any:
     """The input distribution under its score, which shows why that input is optimal.
 
     The score of ``x`` is its divergence from the output distribution, less the price of its cost.
-    An input is optimal when its score never passes the capacity, and meets it wherever there is mass.
+    An input is optimal when the score never passes the capacity, and meets it where there is mass.
     """
     ax = _axes(ax)
     x, scores, continuous = _scores(result)
@@ -95,6 +96,7 @@ def score(result: Result, ax: Any = None) -> Any:
     depth = min(result.upper - scores.min(), 2 * result.upper) or 1.0
     depth = max(depth, 1e-6)
     ax.set_ylim(result.upper - 1.75 * depth, result.upper + 0.3 * depth)
+    ax.set_yticks([y for y in ax.get_yticks() if -1.05 <= (y - result.upper) / depth <= 0.3])
     ax.set(xlabel="input", ylabel=f"score ({result.unit})")
     used = result.input.probabilities > 1e-9
     points, masses = result.input.points[used], result.input.probabilities[used]

@@ -26,7 +26,7 @@ Constraints = Iterable[AverageCost] | AverageCost | None
 
 _ADVICE = {
     Stop.TIME: "Raise max_seconds or tol",
-    Stop.OPTIMIZER: "Raise its max_iterations or tol; InteriorPoint reaches the narrowest intervals",
+    Stop.OPTIMIZER: "Raise its max_iterations or tol; InteriorPoint gives the narrowest intervals",
     Stop.PRECISION: "Raise tol, or pass the result to ck.certify for more digits",
     Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
     Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
@@ -85,7 +85,7 @@ class Solver:
         max_seconds: float | None = None,
         callback: Callback | None = None,
     ) -> Result:
-        """Enclose the capacity with these strategies. The arguments are those of :func:`capacity`."""
+        """Enclose the capacity with these strategies. See :func:`capacity` for the arguments."""
         return _warned(*self._solve(channel, constraints, tol, unit, max_seconds, callback))
 
     def _solve(

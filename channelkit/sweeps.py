@@ -42,7 +42,7 @@ class Failure:
         return False
 
     def __str__(self) -> str:
-        return f"Channel {self.index} of the sweep failed with {type(self.error).__name__}: {self.error}"
+        return f"Channel {self.index} of the sweep raised {type(self.error).__name__}: {self.error}"
 
 
 def sweep(

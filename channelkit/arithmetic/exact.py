@@ -64,8 +64,16 @@ def exact(value: Any, name: str = "The value") -> Exact:
 def parameter(value: Any, name: str) -> Exact:
     """Like :func:`exact`, for a number that also has to fit a float."""
     number = exact(value, name)
-    if abs(number) > 1e300:
+    if not -1e300 <= number <= 1e300:
         raise ChannelError(f"{name} is too large for float64: {shorten(repr(value))}.")
+    return number
+
+
+def not_negative(value: Any, name: str) -> Exact:
+    """An exact parameter that is at least zero."""
+    number = parameter(value, name)
+    if number < 0:
+        raise ChannelError(f"{name} must not be negative, but it is {value}.")
     return number
 
 

@@ -17,7 +17,7 @@ End = Fraction | float
 """The end of a cell: a rational, or an infinite float."""
 
 FLOAT_ERROR = 1e-13
-"""How far a function that takes only floats is trusted to be from the truth, relative to its size."""
+"""The relative error within which a function that takes only floats is trusted."""
 
 
 def is_infinite(end: Any) -> bool:

@@ -66,7 +66,7 @@ def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
     if isinstance(inputs, FiniteSet):
         scores = [(score.at(x), Fraction(x)) for x in inputs.points]
         return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
-    search = _Search(score, sorted(set(map(Fraction, anchors))), goal)
+    search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
     for low, high in _first_cells(inputs, search.anchors):
         if goal.deadline.passed:
             return Supremum(INFINITY, [])
@@ -144,7 +144,7 @@ class _Search:
         """Where to split a cell; nowhere if the arithmetic could not tell the parts apart."""
         low, high, anchor = cell.low, cell.high, cell.anchor
         if is_infinite(low) or is_infinite(high):
-            step = max(abs(anchor), 1) * (1 if is_infinite(high) else -1)
+            step = max(abs(anchor), Fraction(1)) * (1 if is_infinite(high) else -1)
             return [anchor + step] if abs(anchor) < _FARTHEST else []
         size = max(abs(Fraction(low)), abs(Fraction(high)), Fraction(1, 2 ** (9 * ctx.prec)))
         if (high - low) * 2 ** (ctx.prec - 8) < size:
@@ -153,7 +153,7 @@ class _Search:
             return [anchor]
         # Keep the anchor inside a part, and cut only the sides that are long.
         longest = max(anchor - low, high - anchor)
-        ends = (end for end in (low, high) if 2 * abs(end - anchor) > longest)
+        ends = (end for end in (low, high) if 2 * abs(Fraction(end) - anchor) > longest)
         return [Fraction(anchor + end) / 2 for end in ends]
 
     def hopeless(self) -> bool:

@@ -31,7 +31,7 @@ def information(weights: Sequence[Exact], rows: Iterable[Row], M: int) -> tuple[
 
     No output's share is negative (the log-sum inequality), so leaving some out only lowers it.
     """
-    total = sum(map(Fraction, weights))
+    total = sum(Fraction(weight) for weight in weights)
     output, value = [ZERO] * M, ZERO
     for weight, (outputs, entries) in zip(weights, rows, strict=True):
         mass = ball(Fraction(weight) / total)

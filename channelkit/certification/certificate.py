@@ -81,7 +81,8 @@ class Certificate:
             f"{names.get(cost_name(c) or '', f'E[cost {k}]')} <= {document.number_text(c.budget)}"
             for k, c in enumerate(self.constraints)
         ]
+        under = " under " + " and ".join(limits) if limits else ""
         return (
-            f"The capacity of {subject}{' under ' if limits else ''}{' and '.join(limits)} lies in\n"
+            f"The capacity of {subject}{under} lies in\n"
             f"  [{self.lower_decimal},\n   {self.upper_decimal}] {self.unit}."
         )

@@ -62,7 +62,8 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
     goal = width / 10**5
     with proving(places, max_seconds) as deadline:
         model = _model(result, places, goal, deadline)
-        witness, joining = result.witness, []
+        witness = result.witness
+        joining: list[Any] = []
         if result.gap > 2e-9 or len(witness.points) > model.M + model.K + 1:
             witness = DEFAULT_SOLVER._solve(channel, constraints, max_seconds=max_seconds)[
                 0
@@ -95,7 +96,7 @@ def _outputs(law: Law, goal: Fraction) -> int:
     M = law.outputs_for(goal)
     if M is None:
         raise CertificateError(
-            f"The tail bound {law.name}.R_k(M, 1) is still {float(law.tail(MAX_OUTPUTS)):.2g} at the"
+            f"The bound {law.name}.R_k(M, 1) is still {float(law.tail(MAX_OUTPUTS)):.2g} at the"
             f" limit of {MAX_OUTPUTS:,} outputs. Ask for fewer digits; past about 290, R_k must"
             " return a Fraction, as floats underflow."
         )
@@ -119,7 +120,9 @@ def _stated(claim: Claim, lower: arb, upper: arb, unit: str, assumptions: list[s
         raise CertificateError("No finite upper bound could be proved.")
     size, margin = nats_per_unit(unit), 8 * resolution(claim.places)
     return Certificate(
-        lower_decimal=decimal_below(max(-fraction_above(-lower / size) - margin, 0), claim.places),
+        lower_decimal=decimal_below(
+            max(-fraction_above(-lower / size) - margin, Fraction(0)), claim.places
+        ),
         upper_decimal=decimal_above(fraction_above(upper / size) + margin, claim.places),
         unit=unit,
         channel=claim.channel,
@@ -190,7 +193,7 @@ def _own_input(channel: Channel, probabilities: Sequence[Any], points: Any) -> t
     weights = [Fraction(parameter(p, "A probability")) for p in probabilities]
     if len(where) != len(weights):
         raise ChannelError(f"There are {len(weights)} probabilities for {len(where)} inputs.")
-    if min(weights, default=0) < 0 or abs(sum(weights) - 1) > 0.01:
+    if any(weight < 0 for weight in weights) or not 0.99 <= sum(weights) <= 1.01:
         raise ChannelError("The probabilities must be at least 0 and sum to 1.")
     for x in where:
         if x not in inputs:

@@ -143,7 +143,7 @@ class LawProof:
         return max(value, ZERO), output
 
     def upper(self, target: arb | None) -> Supremum:
-        """At least the capacity, in nats: at most ``target`` if it can be, else as low as it can."""
+        """At least the capacity, in nats: at most ``target``, or without one as low as it can."""
         goal = Goal(
             MINUS_INFINITY if target is None else target,
             self._slack,
@@ -166,9 +166,9 @@ def check_work(M: int, points: int, places: int) -> None:
     """Refuse a proof that would not end."""
     if M * places > MAX_OUTPUT_PLACES or M * points > MAX_ENTRIES:
         raise CertificateError(
-            f"{M:,} outputs with {points:,} inputs at {places:,} places is too much work: the limits"
-            f" are {MAX_OUTPUT_PLACES:,} for outputs times places and {MAX_ENTRIES:,} for outputs"
-            " times inputs."
+            f"{M:,} outputs with {points:,} inputs at {places:,} places is too much work: the"
+            f" limits are {MAX_OUTPUT_PLACES:,} for outputs times places and {MAX_ENTRIES:,} for"
+            " outputs times inputs."
         )
 
 

@@ -102,7 +102,7 @@ def _same(first: Channel, second: Channel) -> bool:
 
     def normalised(channel: MatrixDMC, i: int) -> Any:
         columns, values = channel._exact_row(i)
-        total = sum(map(Fraction, values))
+        total = sum(Fraction(value) for value in values)
         return columns, [Fraction(value) / total for value in values]
 
     return first.shape == second.shape and all(

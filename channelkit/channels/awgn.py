@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from channelkit import math as ckmath
 from channelkit._support import whole_number
-from channelkit.arithmetic.exact import Exact, parameter
+from channelkit.arithmetic.exact import Exact, not_negative, parameter
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel
-from channelkit.channels.poisson import not_negative
 from channelkit.errors import ChannelError
 
 
@@ -39,6 +38,14 @@ def _positive(value: Any, name: str) -> Exact:
     return number
 
 
+def _sigma(value: Any) -> Exact:
+    return _positive(value, "sigma")
+
+
+def _peak(value: Any) -> Exact | None:
+    return None if value is None else not_negative(value, "peak")
+
+
 @attrs.frozen
 class QuantizedAWGN(Channel):
     """The output is the bin in which ``x + noise`` falls, with noise normal of deviation ``sigma``.
@@ -56,14 +63,12 @@ class QuantizedAWGN(Channel):
     """
 
     thresholds: tuple[Exact, ...] = attrs.field(converter=_thresholds)
-    sigma: Exact = attrs.field(default=1, converter=lambda value: _positive(value, "sigma"))
-    peak: Exact | None = attrs.field(
-        default=None, converter=lambda value: None if value is None else not_negative(value, "peak")
-    )
+    sigma: Exact = attrs.field(default=1, converter=_sigma)
+    peak: Exact | None = attrs.field(default=None, converter=_peak)
 
     @classmethod
     def uniform(cls, bits: int, step: Any, sigma: Any = 1, peak: Any = None) -> "QuantizedAWGN":
-        """A converter with ``2**bits`` bins, whose thresholds are ``step`` apart and centred on 0."""
+        """A converter with ``2**bits`` bins, with thresholds ``step`` apart around 0."""
         half = 2 ** (whole_number(bits, "bits", 1, 17) - 1)
         width = Fraction(_positive(step, "step"))
         return cls([i * width for i in range(1 - half, half)], sigma, peak)

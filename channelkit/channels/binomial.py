@@ -10,7 +10,7 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from channelkit import math as ckmath
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.channels.poisson import log_factorial
@@ -26,7 +26,7 @@ class BinomialChannel(Channel):
     True
     """
 
-    n: int = attrs.field(converter=count_option("n", 0, MAX_OUTPUTS - 1))
+    n: int = count_field("n", least=0, most=MAX_OUTPUTS - 1)
 
     @property
     def inputs(self) -> Interval:

@@ -61,7 +61,7 @@ def steepest_slope(law: Law) -> float:
     slope = math.inf
     with precision(_BITS):
         if isinstance(law.inputs, FiniteSet):
-            points = sorted(set(map(Fraction, law.inputs.points)))
+            points = sorted({Fraction(x) for x in law.inputs.points})
             rows = [law.balls(x, M) for x in points] if M else []
             slopes = (
                 upper_float(abs(v - w) / ball(b - a))

@@ -24,7 +24,7 @@ from channelkit.errors import ChannelError
 
 
 class MatrixDMC(Channel):
-    """A channel with finitely many inputs and outputs: ``W[x][y]`` is the chance of ``y`` given ``x``.
+    """A finite channel, in which ``W[x][y]`` is the probability of ``y`` given ``x``.
 
     Args:
         W: A nested sequence, an array of any real type, a ``scipy.sparse`` matrix or a pandas

@@ -19,18 +19,17 @@ from channelkit.arithmetic.balls import (
     precision,
     upper_float,
 )
-from channelkit.arithmetic.exact import Exact, parameter
+from channelkit.arithmetic.exact import Exact, not_negative
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import Channel
-from channelkit.errors import ChannelError
 
 
-def not_negative(value: Any, name: str) -> Exact:
-    """An exact parameter that is at least zero."""
-    number = parameter(value, name)
-    if number < 0:
-        raise ChannelError(f"{name} must not be negative, but it is {value}.")
-    return number
+def _peak(value: Any) -> Exact:
+    return not_negative(value, "peak")
+
+
+def _dark_current(value: Any) -> Exact:
+    return not_negative(value, "dark_current")
 
 
 @functools.lru_cache(maxsize=2**17)
@@ -41,9 +40,10 @@ def log_factorial(y: int, bits: int) -> arb:
 
 @attrs.frozen
 class PoissonChannel(Channel):
-    """Photon counting: the output is Poisson with mean ``x + dark_current``, for ``0 <= x <= peak``.
+    """Photon counting: the output is Poisson with mean ``x + dark_current``.
 
-    Text and ``Fraction`` parameters are exact, so ``peak="0.1"`` is one tenth.
+    Inputs lie in ``[0, peak]``. Text and ``Fraction`` parameters are exact, so ``peak="0.1"`` is
+    one tenth.
 
     >>> import channelkit as ck
     >>> result = ck.capacity(ck.PoissonChannel(peak=10, dark_current=1))
@@ -51,10 +51,8 @@ class PoissonChannel(Channel):
     (1.0572348, array([ 0.    ,  3.7089, 10.    ]))
     """
 
-    peak: Exact = attrs.field(converter=lambda value: not_negative(value, "peak"))
-    dark_current: Exact = attrs.field(
-        default=0, converter=lambda value: not_negative(value, "dark_current")
-    )
+    peak: Exact = attrs.field(converter=_peak)
+    dark_current: Exact = attrs.field(default=0, converter=_dark_current)
 
     @property
     def inputs(self) -> Interval:

@@ -17,7 +17,7 @@ COPY_LIMIT = 2**18
 
 
 _HINTS = {
-    "transposed": "every column sums to 1, so the matrix looks transposed: rows are inputs, pass W.T",
+    "transposed": "every column sums to 1, so the matrix looks transposed (rows are inputs)",
     "counts": "the entries are whole numbers, so if they are counts use MatrixDMC.from_counts",
     "unscaled": "if the rows only need scaling, MatrixDMC.from_counts divides them by their sums",
 }

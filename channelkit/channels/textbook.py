@@ -19,7 +19,7 @@ def _probability(value: Any, name: str) -> Fraction:
 
 
 def binary_symmetric(crossover: Any) -> MatrixDMC:
-    """A bit that is flipped with probability ``crossover``. The capacity is ``1 - H(crossover)``."""
+    """A bit, flipped with probability ``crossover``. The capacity is ``1 - H(crossover)``."""
     return q_ary_symmetric(2, _probability(crossover, "crossover"))
 
 

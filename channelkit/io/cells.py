@@ -1,6 +1,7 @@
 """From text to rows of cells."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -37,7 +38,8 @@ class Grid(NamedTuple):
 def split(text: str, options: Options, report: Report) -> Grid:
     """Drop comments and blank lines, find the delimiter, and split the rest."""
     check_size(text.count("\n"), MAX_CELLS, "lines")
-    delimiter, lines, hashed = options.delimiter, [], []
+    delimiter, hashed = options.delimiter, []
+    lines: list[tuple[int, str]] = []
     has_hash = options.comments and "#" in text
     for number, line in enumerate(text.rstrip().split("\n"), start=1):
         stripped = line.strip()
@@ -67,7 +69,7 @@ def split(text: str, options: Options, report: Report) -> Grid:
     names = {mark: name for name, mark in DELIMITERS.items()}
     report.add(f"{names.get(delimiter, repr(delimiter))}-separated")
     indents = [(number, len(line) - len(line.lstrip())) for number, line in lines[:100]]
-    overhang = frozenset(a[0] for a, b in zip(indents, indents[1:], strict=False) if a[1] > b[1])
+    overhang = frozenset(a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1])
     rows = _rows(lines, delimiter)
     return Grid(
         trimmed(rows, report), _rows(hashed, delimiter), delimiter, options.decimal, overhang
@@ -161,7 +163,8 @@ def check_width(row: Row, width: int, model: Row) -> None:
         raise ChannelError(
             f"The table is ragged: line {row.line} has {len(row.cells)} cells where line"
             f" {model.line} has {width}, so column {min(len(row.cells), width) + 1} is incomplete;"
-            " write 0 in an empty cell, start a remark with #, or use --skip, --delimiter or --labels."
+            " write 0 in an empty cell, start a remark with #, or use --skip, --delimiter"
+            " or --labels."
         )
 
 

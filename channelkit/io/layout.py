@@ -145,8 +145,8 @@ def _is_header(first: Row, rest: list[Row], width: int, grid: Grid, options: Opt
     if doubtful:
         flags = ("both", "rows") if is_word(corner) else ("columns", "none")
         raise ChannelError(
-            f"Line {first.line} may be data or may number the columns; say --labels {flags[0]} if it"
-            f" holds labels, or --labels {flags[1]} if it is data."
+            f"Line {first.line} may be data or may number the columns; say --labels {flags[0]} if"
+            f" it holds labels, or --labels {flags[1]} if it is data."
         )
     return False
 

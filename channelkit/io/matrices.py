@@ -103,13 +103,16 @@ def _from_text(
     off = np.flatnonzero(misses > sum_tolerance(sums.dtype))
     if not options.counts and len(off):
         sample = entries[:50, :50].ravel().tolist()
-        wrong = (i for i in off if misses[i] > numbers.rounding_allowance(entries[i], sample))
+        wrong = (
+            i for i in off.tolist() if misses[i] > numbers.rounding_allowance(entries[i], sample)
+        )
         if (i := next(wrong, None)) is None:
             return MatrixDMC._scaled(entries, *labels)._with_note(
                 f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
                 f" rounding of their printed digits, up to {misses.max():.2g}, and were normalised."
             )
-        return build(entries, options, lambda _: (places[i], sums[i]), *labels)
+        fault = places[i], float(sums[i])
+        return build(entries, options, lambda _: fault, *labels)
     for i in np.flatnonzero(sums == 0)[:1]:
         raise ChannelError(
             f"All counts in {places[i]} are 0, so that input has no distribution; remove it."
@@ -131,7 +134,7 @@ def build(
     input_labels: Any = None,
     output_labels: Any = None,
 ) -> MatrixDMC:
-    """Make the channel. A sum that is not 1 is reported in the file's terms, with the flag for it."""
+    """Make the channel. A sum that is not 1 is reported in the file's terms."""
     make = MatrixDMC.from_counts if options.counts else MatrixDMC
     try:
         return make(data, input_labels=input_labels, output_labels=output_labels)
@@ -141,8 +144,8 @@ def build(
         place, total = locate(error)
         other = "rows" if options.inputs == "columns" else "columns"
         hint = {
-            "transposed": f"the {other} sum to 1, so the matrix looks transposed: say --inputs {other}",
-            "counts": "the entries are whole numbers: say --counts for counts, or --samples for pairs",
+            "transposed": f"the {other} sum to 1, so it looks transposed: say --inputs {other}",
+            "counts": "the entries are whole numbers: say --counts, or --samples for pairs",
             "unscaled": "say --counts to scale the rows, or --labels if numbers serve as labels",
         }[error.looks]
         raise ChannelError(f"The sum of {place} is {total:.10g}, not 1; {hint}.") from None

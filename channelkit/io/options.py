@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.errors import ChannelError
 
 MAX_TEXT_BYTES = 2**29
@@ -15,7 +15,7 @@ MAX_CELLS = 5 * 10**7
 """The most cells of a text table or a sheet, and the most rows or columns of a sparse file."""
 
 MAX_ARRAY_BYTES = 2**33
-"""The largest array that is loaded into memory. A plain ``.npy`` file is mapped, and has no limit."""
+"""The largest array that is loaded into memory. A plain ``.npy`` file is mapped instead."""
 
 DELIMITERS = {"semicolon": ";", "tab": "\t", "pipe": "|", "comma": ",", "space": " "}
 
@@ -43,7 +43,7 @@ class Options:
     delimiter: str | None = _choice("delimiter", DELIMITERS)
     decimal: str | None = _choice("decimal", {"point": ".", "comma": ","})
     encoding: str | None = None
-    skip: int = attrs.field(default=0, converter=count_option("skip", 0))
+    skip: int = count_field("skip", 0, 0)
     comments: bool = True
     name: str | None = None
 

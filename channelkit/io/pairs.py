@@ -208,7 +208,8 @@ def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[A
         )
     if 0 < len(others) < len(texts):
         report.add(
-            f"column {j + 1} holds numbers and also words, such as {shorten(others[0])!r} in line {line(others[0])}"
+            f"column {j + 1} holds numbers and also words, such as {shorten(others[0])!r}"
+            f" in line {line(others[0])}"
         )
     mark = grid.decimal or ("," if any("," in text for text in texts) else ".")
     labels = labels_of(texts, mark)

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from channelkit._support import count_option
+from channelkit._support import count_field, positive_field
 from channelkit.channels.rows import TINY, Vector
 from channelkit.optimizers.base import Optimizer
 from channelkit.optimizers.dual import softmin, without_zeros
-from channelkit.optimizers.fast_gradient import optional_positive
 from channelkit.reduction.problem import FiniteProblem, Proposal
 from channelkit.smoothers.base import Smoothed, Smoother
 from channelkit.smoothers.entropy import EntropySmoother
@@ -30,8 +29,8 @@ class AdaptiveFastGradient(Optimizer):
         smoother: :class:`EntropySmoother` by default.
     """
 
-    perturbation: float | None = optional_positive("perturbation")
-    max_iterations: int = attrs.field(default=100_000, converter=count_option("max_iterations"))
+    perturbation: float | None = positive_field("perturbation")
+    max_iterations: int = count_field("max_iterations", 100_000)
     smoother: Smoother = attrs.field(factory=EntropySmoother)
 
     def with_smoother(self, smoother: Smoother) -> "AdaptiveFastGradient":

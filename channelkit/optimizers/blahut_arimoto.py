@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.optimizers.base import Optimizer
 from channelkit.reduction.problem import FiniteProblem, Proposal
 from channelkit.smoothers.entropy import EntropySmoother
@@ -22,7 +22,7 @@ class BlahutArimoto(Optimizer):
         max_iterations: The most steps to take.
     """
 
-    max_iterations: int = attrs.field(default=100_000, converter=count_option("max_iterations"))
+    max_iterations: int = count_field("max_iterations", 100_000)
 
     def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
         tilt, p, mu = EntropySmoother(), problem.weights, None

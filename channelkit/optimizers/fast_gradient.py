@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from channelkit import theory
-from channelkit._support import count_option, positive_number
+from channelkit._support import count_field, positive_field
 from channelkit.channels.rows import Vector
 from channelkit.errors import ChannelError
 from channelkit.optimizers.base import Optimizer
@@ -19,18 +19,6 @@ from channelkit.smoothers.entropy import EntropySmoother
 
 _LN2 = math.log(2)
 _DEFAULT_CAP = 500_000
-
-
-def optional_positive(name: str) -> Any:
-    """An attrs field for a positive number that may be left out."""
-    return attrs.field(
-        default=None,
-        converter=lambda value: None if value is None else positive_number(value, name),
-    )
-
-
-def _optional_count(name: str) -> Any:
-    return attrs.field(default=None, converter=attrs.converters.optional(count_option(name)))
 
 
 @attrs.frozen(kw_only=True)
@@ -52,10 +40,10 @@ class FastGradient(Optimizer):
     """
 
     stop: Literal["gap", "a_priori"] = attrs.field(default="gap")
-    steps: int | None = _optional_count("steps")
-    nu: float | None = optional_positive("nu")
-    perturbation: float | None = optional_positive("perturbation")
-    max_iterations: int | None = _optional_count("max_iterations")
+    steps: int | None = count_field("steps", None)
+    nu: float | None = positive_field("nu")
+    perturbation: float | None = positive_field("perturbation")
+    max_iterations: int | None = count_field("max_iterations", None)
     smoother: Smoother = attrs.field(factory=EntropySmoother)
 
     @stop.validator

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.bounds.costs import CostTable
 from channelkit.channels.rows import Vector
 from channelkit.optimizers.base import Optimizer
@@ -35,7 +35,7 @@ class InteriorPoint(Optimizer):
         max_iterations: The most Newton steps to take.
     """
 
-    max_iterations: int = attrs.field(default=2000, converter=count_option("max_iterations"))
+    max_iterations: int = count_field("max_iterations", 2000)
 
     def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
         chosen = _WorkingSet(problem)

@@ -51,7 +51,7 @@ class Face:
             weights = whole.weights[self._index]
             self.problem = FiniteProblem(
                 _Subset(whole._rows, self._index),
-                whole.excess[np.ix_(self._kept, self._index)],
+                whole.excess[self._kept][:, self._index],
                 weights / weights.sum(),
             )
 

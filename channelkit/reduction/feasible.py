@@ -63,7 +63,7 @@ def cheapest(costs: CostTable) -> Cheapest:
     total = sum(masses.values())
     index = np.array([j for j, mass in masses.items() if mass > 0])
     weights = np.array([masses[j] / total for j in index], dtype=object)
-    return Cheapest((index, weights), 1 / total - shift, list(prices / total))
+    return Cheapest((index, weights), Fraction(1) / total - shift, list(prices / total))
 
 
 def _entering(costs: CostTable, prices: NDArray[Any], shift: Fraction) -> int | None:

@@ -124,7 +124,7 @@ class Landscape(Model):
         return support, output
 
     def _smooth(self, peaks: Vector, prices: Vector) -> NDArray[np.bool_]:
-        """Whether each peak is inside the interval and rounded. Newton's method cannot use a kink."""
+        """Whether each peak is rounded and not at an end. Newton's method cannot use a kink."""
         step = self._step(peaks, 2 * self._spacing(peaks))
         offsets = np.array([0, -4, 4, -1, 1])
         trial = np.clip(peaks[:, None] + step[:, None] * offsets, *self.ends)

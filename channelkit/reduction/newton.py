@@ -9,6 +9,7 @@ midpoints, to refine a witness to many digits. Nothing here is trusted.
 """
 
 import abc
+import itertools
 from typing import Any
 
 import attrs
@@ -217,7 +218,7 @@ def _merged(new: Support, old: Support, tidy: Any) -> Support:
     """Join neighbours that have met or passed each other."""
     points, masses, reach = new.points, new.masses, new.reach
     order = [i for i in np.argsort(old.points) if masses[i] > 0] if any(old.reach > 0) else []
-    for a, b in zip(order, order[1:], strict=False):
+    for a, b in itertools.pairwise(order):
         near = max(old.reach[a], old.reach[b])
         if near > 0 and points[b] - points[a] < near / 1000:
             total = masses[a] + masses[b]

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.rows import Vector
 
@@ -44,7 +44,7 @@ class InputQuadrature(abc.ABC):
 class UniformGrid(InputQuadrature):
     """``n`` equally spaced inputs, ends included, with the weights of the trapezoidal rule."""
 
-    n: int = attrs.field(converter=count_option("n", 1, MAX_NODES))
+    n: int = count_field("n", least=1, most=MAX_NODES)
 
     def nodes(self, low: float, high: float, rows_at: RowsAt) -> tuple[Vector, Vector]:
         points = np.linspace(low, high, self.n) if self.n > 1 else np.array([(low + high) / 2])
@@ -55,7 +55,7 @@ class UniformGrid(InputQuadrature):
 class GaussLegendre(InputQuadrature):
     """The ``n`` nodes and weights of Gauss and Legendre. They exclude the two ends."""
 
-    n: int = attrs.field(converter=count_option("n", 1, 10**4))
+    n: int = count_field("n", least=1, most=10**4)
 
     def nodes(self, low: float, high: float, rows_at: RowsAt) -> tuple[Vector, Vector]:
         from scipy.special import roots_legendre

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import count_option
+from channelkit._support import count_field
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.errors import ChannelError
 
@@ -24,9 +24,7 @@ class Truncator(abc.ABC):
     interval by about ``R_1(M)``.
     """
 
-    M: int | None = attrs.field(
-        default=None, converter=attrs.converters.optional(count_option("M", 1, MAX_OUTPUTS))
-    )
+    M: int | None = count_field("M", None, most=MAX_OUTPUTS)
 
     def size(self, channel: Channel, tol: float) -> int:
         """The number of outputs to keep for an interval ``tol`` nats wide."""
@@ -61,7 +59,7 @@ class LumpedTail(Truncator):
 
 @attrs.frozen
 class UniformTail(Truncator):
-    """Spread the mass of the outputs from ``M`` on evenly over the first ``M``, as the paper does."""
+    """Spread the mass of the other outputs evenly over the first ``M``, as the paper does."""
 
     def fold(self, head: NDArray[np.float64], tail: NDArray[np.float64]) -> NDArray[np.float64]:
         return head + tail[:, None] / head.shape[1]

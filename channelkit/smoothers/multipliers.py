@@ -25,10 +25,12 @@ def meet_budgets(
 ) -> _Point:
     """The smoothed maximum over the feasible inputs, its maximiser, and the multipliers."""
     if not len(excess):
-        return *smoother.maximize(scores, weights, nu), np.zeros(0)
+        value, p = smoother.maximize(scores, weights, nu)
+        return value, p, np.zeros(0)
 
     def at(mu: Vector) -> _Point:
-        return *smoother.maximize(scores - mu @ excess, weights, nu), mu
+        value, p = smoother.maximize(scores - mu @ excess, weights, nu)
+        return value, p, mu
 
     sizes = np.abs(excess)
     scale = np.maximum(sizes.max(axis=1), 1e-150)

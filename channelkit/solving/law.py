@@ -139,7 +139,7 @@ class LawTask:
         return candidate(), search.stop
 
     def _adapt(self, grid: Vector) -> Stop:
-        """Solve, move the mass onto the peaks of the score, and add the peaks that still stick out."""
+        """Solve, move the mass onto the score's peaks, and add those that still stick out."""
         run, extra = self._run, np.zeros(0)
         landscape = self._landscape(grid)
         least, stale = math.inf, 0
@@ -196,7 +196,7 @@ class LawTask:
         return float(neg_entropy[0] - output @ np.log(output + 1e-300) - penalty)
 
     def _improved(self, landscape: Landscape, rough: Candidate) -> tuple[Candidate, float, Vector]:
-        """The better of a candidate and its polished form, its gap in floats, and both sets of peaks."""
+        """The better of a candidate and its polished form, its gap in floats, and all peaks."""
 
         def measured(candidate: Candidate) -> tuple[float, Vector, Vector, Vector]:
             prices = landscape.prices(candidate.q, candidate.multipliers)

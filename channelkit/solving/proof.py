@@ -70,10 +70,10 @@ class Prover:
         masses[masses < width * 1e-6 / len(masses)] *= len(self._costs) > 0
         q = np.maximum(candidate.q[: self._M], max(width * 1e-4 / self._M, TINY))
         with precision(BITS):
-            found = feasible_input(self._costs.table(points), masses / masses.sum())
+            found = feasible_input(self._costs.table(list(points)), masses / masses.sum())
             if found is not None:
                 used, weights = points[found[0]], found[1]
-                lower, output = checker.lower(used, weights.tolist(), self._M, run.deadline)
+                lower, output = checker.lower(list(used), weights.tolist(), self._M, run.deadline)
                 # Fewer mass points are worth a sliver of the tolerance.
                 simpler = len(used) < len(run.best.witness.points) and not run.converged
                 run.best.offer_lower(
