@@ -1,6 +1,6 @@
 """Limits on the average cost of the input."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -22,9 +22,32 @@ def square(x: Any) -> Any:
 NAMED_COSTS: dict[str, Callable[[Any], Any]] = {"mean": identity, "power": square}
 
 
+def by_label(values: Any) -> dict[Any, Any] | None:
+    """A mapping, or a pandas series with an index of its own, as a dict. ``None`` for a vector."""
+    if isinstance(values, Mapping):
+        return dict(values)
+    if hasattr(values, "to_dict") and list(values.keys()) != list(range(len(values))):
+        return dict(values.to_dict())
+    return None
+
+
+@attrs.frozen
+class _Lookup:
+    """Costs by label."""
+
+    costs: dict[Any, Any] = attrs.field(hash=False)
+
+    def __call__(self, label: Any) -> Any:
+        if label not in self.costs:
+            raise ChannelError(f"The costs go by label, and have none for the input {label!r}.")
+        return self.costs[label]
+
+
 def _cost(cost: Any) -> Any:
     if callable(cost):
         return cost
+    if (labelled := by_label(cost)) is not None:
+        return _Lookup(labelled)
     try:
         values = np.array(cost)
     except ValueError:
@@ -55,7 +78,7 @@ class AverageCost:
     Args:
         cost: A vector with one entry for each input, or a function of ``x`` written with
             :mod:`channelkit.math`. On a matrix the function receives each row's label, or its
-            index if the rows have no labels.
+            index if the rows have no labels. A mapping or a pandas series goes by label too.
         budget: The most that the input may cost on average. Text and ``Fraction`` are exact.
         lipschitz: A Lipschitz constant of the function. It is needed only on a continuous input,
             and only if the function takes nothing but floats.

@@ -22,6 +22,7 @@ from flint import arb, arb_series
 from channelkit.arithmetic import balls
 from channelkit.arithmetic.enclosure import AMBIENT, Enclosure
 from channelkit.arithmetic.exact import exact
+from channelkit.arithmetic.formula import is_infinite
 from channelkit.arithmetic.jet import Jet
 
 __all__ = [
@@ -61,14 +62,15 @@ def lift(constant: Any, like: Any) -> Any:
     """
     if not _is_plain(constant):
         return constant
-    number = exact(constant, "The constant")
+    number = float(constant) if is_infinite(constant) else exact(constant, "The constant")
     if isinstance(like, Enclosure):
         return like.constant(number)
     if isinstance(like, _ARB):
         return balls.ball(number)
     if hasattr(like, "_mpf_"):
-        ratio = Fraction(number)
-        return like.context.mpf(ratio.numerator) / ratio.denominator
+        if isinstance(number, Fraction):
+            return like.context.mpf(number.numerator) / number.denominator
+        return like.context.mpf(number)
     return float(number)
 
 
@@ -85,7 +87,7 @@ def _apply(name: str, x: Any) -> Any:
     if hasattr(x, "_mpf_"):
         return getattr(x.context, name)(+x)  # mpmath needs its argument rounded to its precision.
     ambient = AMBIENT.get()
-    if isinstance(x, np.ndarray) and x.ndim and (x.dtype == object or ambient is not None):
+    if isinstance(x, np.ndarray) and (x.dtype == object or ambient is not None):
         return np.frompyfunc(lambda entry: _apply(name, entry), 1, 1)(x)
     if ambient is not None:
         return _apply(name, lift(x, ambient))

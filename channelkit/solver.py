@@ -8,6 +8,7 @@ import attrs
 
 from channelkit._support import OutOfTime, positive_number
 from channelkit.bounds.units import NATS_PER_UNIT, checked_unit
+from channelkit.bounds.witness import Witness
 from channelkit.channels.base import Channel, closed_form
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.constraints import AverageCost, as_constraints
@@ -30,7 +31,7 @@ _ADVICE = {
     Stop.PRECISION: "Raise tol, or pass the result to ck.certify for more digits",
     Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
     Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
-    Stop.COVERING: "Raise tol, or write the law and costs with channelkit.math",
+    Stop.COVERING: "Raise tol, or see the manual's advice on laws that are hard to enclose",
 }
 
 
@@ -161,11 +162,17 @@ def _result(
         output=output,
         multipliers=witness.multipliers / NATS_PER_UNIT[run.unit],
         history=tuple(run.history),
-        assumptions=tuple(task.assumptions()),
+        assumptions=(*task.assumptions(), *_rounded_input(witness)),
         witness=witness,
         channel=channel,
         constraints=constraints,
     )
+
+
+def _rounded_input(witness: Witness) -> list[str]:
+    if witness.weights.dtype != object or all(float(w) == w for w in witness.weights):
+        return []
+    return ["The budgets leave floats no room: witness.weights meets them, and input rounds it."]
 
 
 def _warned(result: Result, warning: str | None) -> Result:

@@ -1,6 +1,7 @@
 """Many capacities at once, in this process or on any executor."""
 
 import collections
+import itertools
 import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -59,7 +60,8 @@ def sweep(
     """Yield each channel's result, in order. A channel that fails gives a :class:`Failure`.
 
     Args:
-        channels: Anything that :func:`capacity` takes, one after another.
+        channels: Anything that :func:`capacity` takes, one after another. An error in making one
+            is a failure too; a generator cannot go on after it, though ``map`` can.
         executor: Any ``concurrent.futures.Executor``, such as a process pool or Dask's
             ``client.get_executor()``. By default the work is done here, as results are asked for.
         solver: The strategies to use.
@@ -75,7 +77,7 @@ def sweep(
     """
     shared = as_constraints(constraints)
     options = positive_number(tol, "tol"), checked_unit(unit), max_seconds, callback
-    return run_jobs(((channel, shared) for channel in channels), executor, solver, options)
+    return run_jobs(zip(channels, itertools.repeat(shared)), executor, solver, options)
 
 
 def capacity_cost_curve(
@@ -122,16 +124,15 @@ def run_jobs(
 ) -> Iterator[Result | Failure]:
     """Keep the executor fed, and hand on the outcomes in order. Warnings are raised here."""
     pending: collections.deque[Future[Outcome]] = collections.deque()
-    remaining, index, broken = iter(jobs), 0, None
+    remaining = iter(jobs)
     try:
-        while True:
-            while broken is None and len(pending) < (_MOST_PENDING if executor else 1):
-                try:
-                    job = next(remaining)
-                except Exception as error:  # What was submitted before it is still delivered.
-                    broken = error
-                else:
-                    pending.append(_submit(executor, solver or DEFAULT_SOLVER, job, options))
+        for index in itertools.count():
+            while len(pending) < (_MOST_PENDING if executor else 1):
+                if (
+                    future := _submit(executor, solver or DEFAULT_SOLVER, remaining, options)
+                ) is None:
+                    break
+                pending.append(future)
             if not pending:
                 break
             outcome: Result | Failure
@@ -143,19 +144,19 @@ def run_jobs(
             if warning is not None:
                 warnings.warn(warning, ConvergenceWarning, stacklevel=2)
             yield outcome
-            index += 1
     finally:
         for future in pending:
             future.cancel()
-    if broken is not None and not isinstance(broken, StopIteration):
-        raise broken
 
 
 def _submit(
-    executor: Executor | None, solver: Solver, job: Job, options: tuple[Any, ...]
-) -> Future[Outcome]:
+    executor: Executor | None, solver: Solver, jobs: Iterator[Job], options: tuple[Any, ...]
+) -> Future[Outcome] | None:
+    """Start the next job, if there is one. An error in making it is that job's outcome."""
     future: Future[Outcome] = Future()
     try:
+        if (job := next(jobs, None)) is None:
+            return None
         if executor is not None:
             return executor.submit(_solve, solver, job, options)
         future.set_result(_solve(solver, job, options))

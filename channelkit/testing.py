@@ -15,7 +15,7 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from channelkit.arithmetic.balls import ball, precision
+from channelkit.arithmetic.balls import ball, fraction, precision
 from channelkit.arithmetic.enclosure import call
 from channelkit.arithmetic.formula import hull
 from channelkit.channels.alphabets import Interval
@@ -93,7 +93,11 @@ class _Subject:
         return formula.used_floats
 
     def precise(self, x: float) -> list[Any]:
-        row = call(lambda x: self.law.row(x, self.M), self.mp.mpf(x))
+        try:
+            row = call(lambda x: self.law.row(x, self.M), self.mp.mpf(x))
+        except TypeError:  # NumPy's functions take enclosures, but not mpmath's numbers.
+            with precision(200):
+                row = [fraction(entry.mid()) for entry in self.law.balls(x, self.M)]
         return [
             self.mp.mpf(w.numerator) / w.denominator if isinstance(w, Fraction) else self.mp.mpf(w)
             for w in row

@@ -115,8 +115,12 @@ def random_matrix(n, m, seed=0):
 @st.composite
 def matrices(draw, most_rows=6, most_columns=5, rows=None, positive=False):
     n, m = rows or draw(st.integers(1, most_rows)), draw(st.integers(1, most_columns))
-    entry = st.floats(0.01, 1) if positive else st.sampled_from([0, 1e-300, 1e-9, 1]) | st.floats(0, 1)
-    W = np.array(draw(st.lists(st.lists(entry, min_size=m, max_size=m), min_size=n, max_size=n)), float)
+    entry = (
+        st.floats(0.01, 1) if positive else st.sampled_from([0, 1e-300, 1e-9, 1]) | st.floats(0, 1)
+    )
+    W = np.array(
+        draw(st.lists(st.lists(entry, min_size=m, max_size=m), min_size=n, max_size=n)), float
+    )
     W[W.sum(axis=1) < 1e-6, 0] = 1
     return W / W.sum(axis=1, keepdims=True)
 

@@ -51,7 +51,10 @@ def test_good_channels_pass(channel):
         (law(lambda x: [0.1 * x, 0.9 * x, 1 - x], 3), "rows_sum_to_one"),
         (binary(lambda x: x if isinstance(x, float) else x / 2), "number_types_agree"),
         (binary(lambda x: x / 2 if hasattr(x, "apply") else x), "number_types_agree"),
-        (binary(lambda x: x, W_rows=lambda _, x, M: np.column_stack([x, 1 - x])), "number_types_agree"),
+        (
+            binary(lambda x: x, W_rows=lambda _, x, M: np.column_stack([x, 1 - x])),
+            "number_types_agree",
+        ),
         (broken(R_k=lambda _, M, k: 0.74 ** (k * M)), "tail_bound"),
         (broken(R_k=lambda _, M, k: 4 * 0.75**M), "tail_bound"),
         (broken(lipschitz=lambda _: 0.24), "lipschitz"),

@@ -61,7 +61,9 @@ def test_the_multiplier_is_the_slope_of_the_curve():
 @given(matrices(8, 5), st.data())
 def test_feasibility_is_decided_as_a_linear_program_decides_it(W, data):
     vector = st.lists(st.integers(-3, 3), min_size=len(W), max_size=len(W))
-    pairs = data.draw(st.lists(st.tuples(vector, st.sampled_from([-1, -0.5, 0, 0.25, 1])), min_size=1, max_size=4))
+    pairs = data.draw(
+        st.lists(st.tuples(vector, st.sampled_from([-1, -0.5, 0, 0.25, 1])), min_size=1, max_size=4)
+    )
     costs = [ck.AverageCost(*pair) for pair in pairs]
     matrix, budgets = zip(*pairs, strict=True)
     if linprog(np.zeros(len(W)), matrix, budgets, np.ones((1, len(W))), [1]).success:
@@ -86,7 +88,9 @@ def test_several_costs_on_many_rows():
 
 def test_a_function_of_the_labels():
     channel = ck.MatrixDMC(np.eye(3), input_labels=[-2, 0, 2])
-    assert contains(ck.capacity(channel, ck.AverageCost.power(1)), entropy(0.125, 0.75, 0.125), 1e-15)
+    assert contains(
+        ck.capacity(channel, ck.AverageCost.power(1)), entropy(0.125, 0.75, 0.125), 1e-15
+    )
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,9 @@ def test_a_series_holds_the_derivatives(formula):
             assert series[k].rad() < 0.1
 
 
-@pytest.mark.parametrize("formula", [abs, m.sqrt, lambda x: 0 * m.log(x), lambda x: x / x, lambda x: x if x > 0 else 0])
+@pytest.mark.parametrize(
+    "formula", [abs, m.sqrt, lambda x: 0 * m.log(x), lambda x: x / x, lambda x: x if x > 0 else 0]
+)
 def test_no_series_where_a_formula_is_not_smooth(formula):
     with precision(64):
         assert expand(lambda x: [formula(x)], arb(0, 0.1), 4) is None
@@ -94,16 +96,25 @@ def test_math_takes_bare_types():
 def test_polynomial_bound(coefficients):
     seen = np.polyval(coefficients[::-1], np.linspace(0, 1, 20_001)).max()
     with precision(64):
-        bound, _, _ = polynomial.maximum(list(map(arb, coefficients)), MINUS_INFINITY, arb(1e-9), arb(0))
+        bound, _, _ = polynomial.maximum(
+            list(map(arb, coefficients)), MINUS_INFINITY, arb(1e-9), arb(0)
+        )
     assert seen - 1e-13 <= float(bound) <= seen + 1e-6
 
 
 @pytest.mark.parametrize(
     "channel",
-    [ck.PoissonChannel(1, 0), ck.BinomialChannel(7), ck.QuantizedAWGN([0, 0.2, 9], 0.1, 1), Geometric(1)],
+    [
+        ck.PoissonChannel(1, 0),
+        ck.BinomialChannel(7),
+        ck.QuantizedAWGN([0, 0.2, 9], 0.1, 1),
+        Geometric(1),
+    ],
     ids=repr,
 )
-@given(st.fractions(0, 1), st.integers(0, 9), st.fractions(0, 1), st.integers(2, 6), st.integers(0, 99))
+@given(
+    st.fractions(0, 1), st.integers(0, 9), st.fractions(0, 1), st.integers(2, 6), st.integers(0, 99)
+)
 def test_a_cell_bound_holds_the_score(channel, low, halvings, where, order, seed):
     high, M = min(low + Fraction(1, 2**halvings), Fraction(1)), channel.n_outputs or 8
     q = (np.random.default_rng(seed).random(M) ** 4 + 1e-9).tolist()
@@ -111,7 +122,9 @@ def test_a_cell_bound_holds_the_score(channel, low, halvings, where, order, seed
         law = Law(channel)
         costs = CostFunctions(law, [ck.AverageCost(lambda x: m.sin(3 * x), 0.5)])
         score = Score(law, costs, q, [0.75], order, arb(1e-6))
-        bound = score.over(Cell(low, high, low + where * (high - low), range(M)), MINUS_INFINITY).bound
+        bound = score.over(
+            Cell(low, high, low + where * (high - low), range(M)), MINUS_INFINITY
+        ).bound
         for x in mp.linspace(m.lift(low, mp.one), m.lift(high, mp.one), 9):
             row = channel.W_row(x, M)
             value = sum(w * mp.log(w / weight) for w, weight in zip(row, q, strict=True) if w > 0)
@@ -143,7 +156,12 @@ def test_the_float_checker_gives_nothing_for_an_invalid_witness():
     both, half, one = np.arange(2), np.full(2, 0.5), np.ones(1)
     for weights in ([0.75, 0.25 + 2**-54], [1.5, -0.5], [np.nan, 0.1]):
         assert checker.lower(both, np.array(weights))[0] == -math.inf
-    for q, mu in ((half, -one), (half, np.nan * one), (np.array([0.0, 1.0]), one), (np.nan * half, one)):
+    for q, mu in (
+        (half, -one),
+        (half, np.nan * one),
+        (np.array([0.0, 1.0]), one),
+        (np.nan * half, one),
+    ):
         assert checker.upper(q, mu) == math.inf
 
 

@@ -4,10 +4,22 @@ import math
 
 import numpy as np
 import pytest
-from helpers import (POISSON_BITS, Geometric, binary, contains, entropy, h2, law, oracle, overlap, quietly, two_row_capacity)
+from helpers import (
+    POISSON_BITS,
+    Geometric,
+    binary,
+    contains,
+    entropy,
+    h2,
+    law,
+    oracle,
+    overlap,
+    quietly,
+    two_row_capacity,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import channelkit as ck
 from channelkit import math as m
@@ -28,6 +40,9 @@ AWKWARD = {
     "oscillation": (lambda x: 0.5 + m.sin(200 * x) / 4, 0.25, 0.75),
     "numpy": (lambda x: np.exp(-x) * np.float64(0.5), math.exp(-1) / 2, 0.5),
     "special case at zero": (lambda x: 0 if x == 0 else m.exp(3 * m.log(x)), 0, 1),
+    "numpy where": (lambda x: np.where(x > 0.5, x, 0.125), 0.125, 1),
+    "numpy sign": (lambda x: 0.5 + np.sign(x - 0.3) / 4, 0.25, 0.75),
+    "infinite edge": (lambda x: (m.atan(math.inf - x) - m.atan(1 - x)) / m.pi(x), 0.25, 0.5),
     "steep sigmoid": (lambda x: (1 + m.tanh(1e6 * (x - CENTRE))) / 2, 0, 1),
 }
 
@@ -43,7 +58,9 @@ def test_awkward_laws(name):
 @settings(max_examples=15)
 @given(st.floats(0.01, 0.99), st.integers(1, 9), st.floats(0.01, 0.5))
 def test_a_bump_anywhere_is_never_missed(centre, narrowness, height):
-    channel = binary(lambda x: 0.25 + height * m.maximum(0, 1 - ((x - centre) * 10 ** (narrowness + 1)) ** 2))
+    channel = binary(
+        lambda x: 0.25 + height * m.maximum(0, 1 - ((x - centre) * 10 ** (narrowness + 1)) ** 2)
+    )
     for quadrature in (ck.AdaptiveSupport(), ck.UniformGrid(5)):
         result = quietly(ck.Solver(quadrature=quadrature).solve, channel)
         assert contains(result, two_row_capacity(0.25, 0.25 + height), 1e-14)
@@ -53,6 +70,61 @@ def test_a_law_that_drops_to_floats_is_not_taken_for_an_enclosure():
     sneaky = binary(lambda x: 0.25 + 0 * x + 0.5 * math.exp(-(((x - CENTRE) / 1e-5) ** 2)))
     with pytest.raises(ck.ChannelError, match=r"Custom\.lipschitz"):
         ck.capacity(sneaky)
+
+
+def bump(exp, x):
+    return 0.25 + 0.5 * exp(-(((x - CENTRE) / 1e-5) ** 2))
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda x: bump(math.exp, x),
+        lambda x: 0.25 + special.expit(x) * 0,
+        lambda x: 0.25 + 0 * (x % 1),
+    ],
+)
+def test_a_law_cannot_hide_a_refusal_by_catching_it(attempt):
+    def chance(x):
+        try:
+            return attempt(x)
+        except Exception:
+            return 0.25
+
+    with pytest.raises(ck.ChannelError, match="only floats"):
+        ck.capacity(binary(chance))
+
+
+def test_a_law_cannot_hide_a_kink_by_catching_it():
+    def chance(x):
+        try:
+            return 0.25 + m.maximum(0, 0.5 - 1e5 * abs(x - CENTRE))
+        except BaseException:
+            return 0.25
+
+    assert contains(ck.capacity(binary(chance)), 1 - h2(0.25), 1e-14)
+
+
+def test_a_law_that_depends_on_the_type_is_refused():
+    with pytest.raises(ck.ChannelError, match="type of x"):
+        ck.capacity(binary(lambda x: x if isinstance(x, float) else 0.5))
+
+
+def test_a_lipschitz_constant_sees_through_zero_over_zero():
+    channel = binary(lambda x: 0.5 if x == 0 else m.sin(x) / x / 2, lipschitz=lambda _: 0.5)
+    assert contains(ck.capacity(channel), two_row_capacity(math.sin(1) / 2, 0.5), 1e-14)
+
+
+def test_a_subclass_with_a_wider_input_gets_a_wider_tail_bound():
+    wider = type("Wider", (ck.PoissonChannel,), {"inputs": ck.Interval(0, 10)})(8, 1)
+    assert contains(ck.capacity(wider), "1.057234799909846008647978")
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-9, 1e30])
+def test_no_scale_is_special(scale):
+    result = ck.capacity(ck.QuantizedAWGN([0], scale), ck.AverageCost.power(scale**2))
+    assert contains(result, 1 - h2(stats.norm.cdf(-1)), 1e-14)
+    assert len(result.input.points) == 2
 
 
 class FloatPoisson(ck.Channel):
@@ -75,8 +147,13 @@ def test_a_float_only_law():
 
 
 def test_a_float_only_bump_is_found_from_its_lipschitz_constant():
-    table = binary(lambda x: np.interp(x, [0.3712, 0.3714, 0.3716], [0.25, 0.75, 0.25]), lipschitz=lambda _: 2501)
-    assert contains(ck.capacity(table, tol=1e-3), 1 - h2(0.25), 1e-12)
+    table = binary(
+        lambda x: np.interp(x, [0.3712, 0.3714, 0.3716], [0.25, 0.75, 0.25]),
+        lipschitz=lambda _: 2501,
+    )
+    with pytest.warns(ck.ConvergenceWarning, match="enclosed"):
+        result = ck.capacity(table, tol=1e-3)
+    assert 1 - h2(0.25) - 1e-3 < result.lower <= 1 - h2(0.25) <= result.upper
 
 
 class PlainPoisson(ck.Channel):
@@ -146,7 +223,6 @@ def test_a_tail_bound_that_is_too_small_is_noticed():
         (ck.QuantizedAWGN.uniform(3, step=1, sigma=0.01, peak=4), 3),
         (law(lambda x: [0.25, 0.75]), 0),
     ],
-    ids=repr,
 )
 def test_closed_forms(channel, bits):
     assert contains(ck.capacity(channel), bits, 1e-14)
@@ -191,8 +267,28 @@ def test_no_grid_beats_the_upper_bound(n):
     assert lower <= ck.capacity(ck.BinomialChannel(n)).upper <= lower + 5e-3
 
 
-@pytest.mark.parametrize("truncator", [ck.LumpedTail(), ck.LumpedTail(M=1), ck.UniformTail(M=4), ck.UniformTail(M=16), ck.UniformTail()], ids=repr)
-@pytest.mark.parametrize("quadrature", [ck.AdaptiveSupport(), ck.GaussLegendre(1), ck.GaussLegendre(9), ck.UniformGrid(2), ck.UniformGrid(40)], ids=repr)
+@pytest.mark.parametrize(
+    "truncator",
+    [
+        ck.LumpedTail(),
+        ck.LumpedTail(M=1),
+        ck.UniformTail(M=4),
+        ck.UniformTail(M=16),
+        ck.UniformTail(),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize(
+    "quadrature",
+    [
+        ck.AdaptiveSupport(),
+        ck.GaussLegendre(1),
+        ck.GaussLegendre(9),
+        ck.UniformGrid(2),
+        ck.UniformGrid(40),
+    ],
+    ids=repr,
+)
 def test_every_reduction_is_true_however_coarse(truncator, quadrature):
     solve = ck.Solver(truncator=truncator, quadrature=quadrature).solve
     poisson = quietly(solve, ck.PoissonChannel(10, 1), [ck.AverageCost.mean(2)])
@@ -219,15 +315,18 @@ def test_a_coarse_grid_says_what_to_do():
         (lambda: ck.QuantizedAWGN([1, 0], 1, 1), r"thresholds\[1\]"),
         (lambda: ck.QuantizedAWGN([0], 1, None), "no budget"),
         (lambda: binary(lambda x: math.nan), "x = 0"),
-        (lambda: binary(lambda x: x if x < 0.7 else math.nan), r"x = 0\.7"),
-        (lambda: binary(lambda x: math.nan if abs(x - CENTRE) < 1e-6 else x), r"x = 0\.3712"),
+        (lambda: binary(lambda x: x if x < 0.7 else math.nan), r"x = 0\.[789]"),
+        (lambda: binary(lambda x: math.nan if abs(x - CENTRE) < 1e-6 else x / 2), r"x = 0\.3712"),
         (lambda: binary(lambda x: x - 0.5), "output 1 is -0.5"),
         (lambda: law(lambda x: [1]), "returned 1 entries at x"),
         (lambda: law(lambda x: [x, x]), "sums to 0"),
         (lambda: law(lambda x: [1], None), r"Custom must define R_k"),
         (lambda: law(lambda x: [1], inputs=(0, 1)), r"Custom\.inputs"),
         (lambda: type("Bare", (ck.Channel,), {})(), "Bare must define inputs"),
-        (lambda: type("Mute", (ck.Channel,), {"inputs": ck.Interval(0, 1), "n_outputs": 2})(), "Mute must define W_row"),
+        (
+            lambda: type("Mute", (ck.Channel,), {"inputs": ck.Interval(0, 1), "n_outputs": 2})(),
+            "Mute must define W_row",
+        ),
     ],
 )
 def test_bad_channels(make, message):

@@ -124,6 +124,25 @@ def test_a_borrowed_array_that_changes_gives_no_stale_bound():
     assert contains(ck.capacity(channel), math.log2(100), 1e-15)
 
 
+def test_a_small_array_like_is_copied():
+    class Wrapper:
+        values = np.eye(2)
+
+        def __array__(self, dtype=None, copy=None):
+            return self.values
+
+    channel = ck.MatrixDMC(Wrapper())
+    Wrapper.values[:] = 0.5
+    assert channel.to_array().tolist() == [[1, 0], [0, 1]]
+
+
+def test_costs_in_a_series_go_by_label():
+    frame, costs = pd.DataFrame(np.eye(2), index=["a", "b"]), pd.Series({"b": 1, "a": 0})
+    assert ck.capacity(frame, ck.AverageCost(costs, 0.25)).input.as_dict()["b"] == pytest.approx(
+        0.25
+    )
+
+
 def test_samples_keep_their_labels():
     x = [("a", 1), "b", 7] * 4
     y = [None, "1", 1] * 4
@@ -143,7 +162,12 @@ def test_samples_are_counted(scale):
 
 @pytest.mark.parametrize(
     ("x", "y", "message"),
-    [([1], [1, 2], "pair up"), ([], [], "no samples"), ([[1]], [1], "hashable"), ([1, np.nan], [1, 2], "sample 1")],
+    [
+        ([1], [1, 2], "pair up"),
+        ([], [], "no samples"),
+        ([[1]], [1], "hashable"),
+        ([1, np.nan], [1, 2], "sample 1"),
+    ],
 )
 def test_bad_samples(x, y, message):
     with pytest.raises(ck.ChannelError, match=message):

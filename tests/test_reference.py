@@ -5,7 +5,17 @@ import math
 
 import numpy as np
 import pytest
-from helpers import (ENTRIES, POISSON_BITS, REFERENCE, contains, entropy, entry_name, h2, problem, random_matrix)
+from helpers import (
+    ENTRIES,
+    POISSON_BITS,
+    REFERENCE,
+    contains,
+    entropy,
+    entry_name,
+    h2,
+    problem,
+    random_matrix,
+)
 
 import channelkit as ck
 

@@ -25,8 +25,18 @@ def is_true(result):
     [
         (ck.Solver(), {"max_seconds": 0}, ck.Stop.TIME, "max_seconds"),
         (ck.Solver(), {"tol": 1e-18}, ck.Stop.PRECISION, "certify"),
-        (ck.Solver(optimizer=ck.BlahutArimoto(max_iterations=3)), {}, ck.Stop.OPTIMIZER, "max_iterations"),
-        (ck.Solver(optimizer=ck.InteriorPoint(max_iterations=2)), {}, ck.Stop.OPTIMIZER, "max_iterations"),
+        (
+            ck.Solver(optimizer=ck.BlahutArimoto(max_iterations=3)),
+            {},
+            ck.Stop.OPTIMIZER,
+            "max_iterations",
+        ),
+        (
+            ck.Solver(optimizer=ck.InteriorPoint(max_iterations=2)),
+            {},
+            ck.Stop.OPTIMIZER,
+            "max_iterations",
+        ),
     ],
 )
 def test_stopping_short(solver, options, stop, advice):
@@ -107,7 +117,14 @@ def test_a_result_is_frozen():
 
 @pytest.mark.parametrize(
     "options",
-    [{"tol": 0}, {"tol": np.nan}, {"tol": "1"}, {"unit": "bytes"}, {"max_seconds": -1}, {"max_seconds": np.nan}],
+    [
+        {"tol": 0},
+        {"tol": np.nan},
+        {"tol": "1"},
+        {"unit": "bytes"},
+        {"max_seconds": -1},
+        {"max_seconds": np.nan},
+    ],
 )
 def test_bad_options(options):
     with pytest.raises(ck.ChannelError, match=next(iter(options))):

@@ -16,7 +16,9 @@ from channelkit.optimizers.dual import without_zeros
 
 SMOOTHERS = [ck.EntropySmoother(), ck.EuclideanSmoother()]
 SOLVERS = {
-    f"{type(optimizer).__name__}-{type(smoother).__name__}": ck.Solver(smoother=smoother, optimizer=optimizer)
+    f"{type(optimizer).__name__}-{type(smoother).__name__}": ck.Solver(
+        smoother=smoother, optimizer=optimizer
+    )
     for optimizer in (ck.FastGradient(), ck.AdaptiveFastGradient())
     for smoother in SMOOTHERS
 } | {"BlahutArimoto": ck.Solver(optimizer=ck.BlahutArimoto()), "InteriorPoint": ck.Solver()}
@@ -46,7 +48,9 @@ def test_every_solver_on_every_problem(solver, problem):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("truncator", [ck.LumpedTail(), ck.UniformTail(M=14)], ids=repr)
-@pytest.mark.parametrize("quadrature", [ck.AdaptiveSupport(), ck.GaussLegendre(24), ck.UniformGrid(9)], ids=repr)
+@pytest.mark.parametrize(
+    "quadrature", [ck.AdaptiveSupport(), ck.GaussLegendre(24), ck.UniformGrid(9)], ids=repr
+)
 def test_every_solver_with_every_reduction(solver, truncator, quadrature):
     composed = attrs.evolve(SOLVERS[solver], truncator=truncator, quadrature=quadrature)
     assert contains(composed.solve(ck.PoissonChannel(1, 1), tol=2e-2), POISSON_BITS[0], 1e-9)
@@ -128,7 +132,7 @@ def test_the_perturbation_is_the_papers():
     expected = np.where(W > 0, W, 0.01) / [[1.01], [1.02]]
     perturbed = without_zeros(finite(W), 1e-3, 0.01)
     assert np.array([perturbed.output(p) for p in np.eye(2)]) == pytest.approx(expected)
-    assert np.array([perturbed.expectation(v) for v in np.eye(3)]).T == pytest.approx(expected)
+    assert pytest.approx(expected) == np.array([perturbed.expectation(v) for v in np.eye(3)]).T
     assert perturbed.neg_entropy == pytest.approx((expected * np.log(expected)).sum(axis=1))
     assert perturbed.gamma == pytest.approx(expected.min())
 
@@ -164,5 +168,7 @@ def test_an_optimizer_need_only_propose_an_input():
         def iterate(self, problem, tol):
             yield ck.Proposal([0.875, 0.125])
 
-    result = ck.Solver(optimizer=Guess()).solve(ck.binary_symmetric(0.25), ck.AverageCost([0, 1], 0.125))
+    result = ck.Solver(optimizer=Guess()).solve(
+        ck.binary_symmetric(0.25), ck.AverageCost([0, 1], 0.125)
+    )
     assert contains(result, "0.08476010807542453874376729")

@@ -17,7 +17,12 @@ EXAMPLE_ONE = {"N": 10_000, "M": 100, "log2_gamma": math.log2(1.0742e-8)}
 
 @pytest.mark.parametrize(
     ("error", "steps", "blahut"),
-    [(1, 27_796.7, 14), (0.1, 273_446.7, 133), (0.01, 2_729_864.2, 1329), (0.001, 27_294_030.5, 13_288)],
+    [
+        (1, 27_796.7, 14),
+        (0.1, 273_446.7, 133),
+        (0.01, 2_729_864.2, 1329),
+        (0.001, 27_294_030.5, 13_288),
+    ],
 )
 def test_first_table(error, steps, blahut):
     assert theory.finite_steps(error, **EXAMPLE_ONE) == pytest.approx(steps, abs=0.06)
@@ -25,7 +30,9 @@ def test_first_table(error, steps, blahut):
     assert theory.blahut_arimoto_steps(error, 10_000) == blahut
 
 
-@pytest.mark.parametrize(("epsilon", "width"), [(1e-4, 0.0075), (1e-5, 9.2e-4), (1e-6, 1.1e-4), (1e-7, 1.2e-5)])
+@pytest.mark.parametrize(
+    ("epsilon", "width"), [(1e-4, 0.0075), (1e-5, 9.2e-4), (1e-6, 1.1e-4), (1e-7, 1.2e-5)]
+)
 def test_erasure_table(epsilon, width):
     optimizer = ck.FastGradient(stop="a_priori", perturbation=epsilon)
     result = ck.Solver(optimizer=optimizer).solve(ck.binary_erasure("0.4"), tol=0.01)
@@ -56,7 +63,9 @@ def test_the_printed_continuity_bound_is_false_and_ours_holds(M, printed):
 
 @given(matrices(), st.floats(0, 1), st.integers(0, 99))
 def test_continuity_bound(W, share, seed):
-    other = (1 - share) * W + share * np.random.default_rng(seed).dirichlet([0.3] * W.shape[1], len(W))
+    other = (1 - share) * W + share * np.random.default_rng(seed).dirichlet(
+        [0.3] * W.shape[1], len(W)
+    )
     distance = min(np.abs(W - other).sum(axis=1).max() / 2, 1)
     apart = abs(ck.capacity(W).lower - ck.capacity(other).lower)
     assert apart <= theory.continuity_bound(distance, W.shape[1]) + 2e-9
@@ -98,7 +107,9 @@ def test_iota_bounds_the_smoothing_of_a_line(nu, slope):
 
 
 def test_constants_by_hand():
-    assert theory.score_lipschitz(2, 3, -10) == pytest.approx(2 * 9 * 10 + 6 * (10 - 1 / math.log(2)))
+    assert theory.score_lipschitz(2, 3, -10) == pytest.approx(
+        2 * 9 * 10 + 6 * (10 - 1 / math.log(2))
+    )
     assert theory.smoothing_constants(3, 4, 1, (-1, 3)) == pytest.approx((12 + 96, 4 * 6))
 
 

@@ -2,7 +2,8 @@
 
 A bare Arb ball is not safe to hand out: ``float(ball)`` drops the radius, and an undecided
 comparison is false both ways, so ``math.exp(x)`` or ``if x < 1`` would give a wrong enclosure
-without a sign. An :class:`Enclosure` refuses the first and reports the second.
+without a sign. An :class:`Enclosure` refuses the first and reports the second, even past a
+formula's own ``except``.
 """
 
 import abc
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, Self
 
+import numpy as np
 from flint import arb
 
 CONSTANTS = (int, float, arb, numbers.Real)
@@ -19,17 +21,35 @@ AMBIENT: ContextVar[Any] = ContextVar("ambient", default=None)
 """The ``x`` of the formula under evaluation. ``channelkit.math`` lifts plain numbers to it."""
 
 
+_REFUSALS: ContextVar[list[BaseException] | None] = ContextVar("refusals", default=None)
+
+
+def _noted(error: BaseException) -> BaseException:
+    """Remember an error that a formula may catch. What it returns then is no enclosure."""
+    if (refusals := _REFUSALS.get()) is not None:
+        refusals.append(error)
+    return error
+
+
 class Undecided(BaseException):
-    """The formula cannot be followed on the whole cell. Users' ``except`` clauses let it pass."""
+    """The formula cannot be followed on the whole cell."""
+
+    def __init__(self) -> None:
+        _noted(self)
 
 
 def call(formula: Callable[[Any], Any], x: Any) -> list[Any]:
     """Evaluate a vector-valued formula with ``x`` as the ambient number."""
-    token = AMBIENT.set(x)
+    refusals: list[BaseException] = []
+    tokens = AMBIENT.set(x), _REFUSALS.set(refusals)
     try:
-        return list(formula(x))
+        values = list(formula(x))
     finally:
-        AMBIENT.reset(token)
+        AMBIENT.reset(tokens[0])
+        _REFUSALS.reset(tokens[1])
+    if refusals:
+        raise refusals[0]
+    return [v[()] if isinstance(v, np.ndarray) and v.ndim == 0 else v for v in values]
 
 
 class Enclosure(abc.ABC):
@@ -87,8 +107,21 @@ class Enclosure(abc.ABC):
     def __pos__(self) -> Self:
         return self
 
-    def __float__(self) -> float:
-        raise TypeError("x stands for a range of numbers and cannot become one float")
+    def _refuse(self, *_: Any) -> Any:
+        raise _noted(TypeError("x stands for a range of numbers and cannot become one float"))
+
+    __float__ = __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __trunc__ = _refuse
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __divmod__ = __hash__ = _refuse
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        if ufunc is np.sign:
+            return 1 if self > 0 else -1 if self < 0 else 0
+        boxed = [np.array(a, dtype=object) if isinstance(a, Enclosure) else a for a in operands]
+        try:
+            return getattr(ufunc, method)(*boxed, **options)
+        except TypeError as error:
+            _noted(error)
+            raise
 
     def __getattr__(self, name: str) -> Any:
         # NumPy applies np.exp to an object by calling its exp method.

@@ -13,7 +13,7 @@ Exact = int | float | Fraction
 """A number that stands for its exact value. For a float that is its binary value."""
 
 MAX_NUMBER_LENGTH = 4000
-MAX_EXPONENT = 5000
+MAX_EXPONENT = 3000
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 
@@ -33,7 +33,10 @@ def parse(text: str) -> Fraction:
         parts.append(Fraction(match[0]))
     if slash and parts[1] == 0:
         raise ValueError("divides by zero")
-    return parts[0] / parts[1] if slash else parts[0]
+    value = parts[0] / parts[1] if slash else parts[0]
+    if max(abs(value.numerator), value.denominator).bit_length() > 3.33 * MAX_NUMBER_LENGTH:
+        raise ValueError(f"has more than the limit of {MAX_NUMBER_LENGTH} digits")
+    return value
 
 
 def exact(value: Any, name: str = "The value") -> Exact:
@@ -113,7 +116,7 @@ def exact_text(value: Exact) -> str:
     number = Fraction(value)
     twos = (number.denominator & -number.denominator).bit_length() - 1
     fives = round(math.log(number.denominator >> twos, 5))
-    if 5**fives << twos != number.denominator:
+    if 5**fives << twos != number.denominator or max(twos, fives) > MAX_NUMBER_LENGTH:
         return str(number)
     return decimal_below(number, max(twos, fives))
 

@@ -71,7 +71,13 @@ class Formula:
                 INFINITY if is_infinite(high) else ball(high),
             )
             try:
-                return every_branch(lambda x: self._generic(x, entries), x)
+                vectors = every_branch(lambda x: self._generic(x, entries), x)
+                # Spans cannot see through 0 / 0, where a Lipschitz constant still can.
+                blind = any(
+                    s.low == MINUS_INFINITY or s.high == INFINITY for v in vectors for s in v
+                )
+                if not (blind and _is_tiny(low, high) and self._lipschitz() is not None):
+                    return vectors
             except Undecided:
                 if self._lipschitz() is None:
                     return [[Span(MINUS_INFINITY, INFINITY) for _ in entries]]
@@ -134,6 +140,10 @@ class Formula:
                 f", and its declared Lipschitz constant {self.trusted_slope:g} is taken on trust"
             )
         return [text + "."]
+
+
+def _is_tiny(low: End, high: End) -> bool:
+    return not (is_infinite(low) or is_infinite(high)) and high - low < 1e-6
 
 
 def _inner_float(low: End, high: End) -> float:

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from flint import arb, arb_series
 
-from channelkit.arithmetic.balls import above, apply, ball, below, whole_power
+from channelkit.arithmetic.balls import INFINITY, above, apply, ball, below, whole_power
 from channelkit.arithmetic.enclosure import CONSTANTS, Enclosure, Undecided, call, decide
+from channelkit.arithmetic.span import Span
 
 
 def _binary(operation: Callable[[Any, Any], Any]) -> Callable[["Jet", Any], Any]:
@@ -25,6 +26,17 @@ def _level(value: Any) -> arb:
     return value[0] if isinstance(value, arb_series) else value
 
 
+def _is_infinite(value: Any) -> bool:
+    return isinstance(value, arb) and not value.is_finite() and abs(value) == INFINITY
+
+
+def _add(first: Any, second: Any) -> Any:
+    # An infinite constant, such as the outer edge of a quantizer, absorbs any finite series.
+    if _is_infinite(first) or _is_infinite(second):
+        return _level(first) + _level(second)
+    return first + second
+
+
 def _divide(top: Any, bottom: Any) -> Any:
     if not (_level(bottom) > 0 or _level(bottom) < 0):
         raise Undecided
@@ -40,6 +52,8 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def _apply(name: str, value: Any) -> Any:
+    if _is_infinite(value):
+        return Span.constant(value).apply(name).as_ball()
     start = {"log": 0, "sqrt": 0, "loggamma": 0, "log1p": -1}.get(name)
     if isinstance(value, arb_series) and start is not None and not value[0] > start:
         raise Undecided  # The function is not smooth here, and a later zero factor could hide it.
@@ -58,9 +72,9 @@ class Jet(Enclosure):
     def constant(cls, value: Any) -> Self:
         return value if isinstance(value, cls) else cls(ball(value))
 
-    __add__ = __radd__ = _binary(operator.add)
-    __sub__ = _binary(operator.sub)
-    __rsub__ = _binary(lambda a, b: b - a)
+    __add__ = __radd__ = _binary(_add)
+    __sub__ = _binary(lambda a, b: _add(a, -b))
+    __rsub__ = _binary(lambda a, b: _add(b, -a))
     __mul__ = __rmul__ = _binary(operator.mul)
     __truediv__ = _binary(_divide)
     __rtruediv__ = _binary(lambda a, b: _divide(b, a))

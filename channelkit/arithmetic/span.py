@@ -6,6 +6,7 @@ vanishes at the edge of its input, and what a cost needs on an unbounded input.
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from fractions import Fraction
 from typing import Any, Self
 
 from flint import arb
@@ -24,6 +25,7 @@ from channelkit.arithmetic.enclosure import CONSTANTS, Enclosure, Undecided, cal
 
 MAX_PATHS = 64
 
+
 # Each monotone function: where its domain starts, and its limits at the two ends of the domain.
 _MONOTONE = {
     "exp": (MINUS_INFINITY, ZERO, INFINITY),
@@ -34,7 +36,7 @@ _MONOTONE = {
     "erf": (MINUS_INFINITY, -ONE, ONE),
     "erfc": (MINUS_INFINITY, arb(2), ZERO),
     "tanh": (MINUS_INFINITY, -ONE, ONE),
-    "atan": (MINUS_INFINITY, arb(-1.5707963267948968), arb(1.5707963267948968)),
+    "atan": (MINUS_INFINITY, -ONE, ONE),  # In units of pi / 2.
 }
 
 
@@ -44,25 +46,38 @@ def _binary(operation: Callable[["Span", "Span"], "Span"]) -> Callable[["Span", 
             if not isinstance(other, CONSTANTS):
                 return NotImplemented
             other = Span.constant(other)
-        return operation(self, other)
+        return operation(self, other)._from(operation, self, other)
 
     return method
+
+
+def _name(constant: Any) -> Any:
+    """Something that equals the name of another constant only if the two are the same number."""
+    if isinstance(constant, float):
+        return float(constant)
+    return constant if isinstance(constant, int | Fraction) else object()
 
 
 class Span(Enclosure):
     """All reals from ``low`` to ``high``. Both ends are exact, so they compare reliably."""
 
-    __slots__ = ("high", "low")
+    __slots__ = ("high", "low", "origin")
 
     def __init__(self, low: arb, high: arb) -> None:
         self.low, self.high = below(low), above(high)
+        self.origin: tuple[Any, ...] = ()
+
+    def _from(self, *origin: Any) -> Self:
+        """Note the operation and operands that gave this new span."""
+        self.origin = origin
+        return self
 
     @classmethod
     def constant(cls, value: Any) -> Self:
         if isinstance(value, cls):
             return value
         point = ball(value)
-        return cls(point, point)
+        return cls(point, point)._from("constant", _name(value))
 
     def as_ball(self) -> arb:
         return self.low.union(self.high)
@@ -117,22 +132,28 @@ class Span(Enclosure):
     __rpow__ = _binary(lambda self, other: other._power(self))
 
     def __neg__(self) -> "Span":
-        return Span(-self.high, -self.low)
+        return Span(-self.high, -self.low)._from("neg", self)
 
     def __abs__(self) -> "Span":
         mirrored = -self
-        return Span(max(self.low, mirrored.low, ZERO), max(self.high, mirrored.high))
+        low, high = max(self.low, mirrored.low, ZERO), max(self.high, mirrored.high)
+        return Span(low, high)._from("abs", self)
 
     def maximum(self, other: Any) -> "Span":
         other = Span.constant(other)
-        return Span(max(self.low, other.low), max(self.high, other.high))
+        return Span(max(self.low, other.low), max(self.high, other.high))._from("max", self, other)
 
     def apply(self, name: str) -> "Span":
+        return self._image(name)._from(name, self)
+
+    def _image(self, name: str) -> "Span":
         if name not in _MONOTONE:
             return Span.constant(apply(name, self.as_ball()))
         start, first, last = _MONOTONE[name]
         if self.high < start:
             return Span(MINUS_INFINITY, INFINITY)
+        if name == "atan":
+            first, last = first * arb.pi() / 2, last * arb.pi() / 2
         # The formula is real at every input, so any part below the domain is overestimation.
         low, high = (
             first if end <= start else apply(name, end) if end.is_finite() else last
@@ -143,33 +164,46 @@ class Span(Enclosure):
     def _compare(self, relation: str, other: Any) -> bool:
         ends = Span.constant(other)
         answer = decide(relation, (self.low, self.high), (ends.low, ends.high))
-        return _PATH.get().choose(self, relation, other) if answer is None else answer
+        return _PATH.get().choose(self, relation, ends) if answer is None else answer
 
     def __repr__(self) -> str:
         return f"Span({float(self.low)}, {float(self.high)})"
 
 
 class _Path:
-    """The answers given to a formula's undecided comparisons during one evaluation."""
+    """The answers given to a formula's undecided comparisons during one evaluation.
+
+    A comparison of the same two expressions gets the same answer each time, or a law that tests
+    ``x`` once for each output would yield rows that mix its branches.
+    """
 
     def __init__(self, script: list[bool]) -> None:
         self.script = script
-        self.asked: list[tuple[Span, str, Any]] = []
+        self._answers: dict[Any, bool] = {}
+        self._numbers: dict[Any, int] = {}
+        self._seen: dict[int, tuple[Span, int]] = {}  # Holding a span keeps its id its own.
 
-    def choose(self, left: Span, relation: str, right: Any) -> bool:
-        for (old_left, old_relation, old_right), answer in zip(
-            self.asked, self.script, strict=False
-        ):
-            plain = isinstance(right, int | float) and isinstance(old_right, int | float)
-            same_right = old_right is right or (plain and old_right == right)
-            if old_left is left and old_relation == relation and same_right:
-                return answer
-        if len(self.asked) == MAX_PATHS:
-            raise Undecided
-        self.asked.append((left, relation, right))
-        if len(self.script) < len(self.asked):
-            self.script.append(True)
-        return self.script[len(self.asked) - 1]
+    def _number(self, span: Span, depth: int = 0) -> int:
+        """A number that two spans share only if they are the same expression in ``x``."""
+        if id(span) not in self._seen:
+            key: Any = object()
+            if span.origin and depth < 100:
+                parts = [
+                    self._number(a, depth + 1) if isinstance(a, Span) else a for a in span.origin
+                ]
+                key = tuple(parts)
+            self._seen[id(span)] = span, self._numbers.setdefault(key, len(self._numbers))
+        return self._seen[id(span)][1]
+
+    def choose(self, left: Span, relation: str, right: Span) -> bool:
+        question = self._number(left), relation, self._number(right)
+        if question not in self._answers:
+            if len(self._answers) == MAX_PATHS:
+                raise Undecided
+            if len(self._answers) == len(self.script):
+                self.script.append(True)
+            self._answers[question] = self.script[len(self._answers)]
+        return self._answers[question]
 
 
 _PATH: ContextVar[_Path] = ContextVar("path")

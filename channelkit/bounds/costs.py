@@ -140,6 +140,9 @@ class CostFunctions:
             value = Fraction(cost(Fraction(x)))
             return value, value
         (span,) = self.formulas[k].at(Fraction(x), [0])
+        if self.formulas[k].used_floats and float(x) == x:  # At a float, it is what it returns.
+            value = Fraction(self._float(k, float(x)))
+            return value, value
         if not (abs(span.low) < 1e300 and abs(span.high) < 1e300):
             raise ChannelError(
                 f"Cost {k} is not finite at x = {float(x)}: {self._float(k, float(x))}."

@@ -12,7 +12,7 @@ import attrs
 from flint import arb, ctx
 
 from channelkit._support import Deadline
-from channelkit.arithmetic.balls import INFINITY, MINUS_INFINITY, above
+from channelkit.arithmetic.balls import INFINITY, MINUS_INFINITY, above, below
 from channelkit.arithmetic.exact import Exact
 from channelkit.arithmetic.formula import End, is_infinite
 from channelkit.bounds.information import largest
@@ -64,7 +64,9 @@ def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
     """
     inputs = score.law.inputs
     if isinstance(inputs, FiniteSet):
-        scores = [(score.at(x), Fraction(x)) for x in inputs.points]
+        scores = [
+            (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x in inputs.points
+        ]
         return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
     search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
     for low, high in _first_cells(inputs, search.anchors):
@@ -107,7 +109,7 @@ class _Search:
         self.count = 0
         self.enough = goal.target
         self._goal, self._reached = goal, MINUS_INFINITY
-        self._next_review = 2**12
+        self._next_review, self._excess = 2**12, INFINITY
 
     @property
     def top(self) -> CellBound:
@@ -163,8 +165,10 @@ class _Search:
         self._next_review = min(2 * self.count, MAX_CELLS)
         if self.count >= MAX_CELLS:
             return True
-        if not self.score.formula.used_floats or self.count < 2**14:
+        level = max(self._reached, below(self.enough - 64 * self._goal.slack))
+        excess, allowed = self.top.bound - level, self.enough - level
+        gain, self._excess = self._excess / excess, excess
+        if not self.score.used_floats or self.count < 2**14:
             return False
-        # From a Lipschitz constant, twice the cells give at best a quarter of the excess.
-        excess, allowed = self.top.bound - self._reached, self.enough - self._reached
-        return not excess < allowed * math.pow(MAX_CELLS / self.count, 2)
+        # From a Lipschitz constant, each doubling of the cells gains about what the last one did.
+        return not excess < allowed * (1.25 * gain) ** math.log2(MAX_CELLS / self.count)

@@ -46,6 +46,7 @@ class LawChecker:
             and self.costs.table(points).feasible(np.arange(len(points)), masses)
         ):
             return MINUS_INFINITY, [ZERO] * M
+        self.probe(points, M)
         value, output = information(weights, self._rows(points, M, deadline), M)
         return below(value), output
 
@@ -53,10 +54,21 @@ class LawChecker:
         for x in points:
             deadline.check()
             row = self.law.balls(x, M)
-            self.note_sum(row, x)
+            self._note_sum(row, x)
             yield range(M), row
 
-    def note_sum(self, row: Sequence[arb], x: Exact) -> None:
+    def probe(self, around: Sequence[Exact], M: int) -> None:
+        """Look at the law away from a witness too, and check that floats and Arb agree on it."""
+        for x in () if self.law.built_in else self.law.probes(around):
+            floats, row = self.law.floats([float(x)], M)[0].tolist(), self.law.balls(x, M)
+            self._note_sum(row, x)
+            if any(abs(entry - value) > 1e-6 for entry, value in zip(row, floats, strict=True)):
+                raise ChannelError(
+                    f"{self.law.name}.W_row at x = {float(x)} gives one row for a float and another"
+                    " for an enclosure; it must not depend on the type of x, or catch its errors."
+                )
+
+    def _note_sum(self, row: Sequence[arb], x: Exact) -> None:
         """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""
         total, tail = sum(row, ZERO), ball(min(self.law.tail(len(row)), 1))
         miss = max(below(total - 1), below(1 - total - tail), *(-above(entry) for entry in row))
@@ -103,8 +115,9 @@ def series_order() -> int:
 def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
     """What the bounds that were proved for this law take on trust."""
     found = [ARB_ASSUMPTION]
-    if not type(law.channel).__module__.startswith("channelkit."):
+    if not law.built_in:
         found.append(f"{law.name}.W_row is a probability distribution at every input.")
+        found.append(f"Each float in {law.name}.W_row, such as 1 / 3, stands for its binary value.")
         if law.tail(M) > 0:
             found.append(f"{law.name}.R_k({M}, 1) = {float(law.tail(M)):.3g} bounds the tail.")
     return found + [text for f in law.formulas + costs.formulas for text in f.assumptions()]

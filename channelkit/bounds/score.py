@@ -64,7 +64,7 @@ class _Model:
         self.series, self.remainder = arb_series([], prec=order), ZERO
         self.constant, self.looseness = cell.settled, ZERO
         self.live: list[int] = []
-        self.settled = cell.settled
+        self.settled, self.branches = cell.settled, False
         self.finite = not (is_infinite(cell.low) or is_infinite(cell.high))
         if self.finite:
             self.centre = ball(cell.anchor)
@@ -99,13 +99,18 @@ class Score:
         slack: arb,
     ) -> None:
         self.law, self.M = law, len(q)
-        self.formula = law.formula(self.M)
+        self._formula = law.formula(self.M)
         self._q = [ball(weight) for weight in q]
         self._log_q = [weight.log() for weight in self._q]
         self._costs = costs
         self._prices = [(k, ball(mu)) for k, mu in enumerate(multipliers) if mu != 0]
         self._order, self._slack = order, slack
         self._negligible = slack / (8 * max(self.M, 1))
+
+    @property
+    def used_floats(self) -> bool:
+        """Whether any enclosure so far has had to rely on floats and a Lipschitz constant."""
+        return any(formula.used_floats for formula in (self._formula, *self._costs.formulas))
 
     def at(self, x: Exact) -> arb:
         """At least the score of one input."""
@@ -122,7 +127,16 @@ class Score:
         if cell.live and not (model.finite and (self._add_logs(model) or self._add_entries(model))):
             self._add_ranges(model)
         self._add_costs(model)
-        cell = attrs.evolve(cell, live=model.live, settled=model.settled)
+        cell = Cell(cell.low, cell.high, cell.anchor, model.live, model.settled)
+        found = self._bounded(model, cell, enough)
+        if model.branches and model.finite and found.bound > enough:
+            # Across a jump the bound never closes in on a score, so look at the inputs themselves.
+            inputs = [Fraction(x) for x in (cell.low, cell.anchor, cell.high)]
+            reached, place = max((self.at(x), x) for x in inputs)
+            return CellBound(found.bound, min(reached, found.bound), place, cell)
+        return found
+
+    def _bounded(self, model: _Model, cell: Cell, enough: arb) -> CellBound:
         if model.series.prec < model.order:
             raise AssertionError("A series was cut short, which would erase part of the score.")
         if not model.finite or (model.series.length() == 0 and model.remainder.is_zero()):
@@ -187,8 +201,8 @@ class Score:
     def _add_entries(self, model: _Model) -> bool:
         """Add the outputs from series of ``W`` itself, if the law has any on the cell."""
         cell, order = model.cell, model.order
-        wide = self.formula.series(model.whole, order + 1, cell.live)
-        near = None if wide is None else self.formula.series(model.centre, order, cell.live)
+        wide = self._formula.series(model.whole, order + 1, cell.live)
+        near = None if wide is None else self._formula.series(model.centre, order, cell.live)
         if wide is None or near is None:
             return False
         rough = []
@@ -209,7 +223,7 @@ class Score:
                     continue
             rough.append((y, level))
         if rough:
-            spans = hull(self.formula.ranges(cell.low, cell.high, [y for y, _ in rough]))
+            spans = hull(self._formula.ranges(cell.low, cell.high, [y for y, _ in rough]))
             for (y, level), span in zip(rough, spans, strict=True):
                 self._add_range(model, y, max(span.low, below(level)), min(span.high, above(level)))
             model.live.sort()
@@ -224,12 +238,12 @@ class Score:
     def _add_ranges(self, model: _Model) -> None:
         """Add every output by convexity, following each branch of the law on its own."""
         cell = model.cell
-        branches = self.formula.ranges(cell.low, cell.high, cell.live)
+        branches = self._formula.ranges(cell.low, cell.high, cell.live)
         if len(branches) == 1:
             for y, span in zip(cell.live, branches[0], strict=True):
                 self._add_range(model, y, span.low, span.high)
             return
-        model.live = list(cell.live)
+        model.live, model.branches = list(cell.live), True
         sums = [self._branch(cell.live, branch) for branch in branches]
         top = max(above(top) for top, _ in sums)
         model.add_constant(top, top - min(below(top - spread) for top, spread in sums))

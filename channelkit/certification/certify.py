@@ -33,9 +33,9 @@ from channelkit.certification.rounding import significant
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.channels.law import Law
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.constraints import AverageCost, as_constraints
+from channelkit.constraints import AverageCost, as_constraints, by_label
 from channelkit.errors import CertificateError, ChannelError, InfeasibleError
-from channelkit.result import Result
+from channelkit.result import Distribution, Result
 from channelkit.solver import DEFAULT_SOLVER, Constraints
 
 _ROUNDS = 40
@@ -110,7 +110,9 @@ def _model(result: Result, places: int, goal: Fraction, deadline: Deadline) -> A
     costs, M = CostFunctions(law, result.constraints), _outputs(law, goal / 100)
     check_work(M, 1, places)
     costs.table(points[:1])
-    check_exact(LawChecker(law, costs), points, M, ball(resolution(places)))
+    checker = LawChecker(law, costs)
+    checker.probe(points, M)
+    check_exact(checker, ball(resolution(places)))
     return LawModel(law, costs, M, goal, deadline)
 
 
@@ -134,7 +136,7 @@ def _stated(claim: Claim, lower: arb, upper: arb, unit: str, assumptions: list[s
 
 def certify_input(
     channel: Any,
-    probabilities: Sequence[Any],
+    probabilities: Any,
     points: Sequence[Any] | None = None,
     constraints: Constraints = (),
     *,
@@ -150,7 +152,8 @@ def certify_input(
 
     Args:
         channel: As for :func:`capacity`.
-        probabilities: They are divided by their exact sum, which must be within 1% of 1.
+        probabilities: They are divided by their exact sum, which must be within 1% of 1. A
+            mapping gives them by point or by label, and a :class:`Distribution` will do too.
         points: The inputs that they belong to. By default, all of a finite alphabet in order.
         constraints: The input must meet them exactly.
 
@@ -185,8 +188,16 @@ def certify_input(
         return _stated(claim, lower, prover.upper(None).bound, unit, prover.assumptions())
 
 
-def _own_input(channel: Channel, probabilities: Sequence[Any], points: Any) -> tuple[Any, Any]:
+def _own_input(channel: Channel, probabilities: Any, points: Any) -> tuple[Any, Any]:
     inputs = channel.inputs if isinstance(channel, MatrixDMC) else Law(channel).inputs
+    if isinstance(probabilities, Distribution):
+        probabilities, points = probabilities.probabilities, probabilities.points
+    elif points is None and (labelled := by_label(probabilities)) is not None:
+        probabilities, points = list(labelled.values()), list(labelled)
+        if labels := getattr(channel, "input_labels", None):
+            for unknown in set(points) - set(labels):
+                raise ChannelError(f"The channel has no input labelled {unknown!r}.")
+            points = [labels.index(label) for label in points]
     if points is None and not hasattr(inputs, "points"):
         raise ChannelError("On a continuous input, give the points that the probabilities are for.")
     where = [parameter(x, "An input point") for x in (inputs.points if points is None else points)]  # type: ignore[union-attr]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from channelkit._support import Deadline
 from channelkit.bounds.costs import CostFunctions, matrix_costs
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import Channel
@@ -37,7 +38,7 @@ def fitted_multipliers(channel: Channel, constraints: Sequence[AverageCost], q: 
 
     if not isinstance(law.inputs, Interval):
         return best_on(np.array(law.inputs.points, dtype=float))
-    affordable = affordable_inputs(law, costs)[0]
+    affordable = affordable_inputs(law, costs, Deadline())[0]
     points = resolved(
         np.append(np.linspace(*window(law, costs, affordable), 65), affordable), rows_at
     )

@@ -16,7 +16,6 @@ from channelkit.bounds.covering import Goal, Supremum
 from channelkit.bounds.information import information, largest, log_mass, matrix_row, matrix_scores
 from channelkit.bounds.law import ARB_ASSUMPTION, LawChecker, law_assumptions
 from channelkit.bounds.witness import Witness
-from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_ENTRIES, Channel
 from channelkit.channels.law import Law
 from channelkit.channels.matrix import MatrixDMC
@@ -139,7 +138,7 @@ class LawProof:
         value, output = self._checker.lower(points, weights, self._M, self._deadline)
         if value == MINUS_INFINITY:
             raise InfeasibleInput(_INFEASIBLE)
-        check_exact(self._checker, points, self._M, self._slack)
+        check_exact(self._checker, self._slack)
         return max(value, ZERO), output
 
     def upper(self, target: arb | None) -> Supremum:
@@ -172,16 +171,9 @@ def check_work(M: int, points: int, places: int) -> None:
         )
 
 
-def check_exact(checker: LawChecker, points: Sequence[Fraction], M: int, slack: arb) -> None:
-    """Refuse a law that is not a channel to this many digits."""
-    law, probes = checker.law, list(points[:8])
-    if isinstance(law.inputs, Interval):
-        low, high = law.float_ends()
-        low, high = max(low, float(min(points)) - 1), min(high, float(max(points)) + 1)
-        probes += [Fraction(low + (high - low) * share) for share in (0.137, 0.544, 0.883)]
-    for x in probes:
-        if x in law.inputs:
-            checker.note_sum(law.balls(x, M), x)
+def check_exact(checker: LawChecker, slack: arb) -> None:
+    """Refuse a law that the checker has seen not to be a channel to this many digits."""
+    law = checker.law
     _refuse_floats(checker)
     if checker.defect > 1000 * slack:
         raise CertificateError(

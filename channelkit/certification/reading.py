@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.arithmetic.exact import Exact, exact, shorten
+from channelkit.arithmetic.exact import Exact, parameter, shorten
 from channelkit.bounds.units import NATS_PER_UNIT
 from channelkit.bounds.witness import Witness
 from channelkit.certification.document import FAMILIES, FORMAT, MAX_BYTES, VERSION
@@ -132,7 +132,7 @@ def _whole(value: Any, name: str, least: int, most: float) -> int:
 def _number(value: Any, name: str) -> Exact:
     if type(value) not in (int, float, str):
         raise CertificateError(f"{name} must be a number, not {_shown(value)}.")
-    return exact(value, name)
+    return parameter(value, name)
 
 
 def _numbers(value: Any, name: str) -> list[Exact]:
@@ -142,7 +142,7 @@ def _numbers(value: Any, name: str) -> list[Exact]:
 def _bound(top: dict[str, Any], key: str) -> Fraction:
     if not isinstance(top[key], str) or "/" in top[key]:
         raise CertificateError(f"{key} must be a decimal string, not {_shown(top[key])}.")
-    return Fraction(exact(top[key], f"The {key} bound"))
+    return Fraction(parameter(top[key], f"The {key} bound"))
 
 
 def _kind(entry: Any, known: list[str], name: str) -> str:

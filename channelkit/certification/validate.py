@@ -64,10 +64,12 @@ def validate(result: Result | Certificate, digits: int = 50) -> Validation:
         )
     mp = mpmath.MPContext()
     mp.dps = whole_number(digits, "digits", 1, 2 * MAX_DIGITS) + 15
+    if isinstance(result, Certificate):  # Too few digits could not tell a false bound from a true.
+        mp.dps = max(mp.dps, len(result.upper_decimal) + 15)
     view = (
         _MatrixView(result, mp) if isinstance(result.channel, MatrixDMC) else _LawView(result, mp)
     )
-    if fault := view.fault():
+    if fault := view.fault() or _other_input(result):
         return Validation(False, mpmath.mpf(0), mpmath.inf, fault, view.note())
     size = mp.ln2 if result.unit == "bits" else mp.one
     lower, upper = max(view.lower(), mp.zero) / size, view.upper() / size
@@ -78,6 +80,16 @@ def validate(result: Result | Certificate, digits: int = 50) -> Validation:
         reason = f"its upper bound is below {mp.nstr(upper, 20)}, which is what its witness gives"
     lower, upper = (mpmath.mp.make_mpf(bound._mpf_) for bound in (lower, upper))
     return Validation(reason is None, lower, upper, reason, view.note())
+
+
+def _other_input(result: Result | Certificate) -> str | None:
+    if isinstance(result, Certificate):
+        return None
+    shown = attrs.evolve(result.input, labels=None).as_dict()
+    pairs = zip(result.witness.points, result.witness.weights, strict=True)
+    if all(abs(shown.get(float(x), 0) - float(weight)) < 1e-12 for x, weight in pairs):
+        return None
+    return "its input is not the one in its witness"
 
 
 class _View:
@@ -118,7 +130,8 @@ class _View:
             return "a point of its input is not an input of the channel"
         for k, excess in enumerate(zip(*map(self.excess, self.points), strict=True)):
             terms = [self.number(w) * e for w, e in zip(self.weights, excess, strict=True)]
-            if self.mp.fsum(terms) > 1000 * self.mp.eps * self.mp.fsum(terms, absolute=True):
+            size = self.mp.fsum(terms, absolute=True) + abs(self.number(self.constraints[k].budget))
+            if self.mp.fsum(terms) > 1000 * self.mp.eps * size:
                 return f"its input is over the budget of constraint {k}"
         return None
 
@@ -187,8 +200,11 @@ class _LawView(_View):
             values, self._used_floats = list(formula(float(x))), True
         return list(map(self.number, values))
 
-    def row(self, x: Any) -> list[tuple[int, Any]]:
+    def row(self, x: Any, retry: bool = False) -> list[tuple[int, Any]]:
         entries = self._evaluate(lambda x: self._law.row(x, len(self.q)), x)[: len(self.q)]
+        if any(self.mp.isnan(w) for w in entries) and not retry:  # As 0 * log(0) is, at an end.
+            inward = -1 if float(x) >= getattr(self._law.inputs, "upper", math.inf) else 1
+            return self.row(self.number(x) + inward * 4 * self.mp.eps * (1 + abs(float(x))), True)
         if any(self.mp.isnan(w) for w in entries):
             raise ChannelError(f"{self._law.name}.W_row gives NaN in mpmath at x = {float(x)}.")
         return [(y, w) for y, w in enumerate(entries) if w > 0]

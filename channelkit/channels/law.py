@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from channelkit._support import Deadline, whole_number
 from channelkit.arithmetic.balls import ball, precision
+from channelkit.arithmetic.enclosure import Undecided
 from channelkit.arithmetic.exact import Exact, float_above, float_below
 from channelkit.arithmetic.formula import Formula
 from channelkit.arithmetic.jet import variable
-from channelkit.arithmetic.span import Span
+from channelkit.arithmetic.span import Span, every_branch
 from channelkit.channels.alphabets import FiniteSet, Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel, closed_form
 from channelkit.errors import ChannelError
@@ -30,12 +31,23 @@ class Law:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.name = type(channel).__name__
+        self.built_in = type(channel).__module__.startswith("channelkit.")
         self.inputs = self._checked_inputs()
         self.n_outputs = channel.n_outputs
         if self.n_outputs is not None:
             self.n_outputs = whole_number(self.n_outputs, f"{self.name}.n_outputs", 1, MAX_OUTPUTS)
         self._tails: dict[int, Exact] = {}
         self._formulas: dict[int, Formula] = {}
+
+    def probes(self, around: Sequence[Exact]) -> list[Exact]:
+        """A few inputs that are special in no way, near these."""
+        if not isinstance(self.inputs, Interval):
+            return list(self.inputs.points[:: -(-len(self.inputs) // 3)])
+        low, high = self.float_ends()
+        low = low if math.isfinite(low) else float(min(around)) - 1
+        high = high if math.isfinite(high) else float(max(around)) + 1
+        inner = (low + (high - low) * share for share in (0.13713, 0.54439, 0.88321))
+        return [x for x in inner if x in self.inputs]
 
     def _checked_inputs(self) -> Interval | FiniteSet:
         if not hasattr(type(self.channel), "inputs") and not hasattr(self.channel, "inputs"):
@@ -200,9 +212,6 @@ class Law:
 
     def _row_by_arb(self, x: float, M: int) -> NDArray[np.float64] | None:
         """A right law can overflow in floats, as ``x**y / y!`` does. Arb has no such limit."""
-        from channelkit.arithmetic.enclosure import Undecided
-        from channelkit.arithmetic.span import every_branch
-
         try:
             with precision(128):
                 spans = every_branch(lambda x: self.row(x, M), Span.constant(x))[0]

@@ -48,7 +48,9 @@ class MatrixDMC(Channel):
         if hasattr(data, "columns") and hasattr(data, "to_numpy"):
             input_labels = getattr(data, "index", None) if input_labels is None else input_labels
             output_labels = data.columns if output_labels is None else output_labels
-            data = data.to_numpy()
+            frame, data = data, data.to_numpy()
+            if data.dtype == np.float64 and data.size and data.max() >= 2.0**53:
+                data = frame.astype(object).to_numpy()  # Mixed columns would round an integer.
         table, self._exact = as_table(data)
         self._counts = counts
         self._rows = checked_rows(table, counts)

@@ -93,9 +93,9 @@ class PoissonChannel(Channel):
             return fraction_above(bound) if bound.is_finite() else math.inf
 
     def _tail_ball(self, M: int, k: float) -> arb:
-        if not k > 0:
+        if not (k > 0 and self.inputs.bounded):
             return INFINITY
-        top = Fraction(self.peak) + Fraction(self.dark_current)
+        top = Fraction(self.inputs.upper) + Fraction(self.dark_current)
         start = max(M, math.ceil(top))
         # Each output below ``start`` adds at most 1. From there on W(y|x) is largest at the peak,
         # and falls by at least the factor top / (start + 1) from each output to the next.

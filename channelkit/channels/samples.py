@@ -11,8 +11,12 @@ from channelkit.errors import ChannelError
 
 def encode(observed: Any, side: str) -> tuple[list[Any], NDArray[np.integer[Any]]]:
     """The distinct labels, sorted if they can be, and each observation's position among them."""
-    if hasattr(observed, "to_numpy") and observed.dtype.kind in "iu":
-        observed = observed.to_numpy()
+    if isinstance(observed, np.ma.MaskedArray) and np.ma.is_masked(observed):
+        raise ChannelError(f"The {side} of sample {np.argmax(observed.mask)} is masked.")
+    if hasattr(observed, "to_numpy") or isinstance(observed, np.ma.MaskedArray):
+        observed = np.asarray(observed)
+    if isinstance(observed, np.ndarray) and observed.ndim == 2 and observed.shape[1] == 1:
+        observed = observed[:, 0]
     if isinstance(observed, np.ndarray) and observed.ndim == 1 and observed.dtype.kind in "iu":
         if observed.size and observed.min() >= 0 and observed.max() < 4 * observed.size:
             seen = np.zeros(int(observed.max()) + 1, dtype=bool)

@@ -47,9 +47,11 @@ def as_table(data: Any) -> tuple[Any, NDArray[Any] | None]:
     except ValueError:
         raise ChannelError(_ragged(data)) from None
     _check_shape(array.shape, data)
-    listed = not isinstance(data, np.ndarray)
     if array.dtype.kind in "biuf" and array.itemsize <= 8:
-        return array.copy() if not listed and array.size <= COPY_LIMIT else array, None
+        if not isinstance(data, list | tuple):
+            return array.copy() if array.size <= COPY_LIMIT else array, None
+        if not 2.0**53 <= float(array.max()) < np.inf:  # There NumPy may have rounded an integer.
+            return array, None
     entries = np.array(data, dtype=object)
     return _rounded(entries), entries
 

@@ -18,7 +18,7 @@ def bar(**options: Any) -> Any:
     """A progress bar that appears once the work has taken half a second."""
     from tqdm import tqdm
 
-    return tqdm(file=sys.stderr, delay=0.5, leave=False, miniters=0, **options)
+    return tqdm(**{"file": sys.stderr, "delay": 0.5, "leave": False, "miniters": 0} | options)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from channelkit.arithmetic.exact import parameter
+from channelkit.arithmetic.exact import parameter, shorten
 from channelkit.channels.awgn import QuantizedAWGN
 from channelkit.channels.base import Channel
 from channelkit.channels.binomial import BinomialChannel
@@ -79,7 +79,12 @@ def _family(arguments: Namespace) -> Channel:
 
 def listed(words: Iterable[str]) -> list[str]:
     """The items of a list that is separated by commas or by spaces."""
-    return re.findall(r"[^\s,]+", " ".join(words))
+    text = " ".join(words)
+    if re.search(r"\d,\d", text) and re.search(r"\d\s+[-\d]", text):
+        raise ChannelError(
+            f"Write decimal points, and use either commas or spaces: {shorten(text)!r}."
+        )
+    return re.findall(r"[^\s,]+", text)
 
 
 def constraints(arguments: Namespace) -> tuple[AverageCost, ...]:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,7 @@ _SIGNATURES = (
     b"\x89HDF",
 )
 _MATLAB_NUMBERS = ("double", "single", "sparse", "logical", "int", "uint")
+_UNCOMPUTED = re.compile(rb'(?<!"str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _SMALL_ENOUGH_FOR_TEXT = 10**5
 
 
@@ -112,7 +114,7 @@ def _matrix_market(file: IO[bytes]) -> Any:
 
     content = file.read(MAX_TEXT_BYTES + 1)
     check_size(len(content), MAX_TEXT_BYTES, "bytes of text")
-    n, m, entries, layout, *_ = mminfo(io.BytesIO(content))
+    n, m, entries, layout, field, _ = mminfo(io.BytesIO(content))
     check_size(
         max(n, m, entries if layout == "coordinate" else n * m),
         MAX_CELLS,
@@ -120,6 +122,11 @@ def _matrix_market(file: IO[bytes]) -> Any:
     )
     if not n * m:
         raise ChannelError("The matrix is empty: it needs at least one row and one column.")
+    # The parser would stop at the first character that does not fit, and keep what came before.
+    allowed = b"" if field == "integer" else b".eE"
+    if stray := re.search(rb"(?m)^(?!%)[ \t\r\d+" + allowed + rb"-]*+[^\n]", content):
+        line = content.count(b"\n", 0, stray.start()) + 1
+        raise ChannelError(f"Line {line} holds something that is not a plain {field} number.")
     matrix = _numeric(mmread(io.BytesIO(content + b"\n")))
     if n * m > _SMALL_ENOUGH_FOR_TEXT:
         return matrix
@@ -154,6 +161,11 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
     if "xl/workbook.xml" in members:
         check_size(size, 2 * MAX_TEXT_BYTES, "bytes once unpacked")
         with _reading("Excel", report):
+            sheets = (name for name in members if name.startswith("xl/worksheets/sheet"))
+            if any(_UNCOMPUTED.search(archive.read(sheet)) for sheet in sheets):
+                raise ChannelError(
+                    "A formula has no stored value; save the file from a spreadsheet."
+                )
             return _workbook(file, options, report)
     if not all(member.endswith(".npy") for member in members):
         raise ChannelError("This zip file is neither .npz nor .xlsx; unpack it, or save it as CSV.")

@@ -11,6 +11,7 @@ from channelkit.io.numbers import is_number
 from channelkit.io.options import DELIMITERS, MAX_CELLS, Options, Report, check_size
 
 _TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<!\s)#|#(?=\S))*+)#(?:\s.*)?$')
+_ALL_QUOTED = re.compile(r'(\s*"[^"]*"[,;]?)++\s*')
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 
@@ -25,14 +26,14 @@ class Grid(NamedTuple):
     Attributes:
         hashed: Lines such as ``#1,2,3``, which were skipped as comments but might be rows.
         decimal: The decimal mark, where the format or the user has fixed it.
-        overhang: The lines that are indented further than the next one.
+        set_apart: Lines that are indented further than the next one, or quoted throughout.
     """
 
     rows: list[Row]
     hashed: list[Row]
     delimiter: str | None
     decimal: str | None
-    overhang: frozenset[int] = frozenset()
+    set_apart: frozenset[int] = frozenset()
 
 
 def split(text: str, options: Options, report: Report) -> Grid:
@@ -63,16 +64,23 @@ def split(text: str, options: Options, report: Report) -> Grid:
             lines.append((number, commented[1].rstrip(" ") if commented else line))
     if not lines:
         raise ChannelError("The file is empty: it has no row of data.")
+    if all(";" not in line.rstrip()[:-1] for _, line in lines):  # MATLAB ends each row with one.
+        lines = [(number, line.rstrip(" ").removesuffix(";")) for number, line in lines]
     delimiter = delimiter or _delimiter([line for _, line in lines[len(lines) // 2 :][-100:]])
     if delimiter != " ":
         check_size(text.count(delimiter), MAX_CELLS, "cells")
     names = {mark: name for name, mark in DELIMITERS.items()}
     report.add(f"{names.get(delimiter, repr(delimiter))}-separated")
     indents = [(number, len(line) - len(line.lstrip())) for number, line in lines[:100]]
-    overhang = frozenset(a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1])
+    apart = {a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1]}
+    apart |= {number for number, line in lines[:100] if _ALL_QUOTED.fullmatch(line)}
     rows = _rows(lines, delimiter)
     return Grid(
-        trimmed(rows, report), _rows(hashed, delimiter), delimiter, options.decimal, overhang
+        trimmed(rows, report),
+        _rows(hashed, delimiter),
+        delimiter,
+        options.decimal,
+        frozenset(apart),
     )
 
 
@@ -120,16 +128,15 @@ def _delimiter(lines: list[str]) -> str:
     faults = {}
     for mark in DELIMITERS.values():
         # Splitting at runs of space would close up the empty cells between tabs.
-        if mark == " " and "\t" in faults:
+        if mark == " " and "\t" in faults and all("\t" in line for line in lines):
             continue
         try:
             rows = [_cells(line[:10_000], mark) for line in lines]
         except csv.Error:
             continue
         if 2 * sum(len(cells) > 1 for cells in rows) >= len(rows):
-            faults[mark] = sum(
-                bool(cell) and not is_number(cell) for cells in rows for cell in cells
-            )
+            words = sum(bool(cell) and not is_number(cell) for cells in rows for cell in cells)
+            faults[mark] = words + 2 * sum(len(cells) == 1 for cells in rows)
     return min(faults, key=faults.__getitem__, default=" ")
 
 
@@ -146,8 +153,11 @@ def trimmed(rows: list[Row], report: Report) -> list[Row]:
     for row in kept:
         while not row.cells[-1]:
             row.cells.pop()
-    while not any(row.cells[0] for row in kept):
-        for row in kept:
+    # A title may stand in a first column that is empty below it.
+    below = list(itertools.dropwhile(lambda row: row.cells[0], kept[:20])) + kept[20:]
+    below = below if len(below) > 1 else kept
+    while not any(row.cells[0] for row in below):
+        for row in below:
             del row.cells[0]
     return kept
 
@@ -171,11 +181,9 @@ def check_width(row: Row, width: int, model: Row) -> None:
 def check_hashed(grid: Grid, width: int, first_line: int) -> None:
     """Refuse to skip a comment that looks just like a row whose label starts with #."""
     for row in grid.hashed:
-        if (
-            len(row.cells) == width
-            and row.line >= first_line - 1
-            and any(map(is_number, row.cells[1:]))
-        ):
+        among_rows = grid.delimiter != " " and row.line > grid.rows[0].line
+        numeric = row.line >= first_line - 1 and any(map(is_number, row.cells[1:]))
+        if len(row.cells) == width and (among_rows or numeric):
             raise ChannelError(
                 f"Line {row.line} may be a comment or a row with the label {row.cells[0]!r}; put a"
                 " space after the # of a comment, or say --no-comments."

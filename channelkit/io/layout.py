@@ -1,16 +1,26 @@
-"""Which cells of a table are its title, its labels and its numbers."""
+"""Which cells of a table are its title, its labels and its numbers.
 
+Where numbers may be labels, probabilities settle it by their sums. Counts cannot, so there a
+likely misreading is an error, and a possible one gets a remark.
+"""
+
+import itertools
+import math
 import re
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from channelkit.errors import ChannelError
 from channelkit.io.cells import Grid, Row, check_hashed, check_width, usual_width
-from channelkit.io.numbers import canonical, is_missing, is_number, is_word
+from channelkit.io.numbers import is_missing, is_number, is_word, rough_values
 from channelkit.io.options import Options, Report
 
 INPUT_NAMES = re.compile(r"x|in|inputs?|from|sent|tx|source|secret|stimulus|dose", re.IGNORECASE)
 OUTPUT_NAMES = re.compile(r"y|out|outputs?|to|received|rx|observ\w+|response", re.IGNORECASE)
-_CORNER = re.compile(rf"{INPUT_NAMES.pattern}|index|label|.*[/\\|].*", re.IGNORECASE)
+_CORNER = re.compile(
+    rf"{INPUT_NAMES.pattern}|index|labels?|row[ _](0|labels)|.+[/\\|].+", re.IGNORECASE
+)
+_LOOSE_NUMBER = re.compile(r"(?<![\w.:/-])\d[\d.]*(?![\w:/-])")
+_NEAR_ONE = 0.05
 
 
 class Layout(NamedTuple):
@@ -23,20 +33,20 @@ class Layout(NamedTuple):
 
 def find(grid: Grid, options: Options, report: Report) -> Layout:
     """Tell the labels from the numbers, or raise an error where the table can be read two ways."""
-    width = usual_width(grid.rows)
-    rows = _below_title(grid.rows, width, options, report)
-    first, rest = rows[0], rows[1:]
+    judge, rows = _Judge(grid, options, report), grid.rows
+    while len(rows) > 1 and judge.is_title(rows[0], rows[1:200]):
+        report.skip(rows[0].line, "title")
+        rows = rows[1:]
+    first, width = rows[0], judge.width
     if options.labels is not None:
         has_header, margin = (
             options.labels in ("columns", "both"),
             options.labels in ("rows", "both"),
         )
     else:
-        has_header = bool(rest) and _is_header(first, rest, width, grid, options)
-        margin = _has_margin(
-            first if has_header else None, rest if has_header else rows, width, options
-        )
-    body = rest if has_header else rows
+        has_header = len(rows) > 1 and judge.is_header(first, rows[1:])
+        margin = judge.has_margin(first if has_header else None, rows[has_header:])
+    body = rows[has_header:]
     if not body or width - margin < 1:
         raise ChannelError(f"The table at line {first.line} has labels but no numbers.")
     model = next((row for row in body if len(row.cells) == width), body[0])
@@ -46,130 +56,161 @@ def find(grid: Grid, options: Options, report: Report) -> Layout:
         check_hashed(grid, width, body[0].line)
     if not has_header:
         return Layout(None, body, margin)
-    if len(first.cells) != width - margin:
+    if len(first.cells) != width - margin or not first.cells[0]:
         check_width(first, width, model)
     return Layout(first.cells[-(width - margin) :], body, margin)
 
 
-def _below_title(rows: list[Row], width: int, options: Options, report: Report) -> list[Row]:
-    labelled = is_word(rows[-1].cells[0])
+def _is_numbering(cells: list[str]) -> bool:
+    numberings = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and cells in numberings
 
-    def is_title(row: Row, following: Row) -> bool:
-        cells = row.cells
-        if not any(map(is_word, cells)) or is_number(cells[0]):
+
+def _increases(cells: list[str]) -> bool:
+    values = rough_values(cells)
+    return values is not None and all(a < b for a, b in itertools.pairwise(values))
+
+
+def _is_mistyped(row: Row) -> bool:
+    """Whether a line that is not a row of numbers was surely meant to be one."""
+    text = " ".join(row.cells)
+    return len(_LOOSE_NUMBER.findall(text)) > 1 and sum(map(str.isalpha, text)) < 3
+
+
+def _are_alike(names: list[str]) -> bool:
+    """Whether names follow one pattern, such as a, b, c or y0, y1, y2."""
+    return all(len(name) == 1 for name in names) or len({name[:1] for name in names}) == 1
+
+
+class _Judge:
+    """The questions about one table."""
+
+    def __init__(self, grid: Grid, options: Options, report: Report) -> None:
+        self.width = usual_width(grid.rows)
+        self._grid, self._options, self._report = grid, options, report
+        self._counts = options.counts
+
+    def _miss(self, rows: list[Row], margin: int) -> float:
+        """How far the numbers right of the margin are from being distributions."""
+        lines = [row.cells[margin:] for row in rows if len(row.cells) == self.width]
+        if self._options.inputs == "columns":
+            lines = [list(column) for column in itertools.islice(zip(*lines, strict=True), 8)]
+        values = (rough_values(cells) for cells in lines[:50])
+        return max((math.inf if v is None else abs(sum(v) - 1) for v in values), default=math.inf)
+
+    def _fits(self, rows: list[Row], margin: int) -> bool:
+        return not self._counts and self._miss(rows, margin) <= _NEAR_ONE
+
+    def _is_corner(self, cell: str, rest: list[Row]) -> bool:
+        """Whether a cell names the sides, as x\\y does, and is not a label like A/A above A/B."""
+        marks = set(cell) & set("/\\|")
+        return bool(_CORNER.fullmatch(cell)) and not any(marks & set(row.cells[0]) for row in rest)
+
+    @staticmethod
+    def _ask(place: str, if_labels: str, if_data: str) -> NoReturn:
+        raise ChannelError(
+            f"{place} may hold labels or data; say --labels {if_labels} for labels, or --labels"
+            f" {if_data} for data."
+        )
+
+    def _remark(self, place: str, if_labels: str) -> None:
+        self._report.add(f"{place} was taken as data (say --labels {if_labels} if it holds labels)")
+
+    def is_title(self, row: Row, rest: list[Row]) -> bool:
+        cells, width, labels = row.cells, self.width, self._options.labels
+        if not any(map(is_word, cells)) or is_number(cells[0]) or _is_mistyped(row):
             return False
-        if labelled and len(cells) > 1 and all(map(is_number, cells[1:])):
-            return False  # A row with a label, whether or not it has the right length.
+        following, labelled = (
+            rest[0].cells,
+            any(is_word(r.cells[0]) for r in rest[len(rest) // 2 :]),
+        )
+        if len(cells) > 1 and all(map(is_number, cells[1:])):
+            # A label and numbers, unless the rows below plainly have no labels, as below "Run 3".
+            plain = labels in ("none", "columns") or self._fits(rest, 0) or len(cells) < width - 1
+            return plain and not (labelled or labels in ("rows", "both") or self._fits(rest, 1))
         if len(cells) not in (width - 1, width):
             return True
         # It has the size of a header. It is a title all the same if a header follows it.
-        if sum(map(is_word, following.cells[1:])) or not following.cells[0]:
+        if not following[0] or sum(map(is_word, following[1:])) > len(following[1:]) / 2:
             return True
-        if options.labels is not None:
-            return options.labels in ("none", "rows")
-        return len(cells) < width and not labelled and (width == 2 or not _counts_up(rows[-2:]))
+        if labels is not None:
+            return labels in ("none", "rows")
+        if len(cells) == width or labelled:
+            return False
+        if self._counts and width > 2 and row.line not in self._grid.set_apart:
+            if _increases([r.cells[0] for r in rest]):
+                self._ask(f"From line {rest[0].line} on, the first column", "both", "none")
+            return True
+        return width == 2 or self._fits(rest, 0)
 
-    start = 0
-    while start + 1 < len(rows) and is_title(rows[start], rows[start + 1]):
-        report.skip(rows[start].line, "title")
-        start += 1
-    return rows[start:]
-
-
-def _values(cells: list[str]) -> list[float] | None:
-    """The cells as rough numbers, or ``None`` if one is not a number."""
-    values = []
-    for cell in cells:
-        text = canonical(cell, ".") or canonical(cell, ",")
-        if text is None:
-            return None
-        top, _, bottom = text.partition("/")
-        values.append(float(top) / (float(bottom or 1) or 1e-300))
-    return values
-
-
-def _is_distribution(cells: list[str]) -> bool:
-    values = _values(cells)
-    return values is not None and abs(sum(values) - 1) <= 0.05
-
-
-def _is_numbering(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(
-        cells == [str(start + i) for i in range(len(cells))] for start in (0, 1)
-    )
-
-
-def _counts_up(rows: list[Row]) -> bool:
-    firsts = [row.cells[0] for row in rows]
-    return (
-        len(firsts) == 2
-        and all(re.fullmatch(r"\d{1,9}", c, re.ASCII) for c in firsts)
-        and int(firsts[1]) - int(firsts[0]) == 1
-    )
-
-
-def _stochastic(rows: list[Row], margin: int, options: Options) -> bool:
-    """Whether the numbers right of the margin make distributions, the way round that was asked."""
-    if options.inputs == "columns":
-        return _is_distribution([row.cells[margin] for row in rows if len(row.cells) > margin])
-    return all(_is_distribution(row.cells[margin:]) for row in rows[:50])
-
-
-def _is_header(first: Row, rest: list[Row], width: int, grid: Grid, options: Options) -> bool:
-    corner, others = first.cells[0], first.cells[1:]
-    if not corner:
-        return len(set(others)) == len(others) and not any(map(is_missing, others))
-    if any(is_missing(cell) for cell in others) or all(map(is_word, first.cells)):
-        return all(map(is_word, first.cells[:1] + [c for c in others if c.lower() != "none"]))
-    labelled = is_word(rest[-1].cells[0])
-    if len(first.cells) == width - 1:  # R and pandas leave the corner out.
-        return first.line in grid.overhang or (labelled and not is_word(corner))
-    if any(map(is_word, others)):
-        # Numbers and words together, as in "0, erased, 1". A mistyped number is no header.
-        words = [cell for cell in others if is_word(cell)]
-        whole = all(re.fullmatch(r"[+-]?\d+", cell) for cell in first.cells if is_number(cell))
-        typo = any(re.match(r"[\d.,+-]|[OoIl]\b", word) for word in words)
-        return whole and not typo and (not options.counts or bool(_CORNER.fullmatch(corner)))
-    if is_word(corner) and not labelled:
-        return not re.search(r"\d", corner) and len(set(others)) == len(others)
-    if not is_word(corner):
-        doubtful = options.counts and width > 2 and _is_numbering(first.cells)
-    elif not options.counts and not _stochastic([first, *rest], 1, options):
-        return bool(_CORNER.fullmatch(corner) or _is_numbering(others)) and _stochastic(
-            rest, 1, options
-        )
-    elif _CORNER.fullmatch(corner) and len(corner) > 1:
-        return _is_numbering(others) or options.counts
-    else:
-        doubtful = _is_numbering(others) and (options.counts or bool(_CORNER.fullmatch(corner)))
-    if doubtful:
-        flags = ("both", "rows") if is_word(corner) else ("columns", "none")
-        raise ChannelError(
-            f"Line {first.line} may be data or may number the columns; say --labels {flags[0]} if"
-            f" it holds labels, or --labels {flags[1]} if it is data."
-        )
-    return False
-
-
-def _has_margin(header: Row | None, body: list[Row], width: int, options: Options) -> bool:
-    column = [row.cells[0] for row in body]
-    if width == 1:
+    def is_header(self, first: Row, rest: list[Row]) -> bool:
+        cells = first.cells
+        corner, others = cells[0], cells[1:]
+        if any(is_missing(cell) and cell.lower() not in ("-", "none") for cell in others):
+            return not corner and all(others)
+        if not corner:
+            return len(set(others)) == len(others)
+        if not any(map(is_number, cells)):
+            return not _is_mistyped(first) and any(map(is_word, cells))
+        labelled = any(is_word(row.cells[0]) for row in rest)
+        if len(cells) == self.width - 1:  # R and pandas leave the corner out.
+            return first.line in self._grid.set_apart or (labelled and is_number(corner))
+        if not all(map(is_number, others)):
+            return self._is_mixed_header(first, rest)
+        if is_word(corner):
+            return self._is_numeric_header(first, rest, labelled)
+        if _is_numbering(cells):
+            if self._counts and len(cells) > 2:
+                self._ask(f"Line {first.line}", "columns", "none")
+            if self._counts or not all(cell in ("0", "1") for row in rest for cell in row.cells):
+                self._remark(f"line {first.line}", "columns")
         return False
-    if header is not None and (not header.cells[0] or len(header.cells) == width - 1):
-        return True
-    if all(map(is_word, column)):
-        return True
-    if header is not None and is_word(header.cells[0]) and all(map(is_number, header.cells[1:])):
-        return True
-    if not options.counts:
-        marked = header is not None or any(map(is_word, column))
-        return marked and not _stochastic(body, 0, options) and _stochastic(body, 1, options)
-    if header is not None and _CORNER.fullmatch(header.cells[0]):
-        return True
-    if _is_numbering(column) and (len(column) > 2 or (header is not None and width > 2)):
-        flags = ("both", "columns") if header else ("rows", "none")
-        raise ChannelError(
-            f"From line {body[0].line} on, the first column may be counts or may number the rows;"
-            f" say --labels {flags[0]} if it holds labels, or --labels {flags[1]} if it is data."
-        )
-    return False
+
+    def _is_mixed_header(self, first: Row, rest: list[Row]) -> bool:
+        """Numbers and words together, as in "0, erased, 1". A mistyped number is no header."""
+        numbers = [cell for cell in first.cells if is_number(cell)]
+        words = [cell for cell in first.cells[1:] if not is_number(cell)]
+        whole = all(re.fullmatch(r"[+-]?\d+", cell) for cell in numbers) and _increases(numbers)
+        typo = any(re.match(r"[\d.,+-]|[OoIl]\b", word) for word in words)
+        return whole and not typo and (not self._counts or self._is_corner(first.cells[0], rest))
+
+    def _is_numeric_header(self, first: Row, rest: list[Row], labelled: bool) -> bool:
+        """A word and then numbers: a corner and labels, or a label and data."""
+        corner, others = first.cells[0], first.cells[1:]
+        named, numbering = self._is_corner(corner, rest), _is_numbering(others)
+        if not self._counts and not self._fits([first, *rest], 1):
+            likely = named or (_increases(others) and not re.search(r"\d[.,]\d", " ".join(others)))
+            return (likely or not labelled) and self._fits(rest, 1)
+        if numbering and ((named and len(corner) > 1) or not labelled):
+            return True
+        if self._counts and named and len(corner) > 2 and _increases(others):
+            return True
+        if (numbering and (self._counts or named)) or (
+            self._counts and (named or not labelled) and _increases(others)
+        ):
+            self._ask(f"Line {first.line}", "both", "rows")
+        return False
+
+    def has_margin(self, header: Row | None, body: list[Row]) -> bool:
+        column, names = [row.cells[0] for row in body], header.cells if header else []
+        if self.width == 1:
+            return False
+        if names and (not names[0] or len(names) == self.width - 1):
+            return True
+        if any(map(is_word, column)) and not any(map(is_number, column)):
+            return True
+        if names and is_word(names[0]) and all(map(is_number, names[1:])):
+            return True
+        if not self._counts:
+            without, within = self._miss(body, 1), self._miss(body, 0)
+            better = without <= _NEAR_ONE < within or without < 1e-9 < within
+            return better and (bool(names) or any(map(is_word, column)))
+        if names and self._is_corner(names[0], body) and not _are_alike(names):
+            return True
+        odd_one = len(names) > 2 and not _are_alike(names) and _increases(column)
+        if len(column) > 1 and (_is_numbering(column) or odd_one):
+            if len(column) > 2 or (_is_numbering(column) and len(names) > 2):
+                flags = ("both", "columns") if names else ("rows", "none")
+                self._ask(f"From line {body[0].line} on, the first column", *flags)
+            self._remark("the first column", "both" if names else "rows")
+        return False

@@ -15,7 +15,7 @@ from channelkit.io import layout, numbers
 from channelkit.io.cells import Grid
 from channelkit.io.options import Options, Report
 
-_TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all)", re.IGNORECASE)
+_TOTAL = re.compile(r"(.* )?(totals?|sum|all)( result)?:?", re.IGNORECASE)
 
 
 def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
@@ -36,12 +36,14 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
     for side, given in (("row", names), ("column", header)):
         if given is not None:
             report.add(f"{side} labels")
-    if _ends_in_totals(names, values):
-        report.skip(body[-1].line, "totals")
-        entries, values, names = entries[:-1], values[:-1], names and names[:-1]
-    if _ends_in_totals(header, values.T):
-        report.add("skipped the last column, of totals")
-        entries, values, header = entries[:, :-1], values[:, :-1], header and header[:-1]
+    if (row := _totals(names, values, "row", options, report)) is not None:
+        report.skip(body[row].line, "totals")
+        entries, values = np.delete(entries, row, 0), np.delete(values, row, 0)
+        del places[row], (names or [])[row]
+    if (column := _totals(header, values.T, "column", options, report)) is not None:
+        report.add("skipped the column of totals")
+        entries, values = np.delete(entries, column, 1), np.delete(values, column, 1)
+        del (header or [])[column]
     labels = [None if given is None else labels_of(given, mark) for given in (names, header)]
     if options.inputs == "columns":
         entries, values, labels = entries.T, values.T, labels[::-1]
@@ -80,10 +82,26 @@ def _values(entries: NDArray[Any], lines: list[int], margin: int) -> NDArray[np.
     raise ChannelError("The table holds a number that cannot be read.")
 
 
-def _ends_in_totals(names: list[str] | None, values: NDArray[np.float64]) -> bool:
-    if not (names and len(names) > 2 and _TOTAL.fullmatch(names[-1])):
-        return False
-    return bool(np.allclose(values[:-1].sum(axis=0), values[-1], rtol=0.01, atol=0))
+def _totals(
+    names: list[str] | None,
+    values: NDArray[np.float64],
+    side: str,
+    options: Options,
+    report: Report,
+) -> int | None:
+    """The first or the last row, if it is named as the sum of the others and is that."""
+    for at, end in ((-1, "last"), (0, "first")) if len(values) > 2 else ():
+        others = values.sum(axis=0) - values[at]
+        if names and _TOTAL.fullmatch(names[at]) and np.allclose(others, values[at], 0.01, 0):
+            return at
+        if options.counts and options.labels is None and np.array_equal(others, values[at]):
+            if len(others) > 1 and others.min() >= 20:  # Hardly by chance.
+                raise ChannelError(
+                    f"The {end} {side} is the sum of the others, so it looks like totals; remove it"
+                    " or label it Total, or confirm the layout with --labels to keep it as data."
+                )
+            report.add(f"the {end} {side} was taken as data, though it is the sum of the others")
+    return None
 
 
 def labels_of(cells: Sequence[str], mark: str) -> list[Any]:
@@ -102,10 +120,8 @@ def _from_text(
     misses = np.abs(sums - 1)
     off = np.flatnonzero(misses > sum_tolerance(sums.dtype))
     if not options.counts and len(off):
-        sample = entries[:50, :50].ravel().tolist()
-        wrong = (
-            i for i in off.tolist() if misses[i] > numbers.rounding_allowance(entries[i], sample)
-        )
+        rounding = numbers.Rounding(entries[:50, :50].ravel().tolist())
+        wrong = (i for i in off.tolist() if misses[i] > rounding.allowance(entries[i]))
         if (i := next(wrong, None)) is None:
             return MatrixDMC._scaled(entries, *labels)._with_note(
                 f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
@@ -122,6 +138,10 @@ def _from_text(
 
 def from_array(data: Any, options: Options) -> MatrixDMC:
     """The channel in an array from a binary file."""
+    if options.skip or options.labels not in (None, "none"):
+        raise ChannelError(
+            "--skip and --labels apply to text and sheets, and this file is an array."
+        )
     side = "column" if options.inputs == "columns" else "row"
     data = data.T if options.inputs == "columns" else data
     return build(data, options, lambda error: (f"{side} {error.row} (from 0)", error.total))

@@ -1,5 +1,6 @@
 """Numbers as people type them: decimal commas, digit groups, fractions and percentages."""
 
+import functools
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -93,22 +94,45 @@ def label(cell: str, mark: str) -> int | float | None:
     return float(value) if Decimal(repr(float(value))) == value or len(text) > 17 else None
 
 
-def rounding_allowance(row: Iterable[str], table: Iterable[str]) -> float:
-    """How far the rounding of its printed digits can have moved the sum of a row.
+def rough_values(cells: Iterable[str]) -> list[float] | None:
+    """The cells as floats under either decimal mark, or ``None`` if one is not a number."""
+    values = []
+    for cell in cells:
+        text = canonical(cell, ".") or canonical(cell, ",")
+        if text is None:
+            return None
+        top, _, bottom = text.partition("/")
+        values.append(float(top) / (float(bottom or 1) or 1e-300))
+    return values
+
+
+class Rounding:
+    """How finely the numbers of a table were rounded for printing.
 
     Trailing zeros are often left out, so the most places and the most significant digits anywhere
-    in the table show how finely the numbers were rounded. One place is a typing slip more often
-    than a rounding, and gets no allowance.
+    in a sample of the table show it. One place is more often a slip than a rounding, and gets no
+    allowance.
     """
 
-    def decimals(cells: Iterable[str]) -> list[Decimal]:
-        return [Decimal(cell) for cell in cells if "/" not in cell and len(cell) < 100]
+    def __init__(self, sample: Iterable[str]) -> None:
+        shapes = [shape for cell in sample if (shape := _shape(cell))]
+        self._finest = min((last for last, _ in shapes), default=0)
+        self._digits = max((digits for _, digits in shapes), default=0)
 
-    values = decimals(row)
-    shapes = [value.as_tuple() for value in values + decimals(table)]
-    finest = min((int(shape.exponent) for shape in shapes), default=0)
-    digits = max((len(shape.digits) for shape in shapes), default=0)
-    if finest > -2:
-        return 0.0
-    places = (max(finest, value.adjusted() - digits + 1) if value else finest for value in values)
-    return min(sum(10.0 ** max(min(place, -2), -300) for place in places) / 2, 0.05) + 1e-12
+    def allowance(self, row: Iterable[str]) -> float:
+        """How far that rounding can have moved the sum of a row."""
+        total = 0.0
+        for last, digits in filter(None, map(_shape, row)):
+            place = max(self._finest, last + digits - self._digits) if digits else self._finest
+            total += 10.0 ** max(min(place, last, -2), -300) / 2
+        return min(total, 0.05) + 1e-12 if self._finest <= -2 else 0.0
+
+
+@functools.lru_cache(maxsize=2**14)
+def _shape(text: str) -> tuple[int, int] | None:
+    """The power of ten of a decimal's last digit, and how many significant digits it has."""
+    mantissa, _, exponent = text.lower().partition("e")
+    if "/" in text or len(exponent) > 6:
+        return None
+    whole, _, places = mantissa.lstrip("+-").partition(".")
+    return int(exponent or 0) - len(places), len((whole + places).lstrip("0"))

@@ -59,15 +59,26 @@ def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:
         raise ChannelError("Samples must be a dense array with one pair a row.")
     first, second = _positions(options, None, data.shape[1])
     report.add(f"{len(data):,} pairs")
+    if data[:1].tolist() == [[0, 1]] and not (data[1:] == [0, 1]).any():
+        report.add("the first pair, 0 1, was taken as data (say --labels columns for a header)")
     return MatrixDMC.from_samples(data[:, first], data[:, second])
 
 
 def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
     """The empirical channel of a table with one pair a line."""
     width = usual_width(grid.rows)
+    first = grid.rows[0]
+    if len(first.cells) == width - 1 > 1 and first.line in grid.set_apart:
+        first.cells.insert(0, "")  # R writes no name above its row names.
     header, body = _below_header(grid.rows, width, options, report)
     width = max(width, len(header.cells) if header else 0)
     chosen = _positions(options, header, width)
+    if header is not None:  # Logs that were joined repeat their header.
+        for row in body:
+            if row.cells == header.cells:
+                report.skip(row.line, "header")
+        body = [row for row in body if row.cells != header.cells]
+    check_hashed(grid, width, body[0].line if body else 0)
     if not body:
         raise ChannelError("The file has a header but no samples.")
     for row in body:
@@ -76,13 +87,24 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
             grid.delimiter == " " and len(row.cells) < width
         ):
             check_width(row, width, header or next(r for r in body if len(r.cells) == width))
-    check_hashed(grid, width, body[0].line)
+    if options.labels is None:
+        _check_ends(body, chosen[0])
     (inputs, x), (outputs, y) = (_column(body, j, grid, report) for j in chosen)
     if header is not None and len(header.cells) == width:
         report.add("input {!r}, output {!r}".format(*(header.cells[j] for j in chosen)))
     report.add(f"{len(body):,} pairs")
     counts = count_pairs(x, y, (len(inputs), len(outputs)))
     return MatrixDMC.from_counts(counts, input_labels=inputs, output_labels=outputs)
+
+
+def _check_ends(body: list[Row], column: int) -> None:
+    """A lone word at either end of numeric inputs, as in "Run 12" or "Total 4", is no sample."""
+    ends = [row for row in (body[0], body[-1]) if numbers.is_word(row.cells[column])]
+    if ends and len(body) > 2 and all(numbers.is_number(row.cells[column]) for row in body[1:-1]):
+        raise ChannelError(
+            f"Line {ends[0].line} has a word where the other inputs are numbers; start it with # if"
+            " it is a remark, or say --labels none (below a header, columns) if it is a sample."
+        )
 
 
 def _below_header(
@@ -101,7 +123,7 @@ def _below_header(
                 f" has {shorten(', '.join(offered), 200)}."
             )
         start, header = at + 1, rows[at]
-    while not names and start < min(len(rows) - 1, 100):
+    while not names and start < min(len(rows), 100):
         row = rows[start]
         if (
             len(row.cells) != width
@@ -119,27 +141,28 @@ def _below_header(
     return header, rows[start:]
 
 
-def _is_new(rows: list[Row], i: int) -> bool:
-    """Whether no cell of this row comes again in its column."""
+def _is_new(rows: list[Row], i: int, repeats: bool = False) -> bool:
+    """Whether no cell of this row comes again in its column, but for whole ``repeats``."""
     cells = rows[i].cells
-    return not any(a == b for row in rows[i + 1 :] for a, b in zip(cells, row.cells, strict=False))
+    others = (row.cells for row in rows[i + 1 :] if row.cells != cells or not repeats)
+    return not any(a == b for other in others for a, b in zip(cells, other, strict=False))
 
 
 def _is_header(rows: list[Row], i: int, options: Options, has_one: bool) -> bool:
     if options.labels is not None:
         return options.labels in ("columns", "both") and not has_one
     cells, rest = rows[i].cells, rows[i + 1 :]
-    if any(map(numbers.is_number, cells)) or not _is_new(rows, i):
+    if any(map(numbers.is_number, cells)) or not _is_new(rows, i, repeats=True):
         return False
     named = any(map(INPUT_NAMES.fullmatch, cells)) and any(map(OUTPUT_NAMES.fullmatch, cells))
-    tail = rest[len(rest) // 2 :][:1000]
-    numeric = any(
+    tail = [row for row in rest[len(rest) // 2 :][:1000] if row.cells != cells]
+    numeric = bool(tail) and any(
         all(len(r.cells) > j and numbers.is_number(r.cells[j]) for r in tail)
         for j in range(len(cells))
     )
     if named or numeric or has_one:
         return named or numeric
-    if 2 * len({row.cells[0] for row in rest}) <= len(rest):
+    if rest and _is_new(rows, i) and 2 * len({row.cells[0] for row in rest}) <= len(rest):
         raise ChannelError(
             f"Line {rows[i].line} may be a header or a sample; say --labels columns if it names the"
             " columns, or --labels none if it is a sample."

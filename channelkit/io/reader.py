@@ -114,7 +114,7 @@ def _channel(file: IO[bytes], path: str | None, options: Options, report: Report
 def _text(file: IO[bytes], options: Options, report: Report) -> Any:
     chunks = source.chunks(file, report)
     seen: list[bytes] = []
-    if options == Options(samples=True, inputs=options.inputs):
+    if attrs.evolve(options, inputs=None) == Options(samples=True):
         table = pairs.whole_number_pairs(chunks, seen)
         if table is not None and len(table):
             return table

@@ -75,7 +75,7 @@ def decode(content: bytes, options: Options, report: Report) -> str:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ChannelError(f"Line {line} is not {encoding} text; name its --encoding.") from None
     if "\0" in text:
-        raise ChannelError("The file is not text, nor in one of the binary formats that are read.")
+        raise ChannelError("The file is neither text nor .npy, .npz, .xlsx or .mat (-v6, -v7).")
     if encoding != "UTF-8":
         report.add(
             f"{encoding} text"

@@ -91,10 +91,10 @@ class _WorkingSet:
         if K:
             # Put little mass where it is dear, and measure each cost in its own unit.
             excess = self.problem.excess[:, self.index]
-            room = np.maximum(-excess.min(axis=1), 1e-100)
+            room = np.maximum(-excess.min(axis=1), 1e-100 * np.abs(excess).max(axis=1) + 1e-300)
             p = 1 / (1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0))
             primal[:n], primal[n:] = p / p.sum(), 1.0
-            self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-100)
+            self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-300)
         self._start(primal, 0.5 / (n + K) / primal)
 
     @property

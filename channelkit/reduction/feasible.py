@@ -88,7 +88,7 @@ def infeasible(budgets: list[Any], overrun: float, prices: list[Fraction]) -> In
     if len(guilty) == 1:
         budget = float(budgets[guilty[0]])
         text = (
-            f"No input meets the budget {budget:g} of constraint {guilty[0]}: the least cost is"
+            f"No input meets the budget {budget:g} of constraint {guilty[0]}: each costs at least"
             f" {budget + overrun:.9g}"
         )
     else:
@@ -106,16 +106,18 @@ def feasible_input(costs: CostTable, p: NDArray[np.float64]) -> Input | None:
     index = np.flatnonzero(p >= (_GRAIN if len(costs) else 1e-30))
     if not len(costs):
         return index, p[index]
-    weights, excess = p[index], costs.excess[:, index]
+    unit = np.maximum(np.abs(costs.excess[:, index]).max(axis=1), 1e-300)
+    weights, excess = p[index], costs.excess[:, index] / unit[:, None]
     # Leave room for rounding, both ours and that of a user who checks the cost in floats.
     size = np.abs(excess) @ weights
-    size += np.minimum(np.abs(np.array(costs.budgets, dtype=float)), 100 * size)
+    size += np.minimum(np.abs(np.array(costs.budgets, dtype=float)), 100 * size * unit) / unit
     margin = 4 * UNIT_ROUNDOFF * ((len(index) + 4) * size + np.abs(excess).sum(axis=1))
     for room in (margin, 0 * margin):
         moved = tilt(weights, excess, room)
         if moved is not None:
-            moved = np.floor(moved / (moved.sum() * _GRAIN)) * _GRAIN
-            moved[np.argmax(moved)] += 1 - moved.sum()
+            grains = (moved / (moved.sum() * _GRAIN)).astype(np.int64)
+            grains[np.argmax(grains)] += 2**53 - grains.sum()
+            moved = grains * _GRAIN
             if costs.feasible(index[moved > 0], moved[moved > 0]):
                 return index[moved > 0], moved[moved > 0]
     if np.any(excess @ weights > 1e-6 * np.abs(excess).max(axis=1)):

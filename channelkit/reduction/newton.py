@@ -140,29 +140,30 @@ class _State:
         self.model, self.support, M = model, support, model.M
         p, mu = support.masses, support.multipliers
         self.moving = (support.reach > 0) & (p > 0)
-        self.values, self.slopes, bends = model.features(
-            support.points, support.reach * self.moving
-        )
-        means = model.product(self.values.T, p)
-        self.output, self.overrun = means[:M] + model.floor, means[M + 1 :]
+        values, slopes, bends = model.features(support.points, support.reach * self.moving)
+        # Measure each position in its reach and each cost in its own unit, so that scale is moot.
+        reach = support.reach[self.moving]
+        self.values, self.slopes = values, slopes * reach[:, None]
+        costs = model.tidy(abs(values[:, M + 1 :]))
+        by_mass = model.tidy(p @ costs)
+        by_place = model.tidy(p[self.moving] @ abs(self.slopes[:, M + 1 :]) + 0 * by_mass)
+        self.units = model.tidy(by_mass + by_place + costs.max(axis=0) * model.floor)
+        self.units[self.units == 0] += 1
+        means = model.product(values.T, p)
+        self.output, self.overrun = means[:M] + model.floor, means[M + 1 :] / self.units
+        # If every point costs just the budget, no change of masses can repair a rounding later.
+        self.overrun += (1000 * by_mass < by_place) * (2 * goal / (mu * self.units + 1))
         prices = np.concatenate([-np.log(self.output), [1], -mu])
-        scores = model.product(self.values, prices)
+        scores = model.product(values, prices)
         self.lead = model.tidy(scores - p @ scores)
-        self.slope, self.bend = (
-            model.product(self.slopes, prices),
-            abs(model.product(bends, prices)),
-        )
-        sizes = model.tidy(p @ abs(self.values[:, M + 1 :]))
+        self.slope = model.product(self.slopes, prices)
+        self.bend = abs(model.product(bends, prices)) * reach * reach
         self.free = (p > 0) | (self.lead > goal)
-        self.binding = (mu > 0) | (self.overrun > goal * sizes)
+        self.binding = (mu > 0) | (self.overrun > goal)
         # A point that is off its peak leaves the peak this much too high.
-        stiffness = self.bend + abs(self.slope) / support.reach[self.moving] + model.floor
-        spent = abs(self.overrun) * (mu + 1 / (sizes + model.floor))
-        errors = [
-            abs(self.lead[self.free]),
-            self.slope * self.slope / stiffness,
-            spent[self.binding],
-        ]
+        misplaced = self.slope * self.slope / (self.bend + abs(self.slope) + model.floor)
+        misspent = abs(self.overrun) * (mu * self.units + 1)
+        errors = [abs(self.lead[self.free]), misplaced, misspent[self.binding]]
         self.error = max(model.tidy(np.concatenate(errors)))
 
     def _direction(self, caution: int) -> tuple[Array, Array, Array]:
@@ -170,13 +171,13 @@ class _State:
         support, M = self.support, self.model.M
         p, mu, free, binding = support.masses, support.multipliers, self.free, self.binding
         # Positions are ill-determined where the score is flat. The brake fades with the error.
-        brake = caution * self.error / support.reach[self.moving] ** 2
+        brake = caution * self.error
         while True:
             rows = np.concatenate([self.values[free], self.slopes])
             step = self.model.solve(
                 System(
                     outputs=rows[:, :M],
-                    costs=rows[:, M + 1 :][:, binding],
+                    costs=(rows[:, M + 1 :] / self.units)[:, binding],
                     output=self.output,
                     stretch=np.concatenate([p[free] * 0 + 1, p[self.moving]]),
                     bend=np.concatenate([p[free] * 0, self.bend + brake]),
@@ -188,7 +189,7 @@ class _State:
             dp[free], dx[self.moving], dmu[binding] = np.split(self.model.tidy(step), cuts)
             stuck, idle = (p == 0) & (dp < 0), (mu == 0) & (dmu < 0)
             if not (stuck.any() or idle.any()):
-                return dp, dx, dmu
+                return dp, self.model.tidy(dx * support.reach), self.model.tidy(dmu / self.units)
             free, binding = free & ~stuck, binding & ~idle
 
     def advance(self, caution: int) -> Support:

@@ -8,6 +8,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from channelkit._support import Deadline
 from channelkit.arithmetic.balls import MINUS_INFINITY, lower_float
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.covering import Goal, supremum
@@ -20,7 +21,9 @@ from channelkit.errors import ChannelError, InfeasibleError
 from channelkit.reduction.feasible import cheapest, infeasible
 
 
-def affordable_inputs(law: Law, costs: CostFunctions) -> tuple[Vector, NDArray[Any]]:
+def affordable_inputs(
+    law: Law, costs: CostFunctions, deadline: Deadline
+) -> tuple[Vector, NDArray[Any]]:
     """Float inputs, and exact weights on them that meet every budget.
 
     While the inputs tried so far fall short, a covering looks for a cheaper one. It either finds
@@ -40,9 +43,13 @@ def affordable_inputs(law: Law, costs: CostFunctions) -> tuple[Vector, NDArray[A
             return points[least.input[0]], least.input[1]
         if not isinstance(law.inputs, Interval):
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
-        slack = arb(float(least.overrun)) * 1e-9
+        slack = arb(float(least.overrun)) / 1000
         score = Score(law, costs, [], least.prices, series_order(), slack)
-        found = supremum(score, exact_points, Goal(MINUS_INFINITY, slack))
+        found = supremum(score, exact_points, Goal(MINUS_INFINITY, slack, deadline))
+        if deadline.passed and not (found.bound < 0 or found.peaks):
+            raise ChannelError(
+                "The time ran out before any input was found that meets the budgets."
+            )
         if found.bound < 0:
             raise infeasible(costs.budgets, lower_float(-found.bound), least.prices)
         cheaper = [min(max(float(x), low), high) for _, x in found.peaks[:1]]
@@ -63,7 +70,7 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
     room = np.maximum(-costs.floats(centre).min(axis=1), 0) if len(costs) else np.zeros(0)
 
     def edge(start: float, side: int) -> float:
-        for exponent in range(-40, 300):
+        for exponent in range(-300, 300):
             x = start + side * 2.0**exponent
             excess = costs.floats(np.array([x]))[:, 0]
             if np.any(excess > np.where(room > 0, 32 * room, 1)):

@@ -55,7 +55,7 @@ class LawTask:
         # Nothing is gained by solving much more finely than the truncation allows.
         self._goal = max(run.tol, min(float(law.tail(self._M)), 0.01) / 4, 1e-13)
         with precision(BITS):
-            self._affordable, weights = affordable_inputs(law, self._costs)
+            self._affordable, weights = affordable_inputs(law, self._costs, run.deadline)
         if isinstance(law.inputs, Interval):
             self._window = window(law, self._costs, self._affordable)
         self._prover = Prover(law, self._costs, self._M, run)

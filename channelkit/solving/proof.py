@@ -12,7 +12,6 @@ from channelkit.arithmetic.balls import lower_float, precision, upper_float
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.covering import Goal
 from channelkit.bounds.law import LawChecker, law_assumptions
-from channelkit.channels.base import closed_form
 from channelkit.channels.law import Law
 from channelkit.channels.rows import TINY, Vector
 from channelkit.reduction.feasible import feasible_input
@@ -57,6 +56,7 @@ class Prover:
         exact = np.array(self._law.exact_points(points), dtype=object)
         self._run.best.offer_lower(-1.0, exact, weights, output)
         with precision(BITS):
+            self._checker.probe(list(exact), self._M)
             upper = upper_float(self._checker.trivial_upper(self._M))
         self._run.best.offer_upper(upper, np.ones(self._M), np.zeros(len(self._costs)))
         self._run.record()
@@ -97,7 +97,7 @@ class Prover:
 
     def _allowance(self) -> arb:
         """A user's law may hold constants rounded to float64, so its rows may be slightly off."""
-        if closed_form(self._law.channel, "W_row"):
+        if self._law.built_in:
             return arb(0)
         return (2.0**-50 + self._checker.defect) * 4 * (1 + arb(self._M).log())
 

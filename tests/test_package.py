@@ -1,0 +1,93 @@
+"""The package's shape: its layers, its public names, and its examples."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import POISSON_BITS, ROOT
+
+import channelkit as ck
+
+# A module may import from its own layer and from those listed before it.
+LAYERS = [
+    "errors", "_support", "arithmetic", "math", "constraints", "channels", "bounds", "theory",
+    "reduction", "smoothers", "optimizers", "result", "solving", "solver", "certification", "io",
+    "testing", "sweeps", "plot", "cli", "__main__",
+]  # fmt: skip
+
+
+def imports():
+    """Each pair of a source file and a layer that it imports, late imports included."""
+    for path in (ROOT / "channelkit").rglob("*.py"):
+        parts = path.relative_to(ROOT / "channelkit").with_suffix("").parts
+        for node in (
+            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if parts != ("__init__",) else ()
+        ):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for alias in node.names:
+                    package, *inside = f"{prefix}{alias.name}".split(".")
+                    if package == "channelkit" and inside != ["__version__"]:
+                        yield parts, inside[0]
+
+
+def test_imports_point_down():
+    pairs = list(imports())
+    assert len(pairs) > 100
+    assert [pair for pair in pairs if LAYERS.index(pair[1]) > LAYERS.index(pair[0][0])] == []
+
+
+def test_bounds_import_no_strategy():
+    used = {layer for parts, layer in imports() if parts[0] == "bounds"}
+    assert "channels" in used
+    assert not used & {"reduction", "smoothers", "optimizers", "solving", "solver"}
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    reference = (ROOT / "docs" / "api.rst").read_text()
+    assert sorted(ck.__all__) == sorted(
+        [*ck._MODULES, *(name for names in ck._HOMES.values() for name in names)]
+    )
+    for name in ck.__all__:
+        assert getattr(ck, name).__doc__
+        assert f"channelkit.{name}\n" in reference
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_help_imports_nothing_heavy():
+    done = python("-X", "importtime", "-m", "channelkit", "--help")
+    assert "certify" in done.stdout
+    assert not any(name in done.stderr for name in ("numpy", "scipy", "flint", "mpmath"))
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("geometric.py", "0.28242410"),
+        ("own_strategies.py", "0.41"),
+        ("paper_erasure.py", "0.6024"),
+        pytest.param("paper_random_matrix.py", "27,797", marks=pytest.mark.slow),
+        pytest.param("paper_poisson.py", "1.564111737", marks=pytest.mark.slow),
+    ],
+)
+def test_examples_run(script, expected, tmp_path):
+    assert expected in python(ROOT / "examples" / script, cwd=tmp_path).stdout
+
+
+def test_the_table_of_50_digits_agrees_with_the_independent_values():
+    rows = [
+        line.split(",")
+        for line in (ROOT / "examples" / "poisson_50_digits.csv").read_text().splitlines()
+    ]
+    table = {int(row[0]): row for row in rows[1:]}
+    assert [float(table[db][1]) for db in range(15)] == pytest.approx(
+        [POISSON_BITS[db] for db in range(15)], abs=1e-9
+    )
+    assert table[10][1].startswith("1.05723479990984600864797832882904627300")
