@@ -14,6 +14,7 @@ from channelkit.arithmetic.formula import Formula
 from channelkit.channels.alphabets import FiniteSet
 from channelkit.channels.law import Law
 from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.rows import greatest, smallest
 from channelkit.constraints import NAMED_COSTS, AverageCost, cost_name
 from channelkit.errors import ChannelError
 
@@ -162,5 +163,5 @@ class CostFunctions:
 
 def valid_masses(values: NDArray[Any], positive: bool) -> bool:
     """Whether a non-empty vector is finite and positive, or else finite and at least zero."""
-    least = values.min()
-    return bool((least > 0 if positive else least >= 0) and values.max() < math.inf)
+    least = smallest(values)
+    return bool((least > 0 if positive else least >= 0) and greatest(values) < math.inf)

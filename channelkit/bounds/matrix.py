@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.bounds.costs import UNIT_ROUNDOFF, CostTable, valid_masses
-from channelkit.channels.rows import TINY, DenseRows, Vector
+from channelkit.channels.rows import TINY, DenseRows, Vector, greatest, smallest
 
 ASSUMPTION = "Float64 follows the standard rounding model, with log within 4 ulp."
 
@@ -27,8 +27,8 @@ class MatrixChecker:
 
     def __init__(self, rows: DenseRows, costs: CostTable) -> None:
         self._rows, self._costs = rows, costs
-        log_sum = max(abs(math.log(rows.sums.min())), abs(math.log(rows.sums.max())))
-        entropy = max(-float(rows.neg_entropy.min()), 0.0)
+        log_sum = max(abs(math.log(total)) for total in rows.sum_range)
+        entropy = max(-smallest(rows.neg_entropy), 0.0)
         # A row's neg_entropy is sum(w log w) / S - log S. The terms of that sum have a size of at
         # most S (entropy + log_sum), and S is off by depth u. Entries may be one rounding off.
         self._entropy_error = (2 * rows.depth + 24) * (entropy + 2 * log_sum + 1) * _SAFETY
@@ -56,7 +56,7 @@ class MatrixChecker:
     def upper(self, q: Vector, multipliers: Vector) -> float:
         """At least the capacity. Weights outside ``(0, 1]`` or negative multipliers get ``inf``."""
         rows = self._rows
-        if not (q.min() > 0 and q.max() <= 1):
+        if not (smallest(q) > 0 and greatest(q) <= 1):
             return math.inf
         # No term of this product is negative, so its error is relative.
         scores = rows.dot(np.log(q) * -(1 + (2 * rows.depth + 20) * _SAFETY))
@@ -68,7 +68,7 @@ class MatrixChecker:
             with np.errstate(over="ignore", invalid="ignore"):
                 error = (len(excess) + 8) * _SAFETY * (multipliers @ np.abs(excess))
                 scores -= multipliers @ excess - error - float(multipliers.sum()) * 1e-320
-        top, log_mass = float(scores.max()), math.log(_sum(q))
+        top, log_mass = greatest(scores), math.log(_sum(q))
         # The last few additions are off by u times their results, and x + u |x| rises with x.
         rounding = (8 * abs(top) + 12 * abs(log_mass) + 4) * _SAFETY
         return _or(top + log_mass + (rounding + self._entropy_error + _UNDERFLOW), math.inf)

@@ -15,12 +15,23 @@ _TILE = 2**15  # Entries that fit the cache together with their logarithms.
 _RUN = 2**11  # The longest sum taken in one go: rounding errors grow with its length.
 
 
+def smallest(values: Vector) -> float:
+    """``values.min()``, NaN included, without the microsecond that would dominate a small solve."""
+    return values.item(values.argmin())
+
+
+def greatest(values: Vector) -> float:
+    """``values.max()``; see :func:`smallest`."""
+    return values.item(values.argmax())
+
+
 class DenseRows:
     """A dense array, which is never copied or changed.
 
     Attributes:
         least: The smallest entry, or NaN if there is one.
         sums: The sum of each stored row.
+        sum_range: The least and the greatest of them.
         neg_entropy: ``sum_y W(y|x) log W(y|x)`` for each normalised row.
         depth: The most additions that any term of a sum along a row goes through.
     """
@@ -33,6 +44,7 @@ class DenseRows:
         self.sums, self.neg_entropy = np.zeros(self.shape[0]), np.zeros(self.shape[0])
         with np.errstate(all="ignore"):  # Invalid entries are reported by whoever owns the rows.
             self.least = self._scan()
+            self.sum_range = smallest(self.sums), greatest(self.sums)
             self.scale = 1 / self.sums
             self.neg_entropy *= self.scale
             self.neg_entropy -= np.log(self.sums)
@@ -48,10 +60,10 @@ class DenseRows:
         self.depth = max(min(m, _RUN), self._width + -(-m // self._width))
         least, ones = np.inf, np.ones(self._width)
         for down, _, tile in self._tiles(self.data):
-            smallest = tile.min()
-            if not smallest >= least and least == least:
-                least = smallest
-            logs = np.log(tile if smallest > 0 else np.maximum(tile, TINY))
+            low = tile.min()
+            if not low >= least and least == least:
+                least = low
+            logs = np.log(tile if low > 0 else np.maximum(tile, TINY))
             self.neg_entropy[down] += (
                 np.einsum("ij,ij->i", tile, logs) if by_column else np.vecdot(tile, logs)
             )
@@ -67,7 +79,7 @@ class DenseRows:
     def dot(self, values: Vector) -> Vector:
         """``W @ values``: the mean of ``values`` under each row."""
         if self._direct and self.shape[1] <= _RUN:
-            means = self.data @ values
+            means = self.data.dot(values)
         else:
             means = np.zeros(self.shape[0])
             for down, across, tile in self._tiles(self.data):

@@ -18,10 +18,10 @@ def encode(observed: Any, side: str) -> tuple[list[Any], NDArray[np.integer[Any]
     if isinstance(observed, np.ndarray) and observed.ndim == 2 and observed.shape[1] == 1:
         observed = observed[:, 0]
     if isinstance(observed, np.ndarray) and observed.ndim == 1 and observed.dtype.kind in "iu":
-        if observed.size and observed.min() >= 0 and observed.max() < 4 * observed.size:
+        if observed.size and observed.min() >= 0 and observed.max() < min(4 * observed.size, 2**31):
             seen = np.zeros(int(observed.max()) + 1, dtype=bool)
             seen[observed] = True
-            return np.flatnonzero(seen).tolist(), (np.cumsum(seen) - 1)[observed]
+            return np.flatnonzero(seen).tolist(), (np.cumsum(seen, dtype=np.int32) - 1)[observed]
         distinct, codes = np.unique(observed, return_inverse=True)
         return distinct.tolist(), codes
     try:
@@ -46,8 +46,11 @@ def count_pairs(x: NDArray[Any], y: NDArray[Any], shape: tuple[int, int]) -> Any
     if len(x) == 0:
         raise ChannelError("There are no samples.")
     if shape[0] * shape[1] <= max(2**16, 4 * len(x)):
-        cells = np.bincount(x * shape[1] + y, minlength=shape[0] * shape[1])
-        return cells.reshape(shape).astype(np.float64)
+        cells = np.multiply(x, shape[1], dtype=np.intp)
+        cells += y
+        counts = np.zeros(shape)
+        np.add.at(counts.reshape(-1), cells, 1.0)
+        return counts
     from scipy.sparse import coo_array
 
     return coo_array((np.ones(len(x)), (x, y)), shape=shape).tocsr()

@@ -123,7 +123,7 @@ def _rounded(entries: NDArray[Any]) -> NDArray[np.float64]:
 def checked_rows(table: Any, counts: bool) -> DenseRows:
     """Scan a table, and raise an error that names its first fault."""
     rows = as_rows(table)
-    least, most = rows.sums.min(), rows.sums.max()
+    least, most = rows.sum_range
     if not (rows.least >= 0 and most < math.inf):
         _raise_bad_entry(rows)
     if counts:

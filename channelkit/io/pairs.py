@@ -18,39 +18,43 @@ from channelkit.io.matrices import labels_of
 from channelkit.io.options import Options, Report
 
 
+_AS_DIGIT = bytes.maketrans(b"123456789-", b"0" * 10)
+
+
 def whole_number_pairs(chunks: Iterator[bytes], seen: list[bytes]) -> NDArray[np.int32] | None:
     """Read a log that holds nothing but pairs of small whole numbers, as fast as it arrives.
 
     ``None`` if it holds anything else. The chunks that were taken are then in ``seen``.
     """
-    blocks, rest, delimiter = [], b"", None
+    blocks, rest = [], b""
     for chunk in chunks:
-        if not seen and b"," in chunk:
-            delimiter = ","
         seen.append(chunk)
         lines, _, rest = (rest + chunk).rpartition(b"\n")
-        if len(rest) > 100 or (block := _block(lines, delimiter)) is None:
+        if len(rest) > 100 or (block := _block(lines, b"," in seen[0])) is None:
             return None
         blocks.append(block)
-    last = _block(rest, delimiter)
+    last = _block(rest, bool(seen) and b"," in seen[0])
     return None if last is None else np.concatenate([*blocks, last])
 
 
-def _block(lines: bytes, delimiter: str | None) -> NDArray[np.int32] | None:
+def _block(lines: bytes, commas: bool) -> NDArray[np.int32] | None:
     if not lines or lines.isspace():
         return np.empty((0, 2), dtype=np.int32)
-    codes = np.frombuffer(b" " + lines, dtype=np.uint8)
-    digit = codes >= ord("0")
-    padded = (codes[1:-1] == ord("0")) & ~digit[:-2] & digit[2:]  # 007 is a name, and not 7.
-    if lines.translate(None, b"0123456789 \t\r\n,-") or padded.any():
+    if lines.translate(None, b"0123456789 \t\r\n,-"):
         return None
-    try:
-        block = np.loadtxt(
-            io.BytesIO(lines), dtype=np.int32, delimiter=delimiter, comments=None, ndmin=2
-        )
-    except (ValueError, OverflowError):
+    codes = np.frombuffer(b" " + lines.replace(b"\r", b"\n") + b"\n", dtype=np.uint8)
+    here, inside, digit = codes[1:], codes >= ord("-"), codes >= ord("0")
+    starts = inside[1:] & ~inside[:-1]
+    padded = (here[:-1] == ord("0")) & ~digit[:-2] & digit[2:]  # 007 is a name, and not 7.
+    stray = (here[:-1] == ord("-")) & ~(starts[:-1] & digit[2:])
+    # With each number cut down to one digit, every line must look the same.
+    outline = here[starts | (here == ord("\n")) | (here == ord(","))].tobytes().translate(_AS_DIGIT)
+    pair = b"0,0\n" if commas else b"00\n"
+    if padded.any() or stray.any() or outline.replace(pair, b"\n").strip(b"\n"):
         return None
-    return block if block.shape[1] == 2 else None
+    values = np.fromstring(lines.replace(b",", b" "), dtype=np.int64, sep=" ")
+    small = values.min() > -(2**31) and values.max() < 2**31
+    return values.astype(np.int32).reshape(-1, 2) if small else None
 
 
 def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:

@@ -28,6 +28,16 @@ _MARKS = {
 }
 
 
+class _LargeReads(io.BufferedIOBase):
+    """Feeds a decompressor in large pieces, so that it seldom waits for the interpreter's lock."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._file.read(_CHUNK)
+
+
 def seekable(stream: Any) -> IO[bytes]:
     """The stream's content as bytes that can be read twice. A pipe cannot."""
     content = stream.read(MAX_TEXT_BYTES + 1)
@@ -46,7 +56,7 @@ def chunks(file: IO[bytes], report: Report) -> Iterator[bytes]:
     start, kind = head(file), "file"
     for signature, (name, opener) in _COMPRESSED.items():
         if re.match(signature, start):
-            file, kind = opener(file), f"{name} data"
+            file, kind = opener(file if name == "gzip" else _LargeReads(file)), f"{name} data"
             report.add(f"{name} compressed")
     total = 0
     with concurrent.futures.ThreadPoolExecutor(1) as pool:

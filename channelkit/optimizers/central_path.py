@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from channelkit.arithmetic.threads import one_thread
-from channelkit.channels.rows import TINY, Vector
+from channelkit.channels.rows import TINY, Vector, greatest, smallest
 from channelkit.optimizers.newton_system import factor
+
+_AS_THEY_ARE = contextlib.nullcontext()
 
 
 class CentralPath:
@@ -33,34 +35,36 @@ class CentralPath:
         self.primal, self.dual = primal, dual
         self.n = len(neg_entropy)
         work = min(rows.shape) ** 2 * max(rows.shape)
-        self._threads = one_thread if 2**15 < work < 2**31 else contextlib.nullcontext
+        self._limits_threads = 2**15 < work < 2**31
+        self._ones = np.ones(self.n)
         self._measure()
 
     def _measure(self) -> None:
         n = self.n
-        self.primal /= self.primal[:n].sum()
         self.p, self.mu = self.primal[:n], self.dual[n:]
-        self.output = self.p @ self.rows + TINY
-        scores = self.neg_entropy - self.rows @ np.log(self.output)
-        self.value, penalty = float(self.p @ scores), 0.0
+        self.primal /= self.p.dot(self._ones)
+        self.output = self.rows.T.dot(self.p) + TINY
+        scores = self.neg_entropy - self.rows.dot(np.log(self.output))
+        self.value, penalty = float(self.p.dot(scores)), 0.0
         if len(self.mu):
             scores -= self.mu @ self.excess
             self.overrun = self.excess @ self.p
             penalty = float((2 * self.mu + 1) @ np.maximum(self.overrun, 0))
         self.scores, self.value = scores, self.value - penalty
-        self.gap = float(scores.max()) - self.value
+        self.gap = greatest(scores) - self.value
 
+    @np.errstate(all="ignore")  # A step that overflows shows in the gap.
     def step(self, least_gap: float) -> None:
         """One predictor-corrector step, which aims no lower than at ``least_gap``."""
-        with self._threads():
+        with one_thread() if self._limits_threads else _AS_THEY_ARE:
             self._step(least_gap)
             self._measure()
 
     def _step(self, least_gap: float) -> None:
         n, primal, dual, p = self.n, self.primal, self.dual, self.p
         z, products = dual[:n], primal * dual
-        total = float(products.sum())
-        residual = self.scores - float(p @ (self.scores + z))
+        total = float(primal.dot(dual))
+        residual = self.scores - p.dot(self.scores + z)
         solve = factor(self.rows, self.output, z / p)
         if len(self.mu):
             pushes = np.array([solve(row) for row in self.excess])
@@ -71,7 +75,7 @@ class CentralPath:
             """Newton's step towards ``primal * dual = aim``, as fractions of the two."""
             if not len(self.mu):
                 change = solve(residual if aim is None else residual + aim / p) / p
-                return change, (-1 if aim is None else aim / products - 1) - change
+                return change, (-1.0 if aim is None else aim / products - 1.0) - change
             aim = np.zeros(len(primal)) if aim is None else aim
             move = solve(residual + aim[:n] / p)
             pull = self.excess @ move + self.overrun + aim[n:] / self.mu
@@ -81,16 +85,16 @@ class CentralPath:
             return np.append(known[:n], other[n:]), np.append(other[:n], known[n:])
 
         forward, backward = relative_changes(None)
-        reach = 1 / max(1.0, -forward.min()), 1 / max(1.0, -backward.min())
-        left = float(products @ ((1 + reach[0] * forward) * (1 + reach[1] * backward))) / total
+        reach = 1 / max(1.0, -smallest(forward)), 1 / max(1.0, -smallest(backward))
+        left = float(products.dot((1.0 + reach[0] * forward) * (1.0 + reach[1] * backward))) / total
         # The logarithm is far from linear where a mass is much too small. Until the scores have
         # caught up, the products must not run ahead of the true gap.
-        aim = max(left**3 * total, least_gap, min(total, 1e-3 * self.gap) * (self.gap > 10 * total))
+        aim = max(left**3 * total, least_gap, min(total, self.gap / 10) * (self.gap > 3 * total))
         second_order = products * forward * backward * min(reach)
         forward, backward = relative_changes(aim / len(primal) - second_order)
-        keep = 1 - min(0.05, max(left, 1e-3))
-        primal *= 1 + forward * (keep / max(keep, -forward.min()))
-        dual *= 1 + backward * (keep / max(keep, -backward.min()))
+        keep = 1 - min(0.05, max(left, 1e-4))
+        primal *= 1.0 + forward * (keep / max(keep, -smallest(forward)))
+        dual *= 1.0 + backward * (keep / max(keep, -smallest(backward)))
 
     def pruned(self, allowance: float) -> Vector:
         """``p`` without the mass that only the barrier keeps, if that costs next to nothing."""

@@ -37,6 +37,7 @@ class _Perturbed:
             self._pattern = self._pattern.toarray().astype(float)
         added = epsilon * (m - np.asarray(self._pattern.sum(axis=1)))
         self.least, self.sums = least, 1 + added
+        self.sum_range = self.sums.min(), self.sums.max()
         self.neg_entropy = (problem.neg_entropy + added * math.log(epsilon)) / self.sums
         self.neg_entropy -= np.log1p(added)
 

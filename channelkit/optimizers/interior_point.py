@@ -1,5 +1,6 @@
 """The default optimizer: an interior-point method on a growing set of rows."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,15 +45,14 @@ class InteriorPoint(Optimizer):
         for _ in range(self.max_iterations):
             path = chosen.path
             try:
-                with np.errstate(all="ignore"):
-                    path.step(goal / 4)
+                path.step(goal / 4)
             except np.linalg.LinAlgError:
                 return
-            if not np.isfinite(path.gap):
+            if not math.isfinite(path.gap):
                 return
             best, stale = (path.gap, 0) if path.gap < 0.9 * best else (best, stale + 1)
             settled = path.gap <= goal or stale >= _PATIENCE
-            if not (settled or (path.gap <= 0.03 * chosen.gap and not chosen.complete)):
+            if not (settled or (path.gap <= 0.1 * chosen.gap and not chosen.complete)):
                 yield chosen.proposal(path.p, path.output, 2 * tol)
                 continue
             q, joining = chosen.review(max(path.gap, goal))
@@ -60,7 +60,7 @@ class InteriorPoint(Optimizer):
             yield chosen.proposal(path.pruned(goal / 4) if chosen.gap <= tol else path.p, q)
             if len(joining):
                 chosen.add(joining)
-                best, stale = np.inf, 0
+                best, stale, restarted = np.inf, 0, False
             elif finished and path.gap > max(goal, 1e-12) and not restarted:
                 chosen.restart()
                 best, stale, restarted = np.inf, 0, True
@@ -152,7 +152,7 @@ class _WorkingSet:
         gap, size = min(self.gap, 1.0), len(self.index)
         excess = self.problem.excess[:, self.index] / self._scale[:, None]
         affordable = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
-        primal = np.insert(path.primal, n, gap**0.5 / size * affordable[n:size])
+        primal = np.insert(path.primal, n, gap**0.25 / size * affordable[n:size])
         dual = np.insert(path.dual, n, np.zeros(len(joining)))
         # Where a product is too small, raise the smaller of its factors.
         product = 0.3 * gap / size

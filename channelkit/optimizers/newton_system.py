@@ -11,7 +11,7 @@ from channelkit.channels.rows import Vector
 
 Solve = Callable[[Vector], Vector]
 
-_RIDGES = (1e-15, 1e-12, 1e-9, 1e-6, 1e-3)
+_RIDGES = (0, 1e-14, 1e-12, 1e-9, 1e-6, 1e-3)
 
 
 def factor(rows: Any, output: Vector, barrier: Vector) -> Solve:
@@ -39,9 +39,8 @@ def _woodbury(rows: Any, output: Vector, barrier: Vector, inner: Solve) -> Solve
 def _cholesky(half: Any, diagonal: Vector, trans: int) -> Solve:
     for ridge in _RIDGES:
         matrix = dsyrk(1.0, half, trans=trans, lower=1)
-        entries = matrix.T.reshape(-1)[:: len(diagonal) + 1]
-        entries *= 1 + ridge
-        entries += diagonal
+        entries = matrix.ravel("F")[:: len(diagonal) + 1]
+        entries += diagonal + ridge * entries if ridge else diagonal
         triangle, failed = dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
         if not failed:
             return lambda target: dpotrs(triangle, target, lower=1)[0]

@@ -18,7 +18,8 @@ class _Subset:
     def __init__(self, rows: Any, index: Any) -> None:
         self.whole, self.index = rows, index
         self.shape = len(index), rows.shape[1]
-        self.neg_entropy, self.sums, self.least = rows.neg_entropy[index], rows.sums, rows.least
+        self.neg_entropy = rows.neg_entropy[index]
+        self.least, self.sum_range = rows.least, rows.sum_range
 
     def dot(self, values: Vector) -> Vector:
         return self.whole.dot(values)[self.index]

@@ -35,7 +35,7 @@ def cheapest(costs: CostTable) -> Cheapest:
     """Solve that matrix game exactly, by the simplex method on its few constraints."""
     K, excess = len(costs), costs.excess
     if K == 0:
-        return Cheapest((np.array([0]), np.array([Fraction(1)])), Fraction(-1), [])
+        return Cheapest((np.zeros(1, dtype=np.intp), np.ones(1)), Fraction(-1), [])
     # With B = excess + shift > 0 the game is: maximise sum(x) subject to B x <= 1 and x >= 0.
     shift = 2 * Fraction(float(np.abs(excess).max())) + 1
     inverse = np.array([[Fraction(int(i == j)) for j in range(K)] for i in range(K)])
@@ -103,7 +103,7 @@ def infeasible(budgets: list[Any], overrun: float, prices: list[Fraction]) -> In
 
 def feasible_input(costs: CostTable, p: NDArray[np.float64]) -> Input | None:
     """An exactly feasible input close to the distribution ``p``, in floats if floats allow one."""
-    index = np.flatnonzero(p >= (_GRAIN if len(costs) else 1e-30))
+    index = (p >= (_GRAIN if len(costs) else 1e-30)).nonzero()[0]
     if not len(costs):
         return index, p[index]
     unit = np.maximum(np.abs(costs.excess[:, index]).max(axis=1), 1e-300)

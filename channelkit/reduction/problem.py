@@ -42,7 +42,7 @@ class FiniteProblem:
     @property
     def gamma(self) -> float:
         """A lower bound on the entries of ``W``."""
-        return float(self._rows.least / self._rows.sums.max())
+        return float(self._rows.least / self._rows.sum_range[1])
 
     def output(self, p: Vector) -> Vector:
         """``p @ W``."""

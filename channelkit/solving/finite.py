@@ -9,7 +9,7 @@ import numpy as np
 from channelkit._support import Deadline
 from channelkit.bounds.costs import CostTable
 from channelkit.bounds.matrix import MatrixChecker
-from channelkit.channels.rows import TINY, DenseRows, Vector
+from channelkit.channels.rows import TINY, DenseRows, Vector, greatest, smallest
 from channelkit.errors import ChannelError
 from channelkit.optimizers.base import Optimizer
 from channelkit.reduction.face import Face
@@ -64,7 +64,7 @@ class FiniteSearch:
                 continue
             self._check(proposal, tol)
             due, unchecked = count * 1.05, None
-            worthwhile = 0 if estimate is None else min(estimate, 1.0) / 300
+            worthwhile = 0 if estimate is None else min(estimate, 1.0) / 3e4
             yield True
             if optimizer.stops_on_gap and self.best.gap <= tol:
                 self.stop = Stop.CONVERGED
@@ -117,7 +117,7 @@ def _cleaned(values: Any, size: int, name: str) -> Vector:
     array = np.array(values, dtype=float)
     if array.shape != (size,):
         raise ChannelError(f"The optimizer's {name} has the shape {array.shape}, not {(size,)}.")
-    if not (array.min() >= 0 and array.max() < 1e290):
+    if not (smallest(array) >= 0 and greatest(array) < 1e290):
         array[~((array > 0) & (array < 1e290))] = 0
     return array
 

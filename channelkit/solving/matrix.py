@@ -57,7 +57,7 @@ class MatrixTask:
 
     def assumptions(self) -> list[str]:
         found, channel = [matrix.ASSUMPTION], self._channel
-        miss = 0 if channel._counts else max(1 - self._rows.sums.min(), self._rows.sums.max() - 1)
+        miss = 0 if channel._counts else max(abs(total - 1) for total in self._rows.sum_range)
         if miss > 1e-12:
             found.append(f"Each row is divided by its sum, which missed 1 by up to {miss:.1e}.")
         return found + list(channel._notes)
