@@ -71,7 +71,7 @@ def test_help_imports_nothing_heavy():
     ("script", "expected"),
     [
         ("geometric.py", "0.28242410"),
-        ("own_strategies.py", "0.41"),
+        ("own_strategies.py", "0.56071130"),
         ("paper_erasure.py", "0.6024"),
         pytest.param("paper_random_matrix.py", "27,797", marks=pytest.mark.slow),
         pytest.param("paper_poisson.py", "1.564111737", marks=pytest.mark.slow),

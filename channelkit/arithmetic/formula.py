@@ -109,15 +109,21 @@ class Formula:
         if low == high == x:
             reach = arb(0)
         elif is_infinite(low) or is_infinite(high):
-            reach = self._slope() * INFINITY
+            reach = self.slope() * INFINITY
         else:
             centre = Fraction(x)
-            reach = self._slope() * ball(max(Fraction(high) - centre, centre - Fraction(low)))
+            reach = self.slope() * ball(max(Fraction(high) - centre, centre - Fraction(low)))
         chosen = [float(values[entry]) for entry in entries]
         slacks = [reach + FLOAT_ERROR * abs(value) for value in chosen]
         return [Span(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
 
-    def _slope(self) -> float:
+    @property
+    def takes_only_floats(self) -> bool:
+        """Whether it has refused an enclosure."""
+        return self._refusal is not None
+
+    def slope(self) -> float:
+        """The declared Lipschitz constant, which is from now on taken on trust."""
         if self.trusted_slope is None:
             self.trusted_slope = self._lipschitz()
         if self.trusted_slope is None:

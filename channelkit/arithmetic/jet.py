@@ -46,6 +46,8 @@ def _divide(top: Any, bottom: Any) -> Any:
 def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, arb) and exponent.is_integer():
         whole = int(exponent.unique_fmpz())
+        if whole > 8 and _level(base) > 0:
+            return base**whole
         power = whole_power(base, abs(whole))
         return power if whole >= 0 else _divide(arb(1), power)
     return _apply("exp", exponent * _apply("log", base))

@@ -14,6 +14,7 @@ from channelkit.arithmetic.exact import Exact
 from channelkit.bounds.costs import CostFunctions
 from channelkit.bounds.covering import Goal, Supremum, supremum
 from channelkit.bounds.information import Row, information, log_mass
+from channelkit.bounds.lipschitz import LipschitzCovering
 from channelkit.bounds.score import Score
 from channelkit.channels.law import SUM_TOLERANCE, Law
 from channelkit.errors import ChannelError
@@ -95,9 +96,15 @@ class LawChecker:
         ):
             return Supremum(INFINITY, [])
         shift = log_mass(q, tail)
-        score = Score(self.law, self.costs, q, multipliers, series_order(), goal.slack)
-        target = below(goal.target - shift - goal.slack / 64)
-        found = supremum(score, anchors, attrs.evolve(goal, target=target))
+        law, goal = (
+            self.law,
+            attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64)),
+        )
+        if law.formula(len(q)).takes_only_floats and getattr(law.inputs, "bounded", False):
+            found = LipschitzCovering(law, self.costs, q, multipliers).supremum(goal)
+        else:
+            score = Score(law, self.costs, q, multipliers, series_order(), goal.slack)
+            found = supremum(score, anchors, goal)
         peaks = [(below(height + shift), x) for height, x in found.peaks]
         return Supremum(above(found.bound + shift), peaks, found.stuck)
 
@@ -119,5 +126,5 @@ def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
         found.append(f"{law.name}.W_row is a probability distribution at every input.")
         found.append(f"Each float in {law.name}.W_row, such as 1 / 3, stands for its binary value.")
         if law.tail(M) > 0:
-            found.append(f"{law.name}.R_k({M}, 1) = {float(law.tail(M)):.3g} bounds the tail.")
+            found.append(f"{law.name}.R_k bounds the tail; R_1({M}) is {float(law.tail(M)):.3g}.")
     return found + [text for f in law.formulas + costs.formulas for text in f.assumptions()]

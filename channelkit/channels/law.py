@@ -1,5 +1,6 @@
 """Checked access to a channel's law, in floats and in enclosures."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -170,7 +171,7 @@ class Law:
         x = np.asarray(x, dtype=float)
         size = self.n_outputs or M
         rows = np.empty((len(x), M))
-        step = max(1, 2**15 // size)
+        step = min(max(1, 2**15 // size), 256)
         for start in range(0, len(x), step):
             if deadline is not None:
                 deadline.check()
@@ -181,6 +182,14 @@ class Law:
         with np.errstate(all="ignore"):
             block = self.channel.W_rows(x, size)
         if block is NotImplemented:
+            with (
+                contextlib.suppress(ArithmeticError, ValueError, TypeError),
+                np.errstate(all="ignore"),
+            ):
+                block = np.array([self.channel.W_row(point, size) for point in x.tolist()], float)
+                if block.shape == (len(x), size) and self._valid(block):
+                    return np.maximum(block, 0.0)
+            # Go through it again row by row, to rescue a row or to name its fault.
             return np.array([self._float_row(point, size) for point in x.tolist()])
         block = np.asarray(block, dtype=float)
         if block.shape != (len(x), size):

@@ -1,6 +1,5 @@
 """From observed pairs of input and output to a channel."""
 
-import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +15,6 @@ from channelkit.io.cells import Grid, Row, check_hashed, check_width, usual_widt
 from channelkit.io.layout import INPUT_NAMES, OUTPUT_NAMES
 from channelkit.io.matrices import labels_of
 from channelkit.io.options import Options, Report
-
 
 _AS_DIGIT = bytes.maketrans(b"123456789-", b"0" * 10)
 

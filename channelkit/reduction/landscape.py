@@ -104,7 +104,9 @@ class Landscape(Model):
         start = np.where((reach > 0) & (gathered > 1e-200) & inside, centres, peaks)
         return self._optimised(Support(start, gathered / gathered.sum(), multipliers, reach), 1)
 
-    def joined(self, support: Support, prices: Vector, peaks: Vector) -> tuple[Support, Vector]:
+    def joined(
+        self, support: Support, prices: Vector, peaks: Vector, caution: int
+    ) -> tuple[Support, Vector]:
         """Optimise the mass points again, with these peaks free to take mass too."""
         used = support.masses > 0
         reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
@@ -115,7 +117,7 @@ class Landscape(Model):
             np.append(support.reach[used], reach),
         )
         return self._optimised(
-            Support(points[order], masses[order], support.multipliers, reach[order]), 100
+            Support(points[order], masses[order], support.multipliers, reach[order]), caution
         )
 
     def _optimised(self, support: Support, caution: int) -> tuple[Support, Vector]:

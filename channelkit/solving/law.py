@@ -91,6 +91,10 @@ class LawTask:
 
     def work(self) -> Stop:
         points, weights = self._nodes()
+        if len(points) * self._M > 10**5:  # It will take a while, so have a lower bound early.
+            count = min(max(200_000 // self._M, 2), 32)
+            few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))
+            self._prover.prove_lower(few, np.ones(len(few)), self._goal)
         if isinstance(self._law.inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
             return self._adapt(np.unique(points))
         candidate, stop = self._solve_on(points, weights)
@@ -142,11 +146,14 @@ class LawTask:
         """Solve, move the mass onto the score's peaks, and add those that still stick out."""
         run, extra = self._run, np.zeros(0)
         landscape = self._landscape(grid)
-        least, stale = math.inf, 0
+        least, gap, stale = math.inf, math.inf, 0
         for _ in range(_ROUNDS):
             points = np.union1d(landscape.grid, extra)
             weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
             rough, stop = self._solve_on(points, weights)
+            if stop is Stop.TIME and len(points) * self._M > 10**5:
+                self._prover.prove(rough, self._goal)
+                break
             candidate, gap, peaks = self._improved(landscape, rough)
             extra = np.unique(np.concatenate([peaks, candidate.points, rough.heavy_points()]))
             least, stale = (gap, 0) if gap < 0.7 * least else (least, stale + 1)
@@ -208,16 +215,17 @@ class LawTask:
         support, q = landscape.polished(
             rough.points, rough.masses, rough.multipliers, prices, peaks
         )
-        best, gap, previous = rough, rough_gap, math.inf
-        for _ in range(12):
+        best, gap, previous, caution = rough, rough_gap, math.inf, 100
+        for _ in range(16):
             used = support.masses > 0
             fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
             fine_gap, places, leads, prices = measured(fine)
             if fine_gap <= max(gap, self._goal / 2):
                 best, gap = fine, fine_gap
-            if fine_gap <= self._goal / 2 or not fine_gap < previous:
+            caution *= 1 if fine_gap < previous else 10
+            if fine_gap <= self._goal / 2 or caution > 10**4:
                 break
-            support, q = landscape.joined(support, prices, places[leads > fine_gap / 100])
+            support, q = landscape.joined(support, prices, places[leads > fine_gap / 100], caution)
             previous = fine_gap
         return best, gap, np.concatenate([peaks, places, fine.points])
 

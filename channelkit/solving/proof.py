@@ -63,37 +63,42 @@ class Prover:
 
     def prove(self, candidate: Candidate, width: float) -> None:
         """Prove a candidate's bounds, working on the upper one until the gap is ``width``."""
-        run, checker = self._run, self._checker
-        order = np.argsort(candidate.points)
-        points = np.array(self._law.exact_points(candidate.points[order]), dtype=object)
-        masses = candidate.masses[order] / candidate.masses.sum()
-        masses[masses < width * 1e-6 / len(masses)] *= len(self._costs) > 0
+        run, order = self._run, np.argsort(candidate.points)
+        self.prove_lower(candidate.points[order], candidate.masses[order], width)
         q = np.maximum(candidate.q[: self._M], max(width * 1e-4 / self._M, TINY))
+        # The score peaks at the mass points. Those of a spread-out input are thinned.
+        anchors = np.sort(candidate.points[candidate.masses >= 1e-6 * candidate.masses.max()])
+        anchors = anchors[:: -(-len(anchors) // (8 + 2 * math.isqrt(self._M)))]
         with precision(BITS):
-            found = feasible_input(self._costs.table(list(points)), masses / masses.sum())
-            if found is not None:
-                used, weights = points[found[0]], found[1]
-                lower, output = checker.lower(list(used), weights.tolist(), self._M, run.deadline)
-                # Fewer mass points are worth a sliver of the tolerance.
-                simpler = len(used) < len(run.best.witness.points) and not run.converged
-                run.best.offer_lower(
-                    lower_float(lower - self._allowance()),
-                    used,
-                    weights,
-                    np.array(output, dtype=float),
-                    slack=run.tol / 4 * simpler,
-                )
-            # The score peaks at the mass points. Those of a spread-out input are thinned.
-            anchors = points[masses >= 1e-6 * masses.max()]
-            anchors = anchors[:: -(-len(anchors) // (8 + 2 * math.isqrt(self._M)))]
             target = arb(run.best.lower) + 0.95 * width - self._allowance()
-            goal = Goal(target, arb(width) / 64, run.deadline)
-            upper = checker.upper(q.tolist(), candidate.multipliers.tolist(), list(anchors), goal)
+            upper = self._checker.upper(
+                q.tolist(),
+                candidate.multipliers.tolist(),
+                self._law.exact_points(anchors),
+                Goal(target, arb(width) / 64, run.deadline),
+            )
             bound = upper_float(upper.bound + self._allowance())
         run.best.offer_upper(bound, q, candidate.multipliers)
         self.peaks, self.stuck = [x for _, x in upper.peaks], upper.stuck
         run.record()
         run.report()
+
+    def prove_lower(self, points: Vector, masses: Vector, width: float) -> None:
+        """Prove the information of an input, once it has been made exactly feasible."""
+        run, exact = self._run, self._law.exact_points(points)
+        if not len(self._costs):
+            masses = np.where(masses < masses.sum() * width * 1e-6 / len(masses), 0, masses)
+        with precision(BITS):
+            found = feasible_input(self._costs.table(exact), masses / masses.sum())
+            if found is None:
+                return
+            used, weights = [exact[i] for i in found[0]], found[1]
+            lower, output = self._checker.lower(used, weights.tolist(), self._M, run.deadline)
+            bound = lower_float(lower - self._allowance())
+        # Fewer mass points are worth a sliver of the tolerance.
+        simpler = len(used) < len(run.best.witness.points) and not run.converged
+        inputs, outputs = np.array(used, dtype=object), np.array(output, dtype=float)
+        run.best.offer_lower(bound, inputs, weights, outputs, slack=run.tol / 4 * simpler)
 
     def _allowance(self) -> arb:
         """A user's law may hold constants rounded to float64, so its rows may be slightly off."""
