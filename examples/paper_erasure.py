@@ -1,6 +1,7 @@
 """The paper's second example: an erasure channel, whose zeros Algorithm 1 has to perturb.
 
-The capacity is 0.6 bits. Our bounds are for the unperturbed channel, so they need no continuity bound.
+The capacity is 0.6 bits. Our bounds are for the unperturbed channel, so they need no
+continuity bound. They are printed rounded to nearest, as the paper's are.
 """
 
 import channelkit as ck

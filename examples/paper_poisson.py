@@ -47,7 +47,7 @@ def poisson(db):
 
 
 def rerun(db, paper):
-    """Algorithm 1 with the paper's M, steps and smoothing, and the bounds that its witness proves."""
+    """Algorithm 1 with the paper's M, steps and smoothing."""
     solver = ck.Solver(
         truncator=ck.UniformTail(M=paper.M),
         quadrature=ck.GaussLegendre(128),
@@ -97,7 +97,8 @@ if __name__ == "__main__":
             again = rerun(db, paper)
             ours = f"{again.lower:.4f}, {again.upper:.4f}"
         print(
-            f"{db:2}  {result.lower:.9f}  {paper.lower:.4f}, {paper.upper:.4f}    |{paper.M:3}  {E:.1e}"
+            f"{db:2}  {result.lower:.9f}  {paper.lower:.4f}, {paper.upper:.4f}"
+            f"    |{paper.M:3}  {E:.1e}"
             f"  {paper.truncation:.1e}  | {ours:18}{paper.information:.4f}, {paper.dual:.4f}",
             flush=True,
         )

@@ -1,7 +1,7 @@
 """The paper's first example: a random 10,000 x 100 matrix, solved for a priori errors.
 
-The paper's matrix is not published, so its bounds, and its smallest entry with the steps that follow
-from it, differ a little from those of ours.
+The paper's matrix is not published, so its bounds differ a little from ours, and so do the steps,
+which follow from the smallest entry.
 """
 
 import argparse
@@ -32,7 +32,8 @@ PAPER_FAST = {
 def row(channel, error, optimizer, tol, paper):
     start = time.perf_counter()
     result = ck.Solver(optimizer=optimizer).solve(channel, tol=tol)
-    ours = f"{result.iterations:>11,}  {result.lower:.4f}, {result.upper:.4f}{time.perf_counter() - start:>9.2f}"
+    ours = f"{result.iterations:>11,}  {result.lower:.4f}, {result.upper:.4f}"
+    ours += f"{time.perf_counter() - start:>9.2f}"
     print(f"{error:>7}{ours}   |{paper[0]:>11,}  {paper[1]:14}{paper[2]:>9,}", flush=True)
 
 

@@ -84,6 +84,8 @@ def test_spellings_of_one_matrix(text, options):
         ("nan,0.5\n0.5,0.5", {}, "Line 1, column 1"),
         ("0.5,inf\n0.5,0.5", {}, "Line 1, column 2"),
         ("0.5,O.5\n0.5,0.5", {}, "Line 1, column 2"),
+        ("about 0.8,0.2\n0.5,0.5", {}, "Line 1, column 1"),
+        ("é,a\n".encode() + b"\xff,b", SAMPLES, "Line 2 is not UTF-8"),
         ("1,?,0\n0,1,0\n0,0,1", {}, "Line 1, column 2"),
         ("0.9;0.1\n0.2,0.8\n0.5,0.5", {}, "line 1"),
         ("W = [0.9 0.1\n0.2 0.8\n0.5 0.5", {}, "line 1"),
@@ -138,6 +140,13 @@ def test_what_was_read_is_reported(caplog):
         "line 3 was taken as data",
     ):
         assert fact in caplog.text
+
+
+def test_labels_that_look_alike(caplog):
+    with caplog.at_level(logging.INFO, "channelkit"):
+        channel = read("caf\u00e9,1\ncafe\u0301,2\nIdle,1\nidle,2", samples=True)
+    assert channel.input_labels == ("Idle", "caf\u00e9", "idle")
+    assert "'Idle' and 'idle' count as two labels" in caplog.text
 
 
 def test_rounded_rows_are_normalised_and_the_user_is_told():

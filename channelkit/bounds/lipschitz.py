@@ -77,9 +77,9 @@ class LipschitzCovering:
         return Supremum(arb(top[_BOUND]), peaks, stuck)
 
     def _cells(
-        self, whole: NDArray[np.float64], parts: Vector, deadline: Deadline
+        self, whole: NDArray[np.float64], parts: NDArray[np.intp], deadline: Deadline
     ) -> NDArray[np.float64]:
-        """Cut each cell into so many parts, and bound those. Neighbours share their ends exactly."""
+        """Cut each cell into so many parts, and bound those. Neighbours share an end exactly."""
         first, last = np.repeat(whole[:, _LOW], parts), np.repeat(whole[:, _HIGH], parts)
         starts = np.cumsum(parts) - parts
         share = (np.arange(len(first)) - np.repeat(starts, parts)) / np.repeat(parts, parts)

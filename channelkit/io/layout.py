@@ -127,6 +127,7 @@ class _Judge:
         if len(cells) > 1 and all(map(is_number, cells[1:])):
             # A label and numbers, unless the rows below plainly have no labels, as below "Run 3".
             plain = labels in ("none", "columns") or self._fits(rest, 0) or len(cells) < width - 1
+            plain = plain and not re.search(r"\d", cells[0]) and "".join(cells[1:]).isdigit()
             return plain and not (labelled or labels in ("rows", "both") or self._fits(rest, 1))
         if len(cells) not in (width - 1, width):
             return True

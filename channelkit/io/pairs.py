@@ -1,5 +1,7 @@
 """From observed pairs of input and output to a channel."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -217,6 +219,18 @@ def _positions(options: Options, header: Row | None, width: int) -> tuple[int, i
     )
 
 
+def _remark_on_twins(words: list[str], j: int, report: Report) -> None:
+    """Idle and idle may be two labels, or one typed in two ways."""
+    first_spelling: dict[str, str] = {}
+    for word in words:
+        key = re.sub(r"[\s.]", "", unicodedata.normalize("NFKC", word).casefold())
+        if first_spelling.setdefault(key, word) != word:
+            report.add(
+                f"in column {j + 1}, {first_spelling[key]!r} and {word!r} count as two labels"
+            )
+            return
+
+
 def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[Any], NDArray[Any]]:
     """A column's distinct labels and each sample's code. ``1`` and ``1.0`` are one number."""
     texts, codes = encode([row.cells[j] for row in body], "label")
@@ -236,6 +250,7 @@ def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[A
             f"column {j + 1} holds numbers and also words, such as {shorten(others[0])!r}"
             f" in line {line(others[0])}"
         )
+    _remark_on_twins(others, j, report)
     mark = grid.decimal or ("," if any("," in text for text in texts) else ".")
     labels = labels_of(texts, mark)
     # 1.000 and 1 may be a thousand and one, so such labels are never merged on a guess.

@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
@@ -95,6 +96,7 @@ def decode(content: bytes, options: Options, report: Report) -> str:
     if not text.isascii():
         text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
         text = re.sub("[\u0085\u2028\u2029]", "\n", text).replace("\u2212", "-")
+        text = unicodedata.normalize("NFC", text)  # An accent can be written in two ways.
     return text
 
 
@@ -109,5 +111,6 @@ def _encoding(content: bytes) -> str:
     try:
         content.isascii() or content.decode("utf-8")
     except UnicodeError:
-        return "Windows-1252"
+        # Text in a code page hardly ever spells a valid UTF-8 character, so such text is damaged.
+        return "Windows-1252" if content.decode("utf-8", "ignore").isascii() else "UTF-8"
     return "UTF-8"

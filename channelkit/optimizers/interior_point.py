@@ -52,7 +52,7 @@ class InteriorPoint(Optimizer):
                 return
             best, stale = (path.gap, 0) if path.gap < 0.9 * best else (best, stale + 1)
             settled = path.gap <= goal or stale >= _PATIENCE
-            if not (settled or (path.gap <= 0.1 * chosen.gap and not chosen.complete)):
+            if not (settled or path.gap <= chosen.review_at):
                 yield chosen.proposal(path.p, path.output, 2 * tol)
                 continue
             q, joining = chosen.review(max(path.gap, goal))
@@ -71,12 +71,17 @@ class InteriorPoint(Optimizer):
 
 
 class _WorkingSet:
-    """The chosen rows, the iterate on them, and the gap last seen among all rows."""
+    """The chosen rows, and the iterate on them.
+
+    Attributes:
+        gap: The gap that was last seen among all rows.
+        review_at: The gap among the chosen rows at which to look at all rows again.
+    """
 
     def __init__(self, problem: FiniteProblem) -> None:
         self.problem = problem
         n = problem.shape[0]
-        self.gap = np.inf
+        self.gap, self.review_at = np.inf, np.inf if n > _ALL_ROWS else 0.0
         if n <= _ALL_ROWS:
             self.index = np.arange(n)
         else:
@@ -130,7 +135,7 @@ class _WorkingSet:
         """Score every row. Return the ``q`` used, and the rows that pass the set by the margin."""
         path, problem = self.path, self.problem
         if self.complete:
-            self.gap = path.gap
+            self.gap, self.review_at = path.gap, 0.0
             return path.output, self.index[:0]
         # An output that the set misses would make some scores infinite.
         q = np.maximum(path.output, min(margin, 0.1) / 4 * self._background)
@@ -138,11 +143,12 @@ class _WorkingSet:
         if len(path.mu):
             scores -= (path.mu / self._scale) @ problem.excess
         self.gap = float(scores.max()) - path.value + float(q.sum()) - 1
-        outside = np.ones(len(scores), dtype=bool)
-        outside[self.index] = False
-        if not np.any(scores[outside] > path.value + 2 * margin):
+        inside, scores[self.index] = scores[self.index], -np.inf
+        if not scores.max() > path.value + 2 * margin:
+            self.review_at = path.gap * 1e-4  # The set may well be the final one.
             return q, self.index[:0]
-        near = np.flatnonzero(outside & (scores > path.value))
+        self.review_at, near = self.gap / 10, np.flatnonzero(scores > path.value)
+        scores[self.index] = inside
         return q, _highest(scores, near, max(_FIRST_ROWS, len(self.index) // 2))
 
     def add(self, joining: Index) -> None:

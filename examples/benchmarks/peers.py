@@ -78,7 +78,8 @@ def compare(title, make, arguments, solvers, cap):
             print(f"  {solver.__name__:11}{found:>10}", flush=True)
             continue
         ours = ours or found.seconds
-        line = f"  {solver.__name__:11}{duration(found.seconds):>10}{found.seconds / ours:>10.3g} x{found.megabytes:>7.0f} MB"
+        line = f"  {solver.__name__:11}{duration(found.seconds):>10}"
+        line += f"{found.seconds / ours:>10,.2f} x{found.megabytes:>7.0f} MB"
         if solver not in (one_pass, continuous):
             error = max(truth.upper - found.value, found.value - truth.lower)
             line += f"   error {error:.0e}"
@@ -86,9 +87,7 @@ def compare(title, make, arguments, solvers, cap):
 
 
 def run(options):
-    print(
-        "Each line: median time, that time over channelkit's, peak memory of the process, error in bits."
-    )
+    print("Median time, that time over channelkit's, peak memory of the process, error in bits.")
     solvers = [channelkit, cvxpy, dit, komm, qif]
     for shape in [(10_000, 100), (1000, 1000), (64, 64), (4, 4)]:
         for seed in range(options.seeds):

@@ -29,7 +29,8 @@ def strategies(options):
         solver = ck.Solver(optimizer=optimizer)
         seconds, result = timed(lambda solver=solver: solver.solve(W, tol=1e-3))
         print(
-            f"  {type(optimizer).__name__:22}{duration(seconds):>10}{result.iterations:>9,} iterations, gap {result.gap:.1e}",
+            f"  {type(optimizer).__name__:22}{duration(seconds):>10}"
+            f"{result.iterations:>9,} iterations, gap {result.gap:.1e}",
             flush=True,
         )
 
@@ -61,7 +62,8 @@ def certificates(options):
             certificate.save(path)
             checking, _ = timed(lambda: ck.verify(path))
             print(
-                f"  {result.channel}, {digits} digits: certify {duration(making)}, verify {duration(checking)}",
+                f"  {result.channel}, {digits} digits:"
+                f" certify {duration(making)}, verify {duration(checking)}",
                 flush=True,
             )
 
@@ -74,7 +76,8 @@ def _traced(title, work, size):
     allocated = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(
-        f"  {title}: {duration(seconds)}, gap {result.gap:.0e}, {allocated / 1e6:.0f} MB allocated, {allocated / size:.0%} of the matrix",
+        f"  {title}: {duration(seconds)}, gap {result.gap:.0e},"
+        f" {allocated / 1e6:.0f} MB allocated, {allocated / size:.0%} of the matrix",
         flush=True,
     )
     return seconds
