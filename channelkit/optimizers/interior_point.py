@@ -18,7 +18,7 @@ from channelkit.reduction.problem import FiniteProblem, Proposal
 
 Index = NDArray[np.intp]
 
-_FIRST_ROWS = 48
+_FIRST_ROWS = 64
 _ALL_ROWS = 100
 _NEGLIGIBLE = 1e-100
 _PATIENCE = 12
@@ -145,7 +145,7 @@ class _WorkingSet:
         self.gap = float(scores.max()) - path.value + float(q.sum()) - 1
         inside, scores[self.index] = scores[self.index], -np.inf
         if not scores.max() > path.value + 2 * margin:
-            self.review_at = path.gap * 1e-4  # The set may well be the final one.
+            self.review_at = path.gap / 30
             return q, self.index[:0]
         self.review_at, near = self.gap / 10, np.flatnonzero(scores > path.value)
         scores[self.index] = inside
