@@ -57,7 +57,8 @@ def lift(constant: Any, like: Any) -> Any:
 
     The constant may be an int, a float, a ``Fraction`` or text such as ``"1/3"`` or ``"0.1"``.
 
-    >>> lift("1/4", 0.0)
+    >>> import channelkit as ck
+    >>> ck.math.lift("1/4", 0.0)
     0.25
     """
     if not _is_plain(constant):

@@ -97,9 +97,12 @@ class Solver:
         unit: str = "bits",
         max_seconds: float | None = None,
         callback: Callback | None = None,
-        check_all: bool = True,
+        check_all: bool | None = None,
     ) -> tuple[Result, str | None]:
-        """The result, and the text of its warning if it deserves one."""
+        """The result, and the text of its warning if it deserves one.
+
+        ``check_all`` checks every iteration. By default that is done if there is a callback.
+        """
         tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
         run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
         task: MatrixTask | LawTask

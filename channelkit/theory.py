@@ -5,7 +5,8 @@ no interval that channelkit reports depends on them. ``gamma`` underflows for or
 it is passed as ``log2_gamma``, which :meth:`Channel.log2_gamma` gives.
 
 >>> import math
->>> round(finite_steps(0.1, N=10_000, M=100, log2_gamma=math.log2(1.0742e-8)))
+>>> from channelkit import theory
+>>> round(theory.finite_steps(0.1, N=10_000, M=100, log2_gamma=math.log2(1.0742e-8)))
 273447
 """
 

@@ -156,6 +156,12 @@ def test_a_float_only_bump_is_found_from_its_lipschitz_constant():
     assert 1 - h2(0.25) - 1e-3 < result.lower <= 1 - h2(0.25) <= result.upper
 
 
+@pytest.mark.parametrize("chance", [lambda x: x, lambda x: float(x)])
+def test_a_wrong_vectorised_hook_cannot_falsify_a_bound(chance):
+    hook = {"W_rows": lambda _, x, M: np.column_stack([1 - x / 9, x / 9]), "lipschitz": lambda _: 1}
+    assert contains(quietly(ck.capacity, binary(chance, **hook), tol=1e-3), 1)
+
+
 class PlainPoisson(ck.Channel):
     """In floats this overflows for large M."""
 

@@ -61,7 +61,10 @@ class LawChecker:
     def probe(self, around: Sequence[Exact], M: int) -> None:
         """Look at the law away from a witness too, and check that floats and Arb agree on it."""
         for x in () if self.law.built_in else self.law.probes(around):
-            floats, row = self.law.floats([float(x)], M)[0].tolist(), self.law.balls(x, M)
+            floats, row = (
+                self.law.floats([float(x)], M, hook=False)[0].tolist(),
+                self.law.balls(x, M),
+            )
             self._note_sum(row, x)
             if any(abs(entry - value) > 1e-6 for entry, value in zip(row, floats, strict=True)):
                 raise ChannelError(

@@ -92,7 +92,7 @@ class LipschitzCovering:
 
     def _bounded(self, low: Vector, high: Vector, deadline: Deadline) -> NDArray[np.float64]:
         centre = np.clip(low / 2 + high / 2, *self._law.float_ends())
-        rows = self._law.floats(centre, self._M, deadline)
+        rows = self._law.floats(centre, self._M, deadline, hook=False)
         reach = self._slope * np.maximum(high - centre, centre - low) * (1 + 1e-14)
         reach = reach[:, None] + 1.1 * FLOAT_ERROR * rows
         # A ceiling that the law itself passes is false, and is not used.

@@ -166,8 +166,13 @@ class Law:
             return [entry[0].exp() for entry in logs]
         return [span.as_ball() for span in self.formula(M).at(x, range(M))]  # type: ignore[arg-type]
 
-    def floats(self, x: Any, M: int, deadline: Deadline | None = None) -> NDArray[np.float64]:
-        """The first ``M`` entries at each of the inputs ``x``, one row an input."""
+    def floats(
+        self, x: Any, M: int, deadline: Deadline | None = None, *, hook: bool = True
+    ) -> NDArray[np.float64]:
+        """The first ``M`` entries at each of the inputs ``x``, one row an input.
+
+        What a bound relies on is asked for without the ``hook`` ``W_rows``, so it is ``W_row``'s.
+        """
         x = np.asarray(x, dtype=float)
         size = self.n_outputs or M
         rows = np.empty((len(x), M))
@@ -175,12 +180,14 @@ class Law:
         for start in range(0, len(x), step):
             if deadline is not None:
                 deadline.check()
-            rows[start : start + step] = self._float_block(x[start : start + step], size)[:, :M]
+            rows[start : start + step] = self._float_block(x[start : start + step], size, hook)[
+                :, :M
+            ]
         return rows
 
-    def _float_block(self, x: NDArray[np.float64], size: int) -> NDArray[np.float64]:
+    def _float_block(self, x: NDArray[np.float64], size: int, hook: bool) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
-            block = self.channel.W_rows(x, size)
+            block = self.channel.W_rows(x, size) if hook else NotImplemented
         if block is NotImplemented:
             with (
                 contextlib.suppress(ArithmeticError, ValueError, TypeError),

@@ -17,8 +17,9 @@ def run(arguments: Namespace) -> int:
     constraints, channel = subject.constraints(arguments), subject.channel(arguments)
     try:
         with output.progress(tol, unit) as show:
+            # A picture of the bounds wants them checked at every iteration.
             result, warning = DEFAULT_SOLVER._solve(
-                channel, constraints, tol, unit, arguments.max_seconds, show, check_all=False
+                channel, constraints, tol, unit, arguments.max_seconds, show, figure is not None
             )
         code = Exit.OK if result.converged else Exit.FELL_SHORT
     except Interrupted as interrupt:

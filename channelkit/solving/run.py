@@ -76,14 +76,14 @@ class Run:
         unit: str,
         max_seconds: float | None,
         callback: Callback | None,
-        check_all: bool,
+        check_all: bool | None,
     ) -> None:
         if max_seconds is not None and not (
             isinstance(max_seconds, Real) and float(max_seconds) >= 0
         ):
             raise ChannelError(f"max_seconds must be None or at least 0, not {max_seconds!r}.")
         self.unit, self.callback = unit, callback
-        self.check_all = check_all and callback is not None
+        self.check_all = callback is not None if check_all is None else check_all
         self._asked, self.tol = tol, tol * NATS_PER_UNIT[unit] * 0.999
         self._started = time.perf_counter()
         self.deadline = Deadline(max_seconds)
