@@ -33,9 +33,10 @@ class Landscape(Model):
         rows = rows_at(grid)
         self.M = rows.shape[1]
         self.floor = max(tol * 1e-4 / self.M, TINY)
-        self._on_grid = self._at(grid, rows)
+        self._on_grid = self.at(grid, rows)
 
-    def _at(self, points: Vector, rows: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+    def at(self, points: Vector, rows: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+        """The features of these inputs, one row each."""
         rows = self._rows_at(points) if rows is None else rows
         neg_entropy = np.vecdot(rows, np.log(np.maximum(rows, TINY)))
         return np.column_stack([rows, neg_entropy, self._excess_at(points).T])
@@ -43,7 +44,7 @@ class Landscape(Model):
     def features(self, points: Vector, reach: Vector) -> tuple[Vector, Vector, Vector]:
         moving = reach > 0
         step = self._step(points[moving], reach[moving])[:, None]
-        found = self._at(np.append(points, points[moving][:, None] + step * _STENCIL))
+        found = self.at(np.append(points, points[moving][:, None] + step * _STENCIL))
         values = found[: len(points)]
         around = found[len(points) :].reshape(-1, 4, found.shape[1]) - values[moving][:, None]
         slopes = np.array([1, -8, 8, -1]) @ around / (12 * step)
@@ -73,7 +74,7 @@ class Landscape(Model):
         for _ in range(40):
             trial = left[open_, None] + (right - left)[open_, None] * _ZOOM
             trial = np.clip(trial, *self.ends)
-            values = (self._at(trial.ravel()) @ prices).reshape(trial.shape)
+            values = (self.at(trial.ravel()) @ prices).reshape(trial.shape)
             each, top = np.arange(len(open_)), values.argmax(axis=1)
             higher = values[each, top] > heights[open_]
             places[open_[higher]] = trial[each, top][higher]
@@ -91,7 +92,7 @@ class Landscape(Model):
                 break
         return places, heights
 
-    def polished(
+    def gathered(
         self, points: Vector, masses: Vector, multipliers: Vector, prices: Vector, peaks: Vector
     ) -> tuple[Support, Vector]:
         """Gather the mass around each peak into one point, and optimise those points."""
@@ -130,6 +131,6 @@ class Landscape(Model):
         step = self._step(peaks, 2 * self._spacing(peaks))
         offsets = np.array([0, -4, 4, -1, 1])
         trial = np.clip(peaks[:, None] + step[:, None] * offsets, *self.ends)
-        scores = (self._at(trial.ravel()) @ prices).reshape(trial.shape)
+        scores = (self.at(trial.ravel()) @ prices).reshape(trial.shape)
         wide, narrow = (2 * scores[:, 0] - scores[:, k] - scores[:, k + 1] for k in (1, 3))
         return (step > 0) & (np.abs(wide - 16 * narrow) < np.abs(wide) / 2 + 1e-13)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import Deadline
 from channelkit.arithmetic.balls import precision
 from channelkit.bounds.costs import CostFunctions
 from channelkit.channels.alphabets import Interval
@@ -18,6 +17,7 @@ from channelkit.errors import ChannelError
 from channelkit.optimizers.base import Optimizer
 from channelkit.reduction.feasible import cheapest
 from channelkit.reduction.landscape import Landscape
+from channelkit.reduction.polish import Candidate, lead, polish
 from channelkit.reduction.quadratures import (
     InputQuadrature,
     resolved,
@@ -27,11 +27,13 @@ from channelkit.reduction.truncators import Truncator
 from channelkit.reduction.window import affordable_inputs, nearest_floats, window
 from channelkit.result import Distribution, Stop
 from channelkit.solving.finite import FiniteSearch
-from channelkit.solving.proof import BITS, Candidate, Prover
+from channelkit.solving.proof import BITS, Prover
 from channelkit.solving.run import Best, Run
 
 _ROUNDS = 80
 _PATIENCE = 6
+_MOST_KEPT = 400
+_LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
 
 
 class LawTask:
@@ -91,7 +93,7 @@ class LawTask:
 
     def work(self) -> Stop:
         points, weights = self._nodes()
-        if len(points) * self._M > 10**5:  # It will take a while, so have a lower bound early.
+        if len(points) * self._M > _LARGE:  # It will take a while, so have a lower bound early.
             count = min(max(200_000 // self._M, 2), 32)
             few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))
             self._prover.prove_lower(few, np.ones(len(few)), self._goal)
@@ -132,7 +134,7 @@ class LawTask:
             return Candidate(points[found.points], masses, found.output_weights, found.multipliers)
 
         # Leave time to prove what has been found.
-        deadline: Deadline = run.deadline.share(0.4)
+        deadline = run.deadline.share(0.4)
         share = 0.25 if self._quadrature.adaptive else 0.5
         for _ in search.iterate(self._optimizer, share * self._goal, deadline, False):
             run.iterations += 1
@@ -144,90 +146,40 @@ class LawTask:
 
     def _adapt(self, grid: Vector) -> Stop:
         """Solve, move the mass onto the score's peaks, and add those that still stick out."""
-        run, extra = self._run, np.zeros(0)
-        landscape = self._landscape(grid)
+        run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
         least, gap, stale = math.inf, math.inf, 0
-        for _ in range(_ROUNDS):
+        for rounds_left in reversed(range(_ROUNDS)):
             points = np.union1d(landscape.grid, extra)
             weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
             rough, stop = self._solve_on(points, weights)
-            if stop is Stop.TIME and len(points) * self._M > 10**5:
-                self._prover.prove(rough, self._goal)
-                break
-            candidate, gap, peaks = self._improved(landscape, rough)
-            extra = np.unique(np.concatenate([peaks, candidate.points, rough.heavy_points()]))
+            size = len(points) * self._M
+            if run.best.gap > 0.01 and (size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)):
+                self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
+            candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
+            heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
+            extra = np.concatenate([peaks, candidate.points, heaviest])
             least, stale = (gap, 0) if gap < 0.7 * least else (least, stale + 1)
-            last = stop in (Stop.TIME, Stop.OPTIMIZER) and gap > self._goal / 2
-            last = last and (stop is Stop.TIME or stale > 0 or run.iterations > 2000)
-            if gap <= self._goal / 2 or last or stale >= _PATIENCE:
-                self._prover.prove(candidate, max(self._goal, 1.1 * gap))
-                missed = nearest_floats(self._law, self._prover.peaks[:32])
-                if run.converged or last or stale >= _PATIENCE or run.deadline.passed:
-                    break
-                if not self._is_news(landscape, candidate, missed, gap):
-                    break
-                grid = resolved(np.union1d(landscape.grid, missed), self._rows_at)
-                landscape, least, stale = self._landscape(grid), math.inf, 0
-                extra = np.union1d(extra, missed)
-            elif gap < run.best.gap / 100 and rough.points.size > 12:
-                self._prover.prove(
-                    candidate, 2 * gap
-                )  # Have something to show if the run is cut short.
-        else:
+            solved = gap <= self._goal / 2
+            spent = stop is Stop.TIME or (
+                stop is Stop.OPTIMIZER and (stale or run.iterations > 2000)
+            )
+            last = not rounds_left or stale >= _PATIENCE or (spent and not solved)
+            if not (solved or last):
+                continue
             self._prover.prove(candidate, max(self._goal, 1.1 * gap))
+            missed = nearest_floats(self._law, self._prover.peaks[:32])
+            if run.converged or last or run.deadline.passed or not len(missed):
+                break
+            if lead(landscape, candidate, missed) <= max(gap, 0) + self._goal / 20:
+                break  # The covering found nothing that the search did not know.
+            landscape = self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
+            least, stale = math.inf, 0
         return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
-
-    def _is_news(
-        self, landscape: Landscape, candidate: Candidate, missed: Vector, gap: float
-    ) -> bool:
-        """Whether the covering found inputs that score higher than the search knew."""
-        if not len(missed):
-            return False
-        prices = landscape.prices(candidate.q, candidate.multipliers)
-        heights = landscape.features(missed, 0 * missed)[0] @ prices
-        return bool(
-            heights.max() > self._value(landscape, candidate) + max(gap, 0) + self._goal / 20
-        )
 
     def _landscape(self, grid: Vector) -> Landscape:
         return Landscape(
             self._rows_at, self._costs.floats, self._law.float_ends(), grid, self._goal
         )
-
-    @staticmethod
-    def _value(landscape: Landscape, candidate: Candidate) -> float:
-        """The information of the candidate's input, less a price for any budget that it passes."""
-        means = candidate.masses @ landscape.features(candidate.points, 0 * candidate.points)[0]
-        output, neg_entropy, overrun = np.split(means, [landscape.M, landscape.M + 1])
-        penalty = (2 * candidate.multipliers + 1e-3) @ np.maximum(overrun, 0)
-        return float(neg_entropy[0] - output @ np.log(output + 1e-300) - penalty)
-
-    def _improved(self, landscape: Landscape, rough: Candidate) -> tuple[Candidate, float, Vector]:
-        """The better of a candidate and its polished form, its gap in floats, and all peaks."""
-
-        def measured(candidate: Candidate) -> tuple[float, Vector, Vector, Vector]:
-            prices = landscape.prices(candidate.q, candidate.multipliers)
-            places, heights = landscape.peaks(prices)
-            leads = heights + math.log(candidate.q.sum()) - self._value(landscape, candidate)
-            return leads.max(), places, leads, prices
-
-        rough_gap, peaks, _, prices = measured(rough)
-        support, q = landscape.polished(
-            rough.points, rough.masses, rough.multipliers, prices, peaks
-        )
-        best, gap, previous, caution = rough, rough_gap, math.inf, 100
-        for _ in range(16):
-            used = support.masses > 0
-            fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
-            fine_gap, places, leads, prices = measured(fine)
-            if fine_gap <= max(gap, self._goal / 2):
-                best, gap = fine, fine_gap
-            caution *= 1 if fine_gap < previous else 10
-            if fine_gap <= self._goal / 2 or caution > 10**4:
-                break
-            support, q = landscape.joined(support, prices, places[leads > fine_gap / 100], caution)
-            previous = fine_gap
-        return best, gap, np.concatenate([peaks, places, fine.points])
 
     def finish(self) -> tuple[Distribution, Distribution]:
         """Return the input and the output distribution."""
@@ -237,9 +189,8 @@ class LawTask:
             mass_at = dict(zip(points.tolist(), masses, strict=True))
             points = np.array(self._law.inputs.points, dtype=object)
             masses = np.array([mass_at.pop(x, 0.0) for x in points])
-        return Distribution(points.astype(float), masses), Distribution(
-            np.arange(self._M), best.output
-        )
+        output = Distribution(np.arange(self._M), best.output)
+        return Distribution(points.astype(float), masses), output
 
     def assumptions(self) -> list[str]:
         return self._prover.assumptions()

@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 from typing import Any
 
-import attrs
 import numpy as np
 from flint import arb
 
@@ -15,25 +14,10 @@ from channelkit.bounds.law import LawChecker, law_assumptions
 from channelkit.channels.law import Law
 from channelkit.channels.rows import TINY, Vector
 from channelkit.reduction.feasible import feasible_input
+from channelkit.reduction.polish import Candidate
 from channelkit.solving.run import Run
 
 BITS = 112
-
-_MOST_ANCHORS = 400
-
-
-@attrs.frozen(eq=False)
-class Candidate:
-    """A witness in the making: float inputs, their masses, output weights and multipliers."""
-
-    points: Vector
-    masses: Vector
-    q: Vector
-    multipliers: Vector
-
-    def heavy_points(self) -> Vector:
-        """The inputs with the most mass."""
-        return self.points[np.argsort(self.masses)[-_MOST_ANCHORS:]]
 
 
 class Prover:
