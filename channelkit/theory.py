@@ -10,10 +10,13 @@ it is passed as ``log2_gamma``, which :meth:`Channel.log2_gamma` gives.
 273447
 """
 
+import bisect
+import functools
 import math
 from typing import NamedTuple
 
 from channelkit._support import positive_number, whole_number
+from channelkit.arithmetic.exact import not_negative
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.errors import ChannelError
 
@@ -66,7 +69,7 @@ def nesterov_steps(error: float, D_1: float, D_2: float) -> float:
 
 def finite_error(n: float, N: int, M: int, log2_gamma: float) -> float:
     """The gap that ``n`` steps of Algorithm 1 guarantee on an ``N`` by ``M`` matrix."""
-    D_1 = _D_1(M, log2_gamma)
+    D_1, n = _D_1(M, log2_gamma), float(not_negative(n, "n"))
     return 4 * math.sqrt(D_1 * _D_2(N)) / (n + 1) + 4 * D_1 / (n + 1) ** 2
 
 
@@ -178,6 +181,8 @@ def truncation_error(M: int, k: float, R_1: float, R_k: float) -> float:
     """How far truncation to ``M`` outputs can move the capacity, from ``R_1(M)`` and ``R_k(M)``."""
     if not 0 < k < 1:
         raise ChannelError(f"The order k must lie strictly between 0 and 1, not at {k}.")
+    if not (R_1 >= 0 and R_k >= 0):
+        raise ChannelError(f"Tail bounds are at least 0, not {R_1} and {R_k}.")
     return 2 * _LOG2_E / (math.e * (1 - k)) * (M ** (1 - k) * R_1**k + R_k)
 
 
@@ -185,24 +190,33 @@ def optimal_truncation(channel: Channel, n: float, k: float = 0.5) -> tuple[int,
     """The ``M`` with the least a priori error after ``n`` steps, and that error.
 
     The error is :func:`truncation_error`, which falls with ``M``, plus :func:`continuous_error` at
-    its best ``nu``, which rises. The channel needs a bounded interval of inputs.
+    its best ``nu``, which rises. Bisection finds where their sum turns. The channel needs a
+    bounded interval of inputs.
     """
     if not getattr(channel.inputs, "bounded", False):
         raise ChannelError("The a priori bounds need a bounded interval of inputs.")
     L, length = channel.lipschitz(), float(channel.inputs.upper - channel.inputs.lower)
-    best, least = 1, math.inf
-    for M in range(1, (channel.n_outputs or MAX_OUTPUTS) + 1):
-        cut = truncation_error(M, k, float(channel.R_k(M, 1)), float(channel.R_k(M, k)))
-        if not cut < least:
-            continue
+
+    @functools.cache
+    def error(M: int) -> float:
         log2_gamma = channel.log2_gamma(M)
         T_1 = score_lipschitz(L, M, log2_gamma) * length
         solve = min(continuous_error(n, 2 ** (e / 8), M, log2_gamma, T_1) for e in range(-640, 80))
-        if cut + solve < least:
-            best, least = M, cut + solve
-        if solve >= least or cut <= 1e-9 * solve:
-            break
-    return best, least
+        return solve + cut(M)
+
+    def cut(M: int) -> float:
+        return truncation_error(M, k, float(channel.R_k(M, 1)), float(channel.R_k(M, k)))
+
+    def is_enough(M: int) -> bool:
+        return (
+            most <= M or (cut(M + 1) < cut(M) < math.inf and error(M + 1) >= error(M)) or not cut(M)
+        )
+
+    most, high = channel.n_outputs or MAX_OUTPUTS, 1
+    while not is_enough(high):
+        high = min(2 * high, most)
+    best = bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=is_enough) if high > 1 else 1
+    return best, error(best)
 
 
 def poisson_tail(peak: float, dark_current: float, M: int, k: float) -> float:
@@ -210,7 +224,7 @@ def poisson_tail(peak: float, dark_current: float, M: int, k: float) -> float:
     top = positive_number(peak + dark_current, "peak + dark_current")
     if not (0 < k <= 1 and top <= M):
         raise ChannelError("This bound needs 0 < k <= 1 and M >= peak + dark_current.")
-    alpha = 2 ** (1 / k - 1)
+    alpha = 2 ** min(1 / k - 1, 1000)
     exponent = k * (math.log(alpha) + (alpha - 1) * top + M * math.log(top) - math.lgamma(M + 1))
     return math.exp(exponent) if exponent < 709 else math.inf
 
@@ -218,6 +232,7 @@ def poisson_tail(peak: float, dark_current: float, M: int, k: float) -> float:
 def poisson_lower_bound(peak: float, dark_current: float) -> float:
     """Lapidoth and Moser's lower bound on the Poisson capacity. It is negative for small peaks."""
     A = positive_number(peak, "peak")
+    dark_current = float(not_negative(dark_current, "dark_current"))
     noise = math.sqrt((dark_current + 1 / 12) / A) * (math.pi / 4 + math.log(2) / 2)
     spread = math.log(A) / 2 + (A / 3 + 1) * math.log1p(3 / A) - 1
     return (spread - noise - math.log(math.pi * math.e / 2) / 2) * _LOG2_E

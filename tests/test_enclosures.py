@@ -39,6 +39,7 @@ FORMULAS = [
     lambda x: m.sin(7 * x) * m.cos(x) + m.tanh(x) * m.atan(x) * m.pi(x),
     lambda x: m.loggamma(x + 4) - m.loggamma(5) + m.sqrt(2),
     lambda x: m.maximum(x, 0.3) - m.minimum(x * x, 1 - x),
+    lambda x: (x > 0.1) + (x > 0.2) - (x < 1) * x + [3, 5][x > 0.5] + ((x > 0) == (x > 1)),
     lambda x: max(x, -x * x, 0.1) if x < 1 else m.exp(-x),
 ]
 cells = st.tuples(st.floats(-2, 2), st.sampled_from([0, 1e-9, 1e-3, 0.1, 1]), st.floats(0, 1))
@@ -82,6 +83,23 @@ def test_a_series_holds_the_derivatives(formula):
 def test_no_series_where_a_formula_is_not_smooth(formula):
     with precision(64):
         assert expand(lambda x: [formula(x)], arb(0, 0.1), 4) is None
+
+
+def test_comparisons_negate_as_numpys_do():
+    def negations(x):
+        low, high = np.exp(x) < 2, m.exp(x) > 3
+        answers = [
+            ~low,
+            ~(np.True_ & low),
+            ~(True | high),
+            *~np.array([low, high]),
+            np.invert(high),
+        ]
+        return [1 if answer else 0 for answer in answers]
+
+    with precision(64):
+        (spans,) = every_branch(negations, Span.constant(0.5))
+    assert [float(span.low) for span in spans] == negations(0.5) == [0, 0, 0, 0, 1, 1]
 
 
 def test_math_takes_bare_types():

@@ -43,6 +43,14 @@ AWKWARD = {
     "numpy where": (lambda x: np.where(x > 0.5, x, 0.125), 0.125, 1),
     "numpy sign": (lambda x: 0.5 + np.sign(x - 0.3) / 4, 0.25, 0.75),
     "infinite edge": (lambda x: (m.atan(math.inf - x) - m.atan(1 - x)) / m.pi(x), 0.25, 0.5),
+    "numpy not": (lambda x: 0.25 if ~(np.abs(x - CENTRE) < 1e-4) else 1, 0.25, 1),
+    "numpy not and": (
+        lambda x: np.where(~((m.exp(x) > 2) & (np.exp(x) < 2.001)), 0.25, 1),
+        0.25,
+        1,
+    ),
+    "three ways": (lambda x: 0.25 * (x < 0.3) + 0.75 * (x > 0.3) + 0.5 * (x == 0.3), 0.25, 0.75),
+    "overestimated root": (lambda x: m.sqrt(x - x * x), 0, 0.5),
     "steep sigmoid": (lambda x: (1 + m.tanh(1e6 * (x - CENTRE))) / 2, 0, 1),
 }
 
@@ -103,6 +111,12 @@ def test_a_law_cannot_hide_a_kink_by_catching_it():
             return 0.25
 
     assert contains(ck.capacity(binary(chance)), 1 - h2(0.25), 1e-14)
+
+
+@pytest.mark.parametrize("repair", [np.nan_to_num, lambda value: np.fmax(value, 0)])
+def test_a_law_that_replaces_nan(repair):
+    channel = binary(lambda x: repair(0.5 + x / 4 + np.sqrt(abs(x - CENTRE) - 1e-4) / 64))
+    assert quietly(ck.capacity, channel).upper >= two_row_capacity(0, 0.75)
 
 
 def test_a_law_that_depends_on_the_type_is_refused():

@@ -163,6 +163,31 @@ def test_bad_strategies(make):
         make()
 
 
+@pytest.mark.parametrize("name", ["neg_entropy", "excess"])
+def test_a_strategy_cannot_change_what_the_checker_reads(name):
+    class Careless(ck.Optimizer):
+        def iterate(self, problem, tol):
+            getattr(problem, name)[...] -= 0.2
+            yield ck.Proposal(problem.weights)
+
+    with pytest.raises(ValueError, match="read-only"):
+        ck.Solver(optimizer=Careless()).solve(np.eye(2), ck.AverageCost([0, 1], 0.1))
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"size": lambda *_: 10**9},
+        {"size": lambda *_: None},
+        {"fold": lambda _, head, tail: 0 * head},
+    ],
+)
+def test_a_truncator_that_returns_nonsense(members):
+    truncator = type("Broken", (ck.LumpedTail,), members)()
+    with pytest.raises(ck.ChannelError, match="Broken"):
+        ck.Solver(truncator=truncator).solve(ck.PoissonChannel(1, 1))
+
+
 def test_an_optimizer_need_only_propose_an_input():
     class Guess(ck.Optimizer):
         def iterate(self, problem, tol):

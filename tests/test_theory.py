@@ -126,6 +126,21 @@ def test_more_steps_call_for_more_outputs():
     assert 0 < fine < coarse / 100
 
 
+def test_the_truncation_is_the_best_of_all():
+    channel = ck.PoissonChannel(1, 1)
+
+    def error(M):
+        log2_gamma = channel.log2_gamma(M)
+        T_1 = theory.score_lipschitz(1, M, log2_gamma)
+        solve = min(
+            theory.continuous_error(1e6, nu, M, log2_gamma, T_1)
+            for nu in np.geomspace(1e-6, 1, 300)
+        )
+        return solve + theory.truncation_error(M, 0.5, channel.R_k(M, 1), channel.R_k(M, 0.5))
+
+    assert theory.optimal_truncation(channel, 1e6)[0] == min(range(1, 20), key=error)
+
+
 def test_gamma_of_zero_is_refused():
     with pytest.raises(ck.ChannelError, match="perturb"):
         theory.finite_steps(0.1, 2, 3, ck.binary_erasure(0.5).log2_gamma(3))

@@ -15,6 +15,8 @@ from typing import Any, Self
 import numpy as np
 from flint import arb
 
+from channelkit.arithmetic.truth import Truth
+
 CONSTANTS = (int, float, arb, numbers.Real)
 
 AMBIENT: ContextVar[Any] = ContextVar("ambient", default=None)
@@ -38,6 +40,12 @@ class Undecided(BaseException):
         _noted(self)
 
 
+def _unwrapped(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    return int(value) if isinstance(value, Truth | np.bool_) else value
+
+
 def call(formula: Callable[[Any], Any], x: Any) -> list[Any]:
     """Evaluate a vector-valued formula with ``x`` as the ambient number."""
     refusals: list[BaseException] = []
@@ -49,7 +57,7 @@ def call(formula: Callable[[Any], Any], x: Any) -> list[Any]:
         _REFUSALS.reset(tokens[1])
     if refusals:
         raise refusals[0]
-    return [v[()] if isinstance(v, np.ndarray) and v.ndim == 0 else v for v in values]
+    return [_unwrapped(value) for value in values]
 
 
 class Enclosure(abc.ABC):
@@ -77,11 +85,11 @@ class Enclosure(abc.ABC):
     def _holds(self, relation: str, other: Any) -> Any:
         if not isinstance(other, (Enclosure, *CONSTANTS)):
             return NotImplemented
-        return self._compare(relation, other)
+        return Truth(bool(self._compare(relation, other)))
 
     def _fails(self, relation: str, other: Any) -> Any:
         answer = self._holds(relation, other)
-        return answer if answer is NotImplemented else not answer
+        return answer if answer is NotImplemented else ~answer
 
     def __lt__(self, other: Any) -> Any:
         return self._holds("<", other)

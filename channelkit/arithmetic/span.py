@@ -24,6 +24,7 @@ from channelkit.arithmetic.balls import (
 from channelkit.arithmetic.enclosure import CONSTANTS, Enclosure, Undecided, call, decide
 
 MAX_PATHS = 64
+_SLIVER = 2.0**-40
 
 
 # Each monotone function: where its domain starts, and its limits at the two ends of the domain.
@@ -150,11 +151,12 @@ class Span(Enclosure):
         if name not in _MONOTONE:
             return Span.constant(apply(name, self.as_ball()))
         start, first, last = _MONOTONE[name]
-        if self.high < start:
+        # A sliver below the domain is overestimation. More may be a NaN that the formula goes on
+        # to replace, which a span would never see, so the cell has to be split.
+        if self.high < start or self.low < start - _SLIVER:
             return Span(MINUS_INFINITY, INFINITY)
         if name == "atan":
             first, last = first * arb.pi() / 2, last * arb.pi() / 2
-        # The formula is real at every input, so any part below the domain is overestimation.
         low, high = (
             first if end <= start else apply(name, end) if end.is_finite() else last
             for end in (self.low, self.high)
@@ -162,9 +164,9 @@ class Span(Enclosure):
         return Span(high, low) if name == "erfc" else Span(low, high)
 
     def _compare(self, relation: str, other: Any) -> bool:
-        ends = Span.constant(other)
-        answer = decide(relation, (self.low, self.high), (ends.low, ends.high))
-        return _PATH.get().choose(self, relation, ends) if answer is None else answer
+        right = Span.constant(other)
+        answer = decide(relation, (self.low, self.high), (right.low, right.high))
+        return _PATH.get().choose(self, relation, right) if answer is None else answer
 
     def __repr__(self) -> str:
         return f"Span({float(self.low)}, {float(self.high)})"
@@ -173,13 +175,14 @@ class Span(Enclosure):
 class _Path:
     """The answers given to a formula's undecided comparisons during one evaluation.
 
-    A comparison of the same two expressions gets the same answer each time, or a law that tests
-    ``x`` once for each output would yield rows that mix its branches.
+    Comparisons of the same two expressions get answers that agree, or a law that tests ``x``
+    once for each output would yield rows that mix its branches.
     """
 
     def __init__(self, script: list[bool]) -> None:
         self.script = script
-        self._answers: dict[Any, bool] = {}
+        self._asked = 0
+        self._orders: dict[tuple[int, int], set[str]] = {}
         self._numbers: dict[Any, int] = {}
         self._seen: dict[int, tuple[Span, int]] = {}  # Holding a span keeps its id its own.
 
@@ -196,14 +199,20 @@ class _Path:
         return self._seen[id(span)][1]
 
     def choose(self, left: Span, relation: str, right: Span) -> bool:
-        question = self._number(left), relation, self._number(right)
-        if question not in self._answers:
-            if len(self._answers) == MAX_PATHS:
-                raise Undecided
-            if len(self._answers) == len(self.script):
-                self.script.append(True)
-            self._answers[question] = self.script[len(self._answers)]
-        return self._answers[question]
+        # The orders that the two can still stand in, and those of them that make the relation true.
+        pair = self._number(left), self._number(right)
+        ranges = {"<": left.low < right.high, "=": True, ">": left.high > right.low}
+        orders = self._orders.get(pair, {order for order, possible in ranges.items() if possible})
+        true = orders & set(relation)
+        if not true or true == orders:
+            return bool(true)
+        if self._asked == MAX_PATHS:
+            raise Undecided
+        if self._asked == len(self.script):
+            self.script.append(True)
+        answer, self._asked = self.script[self._asked], self._asked + 1
+        self._orders[pair] = true if answer else orders - true
+        return answer
 
 
 _PATH: ContextVar[_Path] = ContextVar("path")

@@ -126,7 +126,7 @@ def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
     """What the bounds that were proved for this law take on trust."""
     found = [ARB_ASSUMPTION]
     if not law.built_in:
-        found.append(f"{law.name}.W_row is a probability distribution at every input.")
+        found.append(f"{law.name}.W_row is a distribution at every input, with no NaN on the way.")
         found.append(f"Each float in {law.name}.W_row, such as 1 / 3, stands for its binary value.")
         if law.tail(M) > 0:
             found.append(f"{law.name}.R_k bounds the tail; R_1({M}) is {float(law.tail(M)):.3g}.")

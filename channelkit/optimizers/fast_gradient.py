@@ -63,6 +63,8 @@ class FastGradient(Optimizer):
         radius = theory.dual_radius(problem.shape[1], math.log2(max(problem.gamma, 5e-324)))
         # The paper's constants are in bits. Its D_2 = log N is the entropy smoother's distance.
         stiffness = max(smoother.lipschitz(problem, 1.0), 1e-12)
+        if not math.isfinite(stiffness + smoother.distance(problem, 1.0)):
+            raise ChannelError(f"{type(smoother).__name__} must state finite constants.")
         D_1, D_2 = radius**2 / 2, max(smoother.distance(problem, 1.0) / _LN2, 1e-12)
         n = self.steps or math.ceil(theory.nesterov_steps(tol / _LN2, D_1, D_2 * stiffness))
         nu = self.nu or 2 / (n + 1) * math.sqrt(D_1 * stiffness / D_2)

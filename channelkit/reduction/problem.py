@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 from channelkit.channels.rows import TINY, Vector
 
 
+def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The checker reads the same numbers, so a strategy must not be able to change them."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 @attrs.frozen(eq=False)
 class FiniteProblem:
     """Maximise ``I(p, W)`` over distributions ``p`` with ``excess @ p <= 0``. All is in nats.
@@ -21,7 +28,7 @@ class FiniteProblem:
     """
 
     _rows: Any
-    excess: NDArray[np.float64]
+    excess: NDArray[np.float64] = attrs.field(converter=_read_only)
     _weights: Vector | None = None
 
     @property
@@ -37,7 +44,7 @@ class FiniteProblem:
     @property
     def neg_entropy(self) -> Vector:
         """``sum_y W(y|x) log W(y|x)`` for each input."""
-        return self._rows.neg_entropy
+        return _read_only(self._rows.neg_entropy)
 
     @property
     def gamma(self) -> float:

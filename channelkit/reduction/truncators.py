@@ -31,8 +31,10 @@ class Truncator(abc.ABC):
         law = channel._law()
         if self.M is not None:
             return min(self.M, law.n_outputs or self.M)
-        if (M := law.outputs_for(tol / 200) or law.outputs_for(tol / 4)) is not None:
-            return M
+        if (M := law.outputs_for(tol / 8)) is not None:
+            # A tail that falls fast is cheap to make negligible.
+            ample = law.outputs_for(tol / 200)
+            return ample if ample is not None and ample <= 2 * M else M
         # The tolerance is out of reach. Keep what is cheap, unless that leaves out most mass.
         if (M := law.outputs_for(0.01)) is not None:
             return max(M, _HEAVY_TAIL_OUTPUTS)

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit._support import whole_number
 from channelkit.arithmetic.balls import precision
 from channelkit.bounds.costs import CostFunctions
 from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import MAX_ENTRIES, Channel
+from channelkit.channels.base import MAX_ENTRIES, MAX_OUTPUTS, Channel
 from channelkit.channels.law import Law
 from channelkit.channels.rows import DenseRows, Vector
 from channelkit.constraints import AverageCost
@@ -51,7 +52,10 @@ class LawTask:
         self._law = law = Law(channel)
         self._truncator, self._quadrature, self._optimizer = truncator, quadrature, optimizer
         self._run, self._costs = run, CostFunctions(law, constraints)
-        self._M = truncator.size(channel, run.tol)
+        size = truncator.size(channel, run.tol)
+        self._M = whole_number(
+            size, f"{type(truncator).__name__}.size", 1, law.n_outputs or MAX_OUTPUTS
+        )
         if not law.tail(self._M) < math.inf:
             raise ChannelError(f"{law.name}.R_k({self._M}, 1) is infinite; keep more outputs.")
         # Nothing is gained by solving much more finely than the truncation allows.
@@ -74,7 +78,8 @@ class LawTask:
         if limit > 0:
             tail = np.clip(1 - rows.sum(axis=1), 0, float(min(limit, 1)))
             rows = np.asarray(self._truncator.fold(rows, tail), dtype=float)
-            if not (rows.ndim == 2 and rows.shape[1] >= self._M and rows.min() >= 0):
+            sized = rows.ndim == 2 and len(rows) == len(points) and rows.shape[1] >= self._M
+            if not (sized and rows.min() >= 0 and np.allclose(rows.sum(axis=1), 1, 0, 1e-6)):
                 raise ChannelError(f"{type(self._truncator).__name__}.fold gave no valid rows.")
         return rows / rows.sum(axis=1, keepdims=True)
 
