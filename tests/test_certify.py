@@ -119,6 +119,13 @@ def test_certified_and_float_bounds_agree(W):
     assert ck.validate(certificate).ok
 
 
+def test_near_duplicate_points_are_merged():
+    result = ck.capacity(ck.PoissonChannel(10, 1))
+    points, weights = np.array([0, 3.7, 3.72, 10]), np.array([0.4, 0.1, 0.1, 0.4])
+    witness = attrs.evolve(result.witness, points=points, weights=weights)
+    assert len(ck.certify(attrs.evolve(result, witness=witness), 20).witness.points) == 3
+
+
 def test_a_rough_result_can_be_certified():
     rough = quietly(ck.Solver(quadrature=ck.UniformGrid(3)).solve, ck.PoissonChannel(10, 1))
     assert holds(ck.certify(rough, 12), mp.mpf("1.0572347999098460086"))

@@ -199,9 +199,12 @@ def test_a_large_matrix_is_never_copied(form, tmp_path):
     assert result.lower == pytest.approx(expected.lower, abs=1e-6)
 
 
-def test_a_sparse_band_agrees_with_its_dense_twin():
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_sparse_matrix_agrees_with_its_dense_twin(scattered):
     n, m = 1500, 600
     columns = (np.arange(n) * (m - 5) // n)[:, None] + np.arange(5)
+    if scattered:
+        columns = np.random.default_rng(0).integers(m, size=(n, 5))
     band = sparse.csr_array((random_matrix(n, 5).ravel(), columns.ravel(), np.arange(n + 1) * 5))
     result, (lower, upper) = ck.capacity(band), oracle(band.toarray(), 30)
     assert overlap(result, ck.capacity(band.toarray()))

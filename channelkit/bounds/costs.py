@@ -47,6 +47,14 @@ class CostTable:
             row[:] = [Fraction(cost) - budget for cost in costs[index].tolist()]
         return table
 
+    def distinct(self, index: NDArray[np.intp], constraints: NDArray[np.intp]) -> NDArray[np.intp]:
+        """One of these inputs for each combination of costs under these constraints."""
+        kinds = np.zeros(len(index), dtype=np.intp)
+        for k in constraints:
+            codes = np.unique(self.values[k][index], return_inverse=True)[1]
+            kinds = np.unique(kinds * len(index) + codes, return_inverse=True)[1]
+        return index[np.unique(kinds, return_index=True)[1]]
+
     def feasible(self, index: NDArray[np.intp], weights: NDArray[Any]) -> bool:
         """Whether these weights on these inputs meet every budget exactly."""
         if not len(self):
@@ -72,7 +80,9 @@ def matrix_costs(channel: MatrixDMC, constraints: Sequence[AverageCost]) -> Cost
     """The costs of a matrix's rows. A function is asked once for each label, and taken as exact."""
     size, values = channel.shape[0], []
     for k, constraint in enumerate(constraints):
-        if callable(constraint.cost):
+        if cost_name(constraint) and channel.input_labels is None and size < 2**26:
+            values.append(constraint.cost(np.arange(size, dtype=float)))  # Exact below that size.
+        elif callable(constraint.cost):
             labels: Any = channel.input_labels or range(size)
             if cost_name(constraint):
                 labels = [parameter(x, f"For cost {k}, the label of an input") for x in labels]

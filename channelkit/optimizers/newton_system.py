@@ -11,6 +11,7 @@ from channelkit.channels.rows import Vector
 
 Solve = Callable[[Vector], Vector]
 
+_LARGEST_DENSE = 8000
 _RIDGES = (0, 1e-14, 1e-12, 1e-9, 1e-6, 1e-3)
 
 
@@ -49,7 +50,6 @@ def _cholesky(half: Any, diagonal: Vector, trans: int) -> Solve:
 
 def _factor_sparse(rows: Any, output: Vector, barrier: Vector) -> Solve:
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     n, m = rows.shape
     # One output that every row reaches makes the rows' side dense, and likewise for one long row.
@@ -59,9 +59,34 @@ def _factor_sparse(rows: Any, output: Vector, barrier: Vector) -> Solve:
     half, weights, diagonal = (rows, output, barrier) if on_rows else (rows.T, barrier, output)
     matrix = sparse.csc_array(half @ sparse.diags_array(1 / weights) @ half.T)
     matrix = sparse.csc_array(matrix + sparse.diags_array(diagonal + 1e-14 * matrix.diagonal()))
+    solve = _dense_solver(matrix) if _fills_in(matrix) else _sparse_solver(matrix)
+    return solve if on_rows else _woodbury(rows, output, barrier, solve)
+
+
+def _fills_in(matrix: Any) -> bool:
+    """Whether the factor would be so full that a dense one is quicker, and also fits in memory."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = matrix.shape[0]
+    if size > _LARGEST_DENSE:
+        return False
+    position = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    first = np.minimum.reduceat(position[matrix.indices], matrix.indptr[:-1])
+    return bool(np.mean(position - first) > size / 8)
+
+
+def _dense_solver(matrix: Any) -> Solve:
+    triangle, failed = dpotrf(matrix.toarray(order="F"), lower=1, clean=0, overwrite_a=1)
+    if failed:  # Rounding has made a pivot negative, which elimination can bear.
+        return _sparse_solver(matrix)
+    return lambda target: dpotrs(triangle, target, lower=1)[0]
+
+
+def _sparse_solver(matrix: Any) -> Solve:
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True}
     try:
-        options = {"SymmetricMode": True}
-        solve = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from error
-    return solve if on_rows else _woodbury(rows, output, barrier, solve)

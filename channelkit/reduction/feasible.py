@@ -76,6 +76,7 @@ def _entering(costs: CostTable, prices: NDArray[Any], shift: Fraction) -> int | 
     error = 2 * (len(prices) + 4) * UNIT_ROUNDOFF * (shares @ np.abs(costs.excess)) + 1e-300
     best = np.array([np.argmin(priced)])
     for candidates in (best, np.flatnonzero(priced - error <= (priced + error).min())):
+        candidates = costs.distinct(candidates, np.flatnonzero(prices))
         values = prices @ costs.exact(candidates)
         if values.min() + total * shift < 1:
             return int(candidates[np.argmin(values)])

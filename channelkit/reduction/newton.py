@@ -10,6 +10,7 @@ midpoints, to refine a witness to many digits. Nothing here is trusted.
 
 import abc
 import itertools
+import math
 from typing import Any
 
 import attrs
@@ -204,7 +205,7 @@ class _State:
         levels[falling[to_zero <= length]] *= 0
         levels[levels < 0] *= 0
         p, mu = np.split(levels, [len(dp)])
-        if not p.sum() > 0:
+        if not (0 < p.sum() < math.inf and sum(abs(dx)) + sum(mu) < math.inf):
             raise np.linalg.LinAlgError("Newton's step is not finite.")
         points, reach = support.points.copy(), support.reach.copy()
         points[travelling] = tidy(points[travelling] + length * dx[travelling])
@@ -228,4 +229,4 @@ def _merged(new: Support, old: Support, tidy: Any) -> Support:
             elif reach[b] > 0:
                 points[b], reach[b] = points[a], reach[a]
             masses[a], masses[b], points[a], reach[a] = 0 * total, total, points[b], 0 * near
-    return Support(points, tidy(masses), new.multipliers, reach)
+    return Support(tidy(points), tidy(masses), new.multipliers, reach)
