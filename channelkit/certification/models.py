@@ -136,7 +136,7 @@ class LawModel(ArbModel):
         self._law, self._costs, self.ends = law, costs, (ZERO, ZERO)
         if isinstance(law.inputs, Interval):
             low, high = law.inputs.lower, law.inputs.upper
-            self.ends = tuple(arb(x) if is_infinite(x) else self.point(x) for x in (low, high))  # type: ignore[assignment]
+            self.ends = tuple(arb(x) if is_infinite(x) else self.point(x) for x in (low, high))
 
     def _values(self, x: Any) -> list[Any]:
         row = self._law.balls(x, self.M)

@@ -164,7 +164,7 @@ class Law:
         logs = self.log_series(ball(x), 1, range(M))
         if logs is not None:
             return [entry[0].exp() for entry in logs]
-        return [span.as_ball() for span in self.formula(M).at(x, range(M))]  # type: ignore[arg-type]
+        return [span.as_ball() for span in self.formula(M).at(x, range(M))]
 
     def floats(
         self, x: Any, M: int, deadline: Deadline | None = None, *, hook: bool = True
