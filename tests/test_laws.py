@@ -176,6 +176,18 @@ def test_a_wrong_vectorised_hook_cannot_falsify_a_bound(chance):
     assert contains(quietly(ck.capacity, binary(chance, **hook), tol=1e-3), 1)
 
 
+def test_a_float_only_law_that_reuses_its_array():
+    buffer = np.zeros(2)
+
+    def row(x):
+        buffer[1] = np.interp(x, [0.3, 0.31, 0.32], [0.25, 0.75, 0.25])
+        buffer[0] = 1 - buffer[1]
+        return buffer
+
+    result = ck.capacity(law(row, lipschitz=lambda _: 51), tol=1e-2)
+    assert contains(result, 1 - h2(0.25), 1e-14)
+
+
 class PlainPoisson(ck.Channel):
     """In floats this overflows for large M."""
 

@@ -113,7 +113,10 @@ class Law:
         return float_above(slope)
 
     def row(self, x: Any, M: int) -> Sequence[Any]:
-        """``W_row`` with its length checked. It has all outputs if they are finitely many."""
+        """``W_row`` with its length checked. It has all outputs if they are finitely many.
+
+        It is a copy, because a law may fill and return the same array each time.
+        """
         size = self.n_outputs or M
         row = self.channel.W_row(x, size)
         try:
@@ -193,7 +196,7 @@ class Law:
                 contextlib.suppress(ArithmeticError, ValueError, TypeError),
                 np.errstate(all="ignore"),
             ):
-                block = np.array([self.channel.W_row(point, size) for point in x.tolist()], float)
+                block = np.array([self.row(point, size) for point in x.tolist()], float)
                 if block.shape == (len(x), size) and self._valid(block):
                     return np.maximum(block, 0.0)
             # Go through it again row by row, to rescue a row or to name its fault.
