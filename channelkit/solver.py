@@ -9,8 +9,8 @@ import attrs
 from channelkit._support import OutOfTime, positive_number
 from channelkit.bounds.units import NATS_PER_UNIT, checked_unit
 from channelkit.bounds.witness import Witness
-from channelkit.channels.base import Channel, closed_form
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.base import Channel
+from channelkit.channels.matrix import MatrixDMC, as_channel
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted
 from channelkit.optimizers.base import Optimizer
@@ -106,18 +106,14 @@ class Solver:
         tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
         run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
         task: MatrixTask | LawTask
-        if not isinstance(channel, Channel):
-            channel = MatrixDMC(channel)
-            task = MatrixTask(channel, channel._rows, constraints, self._composed(), run)
-        elif not isinstance(channel, MatrixDMC):
+        given, channel = channel, as_channel(channel)
+        if isinstance(channel, MatrixDMC):
+            # A matrix that was made just now has been scanned just now.
+            rows = channel._current_rows() if channel is given else channel._rows
+            task = MatrixTask(channel, rows, constraints, self._composed(), run)
+        else:
             task = LawTask(
                 channel, constraints, self.truncator, self.quadrature, self._composed(), run
-            )
-        elif closed_form(channel, "W_row"):
-            task = MatrixTask(channel, channel._current_rows(), constraints, self._composed(), run)
-        else:
-            raise ChannelError(
-                f"{type(channel).__name__} has its own W_row; subclass Channel instead."
             )
         try:
             stop = task.work()

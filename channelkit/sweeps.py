@@ -11,8 +11,7 @@ import attrs
 
 from channelkit._support import positive_number
 from channelkit.bounds.units import checked_unit
-from channelkit.channels.base import Channel
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.matrix import as_channel
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import ConvergenceWarning
 from channelkit.result import Result
@@ -108,7 +107,7 @@ def capacity_cost_curve(
     if any(cost == named for named in (AverageCost.mean, AverageCost.power) if callable(cost)):
         cost = cost(0)
     varied = cost if isinstance(cost, AverageCost) else AverageCost(cost, 0)
-    channel = channel if isinstance(channel, Channel) else MatrixDMC(channel)
+    channel = as_channel(channel)
     shared = as_constraints(constraints)
     jobs = [(channel, (attrs.evolve(varied, budget=budget), *shared)) for budget in budgets]
     options = positive_number(tol, "tol"), checked_unit(unit), max_seconds, callback

@@ -160,6 +160,17 @@ def test_your_own_input_on_a_matrix():
         assert 0 <= mp.mpf(certificate.upper) - mp.log(mp.mpf(4) / 3, 2) < 2e-32
 
 
+def test_a_matrix_with_a_law_of_its_own_is_refused_everywhere(tmp_path):
+    useless = type("Useless", (ck.MatrixDMC,), {"W_row": lambda _, x, M: [0.5, 0.5]})(np.eye(2))
+    ck.certify(ck.capacity(np.eye(2))).save(tmp_path / "c.json")
+    with pytest.raises(ck.ChannelError, match="own W_row"):
+        ck.capacity(useless)
+    with pytest.raises(ck.ChannelError, match="own W_row"):
+        ck.certify_input(useless, [0.5, 0.5])
+    with pytest.raises(ck.CertificateError, match="own W_row"):
+        ck.verify(tmp_path / "c.json", useless)
+
+
 def test_your_own_input_on_a_continuum(tmp_path):
     channel, budget = ck.PoissonChannel(10, 1), ck.AverageCost.mean(2)
     certificate = ck.certify_input(

@@ -32,7 +32,7 @@ from channelkit.certification.refine import refined
 from channelkit.certification.rounding import significant
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.matrix import MatrixDMC, as_channel
 from channelkit.constraints import AverageCost, as_constraints, by_label
 from channelkit.errors import CertificateError, ChannelError, InfeasibleError
 from channelkit.result import Distribution, Result
@@ -164,7 +164,7 @@ def certify_input(
        0.415038] bits.
     """
     places = whole_number(digits, "digits", 1, MAX_DIGITS) + GUARD_PLACES
-    channel = channel if isinstance(channel, Channel) else MatrixDMC(channel)
+    channel = as_channel(channel)
     costs: tuple[AverageCost, ...] = as_constraints(constraints)
     points, weights = _own_input(channel, probabilities, points)
     checked_unit(unit)

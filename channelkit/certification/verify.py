@@ -15,7 +15,7 @@ from channelkit.certification import document, reading
 from channelkit.certification.certificate import Certificate
 from channelkit.certification.prove import Claim, proving
 from channelkit.channels.base import Channel
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.matrix import MatrixDMC, as_channel
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import CertificateError, ChannelError
 
@@ -90,7 +90,7 @@ def _channel(stated: reading.Stated, given: Any) -> Channel:
                 " the object, as in ck.verify(path, channel=...)."
             )
         return stated.channel
-    given = given if isinstance(given, Channel) else MatrixDMC(given)
+    given = as_channel(given)
     if stated.channel is not None and not _same(stated.channel, given):
         raise CertificateError("The channel that was passed is not the one in the certificate.")
     return given
