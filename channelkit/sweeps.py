@@ -127,9 +127,8 @@ def run_jobs(
     try:
         for index in itertools.count():
             while len(pending) < (_MOST_PENDING if executor else 1):
-                if (
-                    future := _submit(executor, solver or DEFAULT_SOLVER, remaining, options)
-                ) is None:
+                future = _submit(executor, solver or DEFAULT_SOLVER, remaining, options)
+                if future is None:
                     break
                 pending.append(future)
             if not pending:

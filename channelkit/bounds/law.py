@@ -61,10 +61,8 @@ class LawChecker:
     def probe(self, around: Sequence[Exact], M: int) -> None:
         """Look at the law away from a witness too, and check that floats and Arb agree on it."""
         for x in () if self.law.built_in else self.law.probes(around):
-            floats, row = (
-                self.law.floats([float(x)], M, hook=False)[0].tolist(),
-                self.law.balls(x, M),
-            )
+            floats = self.law.floats([float(x)], M, hook=False)[0].tolist()
+            row = self.law.balls(x, M)
             self._note_sum(row, x)
             if any(abs(entry - value) > 1e-6 for entry, value in zip(row, floats, strict=True)):
                 raise ChannelError(
@@ -99,10 +97,8 @@ class LawChecker:
         ):
             return Supremum(INFINITY, [])
         shift = log_mass(q, tail)
-        law, goal = (
-            self.law,
-            attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64)),
-        )
+        law = self.law
+        goal = attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64))
         if law.formula(len(q)).takes_only_floats and getattr(law.inputs, "bounded", False):
             found = LipschitzCovering(law, self.costs, q, multipliers).supremum(goal)
         else:

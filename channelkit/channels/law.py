@@ -183,9 +183,8 @@ class Law:
         for start in range(0, len(x), step):
             if deadline is not None:
                 deadline.check()
-            rows[start : start + step] = self._float_block(x[start : start + step], size, hook)[
-                :, :M
-            ]
+            block = slice(start, start + step)
+            rows[block] = self._float_block(x[block], size, hook)[:, :M]
         return rows
 
     def _float_block(self, x: NDArray[np.float64], size: int, hook: bool) -> NDArray[np.float64]:
