@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit._support import positive_field
-from channelkit.arithmetic.exact import Exact, parameter
+from channelkit.common.options import positive_field
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, parameter
 
 
 def identity(x: Any) -> Any:

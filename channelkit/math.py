@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_series
 
-from channelkit.arithmetic import balls
-from channelkit.arithmetic.enclosure import AMBIENT, Enclosure
-from channelkit.arithmetic.exact import exact
-from channelkit.arithmetic.formula import is_infinite
-from channelkit.arithmetic.jet import Jet
+from channelkit.formula import balls
+from channelkit.formula.enclosure import AMBIENT, Enclosure
+from channelkit.formula.exact import exact
+from channelkit.formula.formula import is_infinite
+from channelkit.formula.jet import Jet
 
 __all__ = [
     "atan",

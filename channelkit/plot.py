@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from channelkit._support import optional_import
-from channelkit.arithmetic.balls import precision
-from channelkit.bounds.costs import CostFunctions, matrix_costs
-from channelkit.bounds.units import NATS_PER_UNIT
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.matrix import MatrixDMC, entries_of
 from channelkit.channels.rows import TINY
+from channelkit.common.extras import optional_import
 from channelkit.errors import ChannelError
-from channelkit.reduction.problem import FiniteProblem
-from channelkit.reduction.quadratures import resolved
+from channelkit.finite.problem import FiniteProblem
+from channelkit.formula.balls import precision
+from channelkit.proof.cost_functions import CostFunctions
+from channelkit.proof.costs import matrix_costs
+from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.result import Result
+from channelkit.search.quadratures import resolved
 
 __all__ = ["convergence", "curve", "score"]
 
@@ -57,7 +58,7 @@ def _scores(result: Result) -> tuple[Any, Any, bool]:
     x: Any
     if isinstance(channel, MatrixDMC):
         x, excess = np.arange(channel.shape[0]), matrix_costs(channel, result.constraints).excess
-        divergences = FiniteProblem(channel._current_rows(), excess).divergences(q)
+        divergences = FiniteProblem(entries_of(channel).current(), excess).divergences(q)
     else:
         law, x = Law(channel), result.input.points
         if continuous := isinstance(law.inputs, Interval):

@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.arithmetic.exact import interval_text
-from channelkit.bounds.witness import Witness
 from channelkit.channels.base import Channel
+from channelkit.channels.matrix import notes_on
 from channelkit.constraints import AverageCost
+from channelkit.formula.exact import interval_text
+from channelkit.proof.witness import Witness
 
 _MOST_SHOWN = 12
 _LEAST_SHOWN = 1e-7
@@ -139,7 +140,7 @@ class Result:
             remarks.append(
                 f"constraint {k}: multiplier {round(mu, 8):.6g} {self.unit} per unit of cost"
             )
-        return remarks + list(getattr(self.channel, "_notes", ()))
+        return remarks + list(notes_on(self.channel))
 
     def __repr__(self) -> str:
         return f"<Result: {self._headline()}{'' if self.converged else ', not converged'}>"

@@ -6,22 +6,24 @@ from typing import Any
 
 import attrs
 
-from channelkit._support import OutOfTime, positive_number
-from channelkit.bounds.units import NATS_PER_UNIT, checked_unit
-from channelkit.bounds.witness import Witness
 from channelkit.channels.base import Channel
-from channelkit.channels.matrix import MatrixDMC, as_channel
+from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of
+from channelkit.common.deadline import OutOfTime
+from channelkit.common.floats import default_float_errors
+from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted
 from channelkit.optimizers.base import Optimizer
 from channelkit.optimizers.interior_point import InteriorPoint
-from channelkit.reduction.quadratures import AdaptiveSupport, InputQuadrature
-from channelkit.reduction.truncators import LumpedTail, Truncator
+from channelkit.proof.units import NATS_PER_UNIT, checked_unit
+from channelkit.proof.witness import Witness
 from channelkit.result import Result, Stop
+from channelkit.search.law import LawTask
+from channelkit.search.matrix import MatrixTask
+from channelkit.search.quadratures import AdaptiveSupport, InputQuadrature
+from channelkit.search.run import Callback, Run, StoppedByCallback
+from channelkit.search.truncators import LumpedTail, Truncator
 from channelkit.smoothers.base import Smoother
-from channelkit.solving.law import LawTask
-from channelkit.solving.matrix import MatrixTask
-from channelkit.solving.run import Callback, Run, StoppedByCallback
 
 Constraints = Iterable[AverageCost] | AverageCost | None
 
@@ -87,49 +89,51 @@ class Solver:
         callback: Callback | None = None,
     ) -> Result:
         """Enclose the capacity with these strategies. See :func:`capacity` for the arguments."""
-        return _warned(*self._solve(channel, constraints, tol, unit, max_seconds, callback))
+        return _warned(*outcome_of(self, channel, constraints, tol, unit, max_seconds, callback))
 
-    def _solve(
-        self,
-        channel: Any,
-        constraints: Constraints = (),
-        tol: float = 1e-9,
-        unit: str = "bits",
-        max_seconds: float | None = None,
-        callback: Callback | None = None,
-        check_all: bool | None = None,
-    ) -> tuple[Result, str | None]:
-        """The result, and the text of its warning if it deserves one.
 
-        ``check_all`` checks every iteration. By default that is done if there is a callback.
-        """
-        tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
-        run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
-        task: MatrixTask | LawTask
-        given, channel = channel, as_channel(channel)
-        if isinstance(channel, MatrixDMC):
-            # A matrix that was made just now has been scanned just now.
-            rows = channel._current_rows() if channel is given else channel._rows
-            task = MatrixTask(channel, rows, constraints, self._composed(), run)
-        else:
-            task = LawTask(
-                channel, constraints, self.truncator, self.quadrature, self._composed(), run
-            )
-        try:
-            stop = task.work()
-        except OutOfTime:
-            stop = Stop.TIME
-        except StoppedByCallback:
-            stop = Stop.CALLBACK
-        except KeyboardInterrupt:
-            raise Interrupted(_result(task, run, Stop.INTERRUPTED, channel, constraints)) from None
-        result = _result(task, run, stop, channel, constraints)
-        if result.stop not in _ADVICE:
-            return result, None
-        return result, (
-            f"The interval is true but {result.gap:.2g} {unit} wide, not {tol:g}:"
-            f" {result.stop.value}{task.detail(result.stop)}. {_ADVICE[result.stop]}."
+@default_float_errors
+def outcome_of(
+    solver: Solver,
+    channel: Any,
+    constraints: Constraints = (),
+    tol: float = 1e-9,
+    unit: str = "bits",
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
+    check_all: bool | None = None,
+) -> tuple[Result, str | None]:
+    """The result, and the text of its warning if it deserves one.
+
+    ``check_all`` checks every iteration. By default that is done if there is a callback.
+    """
+    tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
+    run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
+    task: MatrixTask | LawTask
+    given, channel = channel, as_channel(channel)
+    if isinstance(channel, MatrixDMC):
+        # A matrix that was made just now has been scanned just now.
+        rows = entries_of(channel).current() if channel is given else entries_of(channel).rows
+        task = MatrixTask(channel, rows, constraints, solver._composed(), run)
+    else:
+        task = LawTask(
+            channel, constraints, solver.truncator, solver.quadrature, solver._composed(), run
         )
+    try:
+        stop = task.work()
+    except OutOfTime:
+        stop = Stop.TIME
+    except StoppedByCallback:
+        stop = Stop.CALLBACK
+    except KeyboardInterrupt:
+        raise Interrupted(_result(task, run, Stop.INTERRUPTED, channel, constraints)) from None
+    result = _result(task, run, stop, channel, constraints)
+    if result.stop not in _ADVICE:
+        return result, None
+    return result, (
+        f"The interval is true but {result.gap:.2g} {unit} wide, not {tol:g}:"
+        f" {result.stop.value}{task.detail(result.stop)}. {_ADVICE[result.stop]}."
+    )
 
 
 def _result(
@@ -214,4 +218,6 @@ def capacity(
     >>> round(result.lower, 8), result.gap <= 1e-9
     (0.39775435, True)
     """
-    return _warned(*DEFAULT_SOLVER._solve(channel, constraints, tol, unit, max_seconds, callback))
+    return _warned(
+        *outcome_of(DEFAULT_SOLVER, channel, constraints, tol, unit, max_seconds, callback)
+    )

@@ -9,14 +9,14 @@ from typing import Any
 
 import attrs
 
-from channelkit._support import positive_number
-from channelkit.bounds.units import checked_unit
 from channelkit.channels.matrix import as_channel
+from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import ConvergenceWarning
+from channelkit.proof.units import checked_unit
 from channelkit.result import Result
-from channelkit.solver import DEFAULT_SOLVER, Constraints, Solver
-from channelkit.solving.run import Callback
+from channelkit.search.run import Callback
+from channelkit.solver import DEFAULT_SOLVER, Constraints, Solver, outcome_of
 
 Job = tuple[Any, tuple[AverageCost, ...]]
 Outcome = tuple[Result, str | None]
@@ -115,7 +115,7 @@ def capacity_cost_curve(
 
 
 def _solve(solver: Solver, job: Job, options: tuple[Any, ...]) -> Outcome:
-    return solver._solve(*job, *options)
+    return outcome_of(solver, *job, *options)
 
 
 def run_jobs(

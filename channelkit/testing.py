@@ -15,15 +15,15 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from channelkit.arithmetic.balls import ball, fraction, precision
-from channelkit.arithmetic.enclosure import call
-from channelkit.arithmetic.formula import hull
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import Channel, closed_form
 from channelkit.channels.law import Law
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.errors import ChannelError
-from channelkit.reduction.quadratures import resolved
+from channelkit.formula.balls import ball, fraction, precision
+from channelkit.formula.enclosure import call
+from channelkit.formula.formula import hull
+from channelkit.search.quadratures import resolved
 
 __all__ = ["CHECKS", "CheckFailed", "check_channel"]
 

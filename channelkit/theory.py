@@ -15,10 +15,10 @@ import functools
 import math
 from typing import NamedTuple
 
-from channelkit._support import positive_number, whole_number
-from channelkit.arithmetic.exact import not_negative
 from channelkit.channels.base import MAX_OUTPUTS, Channel
+from channelkit.common.options import positive_number, whole_number
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import not_negative
 
 __all__ = [
     "blahut_arimoto_error",

@@ -12,7 +12,7 @@ import pytest
 from helpers import POISSON_BITS, h2
 
 from channelkit.cli import main
-from channelkit.solving.run import Run
+from channelkit.search.run import Run
 
 BSC = 1 - h2(0.25)
 

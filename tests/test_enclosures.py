@@ -13,17 +13,18 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.arithmetic import exact
-from channelkit.arithmetic.balls import MINUS_INFINITY, ball, lower_float, precision, upper_float
-from channelkit.arithmetic.enclosure import call
-from channelkit.arithmetic.jet import expand
-from channelkit.arithmetic.span import Span, every_branch
-from channelkit.bounds import polynomial
-from channelkit.bounds.costs import CostFunctions, CostTable
-from channelkit.bounds.matrix import MatrixChecker
-from channelkit.bounds.score import Cell, Score
 from channelkit.channels.law import Law
 from channelkit.channels.rows import DenseRows
+from channelkit.formula import exact
+from channelkit.formula.balls import MINUS_INFINITY, ball, lower_float, precision, upper_float
+from channelkit.formula.enclosure import call
+from channelkit.formula.jet import expand
+from channelkit.formula.span import Span, every_branch
+from channelkit.proof import polynomial
+from channelkit.proof.cost_functions import CostFunctions
+from channelkit.proof.costs import CostTable
+from channelkit.proof.rounded import MatrixChecker
+from channelkit.proof.score import Cell, Score
 
 mp = mpmath.MPContext()
 mp.dps = 80

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import channelkit as ck
+from channelkit.channels.matrix import entries_of
 
 W = np.array([[0.9, 0.1], [0.5, 0.5], [0.2, 0.8]])
 COUNTS = {"counts": True}
@@ -191,7 +192,7 @@ def test_a_long_log_across_chunks(last):
     channel = read(
         lzma.compress(("12 345\n3 4\n" * 110_000 + last).encode(), preset=0), samples=True
     )
-    assert channel._rows.sums.tolist() == [110_001, 110_000]
+    assert entries_of(channel).rows.sums.tolist() == [110_001, 110_000]
 
 
 def save_workbook(path, rows, more=False):

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import channelkit as ck
-from channelkit.arithmetic.exact import exact_text
+from channelkit.formula.exact import exact_text
 
 # These files are of format version 1. Every later release must verify them as they are.
 KNOWN = {

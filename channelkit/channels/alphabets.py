@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from channelkit.arithmetic.exact import Exact, parameter
-from channelkit.arithmetic.formula import is_infinite
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, parameter
+from channelkit.formula.formula import is_infinite
 
 
 def _end(value: Any) -> Exact:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit import math as ckmath
-from channelkit._support import whole_number
-from channelkit.arithmetic.exact import Exact, not_negative, parameter
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel
+from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, not_negative, parameter
 
 
 def _thresholds(values: Any) -> tuple[Exact, ...]:

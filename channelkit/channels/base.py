@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import whole_number
-from channelkit.arithmetic.exact import Exact, exact
+from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, exact
 
 if TYPE_CHECKING:
     from channelkit.channels.law import Law
@@ -144,7 +144,7 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         except (OverflowError, ZeroDivisionError):
             return math.inf
         if hasattr(value, "upper") and not isinstance(value, str):
-            from channelkit.arithmetic.balls import fraction_above
+            from channelkit.formula.balls import fraction_above
 
             value = fraction_above(value) if value.is_finite() else math.inf
         if value == math.inf:

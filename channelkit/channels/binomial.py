@@ -10,10 +10,10 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from channelkit import math as ckmath
-from channelkit._support import count_field
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.channels.poisson import log_factorial
+from channelkit.common.options import count_field
 
 
 @attrs.frozen

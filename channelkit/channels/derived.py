@@ -8,7 +8,10 @@ from fractions import Fraction
 
 from flint import arb
 
-from channelkit.arithmetic.balls import (
+from channelkit.channels.alphabets import FiniteSet
+from channelkit.channels.law import Law
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import (
     INFINITY,
     ONE,
     ZERO,
@@ -18,10 +21,7 @@ from channelkit.arithmetic.balls import (
     precision,
     upper_float,
 )
-from channelkit.arithmetic.formula import End, hull, is_infinite
-from channelkit.channels.alphabets import FiniteSet
-from channelkit.channels.law import Law
-from channelkit.errors import ChannelError
+from channelkit.formula.formula import End, hull, is_infinite
 
 _BITS = 128
 _SPLITS = 400

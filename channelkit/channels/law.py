@@ -9,16 +9,17 @@ import numpy as np
 from flint import arb, arb_series
 from numpy.typing import NDArray
 
-from channelkit._support import Deadline, whole_number
-from channelkit.arithmetic.balls import ball, precision
-from channelkit.arithmetic.enclosure import Undecided
-from channelkit.arithmetic.exact import Exact, float_above, float_below
-from channelkit.arithmetic.formula import Formula
-from channelkit.arithmetic.jet import variable
-from channelkit.arithmetic.span import Span, every_branch
 from channelkit.channels.alphabets import FiniteSet, Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel, closed_form
+from channelkit.common.deadline import Deadline
+from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
+from channelkit.formula.balls import ball, precision
+from channelkit.formula.enclosure import Undecided
+from channelkit.formula.exact import Exact, float_above, float_below
+from channelkit.formula.formula import Formula
+from channelkit.formula.jet import variable
+from channelkit.formula.span import Span, every_branch
 
 SUM_TOLERANCE = 1e-8
 """How far from 1 a row may sum before the law is called wrong."""

@@ -1,11 +1,11 @@
 """The discrete memoryless channel given by a matrix."""
 
-import copy
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +21,33 @@ from channelkit.channels.table import (
     exact_entries,
 )
 from channelkit.errors import ChannelError
+
+
+@attrs.frozen(eq=False)
+class Entries:
+    """What a matrix holds, for the rest of the package.
+
+    Attributes:
+        rows: The entries in floats, as they were when the channel was made.
+        exact: The entries as they were given, if floats round them.
+        counts: Whether the rows may have any sum.
+        borrowed: Whether the array still belongs to the caller.
+        notes: What a reader of a result should know about the matrix.
+    """
+
+    rows: DenseRows
+    exact: NDArray[Any] | None
+    counts: bool
+    borrowed: bool
+    notes: tuple[str, ...] = ()
+
+    def row(self, i: int) -> tuple[list[int], list[int | float | Fraction]]:
+        """The columns and exact values of a row's non-zeros, before division by their sum."""
+        return exact_entries(self.rows, self.exact, i)
+
+    def current(self) -> DenseRows:
+        """The rows as they are now: the owner of a borrowed array may have changed it."""
+        return checked_rows(self.rows.data, self.counts) if self.borrowed else self.rows
 
 
 class MatrixDMC(Channel):
@@ -51,26 +78,24 @@ class MatrixDMC(Channel):
             frame, data = data, data.to_numpy()
             if data.dtype == np.float64 and data.size and data.max() >= 2.0**53:
                 data = frame.astype(object).to_numpy()  # Mixed columns would round an integer.
-        table, self._exact = as_table(data)
-        self._counts = counts
-        self._rows = checked_rows(table, counts)
-        self._borrowed = (
-            isinstance(table, np.ndarray) and table.size > COPY_LIMIT and self._exact is None
-        )
+        table, exact = as_table(data)
+        borrowed = isinstance(table, np.ndarray) and table.size > COPY_LIMIT and exact is None
+        self._stored = Entries(checked_rows(table, counts), exact, counts, borrowed)
         self._input_labels = checked_labels(input_labels, table.shape[0], "input")
         self._output_labels = checked_labels(output_labels, table.shape[1], "output")
-        self._notes: tuple[str, ...] = ()
 
     @classmethod
     def from_counts(
         cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None
     ) -> Self:
         """The empirical channel: each row of ``counts`` divided by its sum."""
-        channel = cls._scaled(counts, input_labels, output_labels)
-        channel._notes = (
+        channel = cls.__new__(cls)
+        channel._load(counts, input_labels, output_labels, counts=True)
+        note = (
             "This is the capacity of the empirical channel, which overstates the true one when"
-            f" samples are few; the rarest input has {channel._rows.sums.min():,.10g}.",
+            f" samples are few; the rarest input has {channel._stored.rows.sums.min():,.10g}."
         )
+        channel._stored = attrs.evolve(channel._stored, notes=(note,))
         return channel
 
     @classmethod
@@ -83,17 +108,10 @@ class MatrixDMC(Channel):
         counts = count_pairs(rows, columns, (len(inputs), len(outputs)))
         return cls.from_counts(counts, input_labels=inputs, output_labels=outputs)
 
-    @classmethod
-    def _scaled(cls, weights: Any, input_labels: Any = None, output_labels: Any = None) -> Self:
-        """The channel whose rows are proportional to those of ``weights``."""
-        channel = cls.__new__(cls)
-        channel._load(weights, input_labels, output_labels, counts=True)
-        return channel
-
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of inputs and of outputs."""
-        return self._rows.shape
+        return self._stored.rows.shape
 
     @property
     def inputs(self) -> FiniteSet:
@@ -120,7 +138,7 @@ class MatrixDMC(Channel):
         return self._dense(np.arange(self.shape[0]))
 
     def _dense(self, index: NDArray[np.intp]) -> NDArray[np.float64]:
-        block = self._rows.take(index)
+        block = self._stored.rows.take(index)
         return block if isinstance(block, np.ndarray) else block.toarray()
 
     def W_row(self, x: Any, M: int) -> Sequence[Any]:
@@ -142,27 +160,34 @@ class MatrixDMC(Channel):
         return 1.0
 
     def _log2_least_entry(self, M: int) -> float:
-        rows = self._rows
+        rows = self._stored.rows
         if rows.least == 0:
             return -math.inf
         least = rows.data.min(axis=1)
         least = least.toarray().ravel() if rows.sparse else least
         return float(np.min(np.log2(least.astype(float)) - np.log2(rows.sums))) - 1e-11
 
-    def _exact_row(self, i: int) -> tuple[list[int], list[int | float | Fraction]]:
-        return exact_entries(self._rows, self._exact, i)
-
-    def _current_rows(self) -> DenseRows:
-        """The rows as they are now: the owner of a borrowed array may have changed it."""
-        return checked_rows(self._rows.data, self._counts) if self._borrowed else self._rows
-
-    def _with_note(self, note: str) -> Self:
-        channel = copy.copy(self)
-        channel._notes = (*self._notes, note)
-        return channel
-
     def __repr__(self) -> str:
         return f"<MatrixDMC with {self.shape[0]:,} inputs and {self.shape[1]:,} outputs>"
+
+
+def entries_of(channel: MatrixDMC) -> Entries:
+    return channel._stored
+
+
+def notes_on(channel: Channel) -> tuple[str, ...]:
+    """What a reader of a result should know about the channel."""
+    return channel._stored.notes if isinstance(channel, MatrixDMC) else ()
+
+
+def proportional(
+    weights: Any, input_labels: Any = None, output_labels: Any = None, *, note: str | None = None
+) -> MatrixDMC:
+    """The channel whose rows are proportional to those of ``weights``."""
+    channel = MatrixDMC.__new__(MatrixDMC)
+    channel._load(weights, input_labels, output_labels, counts=True)
+    channel._stored = attrs.evolve(channel._stored, notes=(note,) if note else ())
+    return channel
 
 
 def as_channel(given: Any) -> Channel:

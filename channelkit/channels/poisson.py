@@ -12,16 +12,16 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from channelkit import math as ckmath
-from channelkit.arithmetic.balls import (
+from channelkit.channels.alphabets import Interval
+from channelkit.channels.base import Channel
+from channelkit.formula.balls import (
     INFINITY,
     ball,
     fraction_above,
     precision,
     upper_float,
 )
-from channelkit.arithmetic.exact import Exact, not_negative
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import Channel
+from channelkit.formula.exact import Exact, not_negative
 
 
 def _peak(value: Any) -> Exact:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.arithmetic.exact import exact, parameter, shorten
 from channelkit.channels.rows import DenseRows, as_rows
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import exact, parameter, shorten
 
 COPY_LIMIT = 2**18
 """An array with more entries than this is used where it lies."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from channelkit._support import whole_number
-from channelkit.arithmetic.exact import exact
 from channelkit.channels.matrix import MatrixDMC
+from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import exact
 
 
 def _probability(value: Any, name: str) -> Fraction:

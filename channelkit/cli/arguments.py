@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from channelkit import __version__
+from channelkit.cli.file_flags import add_file_flags
 
 
 class Exit(enum.IntEnum):
@@ -22,19 +23,6 @@ FAMILY_FLAGS = {
     "awgn": ("thresholds", "bits", "step", "sigma", "peak"),
     "binomial": ("n",),
 }
-FILE_FLAGS = (
-    "counts",
-    "samples",
-    "inputs",
-    "columns",
-    "labels",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "skip",
-    "comments",
-    "name",
-)
 _SWEPT = ["peak", "dark-current", "sigma", "step", "bits", "n", "mean", "power", "budget"]
 _EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged or not proved, 130 interrupted."
 
@@ -50,24 +38,7 @@ def _add_channel(parser: argparse.ArgumentParser) -> None:
         help="a file, - for standard input, or a family: poisson, awgn, binomial"
         " (./poisson is always the file)",
     )
-    add = parser.add_argument_group("reading a file").add_argument
-    add("--counts", action="store_true", default=None, help="the table holds counts")
-    add("--samples", action="store_true", default=None, help="one input and output a line")
-    add("--inputs", choices=["rows", "columns"], help="the side that holds the inputs (rows)")
-    add("--columns", nargs=2, metavar=("IN", "OUT"), help="two columns, by name or counted from 1")
-    add("--labels", choices=["none", "rows", "columns", "both"], help="what has labels")
-    add("--delimiter", help="comma, semicolon, tab, pipe or space")
-    add("--decimal", help="point or comma")
-    add("--encoding", help="the text's encoding")
-    add("--skip", type=int, metavar="N", help="pass over the first N lines")
-    add(
-        "--no-comments",
-        dest="comments",
-        action="store_false",
-        default=None,
-        help="# is ordinary text",
-    )
-    add("--name", help="the sheet, array or variable to read")
+    add_file_flags(parser)
     add = parser.add_argument_group("families (numbers are exact, as typed)").add_argument
     add("--peak", metavar="A", help="poisson, awgn: the largest input")
     add("--dark-current", metavar="D", help="poisson: the mean count without input (0)")

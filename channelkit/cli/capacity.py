@@ -4,11 +4,11 @@ import json
 import sys
 from argparse import Namespace
 
-from channelkit._support import positive_number
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
+from channelkit.common.options import positive_number
 from channelkit.errors import Interrupted
-from channelkit.solver import DEFAULT_SOLVER
+from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 
 def run(arguments: Namespace) -> int:
@@ -18,8 +18,15 @@ def run(arguments: Namespace) -> int:
     try:
         with output.progress(tol, unit) as show:
             # A picture of the bounds wants them checked at every iteration.
-            result, warning = DEFAULT_SOLVER._solve(
-                channel, constraints, tol, unit, arguments.max_seconds, show, figure is not None
+            result, warning = outcome_of(
+                DEFAULT_SOLVER,
+                channel,
+                constraints,
+                tol,
+                unit,
+                arguments.max_seconds,
+                show,
+                figure is not None,
             )
         code = Exit.OK if result.converged else Exit.FELL_SHORT
     except Interrupted as interrupt:

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from channelkit._support import whole_number
-from channelkit.certification.certify import certify
-from channelkit.certification.prove import MAX_DIGITS
+from channelkit.certifying import certify
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
+from channelkit.common.options import whole_number
 from channelkit.errors import Interrupted
-from channelkit.solver import DEFAULT_SOLVER
+from channelkit.proof.prove import MAX_DIGITS
+from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 
 def run(arguments: Namespace) -> int:
@@ -18,8 +18,8 @@ def run(arguments: Namespace) -> int:
     result, unit, seconds = None, arguments.unit, arguments.max_seconds
     try:
         with output.progress(1e-9, unit) as show:
-            result, _ = DEFAULT_SOLVER._solve(
-                channel, constraints, 1e-9, unit, seconds, show, False
+            result, _ = outcome_of(
+                DEFAULT_SOLVER, channel, constraints, 1e-9, unit, seconds, show, False
             )
         certificate = certify(result, digits, max_seconds=seconds)
     except KeyboardInterrupt as interrupt:

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from channelkit._support import optional_import, replacing
+from channelkit.common.extras import optional_import
+from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError
 from channelkit.result import Distribution, Progress, Result
-from channelkit.solving.run import Callback
+from channelkit.search.run import Callback
 
 
 def bar(**options: Any) -> Any:

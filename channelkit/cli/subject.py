@@ -8,14 +8,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from channelkit.arithmetic.exact import parameter, shorten
 from channelkit.channels.awgn import QuantizedAWGN
 from channelkit.channels.base import Channel
 from channelkit.channels.binomial import BinomialChannel
+from channelkit.channels.matrix import notes_on
 from channelkit.channels.poisson import PoissonChannel
-from channelkit.cli.arguments import FAMILY_FLAGS, FILE_FLAGS
+from channelkit.cli.arguments import FAMILY_FLAGS
+from channelkit.cli.file_flags import FILE_FLAGS
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import parameter, shorten
 from channelkit.io import source
 from channelkit.io.options import Options, Report
 from channelkit.io.reader import read
@@ -46,7 +48,7 @@ def channel(arguments: Namespace) -> Channel:
         return _family(arguments)
     _refuse(arguments, _ALL_FAMILY_FLAGS, f"a file; the families are {', '.join(FAMILY_FLAGS)}")
     found, account = read(arguments.source, Options(**_given(arguments, FILE_FLAGS)))
-    print(account, *found._notes, sep="\n", file=sys.stderr)
+    print(account, *notes_on(found), sep="\n", file=sys.stderr)
     return found
 
 

@@ -15,11 +15,12 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from fractions import Fraction
 from typing import Any
 
-from channelkit._support import positive_number, replacing, whole_number
-from channelkit.arithmetic.exact import parameter
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
+from channelkit.common.options import positive_number, whole_number
+from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError, ConvergenceWarning
+from channelkit.formula.exact import parameter
 from channelkit.result import Result
 from channelkit.sweeps import Failure, Job, run_jobs
 

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from channelkit.certification.verify import verify
 from channelkit.cli.arguments import Exit
+from channelkit.proof.verification import verify
 
 
 def run(arguments: Namespace) -> int:

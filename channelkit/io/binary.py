@@ -11,9 +11,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from channelkit._support import optional_import
-from channelkit.arithmetic.exact import shorten
+from channelkit.common.extras import optional_import
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
 from channelkit.io.cells import Grid, Row, trimmed
 from channelkit.io.options import (
     MAX_ARRAY_BYTES,

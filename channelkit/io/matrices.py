@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.arithmetic.exact import parameter, shorten
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.matrix import MatrixDMC, proportional
 from channelkit.channels.table import RowSumError, as_table, sum_tolerance
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import parameter, shorten
 from channelkit.io import layout, numbers
 from channelkit.io.cells import Grid
 from channelkit.io.options import Options, Report
@@ -123,9 +123,11 @@ def _from_text(
         rounding = numbers.Rounding(entries[:50, :50].ravel().tolist())
         wrong = (i for i in off.tolist() if misses[i] > rounding.allowance(entries[i]))
         if (i := next(wrong, None)) is None:
-            return MatrixDMC._scaled(entries, *labels)._with_note(
-                f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
-                f" rounding of their printed digits, up to {misses.max():.2g}, and were normalised."
+            return proportional(
+                entries,
+                *labels,
+                note=f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
+                f" rounding of their printed digits, up to {misses.max():.2g}, and were normalised.",
             )
         fault = places[i], float(sums[i])
         return build(entries, options, lambda _: fault, *labels)

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from channelkit._support import count_field
+from channelkit.common.options import count_field
 from channelkit.errors import ChannelError
 
 MAX_TEXT_BYTES = 2**29

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.arithmetic.exact import shorten
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.channels.samples import count_pairs, encode
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
 from channelkit.io import numbers
 from channelkit.io.cells import Grid, Row, check_hashed, check_width, usual_width
 from channelkit.io.layout import INPUT_NAMES, OUTPUT_NAMES

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from channelkit._support import count_field, positive_field
 from channelkit.channels.rows import TINY, Vector
+from channelkit.common.options import count_field, positive_field
+from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
 from channelkit.optimizers.dual import softmin, without_zeros
-from channelkit.reduction.problem import FiniteProblem, Proposal
 from channelkit.smoothers.base import Smoothed, Smoother
 from channelkit.smoothers.entropy import EntropySmoother
 

@@ -4,7 +4,7 @@ import abc
 from collections.abc import Iterator
 
 from channelkit.errors import ChannelError
-from channelkit.reduction.problem import FiniteProblem, Proposal
+from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.smoothers.base import Smoother
 
 

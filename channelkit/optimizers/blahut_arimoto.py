@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from channelkit._support import count_field
+from channelkit.common.options import count_field
+from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
-from channelkit.reduction.problem import FiniteProblem, Proposal
 from channelkit.smoothers.entropy import EntropySmoother
 from channelkit.smoothers.multipliers import meet_budgets
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from channelkit.arithmetic.threads import one_thread
 from channelkit.channels.rows import TINY, Vector, greatest, smallest
+from channelkit.common.threads import one_thread
 from channelkit.optimizers.newton_system import factor
 
 _AS_THEY_ARE = contextlib.nullcontext()

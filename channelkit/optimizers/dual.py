@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from channelkit.channels.rows import Vector
-from channelkit.reduction.problem import FiniteProblem
+from channelkit.finite.problem import FiniteProblem
 
 
 def softmin(lam: Vector) -> tuple[float, Vector]:

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from channelkit import theory
-from channelkit._support import count_field, positive_field
 from channelkit.channels.rows import Vector
+from channelkit.common.options import count_field, positive_field
 from channelkit.errors import ChannelError
+from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
 from channelkit.optimizers.dual import softmin, without_zeros
-from channelkit.reduction.problem import FiniteProblem, Proposal
 from channelkit.smoothers.base import Smoother
 from channelkit.smoothers.entropy import EntropySmoother
 

@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit._support import count_field
-from channelkit.bounds.costs import CostTable
 from channelkit.channels.rows import Vector
+from channelkit.common.options import count_field
+from channelkit.finite.feasible import cheapest
+from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
 from channelkit.optimizers.central_path import CentralPath
-from channelkit.reduction.feasible import cheapest
-from channelkit.reduction.problem import FiniteProblem, Proposal
+from channelkit.proof.costs import CostTable
 
 Index = NDArray[np.intp]
 

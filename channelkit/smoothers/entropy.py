@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.rows import Vector
-from channelkit.reduction.problem import FiniteProblem
+from channelkit.finite.problem import FiniteProblem
 from channelkit.smoothers.base import Smoother
 
 

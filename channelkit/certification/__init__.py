@@ -1,1 +1,0 @@
-"""Many digits: refining a witness, proving it in Arb, checking it in mpmath, and its file."""

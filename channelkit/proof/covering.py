@@ -1,0 +1,174 @@
+"""The supremum of the score over all inputs, by covering them with cells."""
+
+import bisect
+import heapq
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+from flint import arb, ctx
+
+from channelkit.channels.alphabets import FiniteSet, Interval
+from channelkit.common.deadline import Deadline
+from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, below
+from channelkit.formula.exact import Exact
+from channelkit.formula.formula import End, is_infinite
+from channelkit.proof.information import largest
+from channelkit.proof.score import Cell, CellBound, Score
+
+MAX_CELLS = 200_000
+_FARTHEST = 1e100
+
+
+@attrs.frozen
+class Goal:
+    """When a covering may stop.
+
+    Attributes:
+        target: A bound at most this is good enough.
+        slack: Where the score itself passes the target, so is a bound about this far above it.
+        refute: Stop as soon as the score is seen to pass the target.
+    """
+
+    target: arb
+    slack: arb
+    deadline: Deadline = attrs.field(factory=Deadline)
+    refute: bool = False
+
+
+@attrs.frozen
+class Supremum:
+    """What a covering found.
+
+    Attributes:
+        bound: An exact number that is at least the score of every input.
+        peaks: Inputs whose score is above the target, each after about that score, highest first.
+        stuck: The input near which the bound could not be tightened, if that is why it ended.
+    """
+
+    bound: arb
+    peaks: list[tuple[arb, Any]]
+    stuck: Fraction | None = None
+
+
+def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
+    """Split the cell with the highest bound until that bound meets the goal.
+
+    The cells cover the inputs at every step, so stopping early is safe.
+
+    Args:
+        anchors: Where the score is expected to peak. A series about a peak bounds it at once.
+    """
+    inputs = score.law.inputs
+    if isinstance(inputs, FiniteSet):
+        scores = [
+            (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x in inputs.points
+        ]
+        return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
+    search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
+    for low, high in _first_cells(inputs, search.anchors):
+        if goal.deadline.passed:
+            return Supremum(INFINITY, [])
+        search.add(low, high, None)
+    stuck = None
+    while not search.top.bound <= search.enough and not goal.deadline.passed:
+        cell = search.top.cell
+        cuts = search.cuts(cell)
+        if not cuts or search.hopeless():
+            stuck = cell.anchor
+            break
+        heapq.heappop(search.heap)
+        for low, high in itertools.pairwise([cell.low, *cuts, cell.high]):
+            search.add(low, high, cell)
+    found = [entry[2] for entry in search.heap]
+    peaks = _above([(cell.reached, cell.place) for cell in found], goal.target)
+    return Supremum(largest(cell.bound for cell in found), peaks, stuck)
+
+
+def _above(scores: list[tuple[arb, Fraction]], target: arb) -> list[tuple[arb, Fraction]]:
+    return sorted((entry for entry in scores if entry[0] > target), reverse=True)
+
+
+def _first_cells(inputs: Interval, anchors: list[Fraction]) -> list[tuple[End, End]]:
+    cuts = [(a + b) / 2 for a, b in itertools.pairwise(anchors)]
+    low, high = (end if is_infinite(end) else Fraction(end) for end in (inputs.lower, inputs.upper))
+    if not inputs.bounded:
+        cuts += [min(anchors, default=0) - Fraction(1), max(anchors, default=0) + Fraction(1)]
+    return list(itertools.pairwise([low, *sorted(c for c in cuts if low < c < high), high]))
+
+
+class _Search:
+    """The cells of a covering, highest bound first."""
+
+    def __init__(self, score: Score, anchors: list[Fraction], goal: Goal) -> None:
+        self.score, self.anchors = score, anchors
+        self.heap: list[tuple[arb, int, CellBound]] = []
+        self.count = 0
+        self.enough = goal.target
+        self._goal, self._reached = goal, MINUS_INFINITY
+        self._next_review, self._excess = 2**12, INFINITY
+
+    @property
+    def top(self) -> CellBound:
+        return self.heap[0][2]
+
+    def add(self, low: End, high: End, parent: Cell | None) -> None:
+        anchor = self._anchor(low, high)
+        if parent is None:
+            cell = Cell(low, high, anchor, range(self.score.M))
+        else:
+            cell = Cell(low, high, anchor, parent.live, parent.settled)
+        found = self.score.over(cell, self.enough)
+        self.count += 1
+        # Among equal bounds the newest goes first, so that a hopeless spot is met early.
+        heapq.heappush(self.heap, (-found.bound, -self.count, found))
+        if found.reached > self._reached and found.reached.is_finite():
+            self._reached, goal = found.reached, self._goal
+            if found.reached > goal.target:
+                # A score far above the target needs no sharp bound.
+                excess = (found.reached - goal.target) / 32 if goal.target.is_finite() else 0
+                self.enough = (
+                    INFINITY if goal.refute else above(found.reached + goal.slack + excess)
+                )
+
+    def _anchor(self, low: End, high: End) -> Fraction:
+        if is_infinite(low) or is_infinite(high):
+            return Fraction(high if is_infinite(low) else low)
+        i = bisect.bisect_left(self.anchors, low)
+        if i < len(self.anchors) and self.anchors[i] <= high:
+            return self.anchors[i]
+        return Fraction(low + high) / 2
+
+    def cuts(self, cell: Cell) -> list[Fraction]:
+        """Where to split a cell; nowhere if the arithmetic could not tell the parts apart."""
+        low, high, anchor = cell.low, cell.high, cell.anchor
+        if is_infinite(low) or is_infinite(high):
+            step = max(abs(anchor), Fraction(1)) * (1 if is_infinite(high) else -1)
+            return [anchor + step] if abs(anchor) < _FARTHEST else []
+        size = max(abs(Fraction(low)), abs(Fraction(high)), Fraction(1, 2 ** (9 * ctx.prec)))
+        if (high - low) * 2 ** (ctx.prec - 8) < size:
+            return []
+        if anchor * 2 == low + high and anchor not in self.anchors:
+            return [anchor]
+        # Keep the anchor inside a part, and cut only the sides that are long.
+        longest = max(anchor - low, high - anchor)
+        ends = (end for end in (low, high) if 2 * abs(Fraction(end) - anchor) > longest)
+        return [Fraction(anchor + end) / 2 for end in ends]
+
+    def hopeless(self) -> bool:
+        """Whether the target lies beyond the limit on cells."""
+        if self.count < self._next_review:
+            return False
+        self._next_review = min(2 * self.count, MAX_CELLS)
+        if self.count >= MAX_CELLS:
+            return True
+        level = max(self._reached, below(self.enough - 64 * self._goal.slack))
+        excess, allowed = self.top.bound - level, self.enough - level
+        gain, self._excess = self._excess / excess, excess
+        if not self.score.used_floats or self.count < 2**14:
+            return False
+        # From a Lipschitz constant, each doubling of the cells gains about what the last one did.
+        return not excess < allowed * (1.25 * gain) ** math.log2(MAX_CELLS / self.count)

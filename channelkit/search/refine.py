@@ -1,0 +1,61 @@
+"""From a float witness to one that is optimal to many digits. Nothing here is trusted."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from channelkit.errors import CertificateError
+from channelkit.formula.balls import ball, fraction
+from channelkit.formula.exact import Exact
+from channelkit.proof.witness import Witness
+from channelkit.search.models import ArbModel, midpoints
+from channelkit.search.newton import Support, refine
+from channelkit.search.rounding import decimal_input, significant
+
+_MOST_FEATURES = 2 * 10**7
+_ALWAYS_IN_ARB = 40
+_MOST_IN_ARB = 600
+
+
+def refined(
+    model: ArbModel, start: Witness, joining: Sequence[Exact], goal: Fraction, digits: int
+) -> Witness:
+    """Optimise a witness, with more inputs free to take mass, and round it to ``digits``."""
+    masses: dict[Any, Any] = dict.fromkeys(joining, 0)
+    masses.update(zip(start.points.tolist(), start.weights.tolist(), strict=True))
+    points = sorted(masses)
+    if len(points) * model.M > _MOST_FEATURES:
+        raise CertificateError(
+            f"Refining {len(points):,} inputs with {model.M:,} outputs passes the limit of"
+            f" {_MOST_FEATURES:,} entries."
+        )
+    weights = midpoints([masses[x] for x in points])
+    support = Support(
+        np.array([model.point(x) for x in points]),
+        midpoints(weights / weights.sum()),
+        midpoints(start.multipliers.tolist()),
+        midpoints(model.reach(points)),
+    )
+    target, steps = ball(goal).mid(), 200 + 4 * digits + len(points)
+    model.rough = len(points) > _ALWAYS_IN_ARB
+    support, output, error = refine(model, support, target, steps, 8 if model.rough else 60)
+    if model.rough and error > target and len(points) <= _MOST_IN_ARB:
+        model.rough = False
+        support, output, _ = refine(model, support, target, steps, 20)
+    return _rounded(model, support, output, digits)
+
+
+def _rounded(model: ArbModel, support: Support, output: Any, digits: int) -> Witness:
+    def decimals(values: Any) -> Any:
+        return np.array([significant(fraction(v), digits) for v in midpoints(values)], dtype=object)
+
+    order = [i for i in np.argsort(support.points) if support.masses[i] > 0]
+    points = np.array([model.exact(support.points[i], digits) for i in order], dtype=object)
+    found = decimal_input(model.cost_table(list(points)), decimals(support.masses[order]), digits)
+    if found is None:
+        raise CertificateError(
+            "The refined input could not be made to meet the budgets exactly; they leave no room."
+        )
+    return Witness(points[found[0]], found[1], decimals(output), decimals(support.multipliers))

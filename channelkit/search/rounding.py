@@ -1,0 +1,33 @@
+"""Cutting a refined witness to short decimals, without giving up exact feasibility."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.finite.feasible import Input, exactly_feasible, tilt
+from channelkit.proof.costs import CostTable
+
+
+def significant(value: Fraction, digits: int) -> Fraction:
+    """``value`` rounded to about this many significant decimal digits."""
+    size = (value.numerator.bit_length() - value.denominator.bit_length()) * math.log10(2)
+    unit = Fraction(10) ** (math.floor(size) - digits)
+    return round(value / unit) * unit
+
+
+def decimal_input(costs: CostTable, weights: NDArray[Any], places: int) -> Input | None:
+    """Exactly feasible weights near these, as decimals that sum to 1 if the budgets allow."""
+    index, unit = np.arange(len(weights)), Fraction(1, 10**places)
+    excess = costs.exact(index)
+    for room in (0, 4 * unit):
+        moved = tilt(weights, excess, room * np.abs(excess).sum(axis=1))
+        if moved is not None:
+            total = moved.sum()
+            cut = np.array([round(weight / total / unit) * unit for weight in moved])
+            cut[np.argmax(cut)] += 1 - cut.sum()
+            if costs.feasible(index[cut > 0], cut[cut > 0]):
+                return index[cut > 0], cut[cut > 0]
+    return exactly_feasible(costs, index, [round(weight / unit) * unit for weight in weights])

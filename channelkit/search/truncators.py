@@ -1,0 +1,67 @@
+"""Keeping finitely many outputs."""
+
+import abc
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.channels.base import MAX_OUTPUTS, Channel
+from channelkit.common.options import count_field
+from channelkit.errors import ChannelError
+
+_HEAVY_TAIL_OUTPUTS = 1024
+
+
+@attrs.frozen
+class Truncator(abc.ABC):
+    """Decides how many outputs the optimizer sees, and what becomes of the others.
+
+    Args:
+        M: The number of outputs to keep. By default it follows from ``tol``.
+
+    The bounds are for the original channel whatever a truncator does. Dropping outputs widens the
+    interval by about ``R_1(M)``.
+    """
+
+    M: int | None = count_field("M", None, most=MAX_OUTPUTS)
+
+    def size(self, channel: Channel, tol: float) -> int:
+        """The number of outputs to keep for an interval ``tol`` nats wide."""
+        law = channel._law()
+        if self.M is not None:
+            return min(self.M, law.n_outputs or self.M)
+        if (M := law.outputs_for(tol / 8)) is not None:
+            # A tail that falls fast is cheap to make negligible.
+            ample = law.outputs_for(tol / 200)
+            return ample if ample is not None and ample <= 2 * M else M
+        # The tolerance is out of reach. Keep what is cheap, unless that leaves out most mass.
+        if (M := law.outputs_for(0.01)) is not None:
+            return max(M, _HEAVY_TAIL_OUTPUTS)
+        raise ChannelError(
+            f"{law.name} is too large to start: its tail bound R_1(M) is still"
+            f" {float(law.tail(MAX_OUTPUTS)):.3g} at the limit of M = {MAX_OUTPUTS:,} outputs."
+        )
+
+    @abc.abstractmethod
+    def fold(self, head: NDArray[np.float64], tail: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Rows that sum to 1, from the first ``M`` entries of each and the mass beyond them.
+
+        The first ``M`` columns of the answer must stand for the first ``M`` outputs.
+        """
+
+
+@attrs.frozen
+class LumpedTail(Truncator):
+    """Merge all outputs from ``M`` on into one. This is the default."""
+
+    def fold(self, head: NDArray[np.float64], tail: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.column_stack([head, tail])
+
+
+@attrs.frozen
+class UniformTail(Truncator):
+    """Spread the mass of the other outputs evenly over the first ``M``, as the paper does."""
+
+    def fold(self, head: NDArray[np.float64], tail: NDArray[np.float64]) -> NDArray[np.float64]:
+        return head + tail[:, None] / head.shape[1]

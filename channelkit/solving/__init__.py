@@ -1,1 +1,0 @@
-"""The loops that carry proposals from the strategies to the checker."""

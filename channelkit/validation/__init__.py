@@ -1,0 +1,1 @@
+"""A second opinion on an interval, in mpmath."""
