@@ -102,13 +102,16 @@ def outcome_of(
     max_seconds: float | None = None,
     callback: Callback | None = None,
     check_all: bool | None = None,
+    start: Result | None = None,
 ) -> tuple[Result, str | None]:
     """The result, and the text of its warning if it deserves one.
 
     ``check_all`` checks every iteration. By default that is done if there is a callback.
+    ``start`` is the result of a similar problem, which the search may begin from.
     """
     tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
     run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
+    run.start = None if start is None else start.witness
     task: MatrixTask | LawTask
     given, channel = channel, as_channel(channel)
     if isinstance(channel, MatrixDMC):

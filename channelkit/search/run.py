@@ -90,6 +90,7 @@ class Run:
         self.best = Best()
         self.history: list[Progress] = []
         self.iterations = 0
+        self.start: Witness | None = None
 
     def progress(self) -> Progress:
         lower, upper = outward(self.best.lower, self.best.upper, self.unit)
