@@ -25,11 +25,14 @@ class FiniteProblem:
     Attributes:
         excess: Cost minus budget, with a row for each constraint and a column for each input.
         weights: The quadrature's weight of each input, summing to 1; uniform for a matrix.
+        start: In a sweep, the answer to a neighbouring problem of the same shape, or ``None``.
+            It is only a hint, and may be far off or over the budgets.
     """
 
     _rows: Any
     excess: NDArray[np.float64] = attrs.field(converter=_read_only)
     _weights: Vector | None = None
+    start: "Proposal | None" = None
 
     @property
     def shape(self) -> tuple[int, int]:

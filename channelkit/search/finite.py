@@ -15,6 +15,7 @@ from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
 from channelkit.proof.costs import CostTable
 from channelkit.proof.rounded import MatrixChecker
+from channelkit.proof.witness import Witness
 from channelkit.result import Stop
 from channelkit.search.run import Best
 
@@ -24,6 +25,8 @@ class FiniteSearch:
 
     Args:
         fallback: An exactly feasible input, for when no proposal yields one.
+        start: A neighbouring problem's witness, whose points are row indices. It is passed on to
+            the optimizer if it fits this problem.
     """
 
     def __init__(
@@ -33,11 +36,12 @@ class FiniteSearch:
         fallback: Input,
         best: Best,
         weights: Vector | None = None,
+        start: Witness | None = None,
     ) -> None:
         self.best, self.stop = best, Stop.OPTIMIZER
         self._costs, self._fallback = costs, fallback
         self._checker = MatrixChecker(rows, costs)
-        self._whole = FiniteProblem(rows, costs.excess, weights)
+        self._whole = FiniteProblem(rows, costs.excess, weights, _hint(start, rows, costs))
         self._face = Face(self._whole)
 
     def iterate(
@@ -110,6 +114,20 @@ class FiniteSearch:
         if not self.best.upper <= math.log(M):
             q, mu = np.full(M, 1 / M), np.zeros(len(self._costs))
             self.best.offer_upper(self._checker.upper(q, mu), q, mu)
+
+
+def _hint(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal | None:
+    """The witness as a proposal, unless it belongs to another kind or shape of channel."""
+    n, m = rows.shape
+    if start is None or start.points.dtype.kind != "i" or start.points.max() >= n:
+        return None
+    if start.output_weights.shape != (m,) or len(start.multipliers) != len(costs):
+        return None
+    p = np.zeros(n)
+    p[start.points] = start.weights
+    return Proposal(
+        p / p.sum(), start.output_weights.astype(float), start.multipliers.astype(float)
+    )
 
 
 def _cleaned(values: Any, size: int, name: str) -> Vector:
