@@ -39,7 +39,12 @@ def encode(observed: Any, side: str) -> tuple[list[Any], NDArray[np.integer[Any]
     return labels, np.fromiter(map(positions.__getitem__, values), np.intp, len(values))
 
 
-def count_pairs(x: NDArray[Any], y: NDArray[Any], shape: tuple[int, int]) -> Any:
+def count_pairs(
+    x: NDArray[Any],
+    y: NDArray[Any],
+    shape: tuple[int, int],
+    counts: NDArray[np.float64] | None = None,
+) -> Any:
     """How often each pair of codes occurs: dense where that costs little, else sparse."""
     if len(x) != len(y):
         raise ChannelError(f"There are {len(x)} inputs but {len(y)} outputs; they must pair up.")
@@ -48,9 +53,9 @@ def count_pairs(x: NDArray[Any], y: NDArray[Any], shape: tuple[int, int]) -> Any
     if shape[0] * shape[1] <= max(2**16, 4 * len(x)):
         cells = np.multiply(x, shape[1], dtype=np.intp)
         cells += y
-        counts = np.zeros(shape)
-        np.add.at(counts.reshape(-1), cells, 1.0)
-        return counts
+        table = np.zeros(shape)
+        np.add.at(table.reshape(-1), cells, 1.0 if counts is None else counts)
+        return table
     from scipy.sparse import coo_array
 
-    return coo_array((np.ones(len(x)), (x, y)), shape=shape).tocsr()
+    return coo_array((np.ones(len(x)) if counts is None else counts, (x, y)), shape=shape).tocsr()

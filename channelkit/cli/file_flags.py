@@ -7,6 +7,7 @@ FILE_FLAGS = (
     "samples",
     "inputs",
     "columns",
+    "count_column",
     "labels",
     "delimiter",
     "decimal",
@@ -22,7 +23,8 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--counts", action="store_true", default=None, help="the table holds counts")
     add("--samples", action="store_true", default=None, help="one input and output a line")
     add("--inputs", choices=["rows", "columns"], help="the side that holds the inputs (rows)")
-    add("--columns", nargs=2, metavar=("IN", "OUT"), help="two columns, by name or counted from 1")
+    add("--columns", nargs="+", metavar="NAME", help="the input's column, then the outputs'")
+    add("--count-column", metavar="NAME", help="the column that says how often a line occurred")
     add("--labels", choices=["none", "rows", "columns", "both"], help="what has labels")
     add("--delimiter", help="comma, semicolon, tab, pipe or space")
     add("--decimal", help="point or comma")

@@ -126,8 +126,9 @@ def _from_text(
             return proportional(
                 entries,
                 *labels,
-                note=f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1 by the"
-                f" rounding of their printed digits, up to {misses.max():.2g}, and were normalised.",
+                note=f"{len(off):,} of the {len(sums):,} inputs' probabilities missed the sum 1"
+                f" by the rounding of their printed digits, up to {misses.max():.2g}, and were"
+                " normalised.",
             )
         fault = places[i], float(sums[i])
         return build(entries, options, lambda _: fault, *labels)

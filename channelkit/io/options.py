@@ -39,6 +39,7 @@ class Options:
     samples: bool = False
     inputs: str | None = _choice("inputs", {side: side for side in ("rows", "columns")})
     columns: Sequence[str | int] | None = None
+    count_column: str | int | None = None
     labels: str | None = _choice("labels", {w: w for w in ("none", "rows", "columns", "both")})
     delimiter: str | None = _choice("delimiter", DELIMITERS)
     decimal: str | None = _choice("decimal", {"point": ".", "comma": ","})
@@ -52,9 +53,9 @@ class Options:
             raise ChannelError("A file holds either --counts or --samples, not both.")
         if self.columns is not None and not self.samples:
             raise ChannelError("--columns picks the two columns of --samples; add that flag.")
-        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
+        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
             raise ChannelError(
-                "--columns takes two names or numbers: the input's and the output's."
+                "--columns takes names or numbers: the input's, then one or more outputs'."
             )
         if self.samples and self.inputs == "columns":
             raise ChannelError("Samples are read one pair a line; --columns 2 1 swaps the two.")

@@ -57,19 +57,40 @@ def _block(lines: bytes, commas: bool) -> NDArray[np.int32] | None:
     return values.astype(np.int32).reshape(-1, 2) if small else None
 
 
-def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:
-    """The empirical channel of an array with one pair a row."""
+Observed = tuple[NDArray[Any], tuple[NDArray[Any], ...], NDArray[np.float64] | None]
+
+
+def observed(table: Any, options: Options, report: Report) -> Observed:
+    """The inputs, the columns of outputs, and the counts if there are any."""
+    found = (_from_grid if isinstance(table, Grid) else _from_array)(table, options, report)
+    if options.count_column is None:
+        return found[0], tuple(found[1:]), None
+    counts = found.pop()
+    if counts.dtype == object or counts.min() < 0:
+        raise ChannelError("The --count-column must hold numbers of at least 0.")
+    x, *y = (column[counts > 0] for column in found)
+    return x, tuple(y), counts[counts > 0].astype(float)
+
+
+def empirical(
+    x: NDArray[Any], y: tuple[NDArray[Any], ...], counts: NDArray[np.float64] | None
+) -> MatrixDMC:
+    joint = y[0] if len(y) == 1 else list(zip(*(column.tolist() for column in y), strict=True))
+    (inputs, rows), (outputs, columns) = encode(x, "input"), encode(joint, "output")
+    table = count_pairs(rows, columns, (len(inputs), len(outputs)), counts)
+    return MatrixDMC.from_counts(table, input_labels=inputs, output_labels=outputs)
+
+
+def _from_array(data: Any, options: Options, report: Report) -> list[NDArray[Any]]:
     if not isinstance(data, np.ndarray) or data.ndim != 2:
         raise ChannelError("Samples must be a dense array with one pair a row.")
-    first, second = _positions(options, None, data.shape[1])
     report.add(f"{len(data):,} pairs")
     if data[:1].tolist() == [[0, 1]] and not (data[1:] == [0, 1]).any():
         report.add("the first pair, 0 1, was taken as data (say --labels columns for a header)")
-    return MatrixDMC.from_samples(data[:, first], data[:, second])
+    return [data[:, j] for j in _positions(options, None, data.shape[1])]
 
 
-def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
-    """The empirical channel of a table with one pair a line."""
+def _from_grid(grid: Grid, options: Options, report: Report) -> list[NDArray[Any]]:
     width = usual_width(grid.rows)
     first = grid.rows[0]
     if len(first.cells) == width - 1 > 1 and first.line in grid.set_apart:
@@ -93,12 +114,10 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
             check_width(row, width, header or next(r for r in body if len(r.cells) == width))
     if options.labels is None:
         _check_ends(body, chosen[0])
-    (inputs, x), (outputs, y) = (_column(body, j, grid, report) for j in chosen)
     if header is not None and len(header.cells) == width:
         report.add("input {!r}, output {!r}".format(*(header.cells[j] for j in chosen)))
     report.add(f"{len(body):,} pairs")
-    counts = count_pairs(x, y, (len(inputs), len(outputs)))
-    return MatrixDMC.from_counts(counts, input_labels=inputs, output_labels=outputs)
+    return [_column(body, j, grid, report) for j in chosen]
 
 
 def _check_ends(body: list[Row], column: int) -> None:
@@ -190,29 +209,25 @@ def _find(name: Any, header: Row) -> int | None:
     return None
 
 
-def _positions(options: Options, header: Row | None, width: int) -> tuple[int, int]:
-    """Where the input and the output stand, counted from 0."""
-    if options.columns is not None:
-        first, second = (
-            int(name) - 1 if _is_position(name) else header and _find(name, header)
-            for name in options.columns
-        )
-        if not (
-            isinstance(first, int)
-            and isinstance(second, int)
-            and min(first, second) >= 0
-            and max(first, second) < width
-        ):
-            raise ChannelError(f"--columns must pick from the {width} columns, which count from 1.")
+def _positions(options: Options, header: Row | None, width: int) -> list[int]:
+    """Where the input, the outputs and the counts stand, counted from 0."""
+    if options.columns is not None or options.count_column is not None:
+        counts = [] if options.count_column is None else [options.count_column]
+        chosen = []
+        for name in [*(options.columns or (1, 2)), *counts]:
+            j = int(name) - 1 if _is_position(name) else header and _find(name, header)
+            if not isinstance(j, int) or not 0 <= j < width:
+                raise ChannelError(f"--columns must pick from the {width} columns, from 1 on.")
+            chosen.append(j)
         if header is not None and len(header.cells) < width:
             raise ChannelError(f"Line {header.line} names fewer columns than the samples have.")
-        return first, second
+        return chosen
     names = header.cells if header else []
     if width == 2 or (width == 3 and names and not names[0]):  # pandas writes its index first.
         swapped = (
             bool(names) and INPUT_NAMES.fullmatch(names[-1]) and OUTPUT_NAMES.fullmatch(names[-2])
         )
-        return (width - 1, width - 2) if swapped else (width - 2, width - 1)
+        return [width - 1, width - 2] if swapped else [width - 2, width - 1]
     raise ChannelError(
         f"The table has {width} column{'s' * (width > 1)} where samples have two; "
         + ("name the --delimiter." if width == 1 else "pick them with --columns INPUT OUTPUT.")
@@ -231,8 +246,8 @@ def _remark_on_twins(words: list[str], j: int, report: Report) -> None:
             return
 
 
-def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[Any], NDArray[Any]]:
-    """A column's distinct labels and each sample's code. ``1`` and ``1.0`` are one number."""
+def _column(body: list[Row], j: int, grid: Grid, report: Report) -> NDArray[Any]:
+    """A column's values. ``1`` and ``1.0`` are one number."""
     texts, codes = encode([row.cells[j] for row in body], "label")
     others = [text for text in texts if not numbers.is_number(text)]
 
@@ -256,5 +271,5 @@ def _column(body: list[Row], j: int, grid: Grid, report: Report) -> tuple[list[A
     # 1.000 and 1 may be a thousand and one, so such labels are never merged on a guess.
     if len(set(labels)) < len(labels) and grid.decimal is None and grid.delimiter != ",":
         numbers.decimal_mark(((line(text), text) for text in texts[:1000]), True)
-    labels, merged = encode(labels, "label")
-    return labels, merged[codes]
+    numeric = all(not isinstance(label, str) and abs(label) < 2**53 for label in labels)
+    return np.array(labels, dtype=None if numeric else object)[codes]

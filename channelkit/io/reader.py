@@ -1,18 +1,15 @@
 """One way in for every kind of file."""
 
-import io
-import itertools
 import logging
 import os
-import sys
 from collections.abc import Sequence
 from typing import IO, Any
 
 import attrs
 
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.errors import ChannelError
-from channelkit.io import binary, cells, matrices, pairs, source
+from channelkit.common.floats import default_float_errors
+from channelkit.io import cells, matrices, pairs, source, tables
 from channelkit.io.options import Options, Report
 
 
@@ -72,53 +69,27 @@ def read_channel(
     return channel
 
 
-def read(path: Any, options: Options) -> tuple[MatrixDMC, str]:
+@default_float_errors
+def read(path: source.Source, options: Options) -> tuple[MatrixDMC, str]:
     """The channel, and a sentence that says how the file was understood."""
     report = Report()
-    if hasattr(path, "read") or path == "-":
-        title = "the stream" if path != "-" else "standard input"
-        stream = path if path != "-" else getattr(sys.stdin, "buffer", sys.stdin)
-        channel = _channel(source.seekable(stream), None, options, report)
-    else:
-        title = os.fspath(path)
-        try:
-            with open(path, "rb") as file:
-                if file.seekable():
-                    channel = _channel(file, title, options, report)
-                else:
-                    channel = _channel(source.seekable(file), None, options, report)
-        except OSError as error:
-            raise ChannelError(f"Cannot read {title}: {error.strerror or error}.") from error
+    channel = _channel(tables.load(path, options, report), options, report)
     sides = "" if options.samples else f" in {options.inputs or 'rows'}"
     kind = "samples" if options.samples else "counts" if options.counts else "probabilities"
     n, m = channel.shape
-    return channel, f"Read {title}: {kind}, {n:,} inputs{sides}, {m:,} outputs; {report}."
+    return (
+        channel,
+        f"Read {source.title(path)}: {kind}, {n:,} inputs{sides}, {m:,} outputs; {report}.",
+    )
 
 
-def _channel(file: IO[bytes], path: str | None, options: Options, report: Report) -> MatrixDMC:
-    if binary.recognises(source.head(file)):
-        table = binary.read(file, path, options, report)
-    else:
-        table = _text(file, options, report)
-    if isinstance(table, cells.Grid):
-        return (pairs if options.samples else matrices).from_grid(table, options, report)
+def _channel(table: Any, options: Options, report: Report) -> MatrixDMC:
     if options.samples:
-        return pairs.from_array(table, options, report)
+        return pairs.empirical(*pairs.observed(table, options, report))
+    if isinstance(table, cells.Grid):
+        return matrices.from_grid(table, options, report)
     if table.dtype.kind == "U" and table.ndim == 2 and table.size:
         rows = [cells.Row(i + 1, row) for i, row in enumerate(table.tolist())]
         bare = attrs.evolve(options, labels=options.labels or "none")
         return matrices.from_grid(cells.Grid(rows, [], None, "."), bare, report)
     return matrices.from_array(table, options)
-
-
-def _text(file: IO[bytes], options: Options, report: Report) -> Any:
-    chunks = source.chunks(file, report)
-    seen: list[bytes] = []
-    if attrs.evolve(options, inputs=None) == Options(samples=True):
-        table = pairs.whole_number_pairs(chunks, seen)
-        if table is not None and len(table):
-            return table
-    content = b"".join(itertools.chain(seen, chunks))
-    if binary.recognises(content[:128]):
-        return binary.read(io.BytesIO(content), None, options, report)
-    return cells.split(source.decode(content, options, report), options, report)

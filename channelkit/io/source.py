@@ -6,6 +6,7 @@ import concurrent.futures
 import gzip
 import io
 import lzma
+import os
 import re
 import unicodedata
 import zlib
@@ -14,6 +15,9 @@ from typing import IO, Any
 
 from channelkit.errors import ChannelError
 from channelkit.io.options import MAX_TEXT_BYTES, Options, Report, check_size
+
+Source = str | os.PathLike[str] | IO[Any]
+"""A path, ``"-"`` for standard input, or an open file."""
 
 _CHUNK = 2**20
 _COMPRESSED: dict[bytes, tuple[str, Any]] = {
@@ -37,6 +41,12 @@ class _LargeReads(io.BufferedIOBase):
 
     def read(self, size: int | None = -1) -> bytes:
         return self._file.read(_CHUNK)
+
+
+def title(path: Source) -> str:
+    if isinstance(path, str | bytes | os.PathLike):
+        return "standard input" if path == "-" else os.fsdecode(path)
+    return "the stream"
 
 
 def seekable(stream: Any) -> IO[bytes]:
