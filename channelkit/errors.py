@@ -19,6 +19,10 @@ class ConvergenceWarning(UserWarning):
     """The interval contains the capacity but is wider than was asked for."""
 
 
+class SamplingWarning(UserWarning):
+    """A figure from measured data may say more about the samples than about the channel."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended a run. ``result`` holds the best true interval found until then."""
 
