@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from channelkit.cli.arguments import Exit, parse
@@ -15,6 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label need not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
+    # It warns of styles and other parts of a workbook that hold no data.
+    warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
     try:
         code = importlib.import_module(f"channelkit.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()

@@ -1,11 +1,13 @@
 """``channelkit certify``."""
 
+import sys
 from argparse import Namespace
 
 from channelkit.certifying import certify
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import whole_number
+from channelkit.common.writing import descriptor_of
 from channelkit.errors import Interrupted
 from channelkit.proof.prove import MAX_DIGITS
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
@@ -26,7 +28,9 @@ def run(arguments: Namespace) -> int:
         if result is not None or isinstance(interrupt, Interrupted):
             print(result or interrupt.result)  # type: ignore[attr-defined]
         raise
-    print(certificate)
+    # Where the file itself goes to standard output, it is alone there.
+    piped = arguments.output is not None and descriptor_of(arguments.output) == 1
+    print(certificate, file=sys.stderr if piped else sys.stdout)
     if arguments.output is not None:
         certificate.save(arguments.output)
     return Exit.OK

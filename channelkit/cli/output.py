@@ -1,6 +1,7 @@
 """What the commands show: progress, results as data, and pictures."""
 
 import contextlib
+import io
 import math
 import os
 import sys
@@ -11,6 +12,7 @@ from typing import Any
 from channelkit.common.extras import optional_import
 from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
 from channelkit.result import Distribution, Progress, Result
 from channelkit.search.run import Callback
 
@@ -40,13 +42,20 @@ def progress(tol: float, unit: str) -> Iterator[Callback | None]:
         yield show
 
 
+def json_scalar(value: object) -> int | float | str:
+    """A number if JSON has that number, and otherwise text."""
+    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return str(value)
+
+
 def _distribution(distribution: Distribution) -> dict[str, Any]:
     data = {
         "points": distribution.points.tolist(),
         "probabilities": distribution.probabilities.tolist(),
     }
     if distribution.labels is not None:
-        data["labels"] = [x if isinstance(x, int | float) else str(x) for x in distribution.labels]
+        data["labels"] = list(map(json_scalar, distribution.labels))
     return data
 
 
@@ -54,15 +63,15 @@ def as_data(result: Result) -> dict[str, Any]:
     """A result in JSON's types."""
     return {
         "lower": result.lower,
-        "upper": result.upper,
-        "gap": result.gap,
+        "upper": json_scalar(result.upper),
+        "gap": json_scalar(result.gap),
         "unit": result.unit,
         "converged": result.converged,
         "stop": result.stop.name.lower(),
         "iterations": result.iterations,
         "input": _distribution(result.input),
         "output": _distribution(result.output),
-        "multipliers": result.multipliers.tolist(),
+        "multipliers": list(map(json_scalar, result.multipliers.tolist())),
         "assumptions": list(result.assumptions),
     }
 
@@ -73,7 +82,7 @@ def check_target(path: str | None, source: str) -> None:
         return
     if not Path(path).resolve().parent.is_dir() or os.path.isdir(path):
         raise ChannelError(f"Cannot write {path}: it must name a file in a folder that exists.")
-    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+    if os.path.isfile(path) and os.path.exists(source) and os.path.samefile(path, source):
         raise ChannelError(f"Writing {path} would overwrite the input.")
 
 
@@ -88,9 +97,21 @@ def new_figure(path: str | None, source: str, panels: int) -> Any:
     if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ChannelError(f"Cannot tell the picture format of {path}; name it .png, .svg or .pdf.")
     figure.subplots(1, panels)
+    if path.lower().endswith(".pgf"):  # It needs TeX, which may not be installed.
+        _render(figure, path)
     return figure
+
+
+def _render(figure: Any, path: str) -> bytes:
+    picture = io.BytesIO()
+    try:
+        figure.savefig(picture, dpi=150, format=Path(path).suffix[1:].lower())
+    except Exception as error:  # Each backend has errors of its own.
+        cause = shorten(" ".join(str(error).split()).rstrip("."), 160)
+        raise ChannelError(f"Cannot draw {path}: {cause}; try .png, .svg or .pdf.") from error
+    return picture.getvalue()
 
 
 def save_figure(figure: Any, path: str) -> None:
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=150, format=Path(path).suffix[1:].lower())
+        scratch.write_bytes(_render(figure, path))

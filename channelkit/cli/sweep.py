@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import json
 import multiprocessing
@@ -10,7 +11,7 @@ import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from fractions import Fraction
 from typing import Any
@@ -18,7 +19,7 @@ from typing import Any
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number, whole_number
-from channelkit.common.writing import replacing
+from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
 from channelkit.result import Result
@@ -28,6 +29,7 @@ MAX_VALUES = 100_000
 
 _COLUMNS = ["lower", "upper", "gap", "unit", "converged", "input", "error"]
 _MOST_LISTED = 50
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
 def run(arguments: Namespace) -> int:
@@ -40,13 +42,15 @@ def run(arguments: Namespace) -> int:
     name, values = arguments.vary.replace("-", "_"), _values(arguments)
     actual = [_from_db(value) if arguments.db else value for value in values]
     jobs = _jobs(arguments, name, actual)
-    table, outcomes = _Table(arguments), []
+    outcomes = []
     with (
+        _writer(arguments.output) as write,
         _executor(min(workers, len(jobs))) as executor,
         _counter(len(jobs)) as counter,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # Each line says whether it converged.
+        table = _Table(arguments, write)
         options = tol, arguments.unit, arguments.max_seconds, None
         for value, number, outcome in zip(
             values, actual, run_jobs(jobs, executor, None, options), strict=True
@@ -134,6 +138,8 @@ def _executor(workers: int) -> Iterator[Executor | None]:
     if workers == 1:
         yield None
         return
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
             yield pool
@@ -149,12 +155,18 @@ def _counter(total: int) -> Any:
     )
 
 
-class _Table:
-    """Writes one whole line for each outcome. An old file is replaced only by the first result."""
+def _writer(path: str | None) -> contextlib.AbstractContextManager[Callable[[str], None]]:
+    if path is None:
+        return contextlib.nullcontext(functools.partial(print, end="", flush=True))
+    return growing(path)
 
-    def __init__(self, arguments: Namespace) -> None:
-        self._path, self._started = arguments.output, False
-        named = (self._path or "").lower().endswith((".jsonl", ".json", ".ndjson"))
+
+class _Table:
+    """Writes one whole line for each outcome."""
+
+    def __init__(self, arguments: Namespace, write: Callable[[str], None]) -> None:
+        self._write, self._started = write, False
+        named = (arguments.output or "").lower().endswith((".jsonl", ".json", ".ndjson"))
         self._json = arguments.format == "jsonl" or (arguments.format is None and named)
 
     def write(self, place: dict[str, Any], outcome: Result | Failure) -> None:
@@ -163,14 +175,7 @@ class _Table:
         else:
             data = {"converged": False, "error": str(outcome.error)}
         text = json.dumps(place | data) + "\n" if self._json else self._csv(place, data, outcome)
-        if self._path is None:
-            print(text, end="", flush=True)
-        elif self._started:
-            with open(self._path, "a", encoding="utf-8", newline="") as file:
-                file.write(text)
-        else:
-            with replacing(self._path) as scratch:
-                scratch.write_text(text, encoding="utf-8", newline="")
+        self._write(text)
         self._started = True
 
     def _csv(self, place: dict[str, Any], data: dict[str, Any], outcome: Result | Failure) -> str:

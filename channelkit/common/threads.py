@@ -2,33 +2,41 @@
 
 import contextlib
 import functools
+import os
 import threading
 from collections.abc import Iterator
 from typing import Any
 
+_limiting = threading.Lock()
+
+
+def _new_lock() -> None:
+    """The thread that held the lock at a fork does not exist in the child."""
+    global _limiting
+    _limiting = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_lock)
+
 
 @functools.cache
-def _pools() -> list[Any]:
+def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-_THREADS_LOCK = threading.Lock()
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Run BLAS on one thread, which is several times faster for small factorizations."""
-    if not _THREADS_LOCK.acquire(blocking=False):  # Another solve has set it, and will restore it.
+    lock = _limiting
+    if not lock.acquire(blocking=False):  # Another solve has set it, and will restore it.
         yield
         return
-    saved = [(pool, pool.get_num_threads()) for pool in _pools()]
     try:
-        for pool, _ in saved:
-            pool.set_num_threads(1)
-        yield
+        # A thread that sets a limit owns it from then on. Only leaving this context hands it back.
+        with _blas().limit(limits=1):
+            yield
     finally:
-        for pool, threads in saved:
-            pool.set_num_threads(threads)
-        _THREADS_LOCK.release()
+        lock.release()
