@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import FiniteSet
 from channelkit.channels.base import Channel, closed_form
+from channelkit.channels.mapped import MappedFile, mapped_file
 from channelkit.channels.rows import DenseRows
 from channelkit.channels.samples import count_pairs, encode
 from channelkit.channels.table import (
@@ -20,6 +21,7 @@ from channelkit.channels.table import (
     checked_rows,
     exact_entries,
 )
+from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
 
 
@@ -28,6 +30,7 @@ class Entries:
     """What a matrix holds, for the rest of the package.
 
     Attributes:
+        file: The file that the entries are mapped from, if they are.
         rows: The entries in floats, as they were when the channel was made.
         exact: The entries as they were given, if floats round them.
         counts: Whether the rows may have any sum.
@@ -35,19 +38,35 @@ class Entries:
         notes: What a reader of a result should know about the matrix.
     """
 
+    # It comes first, so that pickling checks the file before it reads the rows.
+    file: MappedFile | None = attrs.field(default=None, kw_only=True)
     rows: DenseRows
     exact: NDArray[Any] | None
     counts: bool
     borrowed: bool
     notes: tuple[str, ...] = ()
 
+    def checked(self) -> Self:
+        """These entries, or an error if their file has been written since."""
+        if self.file is not None:
+            self.file.check()
+        return self
+
     def row(self, i: int) -> tuple[list[int], list[int | float | Fraction]]:
         """The columns and exact values of a row's non-zeros, before division by their sum."""
-        return exact_entries(self.rows, self.exact, i)
+        return exact_entries(self.checked().rows, self.exact, i)
 
     def current(self) -> DenseRows:
         """The rows as they are now: the owner of a borrowed array may have changed it."""
-        return checked_rows(self.rows.data, self.counts) if self.borrowed else self.rows
+        if not self.borrowed:
+            return self.rows
+        rows = checked_rows(self.checked().rows.data, self.counts)
+        # A file's time stamp can be too coarse to show a write.
+        if self.file is not None and self.file.read_only:
+            for now, then in (rows.sums, self.rows.sums), (rows.neg_entropy, self.rows.neg_entropy):
+                if not np.allclose(now, then, rtol=1e-12, atol=1e-12):
+                    self.file.refuse()
+        return rows
 
 
 class MatrixDMC(Channel):
@@ -71,6 +90,7 @@ class MatrixDMC(Channel):
     def __init__(self, W: Any, *, input_labels: Any = None, output_labels: Any = None) -> None:
         self._load(W, input_labels, output_labels, counts=False)
 
+    @default_float_errors
     def _load(self, data: Any, input_labels: Any, output_labels: Any, counts: bool) -> None:
         if hasattr(data, "columns") and hasattr(data, "to_numpy"):
             input_labels = getattr(data, "index", None) if input_labels is None else input_labels
@@ -80,7 +100,8 @@ class MatrixDMC(Channel):
                 data = frame.astype(object).to_numpy()  # Mixed columns would round an integer.
         table, exact = as_table(data)
         borrowed = isinstance(table, np.ndarray) and table.size > COPY_LIMIT and exact is None
-        self._stored = Entries(checked_rows(table, counts), exact, counts, borrowed)
+        file = mapped_file(table) if borrowed else None
+        self._stored = Entries(checked_rows(table, counts), exact, counts, borrowed, file=file)
         self._input_labels = checked_labels(input_labels, table.shape[0], "input")
         self._output_labels = checked_labels(output_labels, table.shape[1], "output")
 
@@ -137,8 +158,9 @@ class MatrixDMC(Channel):
         """The normalised matrix, as a new dense array."""
         return self._dense(np.arange(self.shape[0]))
 
+    @default_float_errors
     def _dense(self, index: NDArray[np.intp]) -> NDArray[np.float64]:
-        block = self._stored.rows.take(index)
+        block = entries_of(self).rows.take(index)
         return block if isinstance(block, np.ndarray) else block.toarray()
 
     def W_row(self, x: Any, M: int) -> Sequence[Any]:
@@ -147,6 +169,7 @@ class MatrixDMC(Channel):
             raise ChannelError(f"The matrix has the rows 0 to {self.shape[0] - 1}, and no row {x}.")
         return self._dense(np.array([int(x)]))[0, :M].tolist() + [0.0] * (M - self.shape[1])
 
+    @default_float_errors
     def R_k(self, M: int, k: float) -> float:
         """The sum over the columns from ``M`` on of the largest entry to the power ``k``."""
         peaks = np.zeros(self.shape[1])
@@ -160,7 +183,7 @@ class MatrixDMC(Channel):
         return 1.0
 
     def _log2_least_entry(self, M: int) -> float:
-        rows = self._stored.rows
+        rows = entries_of(self).rows
         if rows.least == 0:
             return -math.inf
         least = rows.data.min(axis=1)
@@ -172,12 +195,12 @@ class MatrixDMC(Channel):
 
 
 def entries_of(channel: MatrixDMC) -> Entries:
-    return channel._stored
+    return channel._stored.checked()
 
 
 def notes_on(channel: Channel) -> tuple[str, ...]:
     """What a reader of a result should know about the channel."""
-    return channel._stored.notes if isinstance(channel, MatrixDMC) else ()
+    return entries_of(channel).notes if isinstance(channel, MatrixDMC) else ()
 
 
 def proportional(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.rows import DenseRows, as_rows
+from channelkit.common.masks import has_masked
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import exact, parameter, shorten
 
@@ -40,7 +41,7 @@ def as_table(data: Any) -> tuple[Any, NDArray[Any] | None]:
     """Return a numeric array or CSR array, and the exact entries if that array rounds them."""
     if is_sparse(data):
         return _canonical(data), None
-    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+    if has_masked(data):
         raise ChannelError("The matrix has masked entries; fill them in or remove their rows.")
     try:
         array = np.asarray(data)
@@ -88,6 +89,8 @@ def _canonical(data: Any) -> Any:
     table = csr_array(data.astype(np.float64, copy=not hasattr(data, "check_format")))
     table.sum_duplicates()
     table.eliminate_zeros()
+    if data.dtype == bool:  # An entry that is stored twice is still just True.
+        table.data[:] = 1
     return table
 
 
