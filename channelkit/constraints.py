@@ -1,14 +1,20 @@
 """Limits on the average cost of the input."""
 
-from collections.abc import Callable, Iterable, Mapping
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
+from channelkit.common.floats import default_float_errors
+from channelkit.common.masks import has_masked
 from channelkit.common.options import positive_field
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
+
+_USE_A_LIST = "pass a list, which goes by position"
 
 
 def identity(x: Any) -> Any:
@@ -22,39 +28,109 @@ def square(x: Any) -> Any:
 NAMED_COSTS: dict[str, Callable[[Any], Any]] = {"mean": identity, "power": square}
 
 
-def by_label(values: Any) -> dict[Any, Any] | None:
-    """A mapping, or a pandas series with an index of its own, as a dict. ``None`` for a vector."""
+def by_label(values: Any, labels: Sequence[Any] | None = None) -> dict[Any, Any] | None:
+    """A mapping or a pandas series as a dict, or ``None`` for values that go by position.
+
+    ``labels`` are those of the inputs that the values are meant for.
+    """
     if isinstance(values, Mapping):
         return dict(values)
-    if hasattr(values, "to_dict") and list(values.keys()) != list(range(len(values))):
-        return dict(values.to_dict())
-    return None
+    if not _is_series(values) or _goes_by_position(list(values.keys()), labels):
+        return None
+    if not values.index.is_unique:
+        repeated = values.index[values.index.duplicated()].tolist()[0]
+        raise ChannelError(f"The series repeats the label {repeated!r}; {_USE_A_LIST}.")
+    return dict(values.to_dict())
+
+
+def _is_series(values: Any) -> bool:
+    return hasattr(values, "to_dict") and hasattr(values, "keys") and np.ndim(values) == 1
+
+
+def _goes_by_position(index: Sequence[Any], labels: Sequence[Any] | None) -> bool:
+    """Whether a series with this index lists the inputs in order, and is not looked up."""
+    if labels is not None and list(index) == list(labels):
+        return True
+    if list(index) != list(range(len(index))):
+        return False
+    # Pandas numbers a series from 0 when it is given no labels, so this index may mean nothing.
+    if labels is None or set(labels).isdisjoint(index):
+        return True
+    if len(labels) == len(index) and set(labels) != set(index):
+        raise ChannelError(
+            "A series indexed 0, 1, ... may go by position or by label here, because some of those"
+            f" numbers label inputs; give it the index of the inputs, or {_USE_A_LIST}."
+        )
+    return False
+
+
+class _Numbered(np.ndarray[Any, Any]):
+    """The vector of a series indexed 0, 1, ..., which may be the labels of the inputs."""
 
 
 @attrs.frozen
 class _Lookup:
-    """Costs by label."""
+    """Costs by label. ``ordered`` if they come from a series, whose order means something."""
 
-    costs: dict[Any, Any] = attrs.field(hash=False)
+    labels: tuple[Any, ...]
+    costs: tuple[Any, ...] = attrs.field(hash=False)
+    ordered: bool
+
+    @functools.cached_property
+    def _choices(self) -> dict[Any, list[Any]]:
+        choices: dict[Any, list[Any]] = {}
+        for label, cost in zip(self.labels, self.costs, strict=True):
+            choices.setdefault(label, []).append(cost)
+        return choices
 
     def __call__(self, label: Any) -> Any:
-        if label not in self.costs:
+        if label not in self._choices:
             raise ChannelError(f"The costs go by label, and have none for the input {label!r}.")
-        return self.costs[label]
+        cost, *others = self._choices[label]
+        if any(parameter(other, "A cost") != parameter(cost, "A cost") for other in others):
+            raise ChannelError(
+                f"The costs go by label, and have several for the input {label!r}; give them the"
+                f" index of the inputs in the same order, or {_USE_A_LIST}."
+            )
+        return cost
+
+
+def aligned(constraint: "AverageCost", labels: Sequence[Any]) -> Any:
+    """The cost as a function of the label, or as a vector in the order of these labels."""
+    cost = constraint.cost
+    if isinstance(cost, _Numbered):
+        index, vector = range(len(cost)), np.asarray(cost)
+        if _goes_by_position(index, labels):
+            return vector
+        return _Lookup(tuple(index), tuple(vector.tolist()), ordered=True)
+    if isinstance(cost, _Lookup) and cost.ordered and _goes_by_position(cost.labels, labels):
+        return _vector(cost.costs)
+    return cost
 
 
 def _cost(cost: Any) -> Any:
     if callable(cost):
         return cost
-    if (labelled := by_label(cost)) is not None:
-        return _Lookup(labelled)
+    if isinstance(cost, Mapping):
+        return _Lookup(tuple(cost), tuple(cost.values()), ordered=False)
+    if _is_series(cost) and not _goes_by_position(list(cost.keys()), None):
+        return _Lookup(tuple(cost.keys()), tuple(cost.tolist()), ordered=True)
+    numbered = _is_series(cost) or isinstance(cost, _Numbered)
+    return _vector(cost).view(_Numbered) if numbered else _vector(cost)
+
+
+@default_float_errors
+def _vector(cost: Any) -> NDArray[Any]:
+    if has_masked(cost):
+        raise ChannelError("The costs have masked entries; give a cost for every input.")
     try:
         values = np.array(cost)
     except ValueError:
         values = np.empty(0)
     if values.ndim != 1 or values.size == 0:
         raise ChannelError("A cost is a function of x, or a vector with one entry for each input.")
-    if values.dtype.kind in "biuf" and values.itemsize <= 8 and np.all(np.abs(values) < 2.0**53):
+    plain = values.dtype.kind in "biuf" and values.itemsize <= 8
+    if plain and np.all(np.abs(values.astype(float)) < 2.0**53):
         values = values.astype(float)
     else:
         exact = [parameter(value, f"The cost of input {i}") for i, value in enumerate(cost)]
@@ -64,7 +140,7 @@ def _cost(cost: Any) -> Any:
 
 
 def _comparable(cost: Any) -> Any:
-    return cost if callable(cost) else tuple(cost)
+    return cost if callable(cost) else (type(cost), *cost)
 
 
 def _budget(value: Any) -> Exact:
@@ -78,7 +154,9 @@ class AverageCost:
     Args:
         cost: A vector with one entry for each input, or a function of ``x`` written with
             :mod:`channelkit.math`. On a matrix the function receives each row's label, or its
-            index if the rows have no labels. A mapping or a pandas series goes by label too.
+            index if the rows have no labels. A mapping goes by label too. So does a pandas
+            series, unless its index is that of the inputs, or is 0, 1, ... and labels none of
+            them: then it goes by position.
         budget: The most that the input may cost on average. Text and ``Fraction`` are exact.
         lipschitz: A Lipschitz constant of the function. It is needed only on a continuous input,
             and only if the function takes nothing but floats.

@@ -71,9 +71,15 @@ def _entering(costs: CostTable, prices: NDArray[Any], shift: Fraction) -> int | 
     if min(prices) < 0:
         return -1 - int(np.argmin(prices))
     total = sum(prices)
-    shares = (prices / total).astype(float) if total else np.ones(len(prices))
-    priced = shares @ costs.excess
-    error = 2 * (len(prices) + 4) * UNIT_ROUNDOFF * (shares @ np.abs(costs.excess)) + 1e-300
+    # Each constraint is measured in its own unit. Otherwise the price of a large cost underflows
+    # beside that of a small one, although their products with the costs are alike.
+    units = np.maximum(np.abs(costs.excess).max(axis=1), 1e-300)
+    worth = prices * [Fraction(unit) for unit in units]
+    shares = (worth / sum(worth)).astype(float) if total else np.ones(len(prices))
+    excess = costs.excess / units[:, None]
+    priced = shares @ excess
+    underflow = 1e-300 + shares @ (1e-322 / units)
+    error = 2 * (len(prices) + 5) * UNIT_ROUNDOFF * (shares @ np.abs(excess)) + underflow
     best = np.array([np.argmin(priced)])
     for candidates in (best, np.flatnonzero(priced - error <= (priced + error).min())):
         candidates = costs.distinct(candidates, np.flatnonzero(prices))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.channels.rows import greatest, smallest
-from channelkit.constraints import AverageCost, cost_name
+from channelkit.constraints import AverageCost, aligned, cost_name
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
 
@@ -65,31 +65,34 @@ class CostTable:
 
 
 def cost_vector(constraint: AverageCost, k: int, size: int) -> NDArray[Any]:
-    if len(constraint.cost) != size:
-        raise ChannelError(
-            f"Cost {k} has {len(constraint.cost)} entries, but the channel has {size} inputs."
-        )
-    return constraint.cost
+    return _sized(np.asarray(constraint.cost), k, size)
+
+
+def _sized(costs: NDArray[Any], k: int, size: int) -> NDArray[Any]:
+    if len(costs) != size:
+        raise ChannelError(f"Cost {k} has {len(costs)} entries, but the channel has {size} inputs.")
+    return costs
 
 
 def matrix_costs(channel: MatrixDMC, constraints: Sequence[AverageCost]) -> CostTable:
     """The costs of a matrix's rows. A function is asked once for each label, and taken as exact."""
     size, values = channel.shape[0], []
     for k, constraint in enumerate(constraints):
+        labels: Any = channel.input_labels or range(size)
+        cost = aligned(constraint, labels)
         if cost_name(constraint) and channel.input_labels is None and size < 2**26:
-            values.append(constraint.cost(np.arange(size, dtype=float)))  # Exact below that size.
-        elif callable(constraint.cost):
-            labels: Any = channel.input_labels or range(size)
+            values.append(cost(np.arange(size, dtype=float)))  # Exact below that size.
+        elif callable(cost):
             if cost_name(constraint):
                 labels = [parameter(x, f"For cost {k}, the label of an input") for x in labels]
                 labels = [x if isinstance(x, int) else Fraction(x) for x in labels]
-            found = [parameter(constraint.cost(x), f"Cost {k} of the input {x!r}") for x in labels]
+            found = [parameter(cost(x), f"Cost {k} of the input {x!r}") for x in labels]
             small = all(
                 isinstance(v, float) or (isinstance(v, int) and abs(v) < 2**53) for v in found
             )
             values.append(np.array(found, dtype=float if small else object))
         else:
-            values.append(cost_vector(constraint, k, size))
+            values.append(_sized(cost, k, size))
     return CostTable(values, [constraint.budget for constraint in constraints], size)
 
 
