@@ -17,8 +17,10 @@ def encode(observed: Any, side: str) -> tuple[list[Any], NDArray[np.integer[Any]
         observed = np.asarray(observed)
     if isinstance(observed, np.ndarray) and observed.ndim == 2 and observed.shape[1] == 1:
         observed = observed[:, 0]
-    if isinstance(observed, np.ndarray) and observed.ndim == 1 and observed.dtype.kind in "iu":
-        if observed.size and observed.min() >= 0 and observed.max() < min(4 * observed.size, 2**31):
+    numeric = isinstance(observed, np.ndarray) and observed.dtype.kind in "iuf"
+    if numeric and observed.ndim == 1 and observed.size and not np.isnan(least := observed.min()):
+        small = least >= 0 and float(observed.max()) < min(4 * observed.size, 2**31)
+        if small and observed.dtype.kind != "f":
             seen = np.zeros(int(observed.max()) + 1, dtype=bool)
             seen[observed] = True
             return np.flatnonzero(seen).tolist(), (np.cumsum(seen, dtype=np.int32) - 1)[observed]

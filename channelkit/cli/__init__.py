@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Sequence
 
 from channelkit.cli.arguments import Exit, parse
+from channelkit.cli.file_flags import with_file_apart
 from channelkit.errors import CertificateError, ChannelError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    arguments = parse(sys.argv[1:] if argv is None else argv)
+    arguments = parse(with_file_apart(sys.argv[1:] if argv is None else argv))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label need not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")

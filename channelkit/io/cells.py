@@ -1,18 +1,14 @@
-"""From text to rows of cells."""
+"""Rows of cells, as they come from text or from a sheet."""
 
-import csv
 import itertools
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from channelkit.errors import ChannelError
-from channelkit.io.numbers import is_number
-from channelkit.io.options import DELIMITERS, MAX_CELLS, Options, Report, check_size
-
-_TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<!\s)#|#(?=\S))*+)#(?:\s.*)?$')
-_ALL_QUOTED = re.compile(r'(\s*"[^"]*"[,;]?)++\s*')
-_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+from channelkit.formula.exact import shorten
+from channelkit.io.numbers import is_number, is_word
+from channelkit.io.options import Name, Report
+from channelkit.io.source import normalised
 
 
 class Row(NamedTuple):
@@ -27,6 +23,8 @@ class Grid(NamedTuple):
         hashed: Lines such as ``#1,2,3``, which were skipped as comments but might be rows.
         decimal: The decimal mark, where the format or the user has fixed it.
         set_apart: Lines that are indented further than the next one, or quoted throughout.
+        delimited: Whether the lines hold nothing but cells and delimiters.
+        named: Whether the format says that the first row names the columns.
     """
 
     rows: list[Row]
@@ -34,110 +32,8 @@ class Grid(NamedTuple):
     delimiter: str | None
     decimal: str | None
     set_apart: frozenset[int] = frozenset()
-
-
-def split(text: str, options: Options, report: Report) -> Grid:
-    """Drop comments and blank lines, find the delimiter, and split the rest."""
-    check_size(text.count("\n"), MAX_CELLS, "lines")
-    delimiter, hashed = options.delimiter, []
-    lines: list[tuple[int, str]] = []
-    has_hash = options.comments and "#" in text
-    for number, line in enumerate(text.rstrip().split("\n"), start=1):
-        stripped = line.strip()
-        if number <= options.skip:
-            report.skip(number, "leading")
-        elif not stripped:
-            report.skip(number, "blank")
-        elif not lines and (declared := _DECLARED.fullmatch(line.strip(" "))):
-            delimiter = delimiter or declared[1]
-            report.skip(number, "separator")
-        elif (
-            has_hash
-            and stripped.startswith(("#", '"# '))
-            and not re.match(r"#[A-Z/0]+[!?]|#N/A", stripped)
-        ):
-            report.skip(number, "comment")
-            if re.match(r"#\w", stripped):
-                hashed.append((number, line))
-        else:
-            commented = has_hash and "#" in line and _TRAILING_COMMENT.match(line)
-            lines.append((number, commented[1].rstrip(" ") if commented else line))
-    if not lines:
-        raise ChannelError("The file is empty: it has no row of data.")
-    if all(";" not in line.rstrip()[:-1] for _, line in lines):  # MATLAB ends each row with one.
-        lines = [(number, line.rstrip(" ").removesuffix(";")) for number, line in lines]
-    delimiter = delimiter or _delimiter([line for _, line in lines[len(lines) // 2 :][-100:]])
-    if delimiter != " ":
-        check_size(text.count(delimiter), MAX_CELLS, "cells")
-    names = {mark: name for name, mark in DELIMITERS.items()}
-    report.add(f"{names.get(delimiter, repr(delimiter))}-separated")
-    indents = [(number, len(line) - len(line.lstrip())) for number, line in lines[:100]]
-    apart = {a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1]}
-    apart |= {number for number, line in lines[:100] if _ALL_QUOTED.fullmatch(line)}
-    rows = _rows(lines, delimiter)
-    return Grid(
-        trimmed(rows, report),
-        _rows(hashed, delimiter),
-        delimiter,
-        options.decimal,
-        frozenset(apart),
-    )
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' not in line and "'" not in line:
-        return (
-            line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-        )
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
-    quote = (
-        "'"
-        if '"' not in line and line.lstrip().startswith("'") and line.count("'") % 2 == 0
-        else '"'
-    )
-    reader = csv.reader([line], delimiter=delimiter, quotechar=quote, skipinitialspace=True)
-    return [cell.strip() for cell in next(reader)]
-
-
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
-    rows, count, remaining = [], 0, iter(lines)
-    for number, line in remaining:
-        # A quoted cell may run over several lines.
-        while (
-            '"' in line
-            and line.count('"') % 2
-            and re.search(rf'(^|{re.escape(delimiter)}) *"[^"]*$', line)
-        ):
-            following = next(remaining, None)
-            if following is None or len(line) > 10**5:
-                raise ChannelError(f"Line {number} opens a quotation that is never closed.")
-            line += " " + following[1]
-        try:
-            rows.append(Row(number, _cells(line, delimiter)))
-        except csv.Error as error:
-            raise ChannelError(f"Line {number} cannot be split into cells: {error}.") from None
-        count += len(rows[-1].cells)
-        if count > MAX_CELLS:
-            check_size(count, MAX_CELLS, "cells")
-    return rows
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The delimiter that splits these lines into the fewest cells that are not numbers."""
-    faults = {}
-    for mark in DELIMITERS.values():
-        # Splitting at runs of space would close up the empty cells between tabs.
-        if mark == " " and "\t" in faults and all("\t" in line for line in lines):
-            continue
-        try:
-            rows = [_cells(line[:10_000], mark) for line in lines]
-        except csv.Error:
-            continue
-        if 2 * sum(len(cells) > 1 for cells in rows) >= len(rows):
-            words = sum(bool(cell) and not is_number(cell) for cells in rows for cell in cells)
-            faults[mark] = words + 2 * sum(len(cells) == 1 for cells in rows)
-    return min(faults, key=faults.__getitem__, default=" ")
+    delimited: bool = True
+    named: bool = False
 
 
 def trimmed(rows: list[Row], report: Report) -> list[Row]:
@@ -173,8 +69,8 @@ def check_width(row: Row, width: int, model: Row) -> None:
         raise ChannelError(
             f"The table is ragged: line {row.line} has {len(row.cells)} cells where line"
             f" {model.line} has {width}, so column {min(len(row.cells), width) + 1} is incomplete;"
-            " write 0 in an empty cell, start a remark with #, or use --skip, --delimiter"
-            " or --labels."
+            " write 0 in an empty cell, start a remark with #, or use --skip, --delimiter,"
+            " --labels or --drop-columns."
         )
 
 
@@ -188,3 +84,53 @@ def check_hashed(grid: Grid, width: int, first_line: int) -> None:
                 f"Line {row.line} may be a comment or a row with the label {row.cells[0]!r}; put a"
                 " space after the # of a comment, or say --no-comments."
             )
+
+
+def check_footer(rows: list[Row], width: int) -> None:
+    """Refuse a last line that is a sentence, and no row of the table."""
+    line, cells = rows[-1]
+    text = " ".join(cells)
+    prose = " " in text and is_word(cells[0]) and 2 * sum(map(is_number, cells)) < len(cells)
+    if prose and len(cells) != width:
+        raise ChannelError(
+            f"The last line, line {line}, is not a row of the table: {shorten(text)!r}; start it"
+            " with #, or leave out the last N lines with --skip-footer N."
+        )
+
+
+def is_position(name: Name) -> bool:
+    """Whether a column is given by its number, and not by its name."""
+    return not isinstance(name, str) or (name.isascii() and name.isdigit() and len(name) < 10)
+
+
+def _index(name: Name, header: Row) -> int | None:
+    wanted = normalised(str(name)).strip()
+    for key in (str, str.casefold):
+        cells = list(map(key, header.cells))
+        if cells.count(key(wanted)) > 1:
+            raise ChannelError(
+                f"Line {header.line} has two columns called {name!r}; give the column's number."
+            )
+        if key(wanted) in cells:
+            return cells.index(key(wanted))
+    return None
+
+
+def row_naming(names: Sequence[Name], rows: list[Row], width: int) -> int:
+    """The index of the first row that has all these names."""
+    for i, row in enumerate(rows[:100]):
+        if all(_index(name, row) is not None for name in names):
+            return i
+    offered = next((row.cells for row in rows if len(row.cells) >= width), [])
+    raise ChannelError(
+        f"No line names the column{'s' * (len(names) > 1)} {' and '.join(map(repr, names))}; the"
+        f" first full line has {shorten(', '.join(offered), 200)}."
+    )
+
+
+def find_column(name: Name, header: Row | None, width: int, flag: str) -> int:
+    """Where a column stands, counted from 0."""
+    j = int(name) - 1 if is_position(name) else _index(name, header) if header else None
+    if j is None or not 0 <= j < width:
+        raise ChannelError(f"{flag} must pick from the {width} columns, which count from 1.")
+    return j

@@ -10,12 +10,11 @@ import re
 from typing import NamedTuple, NoReturn
 
 from channelkit.errors import ChannelError
-from channelkit.io.cells import Grid, Row, check_hashed, check_width, usual_width
+from channelkit.io.cells import Grid, Row, check_footer, check_hashed, check_width, usual_width
+from channelkit.io.names import INPUT_NAMES
 from channelkit.io.numbers import is_missing, is_number, is_word, rough_values
 from channelkit.io.options import Options, Report
 
-INPUT_NAMES = re.compile(r"x|in|inputs?|from|sent|tx|source|secret|stimulus|dose", re.IGNORECASE)
-OUTPUT_NAMES = re.compile(r"y|out|outputs?|to|received|rx|observ\w+|response", re.IGNORECASE)
 _CORNER = re.compile(
     rf"{INPUT_NAMES.pattern}|index|labels?|row[ _](0|labels)|.+[/\\|].+", re.IGNORECASE
 )
@@ -38,6 +37,8 @@ def find(grid: Grid, options: Options, report: Report) -> Layout:
         report.skip(rows[0].line, "title")
         rows = rows[1:]
     first, width = rows[0], judge.width
+    if len(rows) > 1:
+        check_footer(rows, width)
     if options.labels is not None:
         has_header, margin = (
             options.labels in ("columns", "both"),
@@ -45,7 +46,9 @@ def find(grid: Grid, options: Options, report: Report) -> Layout:
         )
     else:
         has_header = len(rows) > 1 and judge.is_header(first, rows[1:])
-        margin = judge.has_margin(first if has_header else None, rows[has_header:])
+        margin = options.label_column is not None or judge.has_margin(
+            first if has_header else None, rows[has_header:]
+        )
     body = rows[has_header:]
     if not body or width - margin < 1:
         raise ChannelError(f"The table at line {first.line} has labels but no numbers.")

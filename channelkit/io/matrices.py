@@ -1,7 +1,8 @@
 """From a table of probabilities or counts to a channel."""
 
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from channelkit.channels.matrix import MatrixDMC, proportional
 from channelkit.channels.table import RowSumError, as_table, sum_tolerance
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
-from channelkit.io import layout, numbers
+from channelkit.io import layout, numbers, remarks
 from channelkit.io.cells import Grid
 from channelkit.io.options import Options, Report
+from channelkit.io.rare import frequent_inputs
 
 _TOTAL = re.compile(r"(.* )?(totals?|sum|all)( result)?:?", re.IGNORECASE)
 
@@ -21,12 +23,14 @@ _TOTAL = re.compile(r"(.* )?(totals?|sum|all)( result)?:?", re.IGNORECASE)
 def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
     """The channel in a table of text, with its numbers taken exactly as they are written."""
     header, body, margin = layout.find(grid, options, report)
-    found = (
-        (row.line, cell) for row in body for cell in row.cells[margin:] if numbers.is_number(cell)
-    )
-    commas = any("," in cell for row in body for cell in row.cells[margin:])
-    plain = not commas and (grid.delimiter == "," or not options.counts)
-    mark = grid.decimal or ("." if plain else numbers.decimal_mark(found, options.counts))
+    cells = [cell for row in body for cell in row.cells[margin:]]
+
+    def line_of(cell: str) -> int:
+        return next(row.line for row in body if cell in row.cells[margin:])
+
+    plain = not any("," in cell for cell in cells) and (grid.delimiter == "," or not options.counts)
+    found = filter(numbers.is_number, cells)
+    mark = grid.decimal or ("." if plain else numbers.decimal_mark(found, line_of, options.counts))
     if mark == ",":
         report.add("decimal commas")
     entries = np.array([_row(row.line, row.cells, margin, mark) for row in body], dtype=object)
@@ -36,6 +40,10 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
     for side, given in (("row", names), ("column", header)):
         if given is not None:
             report.add(f"{side} labels")
+            remarks.on_twins(given, f"among the {side} labels", report)
+    if options.counts:
+        numbered = [str(j + margin + 1) for j in range(values.shape[1])]
+        remarks.on_fractions(values, header or numbered, report)
     if (row := _totals(names, values, "row", options, report)) is not None:
         report.skip(body[row].line, "totals")
         entries, values = np.delete(entries, row, 0), np.delete(values, row, 0)
@@ -44,11 +52,19 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
         report.add("skipped the column of totals")
         entries, values = np.delete(entries, column, 1), np.delete(values, column, 1)
         del (header or [])[column]
-    labels = [None if given is None else labels_of(given, mark) for given in (names, header)]
+    labels = [
+        None if given is None else numbers.labels_of(given, mark) for given in (names, header)
+    ]
     if options.inputs == "columns":
         entries, values, labels = entries.T, values.T, labels[::-1]
         places = [f"column {j + margin + 1}" for j in range(len(entries))]
-    return _from_text(entries, values.sum(axis=1), labels, places, options)
+    if options.counts:
+        inputs = range(len(values)) if labels[0] is None else labels[0]
+        kept = frequent_inputs(inputs, values.sum(axis=1), options, report, places)
+        if not kept.all():
+            entries, labels[0] = entries[kept], list(itertools.compress(inputs, kept))
+        return build(entries, options, None, *labels)
+    return _from_probabilities(entries, values.sum(axis=1), labels, places, options)
 
 
 def _row(line: int, cells: list[str], margin: int, mark: str) -> list[str]:
@@ -104,13 +120,7 @@ def _totals(
     return None
 
 
-def labels_of(cells: Sequence[str], mark: str) -> list[Any]:
-    """The labels as numbers if all are numbers, and otherwise as the text that they are."""
-    values = [numbers.label(cell, mark) for cell in cells]
-    return list(cells) if None in values else values
-
-
-def _from_text(
+def _from_probabilities(
     entries: NDArray[Any],
     sums: NDArray[np.float64],
     labels: list[Any],
@@ -119,7 +129,7 @@ def _from_text(
 ) -> MatrixDMC:
     misses = np.abs(sums - 1)
     off = np.flatnonzero(misses > sum_tolerance(sums.dtype))
-    if not options.counts and len(off):
+    if len(off):
         rounding = numbers.Rounding(entries[:50, :50].ravel().tolist())
         wrong = (i for i in off.tolist() if misses[i] > rounding.allowance(entries[i]))
         if (i := next(wrong, None)) is None:
@@ -132,21 +142,21 @@ def _from_text(
             )
         fault = places[i], float(sums[i])
         return build(entries, options, lambda _: fault, *labels)
-    for i in np.flatnonzero(sums == 0)[:1]:
-        raise ChannelError(
-            f"All counts in {places[i]} are 0, so that input has no distribution; remove it."
-        )
     return build(entries, options, None, *labels)
 
 
-def from_array(data: Any, options: Options) -> MatrixDMC:
+def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:
     """The channel in an array from a binary file."""
-    if options.skip or options.labels not in (None, "none"):
-        raise ChannelError(
-            "--skip and --labels apply to text and sheets, and this file is an array."
-        )
+    options.refuse_for_array()
     side = "column" if options.inputs == "columns" else "row"
     data = data.T if options.inputs == "columns" else data
+    if options.counts:
+        table = as_table(data)[0]
+        with np.errstate(all="ignore"):  # Bad entries are named when the channel is built.
+            totals = np.asarray(table.sum(axis=1, dtype=np.float64))
+        kept = np.flatnonzero(frequent_inputs(range(len(totals)), totals, options, report))
+        if len(kept) < len(totals):
+            return build(table[kept], options, None, kept)
     return build(data, options, lambda error: (f"{side} {error.row} (from 0)", error.total))
 
 

@@ -2,8 +2,9 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from typing import Any
 
 from channelkit.errors import ChannelError
 
@@ -31,34 +32,35 @@ def is_word(cell: str) -> bool:
     return not (is_number(cell) or is_missing(cell))
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], may_be_large: bool) -> str:
-    """The decimal mark that these numbers use. Each comes with its line.
+def decimal_mark(cells: Iterable[str], line_of: Callable[[str], int], may_be_large: bool) -> str:
+    """The decimal mark that these numbers use.
 
     ``1,234`` can be read in two ways. Unless another number settles it, that is an error where
     numbers may be large.
     """
-    certain: dict[str, tuple[int, str]] = {}
+    certain: dict[str, str] = {}
     doubtful = None
-    for line, cell in cells:
+    for cell in cells:
         if "." not in cell and "," not in cell:
             continue
         if may_be_large and _EITHER.fullmatch(cell):
-            doubtful = doubtful or (line, cell)
+            doubtful = doubtful or cell
         elif not _EITHER.fullmatch(cell) and (grouped := _IS_GROUPED.fullmatch(cell)):
             mark = {".": ",", ",": "."}.get(grouped["group"], "," if "," in cell else ".")
-            certain.setdefault(mark, (line, cell))
+            certain.setdefault(mark, cell)
         else:
-            certain.setdefault("," if "," in cell else ".", (line, cell))
+            certain.setdefault("," if "," in cell else ".", cell)
     if len(certain) == 2:
-        (first, point), (second, comma) = certain["."], certain[","]
+        point, comma = certain["."], certain[","]
+        first, second = line_of(point), line_of(comma)
         raise ChannelError(
             f"Line {first} has a decimal point in {point!r}, but line {second} has a decimal comma"
             f" in {comma!r}; use one of them throughout, or name the --delimiter."
         )
     if doubtful and not certain:
         raise ChannelError(
-            f"Line {doubtful[0]}: {doubtful[1]!r} may be a decimal or a number in the thousands;"
-            " say --decimal point or --decimal comma."
+            f"Line {line_of(doubtful)}: {doubtful!r} may be a decimal or a number in the"
+            " thousands; say --decimal point or --decimal comma."
         )
     return next(iter(certain), ".")
 
@@ -86,12 +88,20 @@ def canonical(cell: str, mark: str) -> str | None:
 def label(cell: str, mark: str) -> int | float | None:
     """The number that a label spells, if it plainly is one. ``007`` and ``1/2`` are names."""
     text = canonical(cell, mark)
-    if text is None or len(text) > 24 or re.search(r"^[+-]?0\d|[/%]|[dD]|[eE][+-]?\d{3}", cell):
+    if text is None or re.search(r"^[+-]?0\d|[/%]|[dD]|^\d+[eE]\d{3}|[eE][+-]?\d{4}", cell):
         return None
     value = Decimal(text)
-    if value == value.to_integral_value():
+    if text.lstrip("+-").isdigit():
+        return int(value) if len(text) <= 24 else None
+    if value == value.to_integral_value() and abs(value) < 2**53:
         return int(value)
-    return float(value) if Decimal(repr(float(value))) == value or len(text) > 17 else None
+    return float(value) if abs(value.adjusted()) < 300 else None
+
+
+def labels_of(cells: Sequence[str], mark: str) -> list[Any]:
+    """The labels as numbers if all are numbers, and otherwise as the text that they are."""
+    values = [label(cell, mark) for cell in cells]
+    return list(cells) if None in values else values
 
 
 def rough_values(cells: Iterable[str]) -> list[float] | None:

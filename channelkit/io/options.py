@@ -7,6 +7,7 @@ import attrs
 
 from channelkit.common.options import count_field
 from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
 
 MAX_TEXT_BYTES = 2**29
 """The most text that is read, after decompression."""
@@ -18,6 +19,9 @@ MAX_ARRAY_BYTES = 2**33
 """The largest array that is loaded into memory. A plain ``.npy`` file is mapped instead."""
 
 DELIMITERS = {"semicolon": ";", "tab": "\t", "pipe": "|", "comma": ",", "space": " "}
+
+Name = str | int
+"""A column: its name in the header, or its number counted from 1."""
 
 
 def _choice(name: str, allowed: dict[Any, Any]) -> Any:
@@ -31,6 +35,10 @@ def _choice(name: str, allowed: dict[Any, Any]) -> Any:
     return attrs.field(default=None, converter=chosen)
 
 
+def _names(names: Name | Sequence[Name] | None) -> tuple[Name, ...]:
+    return () if names is None else (names,) if isinstance(names, str | int) else tuple(names)
+
+
 @attrs.frozen(kw_only=True)
 class Options:
     """The keywords of ``read_channel``."""
@@ -38,27 +46,52 @@ class Options:
     counts: bool = False
     samples: bool = False
     inputs: str | None = _choice("inputs", {side: side for side in ("rows", "columns")})
-    columns: Sequence[str | int] | None = None
-    count_column: str | int | None = None
+    columns: Sequence[Name] | None = None
+    count_column: Name | None = None
+    label_column: Name | None = None
+    drop_columns: tuple[Name, ...] = attrs.field(default=(), converter=_names)
+    drop_missing: bool = False
+    min_samples: int | None = count_field("min_samples", None)
     labels: str | None = _choice("labels", {w: w for w in ("none", "rows", "columns", "both")})
     delimiter: str | None = _choice("delimiter", DELIMITERS)
     decimal: str | None = _choice("decimal", {"point": ".", "comma": ","})
     encoding: str | None = None
     skip: int = count_field("skip", 0, 0)
+    skip_footer: int = count_field("skip_footer", 0, 0)
     comments: bool = True
     name: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        if self.count_column is not None:  # Both flags describe such a file, and so does neither.
+            object.__setattr__(self, "counts", False)
+            object.__setattr__(self, "samples", True)
         if self.counts and self.samples:
             raise ChannelError("A file holds either --counts or --samples, not both.")
         if self.columns is not None and not self.samples:
-            raise ChannelError("--columns picks the two columns of --samples; add that flag.")
+            raise ChannelError("--columns picks the columns of --samples; add that flag.")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
             raise ChannelError(
                 "--columns takes names or numbers: the input's, then one or more outputs'."
             )
         if self.samples and self.inputs == "columns":
             raise ChannelError("Samples are read one pair a line; --columns 2 1 swaps the two.")
+        if self.samples and (self.drop_columns or self.label_column is not None):
+            raise ChannelError("Among samples, pick the columns to read with --columns.")
+        if self.drop_missing and not self.samples:
+            raise ChannelError("--drop-missing leaves out lines of --samples; a matrix needs all.")
+        if self.min_samples is not None and not (self.samples or self.counts):
+            raise ChannelError("--min-samples applies to --samples and to --counts.")
+        if self.label_column is not None and self.labels in ("none", "columns"):
+            raise ChannelError("With --label-column, --labels is either rows or both.")
+
+    def refuse_for_array(self) -> None:
+        """An array has no lines and no labels."""
+        lines = self.skip or self.skip_footer or self.labels not in (None, "none")
+        if lines or self.drop_columns or self.label_column is not None:
+            raise ChannelError(
+                "--skip, --skip-footer, --labels, --label-column and --drop-columns apply to text"
+                " and sheets, and this file is an array."
+            )
 
 
 class Report:
@@ -66,22 +99,48 @@ class Report:
 
     def __init__(self) -> None:
         self.facts: list[str] = []
-        self._skipped: dict[str, list[int]] = {}
+        self._lines: dict[str, list[int]] = {}
 
     def add(self, fact: str) -> None:
         self.facts.append(fact)
 
+    def on_line(self, line: int, fact: str) -> None:
+        """Note a fact that may hold for many lines. It is worded to precede "line 3"."""
+        self._lines.setdefault(fact, []).append(line)
+
     def skip(self, line: int, kind: str) -> None:
-        self._skipped.setdefault(kind, []).append(line)
+        self.on_line(line, f"skipped {kind}")
+
+    def extend(self, other: "Report") -> None:
+        self.facts += other.facts
+        for fact, lines in other._lines.items():
+            self._lines.setdefault(fact, []).extend(lines)
 
     def __str__(self) -> str:
-        facts = list(self.facts)
-        for kind, lines in self._skipped.items():
-            listed = ", ".join(map(str, lines[:5])) + f" and {len(lines) - 5:,} more" * (
-                len(lines) > 5
-            )
-            facts.append(f"skipped {kind} line{'s' * (len(lines) > 1)} {listed}")
-        return "; ".join(facts)
+        by_line = (
+            f"{fact} line{'s' * (len(lines) > 1)} {some_of(lines)}"
+            for fact, lines in self._lines.items()
+        )
+        return "; ".join([*self.facts, *by_line])
+
+
+def some_of(items: Sequence[object]) -> str:
+    """The first few, and how many more there are."""
+    listed = ", ".join(shorten(repr(item)) for item in items[:5])
+    return listed + f" and {len(items) - 5:,} more" * (len(items) > 5)
+
+
+def pick(names: Sequence[str], what: str, options: Options, report: Report) -> str:
+    """The one sheet, array or variable to read."""
+    listed = shorten(", ".join(map(repr, names)), 200)
+    if not names:
+        raise ChannelError(f"The file has no {what} with data.")
+    if options.name is None and len(names) > 1:
+        raise ChannelError(f"The file has more than one {what} ({listed}); choose with --name.")
+    if options.name is not None and options.name not in names:
+        raise ChannelError(f"The file has no {what} called {options.name!r}, only {listed}.")
+    report.add(f"{what} {options.name or names[0]!r}")
+    return options.name or names[0]
 
 
 def check_size(size: int, limit: int, what: str) -> None:

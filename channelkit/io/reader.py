@@ -9,8 +9,8 @@ import attrs
 
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.common.floats import default_float_errors
-from channelkit.io import cells, matrices, pairs, source, tables
-from channelkit.io.options import Options, Report
+from channelkit.io import cells, margins, matrices, pairs, source, tables
+from channelkit.io.options import Name, Options, Report
 
 
 def read_channel(
@@ -18,17 +18,23 @@ def read_channel(
     *,
     counts: bool = False,
     samples: bool = False,
-    inputs: str = "rows",
-    columns: Sequence[str | int] | None = None,
+    inputs: str | None = None,
+    columns: Sequence[Name] | None = None,
+    count_column: Name | None = None,
+    label_column: Name | None = None,
+    drop_columns: Sequence[Name] = (),
+    drop_missing: bool = False,
+    min_samples: int | None = None,
     labels: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int = 0,
+    skip_footer: int = 0,
     comments: bool = True,
     name: str | None = None,
 ) -> MatrixDMC:
-    """Read a channel from text, ``.npy``, ``.npz``, ``.mtx``, ``.mat`` or ``.xlsx``.
+    """Read a channel from text, ARFF, ``.npy``, ``.npz``, ``.mtx``, ``.mat`` or ``.xlsx``.
 
     The content decides the format, not the file's name. What was read is logged to the logger
     ``channelkit`` at the level ``INFO``. Each keyword is also a flag of the command line, and
@@ -38,13 +44,21 @@ def read_channel(
         path: A path, ``"-"`` for standard input, or an open file.
         counts: The table holds counts, and not probabilities.
         samples: Each line holds one observed input and output.
-        inputs: ``"rows"`` or ``"columns"``: which side of a matrix the inputs are.
-        columns: The input's and the output's column among wider samples, by name or from 1.
+        inputs: ``"rows"`` or ``"columns"``: which side of a matrix the inputs are. The default is
+            rows, unless the corner of a table of counts says otherwise.
+        columns: Among wider samples, the input's column and then one or more outputs'. A column
+            is given by its name, or by its number counted from 1.
+        count_column: The column that says how many samples each line stands for.
+        label_column: The column that labels the rows of a matrix, if it is not the first.
+        drop_columns: Columns of a matrix to leave out, such as notes.
+        drop_missing: Leave out the samples that have an empty cell, ``NA`` or the like.
+        min_samples: Leave out the inputs that have fewer samples than this.
         labels: What has labels: ``"none"``, ``"rows"``, ``"columns"`` or ``"both"``.
         delimiter: ``"comma"``, ``"semicolon"``, ``"tab"``, ``"pipe"`` or ``"space"``.
         decimal: ``"point"`` or ``"comma"``.
         encoding: The name of the text's encoding.
         skip: How many lines to pass over first.
+        skip_footer: How many lines to pass over at the end.
         comments: Whether ``#`` starts a comment.
         name: The sheet, array or variable, where a file has several.
 
@@ -56,11 +70,17 @@ def read_channel(
         samples=samples,
         inputs=inputs,
         columns=columns,
+        count_column=count_column,
+        label_column=label_column,
+        drop_columns=drop_columns,
+        drop_missing=drop_missing,
+        min_samples=min_samples,
         labels=labels,
         delimiter=delimiter,
         decimal=decimal,
         encoding=encoding,
         skip=skip,
+        skip_footer=skip_footer,
         comments=comments,
         name=name,
     )
@@ -73,7 +93,10 @@ def read_channel(
 def read(path: source.Source, options: Options) -> tuple[MatrixDMC, str]:
     """The channel, and a sentence that says how the file was understood."""
     report = Report()
-    channel = _channel(tables.load(path, options, report), options, report)
+    table = tables.load(path, options, report)
+    if isinstance(table, cells.Grid) and not options.samples:
+        table, options = margins.arranged(table, options, report)
+    channel = _channel(table, options, report)
     sides = "" if options.samples else f" in {options.inputs or 'rows'}"
     kind = "samples" if options.samples else "counts" if options.counts else "probabilities"
     n, m = channel.shape
@@ -85,11 +108,11 @@ def read(path: source.Source, options: Options) -> tuple[MatrixDMC, str]:
 
 def _channel(table: Any, options: Options, report: Report) -> MatrixDMC:
     if options.samples:
-        return pairs.empirical(*pairs.observed(table, options, report))
+        return pairs.empirical(pairs.observed(table, options, report))
     if isinstance(table, cells.Grid):
         return matrices.from_grid(table, options, report)
     if table.dtype.kind == "U" and table.ndim == 2 and table.size:
         rows = [cells.Row(i + 1, row) for i, row in enumerate(table.tolist())]
         bare = attrs.evolve(options, labels=options.labels or "none")
         return matrices.from_grid(cells.Grid(rows, [], None, "."), bare, report)
-    return matrices.from_array(table, options)
+    return matrices.from_array(table, options, report)

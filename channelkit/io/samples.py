@@ -18,7 +18,8 @@ class Samples:
     The type of a column's array says what the column holds:
 
     - an integer type of any width, if every cell is a whole number;
-    - ``float64``, if every cell is a number and some are not whole. All are finite;
+    - ``float64``, if every cell is a number and some are not whole (only an array file can hold
+      an infinite one);
     - ``object``, for labels. These are ``str``, or ``int`` where 64 bits do not hold them.
 
     No value is missing: such a line is an error, unless the options say to drop it.

@@ -1,46 +1,27 @@
 """From a path or a stream to bytes, and from bytes to text."""
 
-import bz2
 import codecs
 import concurrent.futures
-import gzip
 import io
-import lzma
 import os
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
 from channelkit.errors import ChannelError
+from channelkit.io import compression
 from channelkit.io.options import MAX_TEXT_BYTES, Options, Report, check_size
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""
 
-_CHUNK = 2**20
-_COMPRESSED: dict[bytes, tuple[str, Any]] = {
-    rb"\x1f\x8b": ("gzip", gzip.open),
-    rb"BZh[1-9](1AY|\x17rE)": ("bzip2", bz2.open),
-    rb"\xfd7zXZ": ("xz", lzma.open),
-}
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
-
-
-class _LargeReads(io.BufferedIOBase):
-    """Feeds a decompressor in large pieces, so that it seldom waits for the interpreter's lock."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-
-    def read(self, size: int | None = -1) -> bytes:
-        return self._file.read(_CHUNK)
 
 
 def title(path: Source) -> str:
@@ -51,9 +32,18 @@ def title(path: Source) -> str:
 
 def seekable(stream: Any) -> IO[bytes]:
     """The stream's content as bytes that can be read twice. A pipe cannot."""
-    content = stream.read(MAX_TEXT_BYTES + 1)
-    check_size(len(content), MAX_TEXT_BYTES, "bytes")
-    return io.BytesIO(content.encode() if isinstance(content, str) else content)
+    content = io.BytesIO()
+    try:
+        # One read may return less than was asked for, long before the end.
+        while piece := stream.read(compression.CHUNK):
+            content.write(piece.encode() if isinstance(piece, str) else piece)
+            check_size(content.tell(), MAX_TEXT_BYTES, "bytes")
+    except (OSError, EOFError, UnicodeError) as error:
+        raise ChannelError(f"Cannot read the stream: {error}.") from error
+    if piece is None:
+        raise ChannelError("The stream does not wait for its data; open it in blocking mode.")
+    content.seek(0)
+    return content
 
 
 def head(file: IO[bytes], size: int = 128) -> bytes:
@@ -64,24 +54,15 @@ def head(file: IO[bytes], size: int = 128) -> bytes:
 
 def chunks(file: IO[bytes], report: Report) -> Iterator[bytes]:
     """The content in pieces. A second thread decompresses the next while the caller parses one."""
-    start, kind = head(file), "file"
-    for signature, (name, opener) in _COMPRESSED.items():
-        if re.match(signature, start):
-            file, kind = opener(file if name == "gzip" else _LargeReads(file)), f"{name} data"
-            report.add(f"{name} compressed")
-    total = 0
+    if kind := compression.kind_of(head(file)):
+        report.add(f"{kind} compressed")
+    pieces, total = compression.pieces(file, kind), 0
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(file.read, _CHUNK)
-        while True:
-            try:
-                chunk = coming.result()
-            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-                raise ChannelError(f"The {kind} is damaged or cut off: {error}.") from None
-            if not chunk:
-                return
+        coming = pool.submit(next, pieces, b"")
+        while chunk := coming.result():
             total += len(chunk)
             check_size(total, MAX_TEXT_BYTES, "bytes of text")
-            coming = pool.submit(file.read, _CHUNK)
+            coming = pool.submit(next, pieces, b"")
             yield chunk
 
 
@@ -103,11 +84,17 @@ def decode(content: bytes, options: Options, report: Report) -> str:
             + " (assumed)" * (encoding == "Windows-1252" and not options.encoding)
         )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not text.isascii():
-        text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
-        text = re.sub("[\u0085\u2028\u2029]", "\n", text).replace("\u2212", "-")
-        text = unicodedata.normalize("NFC", text)  # An accent can be written in two ways.
-    return text
+    if "\n" not in text.rstrip():  # Otherwise these are characters within a cell.
+        text = re.sub("[\u0085\u2028\u2029]", "\n", text)
+    return normalised(text)
+
+
+def normalised(text: str) -> str:
+    """With one spelling for what looks the same: spaces, minus signs and accents."""
+    if text.isascii():
+        return text
+    text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
+    return unicodedata.normalize("NFC", text.replace("\u2212", "-"))
 
 
 def _encoding(content: bytes) -> str:

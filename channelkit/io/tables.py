@@ -6,15 +6,13 @@ import os
 import sys
 from typing import IO, Any
 
-import attrs
-
 from channelkit.errors import ChannelError
-from channelkit.io import binary, cells, pairs, source
+from channelkit.io import binary, logs, notations, source
 from channelkit.io.options import Options, Report
 
 
 def load(path: Any, options: Options, report: Report) -> Any:
-    """An array, a sparse matrix, or a grid of text."""
+    """An array, a sparse matrix, a grid of text, or the columns of a long log."""
     if hasattr(path, "read") or path == "-":
         stream = path if path != "-" else getattr(sys.stdin, "buffer", sys.stdin)
         return _table(source.seekable(stream), None, options, report)
@@ -32,11 +30,10 @@ def _table(file: IO[bytes], path: str | None, options: Options, report: Report) 
         return binary.read(file, path, options, report)
     chunks = source.chunks(file, report)
     seen: list[bytes] = []
-    if attrs.evolve(options, inputs=None) == Options(samples=True):
-        table = pairs.whole_number_pairs(chunks, seen)
-        if table is not None and len(table):
-            return table
+    if options.samples and (log := logs.streamed(chunks, seen, options, report)) is not None:
+        return log
     content = b"".join(itertools.chain(seen, chunks))
+    seen.clear()
     if binary.recognises(content[:128]):
         return binary.read(io.BytesIO(content), None, options, report)
-    return cells.split(source.decode(content, options, report), options, report)
+    return notations.grid_of(source.decode(content, options, report), options, report)

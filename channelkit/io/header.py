@@ -1,0 +1,160 @@
+"""Which lines of a log are its title and its header, and which columns hold the samples."""
+
+from typing import NamedTuple
+
+from channelkit.errors import ChannelError
+from channelkit.io import numbers
+from channelkit.io.cells import (
+    Grid,
+    Row,
+    check_footer,
+    check_hashed,
+    check_width,
+    find_column,
+    is_position,
+    row_naming,
+    usual_width,
+)
+from channelkit.io.names import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
+from channelkit.io.options import Options, Report
+
+
+class Plan(NamedTuple):
+    """``chosen`` are the columns of the input, the outputs and the counts, counted from 0."""
+
+    header: Row | None
+    body: list[Row]
+    width: int
+    chosen: list[int]
+
+
+def find(grid: Grid, options: Options, report: Report) -> Plan:
+    """The rows of samples, each of the full width, and the columns to take from them."""
+    width, first = usual_width(grid.rows), grid.rows[0]
+    if len(first.cells) == width - 1 > 1 and first.line in grid.set_apart:
+        first.cells.insert(0, "")  # R writes no name above its row names.
+    header: Row | None
+    if grid.named:
+        header, body, width = first, grid.rows[1:], len(first.cells)
+    else:
+        header, body = _below_header(grid.rows, width, options, report)
+    width = max(width, len(header.cells) if header else 0)
+    chosen = positions(options, header, width)
+    if header is not None and not grid.named:  # Logs that were joined repeat their header.
+        for row in body:
+            if row.cells == header.cells:
+                report.skip(row.line, "header")
+        body = [row for row in body if row.cells != header.cells]
+    check_hashed(grid, width, body[0].line if body else 0)
+    if not body:
+        raise ChannelError("The file has a header but no samples.")
+    if grid.delimiter == " " or not (options.drop_missing or len(body[-1].cells) > max(chosen)):
+        check_footer(body, width)
+    for row in body:
+        if len(row.cells) != width:
+            # Empty cells at the end of a line leave no trace, but between spaces none do.
+            if len(row.cells) > width or grid.delimiter == " ":
+                check_width(row, width, header or next(r for r in body if len(r.cells) == width))
+            row.cells.extend([""] * (width - len(row.cells)))
+    if header is not None and len(header.cells) == width:
+        _describe(header.cells, chosen, options, report)
+    return Plan(header, body, width, chosen)
+
+
+def _describe(names: list[str], chosen: list[int], options: Options, report: Report) -> None:
+    x, *y = (repr(names[j]) for j in chosen)
+    counts = "" if options.count_column is None else f", counts {y.pop()}"
+    report.add(f"input {x}, output{'s' * (len(y) > 1)} {' and '.join(y)}{counts}")
+    for name in () if counts else filter(COUNT_NAMES.fullmatch, names):
+        if names.index(name) not in chosen:
+            report.add(f"each line counts once (say --count-column {name} if that is how often)")
+
+
+def _below_header(
+    rows: list[Row], width: int, options: Options, report: Report
+) -> tuple[Row | None, list[Row]]:
+    given = [*(options.columns or ()), options.count_column]
+    names = [name for name in given if name is not None and not is_position(name)]
+    start, header = 0, None
+    if names:
+        at = row_naming(names, rows, width)
+        start, header = at + 1, rows[at]
+    while not names and start < min(len(rows), 100):
+        row = rows[start]
+        if (
+            len(row.cells) != width
+            and numbers.is_word(row.cells[0])
+            and header is None
+            and _is_new(rows, start)
+        ):
+            start += 1
+        elif len(row.cells) == width and _is_header(rows, start, options, header is not None):
+            start, header = start + 1, row
+        else:
+            break
+    for row in rows[:start]:
+        report.skip(row.line, "header" if row is header else "title")
+    return header, rows[start:]
+
+
+def _is_new(rows: list[Row], i: int, repeats: bool = False) -> bool:
+    """Whether no cell of this row comes again in its column, but for whole ``repeats``."""
+    cells = rows[i].cells
+    others = (row.cells for row in rows[i + 1 :] if row.cells != cells or not repeats)
+    return not any(a == b for other in others for a, b in zip(cells, other, strict=False))
+
+
+def _is_header(rows: list[Row], i: int, options: Options, has_one: bool) -> bool:
+    if options.labels is not None:
+        return options.labels in ("columns", "both") and not has_one
+    cells, rest = rows[i].cells, rows[i + 1 :]
+    if any(map(numbers.is_number, cells)) or not _is_new(rows, i, repeats=True):
+        return False
+    named = any(map(INPUT_NAMES.fullmatch, cells)) and any(map(OUTPUT_NAMES.fullmatch, cells))
+    # Short names, such as x or out, may well be labels. Longer ones hardly are.
+    named |= any(
+        len(c) > 3 and (INPUT_NAMES.fullmatch(c) or OUTPUT_NAMES.fullmatch(c)) for c in cells
+    )
+    tail = [row.cells for row in rest[len(rest) // 2 :][:1000] if row.cells != cells]
+    columns = ([row[j] for row in tail if j < len(row)] for j in range(len(cells)))
+    numeric = any(
+        any(map(numbers.is_number, column)) and not any(map(numbers.is_word, column))
+        for column in columns
+    )
+    if named or numeric or has_one:
+        return named or numeric
+    if rest and _is_new(rows, i) and 2 * len({row.cells[0] for row in rest}) <= len(rest):
+        raise ChannelError(
+            f"Line {rows[i].line} may be a header or a sample; say --labels columns if it names the"
+            " columns, or --labels none if it is a sample."
+        )
+    return False
+
+
+def positions(options: Options, header: Row | None, width: int) -> list[int]:
+    """Where the input, the outputs and any counts stand, counted from 0."""
+    names = header.cells if header else []
+    given = [] if options.count_column is None else [options.count_column]
+    if (given or options.columns) and header is not None and len(names) < width:
+        raise ChannelError(f"Line {header.line} names fewer columns than the samples have.")
+    counts = [find_column(name, header, width, "--count-column") for name in given]
+    if options.columns is not None:
+        chosen = [find_column(name, header, width, "--columns") for name in options.columns]
+        if set(counts) & set(chosen):
+            raise ChannelError("The --count-column cannot also be one of the --columns.")
+        return chosen + counts
+    rest = [j for j in range(width) if j not in counts]
+    if len(rest) == 3 and names and not names[0]:  # pandas and R write their index first.
+        del rest[0]
+    if len(rest) == 2:
+        x, y = (names[j] if j < len(names) else "" for j in rest)
+        return (
+            rest[::-1] if INPUT_NAMES.fullmatch(y) and OUTPUT_NAMES.fullmatch(x) else rest
+        ) + counts
+    advice = "pick them with --columns INPUT OUTPUT"
+    for name in () if counts else filter(COUNT_NAMES.fullmatch, names):
+        advice += f", or say --count-column {name}"
+    raise ChannelError(
+        f"The table has {len(rest)} column{'s' * (len(rest) != 1)} where samples have two; "
+        f"{'name the --delimiter' if width == 1 else advice}."
+    )

@@ -1,0 +1,44 @@
+"""MATLAB files of the versions 6 and 7."""
+
+import io
+import math
+import zlib
+from typing import IO, Any, Literal
+
+from channelkit.io.options import MAX_ARRAY_BYTES, MAX_CELLS, Options, Report, check_size, pick
+
+_HEADER = 128
+_COMPRESSED = 15
+_SPARSE = 5
+_NUMERIC = range(_SPARSE, 16)  # The classes from sparse, double and single to uint64.
+
+
+def read(file: IO[bytes], options: Options, report: Report) -> Any:
+    """The one matrix among the variables, or the one that was named."""
+    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import varmats_from_mat
+
+    # Each variable becomes a file of its own, as whosmat fails at a string, a table or an object.
+    found = {}
+    for name, variable in varmats_from_mat(file):
+        if name and _class_of(variable) in _NUMERIC:  # Without a name it is MATLAB's own workspace.
+            found[name] = variable, whosmat(variable)[0][1]
+    tables = [name for name, (_, shape) in found.items() if math.prod(shape) > 1]
+    name = pick(tables or list(found), "matrix", options, report)
+    variable, shape = found[name]
+    check_size(max(shape), MAX_CELLS, "rows or columns")
+    if _class_of(variable) != _SPARSE:
+        check_size(8 * math.prod(shape), MAX_ARRAY_BYTES, "bytes in one array")
+    variable.seek(0)
+    return loadmat(variable)[name]
+
+
+def _class_of(variable: io.BytesIO) -> int:
+    """The class in the array flags. SciPy calls both a dense and a sparse array just logical."""
+    with variable.getbuffer() as view:
+        start = bytes(view[: _HEADER + 1024])
+    order: Literal["little", "big"] = "little" if start[_HEADER - 2 : _HEADER] == b"IM" else "big"
+    element = start[_HEADER:]
+    if int.from_bytes(element[:4], order) == _COMPRESSED:
+        element = zlib.decompressobj().decompress(element[8:], 20)
+    return int.from_bytes(element[16:20], order) & 0xFF  # After two tags of eight bytes.
