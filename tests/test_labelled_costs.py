@@ -37,8 +37,10 @@ def test_reordering_a_frame_or_its_costs_changes_nothing(labels, rows, costs):
 
 
 def test_a_copied_constraint_still_goes_by_label():
-    frame, cost = pd.DataFrame(W).iloc[::-1], ck.AverageCost(pd.Series(COSTS), 1)
-    assert bits(frame, pickle.loads(pickle.dumps(attrs.evolve(cost, budget=0.25)))) == BITS
+    frame, cost = pd.DataFrame(W).iloc[[2, 0, 1]], ck.AverageCost(pd.Series(COSTS), 1)
+    copy = pickle.loads(pickle.dumps(attrs.evolve(cost, budget=0.25)))
+    probabilities = ck.capacity(frame, constraints=[copy]).input.as_dict()
+    assert probabilities[2] == pytest.approx(0.75)
 
 
 @pytest.mark.parametrize(
@@ -95,3 +97,11 @@ def test_the_unit_of_each_cost_does_not_matter(order, first, second):
     costs = np.eye(3)[order]
     constraints = [ck.AverageCost(costs[k] * s, s / 4) for k, s in enumerate((first, second))]
     assert bits(np.eye(3), *constraints) == 1.5
+
+
+def test_budgets_that_one_input_meets_at_scales_far_apart():
+    """The budgets are the costs of the first input, and any mixture with the others breaks one."""
+    costs = np.array([[2, 2, 3, 1], [3, 3, 3, 2], [1, 3, 0, 3]])
+    scaled = costs * np.array([[2.0**-565], [1], [2.0**565]])
+    constraints = [ck.AverageCost(row, row[0]) for row in scaled]
+    assert bits(np.eye(4), *constraints) == 0

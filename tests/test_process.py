@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import channelkit as ck
 from channelkit.cli import main, sweep
@@ -72,19 +71,24 @@ def test_no_more_workers_than_windows_allows(monkeypatch):
         assert pool._max_workers == 61
 
 
-def test_a_worker_thread_hands_the_limit_on_threads_back():
-    def limit_briefly():
-        with threads.one_thread():
-            pass
+AFTER_A_WORKER = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy
+from threadpoolctl import threadpool_info, threadpool_limits
+from channelkit.common.threads import one_thread
 
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(limit_briefly).result()
-        for limit in (1, 2):
-            with threadpool_limits(limit, "blas"):
-                found = {
-                    lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"
-                }
-                assert found <= {limit}
+with ThreadPoolExecutor(1) as pool:
+    pool.submit(one_thread()(lambda: None)).result()
+    for limit in (1, 2):
+        with threadpool_limits(limit, "blas"):
+            found = {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+            assert found <= {limit}
+"""
+
+
+def test_a_worker_thread_hands_the_limit_on_threads_back():
+    """It takes a new process, in which no thread owns the limit yet."""
+    assert subprocess.run([sys.executable, "-c", AFTER_A_WORKER]).returncode == 0
 
 
 @posix
