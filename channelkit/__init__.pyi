@@ -22,6 +22,9 @@ from .errors import ChannelError as ChannelError
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InfeasibleError as InfeasibleError
 from .errors import Interrupted as Interrupted
+from .errors import SamplingWarning as SamplingWarning
+from .estimation.estimator import estimate as estimate
+from .estimation.result import Estimate as Estimate
 from .finite.problem import FiniteProblem as FiniteProblem
 from .finite.problem import Proposal as Proposal
 from .io.reader import read_channel as read_channel

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from channelkit import __version__
+from channelkit.cli.estimate_flags import add_estimate_flags
 from channelkit.cli.file_flags import add_file_flags
 
 
@@ -66,7 +67,7 @@ def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
 
 
 def build() -> argparse.ArgumentParser:
-    """The parser for all four commands."""
+    """The parser for all commands."""
     parser = _Parser(
         prog="channelkit",
         description="The Shannon capacity of a channel, as an interval that contains it.",
@@ -92,6 +93,10 @@ def build() -> argparse.ArgumentParser:
     add = _add_run(certify, tol=False)
     add("--digits", type=int, default=30, metavar="N", help="prove a width of 10^-N (30)")
     add("-o", "--output", metavar="FILE", help="where to write the certificate")
+
+    add_estimate_flags(
+        command("estimate", "bound the capacity behind measurements, with confidence")
+    )
 
     verify = command("verify", "prove a certificate's bounds again")
     verify.add_argument("file", help="the certificate")

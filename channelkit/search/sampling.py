@@ -28,16 +28,34 @@ def sampling_remarks(result: Result) -> list[str]:
     if not (entries.counts and entries.notes and nats > 1e-9):
         return []
     rows, p = entries.rows, result.input.probabilities
-    used = np.flatnonzero(p >= 0.01 * p.max())
-    heaviest = used[np.argsort(-p[used], kind="stable")[:_MOST_ROWS]]
-    if any(np.any(rows.stored(x)[1] % 1) for x in heaviest):
+    used = _used(p)
+    if any(np.any(rows.stored(x)[1] % 1) for x in used[:_MOST_ROWS]):
         return []
     remarks = [
-        _seen_once(rows) or _large_bias(result, _bias(rows, p, heaviest, len(used))),
+        _seen_once(rows) or _large_bias(result, _bias(rows, p)),
         _rare_inputs(channel, p, used[rows.sums[used] < _FEW_SAMPLES]),
     ]
     found = [remark for remark in remarks if remark]
     return [*found[:-1], f"{found[-1]} {_ADVICE}"] if found else []
+
+
+def corrected_capacity(result: Result) -> float | None:
+    """A result from counts less its bias, in nats, if the samples suffice to know that bias."""
+    assert isinstance(result.channel, MatrixDMC)
+    rows, p = entries_of(result.channel).rows, result.input.probabilities
+    nats, heaviest = result.lower * NATS_PER_UNIT[result.unit], _used(p)[:_MOST_ROWS]
+    # Pairs that were seen once stand for those never seen, of which the correction knows nothing.
+    once = sum(np.count_nonzero(rows.stored(x)[1] == 1) for x in heaviest)
+    if rows.sums[heaviest].min() < _FEW_SAMPLES or once > 2 + 0.01 * rows.sums[heaviest].sum():
+        return None
+    bias = _bias(rows, p)
+    return nats - bias if bias < _LARGE_PART * nats else None
+
+
+def _used(p: Vector) -> NDArray[np.intp]:
+    """The inputs that carry mass, the heaviest first."""
+    used = np.flatnonzero(p >= 0.01 * p.max())
+    return used[np.argsort(-p[used], kind="stable")]
 
 
 def _seen_once(rows: DenseRows) -> str:
@@ -51,15 +69,17 @@ def _seen_once(rows: DenseRows) -> str:
     )
 
 
-def _bias(rows: DenseRows, p: Vector, heaviest: NDArray[np.intp], used: int) -> float:
+def _bias(rows: DenseRows, p: Vector) -> float:
     """Roughly what sampling adds to the capacity, in nats, judged from the heaviest inputs."""
+    used = _used(p)
+    heaviest = used[:_MOST_ROWS]
     q, excess = rows.combine(p), np.empty(len(heaviest))
     for i, x in enumerate(heaviest):
         columns, counts = rows.stored(x)
         row = counts / rows.sums[x]
         # The second derivative of the information, against the variance of each frequency.
         excess[i] = (1 - row) @ (1 - p[x] * row / q[columns]) / 2
-    excess += math.log(len(p) / used)  # Among many inputs, the luckiest are the ones chosen.
+    excess += math.log(len(p) / len(used))  # Among many inputs, the luckiest are the ones chosen.
     return float(np.average(excess / rows.sums[heaviest], weights=p[heaviest]))
 
 
@@ -77,7 +97,7 @@ def _rare_inputs(channel: MatrixDMC, p: Vector, rare: NDArray[np.intp]) -> str:
     if p[rare].sum() < 0.05:
         return ""
     labels, sizes = channel.input_labels or range(len(p)), entries_of(channel).rows.sums
-    named = rare[np.argsort(-p[rare], kind="stable")[:_MOST_NAMED]]
+    named = rare[:_MOST_NAMED]
     names = ", ".join(f"{shorten(repr(labels[x]))} ({sizes[x]:.0f})" for x in named)
     more = f" and {len(rare) - len(named):,} more" if len(rare) > len(named) else ""
     return (

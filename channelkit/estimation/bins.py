@@ -1,0 +1,94 @@
+"""Putting numeric outputs into bins."""
+
+import itertools
+import numbers
+from typing import Any
+
+import attrs
+import numpy as np
+
+from channelkit.channels.rows import Vector
+from channelkit.common.options import whole_number
+from channelkit.errors import ChannelError
+from channelkit.estimation.measurements import Column, Kind, Measurements
+from channelkit.estimation.tally import Tally, even_edges
+from channelkit.formula.exact import shorten
+
+_SPENT_ON_EDGES = 1 / 16
+_FEWEST_TO_SPEND = 10
+_MOST_DIRECTIONS = 4
+
+
+def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Measurements, str]:
+    """The measurements seen through the user's bins, and a sentence that says so."""
+    numeric = [j for j, column in enumerate(data.columns) if column.labels is None]
+    if not numeric or all(column.kind is Kind.LABELS for column in data.columns):
+        raise ChannelError("bins applies to samples of numbers, and these outputs are labels.")
+    tally, note = data.tally, "The bins were fixed before the samples were seen."
+    if isinstance(bins, numbers.Real):
+        # Edges that depended on the samples that they sort would void the guarantee.
+        count = whole_number(bins, "bins", 2)
+        taken = next(tally.deal([_SPENT_ON_EDGES], rng)) * (
+            tally.sizes[tally.x] >= _FEWEST_TO_SPEND
+        )
+        if not taken.any():
+            return (
+                data,
+                "The samples are too few to choose bins, so none were used; give their edges.",
+            )
+        spent, tally = tally.part(taken), tally.part(tally.counts - taken)
+        edges = [even_edges(spent.y[:, j], spent.counts, count) for j in numeric]
+        note = (
+            f"The bins were chosen on {spent.sizes.sum():,.0f} samples, which are not used again."
+        )
+    else:
+        edges = _checked_edges(bins, len(numeric))
+    y, columns = tally.y.copy(), list(data.columns)
+    for j, inner in zip(numeric, edges, strict=True):
+        y[:, j] = np.searchsorted(inner, y[:, j], side="right")
+        ends = itertools.pairwise([-np.inf, *inner, np.inf])
+        columns[j] = Column(
+            columns[j].name, Kind.INTEGERS, [f"[{a:.4g}, {b:.4g})" for a, b in ends]
+        )
+    return (
+        attrs.evolve(data, tally=attrs.evolve(tally, y=y), columns=tuple(columns), in_order=False),
+        f"The upper bound is for the binned outputs; finer ones may carry more. {note}",
+    )
+
+
+def _checked_edges(bins: Any, columns: int) -> list[Vector]:
+    try:
+        nested = np.ndim(next(iter(bins))) > 0
+        edges = [np.array(inner, dtype=float) for inner in (bins if nested else [bins] * columns)]
+    except (TypeError, ValueError, StopIteration):
+        edges = [np.empty(0)] * columns
+    if len(edges) != columns:
+        raise ChannelError(f"There are {len(edges)} lists of edges for {columns} numeric columns.")
+    for inner in edges:
+        if (
+            inner.ndim != 1
+            or not inner.size
+            or np.isnan(inner).any()
+            or any(inner[1:] <= inner[:-1])
+        ):
+            raise ChannelError(
+                "bins must be a number of bins, rising edges, or a list of rising edges for each"
+                f" column, not {shorten(repr(bins))}."
+            )
+    return edges
+
+
+def coarse(data: Measurements) -> Tally:
+    """Real outputs in bins that suit the number of samples, chosen with no look at the inputs."""
+    tally = data.tally
+    real = np.array([column.kind is Kind.REALS for column in data.columns])
+    values = tally.y[:, real]
+    if values.shape[1] > _MOST_DIRECTIONS:  # In more, each sample would have a bin of its own.
+        values = values / np.abs(values).max(axis=0)
+        values -= values.mean(axis=0)
+        values /= np.maximum(values.std(axis=0), 1e-300)
+        values = values @ np.linalg.eigh(values.T @ values)[1][:, -_MOST_DIRECTIONS:]
+    cells = 2 * (tally.sizes.sum() / tally.inputs) ** (1 / 3)
+    count = max(2, round(cells ** (1 / values.shape[1])))
+    codes = [np.searchsorted(even_edges(v, tally.counts, count), v) for v in values.T]
+    return attrs.evolve(tally, y=np.column_stack([*codes, tally.y[:, ~real]])).merged()

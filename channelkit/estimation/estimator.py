@@ -1,0 +1,229 @@
+"""The way in: from measurements to a confidence interval."""
+
+import logging
+import math
+import numbers
+import os
+import warnings
+from concurrent.futures import Executor
+from typing import Any
+
+import attrs
+import numpy as np
+
+from channelkit.common.floats import default_float_errors
+from channelkit.common.options import count_field
+from channelkit.constraints import AverageCost, as_constraints
+from channelkit.errors import ChannelError, SamplingWarning
+from channelkit.estimation import binary
+from channelkit.estimation.bins import binned, coarse
+from channelkit.estimation.budgets import Budgets
+from channelkit.estimation.histogram import histogram
+from channelkit.estimation.learners import BuiltIn, Classifier
+from channelkit.estimation.lower import Decoded, decode
+from channelkit.estimation.measurements import Measurements, from_channel, from_log, from_pairs
+from channelkit.estimation.order import order_remarks
+from channelkit.estimation.result import Estimate
+from channelkit.estimation.shuffling import permutation_test
+from channelkit.estimation.upper import empirical, tolerance, upper_bound
+from channelkit.io.options import Options
+from channelkit.io.samples import read_samples
+from channelkit.proof.units import NATS_PER_UNIT, checked_unit
+from channelkit.result import Distribution, Result
+from channelkit.search.sampling import corrected_capacity
+from channelkit.solver import Constraints
+
+_INDEPENDENT = (
+    "The outputs of each input are taken to be independent draws from one distribution, and only"
+    " the inputs that were sent are covered."
+)
+_TRIVIAL = (
+    "The upper bound is only what the inputs could carry without noise, since real outputs may"
+    " differ in detail too fine for any number of samples; give bins for a bound on binned outputs."
+    " The empirical capacity is that of coarse bins."
+)
+_UNTRAINED = "The decoder is taken to know no samples beforehand, and to judge each output alone."
+
+
+def _confidence(value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise ChannelError(f"confidence must lie between 0 and 1, as 0.95 does, not {value!r}.")
+    return float(value)
+
+
+def _executor(value: Any) -> Executor | None:
+    if value is not None and not hasattr(value, "map"):
+        raise ChannelError(f"executor must be a concurrent.futures.Executor, not {value!r}.")
+    return value
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Settings:
+    """The keywords of :func:`estimate`, checked."""
+
+    constraints: tuple[AverageCost, ...] = attrs.field(converter=as_constraints)
+    confidence: float = attrs.field(converter=_confidence)
+    seed: int = count_field("seed", least=0)
+    shuffles: int = count_field("shuffles", least=0, most=10**7)
+    bins: Any
+    unit: str = attrs.field(converter=checked_unit)
+    decoder: Any = None
+    executor: Executor | None = attrs.field(default=None, converter=_executor)
+    progress: bool | None = None
+
+
+def estimate(
+    x: Any,
+    y: Any = None,
+    constraints: Constraints = (),
+    *,
+    confidence: float = 0.95,
+    seed: int = 0,
+    shuffles: int = 0,
+    bins: Any = None,
+    decoder: Any = None,
+    unit: str = "bits",
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Estimate:
+    """A confidence interval for the capacity of the channel that gave these samples.
+
+    It holds at any sample size if each input's outputs are independent draws from one
+    distribution. Few samples make it wide.
+
+    Args:
+        x: The input of each sample, as any labels. Or, without ``y``: the path of a log with two
+            columns, or a channel from :meth:`MatrixDMC.from_counts`,
+            :meth:`MatrixDMC.from_samples` or :func:`read_channel`.
+        y: The output of each sample: a label, an integer, a real number, or a row of them. A data
+            frame or a mapping gives one column for each of its names.
+        constraints: Any number of :class:`AverageCost`. A vector follows the sorted inputs.
+        confidence: The least probability that the interval contains the capacity.
+        seed: Decides how the samples are dealt into parts, and shuffled.
+        shuffles: How often to shuffle the outputs, for a p-value and a noise floor.
+        bins: For numeric outputs: rising edges, a list of them for each numeric column, or a
+            number of bins. The upper bound is then for the binned outputs. Without bins, real
+            outputs get the trivial one.
+        decoder: A classifier with ``fit`` and ``predict_proba`` or ``predict``, in place of the
+            built-in ones. Copies of it are fitted. A poor one only lowers ``lower``.
+        unit: ``"bits"`` or ``"nats"``.
+        executor: Any ``concurrent.futures.Executor``, for the shuffles.
+        progress: Whether the shuffles show a progress bar. By default they do on a terminal.
+
+    Raises:
+        ChannelError: The samples, a cost or an option is not valid.
+        InfeasibleError: No input meets the budgets.
+
+    Warns:
+        SamplingWarning: The order of the samples shows drift or serial dependence, or the decoder
+            failed on the smallest parts of them.
+
+    >>> import channelkit as ck
+    >>> found = ck.estimate(ck.MatrixDMC.from_counts([[900, 100], [100, 900]]))
+    >>> found.leak_shown, found.lower < 0.531 < found.upper, round(found.value, 1)
+    (True, True, 0.5)
+    """
+    settings = Settings(
+        constraints=constraints,
+        confidence=confidence,
+        seed=seed,
+        shuffles=shuffles,
+        bins=bins,
+        decoder=decoder,
+        unit=unit,
+        executor=executor,
+        progress=progress,
+    )
+    found = estimate_of(_measurements(x, y), settings)
+    for text in found.warnings:
+        warnings.warn(text, SamplingWarning, stacklevel=2)
+    return found
+
+
+@default_float_errors
+def _measurements(x: Any, y: Any) -> Measurements:
+    if y is not None:
+        return from_pairs(x, y)
+    if not isinstance(x, str | os.PathLike):
+        return from_channel(x)
+    log = read_samples(x, Options(samples=True))
+    logging.getLogger("channelkit").info("%s", log.account)
+    return from_log(log)
+
+
+@default_float_errors
+def estimate_of(data: Measurements, settings: Settings) -> Estimate:
+    """The estimate, with its warnings kept and not raised."""
+    dealing, shuffling = np.random.SeedSequence(settings.seed).spawn(2)
+    rng, inputs = np.random.default_rng(dealing), data.tally.inputs
+    budgets = Budgets(settings.constraints, inputs, data.input_labels)
+    samples, remarks, assumptions = data.tally.sizes, order_remarks(data), [_INDEPENDENT]
+    if settings.bins is not None:
+        data, note = binned(data, settings.bins, rng)
+        assumptions.append(note)
+    if data.real:
+        assumptions.append(_TRIVIAL)
+    else:
+        data = attrs.evolve(data, tally=data.tally.merged(), in_order=False)
+    classifier = None
+    if settings.decoder is not None:
+        classifier = Classifier(settings.decoder, data.input_labels, inputs)
+        assumptions.append(_UNTRAINED)
+    table = (coarse(data) if data.real else data.tally).table()
+    observed = empirical(table, budgets.constraints, tolerance(samples.max()))
+    delta = (1 - settings.confidence) / 2
+    decoded, upper = _bounds(data, observed, classifier, budgets, delta, rng)
+    remarks += classifier.remarks() if classifier else []
+    if not data.real and (value := corrected_capacity(observed)) is not None:
+        decoded = attrs.evolve(decoded, value=value, p=None)  # This uses all the samples alike.
+
+    p_value, floor, shuffled, size = None, None, np.empty(0), NATS_PER_UNIT[settings.unit]
+    if settings.shuffles:
+        seeds = shuffling.spawn(settings.shuffles)
+        p_value, shuffled = permutation_test(
+            table, budgets.constraints, seeds, settings.executor, settings.progress
+        )
+        floor = float(np.quantile(shuffled, settings.confidence, method="higher")) / size
+    # Bounds cross only when one has missed, and swapping them makes neither miss more often.
+    lower, upper = sorted([decoded.lower, min(upper, budgets.most_entropy())])
+    p = observed.input.probabilities if decoded.p is None else decoded.p
+    return Estimate(
+        lower=lower / size,
+        upper=upper / size,
+        value=float(np.clip(decoded.value, lower, upper)) / size,
+        unit=settings.unit,
+        confidence=settings.confidence,
+        input=Distribution(np.arange(inputs), p, data.input_labels),
+        samples=samples.astype(np.int64),
+        empirical=observed.lower / size,
+        decoder=decoded.decoder,
+        p_value=p_value,
+        noise_floor=floor,
+        shuffled=shuffled / size,
+        assumptions=tuple(assumptions),
+        warnings=tuple(remarks),
+        histogram=histogram(data),
+    )
+
+
+def _bounds(
+    data: Measurements,
+    observed: Result,
+    classifier: Classifier | None,
+    budgets: Budgets,
+    delta: float,
+    rng: np.random.Generator,
+) -> tuple[Decoded, float]:
+    """The lower and the upper bound in nats, each of which misses with a chance of ``delta``."""
+    tally, fewest, learner = data.tally, data.tally.sizes.min(), classifier or BuiltIn(data)
+    if data.real:
+        return decode(tally, learner, budgets, delta, rng), math.inf
+    if tally.inputs == 2 and fewest >= binary.FEWEST_SAMPLES and not (budgets or classifier):
+        # The samples that choose the method take no part in its bounds.
+        pilot, tally = tally.split(fewest**-0.5, rng)
+        if (usual := binary.usual_outputs(pilot)) is not None:
+            lower, upper = binary.binary_bounds(tally, usual, delta)
+            return Decoded(lower, observed.lower, None, "each input's usual output"), upper
+        observed = empirical(tally.table(), (), tolerance(fewest))
+    upper = upper_bound(tally.table(), tally.sizes, observed, budgets.constraints, delta)
+    return decode(tally, learner, budgets, delta, rng), upper

@@ -1,0 +1,72 @@
+"""The picture of an estimate. It needs matplotlib, which the ``plot`` extra installs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from channelkit.common.extras import optional_import
+from channelkit.errors import ChannelError
+from channelkit.estimation.result import Estimate
+from channelkit.formula.exact import shorten
+
+_MOST_TICKS = 16
+
+
+def picture(estimate: Estimate, axes: Any = None) -> Any:
+    """The outputs for each input, and the confidence interval beside the empirical capacity.
+
+    It draws on the two ``Axes`` that it is given, or on new ones, and returns them. Of several
+    output columns it shows the one that alone depends most on the input.
+    """
+    if axes is None:
+        pyplot = optional_import("matplotlib.pyplot", "plot", "Plotting")
+        axes = pyplot.subplots(1, 2, figsize=(10, 4.2), width_ratios=[3, 2], layout="constrained")[
+            1
+        ]
+    if np.shape(axes) != (2,):
+        raise ChannelError(
+            "The picture of an estimate needs two Axes, as plt.subplots(1, 2) makes."
+        )
+    _outputs(estimate, axes[0])
+    _interval(estimate, axes[1])
+    return axes
+
+
+def _outputs(estimate: Estimate, ax: Any) -> None:
+    found = estimate.histogram
+    shares = found.counts / found.counts.sum(axis=1, keepdims=True)
+    rows = np.arange(len(shares) + 1) - 0.5
+    # The root scale keeps a wide distribution visible beside a narrow one.
+    scale = optional_import("matplotlib.colors", "plot", "Plotting").PowerNorm(0.5, vmin=0)
+    mesh = ax.pcolormesh(found.edges, rows, shares, cmap="Blues", norm=scale, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="share of the input's samples")
+    ax.set_xlabel(found.name, parse_math=False, usetex=False)
+    ax.set_ylabel("input")
+    _name_ticks(ax.yaxis, estimate.input.labels or range(len(shares)))
+    if found.labels is not None:
+        _name_ticks(ax.xaxis, found.labels, rotation=45, ha="right", rotation_mode="anchor")
+    elif np.all(found.edges % 1 == 0.5):
+        ax.locator_params(axis="x", integer=True)
+
+
+def _name_ticks(axis: Any, labels: Sequence[Any], **style: Any) -> None:
+    places = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
+    names = [shorten(str(labels[i]), 20) for i in places]
+    axis.set_ticks(places, names, parse_math=False, usetex=False, **style)
+
+
+def _interval(estimate: Estimate, ax: Any) -> None:
+    reach = [[estimate.value - estimate.lower], [estimate.upper - estimate.value]]
+    ax.errorbar([0], [estimate.value], reach, fmt="o", color="C0", capsize=8, clip_on=False)
+    ax.plot([1], [estimate.empirical], "D", color="C1", clip_on=False)
+    names = [f"{100 * estimate.confidence:.12g}% interval", "empirical"]
+    if estimate.noise_floor is not None:
+        shuffled = estimate.shuffled[:500]
+        places = np.linspace(1.8, 2.2, len(shuffled))
+        ax.plot(places, shuffled, ".", color="0.6", markersize=3, clip_on=False)
+        ax.hlines(estimate.noise_floor, 1.7, 2.3, color="0.2")
+        names.append("shuffled, and\nnoise floor")
+    ax.set_xticks(range(len(names)), names, usetex=False)
+    ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(0, None), ylabel=f"capacity ({estimate.unit})")
+    ax.set_title("A leak is shown" if estimate.leak_shown else "No leak is shown")

@@ -1,0 +1,119 @@
+"""The upper bound: how far the capacity can lie above the empirical one. All is in nats."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.rows import Vector
+from channelkit.constraints import AverageCost
+from channelkit.result import Result
+from channelkit.solver import DEFAULT_SOLVER, outcome_of
+
+# Ranges of an input's probability, as shares of the most that it can be.
+_SHARES = np.concatenate([np.geomspace(1e-3, 0.1, 24, endpoint=False), np.geomspace(0.1, 1, 160)])
+_STAKES = np.geomspace(0.7, 5, 24)[:, None]  # Multiples of the best stake for a looser bound.
+
+
+def empirical(table: Any, constraints: Sequence[AverageCost], tol: float) -> Result:
+    """Bounds on the empirical capacity, which hold even if they end more than ``tol`` apart."""
+    channel = MatrixDMC.from_counts(table)
+    return outcome_of(DEFAULT_SOLVER, channel, constraints, max(tol, 1e-11), "nats")[0]
+
+
+def plain_bound(observed: Any, samples: Any, surprise: float) -> Any:
+    """The bound in closed form, which holds under costs too.
+
+    Args:
+        observed: At least the capacity of the empirical channel.
+        samples: The fewest samples of any input.
+        surprise: The bound fails with a probability of at most ``exp(-surprise)``.
+    """
+    return (np.sqrt(observed + surprise / samples) + np.sqrt(surprise / samples)) ** 2
+
+
+def sharp_bound(observed: float, samples: float, surprise: float) -> float:
+    """A bound for a channel without costs, with the arguments of :func:`plain_bound`.
+
+    Any capacity that the data refute is a bound, so the search need not be exact.
+    """
+    rate = surprise / samples
+    low, high = observed, float(plain_bound(observed, samples, surprise))
+    for _ in range(11):
+        middle = (low + high) / 2
+        if least_empirical(middle, rate) > observed:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+def least_empirical(capacity: float, rate: float) -> float:
+    """What the empirical capacity passes, but for a chance of ``exp(-rate * samples)``.
+
+    That holds for each channel without costs whose capacity is at least this.
+    """
+    p = _SHARES * math.exp(-capacity)  # No optimal input has more mass than exp(-capacity).
+    # The worst score takes two values: one as far above the mean as can be, and one below.
+    above = -np.log(_SHARES[:-1])
+    below = _depth(capacity, above)
+    chance = above / (above + below)
+    stakes = _STAKES * math.sqrt(rate / (capacity * (1 + capacity) * p[-1]))
+    t = stakes * p[1:]
+    losses = np.log1p(chance * np.expm1(t * below) + (1 - chance) * np.expm1(-t * above)) / t
+    lightest = stakes[:, 0] * p[0] * (1 - math.log(p[0])) * capacity
+    loss = np.maximum(losses.max(axis=1), lightest) + rate / stakes[:, 0]
+    return capacity - float(np.min(loss, where=t[:, -1] < 1, initial=np.inf))
+
+
+def _depth(mean: float, above: Vector) -> Vector:
+    """At least how far below the mean the lower value lies if ``exp(-score)`` averages 1."""
+    low, high = np.zeros_like(above), np.full_like(above, 2 * mean + 20)
+    for _ in range(44):
+        below = (low + high) / 2
+        excess = (above * np.expm1(below) + below * np.expm1(-above)) / (above + below)
+        enough = excess >= math.expm1(mean)
+        low, high = np.where(enough, low, below), np.where(enough, below, high)
+    return high
+
+
+def upper_bound(
+    table: Any, sizes: Vector, whole: Result, constraints: Sequence[AverageCost], delta: float
+) -> float:
+    """A bound that is below the capacity with a probability of at most ``delta``.
+
+    Args:
+        whole: The result of :func:`empirical` for this table and these constraints.
+    """
+    choices, best = _fewest_kept(sizes, -math.log(delta)), math.inf
+    surprise = math.log(len(choices) / delta)
+    for fewest in choices:
+        kept = np.flatnonzero(sizes >= fewest)
+        if aside := len(sizes) - len(kept):
+            # The others alone need not meet the budgets, so they are bounded without them.
+            others = 0.0
+            if len(kept) > 1:
+                observed = empirical(table[kept], (), tolerance(fewest)).upper
+                others = sharp_bound(observed, fewest, surprise)
+            best = min(best, math.log(aside + math.exp(others)))
+        else:
+            bound = plain_bound if constraints else sharp_bound
+            best = min(best, float(bound(whole.upper, fewest, surprise)))
+    return best
+
+
+def tolerance(samples: float) -> float:
+    """A gap in the empirical capacity that is lost in the width of the interval."""
+    return min(0.02 / samples, 1e-4)
+
+
+def _fewest_kept(sizes: Vector, surprise: float) -> list[float]:
+    """The numbers of samples below which it may pay to set inputs aside, from the sizes alone."""
+    fewest, aside = np.unique(np.sort(sizes), return_index=True)
+    guesses = np.linspace(0, math.log(len(sizes)), 8, endpoint=False)[:, None]
+    bounds = np.log(aside + np.exp(np.minimum(plain_bound(guesses, fewest, surprise / 2), 50)))
+    useful = bounds.min(axis=1) < 0.95 * bounds[:, 0]
+    chosen = set(bounds.argmin(axis=1)[useful].tolist()) | (set() if useful.all() else {0})
+    return fewest[sorted(chosen)].tolist()
