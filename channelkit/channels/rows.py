@@ -1,5 +1,7 @@
 """A matrix as float64 linear algebra sees it: each row divided by its sum, read in tiles."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,11 +27,17 @@ def greatest(values: Vector) -> float:
     return values.item(values.argmax())
 
 
+def _totals(index: NDArray[np.intp], values: Vector, size: int) -> Vector:
+    """For each place below ``size``, the sum of the values that have it as their index."""
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
 class DenseRows:
     """A dense array, which is never copied or changed.
 
     Attributes:
         least: The smallest entry, or NaN if there is one.
+        size: The number of stored entries.
         sums: The sum of each stored row.
         sum_range: The least and the greatest of them.
         neg_entropy: ``sum_y W(y|x) log W(y|x)`` for each normalised row.
@@ -41,6 +49,7 @@ class DenseRows:
     def __init__(self, data: Any) -> None:
         self.data = data
         self.shape: tuple[int, int] = data.shape
+        self.size: int = data.size
         self.sums, self.neg_entropy = np.zeros(self.shape[0]), np.zeros(self.shape[0])
         with np.errstate(all="ignore"):  # Invalid entries are reported by whoever owns the rows.
             self.least = self._scan()
@@ -98,9 +107,11 @@ class DenseRows:
         return mixture
 
     def mix(self, index: NDArray[np.intp], weights: Vector) -> tuple[Vector, int]:
-        """A mixture of the chosen rows, and the most additions that any term goes through."""
+        """A mixture of these distinct rows, and the most additions that any term goes through."""
         step = min(_RUN, max(32, 32 * _TILE // self.shape[1]))
         weights = weights * self.scale[index]
+        if len(index) > 32 and 4 * len(index) > self.shape[0] and self._direct:
+            return self._mix_in_place(_totals(index, weights, self.shape[0]))
         if len(index) <= step:
             return weights @ self.data[index].astype(np.float64, copy=False), len(index)
         mixture = np.zeros(self.shape[1])
@@ -108,6 +119,14 @@ class DenseRows:
             block = self.data[index[start : start + step]].astype(np.float64, copy=False)
             mixture += weights[start : start + step] @ block
         return mixture, step + -(-len(index) // step)
+
+    def _mix_in_place(self, weights: Vector) -> tuple[Vector, int]:
+        """Reading every stored row is quicker than copying many of them."""
+        n = self.shape[0]
+        step = min(n, _RUN, max(256, n // 64))
+        starts = range(0, n, step)
+        parts = (weights[top : top + step] @ self.data[top : top + step] for top in starts)
+        return sum(parts, np.zeros(self.shape[1])), step + len(starts)
 
     def take(self, index: NDArray[np.intp]) -> Any:
         """A normalised copy of the chosen rows."""
@@ -125,45 +144,92 @@ class SparseRows(DenseRows):
     sparse = True
 
     def _scan(self) -> float:
-        values = self.data.data
-        longest = int(np.diff(self.data.indptr).max())
-        self._short = longest <= _RUN
-        self.depth = min(longest, _RUN) + -(-longest // _RUN)
-        self.sums += self._row_sums(values)
-        terms = np.maximum(values, TINY)
-        np.log(terms, out=terms)
-        terms *= values
-        self.neg_entropy += self._row_sums(terms)
-        full = self.data.nnz == self.shape[0] * self.shape[1]
+        values, pointers = self.data.data, self._cut_into_runs()
+        sums, terms = np.empty((2, len(pointers) - 1))
+        edges = np.searchsorted(pointers[:-1], range(0, self.size, _TILE)).tolist()
+        for first, last in itertools.pairwise([*edges, len(sums)]):
+            tile = values[pointers[first] : pointers[last]]
+            logs, starts = np.log(np.maximum(tile, TINY)), pointers[first:last] - pointers[first]
+            logs *= tile
+            sums[first:last] = np.add.reduceat(tile, starts)
+            terms[first:last] = np.add.reduceat(logs, starts)
+        self.sums += self._by_row(sums)
+        self.neg_entropy += self._by_row(terms)
+        full = self.size == self.shape[0] * self.shape[1]
         return float(values.min(initial=np.inf if full else 0.0))
 
-    def _row_sums(self, terms: Vector) -> Vector:
-        """Add up each row's terms in runs of limited length, and then add up the runs."""
+    def _cut_into_runs(self) -> NDArray[np.intp]:
+        """Where each run starts. A run is a stretch of one row, neither empty nor too long."""
         pointers = self.data.indptr
-        starts = np.union1d(pointers[:-1], np.arange(0, len(terms), _RUN))
-        starts = starts[starts < len(terms)]
-        owners = np.searchsorted(pointers, starts, side="right") - 1
-        runs = np.add.reduceat(terms, starts) if len(starts) else np.zeros(0)
-        return np.bincount(owners, runs, minlength=self.shape[0]).astype(float)
+        lengths = pointers[1:] - pointers[:-1]
+        longest = int(greatest(lengths))
+        self.depth = min(longest, _RUN) + -(-longest // _RUN)
+        self._owners: NDArray[np.intp] | None = None
+        if longest > _RUN or not smallest(lengths):
+            counts = -(-lengths // _RUN)
+            self._owners = owners = np.repeat(np.arange(len(counts)), counts)
+            places = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+            pointers = np.append(pointers[owners] + _RUN * places, self.size).astype(pointers.dtype)
+        self._pointers = pointers
+        return pointers
+
+    def _by_row(self, runs: Vector) -> Vector:
+        return runs if self._owners is None else _totals(self._owners, runs, self.shape[0])
+
+    @functools.cached_property
+    def _runs(self) -> Any:
+        """The same entries, with a row for each run."""
+        if self._owners is None:
+            return self.data
+        arrays = self.data.data, self.data.indices, self._pointers
+        return type(self.data)(arrays, shape=(len(self._owners), self.shape[1]))
+
+    @functools.cached_property
+    def _transposed(self) -> Any:
+        return self.data.T
+
+    @functools.cached_property
+    def _longest_column(self) -> int:
+        indices, m = self.data.indices, self.shape[1]
+        step = max(32 * _TILE, m)
+        parts = (np.bincount(indices[i : i + step], minlength=m) for i in range(0, self.size, step))
+        return int(np.max(sum(parts)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the views, which a pickle would hold as copies."""
+        return {k: v for k, v in vars(self).items() if k not in ("_runs", "_transposed")}
 
     def dot(self, values: Vector) -> Vector:
-        if self._short:
-            return (self.data @ values) * self.scale
-        return self._row_sums(self.data.data * values[self.data.indices]) * self.scale
+        return self._by_row(self._runs @ values) * self.scale
 
     def combine(self, weights: Vector) -> Vector:
-        return self.data.T @ (weights * self.scale)
+        return self._transposed @ (weights * self.scale)
+
+    def mix(self, index: NDArray[np.intp], weights: Vector) -> tuple[Vector, int]:
+        weights = weights * self.scale[index]
+        depth, harmless = len(index), max(256, 8 * self.depth)
+        if depth > harmless:
+            depth = min(depth, self._longest_column)
+        if depth <= max(harmless, _RUN):  # Adding a zero rounds nothing.
+            return self._transposed @ _totals(index, weights, self.shape[0]), depth
+        starts = range(0, len(index), _RUN)
+        parts = (weights[i : i + _RUN] @ self.data[index[i : i + _RUN]] for i in starts)
+        return sum(parts, np.zeros(self.shape[1])), _RUN + len(starts)
 
     def take(self, index: NDArray[np.intp]) -> Any:
         """A normalised copy of the chosen rows: dense if that is cheap, else CSR."""
         block = self.data[index]
         block.data *= np.repeat(self.scale[index], np.diff(block.indptr))
-        size = block.shape[0] * block.shape[1]
-        return block.toarray() if size <= max(2**16, 12 * block.nnz) else block
+        return block if stays_sparse(block.shape[0], block.shape[1], block.nnz) else block.toarray()
 
     def stored(self, row: int) -> tuple[NDArray[np.intp], NDArray[Any]]:
         entries = slice(*self.data.indptr[row : row + 2])
         return self.data.indices[entries], self.data.data[entries]
+
+
+def stays_sparse(n: int, m: int, size: int) -> bool:
+    """Whether a block of rows with ``size`` non-zeros is better kept sparse."""
+    return n * m > max(2**16, 12 * size)
 
 
 def as_rows(data: Any) -> DenseRows:
