@@ -2,6 +2,8 @@ from . import math as math
 from . import plot as plot
 from . import testing as testing
 from . import theory as theory
+from .batches import Batch as Batch
+from .batches import capacities as capacities
 from .certifying import certify as certify
 from .certifying import certify_input as certify_input
 from .channels.alphabets import FiniteSet as FiniteSet
@@ -28,7 +30,9 @@ from .estimation.result import Estimate as Estimate
 from .finite.problem import FiniteProblem as FiniteProblem
 from .finite.problem import Proposal as Proposal
 from .io.reader import read_channel as read_channel
+from .optimizers.accelerated import AcceleratedBlahutArimoto as AcceleratedBlahutArimoto
 from .optimizers.adaptive_gradient import AdaptiveFastGradient as AdaptiveFastGradient
+from .optimizers.automatic import Automatic as Automatic
 from .optimizers.base import Optimizer as Optimizer
 from .optimizers.blahut_arimoto import BlahutArimoto as BlahutArimoto
 from .optimizers.fast_gradient import FastGradient as FastGradient

@@ -13,8 +13,8 @@ from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted
+from channelkit.optimizers.automatic import Automatic
 from channelkit.optimizers.base import Optimizer
-from channelkit.optimizers.interior_point import InteriorPoint
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.proof.witness import Witness
 from channelkit.result import Result, Stop
@@ -29,7 +29,7 @@ Constraints = Iterable[AverageCost] | AverageCost | None
 
 _ADVICE = {
     Stop.TIME: "Raise max_seconds or tol",
-    Stop.OPTIMIZER: "Raise its max_iterations or tol; InteriorPoint gives the narrowest intervals",
+    Stop.OPTIMIZER: "Raise its max_iterations or tol; the default optimizer goes furthest",
     Stop.PRECISION: "Raise tol, or pass the result to ck.certify for more digits",
     Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
     Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
@@ -56,7 +56,7 @@ class Solver:
         truncator: Keeps finitely many outputs; :class:`LumpedTail` by default.
         quadrature: Keeps finitely many inputs; :class:`AdaptiveSupport` by default.
         smoother: Given to the optimizer, which must be one that takes a smoother.
-        optimizer: Solves the finite problem; :class:`InteriorPoint` by default.
+        optimizer: Solves the finite problem; :class:`Automatic` by default.
 
     A matrix is finite already, so it needs neither of the first two.
 
@@ -70,7 +70,7 @@ class Solver:
     truncator: Truncator = _strategy(Truncator, LumpedTail())
     quadrature: InputQuadrature = _strategy(InputQuadrature, AdaptiveSupport())
     smoother: Smoother | None = _strategy(Smoother, None)
-    optimizer: Optimizer = _strategy(Optimizer, InteriorPoint())
+    optimizer: Optimizer = _strategy(Optimizer, Automatic())
 
     def __attrs_post_init__(self) -> None:
         self._composed()  # A smoother that the optimizer cannot use is an error now, not later.

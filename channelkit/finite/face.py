@@ -19,7 +19,7 @@ class _Subset:
         self.whole, self.index = rows, index
         self.shape = len(index), rows.shape[1]
         self.neg_entropy = rows.neg_entropy[index]
-        self.least, self.sum_range = rows.least, rows.sum_range
+        self.size, self.least, self.sum_range = rows.size, rows.least, rows.sum_range
 
     def dot(self, values: Vector) -> Vector:
         return self.whole.dot(values)[self.index]

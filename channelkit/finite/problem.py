@@ -40,6 +40,11 @@ class FiniteProblem:
         return self._rows.shape
 
     @property
+    def size(self) -> int:
+        """The number of entries that a product with ``W`` reads: all, unless it is sparse."""
+        return self._rows.size
+
+    @property
     def weights(self) -> Vector:
         n = self.shape[0]
         return np.full(n, 1 / n) if self._weights is None else self._weights.copy()

@@ -15,6 +15,7 @@ import numpy as np
 
 from channelkit.channels.rows import TINY, Vector, greatest, smallest
 from channelkit.common.threads import one_thread
+from channelkit.optimizers.conjugate import ConjugateGradients
 from channelkit.optimizers.newton_system import factor
 
 _AS_THEY_ARE = contextlib.nullcontext()
@@ -23,19 +24,29 @@ _AS_THEY_ARE = contextlib.nullcontext()
 class CentralPath:
     """The iterate. ``primal`` holds ``p`` and then ``s``; ``dual`` holds ``z`` and then ``mu``.
 
+    Args:
+        expected: See :class:`ConjugateGradients`. With ``None`` every system is factored.
+
     Attributes:
         gap: An estimate of the gap among these rows.
         value: An estimate of the information of ``p``.
     """
 
     def __init__(
-        self, rows: Any, neg_entropy: Vector, excess: Any, primal: Vector, dual: Vector
+        self,
+        rows: Any,
+        neg_entropy: Vector,
+        excess: Any,
+        primal: Vector,
+        dual: Vector,
+        expected: int | None,
     ) -> None:
         self.rows, self.neg_entropy, self.excess = rows, neg_entropy, excess
         self.primal, self.dual = primal, dual
         self.n = len(neg_entropy)
         work = min(rows.shape) ** 2 * max(rows.shape)
         self._limits_threads = 2**15 < work < 2**31
+        self.conjugate = None if expected is None else ConjugateGradients(rows, expected)
         self._ones = np.ones(self.n)
         self._measure()
 
@@ -65,10 +76,16 @@ class CentralPath:
         z, products = dual[:n], primal * dual
         total = float(primal.dot(dual))
         residual = self.scores - p.dot(self.scores + z)
-        solve = factor(self.rows, self.output, z / p)
+        if self.conjugate is None:
+            solve = factor(self.rows, self.output, z / p)
+        else:
+            # A residual ends up in a score, which must keep its slack or stay within the gap.
+            accuracy = 0.3 * z + 0.1 * max(self.gap, least_gap)
+            solve = self.conjugate.solver(self.output, z / p, accuracy)
         if len(self.mu):
-            pushes = np.array([solve(row) for row in self.excess])
-            coupling = pushes @ self.excess.T
+            move = min(1.0, 10 * max(self.gap, least_gap))  # About as far as a price will move.
+            pushes = np.array([solve(move * row) for row in self.excess]) / move
+            coupling = self.excess @ pushes.T
             coupling += np.diag(primal[n:] / self.mu + 1e-14 * np.diag(coupling))
 
         def relative_changes(aim: Any) -> tuple[Vector, Vector]:

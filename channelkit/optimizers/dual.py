@@ -24,7 +24,7 @@ class _Perturbed:
         from scipy import sparse
 
         self._problem, self._epsilon, self.shape = problem, epsilon, problem.shape
-        n, m = self.shape
+        (n, m), self.size = self.shape, problem.size
         patterns, least = [], epsilon
         step = max(1, 2**22 // m)
         for start in range(0, n, step):

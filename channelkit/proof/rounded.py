@@ -17,9 +17,9 @@ from channelkit.proof.costs import UNIT_ROUNDOFF, CostTable, valid_masses
 ASSUMPTION = "Float64 follows the standard rounding model, with log within 4 ulp."
 
 # Covers the terms of second order in u, and the rounding of the allowance itself.
-_SAFETY = 1.01 * UNIT_ROUNDOFF
+SAFETY = 1.01 * UNIT_ROUNDOFF
 # Covers underflow, and TINY standing in for smaller entries, at row sums down to 1e-100.
-_UNDERFLOW = 1e-150
+UNDERFLOW = 1e-150
 
 
 class MatrixChecker:
@@ -31,7 +31,7 @@ class MatrixChecker:
         entropy = max(-smallest(rows.neg_entropy), 0.0)
         # A row's neg_entropy is sum(w log w) / S - log S. The terms of that sum have a size of at
         # most S (entropy + log_sum), and S is off by depth u. Entries may be one rounding off.
-        self._entropy_error = (2 * rows.depth + 24) * (entropy + 2 * log_sum + 1) * _SAFETY
+        self._entropy_error = (2 * rows.depth + 24) * (entropy + 2 * log_sum + 1) * SAFETY
         self.resolution = 4 * self._entropy_error
         """About the narrowest interval that the allowances leave room for."""
 
@@ -50,7 +50,7 @@ class MatrixChecker:
         noise_entropy = -_sum(masses * rows.neg_entropy[index])
         # Each output is off by a factor 1 + e, which moves r log r by at most e (r |log r| + r).
         error = (depth + rows.depth + 24) * (abs(output_entropy) + 1) + 8 * abs(noise_entropy)
-        allowance = error * _SAFETY + self._entropy_error + _UNDERFLOW
+        allowance = error * SAFETY + self._entropy_error + UNDERFLOW
         return _or(output_entropy - noise_entropy - allowance, -math.inf), output
 
     def upper(self, q: Vector, multipliers: Vector) -> float:
@@ -59,19 +59,19 @@ class MatrixChecker:
         if not (smallest(q) > 0 and greatest(q) <= 1):
             return math.inf
         # No term of this product is negative, so its error is relative.
-        scores = rows.dot(np.log(q) * -(1 + (2 * rows.depth + 20) * _SAFETY))
+        scores = rows.dot(np.log(q) * -(1 + (2 * rows.depth + 20) * SAFETY))
         scores += rows.neg_entropy
         if len(self._costs):
             if not valid_masses(multipliers, positive=False):
                 return math.inf
             excess = self._costs.excess
             with np.errstate(over="ignore", invalid="ignore"):
-                error = (len(excess) + 8) * _SAFETY * (multipliers @ np.abs(excess))
+                error = (len(excess) + 8) * SAFETY * (multipliers @ np.abs(excess))
                 scores -= multipliers @ excess - error - float(multipliers.sum()) * 1e-320
         top, log_mass = greatest(scores), math.log(_sum(q))
         # The last few additions are off by u times their results, and x + u |x| rises with x.
-        rounding = (8 * abs(top) + 12 * abs(log_mass) + 4) * _SAFETY
-        return _or(top + log_mass + (rounding + self._entropy_error + _UNDERFLOW), math.inf)
+        rounding = (8 * abs(top) + 12 * abs(log_mass) + 4) * SAFETY
+        return _or(top + log_mass + (rounding + self._entropy_error + UNDERFLOW), math.inf)
 
 
 def _sum(terms: Vector) -> float:

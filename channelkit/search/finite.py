@@ -43,6 +43,10 @@ class FiniteSearch:
         self._checker = MatrixChecker(rows, costs)
         self._whole = FiniteProblem(rows, costs.excess, weights, _hint(start, rows, costs))
         self._face = Face(self._whole)
+        # The unchecked proposal with the least estimate. After a change of method it may be far
+        # better than the latest one.
+        self._promised = math.inf
+        self._postponed: tuple[Proposal, float] | None = None
 
     def iterate(
         self, optimizer: Optimizer, tol: float, deadline: Deadline, check_all: bool
@@ -51,24 +55,22 @@ class FiniteSearch:
 
         A check costs about as much as an iteration, so checks thin out as the run goes on.
         """
-        due, worthwhile, unchecked = 1.0, math.inf, None
+        due, unchecked = 1.0, None
         for count, proposal in enumerate(optimizer.iterate(self._face.problem, tol), start=1):
             if not isinstance(proposal, Proposal):
                 raise ChannelError(
                     f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects."
                 )
             late, estimate = deadline.passed, proposal.gap
-            if estimate is None:
-                wanted = count >= due
-            else:
-                wanted = estimate <= max(tol, worthwhile) or count >= due + 30
-            if not (wanted or late or check_all):
+            hopeful = estimate is not None and estimate <= max(tol, self._checker.resolution)
+            if not (count >= due or hopeful or late or check_all):
                 unchecked = proposal
+                if estimate is not None and estimate < self._promised:
+                    self._promised, self._postponed = estimate, (proposal, tol)
                 yield False
                 continue
             self._check(proposal, tol)
-            due, unchecked = count * 1.05, None
-            worthwhile = 0 if estimate is None else min(estimate, 1.0) / 3e4
+            due, unchecked = count * 1.05 if estimate is None else count * 1.5 + 14, None
             yield True
             if optimizer.stops_on_gap and self.best.gap <= tol:
                 self.stop = Stop.CONVERGED
@@ -107,7 +109,10 @@ class FiniteSearch:
         self.best.offer_lower(bound, *found, output)
 
     def finish(self) -> None:
-        """Make sure of a whole witness, and of a bound no worse than ``log M``."""
+        """Make sure of a whole witness, as good as any proposed, and no worse than ``log M``."""
+        if self._postponed is not None and self._promised < self.best.gap / 2:
+            (proposal, tol), self._postponed = self._postponed, None
+            self._check(proposal, tol)
         if not self.best.has_input:
             self._offer(self._fallback)
         M = self._whole.shape[1]

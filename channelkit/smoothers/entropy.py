@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.rows import Vector
+from channelkit.channels.rows import Vector, greatest
 from channelkit.finite.problem import FiniteProblem
 from channelkit.smoothers.base import Smoother
 
@@ -20,14 +20,14 @@ class EntropySmoother(Smoother):
     """
 
     def maximize(self, scores: Vector, weights: Vector, nu: float) -> tuple[float, Vector]:
-        top = scores.max()  # Taking it out first keeps exp from overflowing.
+        top = greatest(scores)  # Taking it out first keeps exp from overflowing.
         p = scores - top
         p /= nu
         np.exp(np.maximum(p, -600.0, out=p), out=p)  # Underflow would only be slow.
         p *= weights
         mass = p.sum()
         p /= mass
-        return float(top) + nu * math.log(mass), p
+        return top + nu * math.log(mass), p
 
     def lipschitz(self, problem: FiniteProblem, nu: float) -> float:
         return 1 / nu

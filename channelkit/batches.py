@@ -1,0 +1,169 @@
+"""The capacities of many small matrices of one shape."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from channelkit.channels.matrix import MatrixDMC, entries_of
+from channelkit.channels.table import is_sparse, sum_tolerance
+from channelkit.common.floats import default_float_errors
+from channelkit.common.options import positive_number
+from channelkit.errors import ChannelError, ConvergenceWarning
+from channelkit.optimizers.stacked import solve_stack
+from channelkit.proof.rounded import ASSUMPTION
+from channelkit.proof.stacked import Stack, StackChecker
+from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
+from channelkit.solver import DEFAULT_SOLVER, outcome_of
+
+_BLOCK = 2**17  # Entries that are worked on together.
+# With more rows, or more products in a Newton step, one matrix at a time is quicker.
+_MOST_ROWS, _MOST_PRODUCTS = 1000, 2**16
+_SHAPE = "a stack has the shape (count, inputs, outputs)"
+
+
+@attrs.frozen(eq=False, repr=False)
+class Batch:
+    """For each matrix of a stack, an interval that contains its capacity.
+
+    Attributes:
+        lower: At most each capacity.
+        upper: At least each capacity.
+        inputs: For each matrix a row: an input distribution that achieves its lower bound.
+        converged: Whether each interval is as narrow as was asked.
+        unit: ``"bits"`` or ``"nats"``, per use of the channel.
+        assumptions: What the bounds take on trust, in words.
+    """
+
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    inputs: NDArray[np.float64]
+    converged: NDArray[np.bool_]
+    unit: str
+    assumptions: tuple[str, ...] = (ASSUMPTION, "Each row is divided by its sum.")
+
+    @property
+    def gap(self) -> NDArray[np.float64]:
+        """The width of each interval."""
+        return self.upper - self.lower
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __repr__(self) -> str:
+        done = np.count_nonzero(self.converged)
+        return f"<Batch of {len(self):,} capacities in {self.unit}, {done:,} converged>"
+
+
+@default_float_errors
+def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Batch:
+    """Both bounds for each of many small matrices, far sooner than by a loop over them.
+
+    Args:
+        stack: An array or nested sequence of the shape ``(count, inputs, outputs)``. An array is
+            read a block at a time and never changed, so it may be memory-mapped.
+        tol: The width of interval to reach, in ``unit``.
+        unit: ``"bits"`` or ``"nats"``.
+
+    Raises:
+        ChannelError: A matrix is not valid. The error gives its index, before any is solved.
+
+    Warns:
+        ConvergenceWarning: Some intervals are wider than ``tol``. They still contain the capacity.
+
+    >>> import channelkit as ck
+    >>> batch = ck.capacities([[[1 - e, e, 0], [0, e, 1 - e]] for e in (0, 0.25, 0.5)])
+    >>> batch.lower.round(8).tolist(), bool(batch.converged.all())
+    ([1.0, 0.75, 0.5], True)
+    """
+    tol, unit = positive_number(tol, "tol"), checked_unit(unit)
+    matrices = _checked(stack)
+    count, n, m = matrices.shape
+    lower, upper, inputs = np.empty(count), np.empty(count), np.empty((count, n))
+    alone = np.ones(count, dtype=bool)
+    if n <= _MOST_ROWS and n * m * min(n, m) <= _MOST_PRODUCTS:
+        for place, entries in _blocks(matrices):
+            lower[place], upper[place], inputs[place], alone[place] = _together(entries, tol, unit)
+    for i in np.flatnonzero(alone):
+        result, _ = outcome_of(DEFAULT_SOLVER, matrices[i], (), tol, unit)
+        lower[i], upper[i], inputs[i] = result.lower, result.upper, result.input.probabilities
+    batch = Batch(lower, upper, inputs, upper - lower <= tol, unit)
+    if not batch.converged.all():
+        widest = int(batch.gap.argmax())
+        warnings.warn(
+            f"{count - np.count_nonzero(batch.converged):,} of the {count:,} intervals are true but"
+            f" wider than {tol:g}, up to {batch.gap[widest]:.2g} {unit} for matrix {widest}."
+            " Raise tol, or use ck.certify on single matrices for more digits.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return batch
+
+
+def _together(entries: Stack, tol: float, unit: str) -> tuple[NDArray[Any], ...]:
+    """The bounds, the inputs, and which matrices the general solver might do better on."""
+    checker, tol = StackChecker(entries), tol * NATS_PER_UNIT[unit] * 0.999
+    goal = max((tol - checker.resolution) / 2, checker.resolution / 20)
+    p, q = solve_stack(checker.rows, checker.neg_entropy, goal)
+    lower, upper = checker.lower(p), checker.upper(np.minimum(q, 1))
+    unsolved = ~(upper - lower <= max(tol, 2 * checker.resolution))
+    return *outward(lower, upper, unit), p.T, unsolved  # type: ignore[arg-type, return-value]
+
+
+def _blocks(matrices: NDArray[Any]) -> Iterator[tuple[slice, Stack]]:
+    """Each run of matrices in floats, with the axis that counts them last."""
+    count, n, m = matrices.shape
+    step = max(1, _BLOCK // (n * m))
+    for start in range(0, count, step):
+        place = slice(start, start + step)
+        yield place, np.ascontiguousarray(matrices[place].transpose(1, 2, 0), dtype=np.float64)
+
+
+def _checked(stack: Any) -> NDArray[Any]:
+    """The stack as a numeric array, in which :class:`MatrixDMC` would take every matrix."""
+    if is_sparse(stack) or isinstance(stack, Iterator):
+        raise ChannelError(f"Expected a dense array or a list: {_SHAPE}. ck.sweep takes others.")
+    if isinstance(stack, np.ma.MaskedArray) and np.ma.is_masked(stack):
+        raise ChannelError("The stack has masked entries; fill them in or remove their matrices.")
+    try:
+        matrices = np.asarray(stack)
+    except ValueError:
+        matrices = _one_by_one(stack)
+    if matrices.shape == (0,):
+        return np.empty((0, 1, 1))
+    if matrices.ndim and (matrices.dtype.kind not in "biuf" or matrices.itemsize > 8):
+        matrices = _one_by_one(stack) if matrices.ndim != 2 and len(matrices) else matrices
+    if matrices.ndim != 3 or 0 in matrices.shape[1:]:
+        advice = " For one matrix, use ck.capacity." if matrices.ndim == 2 else ""
+        raise ChannelError(f"The shape is {matrices.shape}, but {_SHAPE}.{advice}")
+    for place, entries in _blocks(matrices):
+        with np.errstate(all="ignore"):
+            misses = np.abs(entries.sum(axis=1) - 1).max(axis=0)
+        valid = (entries.min(axis=(0, 1)) >= 0) & (misses <= sum_tolerance(matrices.dtype))
+        for i in place.start + np.flatnonzero(~valid):
+            _channel(matrices[i], i)
+    return matrices
+
+
+def _one_by_one(stack: Any) -> NDArray[np.float64]:
+    """Read matrices that NumPy cannot: text, fractions, sparse ones, or shapes that differ."""
+    found: list[NDArray[np.float64]] = []
+    for i, matrix in enumerate(stack):
+        entries = entries_of(_channel(matrix, i)).rows.data
+        found.append(entries.toarray() if is_sparse(entries) else entries)
+        if found[i].shape != found[0].shape:
+            raise ChannelError(
+                f"Matrix {i} of the stack has the shape {found[i].shape}, and matrix 0 has"
+                f" {found[0].shape}. For matrices of several shapes, use ck.sweep."
+            )
+    return np.array(found)
+
+
+def _channel(matrix: Any, index: int) -> MatrixDMC:
+    try:
+        return MatrixDMC(matrix)
+    except ChannelError as error:
+        raise ChannelError(f"Matrix {index} of the stack is not valid. {error}") from None
