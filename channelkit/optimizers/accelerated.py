@@ -9,7 +9,7 @@ from channelkit.channels.rows import TINY, Vector
 from channelkit.common.options import count_field
 from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
-from channelkit.optimizers.guess import Guess, even_guess, neighbours_guess
+from channelkit.optimizers.guess import Guess, affordable, even_guess, neighbours_guess
 from channelkit.smoothers.entropy import EntropySmoother
 from channelkit.smoothers.multipliers import meet_budgets
 
@@ -56,7 +56,7 @@ class Ascent:
         self.now = self._highest = self._lowest = start
         self.gaps: list[float] = []
         # Less mass than this changes no bound, and would take long to grow back.
-        self._floor = min(tol, 1e-6) * 1e-3 * problem.weights
+        self._floor = min(tol, 1e-6) * 1e-3 * affordable(problem)
         self._length, self._run, self._lead = 1.0, 0, np.zeros(problem.shape[0])
 
     @property
@@ -70,8 +70,10 @@ class Ascent:
 
     @property
     def stalled(self) -> bool:
-        """Whether the later half of a long run has gained nothing."""
-        return self.steps > _PATIENCE and not 0 < self.gaps[-1] < self.gaps[self.steps // 2]
+        """Whether the later half of a long run has gained nothing, for want of digits."""
+        if self.steps <= _PATIENCE or self.gaps[-1] > 1e-11:
+            return False
+        return not 0 < self.gaps[-1] < self.gaps[self.steps // 2]
 
     def advance(self) -> Proposal:
         """Take a step, and propose the best so far. The first call only proposes the start."""
@@ -107,6 +109,7 @@ class Ascent:
         passed = moved.dot(new.priced - new.value) < 0
         self._run = 0 if passed or self._length * bend > 0.6 * size else self._run + 1
         self._lead = logs - length * (old.scores - mu @ problem.excess if len(mu) else old.scores)
+        self._lead *= p > self._floor  # What the floor holds up has no momentum.
         self.now = new
 
     def _pruned(self, allowance: float) -> Vector:

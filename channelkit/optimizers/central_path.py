@@ -16,7 +16,7 @@ import numpy as np
 from channelkit.channels.rows import TINY, Vector, greatest, smallest
 from channelkit.common.threads import one_thread
 from channelkit.optimizers.conjugate import ConjugateGradients
-from channelkit.optimizers.newton_system import factor
+from channelkit.optimizers.newton_system import Solve, factor
 
 _AS_THEY_ARE = contextlib.nullcontext()
 
@@ -83,8 +83,7 @@ class CentralPath:
             accuracy = 0.3 * z + 0.1 * max(self.gap, least_gap)
             solve = self.conjugate.solver(self.output, z / p, accuracy)
         if len(self.mu):
-            move = min(1.0, 10 * max(self.gap, least_gap))  # About as far as a price will move.
-            pushes = np.array([solve(move * row) for row in self.excess]) / move
+            pushes = self._pushes(solve, min(1.0, 10 * max(self.gap, least_gap)))
             coupling = self.excess @ pushes.T
             coupling += np.diag(primal[n:] / self.mu + 1e-14 * np.diag(coupling))
 
@@ -112,6 +111,19 @@ class CentralPath:
         keep = 1 - min(0.05, max(left, 1e-4))
         primal *= 1.0 + forward * (keep / max(keep, -smallest(forward)))
         dual *= 1.0 + backward * (keep / max(keep, -smallest(backward)))
+
+    def _pushes(self, solve: Solve, move: float) -> Any:
+        """How ``p`` answers each price, accurately enough for a price to change by ``move``."""
+        if self.conjugate is None:
+            return np.array([solve(row) for row in self.excess])
+        # Costs that depend on each other need pushes that do so exactly, or their prices would
+        # magnify the difference. So only the part of a cost that is new is solved for.
+        excess, pushes = self.excess, np.empty_like(self.excess)
+        gram = (excess * self.p) @ excess.T
+        for k, row in enumerate(excess):
+            shares = np.linalg.lstsq(gram[:k, :k], gram[k, :k], rcond=1e-10)[0]
+            pushes[k] = shares @ pushes[:k] + solve(move * (row - shares @ excess[:k])) / move
+        return pushes
 
     def pruned(self, allowance: float) -> Vector:
         """``p`` without the mass that only the barrier keeps, if that costs next to nothing."""

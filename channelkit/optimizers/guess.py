@@ -61,9 +61,17 @@ def neighbours_guess(problem: FiniteProblem) -> Guess | None:
     if (start := problem.start) is None:
         return None
     mu = np.zeros(len(problem.excess)) if start.multipliers is None else start.multipliers
-    p = start.p + _TRACE * problem.weights
+    p = start.p + _TRACE * affordable(problem)
     guess = _within_budgets(problem, p / p.sum(), mu)
     return guess if guess.gap < _NEAR * min(guess.value, 1.0) else None
+
+
+def affordable(problem: FiniteProblem) -> Vector:
+    """The quadrature's weights, each cut so far that it cannot swamp a budget."""
+    if not len(problem.excess):
+        return problem.weights
+    room = np.maximum(-problem.excess.min(axis=1, keepdims=True), 1e-100)
+    return problem.weights / (1 + np.maximum(problem.excess / room, 0).sum(axis=0))
 
 
 def _within_budgets(problem: FiniteProblem, p: Vector, mu: Vector) -> Guess:
