@@ -1,9 +1,12 @@
 """Many capacities at once, in this process or on any executor."""
 
 import collections
+import functools
 import itertools
+import threading
+import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
@@ -22,6 +25,7 @@ Job = tuple[Any, tuple[AverageCost, ...]]
 Outcome = tuple[Result, str | None]
 
 _MOST_PENDING = 1024
+_WORKER = threading.local()
 
 
 @attrs.frozen
@@ -65,7 +69,8 @@ def sweep(
             ``client.get_executor()``. By default the work is done here, as results are asked for.
         solver: The strategies to use.
 
-    The other keywords are those of :func:`capacity`, and apply to each channel.
+    The other keywords are those of :func:`capacity`, and apply to each channel. A channel
+    starts from the answer to one shortly before it, if that is close to its own.
 
     Warns:
         ConvergenceWarning: For each channel that failed or did not converge.
@@ -114,8 +119,26 @@ def capacity_cost_curve(
     return run_jobs(jobs, executor, solver, options)
 
 
-def _solve(solver: Solver, job: Job, options: tuple[Any, ...]) -> Outcome:
-    return outcome_of(solver, *job, *options)
+@attrs.define
+class _Chain:
+    """Solves jobs of one sweep in turn, and offers each the answer before it as a start."""
+
+    name: str
+    last: Result | None = None
+
+    def solve(self, solver: Solver, options: tuple[Any, ...], job: Job) -> Outcome:
+        self.last, warning = outcome_of(solver, *job, *options, start=self.last)
+        return self.last, warning
+
+
+def _solve_on_worker(name: str, solver: Solver, options: tuple[Any, ...], job: Job) -> Outcome:
+    """Jobs go out in order, so the one that a worker had last is among the nearest that are done.
+
+    Starting from it makes no job wait for another, and sends nothing more to the workers.
+    """
+    if not hasattr(_WORKER, "chain") or _WORKER.chain.name != name:
+        _WORKER.chain = _Chain(name)
+    return _WORKER.chain.solve(solver, options, job)
 
 
 def run_jobs(
@@ -123,11 +146,13 @@ def run_jobs(
 ) -> Iterator[Result | Failure]:
     """Keep the executor fed, and hand on the outcomes in order. Warnings are raised here."""
     pending: collections.deque[Future[Outcome]] = collections.deque()
-    remaining = iter(jobs)
+    remaining, name = iter(jobs), uuid.uuid4().hex
+    solve = _Chain(name).solve if executor is None else functools.partial(_solve_on_worker, name)
+    solve = functools.partial(solve, solver or DEFAULT_SOLVER, options)
     try:
         for index in itertools.count():
             while len(pending) < (_MOST_PENDING if executor else 1):
-                future = _submit(executor, solver or DEFAULT_SOLVER, remaining, options)
+                future = _submit(executor, solve, remaining)
                 if future is None:
                     break
                 pending.append(future)
@@ -148,7 +173,7 @@ def run_jobs(
 
 
 def _submit(
-    executor: Executor | None, solver: Solver, jobs: Iterator[Job], options: tuple[Any, ...]
+    executor: Executor | None, solve: Callable[[Job], Outcome], jobs: Iterator[Job]
 ) -> Future[Outcome] | None:
     """Start the next job, if there is one. An error in making it is that job's outcome."""
     future: Future[Outcome] = Future()
@@ -156,8 +181,8 @@ def _submit(
         if (job := next(jobs, None)) is None:
             return None
         if executor is not None:
-            return executor.submit(_solve, solver, job, options)
-        future.set_result(_solve(solver, job, options))
+            return executor.submit(solve, job)
+        future.set_result(solve(job))
     except Exception as error:
         future.set_exception(error)
     return future

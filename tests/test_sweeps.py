@@ -1,14 +1,22 @@
 """Sweeps, on every kind of executor, and their pictures."""
 
+import math
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import contains, h2, quietly
+from helpers import contains, h2, quietly, random_matrix
 from matplotlib.figure import Figure
 
 import channelkit as ck
+from channelkit import sweeps
+from channelkit.channels.rows import DenseRows
+from channelkit.common.deadline import Deadline
+from channelkit.finite.feasible import cheapest
+from channelkit.proof.costs import CostTable
+from channelkit.search.finite import FiniteSearch
+from channelkit.search.run import Best
 
 CHANNELS = [ck.PoissonChannel(10, 1), [[0.9, 0.1], [0.2, 0.8]], [[0.5, 0.4]], ck.BinomialChannel(3)]
 OPTIONS = {"constraints": [ck.AverageCost.mean(0.4)], "unit": "nats", "tol": 1e-8}
@@ -22,6 +30,11 @@ def check(executor):
     assert isinstance(failure.error, ck.ChannelError)
     serial = [ck.capacity(channel, **OPTIONS) for channel in CHANNELS[:2] + CHANNELS[3:]]
     assert [(r.lower, r.upper) for r in outcomes] == [(r.lower, r.upper) for r in serial]
+    # Close neighbours, each of which may start from another's answer.
+    budgets = np.linspace(0.1, 0.11, 12)
+    curve = ck.capacity_cost_curve(np.eye(2), [0, 1], budgets, executor)
+    for result, budget in zip(curve, budgets, strict=True):
+        assert result.converged and contains(result, h2(budget), 1e-15)
 
 
 def test_serial():
@@ -51,6 +64,60 @@ def test_a_local_dask_cluster():
         Client(cluster) as client,
     ):
         check(client.get_executor())
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+def test_a_job_is_offered_the_last_answer_of_its_own_sweep(threaded, monkeypatch):
+    starts = []
+
+    def watched(*arguments, start, solve=sweeps.outcome_of):
+        starts.append(start)
+        return solve(*arguments, start=start)
+
+    monkeypatch.setattr(sweeps, "outcome_of", watched)
+    with ThreadPoolExecutor(1) as pool:
+        executor = pool if threaded else None
+        first, _, third = quietly(list, ck.sweep([np.eye(2), [[2]], np.eye(3)], executor))
+        list(ck.sweep([np.eye(3)], executor))
+    assert starts == [None, first, first, None]
+    assert contains(third, math.log2(3), 1e-15)
+
+
+def steps_from(start, W, optimizer):
+    costs, best = CostTable([], [], len(W)), Best()
+    search = FiniteSearch(DenseRows(W), costs, cheapest(costs).input, best, start=start)
+    steps = len(list(search.iterate(optimizer, 1e-9, Deadline(), False)))
+    assert best.gap <= 1e-9
+    return steps
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "W"),
+    [
+        (ck.Automatic(), random_matrix(30, 30)),
+        (ck.Automatic(), random_matrix(500, 500)),
+        (ck.InteriorPoint(), random_matrix(2000, 40)),
+        (ck.AcceleratedBlahutArimoto(), 0.6 * random_matrix(100, 100) + 0.4 * np.eye(100)),
+    ],
+)
+def test_a_close_neighbour_saves_steps(optimizer, W):
+    start = ck.capacity(0.9999 * W + 0.0001 * random_matrix(*W.shape, seed=1)).witness
+    assert steps_from(start, W, optimizer) <= 0.75 * steps_from(None, W, optimizer)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        (random_matrix(200, 20, seed=1),),
+        (random_matrix(2000, 20),),
+        (random_matrix(200, 21),),
+        (random_matrix(200, 20), ck.AverageCost.mean(50)),
+        (ck.BinomialChannel(19),),
+    ],
+)
+def test_a_stranger_costs_no_steps(other):
+    W, start = random_matrix(200, 20), ck.capacity(*other).witness
+    assert steps_from(start, W, ck.Automatic()) == steps_from(None, W, ck.Automatic())
 
 
 def test_a_channel_that_cannot_be_made():

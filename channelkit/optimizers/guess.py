@@ -11,7 +11,7 @@ from channelkit.smoothers.multipliers import meet_budgets
 
 _TILT = EntropySmoother()
 _TRACE = 1e-6  # Mass that lets the inputs which a neighbour left out come back.
-_NEAR = 0.25
+_NEAR = 0.1  # A start with a wider gap than this share of the information saves nothing.
 
 
 class Guess(NamedTuple):
