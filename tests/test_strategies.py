@@ -21,7 +21,10 @@ SOLVERS = {
     )
     for optimizer in (ck.FastGradient(), ck.AdaptiveFastGradient())
     for smoother in SMOOTHERS
-} | {"BlahutArimoto": ck.Solver(optimizer=ck.BlahutArimoto()), "InteriorPoint": ck.Solver()}
+} | {
+    kind.__name__: ck.Solver(optimizer=kind())
+    for kind in (ck.BlahutArimoto, ck.AcceleratedBlahutArimoto, ck.InteriorPoint, ck.Automatic)
+}
 
 DENSE = random_matrix(40, 6)
 COSTS = [ck.AverageCost(cost, 0.3) for cost in np.random.default_rng(1).random((2, 40))]
