@@ -3,6 +3,7 @@
 import multiprocessing
 import statistics
 import time
+import tracemalloc
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ def random_matrix(n, m, seed=0):
     return W
 
 
+def stored_bytes(W):
+    return W.nbytes if isinstance(W, np.ndarray) else W.data.nbytes + W.indices.nbytes
+
+
 def peak_megabytes():
     """The most resident memory that this process has held, or NaN where that is not known."""
     status = Path("/proc/self/status")
@@ -36,6 +41,15 @@ def timed(work, budget=1.0):
         value = work()
         times.append(time.perf_counter() - start)
     return statistics.median(times), value
+
+
+def allocation(work):
+    """The most bytes that the work holds at once. Tracing is slow, so this is a run of its own."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def _child(pipe, prepare, arguments):

@@ -4,6 +4,7 @@ import math
 import warnings
 
 import numpy as np
+from blahut import beside
 from harness import Measure, duration, measure, random_matrix
 from scipy import stats
 
@@ -43,6 +44,9 @@ def qif(W):
     return qif.measure.shannon.add_capacity(np.asfortranarray(W), md=1e-6)[0]
 
 
+PEERS = {peer.__name__: peer for peer in (cvxpy, dit, komm, qif)}
+
+
 def one_pass(W):
     """No solver: the yardstick of reading the matrix once."""
     (W * np.log(W)).sum(1)
@@ -68,12 +72,12 @@ def prepare(solver, make, arguments):
     return lambda: solver(W)
 
 
-def compare(title, make, arguments, solvers, cap):
+def compare(title, make, arguments, solvers, options):
     print(f"\n{title}")
     truth = ck.capacity(make(*arguments), tol=1e-10)  # Errors are measured to about this.
     ours = None
     for solver in solvers:
-        found = measure(prepare, solver, make, arguments, cap=cap)
+        found = measure(prepare, solver, make, arguments, cap=options.cap)
         if not isinstance(found, Measure):
             print(f"  {solver.__name__:11}{found:>10}", flush=True)
             continue
@@ -84,11 +88,13 @@ def compare(title, make, arguments, solvers, cap):
             error = max(truth.upper - found.value, found.value - truth.lower)
             line += f"   error {error:.0e}"
         print(line, flush=True)
+    if ours:
+        print(" ", beside(make(*arguments), 1e-9, ours, options.patience), flush=True)
 
 
 def run(options):
     print("Median time, that time over channelkit's, peak memory of the process, error in bits.")
-    solvers = [channelkit, cvxpy, dit, komm, qif]
+    solvers = [channelkit, *(PEERS[name] for name in options.peers)]
     for shape in [(10_000, 100), (1000, 1000), (64, 64), (4, 4)]:
         for seed in range(options.seeds):
             chosen = solvers + [one_pass] * (shape == (10_000, 100))
@@ -97,14 +103,14 @@ def run(options):
                 random_matrix,
                 (*shape, seed),
                 chosen,
-                options.cap,
+                options,
             )
     compare(
         "Poisson at 14 dB on a 500 x 80 grid, and the continuous channel",
         poisson_grid,
         (),
         [*solvers, continuous],
-        options.cap,
+        options,
     )
     if options.nicta:
-        compare("NICTA counts", nicta, (options.nicta,), solvers, options.cap)
+        compare("NICTA counts", nicta, (options.nicta,), solvers, options)

@@ -1,12 +1,11 @@
-"""The benchmarks that have no peer: strategies, large peaks, certificates, scale and reading."""
+"""Strategies, high peaks, certificates, scale and reading."""
 
 import tempfile
-import tracemalloc
 from pathlib import Path
 
-import numpy as np
-from harness import Measure, duration, measure, random_matrix, timed
-from scipy import sparse
+import matrices
+from blahut import beside
+from harness import Measure, allocation, duration, measure, random_matrix, timed
 
 import channelkit as ck
 
@@ -24,32 +23,53 @@ def strategies(options):
         ck.FastGradient(),
         ck.AdaptiveFastGradient(),
         ck.BlahutArimoto(),
+        ck.AcceleratedBlahutArimoto(),
         ck.InteriorPoint(),
+        ck.Automatic(),
     ):
         solver = ck.Solver(optimizer=optimizer)
         seconds, result = timed(lambda solver=solver: solver.solve(W, tol=1e-3))
         print(
-            f"  {type(optimizer).__name__:22}{duration(seconds):>10}"
+            f"  {type(optimizer).__name__:26}{duration(seconds):>10}"
             f"{result.iterations:>9,} iterations, gap {result.gap:.1e}",
             flush=True,
         )
+    print("  plain", beside(W, 1e-3, seconds, options.patience))
 
 
-def _poisson(db):
+def _law(family, arguments, tol=1e-9, digits=None):
     ck.capacity(ck.PoissonChannel(1, 1))
 
     def work():
-        result = ck.capacity(ck.PoissonChannel(10 ** (db / 10), 1))
+        result = ck.capacity(getattr(ck, family)(**arguments), tol=tol)
+        if digits:
+            ck.certify(result, digits)
         return f"gap {result.gap:.0e}, {len(result.input.points)} points"
 
     return work
 
 
+def _photons(db):
+    return "PoissonChannel", {"peak": 10 ** (db / 10), "dark_current": 1}
+
+
 def poisson(options):
     print("\nPoisson channel with dark current 1")
     for db in (14, 20, 25, 30):
-        found = measure(_poisson, db, cap=options.cap)
+        found = measure(_law, *_photons(db), cap=options.cap)
         print(f"  {db} dB:", _summary(found), flush=True)
+
+
+def peaks(options):
+    print("\nHigh peaks")
+    for title, arguments in {
+        "Poisson at 30 dB, certified to 30 digits": (*_photons(30), 1e-9, 30),
+        "Poisson at 40 dB, to 1e-6": (*_photons(40), 1e-6),
+        "binomial, n = 1,000": ("BinomialChannel", {"n": 1000}),
+        "Gaussian, peak 30": ("AWGNChannel", {"sigma": 1, "peak": 30}),
+    }.items():
+        found = measure(_law, *arguments, cap=4 * options.cap)
+        print(f"  {title}:", _summary(found), flush=True)
 
 
 def certificates(options):
@@ -68,28 +88,20 @@ def certificates(options):
             )
 
 
-def _traced(title, work, size):
-    """Time the work, and then run it again to trace what it allocates."""
-    seconds, result = timed(work, budget=2)
-    tracemalloc.start()
-    work()
-    allocated = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+def _traced(title, W, patience):
+    seconds, result = timed(lambda: ck.capacity(W), budget=2)
+    allocated = allocation(lambda: ck.capacity(W))
     print(
         f"  {title}: {duration(seconds)}, gap {result.gap:.0e},"
-        f" {allocated / 1e6:.0f} MB allocated, {allocated / size:.0%} of the matrix",
+        f" {allocated / 1e6:.0f} MB allocated, {allocated / W.nbytes:.0%} of the matrix\n"
+        f"    {beside(W, 1e-9, seconds, max(patience, 2 * seconds))}",
         flush=True,
     )
     return seconds
 
 
-def _banded(n=100_000, m=5000, reach=20):
-    """A Gaussian blur that moves one output for every 20 inputs."""
-    centres = np.linspace(reach, m - 1 - reach, n)[:, None]
-    columns = np.round(centres).astype(np.int32) + np.arange(-reach, reach + 1, dtype=np.int32)
-    values = np.exp(-(((columns - centres) / (reach / 4)) ** 2) / 2)
-    values /= values.sum(axis=1, keepdims=True)
-    W = sparse.csr_array((values.ravel(), columns.ravel(), np.arange(n + 1) * columns.shape[1]))
+def _banded():
+    W = matrices.banded()
     return lambda: f"gap {ck.capacity(W, tol=1e-6).gap:.0e}"
 
 
@@ -97,18 +109,15 @@ def scale(options):
     print("\nScale")
     found = measure(_banded, cap=options.cap)
     print("  banded 100,000 x 5,000:", _summary(found))
-    times = []
-    for n in (100_000, 1_000_000):
-        W = random_matrix(n, 100)
-        times.append(_traced(f"{n:,} x 100", lambda W=W: ck.capacity(W), W.nbytes))
+    if isinstance(found, Measure):
+        print("   ", beside(matrices.banded(), 1e-6, found.seconds, options.patience))
+    times = [
+        _traced(f"{n:,} x 100", random_matrix(n, 100), options.patience)
+        for n in (100_000, 1_000_000)
+    ]
     print(f"  ten times the rows take {times[1] / times[0]:.1f} times as long")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "W.npy")
-        W = np.lib.format.open_memmap(path, "w+", shape=(2_500_000, 100))
-        for block in range(25):
-            W[block * 100_000 : (block + 1) * 100_000] = random_matrix(100_000, 100, block)
-        W.flush()
-        _traced("2 GB memory-mapped", lambda: ck.capacity(np.load(path, mmap_mode="r")), W.nbytes)
+        _traced("2 GB memory-mapped", matrices.on_disk(Path(folder, "W.npy")), options.patience)
 
 
 def reading(options):
