@@ -44,7 +44,7 @@ def timed(work, budget=1.0):
 
 
 def allocation(work):
-    """The most bytes that the work holds at once. Tracing is slow, so this is a run of its own."""
+    """The most bytes that the work holds at once. Tracing slows down small steps."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]

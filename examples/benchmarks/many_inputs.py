@@ -1,5 +1,6 @@
 """Channels on which most inputs carry mass, beside plain Blahut-Arimoto. All is on one thread."""
 
+import functools
 import warnings
 
 import matrices
@@ -68,8 +69,13 @@ def _long_deletion(peer, cap):
     W = matrices.deletion(16)
 
     def work():
-        found = blahut_arimoto(W, seconds=cap) if peer else ck.capacity(W)
-        return f"{found.lower:.8f} bits, gap {found.gap:.0e}, matrix {stored_bytes(W) / 1e6:.0f} MB"
+        found = []  # Building the matrix takes more memory than solving it, so trace the solver.
+        solve = functools.partial(blahut_arimoto, seconds=cap) if peer else ck.capacity
+        allocated = allocation(lambda: found.append(solve(W)))
+        return (
+            f"{found[0].lower:.8f} bits, gap {found[0].gap:.0e},"
+            f" {allocated / 1e6:,.0f} MB allocated, {stored_bytes(W) / 1e6:,.0f} MB stored"
+        )
 
     return work
 
@@ -79,7 +85,7 @@ def deletion(options):
     for name, peer in (("channelkit", False), ("Blahut-Arimoto", True)):
         found = measure(_long_deletion, peer, options.cap, cap=10 * options.cap)
         if isinstance(found, Measure):
-            found = f"{duration(found.seconds)}, {found.value}, process {found.megabytes:.0f} MB"
+            found = f"{duration(found.seconds)}, {found.value}"
         print(f"  {name}: {found}", flush=True)
 
 
