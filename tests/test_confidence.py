@@ -15,7 +15,7 @@ import channelkit as ck
 from channelkit.estimation import betting, binary, upper
 from channelkit.estimation.tally import Tally
 
-STUDY = runpy.run_path(str(ROOT / "examples" / "benchmarks" / "coverage.py"))
+STUDY = runpy.run_path(str(ROOT / "examples" / "benchmarks" / "misses.py"))
 CASES = STUDY["cases"]()
 
 
