@@ -6,7 +6,7 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import ROOT, matrices
+from helpers import ROOT, h2, matrices
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
@@ -86,6 +86,20 @@ def test_no_bet_gains_on_average(W, seed, doubt, risk):
     assert mean <= 1 + 1e-9
 
 
+def test_the_best_bet_breaks_even():
+    W, half = np.array([[0.9, 0.1], [0.1, 0.9]]), np.full(2, 0.5)
+    capacity, mean = (1 - h2(0.1)) * math.log(2), 0
+    bet = betting.Bet(half, 1e-9, np.full(2, capacity), 0.08)
+
+    def decoder(y):
+        return betting.Likelihoods.of(W, y[:, 0].astype(int))
+
+    for first, second in itertools.product(range(2), repeat=2):
+        won = betting.settle(bet, decoder, tally_of(np.eye(2)[[first, second]]), lines=2)
+        mean += W[0, first] * W[1, second] * math.exp(won.gain - won.stake * capacity)
+    assert mean == pytest.approx(1, abs=1e-9)
+
+
 def test_the_lower_bound_is_where_the_wealth_reaches_its_goal():
     rounds = [betting.Winnings(3, 10), betting.Winnings(20, 30)]
     c = betting.lower_bound(rounds, [0.75, 0.25], 0.025)
@@ -122,9 +136,9 @@ def test_binomial_bounds_miss_no_more_than_they_may(monkeypatch):
 
 
 def test_binomial_bounds_allow_for_a_third_output():
-    counts = np.array([[7000, 0, 3000], [0, 7000, 3000]])
+    counts = np.array([[5000, 2000, 3000, 0], [2000, 5000, 0, 3000]])
     lower, top = binary.binary_bounds(tally_of(counts), np.array([[0.0], [1.0]]), 0.025)
-    assert 0.3 < lower < 0.7 * math.log(2) < top
+    assert 0 < lower < (1 - 0.7 * h2(2 / 7)) * math.log(2) < top < 0.3
 
 
 @pytest.mark.parametrize("name", list(CASES))

@@ -161,10 +161,9 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     if settings.bins is not None:
         data, note = binned(data, settings.bins, rng)
         assumptions.append(note)
-    if data.real:
-        assumptions.append(_TRIVIAL)
-    else:
-        data = attrs.evolve(data, tally=data.tally.merged(), in_order=False)
+    assumptions += [_TRIVIAL] if data.real else []
+    tally = data.tally.by_output() if data.real else data.tally.merged()
+    data = attrs.evolve(data, tally=tally, in_order=False)
     classifier = None
     if settings.decoder is not None:
         classifier = Classifier(settings.decoder, data.input_labels, inputs)

@@ -63,10 +63,8 @@ def _series(data: Measurements) -> Iterator[tuple[str, Vector]]:
         if column.kind is Kind.LABELS:
             codes = values.astype(np.intp)
             for seed in range(2):
-                yield (
-                    column.name,
-                    np.random.default_rng(seed).permutation(codes.max() + 1)[codes] * 1.0,
-                )
+                coding = np.random.default_rng(seed).permutation(codes.max() + 1).astype(float)
+                yield column.name, coding[codes]
             continue
         distinct, ranks = ranked(values, tally.counts)
         knots = np.unique(np.searchsorted(ranks[:-1], np.linspace(0, 1, _KNOTS)))

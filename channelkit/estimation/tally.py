@@ -78,6 +78,10 @@ class Tally:
         counts = np.bincount(self.x * size + cells, self.counts, self.inputs * size)
         return counts.reshape(-1, size).astype(float, copy=False)
 
+    def by_output(self) -> Self:
+        """The lines in the order of their first column, in which bins are found much faster."""
+        return self.lines(np.argsort(self.y[:, 0]))
+
     def merged(self) -> Self:
         """One line for each distinct pair, with equal outputs together. Outputs must be whole."""
         codes, size = _distinct(self.y)
