@@ -127,7 +127,10 @@ class _Chain:
     last: Result | None = None
 
     def solve(self, solver: Solver, options: tuple[Any, ...], job: Job) -> Outcome:
-        self.last, warning = outcome_of(solver, *job, *options, start=self.last)
+        tol, unit, max_seconds, callback = options
+        self.last, warning = outcome_of(
+            solver, *job, tol, unit, max_seconds, callback, start=self.last
+        )
         return self.last, warning
 
 

@@ -225,6 +225,7 @@ def test_a_band_is_found_behind_a_shuffle_and_a_full_column():
     W = sparse.hstack([band, np.full((n, 1), 0.1)], format="csr")
     W = W[np.random.default_rng(0).permutation(n)]
     assert work.sparse_factor(W) < 100 * work.iteration(W.shape, W.nnz)
+    assert work.sparse_factor(sparse.vstack([W, np.ones((1, n + 3))], format="csr")) == math.inf
     assert work.sparse_factor(scattered(n, n)) == math.inf
 
 

@@ -9,7 +9,7 @@ from channelkit.channels.rows import TINY, Vector
 from channelkit.common.options import count_field
 from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.base import Optimizer
-from channelkit.optimizers.guess import Guess, affordable, even_guess, neighbours_guess
+from channelkit.optimizers.guess import Guess, even_guess, neighbours_guess, trace
 from channelkit.smoothers.entropy import EntropySmoother
 from channelkit.smoothers.multipliers import meet_budgets
 
@@ -23,7 +23,7 @@ class AcceleratedBlahutArimoto(Optimizer):
     """Blahut-Arimoto with Nesterov's momentum on ``log p``, and with longer steps.
 
     A step costs two products with the matrix, as a plain one does. Its length follows the curvature
-    that the last step met, and the momentum restarts when the information falls. It suits large
+    that the last step met, and the momentum restarts when it has carried too far. It suits large
     channels on which most inputs carry mass.
 
     Args:
@@ -47,7 +47,7 @@ class Ascent:
     """The iterate, and the best of each bound that it has passed.
 
     Attributes:
-        now: The latest input that was accepted.
+        now: The latest iterate.
         gaps: After each step, the estimated gap between the best bounds so far.
     """
 
@@ -56,8 +56,10 @@ class Ascent:
         self.now = self._highest = self._lowest = start
         self.gaps: list[float] = []
         # Less mass than this changes no bound, and would take long to grow back.
-        self._floor = min(tol, 1e-6) * 1e-3 * affordable(problem)
-        self._length, self._run, self._lead = 1.0, 0, np.zeros(problem.shape[0])
+        self._floor = trace(problem, min(tol, 1e-6) / 1000)
+        self._length = 1.0  # Of a step, in plain ones.
+        self._run = 0  # Steps since the momentum restarted.
+        self._lead = np.zeros(problem.shape[0])  # How far the momentum has carried log p.
 
     @property
     def steps(self) -> int:
@@ -90,27 +92,29 @@ class Ascent:
         reach, base = length * (1 + momentum), np.maximum(old.p, self._floor)
         push = old.scores + self._lead * (momentum / reach) if momentum else old.scores
         _, p, mu = meet_budgets(_TILT, push, base, problem.excess, 1 / reach, old.mu)
-        new = Guess.of(problem, p, mu)
+        self.now = new = Guess.of(problem, p, mu)
         if new.value > self._highest.value - _NOISE:
             self._highest = new
         if new.top < self._lowest.top:
             self._lowest = new
-
-        moved, fall = new.p - old.p, old.scores - new.scores
         logs = np.log(np.maximum(p, self._floor) / base)
-        bend, size = float(moved.dot(fall)), float(moved.dot(logs))
-        fall -= fall.dot(old.p)
-        spread = float((fall * fall).dot(old.p))
-        if bend > 0 and spread > 0:
-            self._length = max(1.0, min(bend / spread, (1.5 if self.steps > 1 else 30) * length))
-        if new.value < old.value - _NOISE:
-            self._length = max(1.0, self._length / 2)
-        # Momentum does harm past the top, and where one plain step covers most of the way.
-        passed = moved.dot(new.priced - new.value) < 0
-        self._run = 0 if passed or self._length * bend > 0.6 * size else self._run + 1
         self._lead = logs - length * (old.scores - mu @ problem.excess if len(mu) else old.scores)
         self._lead *= p > self._floor  # What the floor holds up has no momentum.
-        self.now = new
+        self._adapt(old, new, logs)
+
+    def _adapt(self, old: Guess, new: Guess, logs: Vector) -> None:
+        """Set the length and the momentum from the step that changed ``log p`` by ``logs``."""
+        moved, fall = new.p - old.p, old.scores - new.scores
+        fall -= fall.dot(old.p)
+        bend, spread = float(moved.dot(fall)), float((fall * fall).dot(old.p))
+        if bend > 0 and spread > 0:  # Barzilai and Borwein's shorter step, in the metric of p.
+            growth = 1.5 if self.steps > 1 else 30
+            self._length = max(1.0, min(bend / spread, growth * self._length))
+        if new.value < old.value - _NOISE:
+            self._length = max(1.0, self._length / 2)
+        # Momentum does harm past the top, and where a step without it covers most of the way.
+        passed = moved.dot(new.priced - new.value) < 0
+        self._run = 0 if passed or self._length * bend > 0.6 * moved.dot(logs) else self._run + 1
 
     def _pruned(self, allowance: float) -> Vector:
         """The best input without the mass that is on its way out, if that costs next to nothing."""

@@ -20,9 +20,9 @@ from channelkit.optimizers.working_set import WorkingSet
 
 _SMALL = 64  # Rows on which Newton's method is over before a trial of anything else would be.
 _SHORTEST_ASCENT = 12  # Steps that even an easy problem needs.
-_WARM_UP = 8
+_WARM_UP = 8  # Steps before their rate is believed.
 _FEW = 300  # A support that is found soonest by letting a working set grow.
-_CROWDED = 2.5
+_CROWDED = 2.5  # Near copies of a row from which the masses say little about the support.
 # Conjugate gradient iterations to expect in a Newton step, on distinct and on crowded rows.
 _EASY, _HARD = 40, 400
 

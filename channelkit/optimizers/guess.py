@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from channelkit.channels.rows import Vector, greatest
 from channelkit.finite.problem import FiniteProblem
@@ -61,17 +62,21 @@ def neighbours_guess(problem: FiniteProblem) -> Guess | None:
     if (start := problem.start) is None:
         return None
     mu = np.zeros(len(problem.excess)) if start.multipliers is None else start.multipliers
-    p = start.p + _TRACE * affordable(problem)
+    p = start.p + trace(problem, _TRACE)
     guess = _within_budgets(problem, p / p.sum(), mu)
     return guess if guess.gap < _NEAR * min(guess.value, 1.0) else None
 
 
-def affordable(problem: FiniteProblem) -> Vector:
-    """The quadrature's weights, each cut so far that it cannot swamp a budget."""
-    if not len(problem.excess):
-        return problem.weights
-    room = np.maximum(-problem.excess.min(axis=1, keepdims=True), 1e-100)
-    return problem.weights / (1 + np.maximum(problem.excess / room, 0).sum(axis=0))
+def affordable(excess: NDArray[np.float64]) -> Vector:
+    """For each input a share of its mass, up to 1, that is too small to swamp a budget."""
+    room = np.maximum(-excess.min(axis=1), 1e-100 * np.abs(excess).max(axis=1) + 1e-300)
+    return 1 / (1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0))
+
+
+def trace(problem: FiniteProblem, mass: float) -> Vector:
+    """At most this much mass, spread over all inputs."""
+    spread = mass * problem.weights
+    return spread * affordable(problem.excess) if len(problem.excess) else spread
 
 
 def _within_budgets(problem: FiniteProblem, p: Vector, mu: Vector) -> Guess:

@@ -8,8 +8,8 @@ from channelkit.channels.rows import TINY
 from channelkit.finite.problem import FiniteProblem
 from channelkit.optimizers.guess import Guess
 
-_ALIKE = 0.9
-_SMALL_GRID = 2**22
+_ALIKE = 0.9  # The cosine between rows that are nearly the same.
+_SMALL_GRID = 2**22  # Entries. On a larger one a few first-order steps cost little in comparison.
 
 
 def likely_support(before: Guess, after: Guess) -> int:

@@ -69,6 +69,8 @@ def sparse_factor(rows: Any) -> float:
     # A few full rows or columns would hide a band, and elimination can leave them to the end.
     graph = sparse.block_array([[None, rows], [rows.T, None]], format="csr")
     degrees = np.diff(graph.indptr)
+    if min(degrees[:n].max(), degrees[n:].max()) ** 2.0 > _LARGEST_FACTOR:
+        return math.inf  # A long row and a long column make the system dense on either side.
     full = degrees > 20 * np.where(np.arange(n + m) < n, rows.size / n, rows.size / m) + 20
     kept = np.flatnonzero(~full & (degrees > 0))
     graph = graph[kept][:, kept]

@@ -9,7 +9,7 @@ from channelkit.channels.rows import Vector
 from channelkit.finite.feasible import cheapest
 from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.optimizers.central_path import CentralPath
-from channelkit.optimizers.guess import Guess
+from channelkit.optimizers.guess import Guess, affordable
 from channelkit.proof.costs import CostTable
 
 Index = NDArray[np.intp]
@@ -58,8 +58,8 @@ class WorkingSet:
             scores = problem.divergences(q) if guess is None else guess.priced
             index = _highest(scores, np.arange(n), _FIRST_ROWS)
             if len(problem.excess):
-                affordable = np.flatnonzero(problem.excess.max(axis=0) <= 0)
-                index = np.union1d(index, _highest(scores, affordable, _FIRST_ROWS // 2))
+                cheap = np.flatnonzero(problem.excess.max(axis=0) <= 0)
+                index = np.union1d(index, _highest(scores, cheap, _FIRST_ROWS // 2))
                 index = _with_cheapest(problem, index)
         chosen = cls(problem, index, q, expected)
         chosen.restart()
@@ -71,10 +71,9 @@ class WorkingSet:
     ) -> "WorkingSet":
         """The guess's heaviest rows and some that score well, with its masses and its gap."""
         index = np.arange(len(guess.p))
-        if len(index) > max(_ALL_ROWS, 1.2 * count):
-            rising = _highest(
-                guess.priced, np.flatnonzero(guess.priced > guess.value), _FIRST_ROWS // 2
-            )
+        if len(index) > max(_ALL_ROWS, 2 * count):
+            above = np.flatnonzero(guess.priced > guess.value)
+            rising = _highest(guess.priced, above, _FIRST_ROWS // 2)
             index = np.union1d(np.argpartition(guess.p, -count)[-count:], rising)
         index = _with_cheapest(problem, index) if len(problem.excess) else index
         chosen = cls(problem, index, guess.q, expected)
@@ -96,8 +95,7 @@ class WorkingSet:
         if K:
             # Put little mass where it is dear, and measure each cost in its own unit.
             excess = self.problem.excess[:, self.index]
-            room = np.maximum(-excess.min(axis=1), 1e-100 * np.abs(excess).max(axis=1) + 1e-300)
-            p = 1 / (1 + (np.maximum(excess, 0) / room[:, None]).sum(axis=0))
+            p = affordable(excess)
             primal[:n], primal[n:] = p / p.sum(), 1.0
             self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-300)
         self._start(primal, 0.5 / (n + K) / primal)
@@ -148,12 +146,12 @@ class WorkingSet:
         self._expected = path.conjugate.expected if path.conjugate else None
         gap, size = min(self.gap, 1.0), len(self.index)
         excess = self.problem.excess[:, self.index] / self._scale[:, None]
-        affordable = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
-        primal = np.insert(path.primal, n, gap**0.25 / size * affordable[n:size])
+        share = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
+        primal = np.insert(path.primal, n, gap**0.25 / size * share[n:size])
         dual = np.insert(path.dual, n, np.zeros(len(joining)))
         # Where a product is too small, raise the smaller of its factors.
         product = 0.3 * gap / size
-        lifted = np.minimum(product / np.maximum(dual, product**0.5), affordable / size)
+        lifted = np.minimum(product / np.maximum(dual, product**0.5), share / size)
         primal = np.where(primal < dual, np.maximum(primal, lifted), primal)
         self._start(primal, np.maximum(dual, product / primal))
         if not self.path.gap < 1000:
