@@ -48,6 +48,7 @@ class Ascent:
 
     Attributes:
         now: The latest iterate.
+        length: That of the next step, in plain ones.
         gaps: After each step, the estimated gap between the best bounds so far.
     """
 
@@ -57,7 +58,7 @@ class Ascent:
         self.gaps: list[float] = []
         # Less mass than this changes no bound, and would take long to grow back.
         self._floor = trace(problem, min(tol, 1e-6) / 1000)
-        self._length = 1.0  # Of a step, in plain ones.
+        self.length = 1.0
         self._run = 0  # Steps since the momentum restarted.
         self._lead = np.zeros(problem.shape[0])  # How far the momentum has carried log p.
 
@@ -87,7 +88,7 @@ class Ascent:
         return Proposal(p, self._lowest.q, self._lowest.mu, gap)
 
     def _step(self) -> None:
-        problem, old, length = self._problem, self.now, self._length
+        problem, old, length = self._problem, self.now, self.length
         momentum = self._run / (self._run + 3)
         reach, base = length * (1 + momentum), np.maximum(old.p, self._floor)
         push = old.scores + self._lead * (momentum / reach) if momentum else old.scores
@@ -109,12 +110,12 @@ class Ascent:
         bend, spread = float(moved.dot(fall)), float((fall * fall).dot(old.p))
         if bend > 0 and spread > 0:  # Barzilai and Borwein's shorter step, in the metric of p.
             growth = 1.5 if self.steps > 1 else 30
-            self._length = max(1.0, min(bend / spread, growth * self._length))
+            self.length = max(1.0, min(bend / spread, growth * self.length))
         if new.value < old.value - _NOISE:
-            self._length = max(1.0, self._length / 2)
+            self.length = max(1.0, self.length / 2)
         # Momentum does harm past the top, and where a step without it covers most of the way.
         passed = moved.dot(new.priced - new.value) < 0
-        self._run = 0 if passed or self._length * bend > 0.6 * moved.dot(logs) else self._run + 1
+        self._run = 0 if passed or self.length * bend > 0.6 * moved.dot(logs) else self._run + 1
 
     def _pruned(self, allowance: float) -> Vector:
         """The best input without the mass that is on its way out, if that costs next to nothing."""

@@ -112,12 +112,21 @@ class _Trial:
         left = distance / rate / work.share_of_newton(distance)
         least, likely = self._newton_costs
         if left > likely:
-            return True
+            return not self._may_speed_up()
         if left < 2 * least or self._few or self._crowding < _CROWDED:
             return False
         problem = self._problem
         distinct = problem.shape[0] / self._crowding
         return left * work.ascent(problem) > work.newton(problem, distinct)
+
+    def _may_speed_up(self) -> bool:
+        """Whether the gap may be wide only because the mass is still on its way to the best rows.
+
+        Short steps mean that those rows are far apart, so that the rest will be quick.
+        """
+        ascent = self._ascent
+        early = _WARM_UP <= ascent.steps < 3 * _WARM_UP and ascent.gaps[-1] > 0.01
+        return early and ascent.length < 6 and self._crowding < _CROWDED
 
     def _working_set(self) -> WorkingSet:
         problem, best = self._problem, self._ascent.best

@@ -70,7 +70,7 @@ class FiniteSearch:
                 yield False
                 continue
             self._check(proposal, tol)
-            due, unchecked = count * 1.05 if estimate is None else count * 1.5 + 14, None
+            due, unchecked = count * 1.05 if estimate is None else count * 1.5 + 24, None
             yield True
             if optimizer.stops_on_gap and self.best.gap <= tol:
                 self.stop = Stop.CONVERGED
