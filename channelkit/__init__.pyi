@@ -1,3 +1,4 @@
+from . import distributions as distributions
 from . import math as math
 from . import plot as plot
 from . import testing as testing
@@ -8,11 +9,19 @@ from .certifying import certify as certify
 from .certifying import certify_input as certify_input
 from .channels.alphabets import FiniteSet as FiniteSet
 from .channels.alphabets import Interval as Interval
-from .channels.awgn import QuantizedAWGN as QuantizedAWGN
 from .channels.base import Channel as Channel
-from .channels.binomial import BinomialChannel as BinomialChannel
+from .channels.composition import cascade as cascade
+from .channels.composition import parallel as parallel
+from .channels.constellations import pam as pam
+from .channels.constellations import psk as psk
+from .channels.constellations import qam as qam
+from .channels.families.binomial import BinomialChannel as BinomialChannel
+from .channels.families.gaussian import AWGNChannel as AWGNChannel
+from .channels.families.poisson import PoissonChannel as PoissonChannel
+from .channels.families.quantized import QuantizedAWGN as QuantizedAWGN
+from .channels.families.rayleigh import RayleighChannel as RayleighChannel
 from .channels.matrix import MatrixDMC as MatrixDMC
-from .channels.poisson import PoissonChannel as PoissonChannel
+from .channels.parametric import ParametricChannel as ParametricChannel
 from .channels.textbook import binary_erasure as binary_erasure
 from .channels.textbook import binary_symmetric as binary_symmetric
 from .channels.textbook import noisy_typewriter as noisy_typewriter
@@ -29,6 +38,8 @@ from .estimation.estimator import estimate as estimate
 from .estimation.result import Estimate as Estimate
 from .finite.problem import FiniteProblem as FiniteProblem
 from .finite.problem import Proposal as Proposal
+from .information import Information as Information
+from .information import mutual_information as mutual_information
 from .io.reader import read_channel as read_channel
 from .optimizers.accelerated import AcceleratedBlahutArimoto as AcceleratedBlahutArimoto
 from .optimizers.adaptive_gradient import AdaptiveFastGradient as AdaptiveFastGradient

@@ -1,12 +1,11 @@
-"""Functions for writing a channel law or a cost once, for every number type.
+"""Functions for writing a channel law or a cost.
 
-The ``x`` that a formula receives is a float while the solver searches, an enclosure built on Arb
-while a bound is proved, and an mpmath number during validation. These functions take all of them,
-as well as NumPy arrays and bare Arb balls and series.
+channelkit runs a law once on a symbol for ``x``, and keeps the formula that this gives. These
+functions take that symbol, and also floats, NumPy arrays, mpmath numbers, and Arb balls and series.
 
-While channelkit evaluates a formula, they also raise plain numbers to the precision of ``x``, so
-``sqrt(2)`` and ``loggamma(y + 1)`` are as exact as the proof. Arithmetic on plain numbers alone,
-such as ``1 / sigma``, is out of their sight: write ``1 / lift(sigma, x)``.
+While a law is recorded they keep plain numbers exact too, so ``sqrt(2)`` and ``loggamma(y + 1)``
+are as precise as the proof. Arithmetic on plain numbers alone, such as ``1 / sigma``, is out of
+their sight: write ``1 / lift(sigma, x)``.
 
 >>> import channelkit as ck
 >>> float(ck.math.normal_cdf(0.0))
@@ -19,11 +18,9 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_series
 
-from channelkit.formula import balls
-from channelkit.formula.enclosure import AMBIENT, Enclosure
-from channelkit.formula.exact import exact
-from channelkit.formula.formula import is_infinite
-from channelkit.formula.jet import Jet
+from channelkit.formula import balls, floats, graph, multiprecision
+from channelkit.formula.exact import exact, is_infinite
+from channelkit.formula.symbol import RECORDER, Symbol, as_node
 
 __all__ = [
     "atan",
@@ -32,6 +29,7 @@ __all__ = [
     "erfc",
     "exp",
     "expm1",
+    "exprel",
     "lift",
     "log",
     "log1p",
@@ -41,15 +39,18 @@ __all__ = [
     "normal_cdf",
     "pi",
     "sin",
+    "sinc",
     "sqrt",
     "tanh",
+    "xlogy",
 ]
 
 _ARB = (arb, arb_series)
+_FLOATS = (float, np.float64)
 
 
 def _is_plain(value: Any) -> bool:
-    return not (isinstance(value, (Enclosure, *_ARB)) or hasattr(value, "_mpf_"))
+    return not (isinstance(value, (Symbol, *_ARB)) or hasattr(value, "_mpf_"))
 
 
 def lift(constant: Any, like: Any) -> Any:
@@ -64,14 +65,12 @@ def lift(constant: Any, like: Any) -> Any:
     if not _is_plain(constant):
         return constant
     number = float(constant) if is_infinite(constant) else exact(constant, "The constant")
-    if isinstance(like, Enclosure):
-        return like.constant(number)
+    if isinstance(like, Symbol):
+        return Symbol(graph.constant(number))
     if isinstance(like, _ARB):
         return balls.ball(number)
     if hasattr(like, "_mpf_"):
-        if isinstance(number, Fraction):
-            return like.context.mpf(number.numerator) / number.denominator
-        return like.context.mpf(number)
+        return multiprecision.number(like.context, number)
     return float(number)
 
 
@@ -80,25 +79,40 @@ def pi(like: Any) -> Any:
     return 4 * atan(lift(1, like))
 
 
-def _apply(name: str, x: Any) -> Any:
-    if isinstance(x, Enclosure):
-        return x.apply(name)
-    if isinstance(x, _ARB):
-        return balls.apply(name, x)
-    if hasattr(x, "_mpf_"):
-        return getattr(x.context, name)(+x)  # mpmath needs its argument rounded to its precision.
-    ambient = AMBIENT.get()
-    if isinstance(x, np.ndarray) and (x.dtype == object or ambient is not None):
-        return np.frompyfunc(lambda entry: _apply(name, entry), 1, 1)(x)
-    if ambient is not None:
-        return _apply(name, lift(x, ambient))
-    if isinstance(x, int | Fraction):
-        x = float(x)
-    if name in ("erf", "erfc", "loggamma"):
-        from scipy import special
+def _apply(name: str, *operands: Any) -> Any:
+    if type(operands[0]) in _FLOATS and len(operands) == 1 and RECORDER.get() is None:
+        return floats.operation(name)(*operands)
+    like = next((value for value in operands if not _is_plain(value)), None)
+    recording = RECORDER.get() is not None or isinstance(like, Symbol)
+    if any(
+        np.ndim(v) and (recording or np.asarray(v).dtype == object)
+        for v in operands
+        if _is_plain(v)
+    ):
+        boxed = [np.array(v, dtype=object) if isinstance(v, Symbol) else v for v in operands]
+        return np.frompyfunc(lambda *values: _apply(name, *values), len(operands), 1)(*boxed)
+    if recording and not isinstance(like, _ARB):
+        nodes = [as_node(value) or graph.constant(value) for value in operands]
+        return Symbol(graph.make(name, *nodes), True)
+    if like is None:
+        operands = tuple(v[()] if isinstance(v, np.ndarray) and not v.ndim else v for v in operands)
+        if not all(map(_is_plain, operands)):
+            return _apply(name, *operands)
+        plain = [float(v) if isinstance(v, int | Fraction) else v for v in operands]
+        return floats.operation(name)(*plain)
+    lifted = [lift(value, like) for value in operands]
+    if not isinstance(like, _ARB):
+        return multiprecision.operate(like.context, name, *lifted)
+    return _in_arb(name, *lifted) if len(lifted) > 1 else balls.apply(name, like)
 
-        return getattr(special, name)(x)
-    return getattr(np, "arctan" if name == "atan" else name)(x)
+
+def _in_arb(name: str, a: Any, b: Any) -> Any:
+    if name == "xlogy":
+        return a if isinstance(a, arb) and a.is_zero() else a * b.log()
+    if isinstance(a, arb) and isinstance(b, arb):
+        return a.max(b)
+    lead = (a - b)[0]
+    return a if lead > 0 else b if lead < 0 else (a - b) * arb.nan()
 
 
 def exp(x: Any) -> Any:
@@ -163,22 +177,27 @@ def atan(x: Any) -> Any:
 
 def normal_cdf(x: Any) -> Any:
     """The probability that a standard normal variable is at most ``x``."""
-    if _is_plain(x) and np.ndim(x) == 0:
-        x = lift(x, AMBIENT.get()) if AMBIENT.get() is not None else x
     return erfc(-x / sqrt(lift(2, x))) / 2
+
+
+def sinc(x: Any) -> Any:
+    """``sin(x) / x``, and 1 at 0. Unlike NumPy's ``sinc``, it has no factor pi."""
+    return _apply("sinc", x)
+
+
+def exprel(x: Any) -> Any:
+    """``(exp(x) - 1) / x``, and 1 at 0."""
+    return _apply("exprel", x)
+
+
+def xlogy(x: Any, y: Any) -> Any:
+    """``x * log(y)``, and 0 wherever ``x`` is 0."""
+    return _apply("xlogy", x, y)
 
 
 def maximum(a: Any, b: Any) -> Any:
     """The larger of two numbers. Proofs follow it across a kink more easily than ``max``."""
-    if _is_plain(a) or isinstance(b, Enclosure):
-        a, b = b, a
-    if isinstance(a, Enclosure):
-        return a.maximum(b)
-    if isinstance(a, arb_series) or isinstance(b, arb_series):
-        return Jet(a).maximum(Jet(lift(b, a))).value
-    if isinstance(a, arb):
-        return a.max(lift(b, a))
-    return np.maximum(a, b) if _is_plain(a) else max(a, lift(b, a))
+    return _apply("max", a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:

@@ -8,22 +8,24 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from flint import arb
 
 from channelkit.channels.alphabets import Interval
-from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC, entries_of
-from channelkit.channels.rows import TINY
 from channelkit.common.extras import optional_import
+from channelkit.common.ticks import MOST_LABELS, name_ticks
 from channelkit.errors import ChannelError
-from channelkit.finite.problem import FiniteProblem
-from channelkit.formula.balls import precision
-from channelkit.proof.cost_functions import CostFunctions
-from channelkit.proof.costs import matrix_costs
+from channelkit.estimation.picture import picture as estimate
+from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.formula import evaluated, roots_of
+from channelkit.proof.covering import Goal
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.kinds import problem_of
 from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.result import Result
-from channelkit.search.quadratures import resolved
+from channelkit.search.kinds import APPROACHES
+from channelkit.search.prover import BITS
 
-__all__ = ["convergence", "curve", "score"]
+__all__ = ["constellation", "convergence", "curve", "estimate", "output", "score"]
 
 
 def _axes(ax: Any) -> Any:
@@ -35,46 +37,83 @@ def _axes(ax: Any) -> Any:
 
 
 def convergence(result: Result, ax: Any = None) -> Any:
-    """The lower and the upper bound against the iterations, with the capacity between them."""
+    """The gap against the iterations on a logarithmic scale, under the two bounds themselves."""
     ax = _axes(ax)
     steps, lower, upper = np.array([(h.iteration, h.lower, h.upper) for h in result.history]).T
-    marker = "o" if len(steps) < 40 else None
-    ax.fill_between(steps, lower, upper, step="post", color="0.9")
-    for values, name in ((upper, "upper bound"), (lower, "lower bound")):
-        ax.step(steps, values, where="post", marker=marker, markersize=4, label=name)
+    gaps, marker = np.maximum(upper - lower, 1e-17), "o" if len(steps) < 40 else None
+    ax.step(steps, gaps, where="post", marker=marker, markersize=4, label="gap")
+    for values, name, style in ((upper, "upper bound", "--"), (lower, "lower bound", ":")):
+        ax.step(steps, values, where="post", color="0.4", linestyle=style, linewidth=1, label=name)
+    if np.isfinite(gaps).any():
+        ax.set_yscale("log", nonpositive="mask")
     if steps[-1] > 200:
         ax.set_xscale("symlog", linthresh=1)
     else:
         ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="iteration", ylabel=f"capacity ({result.unit})")
+    ax.set(xlabel="iteration", ylabel=result.unit)
     ax.legend(title=f"final gap {result.gap:.1e}")
     return ax
 
 
-def _scores(result: Result) -> tuple[Any, Any, bool]:
-    """Inputs, their scores in nats, and whether the inputs form a continuum."""
-    channel, witness = result.channel, result.witness
-    q, continuous = witness.output_weights, False
-    x: Any
-    if isinstance(channel, MatrixDMC):
-        x, excess = np.arange(channel.shape[0]), matrix_costs(channel, result.constraints).excess
-        divergences = FiniteProblem(entries_of(channel).current(), excess).divergences(q)
-    else:
-        law, x = Law(channel), result.input.points
-        if continuous := isinstance(law.inputs, Interval):
-            (low, high), margin = law.float_ends(), np.ptp(x) / 2 or 1.0
-            low, high = (
-                e if math.isfinite(e) else x
-                for e, x in ((low, x[0] - margin), (high, x[-1] + margin))
-            )
-            x = resolved(
-                np.append(np.linspace(low, high, 600), x), lambda at: law.floats(at, len(q))
-            )
-        rows = law.floats(x, len(q))
-        divergences = (rows * np.log(np.maximum(rows, TINY) / q)).sum(axis=1)
-        with precision(64):
-            excess = CostFunctions(law, result.constraints).table(law.exact_points(x)).excess
-    return x, divergences - witness.multipliers @ excess + math.log(q.sum()), continuous
+def output(result: Result, ax: Any = None) -> Any:
+    """The output distribution that the result's input gives: probabilities, or a density."""
+    ax, y, masses = _axes(ax), result.output.points, result.output.probabilities
+    if np.iscomplexobj(y):
+        return _output_in_plane(result, ax)
+    reached = np.cumsum(masses)
+    shown = np.flatnonzero(
+        (reached > 1e-4 * masses.sum()) & (reached - masses < (1 - 1e-3) * masses.sum())
+    )
+    if result.witness.mixture is None:
+        shown = np.arange(len(y)) if len(y) <= MOST_LABELS else shown
+        if len(shown) <= 200:
+            ax.bar(y[shown], masses[shown], color="C2")
+        else:
+            ax.fill_between(y[shown], masses[shown], step="mid", color="C2", linewidth=0)
+        ax.locator_params(axis="x", integer=True)
+        name_ticks(ax.xaxis, result.output.labels if len(shown) == len(y) else None)
+        ax.set(xlabel="output", ylabel="probability")
+        return ax
+    assert result.formula is not None
+    low, high = (y[shown[0]], y[shown[-1]]) if len(shown) else (0, 1)
+    grid, used = np.union1d(np.linspace(low, high, 600), y[shown]), result.input.probabilities > 0
+    log = evaluated(roots_of(result.formula)[:1], result.input.points[used, None], grid)[0]
+    parts = result.input.probabilities[used, None] * np.exp(log)
+    for i, part in enumerate(parts if len(parts) <= 40 else ()):
+        ax.plot(grid, part, color="C1", linewidth=0.7, label=None if i else "from each mass point")
+    ax.plot(grid, parts.sum(axis=0), color="C2", label="density")
+    ax.set(xlabel="output", ylabel="density", ylim=(0, 1.25 * np.nanmax(parts.sum(axis=0))))
+    ax.legend(loc="upper center", ncols=2, frameon=False)
+    return ax
+
+
+def _output_in_plane(result: Result, ax: Any) -> Any:
+    points, sigma = result.input.points, float(result.channel.sigma)  # type: ignore[attr-defined]
+    reach = max(np.abs(points.real).max(), np.abs(points.imag).max()) + 3 * sigma
+    line = np.linspace(-reach, reach, 400)
+    width = max(sigma, line[1] - line[0])  # Noise that is narrower than a pixel would vanish.
+    across, up = (
+        np.exp(-(((line - part[:, None]) / width) ** 2) / 2) for part in (points.real, points.imag)
+    )
+    density = (up.T * result.input.probabilities) @ across / (2 * math.pi * width**2)
+    image = ax.imshow(density, origin="lower", extent=(-reach, reach) * 2, cmap="Greens", vmin=0)
+    ax.figure.colorbar(image, ax=ax, label="output density")
+    ax.set(xlabel="real part", ylabel="imaginary part")
+    return ax
+
+
+def constellation(result: Result, ax: Any = None) -> Any:
+    """The input points in the plane, each with an area in proportion to its probability."""
+    ax, points, masses = _axes(ax), result.input.points + 0j, result.input.probabilities
+    largest = min(400.0, 24_000 / len(points))
+    ax.scatter(points.real, points.imag, s=largest * masses / masses.max(), color="C1", linewidth=0)
+    ax.plot(points.real, points.imag, ".", color="0.2", markersize=1)
+    ax.set(
+        xlabel="real part", ylabel="imaginary part", aspect="equal" if points.imag.any() else "auto"
+    )
+    ax.set_title(f"area by probability, up to {masses.max():.3g}", fontsize="medium")
+    ax.margins(0.1)
+    return ax
 
 
 def score(result: Result, ax: Any = None) -> Any:
@@ -84,9 +123,14 @@ def score(result: Result, ax: Any = None) -> Any:
     An input is optimal when the score never passes the capacity, and meets it where there is mass.
     """
     ax = _axes(ax)
-    x, scores, continuous = _scores(result)
+    problem = problem_of(result.channel, result.constraints, InFloats())
+    with precision(BITS):
+        goal = Goal(MINUS_INFINITY, arb(1e-7))
+        x, scores = APPROACHES[type(problem)].scores(problem, result.witness, goal)
+    continuous, by_index = isinstance(result.channel.inputs, Interval), x.dtype.kind == "i"
+    level = result.upper if math.isfinite(result.upper) else result.lower
     scores = scores / NATS_PER_UNIT[result.unit]
-    ax.axhline(result.upper, color="0.4", linestyle="--", linewidth=1, label="upper bound")
+    ax.axhline(level, color="0.4", linestyle="--", linewidth=1, label="upper bound")
     style = (
         {"linestyle": "-"}
         if continuous
@@ -94,13 +138,19 @@ def score(result: Result, ax: Any = None) -> Any:
     )
     ax.plot(x, scores, color="C0", label="score", **style)
     # The scores take the upper part of the picture, and the masses a strip below them.
-    depth = min(result.upper - scores.min(), 2 * result.upper) or 1.0
+    depth = min(level - scores.min(), 2 * level) or 1.0
     depth = max(depth, 1e-6)
-    ax.set_ylim(result.upper - 1.75 * depth, result.upper + 0.3 * depth)
-    ax.set_yticks([y for y in ax.get_yticks() if -1.05 <= (y - result.upper) / depth <= 0.3])
-    ax.set(xlabel="input", ylabel=f"score ({result.unit})")
+    ax.set_ylim(level - 1.75 * depth, level + 0.3 * depth)
+    ax.set_yticks([y for y in ax.get_yticks() if -1.05 <= (y - level) / depth <= 0.3])
+    ax.set(
+        xlabel="point" if np.iscomplexobj(result.input.points) else "input",
+        ylabel=f"score ({result.unit})",
+    )
     used = result.input.probabilities > 1e-9
-    points, masses = result.input.points[used], result.input.probabilities[used]
+    points, masses = (
+        (x if by_index else result.input.points)[used],
+        result.input.probabilities[used],
+    )
     heights, strip = 0.3 * masses / masses.max(), ax.get_xaxis_transform()
     ax.vlines(points, 0, heights, color="C1", transform=strip)
     ax.plot(
@@ -112,10 +162,9 @@ def score(result: Result, ax: Any = None) -> Any:
         ax.text(
             point, height + 0.015, f"{mass:.3f}", transform=strip, ha="center", fontsize="small"
         )
-    if result.input.labels is not None and len(x) <= 30:
-        ax.set_xticks(x, list(map(str, result.input.labels)), parse_math=False, usetex=False)
-    elif isinstance(result.channel, MatrixDMC):
+    if by_index:
         ax.locator_params(axis="x", integer=True)
+    name_ticks(ax.xaxis, result.input.labels)
     ax.legend(loc="upper center", ncols=3, frameon=False)
     return ax
 

@@ -13,6 +13,7 @@ from channelkit.channels.base import Channel
 from channelkit.channels.matrix import notes_on
 from channelkit.constraints import AverageCost
 from channelkit.formula.exact import interval_text
+from channelkit.formula.formula import Formula
 from channelkit.proof.witness import Witness
 
 _MOST_SHOWN = 12
@@ -29,6 +30,7 @@ class Stop(enum.Enum):
     TRUNCATION = "too much lies in the outputs that were cut off"
     QUADRATURE = "the quadrature's inputs are too coarse"
     COVERING = "the law could not be enclosed tightly enough"
+    INTEGRATION = "the density is not smooth enough for its integrals to be bounded more tightly"
     CALLBACK = "the callback stopped the run"
     INTERRUPTED = "the run was interrupted"
 
@@ -83,6 +85,8 @@ class Distribution:
 
 
 def _label_text(label: Any) -> str:
+    if isinstance(label, complex):
+        return f"{label:.6g}"
     text = f"{round(label, 12) or label:.7g}" if isinstance(label, float) else str(label)
     return text if text.isprintable() else repr(text)
 
@@ -98,13 +102,16 @@ class Result:
         stop: Why the run ended.
         iterations: How many iterations the optimizer took.
         input: An input distribution that meets every budget.
-        output: The output distribution that it gives, on the outputs that were kept.
+        output: The output distribution that it gives, on the outputs that were kept. For real or
+            complex outputs these are the nodes of a rule, each with its share of the probability.
         multipliers: For each constraint, the capacity gained per unit of budget.
         history: The bounds each time that they were checked.
         assumptions: What the bounds take on trust, in words.
         witness: The exact numbers from which both bounds were computed.
         channel: The channel.
         constraints: The constraints.
+        formula: The law and the costs as they were proved, for printing. ``None`` for a matrix,
+            for complex inputs, and for a law that takes only floats.
     """
 
     lower: float
@@ -120,6 +127,7 @@ class Result:
     witness: Witness
     channel: Channel
     constraints: tuple[AverageCost, ...]
+    formula: Formula | None = None
 
     @property
     def gap(self) -> float:

@@ -6,22 +6,26 @@ from typing import Any
 
 import attrs
 
-from channelkit.channels.base import Channel
-from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of
+from channelkit.channels.matrix import as_channel
 from channelkit.common.deadline import OutOfTime
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, as_constraints
-from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted
+from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted, SamplingWarning
 from channelkit.optimizers.automatic import Automatic
 from channelkit.optimizers.base import Optimizer
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.problem import Problem
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.proof.witness import Witness
 from channelkit.result import Result, Stop
-from channelkit.search.law import LawTask
-from channelkit.search.matrix import MatrixTask
+from channelkit.search.given import with_rounding_room
+from channelkit.search.kinds import APPROACHES
 from channelkit.search.quadratures import AdaptiveSupport, InputQuadrature
 from channelkit.search.run import Callback, Run, StoppedByCallback
+from channelkit.search.sampling import sampling_remarks
+from channelkit.search.task import Strategies, Task
 from channelkit.search.truncators import LumpedTail, Truncator
 from channelkit.smoothers.base import Smoother
 
@@ -34,6 +38,7 @@ _ADVICE = {
     Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
     Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
     Stop.COVERING: "Raise tol, or see the manual's advice on laws that are hard to enclose",
+    Stop.INTEGRATION: "Raise tol, or quantize the output",
 }
 
 
@@ -112,16 +117,12 @@ def outcome_of(
     tol, constraints = positive_number(tol, "tol"), as_constraints(constraints)
     run = Run(tol, checked_unit(unit), max_seconds, callback, check_all)
     run.start = None if start is None else start.witness
-    task: MatrixTask | LawTask
     given, channel = channel, as_channel(channel)
-    if isinstance(channel, MatrixDMC):
-        # A matrix that was made just now has been scanned just now.
-        rows = entries_of(channel).current() if channel is given else entries_of(channel).rows
-        task = MatrixTask(channel, rows, constraints, solver._composed(), run)
-    else:
-        task = LawTask(
-            channel, constraints, solver.truncator, solver.quadrature, solver._composed(), run
-        )
+    run.scanned = channel is not given
+    constraints, notes = with_rounding_room(channel, constraints)
+    problem = problem_of(channel, constraints, InFloats())
+    strategies = Strategies(solver.truncator, solver.quadrature, solver._composed())
+    task = APPROACHES[type(problem)].task(problem, strategies, run)
     try:
         stop = task.work()
     except OutOfTime:
@@ -129,8 +130,8 @@ def outcome_of(
     except StoppedByCallback:
         stop = Stop.CALLBACK
     except KeyboardInterrupt:
-        raise Interrupted(_result(task, run, Stop.INTERRUPTED, channel, constraints)) from None
-    result = _result(task, run, stop, channel, constraints)
+        raise Interrupted(_result(task, run, Stop.INTERRUPTED, problem, notes)) from None
+    result = _result(task, run, stop, problem, notes)
     if result.stop not in _ADVICE:
         return result, None
     return result, (
@@ -139,13 +140,7 @@ def outcome_of(
     )
 
 
-def _result(
-    task: MatrixTask | LawTask,
-    run: Run,
-    stop: Stop,
-    channel: Channel,
-    constraints: tuple[AverageCost, ...],
-) -> Result:
+def _result(task: Task, run: Run, stop: Stop, problem: Problem, notes: list[str]) -> Result:
     source, output = task.finish()
     run.record()
     if run.converged:
@@ -168,10 +163,11 @@ def _result(
         output=output,
         multipliers=witness.multipliers / NATS_PER_UNIT[run.unit],
         history=tuple(run.history),
-        assumptions=(*task.assumptions(), *_rounded_input(witness)),
+        assumptions=(*task.assumptions(), *notes, *_rounded_input(witness)),
         witness=witness,
-        channel=channel,
-        constraints=constraints,
+        channel=problem.channel,
+        constraints=problem.constraints,
+        formula=problem.formula(witness),
     )
 
 
@@ -184,6 +180,8 @@ def _rounded_input(witness: Witness) -> list[str]:
 def _warned(result: Result, warning: str | None) -> Result:
     if warning is not None:
         warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+    if remarks := sampling_remarks(result):
+        warnings.warn(" ".join(remarks), SamplingWarning, stacklevel=3)
     return result
 
 
@@ -215,6 +213,7 @@ def capacity(
 
     Warns:
         ConvergenceWarning: The interval is wider than ``tol``. It still contains the capacity.
+        SamplingWarning: The channel comes from samples or counts, and they may be too few.
 
     >>> import channelkit as ck
     >>> result = ck.capacity([[0.9, 0.1], [0.2, 0.8]])

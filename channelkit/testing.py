@@ -4,25 +4,30 @@ The bounds trust that a law is a distribution, that ``R_k`` bounds its tail, and
 Lipschitz constant holds. These checks try to refute all that on a sample of inputs.
 """
 
+import contextlib
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from fractions import Fraction
 from typing import Any
 
 import mpmath
 import numpy as np
 from flint import arb
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import Channel, closed_form
-from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.alphabets import Interval, exact_points, float_ends
+from channelkit.channels.base import Channel, declares_lipschitz
+from channelkit.channels.laws.countable import CountableLaw
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ball, fraction, precision
-from channelkit.formula.enclosure import call
-from channelkit.formula.formula import hull
+from channelkit.formula.agreement import Disagreement
+from channelkit.formula.balls import MINUS_INFINITY, ball, precision
+from channelkit.formula.formula import evaluated
+from channelkit.formula.graph import Y, constant, make, substitute
+from channelkit.proof.countable import CountableProblem
+from channelkit.proof.covering import Goal
+from channelkit.proof.density import DensityProblem
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.witness import Mixture
 from channelkit.search.quadratures import resolved
 
 __all__ = ["CHECKS", "CheckFailed", "check_channel"]
@@ -37,42 +42,47 @@ class CheckFailed(ChannelError, AssertionError):
     failures: dict[str, str]
 
 
-class _Subject:
-    """A channel and the inputs at which it is tried."""
+def _sample(inputs: Any, reach: float) -> Any:
+    """Inputs to try. An unbounded interval is sampled this far out."""
+    if not isinstance(inputs, Interval):
+        points = np.unique(np.array(inputs.points, dtype=float))
+        return points[:: -(-len(points) // 500)]
+    low, high = float_ends(inputs)
+    centre = min(max(0.0, low), high)
+    low, high = (
+        centre + side * reach if math.isinf(e) else e for side, e in ((-1, low), (1, high))
+    )
+    shares = np.append(np.linspace(0, 1, 101), np.random.default_rng(0).random(40))
+    return np.unique(np.clip(low + (high - low) * shares, low, high))
 
-    def __init__(self, channel: Channel) -> None:
-        self.channel, self.law = channel, Law(channel)
-        if isinstance(channel, MatrixDMC):
-            self.M = channel.n_outputs
-        else:
-            self.M = self.law.n_outputs or min(self.law.outputs_for(1e-30) or 1024, _MOST_OUTPUTS)
+
+class _Subject:
+    """A channel with countable outputs, and the inputs at which it is tried."""
+
+    def __init__(self, law: CountableLaw) -> None:
+        self.channel, self.law = law.channel, law
+        self.M = law.n_outputs or min(law.cut_for(1e-30) or 1024, _MOST_OUTPUTS)
         self.mp = mpmath.MPContext()
         self.mp.dps = _DIGITS
 
     def unchecked(self, points: Any, M: int) -> Any:
-        """Float rows, without the solver's own guard on their sums."""
+        """The code's float rows, without the solver's own guard on their sums."""
+        if not self.law.trusted and (rows := self.channel.W_rows(points, M)) is not NotImplemented:
+            return rows
         rows = []
         for x in points.tolist():
             with np.errstate(all="ignore"):
                 try:
                     rows.append(np.array(self.law.row(x, M), dtype=float)[:M])
-                except OverflowError:
-                    rows.append(self.law.floats([x], M)[0])
+                except (OverflowError, ZeroDivisionError):
+                    rows.append(self.law.rows(M).floats([x])[0])
         return np.array(rows)
 
     @functools.cached_property
     def points(self) -> Any:
+        start = _sample(self.law.inputs, 1e3)
         if not isinstance(self.law.inputs, Interval):
-            points = np.unique(np.array(self.law.inputs.points, dtype=float))
-            return points[:: -(-len(points) // 500)]
-        low, high = self.law.float_ends()
-        centre = min(max(0.0, low), high)
-        low, high = (
-            max(low, centre - 1e3) if math.isinf(low) else low,
-            min(high, centre + 1e3) if math.isinf(high) else high,
-        )
-        shares = np.append(np.linspace(0, 1, 101), np.random.default_rng(0).random(40))
-        start = np.clip(low + (high - low) * shares, low, high)
+            return start
         return resolved(start, lambda x: np.nan_to_num(np.clip(self.unchecked(x, self.M), 0, 1)))
 
     @functools.cached_property
@@ -85,23 +95,17 @@ class _Subject:
         return zip(self.points[chosen].tolist(), self.rows[chosen], strict=True)
 
     @functools.cached_property
-    def takes_only_floats(self) -> bool:
-        formula = self.law.formula(self.M)
-        with precision(64):
-            for x, _ in self.few():
-                formula.at(Fraction(x), range(self.M))
-        return formula.used_floats
+    def entries(self) -> list[Any]:
+        """The recorded row; empty if the law takes only floats."""
+        definitions = self.law.definitions(self.M)
+        if (log := definitions.get("log W(y|x)")) is None:
+            return list(definitions.values())
+        return [make("exp", *substitute([log], {Y: constant(y)})) for y in range(self.M)]
 
-    def precise(self, x: float) -> list[Any]:
-        try:
-            row = call(lambda x: self.law.row(x, self.M), self.mp.mpf(x))
-        except TypeError:  # NumPy's functions take enclosures, but not mpmath's numbers.
-            with precision(200):
-                row = [fraction(entry.mid()) for entry in self.law.balls(x, self.M)]
-        return [
-            self.mp.mpf(w.numerator) / w.denominator if isinstance(w, Fraction) else self.mp.mpf(w)
-            for w in row
-        ]
+    def precise(self) -> Iterable[tuple[float, Any, list[Any]]]:
+        """Some inputs at which the formula is defined, with their rows in floats and in mpmath."""
+        rows = ((x, row, evaluated(self.entries, self.mp.mpf(x))) for x, row in self.few())
+        return [each for each in rows if each[2] and all(map(self.mp.isfinite, each[2]))]
 
 
 def _require(holds: Any, message: str) -> None:
@@ -120,10 +124,12 @@ def _interface(subject: _Subject) -> None:
         shorter = subject.unchecked(subject.points[-1:], max(subject.M // 2, 1))[0]
         same = np.allclose(shorter, subject.rows[-1, : len(shorter)], rtol=1e-9, atol=1e-15)
         _require(same, "the entries of W_row change with M; it must not be normalised or truncated")
-    if isinstance(subject.law.inputs, Interval) and subject.takes_only_floats:
+    with contextlib.suppress(Disagreement):  # Another check reports that.
+        if not isinstance(subject.law.inputs, Interval) or subject.entries:
+            return
         _require(
             subject.law.declared_lipschitz() is not None,
-            "W_row takes only floats, so the class must define lipschitz()",
+            f"{subject.law.form} takes only floats, so the class must define lipschitz()",
         )
 
 
@@ -135,8 +141,8 @@ def _rows_sum_to_one(subject: _Subject) -> None:
             1 - tail - 1e-9 <= total <= 1 + 1e-9,
             f"at x = {x} the first {subject.M} entries sum to {total:.12g}",
         )
-    for x, _ in () if subject.takes_only_floats else subject.few():
-        miss = subject.mp.fsum(subject.precise(x)) - 1
+    for x, _, precise in subject.precise():
+        miss = subject.mp.fsum(precise) - 1
         _require(
             -float(tail) - 1e-40 <= miss <= 1e-40,
             f"at x = {x} the row misses 1 by {float(miss):.2g} at {_DIGITS} digits; pass each float"
@@ -153,15 +159,15 @@ def _number_types_agree(subject: _Subject) -> None:
             block, subject.rows, rtol=1e-8, atol=1e-13
         )
         _require(agree, "W_rows differs from W_row")
-    for x, row in () if subject.takes_only_floats else subject.few():
-        precise = subject.precise(x)
+    if not subject.entries:
+        return
+    law.compare_at(subject.points.tolist(), M)
+    for x, row, precise in subject.precise():
         agree = np.allclose(np.array(precise, dtype=float), row, rtol=1e-8, atol=1e-13)
         _require(agree, f"at x = {x} the law differs between floats and mpmath")
         with precision(200):
-            spans = hull(law.formula(M).ranges(Fraction(x), Fraction(x), range(M)))
-            for entry, span, value in zip(law.balls(x, M), spans, precise, strict=True):
-                near = ball(value) + arb(0, 1e-40)
-                agree = entry.overlaps(near) and span.as_ball().overlaps(near)
+            for entry, value in zip(law.rows(M).function.balls(x, M), precise, strict=True):
+                agree = entry.overlaps(ball(value) + arb(0, 1e-40))
                 _require(agree, f"at x = {x} the law differs between Arb and mpmath")
 
 
@@ -184,7 +190,7 @@ def _lipschitz(subject: _Subject) -> None:
     try:
         constant = subject.channel.lipschitz()
     except ChannelError:
-        if closed_form(subject.channel, "lipschitz"):
+        if not declares_lipschitz(subject.channel):
             return  # None was declared and none can be derived, so nothing relies on one.
         raise
     points, rows = subject.points, subject.rows
@@ -211,6 +217,58 @@ def _gamma(subject: _Subject) -> None:
         )
 
 
+class _DensitySubject:
+    """A density, on the nodes of a rule. It has no Lipschitz constant and no gamma to check."""
+
+    def __init__(self, problem: DensityProblem) -> None:
+        self.problem, law, self.window = problem, problem.law, None
+        self.points = _sample(law.inputs, 8)
+        if law.needs_window:
+            self.window = Interval(self.points[0], self.points[-1])
+        self.law = problem.windowed(self.window)
+        self.M = self.law.cut_for(1e-12) or self.law.cut_for(0.01) or 1
+
+    def on_rule(self, M: int) -> Any:
+        x = np.array(exact_points(self.law.inputs, self.points[:1]), dtype=object)
+        with precision(112):
+            mixture, goal = Mixture(x, M, 10**6, self.window), Goal(MINUS_INFINITY, arb(1e-12))
+            return self.problem.discretised(x, np.ones(1), mixture, goal)
+
+    def interface(self) -> None:
+        with contextlib.suppress(Disagreement):
+            _require(self.law.log.has_y or self.law.support.bounded, "log_W does not depend on y")
+
+    def rows_sum_to_one(self) -> None:
+        self.on_rule(self.M).rows.floats(self.points)
+
+    def number_types_agree(self) -> None:
+        for start in range(0, len(self.points), 24):
+            self.law.compare_at(self.points[start : start + 24].tolist(), self.M)
+
+    def tail_bound(self) -> None:
+        """The rule's own sum over the outputs from ``M`` to far beyond stands for the tail."""
+        found = self.on_rule(2 * self.M)
+        with precision(112):
+            lengths = np.array(found.rule.nodes()[1], dtype=float)
+        entries = found.rows.function.table.floats(self.points)
+        peaks, outputs = np.nanmax(entries, axis=0) / lengths, np.array(found.nodes, dtype=float)
+        if self.law.logarithmic:
+            with np.errstate(all="ignore"):
+                outputs = np.exp(outputs)
+                peaks, lengths = peaks / outputs, lengths * outputs
+        starts = np.abs(outputs) - lengths  # A node counts only if all its length lies beyond.
+        for M in np.unique(
+            np.geomspace(1, min(np.abs(outputs).max() + 1, 1e18), 12).astype(int)
+        ).tolist():
+            for k in (1, 0.5) if not self.law.holds_all(M) else ():
+                seen = float(lengths[starts > M] @ peaks[starts > M] ** k)
+                bound = float(self.law.channel.R_k(M, k))
+                _require(
+                    seen <= bound * 1.05 + 1e-14,
+                    f"R_k({M}, {k}) is {bound:.6g}, but the tail is about {seen:.6g}",
+                )
+
+
 _CHECKS: dict[str, Callable[[_Subject], None]] = {
     check.__name__[1:]: check
     for check in (
@@ -222,6 +280,19 @@ _CHECKS: dict[str, Callable[[_Subject], None]] = {
         _gamma,
     )
 }
+
+
+def _checks_for(channel: Channel) -> dict[str, Callable[[], None]]:
+    """The checks that apply. A matrix or a constellation was checked when it was made."""
+    problem = problem_of(channel, ())
+    if isinstance(problem, DensityProblem):
+        density = _DensitySubject(problem)
+        return {name: getattr(density, name) for name in _CHECKS if hasattr(density, name)}
+    if not isinstance(problem, CountableProblem):
+        return {}
+    subject = _Subject(problem.law)
+    return {name: functools.partial(check, subject) for name, check in _CHECKS.items()}
+
 
 CHECKS = tuple(_CHECKS)
 """The names of the checks, in the order in which they run."""
@@ -246,14 +317,12 @@ def check_channel(channel: Channel, checks: Iterable[str] = CHECKS) -> tuple[str
         )
     failures = {}
     try:
-        subject = _Subject(channel)
-        if isinstance(channel, MatrixDMC):
-            subject.takes_only_floats = True  # Its exact entries were checked when it was made.
+        applying = _checks_for(channel)
     except ChannelError as error:
         failures["interface"] = str(error)
-    for name in () if failures else names:
+    for name in () if failures else (name for name in names if name in applying):
         try:
-            _CHECKS[name](subject)
+            applying[name]()
         except (ValueError, TypeError, ArithmeticError, AttributeError) as error:
             failures[name] = str(error) if isinstance(error, ChannelError) else repr(error)
     if failures:

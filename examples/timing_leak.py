@@ -11,7 +11,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import channelkit as ck
-from channelkit.estimation.picture import picture
 
 rng = np.random.default_rng(0)
 right_bytes = rng.integers(8, size=4000)
@@ -22,6 +21,6 @@ for panel, (name, read) in zip(figure.subfigures(2), bytes_read.items(), strict=
     cycles = np.rint(400 + 9 * read + rng.gamma(3, 14, size=len(read)))
     found = ck.estimate(right_bytes, cycles, shuffles=200)
     print(f"{name}: {found}\n")
-    outputs, _ = picture(found, panel.subplots(1, 2, width_ratios=[3, 2]))
+    outputs, _ = ck.plot.estimate(found, panel.subplots(1, 2, width_ratios=[3, 2]))
     outputs.set(title=name, xlabel="cycles", ylabel="bytes that are right")
 figure.savefig("timing_leak.png", dpi=120)

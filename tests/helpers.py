@@ -70,7 +70,7 @@ def problem(entry):
         "binomial": (ck.BinomialChannel, None),
         "geometric": (Geometric, None),
     }[entry["kind"]]
-    channel = family(**{field.name: entry[field.name] for field in attrs.fields(family)})
+    channel = family(**{f.name: entry[f.name] for f in attrs.fields(family) if f.name in entry})
     return channel, [cost(entry["budget"])] if "budget" in entry else []
 
 

@@ -11,10 +11,10 @@ import channelkit as ck
 
 # A module may import from its own layer and from those listed before it.
 LAYERS = [
-    "errors", "common", "formula", "math", "constraints", "channels", "distributions", "proof",
-    "theory", "finite", "smoothers", "optimizers", "result", "search", "solver", "certifying",
-    "information", "validation", "batches", "io", "testing", "sweeps", "estimation", "plot", "cli",
-    "__main__",
+    "errors", "common", "formula", "math", "constraints", "distributions", "channels",
+    "proof", "theory", "finite", "smoothers", "optimizers", "result", "search", "solver",
+    "certifying", "information", "validation", "batches", "io", "testing", "sweeps", "estimation",
+    "plot", "cli", "__main__",
 ]  # fmt: skip
 
 

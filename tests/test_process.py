@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import channelkit as ck
-from channelkit.cli import main, sweep
+from channelkit.cli import main, workers
 from channelkit.common import threads
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout, named pipes or fork")
@@ -65,9 +65,9 @@ def test_json_with_an_infinite_label(tmp_path, capsys):
 
 
 def test_no_more_workers_than_windows_allows(monkeypatch):
-    monkeypatch.setattr(sweep, "ProcessPoolExecutor", lambda size, *_: ThreadPoolExecutor(size))
-    monkeypatch.setattr(sweep.sys, "platform", "win32")
-    with sweep._executor(64) as pool:
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", lambda size, *_: ThreadPoolExecutor(size))
+    monkeypatch.setattr(workers.sys, "platform", "win32")
+    with workers.executor_for(64) as pool:
         assert pool._max_workers == 61
 
 

@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.alphabets import Interval
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.exact import Exact, exact
-
-if TYPE_CHECKING:
-    from channelkit.channels.law import Law
+from channelkit.math import exp, lift, log
 
 MAX_OUTPUTS = 2**17
 """The most outputs of a channel given by a law that are kept in a computation."""
@@ -23,21 +21,24 @@ MAX_ENTRIES = 2**25
 
 # Shortcuts that restate what another method says, and so go stale when a subclass replaces it.
 _SHORTCUTS = {
-    "W_row": ("W_rows", "_entries", "_log_entries"),
-    "R_k": ("_tail",),
+    "W_row": ("W_rows", "on_trust"),
+    "log_W": ("on_trust",),
+    "R_k": ("on_trust",),
     "gamma": ("log2_gamma",),
 }
 
 
 class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message than abstractmethod's
-    """A memoryless channel with real inputs and the outputs 0, 1, 2, ...
+    """A memoryless channel with real inputs.
 
-    A subclass gives ``inputs`` and :meth:`W_row`. It also gives either ``n_outputs`` or, if there
-    are infinitely many outputs, :meth:`R_k`. Everything else is derived and may be overridden.
+    A subclass gives ``inputs`` and its law: :meth:`log_W` or :meth:`W_row`. It also gives either
+    ``n_outputs`` or, if the outputs have no end, :meth:`R_k`. Everything else is derived and may
+    be overridden.
 
     Attributes:
         inputs: An :class:`Interval` or a :class:`FiniteSet`, as an attribute or a property.
-        n_outputs: The number of outputs, or ``None`` (the default) for countably many.
+        n_outputs: The number of outputs 0, 1, 2, ..., or ``None`` (the default) for all of them.
+        outputs: An :class:`Interval` if the output is real. The law is then a density.
     """
 
     __slots__ = ()
@@ -61,35 +62,66 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
     else:
         n_outputs = None
 
+    def log_W(self, y: Any, x: Any) -> Any:
+        """The natural logarithm of ``W(y|x)``: of a probability, or for real outputs of a density.
+
+        Write it for one ``y`` and one ``x``, with arithmetic and :mod:`channelkit.math`. ``y``
+        comes in the number type of ``x``. A class that has :meth:`W_row` too uses that.
+        """
+        if not is_ours(self, "W_row"):
+            return log(self.W_row(x, self.n_outputs or int(y) + 1)[int(y)])
+        raise ChannelError(
+            f"{type(self).__name__} must define W_row(x, M) or log_W(y, x), its channel law."
+        )
+
     def W_row(self, x: Any, M: int) -> Sequence[Any]:
         """The probabilities ``W(0|x), ..., W(M-1|x)``.
 
-        Write it with arithmetic and :mod:`channelkit.math`, so that it takes any number type. A
-        channel with ``n_outputs`` is always asked for its whole row.
+        Write it with arithmetic and :mod:`channelkit.math`. A channel with ``n_outputs`` is always
+        asked for its whole row.
         """
-        raise ChannelError(f"{type(self).__name__} must define W_row(x, M), its channel law.")
+        if isinstance(getattr(self, "outputs", None), Interval):
+            raise ChannelError(f"{type(self).__name__} has real outputs, so it needs log_W(y, x).")
+        count = min(M, self.n_outputs or M)
+        return [exp(self.log_W(lift(y, x), x)) for y in range(count)] + [0] * (M - count)
 
     def W_rows(self, x: NDArray[np.float64], M: int) -> Any:
         """Optional: the rows for an array of float inputs, as an array of shape ``(len(x), M)``.
 
-        It speeds up the search. No bound relies on it.
+        It speeds up the search on a law that takes only floats. No bound relies on it.
         """
         return NotImplemented
+
+    def on_trust(self) -> tuple[str, ...]:
+        """What a bound for this channel takes on trust about it, in sentences.
+
+        A channel that wraps others returns theirs. A subclass that replaces the law or the tail
+        bound does not inherit the answer.
+        """
+        name, law = type(self).__name__, f"{type(self).__name__}.{written_as(self)}"
+        tail = () if is_ours(self, "R_k") and self.n_outputs else (f"{name}.R_k bounds the tail.",)
+        return (
+            f"{law} is a distribution at every input, with no NaN on the way.",
+            f"{law} is the formula that was recorded from it, at every input.",
+            f"Each float in {law}, such as 1 / 3, stands for its binary value.",
+            *tail,
+        )
 
     def R_k(self, M: int, k: float) -> Any:
         """An upper bound on the sum over ``y >= M`` of ``(sup_x W(y|x)) ** k``.
 
-        It may be infinite where ``M`` is too small for the formula. The capacity bounds use
-        ``k = 1``; :mod:`channelkit.theory` uses others.
+        For real outputs it bounds the integral over ``|y| > M``. It may be infinite where ``M`` is
+        too small for the formula. The capacity bounds use ``k = 1``;
+        :mod:`channelkit.theory` uses others.
         """
         if self.n_outputs is None:
             raise ChannelError(
                 f"{type(self).__name__} must define R_k(M, k), a bound on its tail, or set"
                 " n_outputs if it has finitely many outputs."
             )
-        from channelkit.channels.derived import finite_tail
+        from channelkit.channels.laws.derived import finite_tail
 
-        return finite_tail(self._law(), M, k)
+        return finite_tail(self, M, k)
 
     def lipschitz(self) -> float:
         """A constant ``L`` with ``|W(y|x) - W(y|x')| <= L |x - x'|`` for every output.
@@ -97,9 +129,9 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         A law that takes only floats must define it. Otherwise it is derived from enclosures of the
         law's slope; with infinitely many outputs, for all those before the tail falls below 1e-30.
         """
-        from channelkit.channels.derived import steepest_slope
+        from channelkit.channels.laws.derived import steepest_slope
 
-        return steepest_slope(self._law())
+        return steepest_slope(self)
 
     def gamma(self, M: int) -> float:
         """A lower bound on every entry of the channel truncated to ``M`` outputs.
@@ -116,48 +148,29 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         return math.log2(least) if least > 0 else -math.inf
 
     def _log2_least_entry(self, M: int) -> float:
-        from channelkit.channels.derived import log2_least_entry
+        from channelkit.channels.laws.derived import log2_least_entry
 
-        return log2_least_entry(self._law(), whole_number(M, "M"))
-
-    def _law(self) -> "Law":
-        from channelkit.channels.law import Law
-
-        return Law(self)
-
-    def _entries(self, x: Any, outputs: Sequence[int]) -> Any:
-        """Optional: the chosen entries of a row, without the cost of the others."""
-        return NotImplemented
-
-    def _log_entries(self, x: Any, outputs: Sequence[int]) -> Any:
-        """Optional: the logarithms of the chosen entries, for a bare Arb series ``x``.
-
-        ``None`` where they are not smooth. They keep enclosures tight on far wider cells.
-        """
-        return NotImplemented
-
-    def _tail(self, M: int) -> Exact:
-        """At least ``R_1(M)``, as an exact number or infinity."""
-        name = f"{type(self).__name__}.R_k({M}, 1)"
-        try:
-            value = self.R_k(M, 1)
-        except (OverflowError, ZeroDivisionError):
-            return math.inf
-        if hasattr(value, "upper") and not isinstance(value, str):
-            from channelkit.formula.balls import fraction_above
-
-            value = fraction_above(value) if value.is_finite() else math.inf
-        if value == math.inf:
-            return math.inf
-        bound = exact(value, name)
-        if bound < 0:
-            raise ChannelError(
-                f"{name} is {value!r}; return math.inf where the formula does not hold."
-            )
-        # A float formula has rounded, and may have underflowed to zero.
-        return bound * (1 + 1e-9) + 1e-300 if isinstance(bound, float) else bound
+        return log2_least_entry(self, whole_number(M, "M"))
 
 
-def closed_form(channel: Channel, method: str) -> bool:
-    """Whether this method of the channel is one of ours, which the tests vouch for."""
-    return str(getattr(type(channel), method).__module__).startswith("channelkit.")
+def is_ours(channel: Channel, method: str) -> bool:
+    """Whether the author has left this method of the channel as channelkit wrote it."""
+    function = getattr(getattr(channel, method), "__func__", None)
+    return str(getattr(function, "__module__", "")).startswith("channelkit.")
+
+
+def written_as(channel: Channel) -> str:
+    """The name of the method that states the channel's law."""
+    if isinstance(getattr(channel, "outputs", None), Interval) and not is_ours(channel, "log_W"):
+        return "log_W"
+    owner = next(c for c in type(channel).__mro__ if "W_row" in vars(c))
+    inherited = is_ours(channel, "W_row") and not is_ours(channel, "log_W")
+    return "log_W" if inherited or (owner is Channel and is_ours(channel, "W_row")) else "W_row"
+
+
+def declares_lipschitz(channel: Channel) -> bool:
+    """Whether ``lipschitz()`` is an author's word, and not derived from a formula."""
+    wrapped = getattr(channel, "first", None) if is_ours(channel, "W_row") else None
+    return not is_ours(channel, "lipschitz") or (
+        wrapped is not None and declares_lipschitz(wrapped)
+    )

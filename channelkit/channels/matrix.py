@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import FiniteSet
-from channelkit.channels.base import Channel, closed_form
+from channelkit.channels.base import Channel, is_ours
 from channelkit.channels.mapped import MappedFile, mapped_file
 from channelkit.channels.rows import DenseRows
 from channelkit.channels.samples import count_pairs, encode
@@ -215,7 +215,7 @@ def proportional(
 
 def as_channel(given: Any) -> Channel:
     """A channel as it is, and anything else as a matrix."""
-    if isinstance(given, MatrixDMC) and not closed_form(given, "W_row"):
+    if isinstance(given, MatrixDMC) and not is_ours(given, "W_row"):
         # The bounds read the stored entries, so they would be for another channel.
         raise ChannelError(f"{type(given).__name__} has its own W_row; subclass Channel instead.")
     return given if isinstance(given, Channel) else MatrixDMC(given)

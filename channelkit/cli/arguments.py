@@ -19,12 +19,6 @@ class Exit(enum.IntEnum):
     BROKEN_PIPE = 141
 
 
-FAMILY_FLAGS = {
-    "poisson": ("peak", "dark_current"),
-    "awgn": ("thresholds", "bits", "step", "sigma", "peak"),
-    "binomial": ("n",),
-}
-_SWEPT = ["peak", "dark-current", "sigma", "step", "bits", "n", "mean", "power", "budget"]
 _EXIT_CODES = "Exit codes: 0 done, 2 bad input, 3 not converged or not proved, 130 interrupted."
 
 
@@ -33,24 +27,28 @@ class _Parser(argparse.ArgumentParser):
         self.exit(Exit.BAD_INPUT, f"channelkit: {message}; see '{self.prog} --help'.\n")
 
 
-def _add_channel(parser: argparse.ArgumentParser) -> None:
+def _add_channel(parser: argparse.ArgumentParser, families: bool, *interval: str) -> None:
     parser.add_argument(
         "source",
-        help="a file, - for standard input, or a family: poisson, awgn, binomial"
-        " (./poisson is always the file)",
+        nargs="?",
+        default="",
+        help="a file, - for standard input, or a family (./poisson is always the file)",
     )
     add_file_flags(parser)
-    add = parser.add_argument_group("families (numbers are exact, as typed)").add_argument
-    add("--peak", metavar="A", help="poisson, awgn: the largest input")
-    add("--dark-current", metavar="D", help="poisson: the mean count without input (0)")
-    add("--thresholds", nargs="+", metavar="T", help="awgn: the edges of the bins")
-    add("--bits", metavar="B", help="awgn: a uniform converter with 2^B bins, with --step")
-    add("--step", metavar="S", help="awgn: the width of its bins")
-    add("--sigma", metavar="S", help="awgn: the noise's standard deviation (1)")
-    add("--n", "-n", metavar="N", help="binomial: the number of trials")
+    if families:
+        from channelkit.cli.family_flags import add_family_flags
+
+        add_family_flags(parser)
+    add = parser.add_argument_group("a model, and its inputs or those of a family").add_argument
+    add("--model", metavar="TEXT", help='a distribution that depends on x: "Poisson(mean=x+dark)"')
+    add("--set", action="append", metavar="NAME=V", help="a parameter of the model; repeatable")
+    add(
+        "--interval", *interval, nargs=2, metavar=("LOW", "HIGH"), help="the inputs; inf is allowed"
+    )
+    add("--points", nargs="+", metavar="X", help="the inputs, if they are finitely many")
     add = parser.add_argument_group("costs").add_argument
     add("--mean", metavar="B", help="require E[X] <= B")
-    add("--power", metavar="B", help="require E[X^2] <= B")
+    add("--power", metavar="B", help="require E[|X|^2] <= B")
     add(
         "--cost", action="append", metavar="C,C,...", help="each input's cost, or @FILE; repeatable"
     )
@@ -66,8 +64,8 @@ def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
     return add
 
 
-def build() -> argparse.ArgumentParser:
-    """The parser for all commands."""
+def build(families: bool = True) -> argparse.ArgumentParser:
+    """The parser for all commands. The flags of the families take NumPy to find."""
     parser = _Parser(
         prog="channelkit",
         description="The Shannon capacity of a channel, as an interval that contains it.",
@@ -83,13 +81,13 @@ def build() -> argparse.ArgumentParser:
         )
 
     capacity = command("capacity", "enclose the capacity, and show the input that achieves it")
-    _add_channel(capacity)
+    _add_channel(capacity, families, "--range")
     add = _add_run(capacity)
     add("--json", action="store_true", help="print one JSON object")
-    add("--plot", metavar="FILE", help="draw the input under its score, and the bounds")
+    add("--plot", metavar="FILE", help="draw the input and the output")
 
     certify = command("certify", "prove the capacity to many digits, and write a certificate")
-    _add_channel(certify)
+    _add_channel(certify, families, "--range")
     add = _add_run(certify, tol=False)
     add("--digits", type=int, default=30, metavar="N", help="prove a width of 10^-N (30)")
     add("-o", "--output", metavar="FILE", help="where to write the certificate")
@@ -103,9 +101,14 @@ def build() -> argparse.ArgumentParser:
     verify.add_argument("--max-seconds", type=float, metavar="S", help="give up after this long")
 
     sweep = command("sweep", "enclose the capacity over a range of one parameter")
-    _add_channel(sweep)
+    _add_channel(sweep, families)
     add = _add_run(sweep)
-    add("--vary", required=True, choices=_SWEPT, metavar="NAME", help=", ".join(_SWEPT))
+    add(
+        "--vary",
+        required=True,
+        metavar="NAME",
+        help="a flag of a family, a parameter of the model, mean, power or budget",
+    )
     add("--range", metavar="FROM:TO[:STEP]", help="its values, both ends included (step 1)")
     add("--values", nargs="+", metavar="V", help="its values, listed")
     add("--db", action="store_true", help="a value v stands for 10^(v/10)")
@@ -118,8 +121,9 @@ def build() -> argparse.ArgumentParser:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     # argparse takes -2,0,2 and -1e3 for flags. A leading space makes them values.
-    negative = {word for word in argv if re.match(r"-[\d.]", word)}
-    arguments = build().parse_args([f" {word}" if word in negative else word for word in argv])
+    negative = {word for word in argv if re.match(r"-([\d.]|inf$)", word)}
+    parser = build(families=bool({"capacity", "certify", "sweep"} & set(argv[:1])))
+    arguments = parser.parse_args([f" {word}" if word in negative else word for word in argv])
 
     def restored(value: Any) -> Any:
         if isinstance(value, list):

@@ -2,12 +2,16 @@
 
 import json
 import sys
+import warnings
 from argparse import Namespace
+from typing import Any
 
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
 from channelkit.errors import Interrupted
+from channelkit.result import Result
+from channelkit.search.sampling import sampling_remarks
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 
@@ -33,12 +37,25 @@ def run(arguments: Namespace) -> int:
         result, warning = interrupt.result, "Interrupted; this is the best true interval so far."
         code = Exit.INTERRUPTED
     print(json.dumps(output.as_data(result), allow_nan=False) if arguments.json else result)
-    if warning is not None:
-        print(f"channelkit: {warning}", file=sys.stderr)
+    for text in ([warning] if warning else []) + sampling_remarks(result):
+        print(f"channelkit: {text}", file=sys.stderr)
     if figure is not None:
-        from channelkit import plot
-
-        plot.score(result, figure.axes[0])
-        plot.convergence(result, figure.axes[1])
+        _draw(result, figure)
         output.save_figure(figure, arguments.plot)
     return code
+
+
+def _draw(result: Result, figure: Any) -> None:
+    """The input and the output, and the gap too if it was measured more than a few times."""
+    from channelkit import plot
+
+    first = plot.constellation if result.input.points.dtype.kind == "c" else plot.score
+    panels = [first, plot.output, *([plot.convergence] if len(result.history) > 4 else [])]
+    figure.clear()
+    figure.set_size_inches(5.4 * len(panels), 4.2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for draw, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
+            draw(result, axes)
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"channelkit: {text}", file=sys.stderr)

@@ -9,7 +9,7 @@ from channelkit.cli.arguments import Exit
 from channelkit.common.options import whole_number
 from channelkit.common.writing import descriptor_of
 from channelkit.errors import Interrupted
-from channelkit.proof.prove import MAX_DIGITS
+from channelkit.proof.problem import MAX_DIGITS
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 

@@ -10,7 +10,7 @@ import attrs
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.cli.file_flags import FILE_FLAGS
-from channelkit.cli.sweep import _executor
+from channelkit.cli.workers import executor_for
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
 from channelkit.estimation.estimator import Settings, estimate_of
@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> int:
     workers = min(whole_number(arguments.jobs, "--jobs"), max(settings.shuffles, 1))
     figure = output.new_figure(arguments.plot, arguments.source, panels=2)
     data = _measurements(arguments)
-    with _executor(workers) as executor:
+    with executor_for(workers) as executor:
         found = estimate_of(data, attrs.evolve(settings, executor=executor))
     print(json.dumps(_as_data(found), allow_nan=False) if arguments.json else found)
     for text in found.warnings:

@@ -51,7 +51,9 @@ def json_scalar(value: object) -> int | float | str:
 
 def _distribution(distribution: Distribution) -> dict[str, Any]:
     data = {
-        "points": distribution.points.tolist(),
+        "points": [
+            [x.real, x.imag] if isinstance(x, complex) else x for x in distribution.points.tolist()
+        ],
         "probabilities": distribution.probabilities.tolist(),
     }
     if distribution.labels is not None:

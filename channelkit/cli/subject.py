@@ -1,28 +1,29 @@
 """From the arguments to a channel and its constraints."""
 
+import math
 import os
-import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from channelkit.channels.awgn import QuantizedAWGN
+from channelkit.channels.alphabets import FiniteSet, Inputs, Interval
 from channelkit.channels.base import Channel
-from channelkit.channels.binomial import BinomialChannel
+from channelkit.channels.families.declaration import all_recipes
 from channelkit.channels.matrix import notes_on
-from channelkit.channels.poisson import PoissonChannel
-from channelkit.cli.arguments import FAMILY_FLAGS
+from channelkit.channels.parametric import ParametricChannel
+from channelkit.cli.family_flags import built, family_parameters, listed
 from channelkit.cli.file_flags import FILE_FLAGS
+from channelkit.cli.model import read_model
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
-from channelkit.formula.exact import parameter, shorten
+from channelkit.formula.exact import Exact, parameter
 from channelkit.io import source
 from channelkit.io.options import Options, Report
 from channelkit.io.reader import read
 
-_ALL_FAMILY_FLAGS = {flag for flags in FAMILY_FLAGS.values() for flag in flags}
+_INPUT_FLAGS = ("interval", "points")
 
 
 def _given(arguments: Namespace, flags: Iterable[str]) -> dict[str, Any]:
@@ -35,58 +36,56 @@ def _refuse(arguments: Namespace, flags: Iterable[str], subject: str) -> None:
         raise ChannelError(f"--{name} does not apply to {subject}.")
 
 
-def names_family(arguments: Namespace) -> bool:
+def names_file(arguments: Namespace) -> bool:
     """A family's name means a file only if there is one, and no family's flag is given."""
-    if arguments.source not in FAMILY_FLAGS:
-        return False
-    return bool(_given(arguments, _ALL_FAMILY_FLAGS)) or not os.path.isfile(arguments.source)
+    if arguments.source not in all_recipes():
+        return arguments.model is None
+    flags = _given(arguments, [*family_parameters(), *_INPUT_FLAGS])
+    return not flags and os.path.isfile(arguments.source)
 
 
 def channel(arguments: Namespace) -> Channel:
     """The channel that the arguments describe. What a file was taken for goes to standard error."""
-    if names_family(arguments):
-        return _family(arguments)
-    _refuse(arguments, _ALL_FAMILY_FLAGS, f"a file; the families are {', '.join(FAMILY_FLAGS)}")
+    if bool(arguments.source) == (arguments.model is not None):
+        raise ChannelError("Give either a file, a family or --model.")
+    if arguments.model is not None:
+        _refuse(arguments, [*family_parameters(), *FILE_FLAGS], "--model; see --set")
+        law = read_model(arguments.model, settings(arguments))
+        if (inputs := _inputs(arguments)) is None:
+            raise ChannelError("--model needs its inputs: --interval LOW HIGH, or --points.")
+        return ParametricChannel(law, inputs)
+    if not names_file(arguments):
+        _refuse(arguments, [*FILE_FLAGS, "set"], f"the {arguments.source} family")
+        given = _given(arguments, family_parameters())
+        inputs = _inputs(arguments)
+        return built(arguments.source, given | ({} if inputs is None else {"inputs": inputs}))
+    subject = f"a file; the families are {', '.join(all_recipes())}"
+    _refuse(arguments, [*family_parameters(), *_INPUT_FLAGS, "set"], subject)
     found, account = read(arguments.source, Options(**_given(arguments, FILE_FLAGS)))
     print(account, *notes_on(found), sep="\n", file=sys.stderr)
     return found
 
 
-def _family(arguments: Namespace) -> Channel:
-    name = arguments.source
-    _refuse(
-        arguments,
-        (_ALL_FAMILY_FLAGS - set(FAMILY_FLAGS[name])) | set(FILE_FLAGS),
-        f"the {name} family",
-    )
-    given = _given(arguments, FAMILY_FLAGS[name])
-    for flag in given.keys() & {"n", "bits"}:
-        number = parameter(given[flag], f"--{flag}")
-        given[flag] = int(number) if number == int(number) else float(number)
-    if name == "poisson" and "peak" in given:
-        return PoissonChannel(**given)
-    if name == "binomial" and "n" in given:
-        return BinomialChannel(**given)
-    if given.keys() & {"thresholds", "bits", "step"} == {"thresholds"}:
-        return QuantizedAWGN(**given | {"thresholds": listed(given["thresholds"])})
-    if given.keys() & {"thresholds", "bits", "step"} == {"bits", "step"}:
-        return QuantizedAWGN.uniform(**given)
-    needs = {
-        "poisson": "--peak",
-        "binomial": "--n",
-        "awgn": "either --thresholds, or --bits and --step",
-    }
-    raise ChannelError(f"The {name} family needs {needs[name]}.")
+def settings(arguments: Namespace) -> dict[str, Exact]:
+    """The value of each named parameter of a model."""
+    found = {}
+    for setting in arguments.set or ():
+        name, _, value = setting.partition("=") if isinstance(setting, str) else setting
+        if name.strip() in found or value == "":
+            raise ChannelError(f"Give each parameter one value, as in --set {name.strip()}=2.")
+        found[name.strip()] = parameter(value, f"The value of {name}")
+    return found
 
 
-def listed(words: Iterable[str]) -> list[str]:
-    """The items of a list that is separated by commas or by spaces."""
-    text = " ".join(words)
-    if re.search(r"\d,\d", text) and re.search(r"\d\s+[-\d]", text):
-        raise ChannelError(
-            f"Write decimal points, and use either commas or spaces: {shorten(text)!r}."
-        )
-    return re.findall(r"[^\s,]+", text)
+def _inputs(arguments: Namespace) -> Inputs | None:
+    if arguments.interval is not None and arguments.points is not None:
+        raise ChannelError("Give either --interval or --points, not both.")
+    if arguments.points is not None:
+        return FiniteSet(listed(arguments.points))
+    if arguments.interval is None:
+        return None
+    infinite = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+    return Interval(*(infinite.get(end, end) for end in arguments.interval))
 
 
 def constraints(arguments: Namespace) -> tuple[AverageCost, ...]:

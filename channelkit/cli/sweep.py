@@ -5,19 +5,18 @@ import csv
 import functools
 import io
 import json
-import multiprocessing
 import re
-import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from channelkit.cli import output, subject
 from channelkit.cli.arguments import Exit
+from channelkit.cli.family_flags import family_parameters, listed
+from channelkit.cli.workers import executor_for
 from channelkit.common.options import positive_number, whole_number
 from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
@@ -29,7 +28,6 @@ MAX_VALUES = 100_000
 
 _COLUMNS = ["lower", "upper", "gap", "unit", "converged", "input", "error"]
 _MOST_LISTED = 50
-_MOST_WORKERS_ON_WINDOWS = 61
 
 
 def run(arguments: Namespace) -> int:
@@ -45,7 +43,7 @@ def run(arguments: Namespace) -> int:
     outcomes = []
     with (
         _writer(arguments.output) as write,
-        _executor(min(workers, len(jobs))) as executor,
+        executor_for(min(workers, len(jobs))) as executor,
         _counter(len(jobs)) as counter,
         warnings.catch_warnings(),
     ):
@@ -87,10 +85,7 @@ def _values(arguments: Namespace) -> list[Fraction]:
     if (arguments.range is None) == (arguments.values is None):
         raise ChannelError("Give the values either as --range FROM:TO[:STEP] or as --values.")
     if arguments.values is not None:
-        return [
-            Fraction(parameter(word, "A value"))
-            for word in subject.listed(arguments.values) or [""]
-        ]
+        return [Fraction(parameter(word, "A value")) for word in listed(arguments.values) or [""]]
     parts = [Fraction(parameter(word, "A part of --range")) for word in arguments.range.split(":")]
     start, stop, step = [*parts, Fraction(1), Fraction(1)][:3]
     if len(parts) not in (2, 3) or step == 0 or (stop - start) / step < 0:
@@ -111,10 +106,22 @@ def _plain(value: Any) -> int | float:
     return int(value) if value == int(value) and abs(value) < 2**53 else float(value)
 
 
+def _in_model(arguments: Namespace, name: str) -> bool:
+    """Whether the model has a parameter of this name, other than as a keyword."""
+    return re.search(rf"\b{name}\b(?!\s*=[^=])", arguments.model) is not None
+
+
 def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
     """Build every channel first, so that a mistake in the arguments costs no work."""
     if name == "budget":  # It belongs to the last --cost.
-        settings = [[*(arguments.budget or []), value] for value in values]
+        settings: list[Any] = [[*(arguments.budget or []), value] for value in values]
+    elif arguments.model is not None and (
+        name not in ("mean", "power") or _in_model(arguments, name)
+    ):
+        name, settings = "set", [[*(arguments.set or []), (name, "=", value)] for value in values]
+    elif name not in ("mean", "power", *family_parameters()) or name == "thresholds":
+        known = ", ".join(sorted({*family_parameters()} - {"thresholds"})).replace("_", "-")
+        raise ChannelError(f"--vary takes {known}, mean, power or budget, not {arguments.vary}.")
     elif getattr(arguments, name) is not None:
         raise ChannelError(
             f"--{arguments.vary} is the parameter that varies, so leave its value out."
@@ -122,31 +129,8 @@ def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
     else:
         settings = values
     variants = [Namespace(**vars(arguments) | {name: setting}) for setting in settings]
-    shared = None if subject.names_family(variants[0]) else subject.channel(variants[0])
+    shared = subject.channel(variants[0]) if subject.names_file(variants[0]) else None
     return [(shared or subject.channel(each), subject.constraints(each)) for each in variants]
-
-
-def _start_worker() -> None:
-    from threadpoolctl import threadpool_limits
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
-    threadpool_limits(1)
-
-
-@contextlib.contextmanager
-def _executor(workers: int) -> Iterator[Executor | None]:
-    if workers == 1:
-        yield None
-        return
-    if sys.platform == "win32":
-        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for process in multiprocessing.active_children():
-                process.terminate()
-            raise
 
 
 def _counter(total: int) -> Any:

@@ -31,7 +31,8 @@ def _blas() -> Any:
 def one_thread() -> Iterator[None]:
     """Run BLAS on one thread, which is several times faster for small factorizations."""
     lock = _limiting
-    if not lock.acquire(blocking=False):  # Another solve has set it, and will restore it.
+    single = all(pool.get_num_threads() == 1 for pool in _blas().lib_controllers)
+    if single or not lock.acquire(blocking=False):  # Or another solve has set it, and restores it.
         yield
         return
     try:

@@ -1,14 +1,13 @@
 """The picture of an estimate. It needs matplotlib, which the ``plot`` extra installs."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from channelkit.common.extras import optional_import
+from channelkit.common.ticks import name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.result import Estimate
-from channelkit.formula.exact import shorten
 
 _MOST_TICKS = 16
 
@@ -43,17 +42,11 @@ def _outputs(estimate: Estimate, ax: Any) -> None:
     ax.figure.colorbar(mesh, ax=ax, label="share of the input's samples")
     ax.set_xlabel(found.name, parse_math=False, usetex=False)
     ax.set_ylabel("input")
-    _name_ticks(ax.yaxis, estimate.input.labels or range(len(shares)))
+    name_ticks(ax.yaxis, estimate.input.labels or range(len(shares)))
     if found.labels is not None:
-        _name_ticks(ax.xaxis, found.labels, rotation=45, ha="right", rotation_mode="anchor")
+        name_ticks(ax.xaxis, found.labels)
     elif np.all(found.edges % 1 == 0.5):
         ax.locator_params(axis="x", integer=True)
-
-
-def _name_ticks(axis: Any, labels: Sequence[Any], **style: Any) -> None:
-    places = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
-    names = [shorten(str(labels[i]), 20) for i in places]
-    axis.set_ticks(places, names, parse_math=False, usetex=False, **style)
 
 
 def _interval(estimate: Estimate, ax: Any) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import threading
 from collections.abc import Iterator
 from fractions import Fraction
@@ -17,13 +18,23 @@ INFINITY, MINUS_INFINITY = arb.pos_inf(), arb.neg_inf()
 SERIES_CAP = 64
 """Arb cuts every series at ``ctx.cap`` terms, so this lies above any order that we ask for."""
 
-_LOCK = threading.RLock()
+_lock = threading.RLock()
+
+
+def _renew_lock() -> None:
+    """A child process has one thread, so another thread's hold on the lock would never end."""
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @contextlib.contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Work at this precision. ``flint.ctx`` belongs to the process, so hold it and restore it."""
-    with _LOCK:
+    with _lock:
         saved = ctx.prec, ctx.cap
         try:
             ctx.prec, ctx.cap = bits, SERIES_CAP
@@ -82,8 +93,10 @@ def lower_float(value: arb) -> float:
 
 
 def apply(name: str, value: Any) -> Any:
-    """Apply a function of ``channelkit.math`` to a ball or a series."""
-    if isinstance(value, arb_series):
+    """Apply a function of ``channelkit.math`` to a real or complex ball or series."""
+    if name in ("sinc", "exprel"):
+        return _removable(name, value)
+    if not isinstance(value, arb):
         if name == "expm1":
             return value.exp() - 1
         if name == "log1p":
@@ -91,6 +104,31 @@ def apply(name: str, value: Any) -> Any:
         if name == "tanh":
             return 1 - 2 / ((2 * value).exp() + 1)
     return getattr(value, "lgamma" if name == "loggamma" else name)()
+
+
+def _removable(name: str, value: Any) -> Any:
+    """``sin(z) / z`` or ``expm1(z) / z``, by its power series where the quotient would be 0 / 0."""
+    if isinstance(value, arb):
+        if name == "sinc":
+            return value.sinc()
+        # It is the mean of exp between 0 and the value.
+        return value.expm1() / value if abs(value) > ZERO else value.exp()
+    kind, terms, level = type(value), value.prec, value[0]
+    if not abs(level) < 2:
+        top = value.sin() if name == "sinc" else value.exp() - 1
+        return top / value if abs(level) > 0 else kind([arb.nan()] * terms, prec=terms)
+    count, about = ctx.prec // 2 + 30, kind([level, 1], prec=terms)
+    outer = kind([], prec=terms)
+    for n in reversed(range(count)):
+        sign = 1 if name == "exprel" else (1, 0, -1, 0)[n % 4]
+        outer = outer * about + sign / arb.fac_ui(n + 1)
+    # No coefficient of (level + t)**n passes 3**n, and those bounds fall by more than half a step.
+    rest = arb(0, 2 * arb(3) ** count / arb.fac_ui(count + 1))
+    rest = rest if kind is arb_series else type(level)(rest, rest)
+    step, result = kind([0, *value.coeffs()[1:]], prec=terms), kind([], prec=terms)
+    for k in reversed(range(terms)):
+        result = result * step + (outer[k] + rest)
+    return result
 
 
 def whole_power(value: Any, exponent: int) -> Any:

@@ -12,10 +12,17 @@ from channelkit.errors import ChannelError
 Exact = int | float | Fraction
 """A number that stands for its exact value. For a float that is its binary value."""
 
+End = Fraction | float
+"""The end of a cell: a rational, or an infinite float."""
+
 MAX_NUMBER_LENGTH = 4000
 MAX_EXPONENT = 3000
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+
+
+def is_infinite(number: Any) -> bool:
+    return isinstance(number, float) and math.isinf(number)
 
 
 def parse(text: str) -> Fraction:
@@ -119,6 +126,16 @@ def exact_text(value: Exact) -> str:
     if 5**fives << twos != number.denominator or max(twos, fives) > MAX_NUMBER_LENGTH:
         return str(number)
     return decimal_below(number, max(twos, fives))
+
+
+def number_text(value: Any) -> str:
+    """A number for a sentence. A float that is not its own decimal is marked as one."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(number_text, value))}]"
+    if isinstance(value, float):
+        plain = math.isinf(value) or Fraction(repr(value)) == value
+        return repr(value) if plain else f"float64({value!r})"
+    return exact_text(value) if isinstance(value, int | Fraction) else repr(value)
 
 
 def interval_text(lower: float, upper: float) -> str:

@@ -1,168 +1,120 @@
-"""A user's function of ``x``, enclosed on a cell by whatever means it allows."""
+"""Named expressions that can be printed, pickled and evaluated on any kind of number."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import attrs
+import numpy as np
 from flint import arb, arb_series
 
-from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ball
-from channelkit.formula.enclosure import Undecided
-from channelkit.formula.jet import expand
-from channelkit.formula.span import Span, every_branch
+from channelkit.formula.exact import exact_text, number_text
+from channelkit.formula.floats import FloatConstants, Floats
+from channelkit.formula.graph import BRANCHES, Node, X, Y, flatten, in_order, substitute, unflatten
+from channelkit.formula.multiprecision import Multiprecision, number
+from channelkit.formula.ranges import Constants, Ranges
+from channelkit.formula.series import Series
+from channelkit.formula.spans import Span
+from channelkit.formula.symbol import RECORDER, Symbol, as_node
 
-End = Fraction | float
-"""The end of a cell: a rational, or an infinite float."""
-
-FLOAT_ERROR = 1e-13
-"""The relative error within which a function that takes only floats is trusted."""
-
-
-def is_infinite(end: Any) -> bool:
-    return isinstance(end, float) and math.isinf(end)
+_INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": (" * ", 2), "div": (" / ", 2)}
+_BRANCH, _SIGNED, _POWER, _ATOM = 0, 2, 3, 4
+_LONGEST = 80
 
 
+def _frozen(values: Sequence[Any]) -> Sequence[Any]:
+    return tuple(values)
+
+
+@attrs.frozen(repr=False)
 class Formula:
-    """A vector-valued function of ``x``.
+    """A law and its costs as they were recorded. ``print`` shows it, with one definition a line."""
 
-    Args:
-        name: What messages call it.
-        generic: Gives the chosen entries for an ``x`` of any type.
-        floats: Gives all entries for a float, checked for validity.
-        lipschitz: Gives a Lipschitz constant of every entry, or ``None`` if none was declared.
-        remedy: How to declare one, for the message.
-    """
+    _names: Sequence[str] = attrs.field(converter=_frozen)
+    _roots: Sequence[Node] = attrs.field(converter=_frozen)
 
-    def __init__(
-        self,
-        name: str,
-        generic: Callable[[Any, Sequence[int]], Sequence[Any]],
-        floats: Callable[[float], Sequence[float]],
-        lipschitz: Callable[[], float | None],
-        remedy: str,
-    ) -> None:
-        self.name = name
-        self._generic, self._floats = generic, floats
-        self._lipschitz, self._remedy = lipschitz, remedy
-        self._refusal: Exception | None = None
-        self._expands = True
-        self.used_floats = False
-        self.trusted_slope: float | None = None
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._names, *flatten(self._roots))
 
-    def series(self, centre: arb, terms: int, entries: Sequence[int]) -> list[arb_series] | None:
-        """Taylor series about every point of ``centre``, or ``None`` if there are none."""
-        if not self._expands:
-            return None
-        try:
-            return expand(lambda x: self._generic(x, entries), centre, terms)
-        except (TypeError, AttributeError):
-            self._expands = False  # ``ranges`` meets the same refusal and accounts for it.
-        except (ValueError, ArithmeticError):
-            pass
-        return None
+    def __repr__(self) -> str:
+        return f"<Formula of {len(in_order(self._roots)):,} steps>"
 
-    def ranges(self, low: End, high: End, entries: Sequence[int]) -> list[list[Span]]:
-        """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
-        if self._refusal is None:
-            x = Span(
-                MINUS_INFINITY if is_infinite(low) else ball(low),
-                INFINITY if is_infinite(high) else ball(high),
-            )
-            try:
-                vectors = every_branch(lambda x: self._generic(x, entries), x)
-                # Spans cannot see through 0 / 0, where a Lipschitz constant still can.
-                blind = any(
-                    s.low == MINUS_INFINITY or s.high == INFINITY for v in vectors for s in v
-                )
-                if not (blind and _is_tiny(low, high) and self._lipschitz() is not None):
-                    return vectors
-            except Undecided:
-                if self._lipschitz() is None:
-                    return [[Span(MINUS_INFINITY, INFINITY) for _ in entries]]
-            except Exception as refusal:
-                # A branch that no point of the cell takes may fail, as may a float-only function.
-                if not isinstance(refusal, TypeError | AttributeError) and low != high:
-                    self._floats(_inner_float(low, high))
-                    if self._lipschitz() is None and self._takes_points(low, high, entries):
-                        return [[Span(MINUS_INFINITY, INFINITY) for _ in entries]]
-                self._refusal = refusal
-        return [self._lipschitz_ranges(low, high, entries)]
-
-    def at(self, x: Fraction | float, entries: Sequence[int]) -> list[Span]:
-        """The entries at one point."""
-        return hull(self.ranges(x, x, entries))
-
-    def _takes_points(self, low: End, high: End, entries: Sequence[int]) -> bool:
-        x = Span.constant(_inner_float(low, high))
-        try:
-            every_branch(lambda x: self._generic(x, entries), x)
-        except (Exception, Undecided):
-            return False
-        return True
-
-    def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[Span]:
-        x = _inner_float(low, high)
-        values = self._floats(x)
-        self.used_floats = True
-        if low == high == x:
-            reach = arb(0)
-        elif is_infinite(low) or is_infinite(high):
-            reach = self.slope() * INFINITY
-        else:
-            centre = Fraction(x)
-            reach = self.slope() * ball(max(Fraction(high) - centre, centre - Fraction(low)))
-        chosen = [float(values[entry]) for entry in entries]
-        slacks = [reach + FLOAT_ERROR * abs(value) for value in chosen]
-        return [Span(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
-
-    @property
-    def takes_only_floats(self) -> bool:
-        """Whether it has refused an enclosure."""
-        return self._refusal is not None
-
-    def slope(self) -> float:
-        """The declared Lipschitz constant, which is from now on taken on trust."""
-        if self.trusted_slope is None:
-            self.trusted_slope = self._lipschitz()
-        if self.trusted_slope is None:
-            raise ChannelError(
-                f"{self.name} takes only floats ({type(self._refusal).__name__}: {self._refusal}),"
-                f" so nothing bounds it between two inputs: write it with channelkit.math, or"
-                f" {self._remedy}."
-            ) from self._refusal
-        return self.trusted_slope
-
-    def assumptions(self) -> list[str]:
-        """What the enclosures given so far take on trust."""
-        if not self.used_floats:
-            return []
-        text = (
-            f"{self.name} was evaluated in floats, taken to be right to {FLOAT_ERROR:g} of its size"
-        )
-        if self.trusted_slope is not None:
-            text += (
-                f", and its declared Lipschitz constant {self.trusted_slope:g} is taken on trust"
-            )
-        return [text + "."]
+    def __str__(self) -> str:
+        nodes, lines = in_order(self._roots), list[str]()
+        uses = Counter([*self._roots, *(arg for node in nodes for arg in node.args)])
+        texts: dict[Node, tuple[str, int]] = {}
+        for node in nodes:
+            text, _ = texts[node] = _text(node, [texts[arg] for arg in node.args])
+            if node.args and len(text) > (12 if uses[node] > 1 else _LONGEST):
+                texts[node] = f"t{len(lines) + 1}", _ATOM
+                lines.append(f"{texts[node][0]} = {text}")
+        pairs = zip(self._names, self._roots, strict=True)
+        return "\n".join([*lines, *(f"{name} = {texts[root][0]}" for name, root in pairs)])
 
 
-def _is_tiny(low: End, high: End) -> bool:
-    return not (is_infinite(low) or is_infinite(high)) and high - low < 1e-6
+def _rebuilt(names: Sequence[str], steps: Any, places: Any) -> Formula:
+    return Formula(names, unflatten(steps, places))
 
 
-def _inner_float(low: End, high: End) -> float:
-    if is_infinite(low) or is_infinite(high):
-        return float(min(max(0.0, low), high))
-    return float((low + high) / 2)
+def roots_of(formula: Formula) -> list[Node]:
+    return list(formula._roots)
 
 
-def hull(vectors: list[list[Span]]) -> list[Span]:
-    """One vector of spans that contains all the given ones."""
-    if len(vectors) == 1:
-        return vectors[0]
-    return [
-        Span(min(span.low for span in spans), max(span.high for span in spans))
-        for spans in zip(*vectors, strict=True)
-    ]
+def _text(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:
+    """An expression, and how tightly it binds."""
+
+    def part(i: int, least: int) -> str:
+        return parts[i][0] if parts[i][1] >= least else f"({parts[i][0]})"
+
+    if node.op == "const":
+        text = _constant_text(node.value)
+        return text, _SIGNED if "/" in text or text[0] == "-" else _ATOM
+    if node.op in _INFIX:
+        sign, strength = _INFIX[node.op]
+        return part(0, strength) + sign + part(1, strength + 1), strength
+    if node.op in BRANCHES:
+        return f"{part(2, 1)} if {part(0, 1)} {node.op[2:]} {part(1, 1)} else {part(3, 0)}", _BRANCH
+    if node.op == "pow":
+        return f"{part(0, _ATOM)}**{part(1, _ATOM)}", _POWER
+    if node.op == "neg":
+        return f"-{part(0, _POWER)}", _SIGNED
+    return node.op + (f"({', '.join(text for text, _ in parts)})" if parts else ""), _ATOM
+
+
+def _constant_text(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value)
+    if max(abs(value.numerator), value.denominator).bit_length() > 13_000:
+        return f"{value.numerator:#x}" + f"/{value.denominator:#x}" * (value.denominator > 1)
+    text = exact_text(value)
+    is_float = isinstance(value, Fraction) and abs(value) < 1e300 and float(value) == value
+    return number_text(float(value)) if is_float and len(text) > 24 else text
+
+
+def evaluated(roots: Sequence[Node], x: Any, y: Any = 0) -> list[Any]:
+    """The expressions at ``x`` and ``y``, in whichever of their number types is the richer."""
+    given = {X: x, Y: y}
+    if RECORDER.get() is not None and any(np.ndim(value) for value in given.values()):
+        each = np.frompyfunc(lambda *pair: tuple(evaluated(roots, *pair)), 2, 1)(x, y)
+        return [np.frompyfunc(lambda row, i=i: row[i], 1, 1)(each) for i in range(len(roots))]
+    if RECORDER.get() is not None or Symbol in (type(x), type(y)):
+        nodes = {leaf: as_node(value) or leaf for leaf, value in given.items()}
+        return [Symbol(node, True) for node in substitute(roots, nodes)]
+    if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
+        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
+    if isinstance(x, arb):
+        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
+        return [span.as_ball() for span in spans]
+    if isinstance(x, arb_series):
+        series = Series(x[0], x.prec, Constants())
+        series.values |= {X: x}
+        return _each(series, substitute(roots, {Y: as_node(y) or Y}))
+    with np.errstate(all="ignore"):
+        floats = {leaf: np.asarray(value, dtype=float) for leaf, value in given.items()}
+        values = _each(Floats(floats, FloatConstants()), roots)
+    return [np.asarray(value + np.zeros(np.broadcast(x, y).shape))[()] for value in values]
+
+
+def _each(evaluator: Any, roots: Iterable[Node]) -> list[Any]:
+    return [evaluator(root) for root in roots]

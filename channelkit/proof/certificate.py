@@ -8,10 +8,12 @@ from typing import Any
 import attrs
 import mpmath
 
+from channelkit.channels.alphabets import is_complex
 from channelkit.channels.base import Channel
-from channelkit.channels.matrix import MatrixDMC
 from channelkit.common.writing import replacing
 from channelkit.constraints import AverageCost, cost_name
+from channelkit.formula.exact import number_text
+from channelkit.formula.formula import Formula
 from channelkit.proof import document
 from channelkit.proof.witness import Witness
 
@@ -35,6 +37,7 @@ class Certificate:
         constraints: The constraints.
         witness: The exact numbers that prove the bounds.
         assumptions: What the proof takes on trust, in words.
+        formula: The law and the costs as they were proved, or ``None`` for a matrix.
     """
 
     lower_decimal: str
@@ -44,6 +47,7 @@ class Certificate:
     constraints: tuple[AverageCost, ...]
     witness: Witness
     assumptions: tuple[str, ...]
+    formula: Formula | None = None
 
     @property
     def lower(self) -> Any:
@@ -74,11 +78,12 @@ class Certificate:
 
     def __str__(self) -> str:
         subject = document.describe(self.channel)
-        if isinstance(self.channel, MatrixDMC):
-            subject = "a {} x {} matrix".format(*self.channel.shape)
-        names = {"mean": "E[X]", "power": "E[X^2]"}
+        names = {
+            "mean": "E[X]",
+            "power": "E[|X|^2]" if is_complex(self.channel.inputs) else "E[X^2]",
+        }
         limits = [
-            f"{names.get(cost_name(c) or '', f'E[cost {k}]')} <= {document.number_text(c.budget)}"
+            f"{names.get(cost_name(c) or '', f'E[cost {k}]')} <= {number_text(c.budget)}"
             for k, c in enumerate(self.constraints)
         ]
         under = " under " + " and ".join(limits) if limits else ""

@@ -64,11 +64,7 @@ class CostTable:
         return bool(np.all(self.exact(index) @ masses <= 0))
 
 
-def cost_vector(constraint: AverageCost, k: int, size: int) -> NDArray[Any]:
-    return _sized(np.asarray(constraint.cost), k, size)
-
-
-def _sized(costs: NDArray[Any], k: int, size: int) -> NDArray[Any]:
+def sized(costs: NDArray[Any], k: int, size: int) -> NDArray[Any]:
     if len(costs) != size:
         raise ChannelError(f"Cost {k} has {len(costs)} entries, but the channel has {size} inputs.")
     return costs
@@ -92,7 +88,7 @@ def matrix_costs(channel: MatrixDMC, constraints: Sequence[AverageCost]) -> Cost
             )
             values.append(np.array(found, dtype=float if small else object))
         else:
-            values.append(_sized(cost, k, size))
+            values.append(sized(cost, k, size))
     return CostTable(values, [constraint.budget for constraint in constraints], size)
 
 

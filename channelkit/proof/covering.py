@@ -11,12 +11,11 @@ from typing import Any
 import attrs
 from flint import arb, ctx
 
-from channelkit.channels.alphabets import FiniteSet, Interval
 from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, below
-from channelkit.formula.exact import Exact
-from channelkit.formula.formula import End, is_infinite
-from channelkit.proof.information import largest
+from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.regions import Region
+from channelkit.proof.entropy import largest
 from channelkit.proof.score import Cell, CellBound, Score
 
 MAX_CELLS = 200_000
@@ -54,7 +53,7 @@ class Supremum:
     stuck: Fraction | None = None
 
 
-def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
+def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal) -> Supremum:
     """Split the cell with the highest bound until that bound meets the goal.
 
     The cells cover the inputs at every step, so stopping early is safe.
@@ -62,14 +61,16 @@ def supremum(score: Score, anchors: Sequence[Exact], goal: Goal) -> Supremum:
     Args:
         anchors: Where the score is expected to peak. A series about a peak bounds it at once.
     """
-    inputs = score.law.inputs
-    if isinstance(inputs, FiniteSet):
+    if all(low == high for low, high in inputs):
         scores = [
-            (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x in inputs.points
+            (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x, _ in inputs
         ]
         return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
+    for x in anchors if goal.refute else ():  # No covering could get below one of these.
+        if not (height := score.at(x)) <= goal.target:
+            return Supremum(INFINITY, [(height, Fraction(x))])
     search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
-    for low, high in _first_cells(inputs, search.anchors):
+    for low, high in (cell for part in inputs for cell in _first_cells(*part, search.anchors)):
         if goal.deadline.passed:
             return Supremum(INFINITY, [])
         search.add(low, high, None)
@@ -92,10 +93,9 @@ def _above(scores: list[tuple[arb, Fraction]], target: arb) -> list[tuple[arb, F
     return sorted((entry for entry in scores if entry[0] > target), reverse=True)
 
 
-def _first_cells(inputs: Interval, anchors: list[Fraction]) -> list[tuple[End, End]]:
+def _first_cells(low: End, high: End, anchors: list[Fraction]) -> list[tuple[End, End]]:
     cuts = [(a + b) / 2 for a, b in itertools.pairwise(anchors)]
-    low, high = (end if is_infinite(end) else Fraction(end) for end in (inputs.lower, inputs.upper))
-    if not inputs.bounded:
+    if is_infinite(low) or is_infinite(high):
         cuts += [min(anchors, default=0) - Fraction(1), max(anchors, default=0) + Fraction(1)]
     return list(itertools.pairwise([low, *sorted(c for c in cuts if low < c < high), high]))
 

@@ -1,129 +1,149 @@
-"""Both bounds for a channel given by a law, in Arb."""
+"""What the proofs for countable and for real outputs share."""
 
-import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+import abc
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
-from flint import arb, ctx
+from flint import arb
+from numpy.typing import NDArray
 
-from channelkit.channels.law import SUM_TOLERANCE, Law
-from channelkit.common.deadline import Deadline
-from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below
+from channelkit.channels.alphabets import Inputs
+from channelkit.channels.base import Channel
+from channelkit.channels.laws.base import Law
+from channelkit.channels.laws.rows import SUM_TOLERANCE, Rows
+from channelkit.constraints import AverageCost, cost_name
+from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.agreement import ordinary_inputs
+from channelkit.formula.balls import ZERO, above, ball, below
 from channelkit.formula.exact import Exact
+from channelkit.formula.formula import Formula
+from channelkit.formula.function import Function
+from channelkit.formula.regions import Region
+from channelkit.proof.arithmetic import InArb
 from channelkit.proof.cost_functions import CostFunctions
-from channelkit.proof.covering import Goal, Supremum, supremum
-from channelkit.proof.information import Row, information, log_mass
-from channelkit.proof.lipschitz import LipschitzCovering
-from channelkit.proof.score import Score
+from channelkit.proof.costs import CostTable
+from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.problem import Problem
+from channelkit.proof.score import Prices
+from channelkit.proof.witness import Witness
 
-ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
+_MOST_ANCHORS = 400
 
 
-class LawChecker:
-    """Turns witnesses for one law into bounds, in nats. Use it at a working precision.
+class LawProblem(Problem):
+    """A channel given by a formula, or by floats and a Lipschitz constant.
 
     Attributes:
         defect: The most by which a row was found to miss the sum that it must have.
     """
 
-    def __init__(self, law: Law, costs: CostFunctions) -> None:
-        self.law, self.costs = law, costs
-        self.defect = ZERO
+    def __init__(
+        self, channel: Channel, constraints: Sequence[AverageCost], arithmetic: InArb, law: Law
+    ) -> None:
+        super().__init__(channel, constraints, arithmetic)
+        self.law, self.costs, self.defect = law, CostFunctions(law.inputs, constraints), ZERO
+        self._functions: dict[Function, None] = dict.fromkeys(self.costs.functions)
+        self._probed: set[int] = set()
 
-    def lower(
-        self, points: Sequence[Exact], weights: Sequence[Exact], M: int, deadline: Deadline
+    @abc.abstractmethod
+    def cut(self, witness: Witness) -> int:
+        """The ``M`` at which a witness cuts the outputs."""
+
+    @abc.abstractmethod
+    def prices(self, witness: Witness, goal: Goal) -> Prices:
+        """The rows and the ``q`` that a witness's score is made of."""
+
+    @abc.abstractmethod
+    def outputs(self, witness: Witness) -> NDArray[Any]:
+        """The outputs that the latest output distribution is on."""
+
+    def covered(self, witness: Witness) -> Inputs:
+        """The inputs on which that score is used."""
+        return self.law.inputs
+
+    def cost_table(self, points: Sequence[Any]) -> CostTable:
+        return self.costs.table(points)
+
+    def cost_vector(self, k: int) -> NDArray[Any] | None:
+        return self.costs.vectors.get(k)
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        if not all(x in self.law.inputs for x in witness.points):
+            raise CertificateError(f"An input point lies outside the inputs of {self.law.name}.")
+
+    def mixed(
+        self, rows: Rows, tail: Exact, M: int, points: Any, weights: Any, goal: Goal
     ) -> tuple[arb, list[arb]]:
-        """At most the information of this input, and the first ``M`` output probabilities.
+        """:meth:`InArb.mixed`, with the author's code held against the formula on the way."""
+        self.probe(rows, tail, M, points)
+        self.law.compare_at(points[:: -(-len(points) // 64)], M)
+        return self.arithmetic.mixed(
+            rows, points, weights, goal, lambda row, x: self._note_sum(rows, tail, row, x)
+        )
 
-        An input that is not an exactly feasible distribution proves nothing, and gets ``-inf``.
-        """
-        masses = np.array(weights, dtype=object)
-        if not (
-            all(0 < weight < math.inf for weight in weights)
-            and all(x in self.law.inputs for x in points)
-            and self.costs.table(points).feasible(np.arange(len(points)), masses)
-        ):
-            return MINUS_INFINITY, [ZERO] * M
-        self.probe(points, M)
-        value, output = information(weights, self._rows(points, M, deadline), M)
-        return below(value), output
+    def probe(self, rows: Rows, tail: Exact, M: int, near: Sequence[Exact]) -> None:
+        """Look at the sums of an author's rows away from a witness too."""
+        self._functions[rows.function] = None
+        if self.law.trusted and M not in self._probed:
+            self._probed.add(M)
+            for x in ordinary_inputs(self.law.cells, near)[-3:]:
+                self._note_sum(rows, tail, rows.function.balls(x, rows.size), x)
 
-    def _rows(self, points: Sequence[Exact], M: int, deadline: Deadline) -> Iterator[Row]:
-        for x in points:
-            deadline.check()
-            row = self.law.balls(x, M)
-            self._note_sum(row, x)
-            yield range(M), row
-
-    def probe(self, around: Sequence[Exact], M: int) -> None:
-        """Look at the law away from a witness too, and check that floats and Arb agree on it."""
-        for x in () if self.law.built_in else self.law.probes(around):
-            floats = self.law.floats([float(x)], M, hook=False)[0].tolist()
-            row = self.law.balls(x, M)
-            self._note_sum(row, x)
-            if any(abs(entry - value) > 1e-6 for entry, value in zip(row, floats, strict=True)):
-                raise ChannelError(
-                    f"{self.law.name}.W_row at x = {float(x)} gives one row for a float and another"
-                    " for an enclosure; it must not depend on the type of x, or catch its errors."
-                )
-
-    def _note_sum(self, row: Sequence[arb], x: Exact) -> None:
+    def _note_sum(self, rows: Rows, tail: Exact, row: Sequence[arb], x: Exact) -> None:
         """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""
-        total, tail = sum(row, ZERO), ball(min(self.law.tail(len(row)), 1))
-        miss = max(below(total - 1), below(1 - total - tail), *(-above(entry) for entry in row))
+        total, left_out = sum(row, ZERO) + arb(0, rows.error or 0), ball(min(tail, 1))
+        miss = max(below(total - 1), below(1 - total - left_out), *(-above(entry) for entry in row))
         if miss > 2 * SUM_TOLERANCE:
-            raise ChannelError(
-                f"{self.law.name}.W_row at x = {float(x)} is not a distribution when evaluated in"
-                f" Arb (it misses by {float(miss):.3g}); run ck.testing.check_channel on it."
-            )
+            cause = rows.fault(np.array(row, dtype=float)) or "it is not a distribution"
+            raise ChannelError(f"{rows.function.name} at x = {float(x)}: {cause}.")
         self.defect = max(self.defect, miss)
 
-    def upper(
-        self,
-        q: Sequence[Exact],
-        multipliers: Sequence[Exact],
-        anchors: Sequence[Exact],
-        goal: Goal,
+    def supremum(
+        self, prices: Prices, inputs: Region, shift: arb, witness: Witness, goal: Goal
     ) -> Supremum:
-        """At least the capacity. Invalid weights or multipliers get ``inf``."""
-        tail = self.law.tail(len(q))
-        if not (
-            tail < math.inf
-            and all(0 < weight < math.inf for weight in q)
-            and all(0 <= mu < math.inf for mu in multipliers)
-        ):
-            return Supremum(INFINITY, [])
-        shift = log_mass(q, tail)
-        law = self.law
+        """At least ``shift`` plus the score of each of the inputs."""
+        assert prices.rows is not None
+        self._functions[prices.rows.function] = None
+        # The score peaks at the mass points. Those of a spread-out input are thinned.
+        anchors = sorted(
+            x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
+        )
+        anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS) or 1]
         goal = attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64))
-        if law.formula(len(q)).takes_only_floats and getattr(law.inputs, "bounded", False):
-            found = LipschitzCovering(law, self.costs, q, multipliers).supremum(goal)
-        else:
-            score = Score(law, self.costs, q, multipliers, series_order(), goal.slack)
-            found = supremum(score, anchors, goal)
+        found = self.arithmetic.supremum(prices, inputs, anchors, goal, self.law.tail)
         peaks = [(below(height + shift), x) for height, x in found.peaks]
         return Supremum(above(found.bound + shift), peaks, found.stuck)
 
-    def trivial_upper(self, M: int) -> arb:
-        """The bound for ``q = 1``, under which no output adds anything positive to the score."""
-        tail = self.law.tail(M)
-        return above(log_mass([Fraction(M)], tail)) if tail < math.inf else INFINITY
+    def formula(self, witness: Witness) -> Formula | None:
+        named = self.law.definitions(self.cut(witness))
+        own = (k for k in self.costs.nodes if not cost_name(self.constraints[k]))
+        named = named | {f"cost {k}": self.costs.nodes[k] for k in own}
+        return Formula(list(named), list(named.values())) if named else None
 
+    def assumptions(self, witness: Witness) -> list[str]:
+        found, M = [*self.arithmetic.assumptions(), *self.law.trusted], self.cut(witness)
+        if any("R_k" in text for text in found) and (tail := self.law.tail(M)) > 0:
+            found.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
+        return found + [text for function in self._functions for text in function.assumptions()]
 
-def series_order() -> int:
-    """More precision calls for longer series, or a flat score would need too many cells."""
-    return min(8 + ctx.prec // 24, 32)
+    def allowance(self, witness: Witness) -> arb:
+        if not self.law.trusted:  # Only an author's law holds constants rounded to float64.
+            return ZERO
+        return (2.0**-50 + self.defect) * 4 * (1 + arb(self.cut(witness)).log())
 
-
-def law_assumptions(law: Law, costs: CostFunctions, M: int) -> list[str]:
-    """What the bounds that were proved for this law take on trust."""
-    found = [ARB_ASSUMPTION]
-    if not law.built_in:
-        found.append(f"{law.name}.W_row is a distribution at every input, with no NaN on the way.")
-        found.append(f"Each float in {law.name}.W_row, such as 1 / 3, stands for its binary value.")
-        if law.tail(M) > 0:
-            found.append(f"{law.name}.R_k bounds the tail; R_1({M}) is {float(law.tail(M)):.3g}.")
-    return found + [text for f in law.formulas + costs.formulas for text in f.assumptions()]
+    def check_exact(self, slack: arb) -> None:
+        for function in self._functions:
+            if function.used_floats:
+                raise CertificateError(
+                    f"{function.name} takes only floats, so nothing can be proved about it; write"
+                    " it with channelkit.math."
+                )
+        if self.defect > 1000 * slack:
+            raise CertificateError(
+                f"The rows of {self.law.name} miss the sum 1 by {self.defect.str(2, radius=False)},"
+                " so it is not a channel to this many digits. A constant in its law is probably"
+                " rounded to a float: pass it through ck.math.lift(constant, x)."
+            )

@@ -8,7 +8,9 @@ from fractions import Fraction
 
 from flint import arb, ctx
 
+from channelkit.common.deadline import spend
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, ball, below
+from channelkit.formula.ranges import step_cost
 
 
 def _bernstein(coefficients: Sequence[arb]) -> list[arb]:
@@ -53,6 +55,7 @@ def maximum(
         top = -pieces[0][0]
         if top <= enough or top <= reached + slack + blurred(place) / 4:
             break
+        spend(len(values) ** 2 * step_cost() / 2)
         _, start, end, values = heapq.heappop(pieces)
         middle, (left, right) = (start + end) / 2, _halves(values)
         if right[0] > reached:

@@ -8,14 +8,16 @@ Each output adds the term ``w log(w / q)``, with ``w = W(y|x)``, and is bounded 
   smoothness, so it serves at zeros, at kinks, and for laws that take only floats.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import attrs
 from flint import arb, arb_poly, arb_series
 
-from channelkit.channels.law import Law
+from channelkit.channels.laws.rows import Rows
+from channelkit.common.deadline import spend
 from channelkit.formula.balls import (
+    INFINITY,
     MINUS_INFINITY,
     ONE,
     ZERO,
@@ -23,9 +25,10 @@ from channelkit.formula.balls import (
     ball,
     below,
 )
-from channelkit.formula.exact import Exact
-from channelkit.formula.formula import End, hull, is_infinite
-from channelkit.formula.span import Span
+from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.ranges import step_cost
+from channelkit.formula.spans import Span
+from channelkit.formula.table import hulls
 from channelkit.proof import polynomial
 from channelkit.proof.cost_functions import CostFunctions
 
@@ -81,6 +84,16 @@ class _Model:
         self.looseness += spread
 
 
+@attrs.frozen
+class Prices:
+    """Output weights and multipliers: what turns the rows and the costs into a score."""
+
+    rows: Rows | None
+    q: Sequence[arb]
+    costs: CostFunctions
+    multipliers: Sequence[Exact]
+
+
 class Score:
     """The score of one witness, as a function of the input. Use it at a working precision.
 
@@ -89,33 +102,27 @@ class Score:
         slack: How much may be given away for speed, by settling outputs that barely vary.
     """
 
-    def __init__(
-        self,
-        law: Law,
-        costs: CostFunctions,
-        q: Sequence[Exact],
-        multipliers: Sequence[Exact],
-        order: int,
-        slack: arb,
-    ) -> None:
-        self.law, self.M = law, len(q)
-        self._formula = law.formula(self.M)
-        self._q = [ball(weight) for weight in q]
+    def __init__(self, prices: Prices, order: int, slack: arb) -> None:
+        self.M, self._q, self._costs = len(prices.q), prices.q, prices.costs
         self._log_q = [weight.log() for weight in self._q]
-        self._costs = costs
-        self._prices = [(k, ball(mu)) for k, mu in enumerate(multipliers) if mu != 0]
+        self._prices = [(k, ball(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
         self._order, self._slack = order, slack
         self._negligible = slack / (8 * max(self.M, 1))
+        self._functions = list(self._costs.functions)
+        if prices.rows is not None:
+            self._function = prices.rows.function
+            self._functions.append(self._function)
+            self._ceiling = ONE if prices.rows.error is None else INFINITY
 
     @property
     def used_floats(self) -> bool:
         """Whether any enclosure so far has had to rely on floats and a Lipschitz constant."""
-        return any(formula.used_floats for formula in (self._formula, *self._costs.formulas))
+        return any(function.used_floats for function in self._functions)
 
     def at(self, x: Exact) -> arb:
         """At least the score of one input."""
         score = ZERO
-        for y, entry in enumerate(self.law.balls(x, self.M) if self.M else ()):
+        for y, entry in enumerate(self._function.balls(x, self.M) if self.M else ()):
             score += self._convex(y, below(entry), above(entry))[0]
         for k, price in self._prices:
             score -= price * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
@@ -124,8 +131,13 @@ class Score:
     def over(self, cell: Cell, enough: arb) -> CellBound:
         """Bound the score on a cell. No effort is spent on getting below ``enough``."""
         model = _Model(cell, self._order)
-        if cell.live and not (model.finite and (self._add_logs(model) or self._add_entries(model))):
-            self._add_ranges(model)
+        spend(step_cost() * (self._order**2 + len(cell.live) * self._order))
+        rough = cell.live
+        for add in (self._add_logs, self._add_entries) if model.finite else ():
+            rough = add(model, rough) if rough else rough
+        if rough:
+            self._add_ranges(model, rough)
+        model.live.sort()
         self._add_costs(model)
         cell = Cell(cell.low, cell.high, cell.anchor, model.live, model.settled)
         found = self._bounded(model, cell, enough)
@@ -161,7 +173,10 @@ class Score:
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
         """At least the term for any ``w`` in a range, and how far below that the term can lie."""
-        low, high, log_q = min(max(low, ZERO), ONE), max(min(high, ONE), ZERO), self._log_q[y]
+        low, high = min(max(low, ZERO), self._ceiling), max(min(high, self._ceiling), ZERO)
+        if not high.is_finite():
+            return INFINITY, INFINITY
+        log_q = self._log_q[y]
         first = low * (low.log() - log_q) if low > ZERO else ZERO
         last = high * (high.log() - log_q) if high > ZERO else ZERO
         return first.max(last), abs(first - last) + (high - low)
@@ -173,14 +188,22 @@ class Score:
             return True
         return False
 
-    def _add_logs(self, model: _Model) -> bool:
-        """Add the outputs of a family that gives ``log W``, if that is smooth on the cell."""
-        live, order = model.cell.live, model.order
-        wide = self.law.log_series(model.whole, order + 1, live)
-        near = None if wide is None else self.law.log_series(model.centre, order, live)
-        if wide is None or near is None:
-            return False
-        for y, on_cell, at_anchor in zip(live, wide, near, strict=True):
+    def _expanded(
+        self, expand: Callable[..., list[arb_series | None]], model: _Model, outputs: Sequence[int]
+    ) -> tuple[list[tuple[int, arb_series, arb_series]], list[int]]:
+        """The outputs with a series on the cell and one at its anchor, and those without."""
+        wide = zip(outputs, expand(model.whole, model.order + 1, outputs), strict=True)
+        smooth = {y: series for y, series in wide if series is not None}
+        near = zip(smooth, expand(model.centre, model.order, list(smooth)), strict=True)
+        found = [(y, smooth[y], series) for y, series in near if series is not None]
+        taken = {y for y, _, _ in found}
+        return found, [y for y in outputs if y not in taken]
+
+    def _add_logs(self, model: _Model, outputs: Sequence[int]) -> list[int]:
+        """Add the outputs whose logarithm is smooth on the cell, and return the others."""
+        found, others = self._expanded(self._function.log_series, model, outputs)
+        order = model.order
+        for y, on_cell, at_anchor in found:
             level = at_anchor[0] + on_cell[1] * model.offsets  # The mean value theorem.
             top, spread = self._convex(y, below(below(level).exp()), above(above(level).exp()))
             if self._settles(model, top, spread):
@@ -196,17 +219,13 @@ class Score:
                 model.add_series(u.exp() * u * q, remainder)
             else:
                 model.add_constant(top, spread)
-        return True
+        return others
 
-    def _add_entries(self, model: _Model) -> bool:
-        """Add the outputs from series of ``W`` itself, if the law has any on the cell."""
-        cell, order = model.cell, model.order
-        wide = self._formula.series(model.whole, order + 1, cell.live)
-        near = None if wide is None else self._formula.series(model.centre, order, cell.live)
-        if wide is None or near is None:
-            return False
-        rough = []
-        for y, on_cell, at_anchor in zip(cell.live, wide, near, strict=True):
+    def _add_entries(self, model: _Model, outputs: Sequence[int]) -> list[int]:
+        """Add the outputs that are smooth on the cell themselves, and return the others."""
+        found, others = self._expanded(self._function.series, model, outputs)
+        cell, order, rough = model.cell, model.order, []
+        for y, on_cell, at_anchor in found:
             level = on_cell[0]
             top, spread = self._convex(y, below(level), above(level))
             if self._settles(model, top, spread):
@@ -223,11 +242,10 @@ class Score:
                     continue
             rough.append((y, level))
         if rough:
-            spans = hull(self._formula.ranges(cell.low, cell.high, [y for y, _ in rough]))
+            spans = hulls(self._function.ranges(cell.low, cell.high, [y for y, _ in rough]))
             for (y, level), span in zip(rough, spans, strict=True):
                 self._add_range(model, y, max(span.low, below(level)), min(span.high, above(level)))
-            model.live.sort()
-        return True
+        return others
 
     def _add_range(self, model: _Model, y: int, low: arb, high: arb) -> None:
         top, spread = self._convex(y, low, high)
@@ -235,16 +253,16 @@ class Score:
             model.live.append(y)
             model.add_constant(top, spread)
 
-    def _add_ranges(self, model: _Model) -> None:
-        """Add every output by convexity, following each branch of the law on its own."""
-        cell = model.cell
-        branches = self._formula.ranges(cell.low, cell.high, cell.live)
+    def _add_ranges(self, model: _Model, outputs: Sequence[int]) -> None:
+        """Add outputs by convexity, following each branch of the law on its own."""
+        branches = self._function.ranges(model.cell.low, model.cell.high, outputs)
         if len(branches) == 1:
-            for y, span in zip(cell.live, branches[0], strict=True):
+            for y, span in zip(outputs, branches[0], strict=True):
                 self._add_range(model, y, span.low, span.high)
             return
-        model.live, model.branches = list(cell.live), True
-        sums = [self._branch(cell.live, branch) for branch in branches]
+        model.live += outputs
+        model.branches = True
+        sums = [self._branch(outputs, branch) for branch in branches]
         top = max(above(top) for top, _ in sums)
         model.add_constant(top, top - min(below(top - spread) for top, spread in sums))
 
@@ -255,13 +273,12 @@ class Score:
     def _add_costs(self, model: _Model) -> None:
         cell, order = model.cell, model.order
         for k, price in self._prices:
-            formula, budget = self._costs.formulas[k], ball(self._costs.budgets[k])
-            (span,) = hull(formula.ranges(cell.low, cell.high, [0]))
-            wide = formula.series(model.whole, order + 1, [0]) if model.finite else None
-            near = None if wide is None else formula.series(model.centre, order, [0])
+            function, budget = self._costs.functions[k], ball(self._costs.budgets[k])
+            (span,) = hulls(function.ranges(cell.low, cell.high, [0]))
+            found = self._expanded(function.series, model, [0])[0] if model.finite else []
             spread = span.high - span.low
-            if wide and near and wide[0][order].rad() * model.reach < spread:
-                model.add_series((near[0] - budget) * -price, wide[0][order] * -price)
+            if found and found[0][1][order].rad() * model.reach < spread:
+                model.add_series((found[0][2] - budget) * -price, found[0][1][order] * -price)
             else:
                 model.add_constant(above((budget - span.low) * price), spread * price)
 

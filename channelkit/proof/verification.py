@@ -7,19 +7,28 @@ from typing import Any
 
 from flint import arb
 
-from channelkit.channels.base import Channel
+from channelkit.channels.alphabets import is_complex
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of
-from channelkit.common.deadline import Deadline
+from channelkit.common.deadline import Deadline, spend
+from channelkit.common.floats import default_float_errors
 from channelkit.constraints import AverageCost, as_constraints
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import ball, below
-from channelkit.formula.exact import decimal_above, decimal_below
-from channelkit.proof import document, reading
+from channelkit.formula.exact import decimal_above, decimal_below, shorten
+from channelkit.proof import document, fields, reading
 from channelkit.proof.certificate import Certificate
-from channelkit.proof.prove import Claim, proving
+from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.problem import Problem, proving, resolution
 from channelkit.proof.units import nats_per_unit
 
 
+def allowed_work(length: int, integrals: bool) -> float:
+    """The steps, of about a microsecond each, that a file of this length may ask for."""
+    return 2e6 + min(20 * length**2, 1e5 * length) * (10 if integrals else 1)
+
+
+@default_float_errors
 def verify(
     path: str | os.PathLike[str],
     channel: Any = None,
@@ -31,101 +40,157 @@ def verify(
 
     Args:
         path: A file written by :meth:`Certificate.save`.
-        channel: Needed if the file is about your own class, since a file never names code. If the
-            file holds its channel, this must be the same one.
-        constraints: All of them, in order. Needed if one has your own cost function.
-        max_seconds: Give up after about this long.
+        channel: If given, it must be the one that the file holds. Only a ``custom`` file, which
+            names a class and has no formula for it, needs it.
+        constraints: All of them, in order; likewise.
+        max_seconds: Give up after about this long. Without it, a limit on work applies that grows
+            with the size of the file.
 
     Raises:
         CertificateError: The file is not valid, or does not prove what it states.
     """
+    data, length = fields.load(path)
+    deadline = Deadline(max_seconds)
     try:
-        stated = reading.read(path)
-        channel = _channel(stated, channel)
-        claim = Claim(
-            channel, _constraints(stated, channel, constraints), stated.witness, stated.places
-        )
-        with proving(stated.places, max_seconds) as deadline:
-            return _proved(stated, claim, deadline)
+        with proving(0, deadline):
+            if max_seconds is None:
+                deadline.work = allowed_work(length, False)
+            stated = reading.read(data)
+            if max_seconds is None and _has_integrals(stated):
+                deadline.work = allowed_work(length, True)
+        with proving(stated.places, deadline):
+            return _proved(stated, _problem(stated, channel, constraints), deadline)
     except ChannelError as error:
         raise CertificateError(f"The certificate is not valid: {error}") from error
 
 
-def _proved(stated: reading.Stated, claim: Claim, deadline: Deadline) -> Certificate:
+def _has_integrals(stated: reading.Stated) -> bool:
+    return stated.witness.mixture is not None or is_complex(getattr(stated.channel, "inputs", None))
+
+
+def _proved(stated: reading.Stated, problem: Problem, deadline: Deadline) -> Certificate:
     # The bounds of a file are whole multiples of its last place, and the sharpest such multiples
     # that its witness proves. Rounding inward turns any move inward into a whole step.
     lower, upper = (
         decimal_above(stated.lower, stated.places),
         decimal_below(stated.upper, stated.places),
     )
-    prover, size = claim.prover(deadline), nats_per_unit(stated.unit)
-
-    def shown(nats: arb) -> str:
-        return str((nats / size).str(stated.places + 2, radius=False))
-
-    information = prover.lower()[0]
+    witness, size, slack = (
+        stated.witness,
+        nats_per_unit(stated.unit),
+        ball(resolution(stated.places)),
+    )
+    goal = Goal(below(ball(Fraction(upper)) * size), slack, deadline, refute=True)
+    problem.check(witness, stated.places)
+    information = problem.lower(witness, goal)[0]
+    problem.check_exact(slack)
     if not (Fraction(lower) <= 0 or ball(Fraction(lower)) * size <= information):
         raise CertificateError(
-            f"The lower bound is not proved: on this channel the input gives {shown(information)}"
-            f" {stated.unit}, which is less than {lower}."
+            f"The lower bound is not proved: on this channel the input gives"
+            f" {_shown(information, stated)} {stated.unit}, which is less than {lower}."
         )
-    target = below(ball(Fraction(upper)) * size)
-    found = prover.upper(target)
-    if not found.bound <= target:
-        cause = "the law cannot be enclosed tightly enough"
-        if found.peaks and found.peaks[0][0] > target:
-            cause = f"the input {float(found.peaks[0][1]):.9g} scores {shown(found.peaks[0][0])}"
-        raise CertificateError(f"The upper bound {upper} is not proved: on this channel {cause}.")
-    constraints, assumptions = tuple(claim.constraints), tuple(prover.assumptions())
+    found = problem.upper(witness, goal)
+    deadline.check()
+    problem.check_exact(slack)
+    if not found.bound <= goal.target:
+        raise CertificateError(
+            f"The upper bound {shorten(upper, 120)} is not proved: on this channel"
+            f" {_cause(found, goal, stated)}."
+        )
     return Certificate(
-        lower, upper, stated.unit, claim.channel, constraints, claim.witness, assumptions
+        lower,
+        upper,
+        stated.unit,
+        problem.channel,
+        problem.constraints,
+        witness,
+        tuple(problem.assumptions(witness)),
+        problem.formula(witness),
     )
 
 
-def _channel(stated: reading.Stated, given: Any) -> Channel:
-    if given is None:
-        if stated.channel is None:
-            raise CertificateError(
-                f"The certificate is about a user's own class ({stated.description[:200]!r}): pass"
-                " the object, as in ck.verify(path, channel=...)."
-            )
-        return stated.channel
-    given = as_channel(given)
-    if stated.channel is not None and not _same(stated.channel, given):
+def _shown(nats: arb, stated: reading.Stated) -> str:
+    return str((nats / nats_per_unit(stated.unit)).str(stated.places + 2, radius=False))
+
+
+def _cause(found: Supremum, goal: Goal, stated: reading.Stated) -> str:
+    if not found.peaks:
+        return "the law cannot be enclosed tightly enough"
+    height, x = found.peaks[0]
+    if height < goal.target + goal.slack:
+        return (
+            f"the input {float(x):.9g} scores as much, and the limit on a proof is a margin"
+            " of a millionth of the last place"
+        )
+    return f"the input {float(x):.9g} scores {_shown(height, stated)}"
+
+
+def _problem(stated: reading.Stated, channel: Any, constraints: Any) -> Problem:
+    """The file's own statement, with the caller's objects only where it has none."""
+    if channel is None and stated.channel is None:
+        raise CertificateError(
+            f"The certificate is about a user's own class ({stated.description[:200]!r}): pass"
+            " the object, as in ck.verify(path, channel=...)."
+        )
+    if constraints is None and None in stated.costs:
+        raise CertificateError(
+            "The certificate has a user's own cost function: pass the constraints, as in"
+            " ck.verify(path, constraints=[...])."
+        )
+    given = None if channel is None else as_channel(channel)
+    passed = list(stated.costs if constraints is None else as_constraints(constraints))
+    if [constraint.budget for constraint in passed if constraint] != stated.budgets:
+        raise CertificateError("The budgets that were passed are not those in the certificate.")
+    costs = [ours or theirs for ours, theirs in zip(stated.costs, passed, strict=True)]
+    own = problem_of(stated.channel or given, costs)  # type: ignore[arg-type]
+    if given is None and constraints is None:
+        return own
+    if stated.channel is None and constraints is None:
+        return own
+    theirs = problem_of(given or own.channel, passed)  # type: ignore[arg-type]
+    if given is not None and stated.channel is not None and not _same(own, theirs, stated):
         raise CertificateError("The channel that was passed is not the one in the certificate.")
-    return given
+    # Labels may give a cost another meaning on the caller's matrix, so compare the values.
+    if not all(cost is None or _same_cost(own, theirs, k) for k, cost in enumerate(stated.costs)):
+        raise CertificateError(
+            "A cost that was passed is not the one in the certificate."
+            if constraints is not None
+            else "The labels of the channel that was passed give other costs than the file's."
+        )
+    return theirs
 
 
-def _same(first: Channel, second: Channel) -> bool:
-    if not (isinstance(first, MatrixDMC) and isinstance(second, MatrixDMC)):
-        return first == second
+def _same_cost(first: Problem, second: Problem, k: int) -> bool:
+    vectors = [problem.cost_vector(k) for problem in (first, second)]
+    if vectors[0] is not None and vectors[1] is not None:
+        return vectors[0].tolist() == vectors[1].tolist()
+    return document.cost_entry(first, k) == document.cost_entry(second, k)
 
-    def normalised(channel: MatrixDMC, i: int) -> Any:
-        columns, values = entries_of(channel).row(i)
+
+def _same(own: Problem, theirs: Problem, stated: reading.Stated) -> bool:
+    first, second = own.channel, theirs.channel
+    if isinstance(first, MatrixDMC) and isinstance(second, MatrixDMC):
+        return first.shape == second.shape and _same_rows(first, second)
+    if type(own) is not type(theirs):
+        return False
+    entries = [document.channel_of(problem, stated.witness) for problem in (own, theirs)]
+    # The caller's own tail bound is the one that is then used, and a description is for people.
+    return bool(entries[0] | _ASIDE == entries[1] | _ASIDE)
+
+
+_ASIDE = {"tail": None, "description": None}
+
+
+def _same_rows(first: MatrixDMC, second: MatrixDMC) -> bool:
+    def normalised(columns: list[int], values: list[Any]) -> Any:
+        spend(10 * len(values))
         total = sum(Fraction(value) for value in values)
         return columns, [Fraction(value) / total for value in values]
 
-    return first.shape == second.shape and all(
-        entries_of(first).row(i) == entries_of(second).row(i)
-        or normalised(first, i) == normalised(second, i)
-        for i in range(first.shape[0])
-    )
-
-
-def _constraints(stated: reading.Stated, channel: Channel, given: Any) -> list[AverageCost]:
-    if given is None:
-        if any(cost is None for cost in stated.costs):
-            raise CertificateError(
-                "The certificate has a user's own cost function: pass the constraints, as in"
-                " ck.verify(path, constraints=[...])."
-            )
-        return [cost for cost in stated.costs if cost is not None]
-    passed = list(as_constraints(given))
-    if [constraint.budget for constraint in passed] != stated.budgets:
-        raise CertificateError("The budgets that were passed are not those in the certificate.")
-    for ours, theirs in zip(stated.costs, passed, strict=True):
-        if ours is not None and document.cost_entry(channel, ours) != document.cost_entry(
-            channel, theirs
-        ):
-            raise CertificateError("A cost that was passed is not the one in the certificate.")
-    return passed
+    tables = entries_of(first), entries_of(second)
+    for i in range(first.shape[0]):
+        ours, theirs = (table.row(i) for table in tables)
+        spend(len(ours[0]) / 4 + 10)
+        if ours != theirs and normalised(*ours) != normalised(*theirs):
+            return False
+    return True

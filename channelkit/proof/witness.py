@@ -5,19 +5,42 @@ from typing import Any
 import attrs
 from numpy.typing import NDArray
 
+from channelkit.channels.alphabets import Interval
+from channelkit.formula.exact import Exact
+
+
+@attrs.frozen(eq=False)
+class Mixture:
+    """For real outputs, ``q`` is a mixture of the channel's own densities, plus a little.
+
+    Attributes:
+        points: The inputs whose densities are mixed, by the witness's output weights.
+        cut: The integrals run over the outputs from ``-cut`` to ``cut``.
+        floor: The mass that is spread evenly over those, so that ``q`` is positive.
+        window: On an unbounded input, the inputs for which the cut holds.
+    """
+
+    points: NDArray[Any]
+    cut: int
+    floor: Exact
+    window: Interval | None = None
+
 
 @attrs.frozen(eq=False)
 class Witness:
     """All that a checker needs in order to recompute an interval. Every number is exact.
 
     Attributes:
-        points: The inputs that carry mass; for a matrix, row indices.
+        points: The inputs that carry mass; for a matrix or complex points, their indices.
         weights: Their masses. The input distribution is these divided by their exact sum.
-        output_weights: Positive weights ``q`` on the first ``M`` outputs.
+        output_weights: Positive weights ``q`` on the first ``M`` outputs. If the outputs are real
+            or complex, the weights of the inputs whose densities make up ``q``.
         multipliers: One for each constraint, at least 0, in nats per unit of cost.
+        mixture: For real outputs, the rest of ``q``: its ``points``, and where it was cut.
     """
 
     points: NDArray[Any]
     weights: NDArray[Any]
     output_weights: NDArray[Any]
     multipliers: NDArray[Any]
+    mixture: Mixture | None = None

@@ -57,6 +57,11 @@ class Landscape(Model):
         after = np.clip(np.searchsorted(self.grid, points), 1, len(self.grid) - 1)
         return self.grid[after] - self.grid[after - 1]
 
+    def snapped(self, points: Vector) -> Vector:
+        """The points, with one that only rounding keeps from 0 put there."""
+        inside = self.ends[0] < 0 < self.ends[1]
+        return np.where(inside & (np.abs(points) < 1e-8 * self._spacing(points)), 0.0, points)
+
     @staticmethod
     def prices(q: Vector, multipliers: Vector) -> Vector:
         """The vector whose product with an input's features is its score."""

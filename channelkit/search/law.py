@@ -1,34 +1,29 @@
 """Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import MAX_ENTRIES, MAX_OUTPUTS, Channel
-from channelkit.channels.law import Law
+from channelkit.channels.alphabets import Inputs, Interval, exact_points, float_ends
+from channelkit.channels.base import MAX_ENTRIES
+from channelkit.channels.laws.base import Law
+from channelkit.channels.laws.rows import Rows
 from channelkit.channels.rows import DenseRows, Vector
 from channelkit.common.options import whole_number
-from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.finite.feasible import cheapest
 from channelkit.formula.balls import precision
-from channelkit.optimizers.base import Optimizer
-from channelkit.proof.cost_functions import CostFunctions
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.law import LawProblem
 from channelkit.result import Distribution, Stop
 from channelkit.search.finite import FiniteSearch
 from channelkit.search.landscape import Landscape
 from channelkit.search.polish import Candidate, lead, polish
-from channelkit.search.proof import BITS, Prover
-from channelkit.search.quadratures import (
-    InputQuadrature,
-    resolved,
-    trapezoid_weights,
-)
+from channelkit.search.prover import BITS, Prover
+from channelkit.search.quadratures import resolved, trapezoid_weights
 from channelkit.search.run import Best, Run
-from channelkit.search.truncators import Truncator
+from channelkit.search.task import Strategies, Task
 from channelkit.search.window import affordable_inputs, nearest_floats, window
 
 _ROUNDS = 80
@@ -37,82 +32,99 @@ _MOST_KEPT = 400
 _LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
 
 
-class LawTask:
-    """The finite problem only stands in for the law, so every reported bound is proved in Arb."""
+class LawTask(Task):
+    """The finite problem only stands in for the law, so every reported bound is proved apart.
 
-    def __init__(
-        self,
-        channel: Channel,
-        constraints: Sequence[AverageCost],
-        truncator: Truncator,
-        quadrature: InputQuadrature,
-        optimizer: Optimizer,
-        run: Run,
-    ) -> None:
-        self._law = law = Law(channel)
-        self._truncator, self._quadrature, self._optimizer = truncator, quadrature, optimizer
-        self._run, self._costs = run, CostFunctions(law, constraints)
-        size = truncator.size(channel, run.tol)
-        self._M = whole_number(
-            size, f"{type(truncator).__name__}.size", 1, law.n_outputs or MAX_OUTPUTS
+    A subclass sets ``_prover``, and ``_rows`` and ``_M`` before it calls :meth:`_search`.
+    """
+
+    _prover: Prover
+    _rows: Rows
+    _M: int
+
+    def __init__(self, problem: LawProblem, strategies: Strategies, run: Run) -> None:
+        self._problem, self._law, self._costs, self._run = problem, problem.law, problem.costs, run
+        self._truncator, self._quadrature, self._optimizer = strategies
+        self._inputs: Inputs = self._law.inputs
+        self._goal, self._next_proof = max(run.tol, 1e-13), 256
+        with precision(BITS):
+            self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
+
+    def _cut(self, law: Law) -> None:
+        """Have the truncator choose ``M``."""
+        size, name = (
+            self._truncator.size(law.channel, self._run.tol),
+            type(self._truncator).__name__,
         )
-        if not law.tail(self._M) < math.inf:
+        self._M = whole_number(size, f"{name}.size", 1, law.n_outputs or law.largest_cut)
+        if not (tail := law.tail(self._M)) < math.inf:
             raise ChannelError(f"{law.name}.R_k({self._M}, 1) is infinite; keep more outputs.")
         # Nothing is gained by solving much more finely than the truncation allows.
-        self._goal = max(run.tol, min(float(law.tail(self._M)), 0.01) / 4, 1e-13)
-        with precision(BITS):
-            self._affordable, weights = affordable_inputs(law, self._costs, run.deadline)
-        if isinstance(law.inputs, Interval):
-            self._window = window(law, self._costs, self._affordable)
-        self._prover = Prover(law, self._costs, self._M, run)
-        self._prover.start(self._affordable, weights)
-        self._next_proof = 256
+        self._tail, self._goal = tail, max(self._run.tol, min(float(tail), 0.01) / 4, 1e-13)
+
+    def _window(self) -> tuple[float, float]:
+        if isinstance(self._inputs, Interval) and self._inputs.bounded:
+            return float_ends(self._inputs)
+        return window(self._law, self._costs, self._affordable)
 
     def _rows_at(self, points: Vector) -> NDArray[np.float64]:
-        if len(points) * self._M > MAX_ENTRIES:
+        size = self._rows.size
+        if len(points) * size > MAX_ENTRIES:
             raise ChannelError(
-                f"{len(points):,} inputs by {self._M:,} outputs pass the limit of {MAX_ENTRIES:,}"
+                f"{len(points):,} inputs by {size:,} outputs pass the limit of {MAX_ENTRIES:,}"
                 " entries; use fewer nodes or a smaller M."
             )
-        rows, limit = self._law.floats(points, self._M, self._run.deadline), self._law.tail(self._M)
+        rows, limit = self._rows.floats(points, self._run.deadline), self._tail
         if limit > 0:
             tail = np.clip(1 - rows.sum(axis=1), 0, float(min(limit, 1)))
             rows = np.asarray(self._truncator.fold(rows, tail), dtype=float)
-            sized = rows.ndim == 2 and len(rows) == len(points) and rows.shape[1] >= self._M
-            if not (sized and rows.min() >= 0 and np.allclose(rows.sum(axis=1), 1, 0, 1e-6)):
+            slack = 1e-6 + (self._rows.error or 0)
+            sized = rows.ndim == 2 and len(rows) == len(points) and rows.shape[1] >= size
+            if not (sized and rows.min() >= 0 and np.abs(rows.sum(axis=1) - 1).max() <= slack):
                 raise ChannelError(f"{type(self._truncator).__name__}.fold gave no valid rows.")
         return rows / rows.sum(axis=1, keepdims=True)
 
     def _nodes(self) -> tuple[Vector, Vector]:
-        if not isinstance(self._law.inputs, Interval):
-            points = np.unique(np.array(self._law.inputs.points, dtype=float))
+        if not isinstance(self._inputs, Interval):
+            points = np.unique(np.array(self._inputs.points, dtype=float))
             return points, np.ones(len(points))
-        low, high = self._window
+        low, high = self._window()
         points, weights = (
             np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at)
         )
         valid = points.ndim == 1 and points.size and points.shape == weights.shape
         if not (valid and np.isfinite(points + weights).all() and weights.min() > 0):
             raise ChannelError(f"{type(self._quadrature).__name__}.nodes gave no valid nodes.")
-        return np.clip(points, *self._law.float_ends()), weights
+        return np.clip(points, *float_ends(self._inputs)), weights
 
-    def work(self) -> Stop:
+    def _search(self) -> Stop:
         points, weights = self._nodes()
-        if len(points) * self._M > _LARGE:  # It will take a while, so have a lower bound early.
-            count = min(max(200_000 // self._M, 2), 32)
+        if isinstance(self._problem.arithmetic, InFloats) and self._quadrature.adaptive:
+            self._problem.arithmetic.grid = np.unique(points)
+        if (
+            len(points) * self._rows.size > _LARGE
+        ):  # It will take a while, so have a lower bound early.
+            count = min(max(200_000 // self._rows.size, 2), 32)
             few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))
             self._prover.prove_lower(few, np.ones(len(few)), self._goal)
-        if isinstance(self._law.inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
+        if isinstance(self._inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
             return self._adapt(np.unique(points))
-        candidate, stop = self._solve_on(points, weights)
-        self._prover.prove(candidate, self._goal)
+        while True:
+            candidate, stop = self._solve_on(points, weights)
+            self._prover.prove(candidate, self._goal)
+            if self._run.converged or stop is not Stop.CONVERGED or not self._renewed():
+                break
         return self._why(stop, Stop.QUADRATURE if self._prover.peaks else Stop.PRECISION)
+
+    def _renewed(self) -> bool:
+        """Take up better rows, if the last proof has found any."""
+        return False
 
     def _why(self, inner: Stop, otherwise: Stop) -> Stop:
         run = self._run
         if run.deadline.passed or inner is Stop.TIME:
             return Stop.TIME
-        if self._law.tail(self._M) > max(run.tol / 2, run.best.gap / 100):
+        if self._tail > max(run.tol / 2, run.best.gap / 100):
             return Stop.TRUNCATION
         if self._prover.stuck is not None:
             return Stop.COVERING
@@ -128,7 +140,7 @@ class LawTask:
             points = np.append(points, missing)
             weights = np.append(weights, np.full(len(missing), weights.min()))
         with precision(BITS):
-            costs = self._costs.table(self._law.exact_points(points))
+            costs = self._costs.table(exact_points(self._inputs, points))
         rows, best = DenseRows(self._rows_at(points)), Best()
         search = FiniteSearch(rows, costs, cheapest(costs).input, best, weights / weights.sum())
 
@@ -157,7 +169,7 @@ class LawTask:
             points = np.union1d(landscape.grid, extra)
             weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
             rough, stop = self._solve_on(points, weights)
-            size = len(points) * self._M
+            size = len(points) * self._rows.size
             if run.best.gap > 0.01 and (size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)):
                 self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
             candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
@@ -172,18 +184,21 @@ class LawTask:
             if not (solved or last):
                 continue
             self._prover.prove(candidate, max(self._goal, 1.1 * gap))
-            missed = nearest_floats(self._law, self._prover.peaks[:32])
-            if run.converged or last or run.deadline.passed or not len(missed):
+            missed = nearest_floats(self._inputs, self._prover.peaks[:32])
+            if run.converged or last or run.deadline.passed:
                 break
-            if lead(landscape, candidate, missed) <= max(gap, 0) + self._goal / 20:
-                break  # The covering found nothing that the search did not know.
+            known = max(gap, 0) + self._goal / 20
+            if not (
+                self._renewed() or (len(missed) and lead(landscape, candidate, missed) > known)
+            ):
+                break  # The proof found nothing that the search did not know.
             landscape = self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
             least, stale = math.inf, 0
         return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
 
     def _landscape(self, grid: Vector) -> Landscape:
         return Landscape(
-            self._rows_at, self._costs.floats, self._law.float_ends(), grid, self._goal
+            self._rows_at, self._costs.floats, float_ends(self._inputs), grid, self._goal
         )
 
     def finish(self) -> tuple[Distribution, Distribution]:
@@ -194,16 +209,15 @@ class LawTask:
             mass_at = dict(zip(points.tolist(), masses, strict=True))
             points = np.array(self._law.inputs.points, dtype=object)
             masses = np.array([mass_at.pop(x, 0.0) for x in points])
-        output = Distribution(np.arange(self._M), best.output)
-        return Distribution(points.astype(float), masses), output
+        return Distribution(points.astype(float), masses), best.output
 
     def assumptions(self) -> list[str]:
-        return self._prover.assumptions()
+        return self._problem.assumptions(self._run.best.witness)
 
     def detail(self, stop: Stop) -> str:
         """What to add to the reason for stopping."""
         if stop is Stop.TRUNCATION:
-            return f" (R_1({self._M}) is {float(self._law.tail(self._M)):.2g})"
+            return f" (R_1({self._M}) is {float(self._tail):.2g})"
         if stop is Stop.COVERING and self._prover.stuck is not None:
             return f" near x = {float(self._prover.stuck):.6g}"
         return ""

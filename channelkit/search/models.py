@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, arb_series
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC
+from channelkit.channels.alphabets import Inputs, Interval
+from channelkit.channels.laws.rows import Rows
 from channelkit.common.deadline import Deadline
-from channelkit.constraints import AverageCost
 from channelkit.formula.balls import ZERO, ball, fraction
-from channelkit.formula.exact import Exact
-from channelkit.formula.formula import is_infinite
-from channelkit.proof.cost_functions import CostFunctions
-from channelkit.proof.costs import CostTable, matrix_costs
-from channelkit.proof.information import matrix_row, x_log_x
+from channelkit.formula.exact import Exact, is_infinite
+from channelkit.proof.entropy import x_log_x
+from channelkit.proof.law import LawProblem
+from channelkit.proof.matrix import MatrixProblem
+from channelkit.proof.problem import Problem
 from channelkit.search.newton import Array, Model, System
 from channelkit.search.rounding import significant
 
@@ -37,9 +35,11 @@ class ArbModel(Model):
         rough: Solve Newton's equations in floats, which is quick and enough if they are tame.
     """
 
-    def __init__(self, M: int, K: int, goal: Fraction, deadline: Deadline) -> None:
-        self.M, self.K, self.rough, self._deadline = M, K, False, deadline
+    def __init__(self, problem: Problem, M: int, goal: Fraction, deadline: Deadline) -> None:
+        self.problem, self.M, self.K = problem, M, len(problem.constraints)
+        self.rough, self._deadline = False, deadline
         self.floor, self._ridge = ball(goal / M).mid(), ball(goal / 10**5).mid()
+        self.scale = Fraction(0)  # How far apart the points lie, which says when one is at 0.
         self._fixed: dict[Exact, Array] = {}
         self._named: dict[Fraction, Exact] = {}
 
@@ -54,7 +54,13 @@ class ArbModel(Model):
         value = fraction(point)
         if value in self._named:
             return self._named[value]
-        return value if digits is None else significant(value, digits)
+        if digits is None:
+            return value
+        return (
+            0
+            if abs(value) * 10**digits < self.scale and self.ends[0] < 0 < self.ends[1]
+            else significant(value, digits)
+        )
 
     def tidy(self, values: Array) -> Array:
         return midpoints(values)
@@ -89,10 +95,6 @@ class ArbModel(Model):
     def _values(self, x: Any) -> list[Any]:
         """The features of one input."""
 
-    @abc.abstractmethod
-    def cost_table(self, points: Sequence[Any]) -> CostTable:
-        """The exact costs of these inputs."""
-
     def _series(self, point: arb) -> list[arb_series] | None:
         return None
 
@@ -104,66 +106,49 @@ class ArbModel(Model):
 class MatrixModel(ArbModel):
     """The points are row indices."""
 
-    def __init__(
-        self,
-        channel: MatrixDMC,
-        constraints: Sequence[AverageCost],
-        goal: Fraction,
-        deadline: Deadline,
-    ) -> None:
-        super().__init__(channel.shape[1], len(constraints), goal, deadline)
-        self._channel, self._costs = channel, matrix_costs(channel, constraints)
-        self.ends = ZERO, ZERO
+    problem: MatrixProblem
+    ends = ZERO, ZERO
 
     def _values(self, x: Any) -> list[Any]:
         row = [ZERO] * self.M
-        outputs, entries = matrix_row(self._channel, x)
+        outputs, entries = self.problem.row(x)
         for y, entry in zip(outputs, entries, strict=True):
             row[y] = entry
-        return [*row, sum(map(x_log_x, entries), ZERO), *self._costs.exact([x])[:, 0]]
-
-    def cost_table(self, points: Sequence[Any]) -> CostTable:
-        values = [costs[list(points)] for costs in self._costs.values]
-        return CostTable(values, self._costs.budgets, len(points))
+        return [*row, sum(map(x_log_x, entries), ZERO), *self.problem.costs.exact([x])[:, 0]]
 
 
 class LawModel(ArbModel):
     """The points move, wherever the law and the costs are smooth."""
 
     def __init__(
-        self, law: Law, costs: CostFunctions, M: int, goal: Fraction, deadline: Deadline
+        self, problem: LawProblem, rows: Rows, inputs: Inputs, goal: Fraction, deadline: Deadline
     ) -> None:
-        super().__init__(M, len(costs), goal, deadline)
-        self._law, self._costs, self.ends = law, costs, (ZERO, ZERO)
-        if isinstance(law.inputs, Interval):
-            low, high = law.inputs.lower, law.inputs.upper
+        super().__init__(problem, rows.size, goal, deadline)
+        self._function, self._costs, self._inputs = rows.function, problem.costs, inputs
+        self.ends = ZERO, ZERO
+        if isinstance(inputs, Interval):
+            low, high = inputs.lower, inputs.upper
             self.ends = tuple(arb(x) if is_infinite(x) else self.point(x) for x in (low, high))
 
     def _values(self, x: Any) -> list[Any]:
-        row = self._law.balls(x, self.M)
-        return [*row, sum(map(x_log_x, row), ZERO), *self.cost_table([x]).exact([0])[:, 0]]
-
-    def cost_table(self, points: Sequence[Any]) -> CostTable:
-        return self._costs.table(points)
+        row = self._function.balls(x, self.M)
+        return [*row, sum(map(x_log_x, row), ZERO), *self._costs.table([x]).exact([0])[:, 0]]
 
     def _series(self, point: arb) -> list[arb_series] | None:
-        outputs, zero = range(self.M), arb_series([], prec=3)
-        logs = self._law.log_series(point, 3, outputs)
-        row = (
-            self._law.formula(self.M).series(point, 3, outputs)
-            if logs is None
-            else [s.exp() for s in logs]
-        )
-        costs = [formula.series(point, 3, [0]) for formula in self._costs.formulas]
-        if row is None or None in costs:
+        logs = self._function.log_series(point, 3, range(self.M))
+        others = iter(self._function.series(point, 3, [y for y, s in enumerate(logs) if s is None]))
+        row: list[Any] = [next(others) if log is None else log.exp() for log in logs]
+        costs: list[Any] = [function.series(point, 3, [0])[0] for function in self._costs.functions]
+        if any(series is None for series in row + costs):
             return None
-        neg_entropy = sum((w * w.log() for w in row if w[0] > ZERO), zero)
-        pairs = zip(costs, self._costs.budgets, strict=True)
-        found = [*row, neg_entropy, *(cost[0] - ball(budget) for cost, budget in pairs if cost)]
+        pairs = zip(row, logs, strict=True)
+        terms = (w * (w.log() if log is None else log) for w, log in pairs if w[0] > ZERO)
+        excess = (c - ball(budget) for c, budget in zip(costs, self._costs.budgets, strict=True))
+        found = [*row, sum(terms, arb_series([], prec=3)), *excess]
         return found if all(s[2].is_finite() for s in found) else None
 
     def reach(self, points: Sequence[Exact]) -> list[Any]:
-        inputs = self._law.inputs
+        inputs = self._inputs
         if not isinstance(inputs, Interval):
             return super().reach(points)
         reaches = []

@@ -1,53 +1,38 @@
 """The best multipliers for output weights that someone else has chosen. Any would be valid."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import Channel
-from channelkit.channels.law import Law
-from channelkit.channels.matrix import MatrixDMC, entries_of
+from channelkit.channels.alphabets import Interval, float_ends
 from channelkit.channels.rows import TINY, DenseRows, Vector
 from channelkit.common.deadline import Deadline
-from channelkit.constraints import AverageCost
 from channelkit.finite.feasible import best_multipliers
 from channelkit.finite.problem import FiniteProblem
-from channelkit.proof.cost_functions import CostFunctions
-from channelkit.proof.costs import matrix_costs
+from channelkit.proof.covering import Goal
+from channelkit.proof.law import LawProblem
+from channelkit.proof.witness import Witness
 from channelkit.search.landscape import Landscape
 from channelkit.search.quadratures import resolved
 from channelkit.search.window import affordable_inputs, window
 
 
-def fitted_multipliers(channel: Channel, constraints: Sequence[AverageCost], q: Vector) -> Vector:
-    """Multipliers that make the upper bound for ``q`` least, to float precision."""
-    if not constraints:
-        return np.zeros(0)
-    if isinstance(channel, MatrixDMC):
-        problem = FiniteProblem(
-            entries_of(channel).current(), matrix_costs(channel, constraints).excess
-        )
-        return best_multipliers(problem.divergences(q), problem.excess)
-    law = Law(channel)
-    costs = CostFunctions(law, constraints)
-
-    def rows_at(points: Vector) -> Vector:
-        return law.floats(points, len(q))
+def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vector:
+    """Multipliers that make the witness's upper bound least, to float precision."""
+    prices, costs, inputs = problem.prices(witness, goal), problem.costs, problem.covered(witness)
+    assert prices.rows is not None
+    q, rows_at = np.maximum(np.array(prices.q, dtype=float), TINY), prices.rows.floats
 
     def best_on(points: Vector) -> Vector:
-        problem = FiniteProblem(DenseRows(rows_at(points)), costs.floats(points))
-        return best_multipliers(problem.divergences(q), problem.excess)
+        finite = FiniteProblem(DenseRows(rows_at(points)), costs.floats(points))
+        return best_multipliers(finite.divergences(q), finite.excess)
 
-    if not isinstance(law.inputs, Interval):
-        return best_on(np.array(law.inputs.points, dtype=float))
-    affordable = affordable_inputs(law, costs, Deadline())[0]
-    points = resolved(
-        np.append(np.linspace(*window(law, costs, affordable), 65), affordable), rows_at
-    )
-    landscape = Landscape(rows_at, costs.floats, law.float_ends(), points, 1e-12)
+    if not isinstance(inputs, Interval):
+        return best_on(np.array(inputs.points, dtype=float))
+    affordable = affordable_inputs(problem.law, costs, Deadline())[0]
+    ends = float_ends(inputs) if inputs.bounded else window(problem.law, costs, affordable)
+    points = resolved(np.append(np.linspace(*ends, 65), affordable), rows_at)
+    landscape = Landscape(rows_at, costs.floats, float_ends(inputs), points, 1e-12)
     for _ in range(25):
         multipliers = best_on(points)
-        peaks, _ = landscape.peaks(landscape.prices(np.maximum(q, TINY), multipliers))
+        peaks, _ = landscape.peaks(landscape.prices(q, multipliers))
         points = np.union1d(points, peaks)
     return multipliers

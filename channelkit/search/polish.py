@@ -64,7 +64,8 @@ def polish(landscape: Landscape, rough: Candidate, goal: float) -> tuple[Candida
     )
     for _ in range(_ATTEMPTS):
         used = support.masses > 0
-        fine = Candidate(support.points[used], support.masses[used], q, support.multipliers)
+        points = landscape.snapped(support.points[used])
+        fine = Candidate(points, support.masses[used], q, support.multipliers)
         prices, peaks, leads = _survey(landscape, fine)
         if leads.max() <= max(gap, goal):
             best, gap = fine, leads.max()

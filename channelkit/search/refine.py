@@ -13,13 +13,25 @@ from channelkit.proof.witness import Witness
 from channelkit.search.models import ArbModel, midpoints
 from channelkit.search.newton import Support, refine
 from channelkit.search.rounding import decimal_input, significant
+from channelkit.search.task import Target
 
 _MOST_FEATURES = 2 * 10**7
 _ALWAYS_IN_ARB = 40
 _MOST_IN_ARB = 600
 
 
-def refined(
+class NewtonRefiner:
+    """Refines the weights, the points and the multipliers together."""
+
+    def __init__(self, model: ArbModel, target: Target, most_joining: int) -> None:
+        self._model, self._target = model, target
+        self.most_points, self.most_joining = model.M + model.K + 1, most_joining
+
+    def __call__(self, witness: Witness, joining: Sequence[Any]) -> Witness:
+        return _refined(self._model, witness, joining, *self._target)
+
+
+def _refined(
     model: ArbModel, start: Witness, joining: Sequence[Exact], goal: Fraction, digits: int
 ) -> Witness:
     """Optimise a witness, with more inputs free to take mass, and round it to ``digits``."""
@@ -31,6 +43,7 @@ def refined(
             f"Refining {len(points):,} inputs with {model.M:,} outputs passes the limit of"
             f" {_MOST_FEATURES:,} entries."
         )
+    model.scale = (Fraction(points[-1]) - Fraction(points[0])) * 1000
     weights = midpoints([masses[x] for x in points])
     support = Support(
         np.array([model.point(x) for x in points]),
@@ -53,7 +66,9 @@ def _rounded(model: ArbModel, support: Support, output: Any, digits: int) -> Wit
 
     order = [i for i in np.argsort(support.points) if support.masses[i] > 0]
     points = np.array([model.exact(support.points[i], digits) for i in order], dtype=object)
-    found = decimal_input(model.cost_table(list(points)), decimals(support.masses[order]), digits)
+    found = decimal_input(
+        model.problem.cost_table(list(points)), decimals(support.masses[order]), digits
+    )
     if found is None:
         raise CertificateError(
             "The refined input could not be made to meet the budgets exactly; they leave no room."

@@ -5,9 +5,11 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from flint import arb
 from numpy.typing import NDArray
 
 from channelkit.finite.feasible import Input, exactly_feasible, tilt
+from channelkit.formula.balls import fraction_above
 from channelkit.proof.costs import CostTable
 
 
@@ -31,3 +33,10 @@ def decimal_input(costs: CostTable, weights: NDArray[Any], places: int) -> Input
             if costs.feasible(index[cut > 0], cut[cut > 0]):
                 return index[cut > 0], cut[cut > 0]
     return exactly_feasible(costs, index, [round(weight / unit) * unit for weight in weights])
+
+
+def output_weights(output: list[arb], slack: arb) -> NDArray[Any]:
+    """Short positive decimals for an output distribution, which give away about ``slack``."""
+    floor = fraction_above(slack) / len(output)
+    digits = 2 - math.floor(float(slack.log_base(10)))
+    return np.array([significant(fraction_above(r) + floor, digits) for r in output])

@@ -29,7 +29,7 @@ class Best:
 
     def __init__(self) -> None:
         self._lower: tuple[Any, ...] = (-math.inf, None, None, None)
-        self._upper: tuple[Any, ...] = (math.inf, None, None)
+        self._upper: tuple[Any, ...] = (math.inf, None, None, None)
 
     def offer_lower(
         self, bound: float, points: Any, weights: Any, output: Any, slack: float = 0
@@ -38,9 +38,9 @@ class Best:
         if bound > self._lower[0] - slack:
             self._lower = (bound, points, weights, output)
 
-    def offer_upper(self, bound: float, q: Any, multipliers: Any) -> None:
-        if bound < self._upper[0]:
-            self._upper = (bound, q, multipliers)
+    def offer_upper(self, bound: float, q: Any, multipliers: Any, mixture: Any = None) -> None:
+        if bound < self._upper[0] or (mixture is not None and self._upper[1] is None):
+            self._upper = (bound, q, multipliers, mixture)
 
     @property
     def has_input(self) -> bool:
@@ -64,7 +64,8 @@ class Best:
 
     @property
     def witness(self) -> Witness:
-        return Witness(*map(np.asarray, (*self._lower[1:3], *self._upper[1:])))
+        points, weights, q, multipliers = map(np.asarray, (*self._lower[1:3], *self._upper[1:3]))
+        return Witness(points, weights, q, multipliers, self._upper[3])
 
 
 class Run:
@@ -91,6 +92,7 @@ class Run:
         self.history: list[Progress] = []
         self.iterations = 0
         self.start: Witness | None = None
+        self.scanned = False  # Whether the channel was made from an array for this very run.
 
     def progress(self) -> Progress:
         lower, upper = outward(self.best.lower, self.best.upper, self.unit)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.base import MAX_OUTPUTS, Channel
+from channelkit.channels.laws.choice import law_of
 from channelkit.common.options import count_field
 from channelkit.errors import ChannelError
 
@@ -18,7 +19,9 @@ class Truncator(abc.ABC):
     """Decides how many outputs the optimizer sees, and what becomes of the others.
 
     Args:
-        M: The number of outputs to keep. By default it follows from ``tol``.
+        M: The number of outputs to keep. By default it follows from ``tol``. Real outputs are
+            kept from ``-M`` to ``M``, and positive ones of a known distribution from ``exp(-M)`` to
+            ``exp(M)``.
 
     The bounds are for the original channel whatever a truncator does. Dropping outputs widens the
     interval by about ``R_1(M)``.
@@ -28,19 +31,19 @@ class Truncator(abc.ABC):
 
     def size(self, channel: Channel, tol: float) -> int:
         """The number of outputs to keep for an interval ``tol`` nats wide."""
-        law = channel._law()
+        law = law_of(channel)
         if self.M is not None:
             return min(self.M, law.n_outputs or self.M)
-        if (M := law.outputs_for(tol / 8)) is not None:
+        if (M := law.cut_for(tol / 8)) is not None:
             # A tail that falls fast is cheap to make negligible.
-            ample = law.outputs_for(tol / 200)
+            ample = law.cut_for(tol / 200)
             return ample if ample is not None and ample <= 2 * M else M
         # The tolerance is out of reach. Keep what is cheap, unless that leaves out most mass.
-        if (M := law.outputs_for(0.01)) is not None:
+        if (M := law.cut_for(0.01)) is not None:
             return max(M, _HEAVY_TAIL_OUTPUTS)
         raise ChannelError(
             f"{law.name} is too large to start: its tail bound R_1(M) is still"
-            f" {float(law.tail(MAX_OUTPUTS)):.3g} at the limit of M = {MAX_OUTPUTS:,} outputs."
+            f" {float(law.tail(law.largest_cut)):.3g} at the limit of M = {law.largest_cut:,}."
         )
 
     @abc.abstractmethod

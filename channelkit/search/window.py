@@ -8,17 +8,17 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.law import Law
+from channelkit.channels.alphabets import Inputs, Interval, exact_points, float_ends
+from channelkit.channels.laws.base import Law
 from channelkit.channels.rows import Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
 from channelkit.finite.feasible import cheapest, infeasible
 from channelkit.formula.balls import MINUS_INFINITY, lower_float
+from channelkit.proof.arithmetic import series_order
 from channelkit.proof.cost_functions import CostFunctions
 from channelkit.proof.covering import Goal, supremum
-from channelkit.proof.law import series_order
-from channelkit.proof.score import Score
+from channelkit.proof.score import Prices, Score
 
 
 def affordable_inputs(
@@ -30,22 +30,22 @@ def affordable_inputs(
     one or proves that there is none.
     """
     if isinstance(law.inputs, Interval):
-        low, high = law.float_ends()
+        low, high = float_ends(law.inputs)
         start = min(max(0.0, low), high)
         tried = [start, *(x for x in (low, high, low / 2 + high / 2) if math.isfinite(x))]
     else:
         tried = [float(x) for x in law.inputs.points]
     for _ in range(60):
         points = np.unique(tried)
-        exact_points = law.exact_points(points)
-        least = cheapest(costs.table(exact_points))
+        exact = exact_points(law.inputs, points)
+        least = cheapest(costs.table(exact))
         if least.overrun <= 0:
             return points[least.input[0]], least.input[1]
         if not isinstance(law.inputs, Interval):
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
         slack = arb(float(least.overrun)) / 1000
-        score = Score(law, costs, [], least.prices, series_order(), slack)
-        found = supremum(score, exact_points, Goal(MINUS_INFINITY, slack, deadline))
+        score = Score(Prices(None, [], costs, least.prices), series_order(), slack)
+        found = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
         if deadline.passed and not (found.bound < 0 or found.peaks):
             raise ChannelError(
                 "The time ran out before any input was found that meets the budgets."
@@ -64,7 +64,7 @@ def affordable_inputs(
 
 def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float]:
     """The input interval, or the part of an unbounded one in which the budgets allow much mass."""
-    low, high = law.float_ends()
+    low, high = float_ends(law.inputs)
     if math.isfinite(low) and math.isfinite(high):
         return low, high
     room = np.maximum(-costs.floats(centre).min(axis=1), 0) if len(costs) else np.zeros(0)
@@ -86,6 +86,6 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
     )
 
 
-def nearest_floats(law: Law, points: list[Fraction]) -> Vector:
+def nearest_floats(inputs: Inputs, points: list[Fraction]) -> Vector:
     """The float inputs closest to these."""
-    return np.clip(np.array(points, dtype=float), *law.float_ends())
+    return np.clip(np.array(points, dtype=float), *float_ends(inputs))

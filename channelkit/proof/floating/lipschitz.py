@@ -7,23 +7,22 @@ rounding: the law's own floats are taken on trust in any case.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.law import Law
 from channelkit.channels.rows import TINY, Vector
 from channelkit.common.deadline import Deadline, OutOfTime
-from channelkit.formula.balls import INFINITY
-from channelkit.formula.exact import Exact, float_above, float_below
-from channelkit.formula.formula import FLOAT_ERROR, hull
-from channelkit.proof.cost_functions import CostFunctions
+from channelkit.formula.balls import INFINITY, lower_float
+from channelkit.formula.exact import End, Exact, float_above, float_below
+from channelkit.formula.function import FLOAT_ERROR
+from channelkit.formula.table import hulls
 from channelkit.proof.costs import UNIT_ROUNDOFF
 from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.score import Prices
 
 MAX_FLOAT_CELLS = 1_000_000
 """The most cells that are spent on a target."""
@@ -36,25 +35,24 @@ _LOW, _HIGH, _BOUND, _CENTRE, _SCORE = range(5)
 class LipschitzCovering:
     """Cells are the rows of a table: two ends, a bound, the centre, and about its score."""
 
-    def __init__(
-        self, law: Law, costs: CostFunctions, q: Sequence[Exact], multipliers: Sequence[Exact]
-    ) -> None:
-        self._law, self._costs, self._M = law, costs, len(q)
-        self._log_q = np.log([float_below(weight) for weight in q])  # A smaller q scores higher.
-        self._prices = [(k, float(mu)) for k, mu in enumerate(multipliers) if mu != 0]
-        self._slope = law.formula(self._M).slope()
+    def __init__(self, prices: Prices, tail: Callable[[int], Exact]) -> None:
+        assert prices.rows is not None
+        self._rows, self._costs, self._M = prices.rows, prices.costs, len(prices.q)
+        self._log_q = np.log([lower_float(weight) for weight in prices.q])  # Less scores higher.
+        self._prices = [(k, float(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
+        self._slope = self._rows.function.slope()
         # Far in the tail, R_1(y) says more about an entry than the Lipschitz constant does.
         self._ceiling = np.ones(self._M)
-        for y in reversed(range(1, self._M if law.n_outputs is None else 0)):
-            if not law.tail(y) < 0.01:
+        for y in reversed(range(1, self._M if self._rows.tail else 0)):
+            if not tail(y) < 0.01:
                 break
-            self._ceiling[y] = float_above(law.tail(y))
+            self._ceiling[y] = float_above(tail(y))
 
-    def supremum(self, goal: Goal) -> Supremum:
+    def supremum(self, first: End, last: End, goal: Goal) -> Supremum:
         """Split all cells that lie too high, until none does or the cells run out."""
-        inputs, target, slack = self._law.inputs, float(goal.target), float(goal.slack)
-        assert isinstance(inputs, Interval)
-        ends = np.array([[float_below(inputs.lower), float_above(inputs.upper)]])
+        target, slack = float(goal.target), float(goal.slack)
+        ends = np.array([[float_below(first), float_above(last)]])
+        self._inner = float_above(first), float_below(last)
         cells, used, enough = None, 0, target
         try:
             cells = self._cells(ends, np.array([256]), goal.deadline)
@@ -92,8 +90,8 @@ class LipschitzCovering:
         return np.concatenate([self._bounded(low[b], high[b], deadline) for b in blocks])
 
     def _bounded(self, low: Vector, high: Vector, deadline: Deadline) -> NDArray[np.float64]:
-        centre = np.clip(low / 2 + high / 2, *self._law.float_ends())
-        rows = self._law.floats(centre, self._M, deadline, hook=False)
+        centre = np.clip(low / 2 + high / 2, *self._inner)
+        rows = self._rows.floats(centre, deadline, hook=False)
         reach = self._slope * np.maximum(high - centre, centre - low) * (1 + 1e-14)
         reach = reach[:, None] + 1.1 * FLOAT_ERROR * rows
         # A ceiling that the law itself passes is false, and is not used.
@@ -102,9 +100,9 @@ class LipschitzCovering:
         size = top @ (np.abs(self._log_q) + 1) + self._M / math.e  # At least the terms' sizes.
         score = self._terms(rows).sum(axis=1)
         for k, price in self._prices:
-            formula, budget = self._costs.formulas[k], float(self._costs.budgets[k])
+            formula, budget = self._costs.functions[k], float(self._costs.budgets[k])
             cells = zip(low.tolist(), high.tolist(), strict=True)
-            least = np.array([float(hull(formula.ranges(a, b, [0]))[0].low) for a, b in cells])
+            least = np.array([float(hulls(formula.ranges(a, b, [0]))[0].low) for a, b in cells])
             bound -= price * (least - budget)
             size += price * (np.abs(least) + abs(budget))
             score -= price * self._costs.floats(centre)[k]

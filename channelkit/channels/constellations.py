@@ -1,0 +1,76 @@
+"""The usual constellations, with unit mean power."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.channels.alphabets import FiniteSet
+from channelkit.common.options import whole_number
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import parameter
+
+MAX_ORDER = 4096
+
+
+def power_of(x: Any) -> Fraction:
+    """``|x|**2`` exactly."""
+    return Fraction(x.real) ** 2 + Fraction(x.imag) ** 2
+
+
+def _scaled(points: NDArray[Any], gain: Any, each: bool = False) -> FiniteSet:
+    """Floats whose exact mean power, or whose ``each`` power, is just within ``gain**2``."""
+    if not 1e-100 < (size := Fraction(parameter(gain, "gain"))) < 1e100:
+        raise ChannelError(f"gain must be positive, but it is {gain}.")
+    scale = float(size) / math.sqrt(np.mean(np.abs(points) ** 2))
+    while True:
+        powers = [power_of(x) for x in (points * scale).tolist()]
+        if (max(powers) if each else sum(powers) / len(powers)) <= size**2:
+            return FiniteSet((points * scale).tolist())
+        scale = math.nextafter(scale, 0)
+
+
+def pam(n: int, gain: Any = 1) -> FiniteSet:
+    """``n`` equally spaced real levels around 0, of unit mean power, times ``gain``.
+
+    >>> import channelkit as ck
+    >>> [round(x * 5**0.5, 9) for x in ck.pam(4).points]
+    [-3.0, -1.0, 1.0, 3.0]
+    """
+    n = whole_number(n, "The order", 2, MAX_ORDER)
+    return _scaled(np.arange(1.0 - n, n, 2), gain)
+
+
+def psk(n: int, gain: Any = 1) -> FiniteSet:
+    """``n`` equally spaced complex points on the unit circle, starting from 1, times ``gain``.
+
+    >>> import channelkit as ck
+    >>> ck.psk(4).points == (1, 1j, -1, -1j)
+    True
+    """
+    from scipy.special import cosdg, sindg
+
+    degrees = np.arange(whole_number(n, "The order", 2, MAX_ORDER)) * 360 / n
+    return _scaled((cosdg(degrees) + 0.0) + 1j * (sindg(degrees) + 0.0), gain, each=True)
+
+
+def qam(n: int, gain: Any = 1) -> FiniteSet:
+    """A square of ``n`` complex points, or a cross of 32 or 128, of unit power times ``gain``.
+
+    Shaping favours the inner points, so under a power budget of 1 it needs a ``gain`` above 1.
+
+    >>> import channelkit as ck
+    >>> len(ck.qam(32)), round(max(x.real for x in ck.qam(16).points) * 10**0.5, 9)
+    (32, 3.0)
+    """
+    n = whole_number(n, "The order", 4, MAX_ORDER)
+    side = {32: 6, 128: 12}.get(n, math.isqrt(n))
+    if side**2 != n and n not in (32, 128):
+        raise ChannelError(f"The order of QAM must be a square, or 32 or 128, not {n}.")
+    levels = np.arange(1.0 - side, side, 2)
+    points = (levels[:, None] + 1j * levels).ravel()
+    if side**2 > n:  # A cross lacks the corners, each a sixth of the side across.
+        points = points[np.minimum(np.abs(points.real), np.abs(points.imag)) < 2 * side / 3]
+    return _scaled(points, gain)

@@ -1,0 +1,80 @@
+"""Gaussian noise followed by a quantizer."""
+
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+from channelkit.channels.alphabets import Inputs, real_inputs
+from channelkit.channels.base import MAX_OUTPUTS
+from channelkit.channels.families.declaration import Family, described, family, positive, recipe
+from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA, peak_or_inputs
+from channelkit.common.options import whole_number
+from channelkit.distributions.real import Normal, Quantized, as_thresholds
+from channelkit.formula.exact import Exact, not_negative
+
+
+def _thresholds(values: Any, _: str) -> tuple[Exact, ...]:
+    found = as_thresholds(values)
+    whole_number(len(found), "The number of thresholds", 0, MAX_OUTPUTS - 1)
+    return found
+
+
+@family("awgn")
+@attrs.frozen(repr=False)
+class QuantizedAWGN(Family):
+    r"""Gaussian noise and a converter: the output is the bin in which :math:`x + \sigma Z` falls.
+
+    .. math:: W(y \mid x) = \Phi\Big(\frac{t_y - x}{\sigma}\Big)
+              - \Phi\Big(\frac{t_{y-1} - x}{\sigma}\Big)
+
+    Args:
+        thresholds: The edges :math:`t_0 < t_1 < \dots` of the bins. Output 0 lies below the first.
+        sigma: The standard deviation of the noise.
+        peak: Inputs lie in ``[-peak, peak]``. With ``None`` they are unbounded, and the channel
+            needs a budget such as :meth:`AverageCost.power`.
+        inputs: In place of a peak, any :class:`Interval` or real :class:`FiniteSet`.
+
+    >>> import channelkit as ck
+    >>> adc = ck.QuantizedAWGN(thresholds=[-1, 0, 1], sigma=1, peak=None)
+    >>> round(ck.capacity(adc, constraints=[ck.AverageCost.power(1)]).lower, 6)
+    0.453698
+    >>> clean = ck.QuantizedAWGN([-0.9, 0, 0.9], sigma=0.01, inputs=ck.pam(4))
+    >>> round(ck.capacity(clean).lower, 6)
+    2.0
+    """
+
+    thresholds: tuple[Exact, ...] = described("the edges of the bins", _thresholds)
+    sigma: Exact = described(SIGMA, positive, default=1)
+    peak: Exact | None = described(PEAK, not_negative, default=None)
+    _inputs: Inputs | None = described(INPUTS, real_inputs, default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        peak_or_inputs(self.peak, self._inputs)
+
+    @classmethod
+    def uniform(
+        cls, bits: int, step: Any, sigma: Any = 1, peak: Any = None, *, inputs: Any = None
+    ) -> "QuantizedAWGN":
+        """A converter with ``2**bits`` bins, with thresholds ``step`` apart around 0."""
+        half = 2 ** (whole_number(bits, "bits", 1, 17) - 1)
+        width = Fraction(positive(step, "step"))
+        edges = tuple(i * width for i in range(1 - half, half))
+        return cls(edges, sigma, peak, **({} if inputs is None else {"inputs": inputs}))
+
+    @property
+    def inputs(self) -> Inputs:
+        return peak_or_inputs(self.peak, self._inputs)
+
+    def law(self, x: Any) -> Quantized:
+        return Quantized(Normal(x, self.sigma), self.thresholds)
+
+
+recipe(
+    "awgn",
+    bits="a uniform converter with 2^BITS bins",
+    step="the width of its bins",
+    sigma=SIGMA,
+    peak=PEAK,
+    inputs=INPUTS,
+)(QuantizedAWGN.uniform)

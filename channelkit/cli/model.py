@@ -1,0 +1,141 @@
+"""The text of ``--model``. It is parsed, from a fixed list of names, and never run."""
+
+import ast
+import difflib
+import inspect
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+from channelkit import distributions
+from channelkit import math as ckmath
+from channelkit.channels.laws.parameters import RecordedLaw
+from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.real import RealDistribution
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, parse, shorten
+from channelkit.formula.graph import ONE, X, constant, make
+from channelkit.formula.symbol import Symbol
+
+MAX_LENGTH = 20_000
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(ckmath, name) for name in ckmath.__all__ if name not in ("lift", "pi")},
+    **{"abs": lambda x: abs(x), "max": ckmath.maximum, "min": ckmath.minimum},
+    **{"log2": lambda x: x.log2(), "log10": lambda x: x.log10()},
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_BRANCHES = {ast.Lt: "if<", ast.LtE: "if<=", ast.Gt: "if<", ast.GtE: "if<=", ast.Eq: "if=="}
+
+
+def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
+    """The law that the text describes, with these values for its named parameters."""
+    if len(text := " ".join(text.split())) > MAX_LENGTH:
+        raise ChannelError(f"--model is longer than the limit of {MAX_LENGTH:,} characters.")
+    try:
+        reader = _Reader(text, values)
+        found = reader.distribution(ast.parse(text, mode="eval").body)
+    except SyntaxError as error:
+        column = min(max(error.offset or len(text), 1), len(text))
+        near = shorten(text[max(column - 8, 0) :], 24)
+        raise ChannelError(
+            f"--model cannot be read at column {column}, near {near!r}: {error.msg}."
+        ) from None
+    except (RecursionError, MemoryError):
+        raise ChannelError("--model is nested too deeply.") from None
+    for name in sorted(values.keys() - reader.used):
+        raise ChannelError(f"--model has no parameter called {name!r}.")
+    return RecordedLaw.of(found, [value.node for _, _, value in found.parameters()])
+
+
+class _Reader:
+    def __init__(self, text: str, values: Mapping[str, Exact]) -> None:
+        one = Symbol(ONE)
+        self._text, self.used = text, set[str]()
+        self._names = {"pi": ckmath.pi(one), "e": ckmath.exp(one)}
+        self._names |= {name: Symbol(constant(value)) for name, value in values.items()}
+        if "x" in values:
+            raise ChannelError("x is the input, and cannot be set or varied.")
+        self._names["x"] = Symbol(X)
+
+    def _fail(self, node: ast.expr, problem: str) -> NoReturn:
+        part = shorten(ast.get_source_segment(self._text, node) or "")
+        raise ChannelError(f"--model has {part!r} at column {node.col_offset + 1}, {problem}.")
+
+    def _unknown(self, node: ast.expr, kind: str, known: Any, advice: str = "") -> NoReturn:
+        name = getattr(node, "id", "")
+        close = difflib.get_close_matches(name, known, 1) or [
+            k for k in known if k.lower() == name.lower()
+        ]
+        hint = (
+            f"did you mean {close[0]}"
+            if close
+            else advice or f"those are {', '.join(sorted(known))}"
+        )
+        self._fail(node, f"which is not a known {kind}; {hint}")
+
+    def distribution(self, node: ast.expr) -> OutputDistribution:
+        if not isinstance(node, ast.Call):
+            self._fail(node, "but a model is a distribution, such as Poisson(mean=x + 1)")
+        if isinstance(node.func, ast.Attribute) and node.func.attr == "quantized":
+            if not isinstance(noise := self.distribution(node.func.value), RealDistribution):
+                self._fail(node.func.value, "which has no real output to quantize")
+            return self._called(node, noise.quantized, "thresholds")
+        if getattr(node.func, "id", None) not in distributions.__all__:
+            self._unknown(node.func, "distribution", distributions.__all__)
+        return self._called(node, getattr(distributions, node.func.id), "probabilities")  # type: ignore[attr-defined]
+
+    def _called(self, node: ast.Call, function: Callable[..., Any], listed: str = "") -> Any:
+        """Call one of ours. Its parameter ``listed`` takes a list, and all others a number."""
+        signature = inspect.signature(function)
+        try:
+            given = signature.bind(*node.args, **{str(k.arg): k.value for k in node.keywords})
+        except TypeError:
+            self._fail(node, f"but it takes {' and '.join(signature.parameters)}")
+        values = (
+            self._list(v) if k == listed else self.number(v) for k, v in given.arguments.items()
+        )
+        return function(*values)
+
+    def _list(self, node: ast.expr) -> list[Symbol]:
+        if not isinstance(node, ast.List | ast.Tuple):
+            self._fail(node, "where a list in square brackets belongs")
+        return [self.number(entry) for entry in node.elts]
+
+    def number(self, node: ast.expr) -> Symbol:
+        match node:
+            case ast.Constant():
+                try:
+                    return Symbol(constant(parse(ast.get_source_segment(self._text, node) or "")))
+                except ValueError as reason:
+                    self._fail(node, f"which {reason}")
+            case ast.Name(name) if name in self._names:
+                self.used.add(name)
+                return self._names[name]
+            case ast.Name(name):
+                self._fail(
+                    node, f"which is not x and has no value; give it one with --set {name}=..."
+                )
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.number(left), self.number(right))
+            case ast.BinOp(op=ast.BitXor()):
+                self._fail(node, "but a power is written with **")
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.number(operand))
+            case ast.Call(ast.Name(name)) if name in _FUNCTIONS:
+                return self._called(node, _FUNCTIONS[name])
+            case ast.Call(function):
+                self._unknown(function, "function", _FUNCTIONS)
+            case ast.IfExp(ast.Compare(left, [op], [right]), yes, no) if type(op) in _BRANCHES:
+                sides = (right, left) if isinstance(op, ast.Gt | ast.GtE) else (left, right)
+                parts = (self.number(part).node for part in (*sides, yes, no))
+                return Symbol(make(_BRANCHES[type(op)], *parts))
+        self._fail(node, "which is not arithmetic, a function, or 'a if x < b else c'")

@@ -1,0 +1,168 @@
+"""Distributions on the outputs 0, 1, 2, ..."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import attrs
+from flint import arb
+
+from channelkit.distributions.base import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    Domain,
+    OutputDistribution,
+    Spans,
+    as_value,
+    within,
+)
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import INFINITY, ONE, upper_float
+from channelkit.formula.graph import MINUS_INFINITY, make
+from channelkit.formula.symbol import Symbol
+from channelkit.math import loggamma, xlogy
+
+
+@attrs.frozen(eq=False)
+class Poisson(OutputDistribution):
+    r"""The count of independent events: :math:`W(y) = e^{-m} m^y / y!`.
+
+    Args:
+        mean: :math:`m \ge 0`.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.Poisson(mean=x + 1)
+    >>> round(ck.capacity(ck.ParametricChannel(law, ck.Interval(0, 10))).lower, 6)
+    1.057235
+    """
+
+    mean: Any = within(NOT_NEGATIVE)
+
+    def log_W(self, y: Symbol) -> Symbol:
+        return xlogy(y, self.mean) - self.mean - loggamma(y + 1)
+
+    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+        top = spans[0].high
+        if top.is_zero() or not top < 1e300:
+            return arb(int(M == 0)) if top.is_zero() else INFINITY
+        # Each output below ``start`` adds at most 1. From there on W(y) is largest at the highest
+        # mean, and falls by at least the factor top / (start + 1) from each output to the next.
+        start = max(M, math.ceil(upper_float(top)))
+        first = (k * (start * top.log() - top - arb(start + 1).lgamma())).exp()
+        return (start - M) + first / (1 - (top / (start + 1)) ** k)
+
+    def sensitivities(self, spans: Spans) -> list[arb]:
+        return [ONE]  # The slope of W(y) is W(y - 1) - W(y).
+
+
+@attrs.frozen(eq=False)
+class Binomial(OutputDistribution):
+    r"""The successes in :math:`n` trials: :math:`W(y) = \binom{n}{y} p^y (1 - p)^{n - y}`.
+
+    Args:
+        n: A whole number at every input.
+        p: The probability of a success.
+
+    >>> import channelkit as ck
+    >>> pair = ck.ParametricChannel(lambda x: ck.distributions.Binomial(2, x), ck.Interval(0, 1))
+    >>> round(2 ** ck.capacity(pair).lower, 6)
+    2.125
+    """
+
+    n: Any = within(Domain("a whole number of at least 0", 0))
+    p: Any = within(PROBABILITY)
+
+    def n_outputs(self, spans: Spans) -> int:
+        return int(min(upper_float(spans[0].high), 1e18)) + 1
+
+    def log_W(self, y: Symbol) -> Symbol:
+        n, p = self.n, self.p
+        ways = loggamma(n + 1) - loggamma(y + 1) - loggamma(n - y + 1)
+        log = xlogy(y, p) + xlogy(n - y, 1 - p) + ways
+        if not n.node.has_x:
+            return log
+        return Symbol(make("if<=", y.node, n.node, log.node, MINUS_INFINITY))
+
+    def sensitivities(self, spans: Spans) -> list[arb] | None:
+        # The slope is n times a difference of two probabilities.
+        return [ONE, spans[0].high] if spans[0].low == spans[0].high else None
+
+
+@attrs.frozen(eq=False)
+class NegativeBinomial(OutputDistribution):
+    r"""A count with the variance :math:`m + m^2 / r`, as in bursts. Shape 1 is geometric.
+
+    .. math:: W(y) = \frac{\Gamma(y + r)}{y!\,\Gamma(r)} \frac{m^y r^r}{(m + r)^{y + r}}
+
+    Args:
+        mean: :math:`m \ge 0`.
+        shape: :math:`r > 0`.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.NegativeBinomial(mean=x + 1, shape=1)
+    >>> round(ck.capacity(ck.ParametricChannel(law, ck.Interval(0, 5))).lower, 6)
+    0.282424
+    """
+
+    mean: Any = within(NOT_NEGATIVE)
+    shape: Any = within(POSITIVE)
+
+    def log_W(self, y: Symbol) -> Symbol:
+        m, r = self.mean, self.shape
+        ways = loggamma(y + r) - loggamma(r) - loggamma(y + 1)
+        return xlogy(y, m / (m + r)) - r * (m / r).log1p() + ways
+
+    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+        m, r = spans[0].high, spans[1].low
+        if m.is_zero() or not m < M:
+            return arb(int(M == 0)) if m.is_zero() else INFINITY
+        # W(y) <= E[z^Y] / z^y for any z > 1, and that mean rises with m and falls with r.
+        z = M * (m + r) / (m * (M + r))
+        return (k * (r * ((M + r) / (m + r)).log() - M * z.log())).exp() / (1 - z**-k)
+
+    def sensitivities(self, spans: Spans) -> list[arb]:
+        # It is a Poisson count whose mean is gamma distributed, with information below 1 / r^2.
+        return [ONE, 1 / (2 * spans[1].low)]
+
+
+def _entries(values: Any) -> tuple[Any, ...]:
+    if isinstance(values, str | dict | set) or not isinstance(values, Iterable):
+        raise ChannelError(f"probabilities must be a sequence, not {type(values).__name__}.")
+    if not (found := tuple(as_value(value, "A probability") for value in values)):
+        raise ChannelError("A Categorical needs at least one probability.")
+    return found
+
+
+@attrs.frozen(eq=False)
+class Categorical(OutputDistribution):
+    r"""Finitely many outputs: :math:`W(y) = p_y / \sum_k p_k`.
+
+    Args:
+        probabilities: One for each output. Their sum must be 1 up to rounding.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.Categorical([x / 2, "1/2", (1 - x) / 2])
+    >>> round(ck.capacity(ck.ParametricChannel(law, ck.Interval(0, 1))).upper, 6)
+    0.5
+    """
+
+    form: ClassVar[str] = "W_row"
+
+    probabilities: tuple[Any, ...] = attrs.field(converter=_entries)
+
+    def parameters(self) -> list[tuple[str, Domain, Any]]:
+        return [(f"probabilities[{i}]", NOT_NEGATIVE, p) for i, p in enumerate(self.probabilities)]
+
+    def with_values(self, values: Iterable[Any]) -> Self:
+        return type(self)(list(values))
+
+    def family(self) -> tuple[Any, ...]:
+        return (*super().family(), len(self.probabilities))
+
+    def n_outputs(self, spans: Spans) -> int:
+        return len(self.probabilities)
+
+    def W_row(self) -> list[Any]:
+        total = sum(self.probabilities)
+        return [p / total for p in self.probabilities]

@@ -1,0 +1,207 @@
+"""Holding a recorded formula against the code that it came from, where they could differ."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import precision
+from channelkit.formula.exact import float_above, float_below, is_infinite
+from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, in_order, make
+from channelkit.formula.ranges import Constants
+from channelkit.formula.recording import record
+from channelkit.formula.regions import Region, by_sign
+from channelkit.formula.spans import UNKNOWN, Span
+from channelkit.formula.table import Table, hulls
+
+REMOVABLE = (
+    "rewrite a 0 / 0 or a 0 times infinity with ck.math.sinc, exprel or xlogy, or clear the"
+    " fraction, as in x**2 / (1 + x**2)"
+)
+
+_MOST_WATCHED = 300
+_MOST_PLACES = 600
+_SHARES = (0.13713, 0.54439, 0.88321)
+_CLOSE = 1e-7
+
+
+class Disagreement(ChannelError):
+    """The code gives for a float what its formula does not."""
+
+
+def record_faithfully(
+    function: Callable[[bool], Sequence[Node]], inputs: Region, check: Callable[[list[Node]], Any]
+) -> list[Node]:
+    """Record a function, and ``check`` the result.
+
+    The argument of ``function`` says whether ``x`` is to compare as NumPy's floats do. That is
+    tried second: it is what a law gets that puts ``x`` in an array and takes it out again.
+    """
+    try:
+        check(nodes := record(lambda: function(False), inputs))
+    except Disagreement as first:
+        try:
+            check(nodes := record(lambda: function(True), inputs))
+        except Disagreement:
+            raise first from None
+    return nodes
+
+
+def ordinary_inputs(inputs: Region, near: Iterable[Any] = (0,)) -> list[float]:
+    """The ends, and a few inputs that are special in no way."""
+    if len(inputs) > 1 or inputs[0][0] == inputs[0][1]:
+        chosen = inputs[:: -(-len(inputs) // 64)] + inputs[-1:]
+        return [float(x) for x, _ in chosen if float(x) == x]
+    (low, high), near = _inner_floats(inputs), [float(x) for x in near]
+    ends = [end for end in (low, high) if math.isfinite(end)]
+    low = low if math.isfinite(low) else min(*near, high) - 1
+    high = high if math.isfinite(high) else max(*near, low) + 1
+    return [x for x in (*ends, *(low + (high - low) * s for s in _SHARES)) if low <= x <= high]
+
+
+def _inner_floats(inputs: Region) -> tuple[float, float]:
+    low, high = inputs[0][0], inputs[-1][1]
+    return (
+        float(low) if is_infinite(low) else float_above(low),
+        float(high) if is_infinite(high) else float_below(high),
+    )
+
+
+def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
+    """Pairs that meet where Python changes its course: at a comparison, or by raising an error."""
+    pairs: dict[tuple[Node, Node], bool] = {}
+    for node in in_order(roots):
+        if node.op in BRANCHES:
+            pairs[node.args[0], node.args[1]] = True
+        elif node.op in ("div", "xlogy", "log", "sqrt", "loggamma"):
+            pairs.setdefault((node.args[-1], ZERO), False)
+        elif node.op == "log1p":
+            pairs.setdefault((node.args[0], make("neg", ONE)), False)
+        elif node.op == "pow" and not (type(node.args[1].value) is int and node.args[1].value > 0):
+            pairs.setdefault((node.args[0], ZERO), False)
+    ranked = sorted(pairs, key=lambda pair: not pairs[pair])
+    return [pair for pair in ranked if _only_of_x(*pair)][:_MOST_WATCHED]
+
+
+def _only_of_x(left: Node, right: Node) -> bool:
+    return (left.has_x or right.has_x) and not (left.has_y or right.has_y)
+
+
+def special_inputs(roots: Sequence[Node], inputs: Region) -> list[float]:
+    """The inputs at which a watched pair meets, and inputs on both sides of each."""
+    constants, found = Constants(), set()
+    with precision(80):
+        for left, right in _watched(roots):
+            for low, high in by_sign(left, right, inputs, constants, 60)[0]:
+                ends = [float(end) for end in (low, high) if -1e300 < end < 1e300]
+                found |= {*ends, *([0.0] if low <= 0 <= high else [])}
+    if inputs[0][0] == inputs[0][1]:
+        return [x for x in found if (x, x) in inputs][:_MOST_PLACES]
+    low, high = _inner_floats(inputs)
+    marks = sorted({*found, *(ordinary_inputs(inputs, found) if found else ())})
+    between = [a + (b - a) * s for a, b in itertools.pairwise(marks) for s in (1e-3, 0.5, 0.999)]
+    places = sorted(x for x in {*found, *between} if low <= x <= high)
+    return places[:: -(-len(places) // _MOST_PLACES) or 1]
+
+
+def compare(
+    name: str,
+    code: Callable[[float], Any],
+    table: Table,
+    inputs: Region,
+    places: Sequence[float],
+    continuous: Callable[[], bool] = bool,
+    where: Callable[[float], str] = "x = {}".format,
+    almost_everywhere: bool = False,
+) -> None:
+    """Raise an error at the first of the places where the code and the table differ.
+
+    Args:
+        continuous: Whether the author has declared that the code has no jump.
+        almost_everywhere: Whether a single point does not matter, as for the output of a density.
+    """
+    recorded = table.floats(np.array(places, dtype=float))
+    for x, expected in zip(places, recorded, strict=True):
+        failure: Exception | None = None
+        try:
+            with np.errstate(all="ignore"):
+                values = np.array(code(x), dtype=float)[: table.size]
+        except ChannelError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            values, failure = np.full(table.size, np.nan), error
+        except Exception as error:
+            raise ChannelError(f"{name} at {where(x)}: it raised {error!r}.") from error
+        if values.shape != expected.shape:
+            raise ChannelError(f"{name} at {where(x)}: its entries are not single numbers.")
+        with np.errstate(all="ignore"):
+            close = (np.abs(values - expected) <= _CLOSE * (1e-2 + np.abs(expected))) | (
+                values == expected
+            )
+        if almost_everywhere and not close.all() and _is_isolated(table, x):
+            continue
+        if len(doubtful := np.flatnonzero(~close).tolist()):
+            _settle(
+                f"{name} at {where(x)}", table, inputs, x, doubtful, values, failure, continuous
+            )
+
+
+def _settle(
+    subject: str,
+    table: Table,
+    inputs: Region,
+    x: float,
+    entries: list[int],
+    values: Any,
+    failure: Exception | None,
+    continuous: Callable[[], bool],
+) -> None:
+    """Let Arb judge, at so low a precision that it suffers whatever floats do."""
+    step = max(abs(x), 1e-280) * 1e-14
+    with precision(48):
+        here = hulls(table.ranges(x, x, entries))
+        left, right = (hulls(table.ranges(at, at, entries)) for at in (x - step, x + step))
+    for y, span, before, after in zip(entries, here, left, right, strict=True):
+        if span is UNKNOWN and not math.isfinite(values[y]):
+            cause = f"it raised {failure!r}" if failure else f"an entry is {values[y]}"
+            raise ChannelError(f"{subject} is undefined ({cause}); {REMOVABLE}.") from failure
+        # A covering finds an undefined stretch and allows for any value there. It need not find
+        # one point, so a value that the code puts there would be missed.
+        if not math.isfinite(values[y]) or _borders_a_gap(table, inputs, x, y):
+            continue
+        if span is UNKNOWN and not continuous():
+            raise ChannelError(
+                f"{subject} has a value that its formula leaves undefined; {REMOVABLE}."
+            )
+        if span is not UNKNOWN and not any(
+            _holds(near, values[y]) for near in (span, before, after)
+        ):
+            raise Disagreement(
+                f"{subject} gives {values[y]:.9g} for a float, but the formula recorded from it"
+                f" gives {float(span.as_ball()):.9g}; it must not depend on the type of x, keep"
+                " state, or catch its own errors."
+            )
+
+
+def _is_isolated(table: Table, x: float) -> bool:
+    """Whether the formula is undefined or infinite here, and defined on a side."""
+    step = max(abs(x), 1e-30) * 1e-9
+    with precision(64):
+        here, *sides = (hulls(table.ranges(at, at, [0]))[0] for at in (x, x - step, x + step))
+    return not here.is_finite and any(side.is_finite for side in sides)
+
+
+def _borders_a_gap(table: Table, inputs: Region, x: float, y: int) -> bool:
+    """Whether an entry is undefined at inputs right beside this one."""
+    step = max(abs(x), 1e-30) * 1e-9
+    sides = [at for at in (x - step, x + step) if any(low <= at <= high for low, high in inputs)]
+    with precision(256):
+        return any(hulls(table.ranges(at, at, [y]))[0] is UNKNOWN for at in sides)
+
+
+def _holds(span: Span, value: float) -> bool:
+    slack = _CLOSE * (1e-2 + abs(value))
+    return span is not UNKNOWN and bool(span.low <= value + slack and span.high >= value - slack)

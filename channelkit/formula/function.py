@@ -1,0 +1,123 @@
+"""A law or a cost as the checker sees it: its recorded table, or else its floats."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import attrs
+from flint import arb, arb_series
+
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import INFINITY, ball
+from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.recording import NotRecordable
+from channelkit.formula.spans import Span
+from channelkit.formula.table import Table, hulls
+
+FLOAT_ERROR = 1e-13
+"""The relative error within which a function that takes only floats is trusted."""
+
+
+@attrs.frozen
+class Original:
+    """The author's own code.
+
+    Attributes:
+        floats: Gives all entries for a float, checked for validity.
+        lipschitz: Gives a Lipschitz constant of every entry, or ``None`` if none was declared.
+        remedy: How to declare one, for a message.
+    """
+
+    floats: Callable[[float], Sequence[float]]
+    lipschitz: Callable[[], float | None]
+    remedy: str
+
+
+class Function:
+    """A vector-valued function of ``x``. Use it at a working precision.
+
+    Attributes:
+        table: Its formula, unless it could not be recorded.
+        used_floats: Whether any enclosure so far has had to rely on the author's floats.
+    """
+
+    def __init__(
+        self, name: str, recorded: Table | NotRecordable, original: Original | None = None
+    ) -> None:
+        self.name, self._recorded, self._original = name, recorded, original
+        self.table = recorded if isinstance(recorded, Table) else None
+        self.used_floats = False
+        self._trusted_slope: float | None = None
+
+    def series(self, centre: arb, terms: int, entries: Sequence[int]) -> list[arb_series | None]:
+        """Taylor series about every point of ``centre``, for the entries that have them."""
+        return self.table.series(centre, terms, entries) if self.table else [None] * len(entries)
+
+    def log_series(
+        self, centre: arb, terms: int, entries: Sequence[int]
+    ) -> list[arb_series | None]:
+        """The same for their logarithms, which stay tight on far wider cells."""
+        if self.table is None:
+            return [None] * len(entries)
+        return self.table.log_series(centre, terms, entries)
+
+    def ranges(self, low: End, high: End, entries: Sequence[int]) -> list[list[Span]]:
+        """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
+        if self.table is not None:
+            vectors = self.table.ranges(low, high, entries)
+            # Spans cannot see through 0 / 0, where a Lipschitz constant still can.
+            tiny = not (is_infinite(low) or is_infinite(high)) and high - low < 1e-6
+            if not (tiny and self._original) or all(s.is_finite for v in vectors for s in v):
+                return vectors
+            if self._original.lipschitz() is None:
+                return vectors
+        return [self._lipschitz_ranges(low, high, entries)]
+
+    def at(self, x: Exact, entries: Sequence[int]) -> list[Span]:
+        """The entries at one point."""
+        return hulls(self.ranges(Fraction(x), Fraction(x), entries))
+
+    def balls(self, x: Exact, size: int) -> list[arb]:
+        """The first entries at one point, by the quickest way."""
+        logs = self.log_series(ball(x), 1, range(size))
+        others = [y for y, log in enumerate(logs) if log is None]
+        spans = iter(self.at(x, others) if others else ())
+        return [next(spans).as_ball() if log is None else log[0].exp() for log in logs]
+
+    def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[Span]:
+        assert self._original is not None
+        if is_infinite(low) or is_infinite(high):
+            x, reach = float(min(max(0.0, low), high)), self.slope() * INFINITY
+        else:
+            x = float((low + high) / 2)
+            distance = max(Fraction(high) - Fraction(x), Fraction(x) - Fraction(low))
+            reach = self.slope() * ball(distance) if distance else arb(0)
+        values, self.used_floats = self._original.floats(x), True
+        chosen = [float(values[entry]) for entry in entries]
+        slacks = [reach + FLOAT_ERROR * abs(value) for value in chosen]
+        return [Span(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
+
+    def slope(self) -> float:
+        """The declared Lipschitz constant, which is from now on taken on trust."""
+        assert self._original is not None
+        if self._trusted_slope is None:
+            self._trusted_slope = self._original.lipschitz()
+        if self._trusted_slope is None:
+            raise ChannelError(
+                f"{self.name} takes only floats ({self._recorded}), so nothing bounds it between"
+                f" two inputs: write it with channelkit.math, or {self._original.remedy}."
+            )
+        self.used_floats = True
+        return self._trusted_slope
+
+    def assumptions(self) -> list[str]:
+        """What the enclosures given so far take on trust."""
+        if not self.used_floats:
+            return []
+        text = (
+            f"{self.name} was evaluated in floats, taken to be right to {FLOAT_ERROR:g} of its size"
+        )
+        if self._trusted_slope is not None:
+            text += (
+                f", and its declared Lipschitz constant {self._trusted_slope:g} is taken on trust"
+            )
+        return [text + "."]

@@ -1,0 +1,210 @@
+"""A formula as a graph of a few operations on exact constants, ``x`` and ``y``.
+
+Equal expressions are one node, so nodes are compared by identity and shared work is done once.
+"""
+
+import math
+import operator
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from channelkit.formula.exact import exact, is_infinite
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+FUNCTIONS = (
+    *("abs", "exp", "expm1", "exprel", "log", "log1p", "loggamma", "sqrt"),
+    *("erf", "erfc", "sin", "cos", "sinc", "tanh", "atan"),
+)
+BRANCHES = {"if<": {-1}, "if<=": {-1, 0}, "if==": {0}}
+"""``(left, right, yes, no)`` is ``yes`` where ``left - right`` has one of these signs."""
+
+ARITY = (
+    dict.fromkeys(("neg", *FUNCTIONS), 1)
+    | dict.fromkeys(("add", "sub", "mul", "div", "pow", "max", "xlogy", "gammaincc"), 2)
+    | dict.fromkeys(BRANCHES, 4)
+)
+"""Every operation, and how many operands it takes."""
+
+_LARGEST_FOLDED = 2000  # Bits. A longer rational stays an expression, and is enclosed.
+_RATIONAL: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": Fraction,
+    "pow": lambda base, exponent: Fraction(base) ** exponent,
+    "neg": operator.neg,
+    "abs": abs,
+    "max": max,
+}
+
+
+class Node:
+    """An operation and its operands, or a leaf: ``x``, ``y``, a constant or a column.
+
+    Attributes:
+        value: A constant's int, ``Fraction`` or infinite float. A column, which stands for a
+            different constant at each output, has a sequence of nodes, numbers or spans.
+        has_x: Whether it depends on the input.
+        has_y: Whether it depends on the output.
+    """
+
+    __slots__ = ("__weakref__", "args", "has_x", "has_y", "op", "value")
+
+    def __init__(self, op: str, args: tuple["Node", ...] = (), value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.has_x, self.has_y = op == "x", op in ("y", "column")
+        for arg in args:
+            self.has_x |= arg.has_x
+            self.has_y |= arg.has_y
+
+    @property
+    def is_rational(self) -> bool:
+        return self.op == "const" and type(self.value) is not float
+
+
+X, Y = Node("x"), Node("y")
+_NODES: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
+
+
+def _shared(op: str, args: tuple[Node, ...]) -> Node:
+    # A node holds its operands, so their ids stay theirs for as long as its entry lasts.
+    key = (op, *map(id, args))
+    return _NODES.get(key) or _NODES.setdefault(key, Node(op, args))
+
+
+def constant(number: Any) -> Node:
+    """The node of a plain number. A float stands for its binary value."""
+    if type(number) is not int:
+        if number != number:
+            return UNDEFINED
+        number = float(number) if is_infinite(number) else Fraction(exact(number, "The constant"))
+        if type(number) is Fraction and number.denominator == 1:
+            number = number.numerator
+    key = number.as_integer_ratio() if type(number) is Fraction else number
+    return _NODES.get(key) or _NODES.setdefault(key, Node("const", (), number))
+
+
+ZERO, ONE, TWO, MINUS_INFINITY = map(constant, (0, 1, 2, -math.inf))
+UNDEFINED = _shared("div", (ZERO, ZERO))
+
+
+def column(values: Sequence[Any]) -> Node:
+    return Node("column", (), values)
+
+
+def make(op: str, *args: Node) -> Node:
+    """The node for an operation, simplified where that changes no value that is defined."""
+    first, last = args[0], args[-1]
+    if op in BRANCHES:
+        if args[2] is last:
+            return last
+        if first.op == args[1].op == "const":
+            sign = (first.value > args[1].value) - (first.value < args[1].value)
+            return args[2] if sign in BRANCHES[op] else last
+    elif first.is_rational and last.is_rational:
+        return _folded(op, args) or _shared(op, args)
+    elif op in ("add", "sub"):
+        # The outer edge of a quantizer is infinite, and no input moves it.
+        if last is ZERO or (is_infinite(first.value) and last.has_x):
+            return first
+        if first is ZERO or (is_infinite(last.value) and first.has_x):
+            return last if op == "add" else make("neg", last)
+    elif op == "mul":
+        return _product(first, last)
+    elif op in ("div", "pow") and last is ONE:
+        return first
+    elif op == "pow" and last is ZERO:
+        return ONE
+    elif op == "neg" and first.op == "neg":
+        return first.args[0]
+    elif op == "neg" and first.op == "const":
+        return constant(-first.value)
+    return _shared(op, args)
+
+
+def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
+    if op not in _RATIONAL:
+        return None
+    values = [arg.value for arg in args]
+    size = max(max(abs(v.numerator), v.denominator).bit_length() for v in values)
+    if op == "pow":
+        size = size * abs(values[1]) if type(values[1]) is int else math.inf
+    try:
+        return constant(_RATIONAL[op](*values)) if size <= _LARGEST_FOLDED else None
+    except ZeroDivisionError:
+        return None
+
+
+def _product(first: Node, last: Node) -> Node:
+    if first is last:
+        return make("pow", first, TWO)  # A square is never negative, which a product hides.
+    for factor, other in ((first, last), (last, first)):
+        if factor is ONE:
+            return other
+        if other.op == "log" and other.has_x:
+            # These products are 0 where the factor is, by the convention of information theory.
+            vanishes = factor is ZERO or (factor.has_y and not factor.has_x)
+            if vanishes or factor is other.args[0]:
+                return _shared("xlogy", (factor, other.args[0]))
+    return _shared("mul", (first, last))
+
+
+def fold(
+    roots: Iterable[_Key],
+    operands: Callable[[_Key], Sequence[_Key]],
+    combine: Callable[[_Key, list[_Value]], _Value],
+    values: dict[_Key, _Value],
+) -> dict[_Key, _Value]:
+    """Fill in ``values`` from the leaves up. A graph may be deeper than Python's stack."""
+    stack = list(roots)[::-1]
+    while stack:
+        key = stack[-1]
+        if key in values:
+            stack.pop()
+            continue
+        needed = operands(key)
+        if missing := [each for each in needed if each not in values]:
+            stack += missing[::-1]
+        else:
+            values[stack.pop()] = combine(key, [values[each] for each in needed])
+    return values
+
+
+def in_order(roots: Iterable[Node]) -> list[Node]:
+    """Every node under the roots, each after its operands."""
+    return list(fold(roots, lambda node: node.args, lambda *_: None, {}))
+
+
+def substitute(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[Node]:
+    """The roots with these nodes, which depend on ``x`` or ``y``, replaced."""
+    values = fold(
+        roots,
+        lambda node: node.args if node.has_x or node.has_y else (),
+        lambda node, args: make(node.op, *args) if args else node,
+        dict(replacements),
+    )
+    return [values[root] for root in roots]
+
+
+def flatten(roots: Sequence[Node]) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """The graph as a list of steps that name their operands by position, and the roots' places."""
+    place = {node: i for i, node in enumerate(in_order(roots))}
+    steps = [
+        ("const", node.value) if node.op == "const" else (node.op, *(place[a] for a in node.args))
+        for node in place
+    ]
+    return steps, [place[root] for root in roots]
+
+
+def unflatten(steps: Iterable[Sequence[Any]], roots: Iterable[int]) -> list[Node]:
+    nodes: list[Node] = []
+    for op, *rest in steps:
+        if op in ARITY:
+            nodes.append(make(op, *(nodes[i] for i in rest)))
+        else:
+            nodes.append(constant(rest[0]) if op == "const" else {"x": X, "y": Y}[op])
+    return [nodes[i] for i in roots]

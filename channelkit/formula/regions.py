@@ -1,0 +1,77 @@
+"""Where on the inputs one expression lies below, at and above another."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.graph import Node, X
+from channelkit.formula.ranges import Constants, span_of
+from channelkit.formula.spans import UNKNOWN, signs
+
+Region = list[tuple[End, End]]
+"""Closed cells in increasing order. A finite alphabet has one of no width for each point."""
+
+_MOST_CELLS = 600
+_HALVINGS = 32
+
+
+def middle(low: End, high: End) -> Fraction:
+    """Where to split a cell. An infinite one is split ever further out."""
+    if is_infinite(low) and is_infinite(high):
+        return Fraction(0)
+    if is_infinite(low) or is_infinite(high):
+        end = Fraction(high if is_infinite(low) else low)
+        return end + max(abs(end), Fraction(1)) * (1 if is_infinite(high) else -1)
+    return Fraction(low + high) / 2
+
+
+def region_of(cells: Iterable[tuple[Exact, Exact]]) -> Region:
+    """Cells as a region, with those that touch joined."""
+    joined: Region = []
+    for low, high in sorted(cells):
+        first, last = (end if is_infinite(end) else Fraction(end) for end in (low, high))
+        if joined and first <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], last)
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def common(first: Region, second: Region) -> Region:
+    found, i, j = [], 0, 0
+    while i < len(first) and j < len(second):
+        low, high = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
+        if low <= high:
+            found.append((low, high))
+        i, j = (i + 1, j) if first[i][1] < second[j][1] else (i, j + 1)
+    return found
+
+
+def by_sign(
+    left: Node, right: Node, inputs: Region, constants: Constants, halvings: int = _HALVINGS
+) -> dict[int, Region]:
+    """For each sign, a region that holds every input at which ``left - right`` has it.
+
+    An input at which either is undefined lies in all three.
+    """
+    for variable, other, side in ((left, right, 1), (right, left, -1)):
+        if variable is X and other.is_rational:
+            at = Fraction(other.value)
+            cells: Sequence[tuple[End, End]] = [(-math.inf, at), (at, at), (at, math.inf)]
+            found = {side * (i - 1): common(inputs, [cell]) for i, cell in enumerate(cells)}
+            return found | {s: [c for c in found[s] if c != (at, at)] for s in (-1, 1)}
+    kept: dict[int, Region] = {-1: [], 0: [], 1: []}
+    pending, budget = deque((low, high, 0) for low, high in inputs), _MOST_CELLS
+    while pending:
+        low, high, depth = pending.popleft()
+        first, second = (span_of(side, low, high, constants) for side in (left, right))
+        possible = {-1, 0, 1} if UNKNOWN in (first, second) else signs(first, second)
+        if len(possible) > 1 and low < high and depth < halvings and budget > 0:
+            cut, budget = middle(low, high), budget - 2
+            pending += [(low, cut, depth + 1), (cut, high, depth + 1)]
+        else:
+            for sign in possible:
+                kept[sign].append((low, high))
+    return {sign: region_of(cells) for sign, cells in kept.items()}

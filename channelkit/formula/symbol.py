@@ -1,0 +1,208 @@
+"""What a law sees in place of ``x`` while it is recorded.
+
+Arithmetic on a symbol builds the graph. A comparison asks the recorder which way to go, and gives
+the very type of truth value that floats would have given, so ``match``, ``is`` and ``~`` do the
+same on both. Whatever would turn a symbol into one number is refused, and the refusal is noted, so
+that the law cannot hide it by catching it.
+"""
+
+import numbers
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, Protocol
+
+import numpy as np
+
+from channelkit.formula.balls import precision
+from channelkit.formula.graph import BRANCHES, FUNCTIONS, ONE, TWO, ZERO, Node, constant, make
+from channelkit.formula.ranges import ball_of, span_of
+from channelkit.formula.spans import signs
+
+
+class Recorder(Protocol):
+    """One run of a law."""
+
+    serial: int
+    refusals: list[Exception]
+
+    def holds(self, branch: str, left: Node, right: Node) -> bool: ...
+
+
+RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+
+def _noted(error: Exception) -> Exception:
+    if (recorder := RECORDER.get()) is not None:
+        recorder.refusals.append(error)
+    return error
+
+
+def as_node(value: Any) -> Node | None:
+    """The node of a symbol or of one plain number, and ``None`` for anything else."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, Symbol):
+        return value.node
+    if isinstance(value, bool | np.bool_):
+        return ONE if value else ZERO
+    if isinstance(value, int | float | numbers.Real):
+        return constant(float(value) if isinstance(value, np.float16 | np.float32) else value)
+    return None
+
+
+def _binary(op: str, swapped: bool = False) -> Callable[["Symbol", Any], Any]:
+    def method(self: "Symbol", other: Any) -> Any:
+        if (node := as_node(other)) is None:
+            return NotImplemented
+        numpy = (
+            self.numpy or isinstance(other, np.generic) or getattr(other, "numpy", False) is True
+        )
+        first, second = (node, self.node) if swapped else (self.node, node)
+        if op not in BRANCHES:
+            return Symbol(make(op, first, second), numpy)
+        return np.bool_(_holds(op, first, second)) if numpy else _holds(op, first, second)
+
+    return method
+
+
+def _holds(branch: str, left: Node, right: Node) -> bool:
+    if not (left.has_x or left.has_y or right.has_x or right.has_y):
+        if (taken := make(branch, left, right, ONE, ZERO)).op == "const":
+            return taken is ONE
+        with precision(256):
+            possible = signs(span_of(left), span_of(right))
+        if possible <= BRANCHES[branch] or not possible & BRANCHES[branch]:
+            return bool(possible & BRANCHES[branch])
+    if (recorder := RECORDER.get()) is None:
+        raise TypeError("a symbol has outlived the recording of its law")
+    return recorder.holds(branch, left, right)
+
+
+class Symbol:
+    """An expression in ``x`` and ``y``.
+
+    Attributes:
+        numpy: Whether it would be one of NumPy's floats, and not Python's, had ``x`` been a float.
+    """
+
+    __slots__ = ("node", "numpy")
+
+    def __init__(self, node: Node, numpy: bool = False) -> None:
+        self.node, self.numpy = node, numpy
+
+    __add__, __radd__ = _binary("add"), _binary("add", True)
+    __sub__, __rsub__ = _binary("sub"), _binary("sub", True)
+    __mul__, __rmul__ = _binary("mul"), _binary("mul", True)
+    __truediv__, __rtruediv__ = _binary("div"), _binary("div", True)
+    __pow__, __rpow__ = _binary("pow"), _binary("pow", True)
+    __lt__, __gt__ = _binary("if<"), _binary("if<", True)
+    __le__, __ge__ = _binary("if<="), _binary("if<=", True)
+    __eq__ = _binary("if==")  # type: ignore[assignment]
+
+    def __ne__(self, other: Any) -> Any:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else type(equal)(not equal)
+
+    def __bool__(self) -> bool:
+        return not _holds("if==", self.node, ZERO)
+
+    def __pos__(self) -> "Symbol":
+        return self
+
+    def __neg__(self) -> "Symbol":
+        return Symbol(make("neg", self.node), self.numpy)
+
+    def __abs__(self) -> "Symbol":
+        return Symbol(make("abs", self.node), self.numpy)
+
+    def apply(self, name: str, *others: "Symbol") -> "Symbol":
+        """Apply an operation of the graph."""
+        return Symbol(make(name, self.node, *(other.node for other in others)), True)
+
+    def __float__(self) -> float:
+        if self.node.has_x or self.node.has_y:
+            self._refuse()
+        with precision(128):
+            return float(ball_of(self.node))
+
+    def _refuse(self, *_: Any) -> Any:
+        name = "x" if self.node.has_x or not self.node.has_y else "y"
+        raise _noted(TypeError(f"{name} stands for every value at once, and cannot become one"))
+
+    __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __trunc__ = _refuse
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __divmod__ = __hash__ = _refuse
+
+    def __repr__(self) -> str:
+        # No two symbols or runs share a text, so a cache that is keyed by it never answers.
+        recorder = RECORDER.get()
+        return f"<symbol {id(self.node):x} in run {recorder.serial if recorder else 0}>"
+
+    def __format__(self, specification: str) -> str:
+        return self._refuse() if specification else repr(self)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        name = ufunc.__name__
+        if name in _NUMPY and ufunc is getattr(np, name) and method == "__call__" and not options:
+            ufunc = np.frompyfunc(lambda *values: _NUMPY[name](*map(_lifted, values)), ufunc.nin, 1)
+        boxed = [np.array(_lifted(a), dtype=object) if type(a) is Symbol else a for a in operands]
+        try:
+            return getattr(ufunc, method)(*boxed, **options)
+        except TypeError as error:
+            raise _noted(error) from None
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if function is np.where and len(arguments) == 3:
+            # NumPy would leave plain floats among the symbols, and then fail to apply exp to them.
+            boxed = [np.array(argument, dtype=object) for argument in arguments]
+            return np.frompyfunc(_lifted, 1, 1)(np.where(*boxed))
+        try:
+            return function._implementation(*arguments, **options)
+        except (TypeError, AttributeError) as error:
+            raise _noted(error) from None
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies np.exp to an array of objects by calling the exp method of each.
+        if name in _NUMPY:
+            return lambda *others: _NUMPY[name](self, *map(_lifted, others))
+        error = AttributeError(f"x has no attribute {name!r} while its law is recorded")
+        raise _noted(error) if hasattr(np.float64, name) and name in _OF_FLOATS else error
+
+
+_OF_FLOATS = ("is_integer", "as_integer_ratio", "hex", "item", "real", "imag", "conjugate", "round")
+
+
+def _lifted(value: Any) -> Symbol:
+    if (node := as_node(value)) is None:
+        raise TypeError(f"{type(value).__name__} is not a real number")
+    return Symbol(node, True)
+
+
+def _log_of(number: int) -> Symbol:
+    return Symbol(make("log", constant(number)))
+
+
+def _function(name: str) -> Callable[..., Symbol]:
+    return lambda value, *others: value.apply(name, *others)
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: _function(name) for name in FUNCTIONS},
+    "arctan": _function("atan"),
+    "fabs": _function("abs"),
+    "maximum": _function("max"),
+    "minimum": lambda a, b: -(-a).apply("max", -b),
+    "log2": lambda a: a.log() / _log_of(2),
+    "log10": lambda a: a.log() / _log_of(10),
+    "exp2": lambda a: Symbol(TWO, True) ** a,
+    "square": lambda a: a * a,
+    "reciprocal": lambda a: 1 / a,
+    "tan": lambda a: a.sin() / a.cos(),
+    "sinh": lambda a: (a.expm1() - (-a).expm1()) / 2,
+    "cosh": lambda a: (a.exp() + (-a).exp()) / 2,
+    "arcsinh": lambda a: (a + (a * a + 1).sqrt()).log(),
+    "arctanh": lambda a: (a.log1p() - (-a).log1p()) / 2,
+    "hypot": lambda a, b: (a * a + b * b).sqrt(),
+    "logaddexp": lambda a, b: (a.exp() + b.exp()).log(),
+    "float_power": lambda a, b: a**b,
+    "sign": lambda a: _lifted(1 if a > 0 else -1 if a < 0 else 0),
+}

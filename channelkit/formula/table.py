@@ -1,0 +1,166 @@
+"""The entries of a row, arranged so that those of one form are evaluated together."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from flint import arb, arb_series, ctx
+from numpy.typing import NDArray
+
+from channelkit.formula.exact import End
+from channelkit.formula.floats import FloatConstants, Floats
+from channelkit.formula.graph import BRANCHES, Node, X, Y, column, fold, make, substitute
+from channelkit.formula.logarithm import logarithms, sharpened
+from channelkit.formula.ranges import Constants, Ranges, each_case
+from channelkit.formula.series import Series, padded
+from channelkit.formula.spans import Span, hull
+
+
+@attrs.frozen(eq=False)
+class Piece:
+    """One expression for several outputs, whose constants stand in columns."""
+
+    root: Node
+    outputs: Sequence[int]
+
+
+class Pieces:
+    """Pieces, and the place of each output among them."""
+
+    def __init__(self, pieces: Iterable[Piece]) -> None:
+        self.pieces = list(pieces)
+
+    @functools.cached_property
+    def _places(self) -> dict[int, tuple[Piece, int]]:
+        return {y: (piece, i) for piece in self.pieces for i, y in enumerate(piece.outputs)}
+
+    def values(self, evaluator: Ranges | Series, outputs: Sequence[int]) -> list[Any]:
+        """The value at each of these outputs, or ``None`` for one that no piece has."""
+        wanted: dict[Piece, list[int]] = {}
+        for y in outputs:
+            if place := self._places.get(y):
+                wanted.setdefault(place[0], []).append(place[1])
+        found: dict[int, Any] = {}
+        for piece, evaluator.chosen in wanted.items():
+            value = evaluator(piece.root)
+            for k, i in enumerate(wanted[piece]):
+                found[piece.outputs[i]] = value[k] if type(value) is list else value
+        return [found.get(y) for y in outputs]
+
+
+def rolled(entries: dict[int, Node]) -> Pieces:
+    """Join the entries that differ only in their constants."""
+    names: dict[Any, int] = {}
+
+    def form(node: Node, parts: list[int]) -> int:
+        guard = node.args[:2] if node.op in BRANCHES else ()  # A comparison has one answer a row.
+        return names.setdefault((node.op, *guard, *parts) if node.has_x else (), len(names))
+
+    def operands(nodes: tuple[Node, ...]) -> list[tuple[Node, ...]]:
+        varies = nodes[0].has_x and any(node is not nodes[0] for node in nodes)
+        return list(zip(*(node.args for node in nodes), strict=True)) if varies else []
+
+    def joined(nodes: tuple[Node, ...], parts: list[Node]) -> Node:
+        if parts:
+            return Node(nodes[0].op, tuple(parts))
+        return nodes[0] if all(node is nodes[0] for node in nodes) else column(nodes)
+
+    forms = fold(entries.values(), lambda node: node.args if node.has_x else (), form, {})
+    groups: dict[int, list[int]] = {}
+    for y, entry in entries.items():
+        groups.setdefault(forms[entry], []).append(y)
+    roots = [tuple(entries[y] for y in outputs) for outputs in groups.values()]
+    return Pieces(
+        Piece(fold([nodes], operands, joined, {})[nodes], outputs)
+        for nodes, outputs in zip(roots, groups.values(), strict=True)
+    )
+
+
+class Table:
+    """A vector-valued function of ``x``. Its methods in Arb need a working precision.
+
+    Attributes:
+        size: The number of entries.
+        logs: The logarithms of those entries that are products.
+        others: The other entries.
+    """
+
+    def __init__(
+        self, size: int, logs: Pieces, others: Pieces, direct: Callable[[], Pieces]
+    ) -> None:
+        self.size, self.logs, self.others, self._direct = size, logs, others, direct
+        self.float_constants = FloatConstants()
+        self._constants: dict[int, Constants] = {}
+
+    @classmethod
+    def of_entries(cls, entries: Sequence[Node], take_apart: bool = True) -> "Table":
+        found = logarithms(list(entries)) if take_apart else [None] * len(entries)
+        logs = rolled({y: log for y, log in enumerate(found) if log})
+        others = rolled({y: entries[y] for y, log in enumerate(found) if not log})
+        return cls(len(entries), logs, others, lambda: rolled(dict(enumerate(entries))))
+
+    @classmethod
+    def of_logs(cls, log: Node, outputs: Sequence[Any], weights: Sequence[arb] = ()) -> "Table":
+        """The entries ``weight * exp(log)``, with each of the outputs in turn for ``y``."""
+        entry = log.args[0] if log.op == "log" else make("exp", log)
+        entry, log = substitute([entry, sharpened(log)], {Y: column(outputs)})
+        if weights:
+            factor = column(weights)
+            entry, log = make("mul", entry, factor), make("add", log, make("log", factor))
+        logs, direct = (Pieces([Piece(root, range(len(outputs)))]) for root in (log, entry))
+        return cls(len(outputs), logs, Pieces([]), lambda: direct)
+
+    @functools.cached_property
+    def direct(self) -> Pieces:
+        """Every entry as it was written. It also serves where a factor is not positive."""
+        return self._direct()
+
+    @property
+    def constants(self) -> Constants:
+        return self._constants.get(ctx.prec) or self._constants.setdefault(ctx.prec, Constants())
+
+    def log_series(
+        self, centre: arb, terms: int, outputs: Sequence[int]
+    ) -> list[arb_series | None]:
+        """Each entry's logarithm about every point of ``centre``, where it has a series there."""
+        found = self.logs.values(Series(centre, terms, self.constants), outputs)
+        return [padded(value, terms) for value in found]
+
+    def series(self, centre: arb, terms: int, outputs: Sequence[int]) -> list[arb_series | None]:
+        """Each entry about every point of ``centre``, where it has a series there."""
+        found = self.direct.values(Series(centre, terms, self.constants), outputs)
+        return [padded(value, terms) for value in found]
+
+    def ranges(self, low: End, high: End, outputs: Sequence[int]) -> list[list[Span]]:
+        """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
+        known = {X: Span.of(low, high)}
+        return each_case(lambda case: self.direct.values(case, outputs), known, self.constants)
+
+    def floats(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """One row for each input, with NaN where floats fail."""
+        rows = np.empty((len(x), self.size))
+        with np.errstate(all="ignore"):
+            for outputs, values in self._floats(self.logs, x):
+                rows[:, outputs] = np.exp(values)
+            for outputs, values in self._floats(self.others, x):
+                rows[:, outputs] = values
+            if self.logs.pieces:
+                # A factor that is zero or negative spoils a logarithm, and not the product.
+                spoilt = np.flatnonzero(~np.isfinite(rows.sum(axis=1)))
+                for outputs, values in self._floats(self.direct, x[spoilt]) if len(spoilt) else ():
+                    rows[np.ix_(spoilt, np.arange(self.size)[outputs])] = values
+        return rows
+
+    def _floats(self, pieces: Pieces, x: NDArray[np.float64]) -> Iterator[tuple[Any, Any]]:
+        evaluator = Floats({X: x[:, None]}, self.float_constants)
+        for piece in pieces.pieces:
+            first, last = piece.outputs[0], piece.outputs[-1]
+            gapless = last - first == len(piece.outputs) - 1
+            yield slice(first, last + 1) if gapless else piece.outputs, evaluator(piece.root)
+
+
+def hulls(vectors: list[list[Span]]) -> list[Span]:
+    """One vector of spans that contains all the given ones."""
+    return vectors[0] if len(vectors) == 1 else [hull(*s) for s in zip(*vectors, strict=True)]

@@ -1,0 +1,131 @@
+"""The mutual information of a given input."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+from flint import arb
+
+from channelkit.channels.alphabets import FiniteSet, is_complex
+from channelkit.channels.base import Channel, is_ours
+from channelkit.channels.matrix import as_channel
+from channelkit.channels.parametric import DistributionChannel, ParametricChannel, is_unchanged
+from channelkit.common.floats import default_float_errors
+from channelkit.common.options import positive_number
+from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning
+from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision, upper_float
+from channelkit.formula.exact import interval_text
+from channelkit.proof.covering import Goal
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.problem import Problem
+from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
+from channelkit.proof.witness import Witness
+from channelkit.search.given import given_input
+from channelkit.search.kinds import APPROACHES
+from channelkit.search.prover import BITS
+
+_SUM_TOLERANCE = 1e-6
+
+
+@attrs.frozen(repr=False)
+class Information:
+    """An interval that contains the mutual information of one input distribution.
+
+    Attributes:
+        lower: At most the information.
+        upper: At least the information.
+        unit: ``"bits"`` or ``"nats"``.
+        assumptions: What the bounds take on trust, in words.
+    """
+
+    lower: float
+    upper: float
+    unit: str
+    assumptions: tuple[str, ...]
+
+    @property
+    def gap(self) -> float:
+        """The width of the interval."""
+        return self.upper - self.lower
+
+    def __str__(self) -> str:
+        return f"information in {interval_text(self.lower, self.upper)} {self.unit}"
+
+    def __repr__(self) -> str:
+        return f"<Information: {interval_text(self.lower, self.upper)} {self.unit}>"
+
+
+@default_float_errors
+def mutual_information(
+    channel: Any,
+    probabilities: Any = None,
+    points: Sequence[Any] | None = None,
+    *,
+    tol: float = 1e-9,
+    unit: str = "bits",
+) -> Information:
+    r"""An interval that contains :math:`I(X; Y)` for a given input, on any kind of channel.
+
+    Args:
+        channel: As for :func:`capacity`.
+        probabilities: Equal by default. Their sum must be within 1e-6 of 1, and they are divided by
+            it. A mapping gives them by point or by label, and a :class:`Distribution` will do too.
+        points: The inputs that they belong to. By default, all of a finite alphabet in order.
+        tol: The width of interval to reach, in ``unit``.
+        unit: ``"bits"`` or ``"nats"``.
+
+    Warns:
+        ConvergenceWarning: The interval is wider than ``tol``. It still contains the information.
+
+    >>> import channelkit as ck
+    >>> round(ck.mutual_information(ck.z_channel(0.5)).lower, 6)
+    0.311278
+    >>> round(ck.mutual_information(ck.AWGNChannel(sigma=1), points=[-1, 1]).lower, 6)
+    0.485944
+    """
+    nats = positive_number(tol, "tol") * NATS_PER_UNIT[checked_unit(unit)]
+    channel = as_channel(channel)
+    problem_of(channel, ())  # A faulty channel is named before its inputs are read.
+    where, weights = given_input(channel, probabilities, points, _SUM_TOLERANCE)
+    problem = problem_of(_on_points(channel, where.tolist()), (), InFloats())
+    with precision(BITS):
+        witness, goal = _draft(problem, where, weights, max(nats, 1e-15) / 64)
+        least, most, _ = problem.information(witness, goal)
+        allowance = problem.allowance(witness)
+        ceiling = math.log(len(where)) * (1 + 1e-15)  # The entropy of the input.
+        bounds = (
+            max(lower_float(least - allowance), 0.0),
+            min(upper_float(most + allowance), ceiling),
+        )
+    found = Information(*outward(*bounds, unit), unit, tuple(problem.assumptions(witness)))
+    if found.gap > tol:
+        warnings.warn(
+            f"The interval is true but {found.gap:.2g} {unit} wide, not {tol:g}: the tail bound,"
+            " the integrals or float64 allow no less. Raise tol.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return found
+
+
+def _on_points(channel: Channel, points: list[Any]) -> Channel:
+    """A known distribution on these inputs alone, whose tails then need cover no others."""
+    known = isinstance(channel, DistributionChannel) and is_unchanged(channel)
+    if not known or not is_ours(channel, "R_k") or is_complex(channel.inputs):
+        return channel
+    assert isinstance(channel, DistributionChannel)
+    return ParametricChannel(channel.recorded_law(), FiniteSet(sorted(set(points))))
+
+
+def _draft(problem: Problem, points: Any, weights: Any, slack: float) -> tuple[Witness, Goal]:
+    """A witness that cuts the outputs for this slack or, if the tail is too heavy, for a larger."""
+    while True:
+        goal = Goal(MINUS_INFINITY, arb(slack))
+        try:
+            return APPROACHES[type(problem)].draft(problem, points, weights, goal), goal
+        except CertificateError as error:
+            if (slack := 100 * slack) > 1:
+                raise ChannelError(f"The tail is too heavy to start. {error}") from None

@@ -1,0 +1,92 @@
+"""The three computations of a proof that take time, in Arb."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from flint import arb, arb_mat, ctx
+
+from channelkit.channels.laws.rows import Rows
+from channelkit.common.deadline import Deadline, spend
+from channelkit.errors import ChannelError
+from channelkit.formula.agreement import REMOVABLE
+from channelkit.formula.balls import ball
+from channelkit.formula.exact import Exact
+from channelkit.formula.ranges import step_cost
+from channelkit.formula.regions import Region
+from channelkit.proof.covering import Goal, Supremum, supremum
+from channelkit.proof.entropy import Row, mixed
+from channelkit.proof.lattice import Lattice
+from channelkit.proof.score import Prices, Score
+
+ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
+
+
+def series_order() -> int:
+    """More precision calls for longer series, or a flat score would need too many cells."""
+    return min(8 + ctx.prec // 24, 32)
+
+
+class InArb:
+    """A subclass may take a quicker way, if it says what that takes on trust."""
+
+    most_lattice_nodes = 2**26
+
+    def assumptions(self) -> list[str]:
+        return [ARB_ASSUMPTION]
+
+    def mixed(
+        self,
+        rows: Rows,
+        points: Sequence[Exact],
+        weights: Sequence[Fraction],
+        goal: Goal,
+        inspect: Callable[[list[arb], Exact], None],
+    ) -> tuple[arb, list[arb]]:
+        """The mean of ``sum W log W`` over these inputs, and their mean row."""
+
+        def row(x: Exact) -> Row:
+            goal.deadline.check()
+            entries = rows.function.balls(x, rows.size)
+            if not all(entry.is_finite() for entry in entries):
+                raise ChannelError(
+                    f"{rows.function.name} is undefined at x = {float(x)}; {REMOVABLE}."
+                )
+            inspect(entries, x)
+            return range(rows.size), entries
+
+        return mixed(weights, map(row, points), rows.size)
+
+    def supremum(
+        self,
+        prices: Prices,
+        inputs: Region,
+        anchors: Sequence[Exact],
+        goal: Goal,
+        tail: Callable[[int], Exact],
+    ) -> Supremum:
+        """At least the score of every input."""
+        return supremum(Score(prices, series_order(), goal.slack), inputs, anchors, goal)
+
+    def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
+        """For each point of a constellation, the rule's value of the mean of ``-log q``."""
+        across, up = (
+            arb_mat([[_bell(ball(j * lattice.step) - c) for c in axis.centres] for j in axis.nodes])
+            for axis in lattice.axes
+        )
+        masses = arb_mat(across.ncols(), up.ncols())
+        for (i, k), weight in zip(lattice.places, lattice.weights, strict=True):
+            masses[i, k] += ball(weight)
+        right, sums = masses * up.transpose(), arb_mat(across.ncols(), up.ncols())
+        listed, height = across.tolist(), max(1, 2**16 // up.nrows())
+        for top in range(0, len(listed), height):
+            deadline.check()
+            left = arb_mat(listed[top : top + height])
+            spend(2 * step_cost() * left.nrows() * up.nrows())
+            logs = list(map(arb.log, (left * right).entries()))
+            sums -= left.transpose() * (arb_mat(left.nrows(), up.nrows(), logs) * up)
+        scale = ball(lattice.step) ** 2 / (2 * arb.pi())
+        return [sums[i, k] * scale for i, k in lattice.places]
+
+
+def _bell(t: arb) -> arb:
+    return (t * t / -2).exp()

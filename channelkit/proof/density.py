@@ -1,0 +1,199 @@
+"""Both bounds for real outputs. A proved rule turns the density into a law on its nodes."""
+
+import functools
+import math
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from channelkit.channels.alphabets import FiniteSet, Inputs, Interval, cells_of
+from channelkit.channels.laws.density import Density
+from channelkit.channels.laws.rows import Rows
+from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below, upper_float
+from channelkit.formula.exact import Exact
+from channelkit.formula.extremes import highest, tight_span
+from channelkit.formula.graph import constant
+from channelkit.formula.ranges import Constants
+from channelkit.formula.regions import Region
+from channelkit.formula.symbol import Symbol
+from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.integrand import Integrand
+from channelkit.proof.law import LawProblem
+from channelkit.proof.problem import merged
+from channelkit.proof.quadrature import MAX_PANELS, Panel, Rule, proved_rule
+from channelkit.proof.score import Prices
+from channelkit.proof.witness import Mixture, Witness
+
+
+@attrs.frozen(eq=False)
+class Discretised:
+    """A density and a mixture on the nodes of a rule. Every entry includes its node's weight.
+
+    Attributes:
+        neg_entropy: The mixture's mean of ``sum W log W``.
+        output: Its mean row.
+        q: That row, and the floor.
+    """
+
+    rule: Rule
+    nodes: list[arb]
+    rows: Rows
+    neg_entropy: arb
+    output: list[arb]
+    q: list[arb]
+
+
+class DensityProblem(LawProblem):
+    """``q`` is the mixture and an even floor up to the cut, and ``sup_x W`` beyond it.
+
+    With a window, that supremum is over the window, and ``q`` also has as much of the density
+    ``1 / (2 (1 + |y|)^2)`` as of the floor. That part alone bounds the inputs outside.
+
+    Attributes:
+        last: What the latest bound was computed on.
+        rule_error: What to ask of a rule, if not twice the slack of each goal.
+    """
+
+    law: Density
+    last: Discretised | None = None
+    rule_error: arb | None = None
+    _key: tuple[Any, ...] = ()
+
+    def cut(self, witness: Witness) -> int:
+        return self._mixture(witness).cut
+
+    @staticmethod
+    def _mixture(witness: Witness) -> Mixture:
+        if witness.mixture is None:
+            raise CertificateError("A witness for real outputs needs a mixture.")
+        return witness.mixture
+
+    def windowed(self, window: Interval | None) -> Density:
+        if window is not None and window not in self._windows:
+            self._windows[window] = self.law.within(window)
+        return self.law if window is None else self._windows[window]
+
+    @functools.cached_property
+    def _windows(self) -> dict[Interval, Density]:
+        return {}
+
+    def outputs(self, witness: Witness) -> NDArray[Any]:
+        nodes = self.last.nodes if self.last else []
+        return np.array([y.exp() if self.law.logarithmic else y for y in nodes], dtype=float)
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        mixture, inputs = self._mixture(witness), self.law.inputs
+        if len(mixture.points) != len(witness.output_weights) or not 0 < mixture.floor <= 1:
+            raise CertificateError(
+                "The mixture needs a weight for each point, and a floor in (0, 1]."
+            )
+        if (window := mixture.window) is not None:
+            inside = (
+                window.lower in inputs and window.upper in inputs and window.lower < window.upper
+            )
+            if not (self.law.needs_window and window.bounded and inside):
+                raise CertificateError(
+                    "Only an unbounded input has a window, which lies within it."
+                )
+        if not all(x in (window or inputs) for x in mixture.points):
+            raise CertificateError("A point of the mixture lies outside the inputs.")
+        self.windowed(window).check_size()
+
+    def discretised(self, points: Any, weights: Any, mixture: Mixture, goal: Goal) -> Discretised:
+        """For these points and weights, with the cut, the floor and the window of ``mixture``."""
+        points, weights = merged(points, weights)
+        error = 2 * goal.slack if self.rule_error is None else self.rule_error
+        frame = mixture.cut, mixture.window, error.mid()
+        key = frame, mixture.floor, points, weights
+        if self.last is None or key != self._key:
+            law = self.windowed(mixture.window)
+            if not all(x in law.inputs for x in points):
+                raise CertificateError("A point of the input lies outside the window.")
+            low, high = law.kept(mixture.cut)
+            start = [Panel(low, high, 0, INFINITY, law.cells)]
+            if self.last is not None and frame == self._key[0]:
+                start = self.last.rule.panels
+            level = ball(Fraction(mixture.floor) / (high - low))
+            integrand = Integrand(law.log, points, weights, level)
+            rule = proved_rule(integrand, start, error, goal.deadline)
+            nodes, lengths = rule.nodes()
+            self._check_rule(rule, len(nodes), law)
+            rows = law.rows(mixture.cut, nodes, lengths, max(upper_float(rule.error), 1e-300))
+            value, output = self.mixed(rows, rows.tail, mixture.cut, points, weights, goal)
+            q = [part + level * length for part, length in zip(output, lengths, strict=True)]
+            self.last, self._key = Discretised(rule, nodes, rows, value, output, q), key
+        return self.last
+
+    def _check_rule(self, rule: Rule, nodes: int, law: Density) -> None:
+        if nodes and rule.error < 0.5:
+            return
+        worst = max(rule.panels, key=lambda panel: panel.error)
+        if rule.error < 0.5:
+            x = float(next(x for x in (law.cells[0][0], law.cells[0][1], 0) if math.isfinite(x)))
+            raise ChannelError(
+                f"{law.name}.log_W at x = {x}: the density integrates to 0, not to 1."
+            )
+        cells = zip(worst.errors, worst.cells, strict=False)
+        low, high = max(cells, key=lambda pair: pair[0], default=(0, law.cells[0]))[1]
+        raise ChannelError(
+            f"No integral of {law.name}.log_W can be bounded within the limit of {MAX_PANELS:,}"
+            f" panels: near y = {float(worst.low):.6g}, for x from {float(low):.6g} to"
+            f" {float(high):.6g}, the density is undefined, unbounded, or too narrow for its range."
+        )
+
+    def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
+        mixture = self._mixture(witness)
+        found = self.discretised(witness.points, witness.weights, mixture, goal)
+        pairs = zip(found.output, found.q, strict=True)
+        value = found.neg_entropy - sum((part * q.log() for part, q in pairs), ZERO)
+        # The floor only raises q above pW, and the outputs that were cut off only add.
+        most = value + found.rule.error + self._log_mass(mixture, found.rows.tail)
+        return max(below(value - found.rule.error), ZERO), above(most), found.output
+
+    @staticmethod
+    def _log_mass(mixture: Mixture, tail: Exact) -> arb:
+        return (1 + ball(mixture.floor) * (1 if mixture.window is None else 2) + ball(tail)).log()
+
+    def prices(self, witness: Witness, goal: Goal) -> Prices:
+        mixture = self._mixture(witness)
+        found = self.discretised(mixture.points, witness.output_weights, mixture, goal)
+        return Prices(found.rows, found.q, self.costs, witness.multipliers.tolist())
+
+    def covered(self, witness: Witness) -> Inputs:
+        return self._mixture(witness).window or self.law.inputs
+
+    def upper(self, witness: Witness, goal: Goal) -> Supremum:
+        mixture = self._mixture(witness)
+        law = self.windowed(mixture.window)
+        if not (tail := law.tail(mixture.cut)) < math.inf:
+            return Supremum(INFINITY, [])
+        prices, log_mass = self.prices(witness, goal), self._log_mass(mixture, tail)
+        assert self.last is not None
+        near = self.supremum(prices, law.cells, log_mass + self.last.rule.error, witness, goal)
+        if mixture.window is None:
+            return near
+        far = self.beyond(mixture, witness.multipliers.tolist(), below(near.bound - log_mass))
+        return attrs.evolve(near, bound=max(near.bound, above(far + log_mass)))
+
+    def beyond(self, mixture: Mixture, multipliers: list[Exact], enough: arb) -> arb:
+        """At least the score of the inputs outside the window."""
+        bound, inputs, window = self.law.far_bound(), self.law.inputs, mixture.window
+        assert bound is not None and window is not None and not isinstance(inputs, FiniteSet)
+        score = Symbol(bound) - Symbol(constant(mixture.floor)).log()
+        for k, mu in enumerate(multipliers):
+            if mu and k not in self.costs.nodes:
+                raise ChannelError(f"On an unbounded input, cost {k} must be written with ck.math.")
+            if mu:
+                score -= (Symbol(self.costs.nodes[k]) - self.costs.budgets[k]) * mu
+        (low, high), (first, last) = self.law.cells[0], cells_of(window)[0]
+        outside: Region = [cell for cell in ((low, first), (last, high)) if cell[0] < cell[1]]
+        if not outside:
+            return MINUS_INFINITY
+        spans = tight_span(score.node, Constants())
+        return highest(spans, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound

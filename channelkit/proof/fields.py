@@ -1,0 +1,89 @@
+"""JSON from a stranger: loading it, and checking the type and the size of each part."""
+
+import json
+import os
+from typing import Any
+
+from channelkit.channels.base import MAX_ENTRIES
+from channelkit.common.deadline import spend
+from channelkit.errors import CertificateError
+from channelkit.formula.exact import Exact, parameter, shorten
+from channelkit.proof.document import MAX_BYTES
+
+
+def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
+    """The data, and the length of the file without its white space."""
+
+    def refuse(name: str) -> Any:
+        raise ValueError(f"it holds {name}, which is not a number")
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            raise ValueError("a key appears twice")
+        return found
+
+    try:
+        with open(path, "rb") as file:
+            too_long = os.fstat(file.fileno()).st_size > MAX_BYTES
+            content = b"" if too_long else file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise CertificateError(f"Cannot read {os.fspath(path)}: {error.strerror}.") from error
+    if too_long or len(content) > MAX_BYTES:
+        raise CertificateError(f"The file passes the limit of {MAX_BYTES:,} bytes.")
+    try:
+        data = json.loads(content, parse_constant=refuse, object_pairs_hook=unique)
+        return data, len(content) - content.count(b" ") - content.count(b"\n")
+    except RecursionError:
+        raise CertificateError("The file is nested too deeply to be a certificate.") from None
+    except ValueError as error:
+        raise CertificateError(f"The file is cut off or is not valid JSON: {error}.") from None
+
+
+def shown(value: Any) -> str:
+    return type(value).__name__ if isinstance(value, list | dict) else shorten(repr(value))
+
+
+def as_object(value: Any, keys: set[str], name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise CertificateError(f"{name} must be a JSON object, not {shown(value)}.")
+    for key in sorted(keys ^ value.keys())[:1]:
+        raise CertificateError(
+            f"{name} {'lacks the' if key in keys else 'has an unknown'} key {shown(key)}."
+        )
+    return value
+
+
+def as_list(value: Any, name: str, most: int = MAX_ENTRIES) -> list[Any]:
+    if not isinstance(value, list):
+        raise CertificateError(f"{name} must be a list, not {shown(value)}.")
+    if len(value) > most:
+        raise CertificateError(f"{name} has {len(value):,} entries, and the limit is {most:,}.")
+    return value
+
+
+def as_whole(value: Any, name: str, least: int, most: float) -> int:
+    if type(value) is not int or value < least:
+        raise CertificateError(
+            f"{name} must be a whole number of at least {least}, not {shown(value)}."
+        )
+    if value > most:
+        raise CertificateError(f"{name} is {shown(value)}, and the limit is {most:,}.")
+    return value
+
+
+def as_number(value: Any, name: str) -> Exact:
+    if type(value) not in (int, float, str):
+        raise CertificateError(f"{name} must be a number, not {shown(value)}.")
+    spend(5 + (len(value) / 30) ** 2 if type(value) is str else 1)
+    return parameter(value, name)
+
+
+def as_numbers(value: Any, name: str) -> list[Exact]:
+    return [as_number(entry, f"An entry of {name}") for entry in as_list(value, name)]
+
+
+def kind_of(entry: Any, known: list[str], name: str) -> str:
+    kind = entry.get("kind") if isinstance(entry, dict) else None
+    if kind not in known:
+        raise CertificateError(f"The kind of {name} must be one of {', '.join(known)}.")
+    return kind

@@ -1,0 +1,1 @@
+"""Bounds in float64, with an allowance for rounding. ``verify`` never uses them."""

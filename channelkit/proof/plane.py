@@ -1,0 +1,98 @@
+"""Both bounds for a constellation in the plane: one integral for each point."""
+
+import functools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from channelkit.channels.constellations import MAX_ORDER, power_of
+from channelkit.channels.families.gaussian import AWGNChannel, deviation
+from channelkit.constraints import aligned, cost_name
+from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.balls import ZERO, above, ball, below
+from channelkit.formula.exact import parameter
+from channelkit.formula.ranges import ball_of
+from channelkit.proof.costs import CostTable, sized
+from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.lattice import lattice_for
+from channelkit.proof.matrix import IndexedProblem
+from channelkit.proof.problem import merged
+from channelkit.proof.witness import Witness
+
+
+class PlaneProblem(IndexedProblem):
+    """``q`` is a mixture of the densities of all the points."""
+
+    channel: AWGNChannel
+    _last: tuple[Any, list[arb]] = (None, [])
+
+    @functools.cached_property
+    def points(self) -> Sequence[complex]:
+        points = self.channel.inputs.points  # type: ignore[union-attr]
+        if len(points) > MAX_ORDER:
+            raise ChannelError(
+                f"The constellation has {len(points):,} points, and the limit is {MAX_ORDER:,}."
+            )
+        return points
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.points)
+
+    @functools.cached_property
+    def costs(self) -> CostTable:  # type: ignore[override]
+        values = []
+        for k, constraint in enumerate(self.constraints):
+            if cost_name(constraint) == "mean":
+                raise ChannelError(
+                    "Complex inputs have no order, so a limit on E[X] means nothing."
+                )
+            cost = power_of if cost_name(constraint) else aligned(constraint, self.points)
+            if callable(cost):
+                cost = [parameter(cost(x), f"Cost {k} of the input {x}") for x in self.points]
+            values.append(sized(np.array(list(cost), dtype=object), k, self.size))
+        return CostTable(values, [constraint.budget for constraint in self.constraints], self.size)
+
+    def cost_vector(self, k: int) -> NDArray[Any] | None:
+        return None if cost_name(self.constraints[k]) else self.costs.values[k]
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        if len(witness.output_weights) != self.size:
+            raise CertificateError(f"Each of the {self.size} points needs one output weight.")
+
+    def divergences(self, weights: Sequence[Fraction], goal: Goal) -> list[arb]:
+        """Encloses the divergence of each point from the mixture with these weights, of sum 1."""
+        if self._last[0] != (key := (tuple(weights), goal.slack.mid())):
+            sigma, most = ball_of(deviation(self.channel)), self.arithmetic.most_lattice_nodes
+            lattice = lattice_for(self.points, sigma, weights, goal.slack, most)
+            sums = self.arithmetic.lattice_sums(lattice, goal.deadline)
+            self._last = key, [value - 1 + arb(0, lattice.error) for value in sums]
+        return self._last[1]
+
+    def raised(self, points: Any, weights: Any, goal: Goal) -> list[Fraction]:
+        """A weight for every point, with small ones raised so that the rule may be coarse."""
+        shares = dict(zip(*merged(points, weights), strict=True))
+        least = Fraction(10) ** math.floor(float((goal.slack / self.size).log_base(10)))
+        return [max(shares.get(i, least), least) for i in range(self.size)]
+
+    def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
+        raised = self.raised(witness.points, witness.weights, goal)
+        total = sum(raised)
+        divergences = self.divergences([weight / total for weight in raised], goal)
+        pairs = zip(*merged(witness.points, witness.weights), strict=True)
+        value = sum((ball(weight) * divergences[int(i)] for i, weight in pairs), ZERO)
+        # Any mixture gives at least the information, and this one is at least pW / total.
+        return max(below(value - ball(total).log()), ZERO), above(value), []
+
+    def upper(self, witness: Witness, goal: Goal) -> Supremum:
+        weights = merged(np.arange(self.size), witness.output_weights)[1]
+        return self.highest_of(self.divergences(weights, goal), witness)
+
+    def assumptions(self, witness: Witness) -> list[str]:
+        return self.arithmetic.assumptions()

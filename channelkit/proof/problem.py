@@ -1,0 +1,131 @@
+"""What every kind of channel offers to a proof."""
+
+import abc
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from channelkit.channels.base import Channel
+from channelkit.common.deadline import Deadline, OutOfTime, spend
+from channelkit.constraints import AverageCost
+from channelkit.errors import CertificateError
+from channelkit.formula.balls import precision
+from channelkit.formula.formula import Formula
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.costs import CostTable
+from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.witness import Witness
+
+MAX_DIGITS = 1000
+
+GUARD_PLACES = 2
+"""Bounds are stated to this many more places than the digits that were asked for."""
+
+
+def resolution(places: int) -> Fraction:
+    """How sharply bounds are computed: a millionth of their last place."""
+    return Fraction(1, 10 ** (places + 6))
+
+
+@contextlib.contextmanager
+def proving(places: int, deadline: Deadline) -> Iterator[None]:
+    """Work at the precision for this many places, and turn a passed deadline into an error."""
+    try:
+        with precision(math.ceil((places + 8) * math.log2(10)) + 64), deadline.enforced():
+            yield
+    except OutOfTime:
+        if deadline.work < 0:
+            raise CertificateError(
+                "The proof passes the limit on work for a file of this size; give max_seconds to"
+                " replace that limit by one on time."
+            ) from None
+        raise CertificateError(
+            f"The proof did not finish in max_seconds={deadline.seconds}."
+        ) from None
+
+
+class InfeasibleInput(CertificateError):
+    """The witness's input does not meet the budgets."""
+
+
+class Problem(abc.ABC):
+    """A channel and its constraints. It turns a witness into bounds, in nats.
+
+    Use it at a working precision. :func:`kinds.problem_of` chooses the subclass.
+    """
+
+    def __init__(
+        self, channel: Channel, constraints: Sequence[AverageCost], arithmetic: InArb
+    ) -> None:
+        self.channel, self.constraints, self.arithmetic = channel, tuple(constraints), arithmetic
+
+    @abc.abstractmethod
+    def cost_table(self, points: Sequence[Any]) -> CostTable:
+        """The exact costs of these points of a witness, or costs that were rounded up."""
+
+    @abc.abstractmethod
+    def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
+        """At most and at least the information of the witness's input, and its output."""
+
+    @abc.abstractmethod
+    def upper(self, witness: Witness, goal: Goal) -> Supremum:
+        """At least the capacity. The peaks are the inputs that keep it above the target."""
+
+    @abc.abstractmethod
+    def assumptions(self, witness: Witness) -> list[str]:
+        """What the bounds so far take on trust."""
+
+    @abc.abstractmethod
+    def cost_vector(self, k: int) -> NDArray[Any] | None:
+        """Cost ``k`` of every input, if a file has to state it that way."""
+
+    def formula(self, witness: Witness) -> Formula | None:
+        """The recorded law and costs, if there are any."""
+        return None
+
+    def allowance(self, witness: Witness) -> arb:
+        """What a bound in floats gives away because the channel's rows may be slightly off."""
+        return arb(0)
+
+    def check_exact(self, slack: arb) -> None:  # noqa: B027 - most kinds are exact by nature
+        """Refuse a channel that has been seen not to be one to this many digits."""
+
+    def check(self, witness: Witness, places: int) -> None:
+        """Refuse a witness that is not one, or whose proof would not end."""
+        if len(witness.points) != len(witness.weights) or not len(witness.points):
+            raise CertificateError("The input needs at least one point, and one weight for each.")
+        if len(witness.multipliers) != len(self.constraints):
+            raise CertificateError("The witness needs one multiplier for each constraint.")
+        if not all(0 < weight < math.inf for weight in witness.weights):
+            raise CertificateError("An input weight is negative or zero; all must be positive.")
+        q = witness.output_weights
+        if not (len(q) and all(0 < weight < math.inf for weight in q)):
+            raise CertificateError("An output weight is negative or zero; all must be positive.")
+        if not all(0 <= mu < math.inf for mu in witness.multipliers):
+            raise CertificateError("A multiplier is negative.")
+
+    def lower(self, witness: Witness, goal: Goal) -> tuple[arb, list[arb]]:
+        """At most the capacity, and the output distribution."""
+        points, weights = merged(witness.points, witness.weights)
+        masses = np.array(weights, dtype=object)
+        if not self.cost_table(points).feasible(np.arange(len(points)), masses):
+            raise InfeasibleInput("The input is infeasible: its average cost is over a budget.")
+        least, _, output = self.information(witness, goal)
+        return least, output
+
+
+def merged(points: Any, weights: Any) -> tuple[list[Any], list[Fraction]]:
+    """Each point once, with its share of the exact total weight."""
+    found: dict[Any, Fraction] = {}
+    total = Fraction(0)
+    for x, weight in zip(points.tolist(), map(Fraction, weights.tolist()), strict=True):
+        total += weight
+        spend(1 + (total.denominator.bit_length() / 1000) ** 2)  # Unlike denominators pile up.
+        found[x] = found.get(x, 0) + weight
+    return list(found), [weight / total for weight in found.values()]

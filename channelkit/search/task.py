@@ -1,0 +1,89 @@
+"""What the search does for every kind of channel."""
+
+import abc
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, Protocol
+
+import attrs
+
+from channelkit.channels.rows import Vector
+from channelkit.finite.feasible import Input, cheapest, infeasible
+from channelkit.optimizers.base import Optimizer
+from channelkit.proof.costs import CostTable
+from channelkit.proof.witness import Witness
+from channelkit.result import Distribution, Stop
+from channelkit.search.quadratures import InputQuadrature
+from channelkit.search.truncators import Truncator
+
+
+class Strategies(NamedTuple):
+    truncator: Truncator
+    quadrature: InputQuadrature
+    optimizer: Optimizer
+
+
+class Task(abc.ABC):
+    """One run on one problem. It offers its bounds to the run as it proves them."""
+
+    @abc.abstractmethod
+    def work(self) -> Stop: ...
+
+    @abc.abstractmethod
+    def finish(self) -> tuple[Distribution, Distribution]:
+        """Complete the witness, and return the input and the output distribution."""
+
+    @abc.abstractmethod
+    def assumptions(self) -> list[str]: ...
+
+    def detail(self, stop: Stop) -> str:
+        """What to add to the reason for stopping."""
+        return ""
+
+
+def affordable(costs: CostTable) -> Input:
+    """An input that meets the budgets exactly."""
+    least = cheapest(costs)
+    if least.overrun > 0:
+        raise infeasible(costs.budgets, float(least.overrun), least.prices)
+    return least.input
+
+
+class Refiner(Protocol):
+    """Takes a witness to many digits.
+
+    Attributes:
+        most_points: A witness with more points than this is not worth starting from.
+        most_joining: How many inputs to let in at a time.
+    """
+
+    most_points: int
+    most_joining: int
+
+    def __call__(self, witness: Witness, joining: Sequence[Any]) -> Witness: ...
+
+
+@attrs.frozen
+class Approach:
+    """How one kind of problem is searched. Each part takes the problem first.
+
+    Attributes:
+        task: With the strategies and a run, gives the :class:`Task`.
+        refiner: With a witness, a :class:`Target` and a goal, gives the :class:`Refiner`.
+        draft: With points, weights and a goal, gives a witness that is good for its information.
+        completed: With that draft, its output and the goal, gives one for the upper bound too.
+        scores: With a witness and a goal, gives inputs and about their scores, for a picture.
+    """
+
+    task: Callable[..., Task]
+    refiner: Callable[..., Refiner]
+    draft: Callable[..., Witness]
+    completed: Callable[..., Witness]
+    scores: Callable[..., tuple[Any, Vector]]
+
+
+class Target(NamedTuple):
+    """The gap that Newton's method aims at, and the digits that its numbers are cut to."""
+
+    gap: Fraction
+    digits: int
