@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import textwrap
 from pathlib import Path
 
 from docutils import nodes
@@ -13,13 +14,46 @@ from channelkit.cli.arguments import build
 project = "channelkit"
 release = channelkit.__version__
 copyright = "The channelkit developers"
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.doctest", "sphinx.ext.napoleon"]
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.doctest",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",  # Copies MathJax into the build, so formulas need no network.
+]
 exclude_patterns = ["_build"]
 html_theme = "furo"
+html_title = f"channelkit {release}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+autosummary_generate = False
 napoleon_use_ivar = True
+plot_formats = [("png", 120)]
+plot_html_show_formats = plot_html_show_source_link = False
+plot_include_source = True
+plot_rcparams = {"figure.figsize": (6.4, 4)}
+plot_apply_rcparams = True
+
+SLOW = r"paper_(poisson|random_matrix)\.py"
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": "." if os.environ.get("SLOW_EXAMPLES") else f"^(?!.*{SLOW})",
+    "ignore_pattern": "poisson_50_digits",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "notebook_extensions": set(),
+    "remove_config_comments": True,
+    "write_computation_times": False,
+    "min_reported_time": 3600,
+    "capture_repr": (),
+}
 
 # The examples run in a scratch folder that holds a copy of examples/data.
 doctest_global_setup = f"""
@@ -32,17 +66,22 @@ shutil.copytree({str(Path(__file__).parents[1] / "examples" / "data")!r}, "examp
 doctest_global_cleanup = "os.chdir(_home); _scratch.cleanup()"
 
 
-class CommandHelp(SphinxDirective):
-    """Shows what ``channelkit COMMAND --help`` prints."""
+class CommandFlags(SphinxDirective):
+    """Shows one group of flags from ``channelkit COMMAND --help``, by the start of its title."""
 
-    required_arguments = 1
+    required_arguments = 2
+    final_argument_whitespace = True
 
     def run(self):
-        os.environ |= {"COLUMNS": "88", "NO_COLOR": "1"}
+        command, title = self.arguments
+        os.environ |= {"COLUMNS": "84", "NO_COLOR": "1"}
         commands = next(a for a in build()._actions if isinstance(a, argparse._SubParsersAction))
-        text = commands.choices[self.arguments[0]].format_help()
-        return [nodes.literal_block(text, text, language="text")]
+        for group in commands.choices[command].format_help().split("\n\n"):
+            if group.startswith(title):
+                text = textwrap.dedent(group.partition("\n")[2])
+                return [nodes.literal_block(text, text, language="text")]
+        raise self.error(f"channelkit {command} has no group of flags called {title!r}.")
 
 
 def setup(app):
-    app.add_directive("command-help", CommandHelp)
+    app.add_directive("command-flags", CommandFlags)

@@ -1,4 +1,10 @@
-"""A channel of your own: geometric noise whose mean grows with the input."""
+"""
+A channel class of your own
+===========================
+
+Geometric noise whose mean grows with the input, written as a row of probabilities and a bound on
+its tail.
+"""
 
 import attrs
 
@@ -32,3 +38,4 @@ if __name__ == "__main__":
     result = ck.capacity(channel)
     print(result)
     print("Taken on trust:", *result.assumptions, sep="\n  ")
+    ck.plot.score(result).figure.savefig("geometric.png", dpi=120)

@@ -1,4 +1,10 @@
-"""A smoother and an optimizer of your own, composed with each other and with the built-in ones."""
+"""
+Strategies of your own
+======================
+
+A smoother and an optimizer of your own, composed with each other and with the built-in ones. The
+picture shows the last of the four runs.
+"""
 
 import attrs
 import numpy as np
@@ -55,3 +61,4 @@ if __name__ == "__main__":
         for smoother in (TsallisSmoother(), ck.EntropySmoother()):
             result = ck.Solver(smoother=smoother, optimizer=optimizer).solve(channel, tol=1e-4)
             print(f"{type(optimizer).__name__:22}{type(smoother).__name__:22}{result!r}")
+    ck.plot.convergence(result).figure.savefig("own_strategies.png", dpi=120)

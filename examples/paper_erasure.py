@@ -1,7 +1,10 @@
-"""The paper's second example: an erasure channel, whose zeros Algorithm 1 has to perturb.
+"""
+The paper's erasure channel
+===========================
 
-The capacity is 0.6 bits. Our bounds are for the unperturbed channel, so they need no
-continuity bound. They are printed rounded to nearest, as the paper's are.
+The second example of the paper is a channel whose zeros Algorithm 1 has to perturb. The capacity is
+0.6 bits. Our bounds are for the unperturbed channel, so they need no continuity bound. They are
+printed rounded to nearest, as the paper's are. The picture shows the last run.
 """
 
 import channelkit as ck
@@ -22,3 +25,4 @@ if __name__ == "__main__":
         result = solver.solve(ck.binary_erasure("0.4"), tol=0.01)
         ours = f"{result.lower:.10f}, {result.upper:.10f}{result.gap:>9.1e}{result.iterations:>12,}"
         print(f"{epsilon:>7.0e}  {ours}   | {bounds}{gap:>9.1e}{iterations:>7,}")
+    ck.plot.convergence(result).figure.savefig("paper_erasure.png", dpi=120)

@@ -1,4 +1,12 @@
-"""The paper's third example: the Poisson channel with dark current 1, and its figure."""
+"""
+The paper's Poisson channel
+===========================
+
+The third example of the paper is the Poisson channel with dark current 1. This runs its Algorithm 1
+again, and draws its figure around our intervals.
+"""
+
+# sphinx_gallery_thumbnail_path = "images/poisson.png"
 
 import argparse
 import importlib.util
@@ -58,9 +66,9 @@ def rerun(db, paper):
 
 
 def draw(results, path):
-    from matplotlib.figure import Figure
+    import matplotlib.pyplot as plt
 
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    figure = plt.figure(figsize=(10, 3.8), layout="constrained")
     whole, close = figure.subplots(1, 2)
     dbs, fine = np.arange(len(PAPER)), np.linspace(8.6, 14, 60)
     lower, upper = np.array([(row.lower, row.upper) for row in PAPER]).T

@@ -1,7 +1,10 @@
-"""The paper's first example: a random 10,000 x 100 matrix, solved for a priori errors.
+"""
+The paper's random matrix
+=========================
 
-The paper's matrix is not published, so its bounds differ a little from ours, and so do the steps,
-which follow from the smallest entry.
+The first example of the paper is a random 10,000 x 100 matrix, solved for a priori errors. Its
+matrix is not published, so its bounds differ a little from ours, and so do the steps, which follow
+from the smallest entry.
 """
 
 import argparse

@@ -70,7 +70,9 @@ class Entries:
 
 
 class MatrixDMC(Channel):
-    """A finite channel, in which ``W[x][y]`` is the probability of ``y`` given ``x``.
+    r"""A discrete memoryless channel, given by a matrix with a row for each input.
+
+    .. math:: W(y \mid x) = W_{xy} \Big/ \sum_z W_{xz}
 
     Args:
         W: A nested sequence, an array of any real type, a ``scipy.sparse`` matrix or a pandas
@@ -78,8 +80,8 @@ class MatrixDMC(Channel):
         input_labels: A name for each row. A ``DataFrame`` supplies its index.
         output_labels: A name for each column. A ``DataFrame`` supplies its columns.
 
-    The channel is ``W`` with each row divided by its exact sum, which must be close to 1.
-    A large dense array is used in place, and ``W`` is never changed.
+    Each row's exact sum must be close to 1. A large dense array is used in place, and ``W`` is
+    never changed.
 
     >>> import channelkit as ck
     >>> channel = ck.MatrixDMC([["1/2", "1/2", 0], [0, "1/2", "1/2"]], input_labels=["off", "on"])
@@ -109,7 +111,12 @@ class MatrixDMC(Channel):
     def from_counts(
         cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None
     ) -> Self:
-        """The empirical channel: each row of ``counts`` divided by its sum."""
+        """The empirical channel: each row of ``counts`` divided by its sum.
+
+        >>> import channelkit as ck
+        >>> ck.MatrixDMC.from_counts([[9, 1], [1, 3]]).to_array().tolist()
+        [[0.9, 0.1], [0.25, 0.75]]
+        """
         channel = cls.__new__(cls)
         channel._load(counts, input_labels, output_labels, counts=True)
         note = (
@@ -124,6 +131,10 @@ class MatrixDMC(Channel):
         """The empirical channel of the observed pairs ``(x[i], y[i])``, which are any hashables.
 
         Labels are sorted if they can be, and otherwise stand in order of first appearance.
+
+        >>> import channelkit as ck
+        >>> ck.MatrixDMC.from_samples([0, 0, 1], ["slow", "fast", "slow"]).output_labels
+        ('fast', 'slow')
         """
         (inputs, rows), (outputs, columns) = encode(x, "input"), encode(y, "output")
         counts = count_pairs(rows, columns, (len(inputs), len(outputs)))
