@@ -7,6 +7,7 @@ from pathlib import Path
 
 from docutils import nodes
 from sphinx.util.docutils import SphinxDirective
+from sphinx_gallery.sorting import ExplicitOrder
 
 import channelkit
 from channelkit.cli.arguments import build
@@ -46,12 +47,21 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "filename_pattern": "." if os.environ.get("SLOW_EXAMPLES") else f"^(?!.*{SLOW})",
     "ignore_pattern": "poisson_50_digits",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder(
+        [
+            "qam_rates.py",
+            "gaussian_peak.py",
+            "photon_counter.py",
+            "gene_expression.py",
+            "timing_leak.py",
+            "*",
+        ]
+    ),
     "download_all_examples": False,
     "notebook_extensions": set(),
     "remove_config_comments": True,
     "write_computation_times": False,
-    "min_reported_time": 3600,
+    "min_reported_time": 3600,  # Times belong on the page of benchmarks.
     "capture_repr": (),
 }
 
