@@ -155,17 +155,21 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
 
 def is_ours(channel: Channel, method: str) -> bool:
     """Whether the author has left this method of the channel as channelkit wrote it."""
-    function = getattr(getattr(channel, method), "__func__", None)
-    return str(getattr(function, "__module__", "")).startswith("channelkit.")
+    bound = getattr(channel, method)
+    if getattr(bound, "__self__", None) is not channel:  # It may be borrowed from another channel.
+        return False
+    # Not __module__, which functools.wraps copies onto an author's function.
+    return str(getattr(bound, "__globals__", {}).get("__name__")).startswith("channelkit.")
 
 
 def written_as(channel: Channel) -> str:
     """The name of the method that states the channel's law."""
     if isinstance(getattr(channel, "outputs", None), Interval) and not is_ours(channel, "log_W"):
         return "log_W"
-    owner = next(c for c in type(channel).__mro__ if "W_row" in vars(c))
-    inherited = is_ours(channel, "W_row") and not is_ours(channel, "log_W")
-    return "log_W" if inherited or (owner is Channel and is_ours(channel, "W_row")) else "W_row"
+    if not is_ours(channel, "W_row"):
+        return "W_row"
+    derived = type(channel).W_row is Channel.W_row or not is_ours(channel, "log_W")
+    return "log_W" if derived else "W_row"
 
 
 def declares_lipschitz(channel: Channel) -> bool:

@@ -31,7 +31,7 @@ class StatedChannel(Channel):
         return self.tail if M >= self.M and k == 1 else math.inf
 
     def on_trust(self) -> tuple[str, ...]:
-        tail = ("The author's R_k bounds the tail.",) if self.tail else ()
+        tail = ("The author's R_k bounds the tail.",) if self.n_outputs is None else ()
         return ("The formula is a distribution at every input.", *tail)
 
 

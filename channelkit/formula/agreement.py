@@ -10,7 +10,7 @@ import numpy as np
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
 from channelkit.formula.exact import float_above, float_below, is_infinite
-from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, in_order, make
+from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, in_order, make, substitute
 from channelkit.formula.ranges import Constants
 from channelkit.formula.recording import record
 from channelkit.formula.regions import Region, by_sign
@@ -24,6 +24,7 @@ REMOVABLE = (
 
 _MOST_WATCHED = 300
 _MOST_PLACES = 600
+_MOST_POINTS = 4096
 _SHARES = (0.13713, 0.54439, 0.88321)
 _CLOSE = 1e-7
 
@@ -47,7 +48,8 @@ def record_faithfully(
             check(nodes := record(lambda: function(True), inputs))
         except Disagreement:
             raise first from None
-    return nodes
+    has_idle = any(node.op in BRANCHES and node.args[2] is node.args[3] for node in in_order(nodes))
+    return substitute(nodes, {}) if has_idle else nodes
 
 
 def ordinary_inputs(inputs: Region, near: Iterable[Any] = (0,)) -> list[float]:
@@ -107,6 +109,12 @@ def special_inputs(roots: Sequence[Node], inputs: Region) -> list[float]:
     return places[:: -(-len(places) // _MOST_PLACES) or 1]
 
 
+def inputs_to_compare(roots: Sequence[Node], inputs: Region) -> list[float]:
+    """Ordinary and special inputs, and all those of a finite alphabet that is not huge."""
+    points = (float(low) for low, high in inputs[:_MOST_POINTS] if low == high == float(low))
+    return sorted({*ordinary_inputs(inputs), *special_inputs(roots, inputs), *points})
+
+
 def compare(
     name: str,
     code: Callable[[float], Any],
@@ -124,6 +132,7 @@ def compare(
         almost_everywhere: Whether a single point does not matter, as for the output of a density.
     """
     recorded = table.floats(np.array(places, dtype=float))
+    ends = {end for cell in inputs for end in cell} if table.has_branches else ()
     for x, expected in zip(places, recorded, strict=True):
         failure: Exception | None = None
         try:
@@ -143,6 +152,8 @@ def compare(
             )
         if almost_everywhere and not close.all() and _is_isolated(table, x):
             continue
+        if x in ends and not almost_everywhere:  # The table's floats may round as the code's do.
+            close[:] = False
         if len(doubtful := np.flatnonzero(~close).tolist()):
             _settle(
                 f"{name} at {where(x)}", table, inputs, x, doubtful, values, failure, continuous
@@ -161,10 +172,15 @@ def _settle(
 ) -> None:
     """Let Arb judge, at so low a precision that it suffers whatever floats do."""
     step = max(abs(x), 1e-280) * 1e-14
+    beside = _among(inputs, x - step, x + step)
     with precision(48):
-        here = hulls(table.ranges(x, x, entries))
-        left, right = (hulls(table.ranges(at, at, entries)) for at in (x - step, x + step))
-    for y, span, before, after in zip(entries, here, left, right, strict=True):
+        cases = table.ranges(x, x, entries)
+        sides = [hulls(table.ranges(at, at, entries)) for at in beside]
+    if len(cases) > 1 and len(beside) < 2:
+        # Rounding may move a jump a little, but not from beyond the inputs onto one of them.
+        with precision(256):
+            cases = table.ranges(x, x, entries)
+    for y, span, *others in zip(entries, hulls(cases), *sides, strict=True):
         if span is UNKNOWN and not math.isfinite(values[y]):
             cause = f"it raised {failure!r}" if failure else f"an entry is {values[y]}"
             raise ChannelError(f"{subject} is undefined ({cause}); {REMOVABLE}.") from failure
@@ -176,13 +192,11 @@ def _settle(
             raise ChannelError(
                 f"{subject} has a value that its formula leaves undefined; {REMOVABLE}."
             )
-        if span is not UNKNOWN and not any(
-            _holds(near, values[y]) for near in (span, before, after)
-        ):
+        if span is not UNKNOWN and not any(_holds(near, values[y]) for near in (span, *others)):
             raise Disagreement(
                 f"{subject} gives {values[y]:.9g} for a float, but the formula recorded from it"
                 f" gives {float(span.as_ball()):.9g}; it must not depend on the type of x, keep"
-                " state, or catch its own errors."
+                " state, catch its own errors, or rely on rounding."
             )
 
 
@@ -197,9 +211,13 @@ def _is_isolated(table: Table, x: float) -> bool:
 def _borders_a_gap(table: Table, inputs: Region, x: float, y: int) -> bool:
     """Whether an entry is undefined at inputs right beside this one."""
     step = max(abs(x), 1e-30) * 1e-9
-    sides = [at for at in (x - step, x + step) if any(low <= at <= high for low, high in inputs)]
     with precision(256):
+        sides = _among(inputs, x - step, x + step)
         return any(hulls(table.ranges(at, at, [y]))[0] is UNKNOWN for at in sides)
+
+
+def _among(inputs: Region, *places: float) -> list[float]:
+    return [x for x in places if any(low <= x <= high for low, high in inputs)]
 
 
 def _holds(span: Span, value: float) -> bool:

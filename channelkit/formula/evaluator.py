@@ -8,6 +8,8 @@ from typing import Any
 from channelkit.common.deadline import spend
 from channelkit.formula.graph import BRANCHES, Node
 
+_BATCH = 2000  # The steps of work between two looks at the deadline.
+
 
 class Evaluator(abc.ABC):
     """Gives the value of any node in one arithmetic, and remembers it.
@@ -63,11 +65,12 @@ class Evaluator(abc.ABC):
 
 def elementwise(function: Callable[..., Any], operands: list[Any], cost: float) -> Any:
     """Apply a function to single values, or to lists of them with one value for each output."""
-    for operand in operands:
-        if type(operand) is list:
-            spend(cost * len(operand))
-            return list(
-                map(function, *(o if type(o) is list else itertools.repeat(o) for o in operands))
-            )
-    spend(cost)
-    return function(*operands)
+    if list not in map(type, operands):
+        spend(cost)
+        return function(*operands)
+    results = map(function, *(o if type(o) is list else itertools.repeat(o) for o in operands))
+    found: list[Any] = []
+    while batch := list(itertools.islice(results, 1 + int(_BATCH / cost))):
+        spend(cost * len(batch))
+        found += batch
+    return found

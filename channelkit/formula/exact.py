@@ -61,7 +61,7 @@ def exact(value: Any, name: str = "The value") -> Exact:
                 return int(value)
         if isinstance(value, float) and math.isfinite(value):
             return float(value)
-        if hasattr(value, "_mpf_") and value.context.isfinite(value):
+        if hasattr(value, "_mpf_") and hasattr(value, "context") and value.context.isfinite(value):
             sign, mantissa, exponent, _ = value._mpf_
             return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
         if hasattr(value, "as_integer_ratio") and math.isfinite(value):

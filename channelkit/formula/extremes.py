@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
+from channelkit.common.deadline import spend
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph import BRANCHES, Node, X, make, substitute
-from channelkit.formula.ranges import Constants, span_of
+from channelkit.formula.ranges import Constants, span_of, step_cost
 from channelkit.formula.regions import Region, middle
 from channelkit.formula.series import Series, padded
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
@@ -121,7 +122,8 @@ class _Growth(Evaluator):
 
     def apply(self, node: Node, operands: list[Any]) -> Power:
         op, (power, span), none = node.op, operands[0], Fraction(0)
-        if op in BRANCHES:
+        spend(30 * step_cost())
+        if op in BRANCHES or max(abs(power.numerator), power.denominator) > _FARTHEST:
             return none, UNKNOWN
         if op in ("add", "sub", "max"):
             return self._aligned(op, *operands)

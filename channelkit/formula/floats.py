@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from channelkit.common.deadline import spend
 from channelkit.formula.balls import precision
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.graph import Node
@@ -92,4 +93,6 @@ class Floats(Evaluator):
         return self._constants[node][0]
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
-        return operation(node.op)(*operands)
+        value = operation(node.op)(*operands)
+        spend(2 + np.size(value) / 50)
+        return value

@@ -11,7 +11,17 @@ from flint import arb, arb_series
 
 from channelkit.formula.exact import exact_text, number_text
 from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import BRANCHES, Node, X, Y, flatten, in_order, substitute, unflatten
+from channelkit.formula.graph import (
+    BRANCHES,
+    Node,
+    X,
+    Y,
+    constant,
+    flatten,
+    in_order,
+    substitute,
+    unflatten,
+)
 from channelkit.formula.multiprecision import Multiprecision, number
 from channelkit.formula.ranges import Constants, Ranges
 from channelkit.formula.series import Series
@@ -101,15 +111,17 @@ def evaluated(roots: Sequence[Node], x: Any, y: Any = 0) -> list[Any]:
     if RECORDER.get() is not None or Symbol in (type(x), type(y)):
         nodes = {leaf: as_node(value) or leaf for leaf, value in given.items()}
         return [Symbol(node, True) for node in substitute(roots, nodes)]
-    if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
-        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
-    if isinstance(x, arb):
-        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
-        return [span.as_ball() for span in spans]
     if isinstance(x, arb_series):
         series = Series(x[0], x.prec, Constants())
-        series.values |= {X: x}
-        return _each(series, substitute(roots, {Y: as_node(y) or Y}))
+        series.values[X] = x
+        found = _each(series, substitute(roots, {Y: as_node(y) or constant(y)}))
+        unknown = arb_series([arb.nan()] * x.prec, prec=x.prec)
+        return [unknown if value is None else value + 0 * x for value in found]
+    if arb in (type(x), type(y)):  # Before mpmath, whose mark a ball has too.
+        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
+        return [span.as_ball() for span in spans]
+    if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
+        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
     with np.errstate(all="ignore"):
         floats = {leaf: np.asarray(value, dtype=float) for leaf, value in given.items()}
         values = _each(Floats(floats, FloatConstants()), roots)

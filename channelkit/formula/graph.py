@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from channelkit.common.deadline import spend
 from channelkit.formula.exact import exact, is_infinite
 
 _Key = TypeVar("_Key")
@@ -78,14 +79,16 @@ def _shared(op: str, args: tuple[Node, ...]) -> Node:
 
 def constant(number: Any) -> Node:
     """The node of a plain number. A float stands for its binary value."""
-    if type(number) is not int:
-        if number != number:
-            return UNDEFINED
-        number = float(number) if is_infinite(number) else Fraction(exact(number, "The constant"))
-        if type(number) is Fraction and number.denominator == 1:
-            number = number.numerator
-    key = number.as_integer_ratio() if type(number) is Fraction else number
-    return _NODES.get(key) or _NODES.setdefault(key, Node("const", (), number))
+    if number != number:
+        return UNDEFINED
+    if is_infinite(number):
+        return _NODES.setdefault(float(number), Node("const", (), float(number)))
+    key = (
+        number if isinstance(number, int | float) else exact(number, "The constant")
+    ).as_integer_ratio()
+    return _NODES.get(key) or _NODES.setdefault(
+        key, Node("const", (), key[0] if key[1] == 1 else Fraction(*key))
+    )
 
 
 ZERO, ONE, TWO, MINUS_INFINITY = map(constant, (0, 1, 2, -math.inf))
@@ -94,6 +97,11 @@ UNDEFINED = _shared("div", (ZERO, ZERO))
 
 def column(values: Sequence[Any]) -> Node:
     return Node("column", (), values)
+
+
+def idle(branch: str, left: Node, right: Node, value: Node) -> Node:
+    """A comparison with the same value on both sides, which :func:`make` would drop."""
+    return _shared(branch, (left, right, value, value))
 
 
 def make(op: str, *args: Node) -> Node:
@@ -127,6 +135,7 @@ def make(op: str, *args: Node) -> Node:
 
 
 def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
+    """An operation on rationals as a rational, if it is a short one."""
     if op not in _RATIONAL:
         return None
     values = [arg.value for arg in args]
@@ -150,6 +159,8 @@ def _product(first: Node, last: Node) -> Node:
             vanishes = factor is ZERO or (factor.has_y and not factor.has_x)
             if vanishes or factor is other.args[0]:
                 return _shared("xlogy", (factor, other.args[0]))
+            if factor.op == "neg" and factor.args == other.args:
+                return make("neg", _shared("xlogy", other.args * 2))
     return _shared("mul", (first, last))
 
 
@@ -170,6 +181,7 @@ def fold(
         if missing := [each for each in needed if each not in values]:
             stack += missing[::-1]
         else:
+            spend(2 + len(needed))
             values[stack.pop()] = combine(key, [values[each] for each in needed])
     return values
 

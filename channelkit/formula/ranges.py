@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from flint import arb, ctx
 
 from channelkit.formula.evaluator import Evaluator, elementwise
-from channelkit.formula.graph import BRANCHES, Node, X
+from channelkit.formula.graph import BRANCHES, ZERO, Node, X
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
 
 _Value = TypeVar("_Value")
@@ -17,12 +17,19 @@ Orders = dict[tuple[Node, Node], set[int]]
 
 MOST_CASES = 64
 
+EFFORT = {
+    **dict.fromkeys(("exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "atan"), 2),
+    **dict.fromkeys(("pow", "xlogy", "erf", "erfc"), 4),
+    **{"loggamma": 10, "sinc": 30, "exprel": 30, "gammaincc": 100},
+}
+"""About how many plain operations each of the slower ones is worth."""
+
 
 def assumed(orders: Orders, left: Node, right: Node) -> set[int]:
     """The signs of ``left - right`` that earlier answers leave possible."""
     if (right, left) in orders:
         return {-sign for sign in orders[right, left]} & orders.get((left, right), {-1, 0, 1})
-    return {0} if left is right else orders.get((left, right), {-1, 0, 1})
+    return orders.get((left, right), {-1, 0, 1})
 
 
 def step_cost() -> float:
@@ -96,8 +103,21 @@ class Ranges(Evaluator):
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
         operation = OPERATIONS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
-        value = elementwise(operation, operands, self._cost)
+        if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
+            operands = [elementwise(OPERATIONS["neg"], [side], self._cost) for side in operands]
+        value = elementwise(operation, operands, self._cost * EFFORT.get(node.op, 1))
         return self._limited(node, value) if node in self._limits else value
+
+    def _stays_below_zero(self, divisor: Node, span: Any) -> bool:
+        """Whether a divisor whose span rises to zero falls short of it. That is a case apart."""
+        if self._orders is None or divisor.has_y or not (span.high.is_zero() and span.low < 0):
+            return False
+        guarded = divisor.op == "sub" and 0 not in assumed(self._orders, *divisor.args)
+        if guarded or 0 not in assumed(self._orders, divisor, ZERO):
+            return True
+        if not divisor.has_x:
+            return False
+        raise _Undecided((divisor, ZERO), {-1}, {0})
 
     def _limited(self, node: Node, span: Span) -> Span:
         """What is left of a span once it is known how it compares with constants."""
@@ -115,7 +135,8 @@ class Ranges(Evaluator):
         if any(side is UNKNOWN or type(side) is list for side in (left, right)):
             return None
         pair = node.args[0], node.args[1]
-        possible = signs(left, right) & assumed(self._orders or {}, *pair)
+        possible = {0} if pair[0] is pair[1] else signs(left, right)
+        possible &= assumed(self._orders or {}, *pair)
         if not possible:
             raise _Impossible
         true = possible & BRANCHES[node.op]

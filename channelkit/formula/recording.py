@@ -1,20 +1,25 @@
 """Running a function on a symbol, once for each way through its comparisons."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
-from channelkit.formula.graph import BRANCHES, UNDEFINED, Node, make
+from channelkit.formula.exact import is_infinite
+from channelkit.formula.graph import BRANCHES, UNDEFINED, Node, idle, make
 from channelkit.formula.ranges import Constants, Orders, assumed
-from channelkit.formula.regions import Region, by_sign, common, region_of
+from channelkit.formula.regions import Region, by_sign, common, region_of, signs_on
 from channelkit.formula.symbol import RECORDER, as_node
 
 MAX_PATHS = 4096
 MAX_COMPARISONS = 1_000_000
+
+_PATHS_IN_SLIVERS = 256
+_SLIVER = 2.0**-26
 
 _SERIALS = itertools.count(1)
 
@@ -37,56 +42,118 @@ def nodes_of(values: Sequence[Any]) -> list[Node]:
     return [node for node in nodes if node is not None]
 
 
+def _extent(region: Region) -> tuple[float, float]:
+    """The ends of a region as floats. Rounding keeps their order, and floats compare far faster."""
+    return (float(region[0][0]), float(region[-1][1])) if region else (math.inf, -math.inf)
+
+
 @attrs.define
 class _Survey:
     """What all the runs of one function share."""
 
     inputs: Region
     comparisons: int = 0
+    forks_in_slivers: int = 0
     constants: Constants = attrs.field(factory=Constants)
-    regions: dict[tuple[Node, Node], dict[int, Region]] = attrs.field(factory=dict)
+    regions: dict[tuple[Node, Node], list[tuple[int, Region, float, float]]] = attrs.Factory(dict)
 
-    def where(self, left: Node, right: Node) -> dict[int, Region]:
+    def where(self, left: Node, right: Node) -> list[tuple[int, Region, float, float]]:
+        """Each sign of ``left - right``, a region outside which it has another, and its extent."""
         if (left, right) not in self.regions:
-            self.regions[left, right] = (
+            found = (
                 dict.fromkeys((-1, 0, 1), self.inputs)
                 if left.has_y or right.has_y
                 else by_sign(left, right, self.inputs, self.constants)
             )
+            self.regions[left, right] = [(s, cells, *_extent(cells)) for s, cells in found.items()]
         return self.regions[left, right]
+
+    def is_sliver(self, region: Region) -> bool:
+        """Whether a region is no more than the doubt about where two expressions meet."""
+        first, last = _extent(self.inputs)
+        widths = [float(high - low) for low, high in region]
+        return 0 < max(widths) < _SLIVER * (1 if is_infinite(last - first) else last - first)
+
+
+class _Side(NamedTuple):
+    """One answer to a comparison: the signs that give it, and where they can occur."""
+
+    signs: set[int]
+    inputs: Region
+    extent: tuple[float, float]
+
+
+@attrs.define
+class _Step:
+    """A comparison that falls both ways, and the answer that is being followed."""
+
+    fork: Fork
+    sides: dict[bool, _Side]
+    answer: bool = True
 
 
 class _Run:
-    """One way through the function. ``script`` has the answers so far, and grows with "yes"."""
+    """One way through the function. It follows ``script``, which then grows with "yes"."""
 
-    def __init__(self, survey: _Survey, script: list[tuple[Fork, bool]]) -> None:
+    def __init__(self, survey: _Survey, script: list[_Step]) -> None:
         self.serial = next(_SERIALS)
         self.refusals: list[Exception] = []
-        self.script, self.asked = script, 0
-        self._survey, self._inputs = survey, survey.inputs
+        self.script, self.asked, self.abandoned = script, 0, False
+        self._survey, self._inputs, self._extent = survey, survey.inputs, _extent(survey.inputs)
         self._orders: Orders = {}
 
     def holds(self, branch: str, left: Node, right: Node) -> bool:
         self._survey.comparisons += 1
         if self._survey.comparisons > MAX_COMPARISONS or self.asked >= MAX_PATHS:
-            self.refusals.append(NotRecordable("it compares x too often to follow"))
-            raise _GiveUp
-        where = self._survey.where(left, right)
-        reached = {s: common(self._inputs, where[s]) for s in assumed(self._orders, left, right)}
-        possible = {sign for sign, region in reached.items() if region}
-        true = possible & BRANCHES[branch]
-        if not true or true == possible:  # No input that gets here takes the other side.
-            return bool(true)
-        if self.asked == len(self.script):
-            self.script.append(((branch, left, right), True))
-        fork, answer = self.script[self.asked]
-        if fork != (branch, left, right):
-            self.refusals.append(_changed())
-            raise _GiveUp
-        self.asked += 1
-        self._orders[left, right] = kept = true if answer else possible - true
-        self._inputs = region_of(cell for sign in kept for cell in reached[sign])
-        return answer
+            self._refuse(NotRecordable("it compares x too often to follow"))
+        if self.asked == len(self.script) or self.script[self.asked].fork != (branch, left, right):
+            reached = self._reached(left, right)
+            true = reached.keys() & BRANCHES[branch]
+            if len(true) in (0, len(reached)):  # No input that gets here takes the other side.
+                return bool(true)
+            self._extend((branch, left, right), reached, true)
+        step, self.asked = self.script[self.asked], self.asked + 1
+        self._orders[left, right], self._inputs, self._extent = step.sides[step.answer]
+        return step.answer
+
+    def _reached(self, left: Node, right: Node) -> dict[int, Region]:
+        """The signs that ``left - right`` can have on this way, and where."""
+        (first, last), allowed = self._extent, assumed(self._orders, left, right)
+        near = {
+            sign: region
+            for sign, region, low, high in self._survey.where(left, right)
+            if sign in allowed and low <= last and first <= high
+        }
+        if len(near) < 2:
+            return dict.fromkeys(near, self._inputs)
+        found = {sign: common(self._inputs, region) for sign, region in near.items()}
+        return {s: cells for s, cells in found.items() if self._can_have(s, left, right, cells)}
+
+    def _can_have(self, sign: int, left: Node, right: Node, region: Region) -> bool:
+        """Regions are closed, so two may share a point at which neither has its sign."""
+        if len(region) != 1 or region[0][0] < region[0][1] or left.has_y or right.has_y:
+            return bool(region)
+        return sign in signs_on(left, right, *region[0], self._survey.constants)
+
+    def _extend(self, fork: Fork, reached: dict[int, Region], true: set[int]) -> None:
+        if self.asked < len(self.script):
+            self._refuse(_changed())
+        # Where many expressions tie, every order of them seems possible.
+        if self._survey.is_sliver(self._inputs):
+            self._survey.forks_in_slivers += 1
+            if self._survey.forks_in_slivers > _PATHS_IN_SLIVERS:
+                self.abandoned = True
+                raise _GiveUp
+
+        def side(signs: set[int]) -> _Side:
+            inputs = region_of(cell for sign in signs for cell in reached[sign])
+            return _Side(signs, inputs, _extent(inputs))
+
+        self.script.append(_Step(fork, {True: side(true), False: side(reached.keys() - true)}))
+
+    def _refuse(self, refusal: NotRecordable) -> None:
+        self.refusals.append(refusal)
+        raise _GiveUp
 
 
 def _changed() -> NotRecordable:
@@ -96,24 +163,25 @@ def _changed() -> NotRecordable:
 def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]:
     """The graph of each value of a function, which makes its own symbols for ``x`` and ``y``.
 
-    Where the function raises an error of its own, the values are undefined.
+    Where the function raises an error of its own, the values are undefined. A comparison that
+    changes no value stays in the first one, so that the code can be examined on both its sides.
 
     Raises:
         NotRecordable: It needs floats, or has too many ways through it.
     """
-    survey, script = _Survey(inputs), list[tuple[Fork, bool]]()
+    survey, script = _Survey(inputs), list[_Step]()
     waiting: list[Sequence[Node] | Exception] = []  # The "yes" side of each fork now at "no".
     with precision(64):
         for _ in range(MAX_PATHS):
             found = _run(function, _Run(survey, script))
-            while script and not script[-1][1]:
-                found = _joined(script.pop()[0], waiting.pop(), found)
+            while script and not script[-1].answer:
+                found = _joined(script.pop().fork, waiting.pop(), found)
             if not script:
                 if isinstance(found, Exception):
                     raise NotRecordable(f"{type(found).__name__}: {found}") from found
                 return list(found)
             waiting.append(found)
-            script[-1] = script[-1][0], False
+            script[-1].answer = False
     raise NotRecordable(f"it has more than {MAX_PATHS:,} ways through its comparisons")
 
 
@@ -139,7 +207,7 @@ def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | 
         raise NotRecordable(f"{type(refusal).__name__}: {refusal}") from refusal
     if run.asked < len(run.script):
         raise _changed()
-    return found
+    return ArithmeticError("too many of its expressions tie") if run.abandoned else found
 
 
 def _joined(
@@ -151,4 +219,6 @@ def _joined(
         no = [UNDEFINED] * len(yes)
     if len(yes) != len(no):
         raise ChannelError(f"One branch gives {len(yes)} values, and another {len(no)}.")
+    if yes and list(yes) == list(no):
+        return [idle(*fork, yes[0]), *yes[1:]]
     return [make(*fork, first, second) for first, second in zip(yes, no, strict=True)]

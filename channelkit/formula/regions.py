@@ -1,14 +1,17 @@
 """Where on the inputs one expression lies below, at and above another."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
+from channelkit.formula.balls import ZERO
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.graph import Node, X
+from channelkit.formula.graph import Node, X, make
 from channelkit.formula.ranges import Constants, span_of
-from channelkit.formula.spans import UNKNOWN, signs
+from channelkit.formula.series import Series, padded
+from channelkit.formula.spans import UNKNOWN, Span, signs
 
 Region = list[tuple[End, End]]
 """Closed cells in increasing order. A finite alphabet has one of no width for each point."""
@@ -49,6 +52,21 @@ def common(first: Region, second: Region) -> Region:
     return found
 
 
+def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants) -> set[int]:
+    """The signs that ``left - right`` can have on a cell: all three, if it may be undefined."""
+    first, second = (span_of(side, low, high, constants) for side in (left, right))
+    if UNKNOWN in (first, second):
+        return {-1, 0, 1}
+    return {0} if left is right else signs(first, second)
+
+
+def _is_monotone(node: Node, low: End, high: End, constants: Constants) -> bool:
+    if low == high or is_infinite(low) or is_infinite(high):
+        return False
+    series = padded(Series(Span.of(low, high).as_ball(), 2, constants)(node), 2)
+    return series is not None and bool(abs(series[1]) > ZERO)
+
+
 def by_sign(
     left: Node, right: Node, inputs: Region, constants: Constants, halvings: int = _HALVINGS
 ) -> dict[int, Region]:
@@ -63,14 +81,21 @@ def by_sign(
             found = {side * (i - 1): common(inputs, [cell]) for i, cell in enumerate(cells)}
             return found | {s: [c for c in found[s] if c != (at, at)] for s in (-1, 1)}
     kept: dict[int, Region] = {-1: [], 0: [], 1: []}
-    pending, budget = deque((low, high, 0) for low, high in inputs), _MOST_CELLS
+    pending, budget = deque((low, high, 0, False) for low, high in inputs), _MOST_CELLS
+    difference = make("sub", left, right)
+    signs_at = functools.cache(lambda x: signs_on(left, right, x, x, constants))
     while pending:
-        low, high, depth = pending.popleft()
-        first, second = (span_of(side, low, high, constants) for side in (left, right))
-        possible = {-1, 0, 1} if UNKNOWN in (first, second) else signs(first, second)
+        low, high, depth, monotone = pending.popleft()
+        if not monotone:
+            possible = signs_on(left, right, low, high, constants)
+            monotone = len(possible) > 1 and _is_monotone(difference, low, high, constants)
+        if monotone:  # Inside the cell it lies strictly between its values at the ends.
+            kept[0] += [(end, end) for end in (low, high) if 0 in signs_at(end)]
+            possible = (signs_at(low) | signs_at(high)) - {0}
+            possible = possible if len(possible) == 1 else {-1, 0, 1}
         if len(possible) > 1 and low < high and depth < halvings and budget > 0:
             cut, budget = middle(low, high), budget - 2
-            pending += [(low, cut, depth + 1), (cut, high, depth + 1)]
+            pending += [(low, cut, depth + 1, monotone), (cut, high, depth + 1, monotone)]
         else:
             for sign in possible:
                 kept[sign].append((low, high))

@@ -16,7 +16,7 @@ from channelkit.formula import balls
 from channelkit.formula.balls import ONE, ZERO
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import BRANCHES, FUNCTIONS, Node, X
-from channelkit.formula.ranges import Constants, step_cost
+from channelkit.formula.ranges import EFFORT, Constants, step_cost
 
 _DOMAINS = {"log": 0, "sqrt": 0, "loggamma": 0, "log1p": -1}
 
@@ -107,7 +107,7 @@ def _taken(true: set[int], left: Any, right: Any) -> bool | None:
         return None
     first, second = level(left).real, level(right).real
     # A tie at the centre says nothing about either side of it.
-    tie = type(left) is type(right) is arb and first == second
+    tie = first == second if type(left) is type(right) is arb else left is right
     sign = -1 if first < second else 1 if first > second else 0 if tie else None
     return None if sign is None else sign in true
 
@@ -172,10 +172,10 @@ class Series(Evaluator):
         return _taken(BRANCHES[node.op], left, right)
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
-        if node.op == "xlogy":
-            log = elementwise(_OPERATIONS["log"], operands[1:], self._cost)
+        if node.op == "xlogy":  # One logarithm then serves all outputs.
+            log = elementwise(_OPERATIONS["log"], operands[1:], self._cost * EFFORT["log"])
             return elementwise(_mul, [operands[0], log], self._cost)
-        return elementwise(_OPERATIONS[node.op], operands, self._cost)
+        return elementwise(_OPERATIONS[node.op], operands, self._cost * EFFORT.get(node.op, 1))
 
 
 def padded(value: Any, terms: int, kind: Any = arb_series) -> Any:

@@ -131,11 +131,12 @@ def _mul(a: Span, b: Span) -> Span:
 def _div(a: Span, b: Span) -> Span:
     if b.low < ZERO < b.high:
         return UNKNOWN
-    if b.is_zero:  # As in floats, so that 1 / (1 + (1 / x) ** 2) is 0 at 0.
-        return _mul(a, Span(INFINITY, INFINITY))
+    if b.low < ZERO and b.high.is_zero():  # It tends to one infinity, and at zero it is the other.
+        return _mul(a, Span(MINUS_INFINITY, INFINITY))
+    # 1 / 0 is infinite as in floats, so that 1 / (1 + (1 / x) ** 2) is 0 at 0.
     low, high = (
-        pole if end.is_zero() else 1 / end if end.is_finite() else ZERO
-        for end, pole in ((b.high, MINUS_INFINITY), (b.low, INFINITY))
+        INFINITY if end.is_zero() else 1 / end if end.is_finite() else ZERO
+        for end in (b.high, b.low)
     )
     return UNKNOWN if _is_infinity(a) and _is_infinity(b) else _mul(a, Span(low, high))
 

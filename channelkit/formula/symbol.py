@@ -12,8 +12,9 @@ from contextvars import ContextVar
 from typing import Any, Protocol
 
 import numpy as np
+from flint import arb
 
-from channelkit.formula.balls import precision
+from channelkit.formula.balls import fraction, precision
 from channelkit.formula.graph import BRANCHES, FUNCTIONS, ONE, TWO, ZERO, Node, constant, make
 from channelkit.formula.ranges import ball_of, span_of
 from channelkit.formula.spans import signs
@@ -47,6 +48,12 @@ def as_node(value: Any) -> Node | None:
         return ONE if value else ZERO
     if isinstance(value, int | float | numbers.Real):
         return constant(float(value) if isinstance(value, np.float16 | np.float32) else value)
+    if (
+        isinstance(value, arb)
+        and value.is_exact()
+        and 1e-300 < abs(value) + value.is_zero() < 1e300
+    ):
+        return constant(fraction(value))
     return None
 
 
@@ -131,6 +138,15 @@ class Symbol:
 
     __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __trunc__ = _refuse
     __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __divmod__ = __hash__ = _refuse
+
+    def __copy__(self, *_: Any) -> "Symbol":
+        return self
+
+    __deepcopy__ = __copy__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A law may keep a constant that it computed while it was recorded.
+        return float, (float(self),)
 
     def __repr__(self) -> str:
         # No two symbols or runs share a text, so a cache that is keyed by it never answers.

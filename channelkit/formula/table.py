@@ -1,6 +1,5 @@
 """The entries of a row, arranged so that those of one form are evaluated together."""
 
-import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from flint import arb, arb_series, ctx
 from numpy.typing import NDArray
 
+from channelkit.common.caching import cached
 from channelkit.formula.exact import End
 from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import BRANCHES, Node, X, Y, column, fold, make, substitute
+from channelkit.formula.graph import BRANCHES, Node, X, Y, column, fold, in_order, make, substitute
 from channelkit.formula.logarithm import logarithms, sharpened
 from channelkit.formula.ranges import Constants, Ranges, each_case
 from channelkit.formula.series import Series, padded
@@ -32,7 +32,7 @@ class Pieces:
     def __init__(self, pieces: Iterable[Piece]) -> None:
         self.pieces = list(pieces)
 
-    @functools.cached_property
+    @cached
     def _places(self) -> dict[int, tuple[Piece, int]]:
         return {y: (piece, i) for piece in self.pieces for i, y in enumerate(piece.outputs)}
 
@@ -112,10 +112,15 @@ class Table:
         logs, direct = (Pieces([Piece(root, range(len(outputs)))]) for root in (log, entry))
         return cls(len(outputs), logs, Pieces([]), lambda: direct)
 
-    @functools.cached_property
+    @cached
     def direct(self) -> Pieces:
         """Every entry as it was written. It also serves where a factor is not positive."""
         return self._direct()
+
+    @cached
+    def has_branches(self) -> bool:
+        nodes = in_order(piece.root for piece in self.direct.pieces)
+        return any(node.op in BRANCHES for node in nodes)
 
     @property
     def constants(self) -> Constants:
@@ -155,7 +160,7 @@ class Table:
 
     def _floats(self, pieces: Pieces, x: NDArray[np.float64]) -> Iterator[tuple[Any, Any]]:
         evaluator = Floats({X: x[:, None]}, self.float_constants)
-        for piece in pieces.pieces:
+        for piece in (piece for piece in pieces.pieces if piece.outputs):
             first, last = piece.outputs[0], piece.outputs[-1]
             gapless = last - first == len(piece.outputs) - 1
             yield slice(first, last + 1) if gapless else piece.outputs, evaluator(piece.root)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import FiniteSet, Inputs, cells_of
+from channelkit.common.deadline import spend
 from channelkit.constraints import NAMED_COSTS, AverageCost, aligned, cost_name
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import compare, ordinary_inputs, record_faithfully, special_inputs
+from channelkit.formula.agreement import compare, inputs_to_compare, record_faithfully
 from channelkit.formula.balls import fraction_above
 from channelkit.formula.exact import Exact
 from channelkit.formula.formula import Formula, evaluated, roots_of
@@ -70,13 +71,14 @@ class CostFunctions:
     def _function(self, k: int) -> Function:
         name, cost, cells = f"Cost {k}", self._code[k], cells_of(self._inputs)
         lipschitz = self._constraints[k].lipschitz
+        spend(len(cells))
         original = Original(
             lambda x: [self._float(k, x)], lambda: lipschitz, "pass lipschitz= to its AverageCost"
         )
 
         def check(nodes: list[Node]) -> None:
             if self._exact[k] is None and not isinstance(cost, StatedCost):
-                places = sorted({*ordinary_inputs(cells), *special_inputs(nodes, cells)})
+                places = inputs_to_compare(nodes, cells)
                 table = Table.of_entries(nodes, take_apart=False)
                 compare(
                     name, lambda x: [cost(x)], table, cells, places, lambda: lipschitz is not None
@@ -112,6 +114,7 @@ class CostFunctions:
 
     def range_at(self, k: int, x: Exact) -> tuple[Fraction, Fraction]:
         """Rationals below and above cost ``k`` at one input."""
+        spend(10)
         if (cost := self._exact[k]) is not None:
             value = Fraction(cost(Fraction(x)))
             return value, value

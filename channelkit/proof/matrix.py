@@ -1,13 +1,14 @@
 """Both bounds for a matrix: every row, in Arb."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from flint import arb
 from numpy.typing import NDArray
 
+from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.matrix import Entries, MatrixDMC, entries_of, notes_on
+from channelkit.common.caching import cached
 from channelkit.common.deadline import spend
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import ZERO, above, ball, below
@@ -35,6 +36,8 @@ class IndexedProblem(Problem):
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
+        if self.size * len(self.constraints) > MAX_ENTRIES:
+            raise CertificateError(f"The limit for inputs times costs is {MAX_ENTRIES:,}.")
         if not all(x == int(x) and 0 <= x < self.size for x in witness.points):
             raise CertificateError(f"An input point is not one of the {self.size} row indices.")
         if witness.mixture is not None:
@@ -60,11 +63,12 @@ class MatrixProblem(IndexedProblem):
     def size(self) -> int:  # type: ignore[override]
         return self.channel.shape[0]
 
-    @functools.cached_property
+    @cached
     def costs(self) -> CostTable:  # type: ignore[override]
+        spend(self.size * len(self.constraints) / 20)
         return matrix_costs(self.channel, self.constraints)
 
-    @functools.cached_property
+    @cached
     def _entries(self) -> Entries:
         return entries_of(self.channel)
 

@@ -113,9 +113,12 @@ class Problem(abc.ABC):
     def lower(self, witness: Witness, goal: Goal) -> tuple[arb, list[arb]]:
         """At most the capacity, and the output distribution."""
         points, weights = merged(witness.points, witness.weights)
-        masses = np.array(weights, dtype=object)
-        if not self.cost_table(points).feasible(np.arange(len(points)), masses):
-            raise InfeasibleInput("The input is infeasible: its average cost is over a budget.")
+        index, masses = np.arange(len(points)), np.array(weights, dtype=object)
+        table, size = self.cost_table(points), max(w.denominator.bit_length() for w in weights)
+        for values, budget in zip(table.values, table.budgets, strict=True):
+            spend(len(points) * (5 + (size / 1000) ** 2))
+            if not CostTable([values], [budget], len(points)).feasible(index, masses):
+                raise InfeasibleInput("The input is infeasible: its average cost is over a budget.")
         least, _, output = self.information(witness, goal)
         return least, output
 

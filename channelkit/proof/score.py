@@ -8,11 +8,12 @@ Each output adds the term ``w log(w / q)``, with ``w = W(y|x)``, and is bounded 
   smoothness, so it serves at zeros, at kinks, and for laws that take only floats.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import attrs
-from flint import arb, arb_poly, arb_series
+from flint import arb, arb_poly, arb_series, ctx
 
 from channelkit.channels.laws.rows import Rows
 from channelkit.common.deadline import spend
@@ -24,6 +25,7 @@ from channelkit.formula.balls import (
     above,
     ball,
     below,
+    precision,
 )
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.formula.ranges import step_cost
@@ -108,6 +110,7 @@ class Score:
         self._prices = [(k, ball(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
         self._order, self._slack = order, slack
         self._negligible = slack / (8 * max(self.M, 1))
+        self._effort = 4 * step_cost()
         self._functions = list(self._costs.functions)
         if prices.rows is not None:
             self._function = prices.rows.function
@@ -131,7 +134,7 @@ class Score:
     def over(self, cell: Cell, enough: arb) -> CellBound:
         """Bound the score on a cell. No effort is spent on getting below ``enough``."""
         model = _Model(cell, self._order)
-        spend(step_cost() * (self._order**2 + len(cell.live) * self._order))
+        spend(step_cost() * self._order**2)
         rough = cell.live
         for add in (self._add_logs, self._add_entries) if model.finite else ():
             rough = add(model, rough) if rough else rough
@@ -173,6 +176,7 @@ class Score:
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
         """At least the term for any ``w`` in a range, and how far below that the term can lie."""
+        spend(self._effort)
         low, high = min(max(low, ZERO), self._ceiling), max(min(high, self._ceiling), ZERO)
         if not high.is_finite():
             return INFINITY, INFINITY
@@ -202,21 +206,22 @@ class Score:
     def _add_logs(self, model: _Model, outputs: Sequence[int]) -> list[int]:
         """Add the outputs whose logarithm is smooth on the cell, and return the others."""
         found, others = self._expanded(self._function.log_series, model, outputs)
-        order = model.order
+        effort, varying = model.order * step_cost(), []
         for y, on_cell, at_anchor in found:
+            spend(effort)
             level = at_anchor[0] + on_cell[1] * model.offsets  # The mean value theorem.
             top, spread = self._convex(y, below(below(level).exp()), above(above(level).exp()))
-            if self._settles(model, top, spread):
-                continue
+            if not self._settles(model, top, spread):
+                varying.append((y, on_cell, level - self._log_q[y], at_anchor, top, spread))
+        # With u = log(w / q) the term is q u e^u. Its remainder needs only a few digits.
+        with precision(max(64, ctx.prec // 8)):
+            lasts = [_last_of_term(on_cell, u, model.order) for _, on_cell, u, *_ in varying]
+        for (y, _, _, at_anchor, top, spread), last in zip(varying, lasts, strict=True):
+            spend(effort)
             model.live.append(y)
-            # With u = log(w / q) the term is q u e^u.
-            q, log_q = self._q[y], self._log_q[y]
-            u = on_cell.derivative().integral() + (level - log_q)
-            term = u.exp() * u
-            remainder = term[order] * q
-            if term.prec > order and remainder.rad() * model.reach < spread:
-                u = at_anchor - log_q
-                model.add_series(u.exp() * u * q, remainder)
+            if (remainder := last * self._q[y]).rad() * model.reach < spread:
+                u = at_anchor - self._log_q[y]
+                model.add_series(u.exp() * u * self._q[y], remainder)
             else:
                 model.add_constant(top, spread)
         return others
@@ -226,6 +231,7 @@ class Score:
         found, others = self._expanded(self._function.series, model, outputs)
         cell, order, rough = model.cell, model.order, []
         for y, on_cell, at_anchor in found:
+            spend(2 * order * step_cost())
             level = on_cell[0]
             top, spread = self._convex(y, below(level), above(level))
             if self._settles(model, top, spread):
@@ -281,6 +287,14 @@ class Score:
                 model.add_series((found[0][2] - budget) * -price, found[0][1][order] * -price)
             else:
                 model.add_constant(above((budget - span.low) * price), spread * price)
+
+
+def _last_of_term(series: arb_series, level: arb, order: int) -> arb:
+    """This coefficient of ``u e^u``, for a ``u`` with this level and the series' derivatives."""
+    spend(order * step_cost())
+    u = series.derivative().integral() + level
+    term = u.exp() * u
+    return term[order] if term.prec > order else arb(0, math.inf)
 
 
 def _tightened(on_cell: arb_series, at_anchor: arb_series, offsets: arb, order: int) -> arb_series:

@@ -23,9 +23,14 @@ from channelkit.proof.problem import Problem, proving, resolution
 from channelkit.proof.units import nats_per_unit
 
 
-def allowed_work(length: int, integrals: bool) -> float:
+def allowed_work(length: int, stated: reading.Stated | None = None) -> float:
     """The steps, of about a microsecond each, that a file of this length may ask for."""
-    return 2e6 + min(20 * length**2, 1e5 * length) * (10 if integrals else 1)
+    factor = 1
+    if stated is not None and _has_integrals(stated):
+        factor = 10
+    if stated is not None and (stated.channel is None or None in stated.costs):
+        factor = 1000  # The length of the file says nothing about the caller's own code.
+    return 2e6 + min(20 * length**2, 1e5 * length) * factor
 
 
 @default_float_errors
@@ -54,10 +59,10 @@ def verify(
     try:
         with proving(0, deadline):
             if max_seconds is None:
-                deadline.work = allowed_work(length, False)
+                deadline.work = allowed_work(length)
             stated = reading.read(data)
-            if max_seconds is None and _has_integrals(stated):
-                deadline.work = allowed_work(length, True)
+            if max_seconds is None:
+                deadline.work += allowed_work(length, stated) - allowed_work(length)
         with proving(stated.places, deadline):
             return _proved(stated, _problem(stated, channel, constraints), deadline)
     except ChannelError as error:
@@ -143,9 +148,7 @@ def _problem(stated: reading.Stated, channel: Any, constraints: Any) -> Problem:
         raise CertificateError("The budgets that were passed are not those in the certificate.")
     costs = [ours or theirs for ours, theirs in zip(stated.costs, passed, strict=True)]
     own = problem_of(stated.channel or given, costs)  # type: ignore[arg-type]
-    if given is None and constraints is None:
-        return own
-    if stated.channel is None and constraints is None:
+    if constraints is None and (given is None or stated.channel is None):
         return own
     theirs = problem_of(given or own.channel, passed)  # type: ignore[arg-type]
     if given is not None and stated.channel is not None and not _same(own, theirs, stated):

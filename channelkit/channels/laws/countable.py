@@ -7,12 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.base import MAX_OUTPUTS, Channel, declares_lipschitz
+from channelkit.channels.base import MAX_OUTPUTS, Channel, declares_lipschitz, is_ours
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
+from channelkit.channels.stated import StatedChannel
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import compare, ordinary_inputs, record_faithfully, special_inputs
+from channelkit.formula.agreement import compare, inputs_to_compare, record_faithfully
 from channelkit.formula.exact import Exact, float_above
 from channelkit.formula.function import Function, Original
 from channelkit.formula.graph import BRANCHES, Node, X, Y, constant, in_order, make, substitute
@@ -48,9 +49,16 @@ class CountableLaw(Law):
         self._recordings: dict[int, _Recording] = {}
         self._rows: dict[int, Rows] = {}
         self._whole_y = False
+        self._has_code = bool(self.trusted) and not isinstance(channel, StatedChannel)
 
     def holds_all(self, M: int) -> bool:
         return self.n_outputs is not None and self.n_outputs <= M
+
+    def _R_1(self, M: int) -> Any:
+        # A family's bound is for the family's law, which an author may have replaced.
+        if self.n_outputs and self.trusted and is_ours(self.channel, "R_k"):
+            return Channel.R_k(self.channel, M, 1)
+        return super()._R_1(M)
 
     def declared_lipschitz(self) -> float | None:
         """The author's own Lipschitz constant, if there is one for this very law."""
@@ -72,7 +80,7 @@ class CountableLaw(Law):
         row = self.channel.W_row(x, size)
         if isinstance(row, Mapping):
             for key in set(row) - set(range(size)):
-                if self.n_outputs or not (isinstance(key, int) and key >= 0):
+                if self.n_outputs or not (isinstance(key, int | np.integer) and key >= 0):
                     raise ChannelError(f"{self._title} has an entry for {key!r}, not an output.")
             return [row.get(y, 0) for y in range(size)]
         if isinstance(row, Set) or not hasattr(row, "__iter__"):
@@ -111,7 +119,7 @@ class CountableLaw(Law):
         return self._recording(M).definitions
 
     def compare_at(self, points: Sequence[Exact], M: int) -> None:
-        if self.trusted:
+        if self._has_code:
             self._recording(M).compare_at([float(x) for x in points if float(x) == x])
 
     def _recording(self, M: int) -> _Recording:
@@ -142,16 +150,15 @@ class CountableLaw(Law):
     def _checked(
         self, function: Callable[[bool], list[Node]], build: Callable[[list[Node]], _Recording]
     ) -> _Recording:
-        built: list[_Recording] = []
+        built: dict[tuple[Node, ...], _Recording] = {}
 
         def check(nodes: list[Node]) -> None:
-            built.append(recording := build(nodes))
-            if self.trusted:
-                special = special_inputs(recording.expressions, self.cells)
-                recording.compare_at(sorted({*ordinary_inputs(self.cells), *special}))
+            built[tuple(nodes)] = recording = build(nodes)
+            if self._has_code:
+                recording.compare_at(inputs_to_compare(recording.expressions, self.cells))
 
-        record_faithfully(function, self.cells, check)
-        return built[-1]
+        nodes = record_faithfully(function, self.cells, check)
+        return built.get(tuple(nodes)) or build(nodes)
 
     def _of_entries(self, entries: list[Node], size: int) -> _Recording:
         table = Table.of_entries(entries)
@@ -165,7 +172,9 @@ class CountableLaw(Law):
         if any(guard.has_y for guard in guards):  # Each output then has branches of its own.
             each = (substitute([log], {Y: constant(y)})[0] for y in range(size))
             found = self._of_entries([make("exp", node) for node in each], size)
-            return attrs.evolve(found, definitions=definitions)
+            return attrs.evolve(
+                found, definitions=definitions, expressions=[*found.expressions, log]
+            )
         some = np.unique(np.geomspace(1, size, _COMPARED).round().astype(int) - 1).tolist()
         compare_at = self._comparison(lambda x: self._from_logs(x, some), Table.of_logs(log, some))
         return _Recording(definitions, Table.of_logs(log, range(size)), compare_at, [log])
