@@ -1,22 +1,31 @@
 """The arithmetic under the bounds, against mpmath."""
 
+import itertools
 import math
 from fractions import Fraction
 
 import mpmath
 import numpy as np
+import pytest
 from flint import arb, arb_series
-from helpers import matrices
+from helpers import Geometric, binary, law, matrices
 from hypothesis import given
 from hypothesis import strategies as st
 
+import channelkit as ck
 from channelkit import math as m
+from channelkit.channels.laws.choice import law_of
 from channelkit.channels.rows import DenseRows
 from channelkit.formula import exact
 from channelkit.formula.balls import MINUS_INFINITY, ball, lower_float, precision, upper_float
 from channelkit.proof import polynomial
+from channelkit.proof.cost_functions import CostFunctions
 from channelkit.proof.costs import CostTable
+from channelkit.proof.covering import Goal
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.floating.covering import FloatScore, maxima
 from channelkit.proof.rounded import MatrixChecker
+from channelkit.proof.score import Cell, Prices, Score
 
 mp = mpmath.MPContext()
 mp.dps = 80
@@ -38,6 +47,120 @@ def test_polynomial_bound(coefficients):
             list(map(arb, coefficients)), MINUS_INFINITY, arb(1e-9), arb(0)
         )
     assert seen - 1e-13 <= float(bound) <= seen + 1e-6
+
+
+def poisson_row(x, M):
+    return [mp.exp(-x) * x**y / mp.factorial(y) for y in range(M)]
+
+
+def converter_row(x, M):
+    edges = [0, *(mp.ncdf(edge, x, 0.1) for edge in (0, 0.2, 9)), 1]
+    return [b - a for a, b in itertools.pairwise(edges)]
+
+
+def stepped(x):
+    return (
+        [x / 4, 0.5, 0.5 - x / 4]
+        if x < 0.375
+        else [abs(x - 0.75), x / 2, 1 - x / 2 - abs(x - 0.75)]
+    )
+
+
+def own(channel):
+    return channel, channel.W_row
+
+
+# Each channel, and its row in mpmath.
+LAWS = {
+    "poisson": (ck.PoissonChannel(1, 0), poisson_row),
+    "binomial": (
+        ck.BinomialChannel(7),
+        lambda x, M: [math.comb(7, y) * x**y * (1 - x) ** (7 - y) for y in range(M)],
+    ),
+    "converter": (ck.QuantizedAWGN([0, 0.2, 9], 0.1, 1), converter_row),
+    "geometric": own(Geometric(1)),
+    "wave": own(binary(lambda x: 0.5 + m.sin(40 * x) / 4)),
+    "stepped": own(law(stepped, 3)),
+}
+
+
+class Witnessed:
+    """A law with random output weights and a cost, for the checker and in mpmath."""
+
+    def __init__(self, name, seed, price):
+        channel, self.row = LAWS[name]
+        self.M, self.price = channel.n_outputs or 8, price
+        self.q = (np.random.default_rng(seed).random(self.M) ** 4 + 1e-9).tolist()
+        costs = CostFunctions(channel.inputs, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
+        self.prices = Prices(law_of(channel).rows(self.M), list(map(arb, self.q)), costs, [price])
+
+    def scores(self, low, high):
+        """The score at evenly spaced points of a cell."""
+        found = []
+        for x in mp.linspace(m.lift(low, mp.one), m.lift(high, mp.one), 9):
+            pairs = zip(self.row(x, self.M), self.q, strict=True)
+            divergence = sum(w * mp.log(mp.mpf(w) / weight) for w, weight in pairs if w > 0)
+            found.append(divergence - self.price * (mp.sin(30 * x) - 0.5))
+        return found
+
+
+witnessed = st.tuples(st.integers(0, 99), st.sampled_from([0, 0.75]))
+
+
+@pytest.mark.parametrize("name", LAWS)
+@given(witnessed, st.fractions(0, 1), st.integers(0, 9), st.fractions(0, 1), st.integers(2, 6))
+def test_a_cell_bound_in_arb_holds_the_score(name, witness, low, halvings, where, order):
+    high, case = min(low + Fraction(1, 2**halvings), Fraction(1)), Witnessed(name, *witness)
+    with precision(100):
+        score = Score(case.prices, order, arb(1e-6))
+        found = score.over(
+            Cell(low, high, low + where * (high - low), range(case.M)), MINUS_INFINITY
+        )
+        assert ball(max(case.scores(low, high)) - 1e-60) <= found.bound
+        # A part inherits the outputs that were settled.
+        middle = (low + high) / 2
+        part = Cell(low, middle, low, found.cell.live, found.cell.settled)
+        assert ball(max(case.scores(low, middle)) - 1e-60) <= score.over(part, MINUS_INFINITY).bound
+        assert ball(case.scores(low, high)[0] - 1e-60) <= score.at(low)
+
+
+@pytest.mark.parametrize("name", LAWS)
+@given(witnessed, st.floats(0, 1), st.sampled_from([0, 1, 2, 3, 4, 6, 9, 30, 50]))
+def test_a_cell_bound_in_floats_holds_the_score(name, witness, low, halvings):
+    high, case = min(low + 2.0**-halvings, 1.0), Witnessed(name, *witness)
+    with precision(100), np.errstate(all="ignore"):
+        sums = FloatScore(case.prices, 1e-13).over(np.array([low]), np.array([high]))
+        (bound,), _, _ = maxima(sums, -math.inf, 1e-16)
+    assert not bound < max(case.scores(low, high))  # NaN hands the cell to Arb.
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_cell_bounds_are_tight(name):
+    case, low, high = Witnessed(name, 1, 0.75), 0.125, 0.125 + 2**-10
+    with precision(100), np.errstate(all="ignore"):
+        cell = Cell(Fraction(low), Fraction(high), Fraction(low), range(case.M))
+        in_arb = Score(case.prices, 12, arb(1e-12)).over(cell, MINUS_INFINITY).bound
+        sums = FloatScore(case.prices, 1e-12).over(np.array([low]), np.array([high]))
+        for bound in (float(in_arb), maxima(sums, -math.inf, 1e-12)[0][0]):
+            assert bound < max(case.scores(low, high)) + 1e-10
+
+
+@pytest.mark.parametrize("name", LAWS)
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=4))
+def test_a_mixture_in_floats_holds_the_true_one(name, points):
+    case, share = Witnessed(name, 0, 0), Fraction(1, len(points))
+    rows = [[mp.mpf(w) for w in case.row(mp.mpf(x), case.M)] for x in points]
+    with precision(200):
+        value, output = InFloats().mixed(
+            case.prices.rows, points, [share] * len(points), Goal(arb(0), arb(1e-10)), lambda *_: 0
+        )
+        expected = [
+            sum(w * mp.log(w) for row in rows for w in row if w > 0),
+            *map(sum, zip(*rows, strict=True)),
+        ]
+        for found, total in zip([value, *output], expected, strict=True):
+            assert found.overlaps(arb(mp.nstr(mp.mpf(total) / len(points), 70)) + arb(0, 1e-65))
+            assert found.rad() < 1e-9
 
 
 @given(matrices(6, 40), st.integers(0, 99), st.sampled_from([1, 1e-30, 1e30]))

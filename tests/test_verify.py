@@ -1,6 +1,5 @@
 """Certificate files: the released ones, and damaged or forged ones."""
 
-import copy
 import json
 import os
 import subprocess
@@ -8,6 +7,7 @@ import sys
 from fractions import Fraction
 
 import pytest
+from forging import edited, places, verifier
 from helpers import DATA, Geometric
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -31,21 +31,7 @@ def load(name):
 
 @pytest.fixture(scope="module")
 def verified(tmp_path_factory):
-    path = tmp_path_factory.mktemp("certificates") / "edited.json"
-
-    def verify(document, **options):
-        path.write_text(document if isinstance(document, str) else json.dumps(document))
-        return ck.verify(path, **options)
-
-    return verify
-
-
-def edited(document, place, value):
-    document = node = copy.deepcopy(document)
-    for key in place[:-1]:
-        node = node[key]
-    node[place[-1]] = value
-    return document
+    return verifier(tmp_path_factory.mktemp("certificates"))
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -147,19 +133,6 @@ def test_edited_files(verified, name, place, value, message):
 def test_files_that_are_no_certificates(verified, text, message):
     with pytest.raises(ck.CertificateError, match=message):
         verified(text)
-
-
-def places(node, path=()):
-    children = (
-        node.items()
-        if isinstance(node, dict)
-        else enumerate(node)
-        if isinstance(node, list)
-        else ()
-    )
-    return [
-        place for key, child in children for place in [(*path, key), *places(child, (*path, key))]
-    ]
 
 
 @settings(max_examples=250)

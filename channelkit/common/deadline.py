@@ -1,10 +1,16 @@
 """Stopping work on time, or once too much of it has been done."""
 
 import contextlib
+import itertools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+_BATCH = 2000  # The steps of work between two looks at the deadline in a long loop.
 
 
 class OutOfTime(BaseException):
@@ -52,3 +58,14 @@ def spend(steps: float) -> None:
     if (deadline := _ENFORCED.get()) is not None:
         deadline.work -= steps
         deadline.check()
+
+
+def paced(items: Sequence[_Item], steps: float) -> Iterator[_Item]:
+    """The items of a loop that takes so many steps for each, with the work spent on the way."""
+
+    def batch(start: int) -> Sequence[_Item]:
+        spend(steps * min(size, len(items) - start))
+        return items[start : start + size]
+
+    size = 1 + int(_BATCH / steps)
+    return itertools.chain.from_iterable(map(batch, range(0, len(items), size)))

@@ -5,10 +5,8 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
-from channelkit.common.deadline import spend
+from channelkit.common.deadline import paced, spend
 from channelkit.formula.graph import BRANCHES, Node
-
-_BATCH = 2000  # The steps of work between two looks at the deadline.
 
 
 class Evaluator(abc.ABC):
@@ -39,6 +37,7 @@ class Evaluator(abc.ABC):
     def __call__(self, root: Node) -> Any:
         values, stack = self.values, [root]
         while stack:
+            spend(1)
             node = stack[-1]
             if node in values:
                 stack.pop()
@@ -68,9 +67,5 @@ def elementwise(function: Callable[..., Any], operands: list[Any], cost: float) 
     if list not in map(type, operands):
         spend(cost)
         return function(*operands)
-    results = map(function, *(o if type(o) is list else itertools.repeat(o) for o in operands))
-    found: list[Any] = []
-    while batch := list(itertools.islice(results, 1 + int(_BATCH / cost))):
-        spend(cost * len(batch))
-        found += batch
-    return found
+    columns = (paced(o, cost) if type(o) is list else itertools.repeat(o) for o in operands)
+    return list(map(function, *columns))

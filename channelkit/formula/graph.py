@@ -181,7 +181,7 @@ def fold(
         if missing := [each for each in needed if each not in values]:
             stack += missing[::-1]
         else:
-            spend(2 + len(needed))
+            spend(5 + 2 * len(needed))
             values[stack.pop()] = combine(key, [values[each] for each in needed])
     return values
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from flint import arb, ctx
 
+from channelkit.common.deadline import paced
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import BRANCHES, ZERO, Node, X
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
@@ -20,7 +21,7 @@ MOST_CASES = 64
 EFFORT = {
     **dict.fromkeys(("exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "atan"), 2),
     **dict.fromkeys(("pow", "xlogy", "erf", "erfc"), 4),
-    **{"loggamma": 10, "sinc": 30, "exprel": 30, "gammaincc": 100},
+    **{"sinc": 30, "exprel": 30, "loggamma": 80, "gammaincc": 200},
 }
 """About how many plain operations each of the slower ones is worth."""
 
@@ -99,7 +100,8 @@ class Ranges(Evaluator):
             return self._constants.spans(node, self.chosen)
         if node.op == "const":
             return Span.of(node.value)
-        return [self(value) if type(value) is Node else Span.of(value) for value in node.value]
+        values = paced(node.value, self._cost)
+        return [self(value) if type(value) is Node else Span.of(value) for value in values]
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
         operation = OPERATIONS.get(node.op) or functools.partial(_either, BRANCHES[node.op])

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from channelkit.formula.balls import ZERO
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.graph import Node, X, make
+from channelkit.formula.graph import Node, X, constant, make, substitute
 from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.series import Series, padded
 from channelkit.formula.spans import UNKNOWN, Span, signs
@@ -57,7 +57,26 @@ def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants)
     first, second = (span_of(side, low, high, constants) for side in (left, right))
     if UNKNOWN in (first, second):
         return {-1, 0, 1}
-    return {0} if left is right else signs(first, second)
+    possible = {0} if left is right else signs(first, second)
+    if len(possible) > 1 and low == high:
+        value = _exactly(make("sub", left, right), low)
+        return possible if value is None else {(value > 0) - (value < 0)}
+    return possible
+
+
+def _exactly(node: Node, x: End) -> Fraction | None:
+    """The value at one input, if rational arithmetic gives it."""
+    (value,) = substitute([node], {X: constant(x)})
+    return Fraction(value.value) if value.is_rational else None
+
+
+def _root(node: Node, low: End, high: End) -> Fraction | None:
+    """Where an expression is zero inside a cell, if its chord shows that exactly."""
+    first, last = _exactly(node, low), _exactly(node, high)
+    if first is None or last is None or not first * last < 0:
+        return None
+    x = Fraction(low) + Fraction(high - low) * first / (first - last)
+    return x if _exactly(node, x) == 0 else None
 
 
 def _is_monotone(node: Node, low: End, high: End, constants: Constants) -> bool:
@@ -86,15 +105,17 @@ def by_sign(
     signs_at = functools.cache(lambda x: signs_on(left, right, x, x, constants))
     while pending:
         low, high, depth, monotone = pending.popleft()
+        root = None
         if not monotone:
             possible = signs_on(left, right, low, high, constants)
             monotone = len(possible) > 1 and _is_monotone(difference, low, high, constants)
+            root = _root(difference, low, high) if monotone else None
         if monotone:  # Inside the cell it lies strictly between its values at the ends.
             kept[0] += [(end, end) for end in (low, high) if 0 in signs_at(end)]
             possible = (signs_at(low) | signs_at(high)) - {0}
             possible = possible if len(possible) == 1 else {-1, 0, 1}
         if len(possible) > 1 and low < high and depth < halvings and budget > 0:
-            cut, budget = middle(low, high), budget - 2
+            cut, budget = middle(low, high) if root is None else root, budget - 2
             pending += [(low, cut, depth + 1, monotone), (cut, high, depth + 1, monotone)]
         else:
             for sign in possible:

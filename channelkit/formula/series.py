@@ -17,6 +17,7 @@ from channelkit.formula.balls import ONE, ZERO
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import BRANCHES, FUNCTIONS, Node, X
 from channelkit.formula.ranges import EFFORT, Constants, step_cost
+from channelkit.formula.spans import LARGEST_SHAPE
 
 _DOMAINS = {"log": 0, "sqrt": 0, "loggamma": 0, "log1p": -1}
 
@@ -69,6 +70,8 @@ def _pow(base: Any, exponent: Any) -> Any:
 
 def _gammaincc(shape: Any, z: Any) -> Any:
     if acb_series in (type(shape), type(z)) or not (level(shape) > ZERO and level(z) > ZERO):
+        return None
+    if not level(shape) <= LARGEST_SHAPE:
         return None
     if type(shape) is arb:
         if type(z) is arb:

@@ -22,6 +22,9 @@ from channelkit.formula.balls import (
     below,
 )
 
+LARGEST_SHAPE = 2**18
+"""Past this, one incomplete gamma function can take Arb longer than any deadline."""
+
 _SLIVER = 2.0**-40
 
 # Each monotone function: where its domain starts, and its limits at the two ends of the domain.
@@ -204,6 +207,8 @@ def _gammaincc(shape: Span, z: Span) -> Span:
     """The upper tail of the gamma distribution, which rises with the shape and falls with ``z``."""
     if not (shape.low > ZERO and shape.is_finite and z.low >= ZERO):
         return UNKNOWN
+    if shape.high > LARGEST_SHAPE:
+        return Span(ZERO, ONE)
     low, high = (
         ONE if end.is_zero() else end.gamma_upper(a, regularized=1) if end.is_finite() else ZERO
         for a, end in ((shape.low, z.high), (shape.high, z.low))

@@ -9,6 +9,7 @@ from flint import arb, arb_series, ctx
 from numpy.typing import NDArray
 
 from channelkit.common.caching import cached
+from channelkit.common.deadline import paced
 from channelkit.formula.exact import End
 from channelkit.formula.floats import FloatConstants, Floats
 from channelkit.formula.graph import BRANCHES, Node, X, Y, column, fold, in_order, make, substitute
@@ -38,8 +39,12 @@ class Pieces:
 
     def values(self, evaluator: Ranges | Series, outputs: Sequence[int]) -> list[Any]:
         """The value at each of these outputs, or ``None`` for one that no piece has."""
+        if len(self.pieces) == 1 and self.pieces[0].outputs == range(len(self.pieces[0].outputs)):
+            evaluator.chosen = outputs
+            value = evaluator(self.pieces[0].root)
+            return value if type(value) is list else [value] * len(outputs)
         wanted: dict[Piece, list[int]] = {}
-        for y in outputs:
+        for y in paced(outputs, 1):
             if place := self._places.get(y):
                 wanted.setdefault(place[0], []).append(place[1])
         found: dict[int, Any] = {}

@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import arb
 
-from channelkit.common.deadline import spend
+from channelkit.common.deadline import paced
 from channelkit.formula.balls import MINUS_INFINITY, ONE, ZERO, above, ball
 from channelkit.formula.exact import Exact
 from channelkit.formula.ranges import step_cost
@@ -32,9 +32,8 @@ def mixed(weights: Sequence[Exact], rows: Iterable[Row], M: int) -> tuple[arb, l
     total = sum(Fraction(weight) for weight in weights)
     output, value = [ZERO] * M, ZERO
     for weight, (outputs, entries) in zip(weights, rows, strict=True):
-        spend(3 * step_cost() * len(entries))
         mass = ball(Fraction(weight) / total)
-        value += mass * sum(map(x_log_x, entries), ZERO)
+        value += mass * sum(map(x_log_x, paced(entries, 3 * step_cost())), ZERO)
         for y, entry in zip(outputs, entries, strict=True):
             output[y] += mass * entry
     return value, output

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.matrix import Entries, MatrixDMC, entries_of, notes_on
 from channelkit.common.caching import cached
-from channelkit.common.deadline import spend
+from channelkit.common.deadline import paced, spend
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import ZERO, above, ball, below
 from channelkit.formula.ranges import step_cost
@@ -88,15 +88,12 @@ class MatrixProblem(IndexedProblem):
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
         index, weights = merged(witness.points, witness.weights)
         value, output = mixed(weights, (self.row(int(i)) for i in index), self.channel.shape[1])
-        spend(step_cost() * len(output))
-        value -= sum(map(x_log_x, output), ZERO)
+        value -= sum(map(x_log_x, paced(output, step_cost())), ZERO)
         return max(below(value), ZERO), above(value), output
 
     def upper(self, witness: Witness, goal: Goal) -> Supremum:
-        q, log_q = list(witness.output_weights), []
-        for weight in q:
-            spend(step_cost())
-            log_q.append(ball(weight).log())
+        q = list(witness.output_weights)
+        log_q = [ball(weight).log() for weight in paced(q, step_cost())]
         shift = log_mass(q, 0)
         divergences = (
             sum([w * (w.log() - log_q[y]) for y, w in zip(*self.row(i), strict=True)], shift)

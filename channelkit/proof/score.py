@@ -16,7 +16,7 @@ import attrs
 from flint import arb, arb_poly, arb_series, ctx
 
 from channelkit.channels.laws.rows import Rows
-from channelkit.common.deadline import spend
+from channelkit.common.deadline import paced, spend
 from channelkit.formula.balls import (
     INFINITY,
     MINUS_INFINITY,
@@ -106,7 +106,7 @@ class Score:
 
     def __init__(self, prices: Prices, order: int, slack: arb) -> None:
         self.M, self._q, self._costs = len(prices.q), prices.q, prices.costs
-        self._log_q = [weight.log() for weight in self._q]
+        self._log_q = [weight.log() for weight in paced(self._q, step_cost())]
         self._prices = [(k, ball(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
         self._order, self._slack = order, slack
         self._negligible = slack / (8 * max(self.M, 1))
@@ -125,7 +125,8 @@ class Score:
     def at(self, x: Exact) -> arb:
         """At least the score of one input."""
         score = ZERO
-        for y, entry in enumerate(self._function.balls(x, self.M) if self.M else ()):
+        row = self._function.balls(x, self.M) if self.M else []
+        for y, entry in enumerate(paced(row, self._effort)):
             score += self._convex(y, below(entry), above(entry))[0]
         for k, price in self._prices:
             score -= price * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
@@ -176,7 +177,6 @@ class Score:
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
         """At least the term for any ``w`` in a range, and how far below that the term can lie."""
-        spend(self._effort)
         low, high = min(max(low, ZERO), self._ceiling), max(min(high, self._ceiling), ZERO)
         if not high.is_finite():
             return INFINITY, INFINITY
@@ -184,6 +184,14 @@ class Score:
         first = low * (low.log() - log_q) if low > ZERO else ZERO
         last = high * (high.log() - log_q) if high > ZERO else ZERO
         return first.max(last), abs(first - last) + (high - low)
+
+    def _convex_in_logs(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
+        """The same, for a range of ``log(w / q)``."""
+        least, most = low.exp() * self._q[y], high.exp() * self._q[y]
+        if not (most < ONE and low.is_finite()):
+            return self._convex(y, below(least), above(most))
+        first, last = least * low, most * high
+        return first.max(last), abs(first - last) + (most - least)
 
     def _settles(self, model: _Model, top: arb, spread: arb) -> bool:
         if spread < self._negligible:
@@ -206,18 +214,20 @@ class Score:
     def _add_logs(self, model: _Model, outputs: Sequence[int]) -> list[int]:
         """Add the outputs whose logarithm is smooth on the cell, and return the others."""
         found, others = self._expanded(self._function.log_series, model, outputs)
-        effort, varying = model.order * step_cost(), []
-        for y, on_cell, at_anchor in found:
-            spend(effort)
-            level = at_anchor[0] + on_cell[1] * model.offsets  # The mean value theorem.
-            top, spread = self._convex(y, below(below(level).exp()), above(above(level).exp()))
+        # With u = log(w / q) the term is q u e^u.
+        varying = []
+        for y, on_cell, at_anchor in paced(found, self._effort):
+            # The mean value theorem.
+            level = at_anchor[0] - self._log_q[y] + on_cell[1] * model.offsets
+            top, spread = self._convex_in_logs(y, below(level), above(level))
             if not self._settles(model, top, spread):
-                varying.append((y, on_cell, level - self._log_q[y], at_anchor, top, spread))
-        # With u = log(w / q) the term is q u e^u. Its remainder needs only a few digits.
-        with precision(max(64, ctx.prec // 8)):
-            lasts = [_last_of_term(on_cell, u, model.order) for _, on_cell, u, *_ in varying]
-        for (y, _, _, at_anchor, top, spread), last in zip(varying, lasts, strict=True):
-            spend(effort)
+                varying.append((y, on_cell, level, at_anchor, top, spread))
+        effort = model.order * step_cost()
+        with precision(max(64, ctx.prec // 8)):  # A remainder needs only a few digits.
+            lasts = [_last_of_term(s, u, model.order) for _, s, u, *_ in paced(varying, effort)]
+        for (y, _, _, at_anchor, top, spread), last in zip(
+            paced(varying, effort), lasts, strict=True
+        ):
             model.live.append(y)
             if (remainder := last * self._q[y]).rad() * model.reach < spread:
                 u = at_anchor - self._log_q[y]
@@ -230,8 +240,7 @@ class Score:
         """Add the outputs that are smooth on the cell themselves, and return the others."""
         found, others = self._expanded(self._function.series, model, outputs)
         cell, order, rough = model.cell, model.order, []
-        for y, on_cell, at_anchor in found:
-            spend(2 * order * step_cost())
+        for y, on_cell, at_anchor in paced(found, 2 * order * step_cost()):
             level = on_cell[0]
             top, spread = self._convex(y, below(level), above(level))
             if self._settles(model, top, spread):
@@ -263,7 +272,7 @@ class Score:
         """Add outputs by convexity, following each branch of the law on its own."""
         branches = self._function.ranges(model.cell.low, model.cell.high, outputs)
         if len(branches) == 1:
-            for y, span in zip(outputs, branches[0], strict=True):
+            for y, span in zip(paced(outputs, self._effort), branches[0], strict=True):
                 self._add_range(model, y, span.low, span.high)
             return
         model.live += outputs
@@ -273,7 +282,8 @@ class Score:
         model.add_constant(top, top - min(below(top - spread) for top, spread in sums))
 
     def _branch(self, outputs: Sequence[int], spans: list[Span]) -> tuple[arb, arb]:
-        terms = [self._convex(y, s.low, s.high) for y, s in zip(outputs, spans, strict=True)]
+        pairs = zip(paced(outputs, self._effort), spans, strict=True)
+        terms = [self._convex(y, span.low, span.high) for y, span in pairs]
         return sum((top for top, _ in terms), ZERO), sum((spread for _, spread in terms), ZERO)
 
     def _add_costs(self, model: _Model) -> None:
@@ -291,8 +301,8 @@ class Score:
 
 def _last_of_term(series: arb_series, level: arb, order: int) -> arb:
     """This coefficient of ``u e^u``, for a ``u`` with this level and the series' derivatives."""
-    spend(order * step_cost())
-    u = series.derivative().integral() + level
+    u = arb_series(series)
+    u[0] = level
     term = u.exp() * u
     return term[order] if term.prec > order else arb(0, math.inf)
 

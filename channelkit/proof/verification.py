@@ -22,6 +22,10 @@ from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import Problem, proving, resolution
 from channelkit.proof.units import nats_per_unit
 
+_LEAST_WORK = 2e6
+_WORK_PER_PAIR = 20  # Of characters: points times outputs grow as the square of the length.
+_WORK_PER_CHARACTER = 1e5
+
 
 def allowed_work(length: int, stated: reading.Stated | None = None) -> float:
     """The steps, of about a microsecond each, that a file of this length may ask for."""
@@ -30,7 +34,7 @@ def allowed_work(length: int, stated: reading.Stated | None = None) -> float:
         factor = 10
     if stated is not None and (stated.channel is None or None in stated.costs):
         factor = 1000  # The length of the file says nothing about the caller's own code.
-    return 2e6 + min(20 * length**2, 1e5 * length) * factor
+    return _LEAST_WORK + length * min(_WORK_PER_PAIR * length, _WORK_PER_CHARACTER) * factor
 
 
 @default_float_errors
