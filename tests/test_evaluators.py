@@ -19,7 +19,7 @@ from channelkit.formula.formula import evaluated
 from channelkit.formula.graph import X
 from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.recording import nodes_of, record
-from channelkit.formula.regions import by_sign
+from channelkit.formula.signs import by_sign
 from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
 from channelkit.proof.floating.covering import entry_models

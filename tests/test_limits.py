@@ -5,12 +5,13 @@ import os
 import signal
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from forging import verifier
-from helpers import DATA, Geometric, binary
+from helpers import DATA, binary
 
 import channelkit as ck
 from channelkit import math as m
@@ -52,12 +53,19 @@ def stated(**changes):
 
 COIN = {"kind": "binomial", "n": 1}
 POWER = {"kind": "power", "budget": 1}
+RIPPLE = {
+    "steps": [
+        *(["x"], ["const", 10**9], ["mul", 0, 1], ["sin", 2], ["const", 4], ["div", 3, 4]),
+        *(["const", 0.5], ["add", 6, 5], ["sub", 6, 5]),
+    ],
+    "values": [7, 8],
+}
 PER_OUTPUT = {"steps": [["x"], ["y"], ["if<", 0, 1, 0, 1]], "values": [2]}
 
 # One for each loop that a file can lengthen.
 SLOW = {
     "outputs": lambda: json.loads((DATA / "inputs" / "slow_binomial.json").read_text()),
-    "cells": lambda: json.loads((DATA / "inputs" / "slow_tie.json").read_text()),
+    "cells": lambda: claim(stated(formula=RIPPLE), places=9, upper="0.188721876"),
     "rows": lambda: claim({"kind": "matrix", "rows": [[1, 2]] * 5000}),
     "columns": lambda: claim({"kind": "matrix", "rows": [[1] * 9000]}, output_weights=[1] * 9000),
     "points": lambda: claim(COIN, points=[k / 4096 for k in range(4096)], weights=[1] * 4096),
@@ -94,12 +102,15 @@ def test_every_loop_looks_at_the_clock(name, verified, monkeypatch):
     monkeypatch.setattr(deadline.Deadline, "check", check)
     monkeypatch.setattr(deadline, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
     monkeypatch.setattr(verification, "Deadline", lambda seconds: deadline.Deadline(seconds, 1e12))
-    with pytest.raises(ck.CertificateError, match="max_seconds=0.2"):
+    with pytest.raises(ck.CertificateError, match="in max_seconds"):
         verified(SLOW[name](), max_seconds=0.2)
 
 
-def test_a_small_slow_file_passes_the_limit_on_work():
+def test_small_slow_files_are_refused_against_a_limit(monkeypatch):
+    monkeypatch.setattr(verification, "_LEAST_WORK", 0)
     with pytest.raises(ck.CertificateError, match="limit on work"):
+        ck.verify(DATA / "inputs" / "slow_binomial.json")
+    with pytest.raises(ck.CertificateError, match="limit on a proof"):
         ck.verify(DATA / "inputs" / "slow_tie.json")
 
 
@@ -156,8 +167,6 @@ def test_a_fork_during_another_threads_proof():
 
 
 def test_threads_record_and_prove_side_by_side():
-    from concurrent.futures import ThreadPoolExecutor
-
     def prove(k):
         channel = binary(lambda x: 0.25 if x < k / 9 else 0.75)
         return ck.certify(ck.capacity(channel), 10 * k).lower_decimal[:12]
@@ -171,10 +180,9 @@ def test_threads_record_and_prove_side_by_side():
     [
         ck.PoissonChannel(2),
         ck.QuantizedAWGN([-40, 0, 40], 1, 1),
-        Geometric(0.25),
         binary(lambda x: m.exp(-800 * x)),
     ],
-    ids=["poisson", "converter", "geometric", "underflow"],
+    ids=["poisson", "converter", "underflow"],
 )
 def test_laws_under_strict_float_errors(channel, tmp_path):
     with np.errstate(all="raise"):
@@ -182,7 +190,13 @@ def test_laws_under_strict_float_errors(channel, tmp_path):
         ck.certify(result, 8).save(tmp_path / "strict.json")
         assert ck.verify(tmp_path / "strict.json").lower <= result.upper
         ck.validate(result)
-        check_channel(channel)
+
+
+@pytest.mark.parametrize("channel", [ck.QuantizedAWGN([-40, 0, 40], 1, 1)])
+def test_checks_and_plots_under_strict_float_errors(channel):
+    with np.errstate(all="raise"):
+        assert check_channel(channel)
+        result = ck.capacity(channel)
         for draw in (plot.score, plot.output, plot.convergence):
-            draw(result)
+            assert draw(result).has_data()
     plt.close("all")

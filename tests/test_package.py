@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import POISSON_BITS, ROOT
+from helpers import DATA, POISSON_BITS, ROOT
 
 import channelkit as ck
 
@@ -19,7 +19,7 @@ LAYERS = [
 
 
 def imports():
-    """Each pair of a source file and a layer that it imports, late imports included."""
+    """Each pair of a source file and a name that it imports, late imports included."""
     for path in (ROOT / "channelkit").rglob("*.py"):
         parts = path.relative_to(ROOT / "channelkit").with_suffix("").parts
         for node in (
@@ -31,19 +31,35 @@ def imports():
                 for alias in node.names:
                     package, *inside = f"{prefix}{alias.name}".split(".")
                     if package == "channelkit" and inside != ["__version__"]:
-                        yield parts, inside[0]
+                        yield parts, inside
 
 
 def test_imports_point_down():
     pairs = list(imports())
     assert len(pairs) > 100
-    assert [pair for pair in pairs if LAYERS.index(pair[1]) > LAYERS.index(pair[0][0])] == []
+    assert [pair for pair in pairs if LAYERS.index(pair[1][0]) > LAYERS.index(pair[0][0])] == []
 
 
-def test_bounds_import_no_strategy():
-    used = {layer for parts, layer in imports() if parts[0] == "proof"}
-    assert "channels" in used
-    assert not used & {"finite", "smoothers", "optimizers", "search", "solver"}
+def is_trusted(parts):
+    folders = ("common", "formula", "distributions", "channels", "proof")
+    return parts[0] in (*folders, "errors", "math", "constraints") and "floating" not in parts
+
+
+def test_trusted_code_imports_nothing_untrusted():
+    pairs = [(parts, used) for parts, used in imports() if is_trusted(parts)]
+    assert len(pairs) > 100
+    assert [pair for pair in pairs if not is_trusted(pair[1])] == []
+
+
+def test_verify_imports_only_trusted_code():
+    script = (
+        "import sys, channelkit; [channelkit.verify(path) for path in sys.argv[1:]];"
+        "print(*(name for name in sys.modules if name.startswith('channelkit.')))"
+    )
+    files = [path for path in DATA.glob("v[12]-*.json") if "custom" not in path.name]
+    names = python("-c", script, *files).stdout.split()
+    assert "channelkit.proof.score" in names
+    assert [name for name in names if not is_trusted(name.split(".")[1:])] == []
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -177,7 +177,7 @@ def test_verify_refuses_a_certificate_for_what_a_law_only_seems_to_be(shown, tru
     custom = {"version": 1, "channel": {"kind": "custom", "description": "a law"}}
     path.write_text(json.dumps(json.loads(path.read_text()) | custom))
     ck.verify(path, shown)
-    with pytest.raises(ck.CertificateError, match="not proved|undefined"):
+    with pytest.raises(ck.CertificateError, match=r"not proved|undefined"):
         ck.verify(path, true)
 
 

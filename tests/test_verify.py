@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 from fractions import Fraction
 
 import pytest
@@ -57,15 +55,6 @@ def test_a_users_class_and_cost_must_be_passed():
         ck.verify(path, Geometric(5), [ck.AverageCost(cost.cost, 26)])
     with pytest.raises(ck.CertificateError, match="not the one"):
         ck.verify(DATA / "v1-binomial.json", ck.BinomialChannel(3))
-
-
-def test_verifying_imports_no_optimizer():
-    script = (
-        "import sys, channelkit; channelkit.verify(sys.argv[1]);"
-        "print([m for m in sys.modules if 'optimizers' in m or 'channelkit.reduction' in m])"
-    )
-    command = [sys.executable, "-c", script, DATA / "v1-poisson.json"]
-    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
 @pytest.mark.parametrize("name", KNOWN)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from channelkit.channels.alphabets import Interval
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.math import exp, lift, log
 
 MAX_OUTPUTS = 2**17
 """The most outputs of a channel given by a law that are kept in a computation."""
@@ -68,6 +67,8 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         Write it for one ``y`` and one ``x``, with arithmetic and :mod:`channelkit.math`. ``y``
         comes in the number type of ``x``. A class that has :meth:`W_row` too uses that.
         """
+        from channelkit.math import log
+
         if not is_ours(self, "W_row"):
             return log(self.W_row(x, self.n_outputs or int(y) + 1)[int(y)])
         raise ChannelError(
@@ -80,6 +81,8 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         Write it with arithmetic and :mod:`channelkit.math`. A channel with ``n_outputs`` is always
         asked for its whole row.
         """
+        from channelkit.math import exp, lift
+
         if isinstance(getattr(self, "outputs", None), Interval):
             raise ChannelError(f"{type(self).__name__} has real outputs, so it needs log_W(y, x).")
         count = min(M, self.n_outputs or M)

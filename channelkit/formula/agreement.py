@@ -13,7 +13,8 @@ from channelkit.formula.exact import float_above, float_below, is_infinite
 from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, in_order, make, substitute
 from channelkit.formula.ranges import Constants
 from channelkit.formula.recording import record
-from channelkit.formula.regions import Region, by_sign
+from channelkit.formula.regions import Region
+from channelkit.formula.signs import by_sign
 from channelkit.formula.spans import UNKNOWN, Span
 from channelkit.formula.table import Table, hulls
 

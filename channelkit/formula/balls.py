@@ -43,6 +43,11 @@ def precision(bits: int) -> Iterator[None]:
             ctx.prec, ctx.cap = saved
 
 
+def step_cost() -> float:
+    """About the microseconds that one operation on balls takes at the working precision."""
+    return 1 + (ctx.prec / 400) ** 1.6
+
+
 def ball(value: Any) -> arb:
     """A ball that contains a plain number."""
     if isinstance(value, arb):

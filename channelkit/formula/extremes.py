@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from flint import arb
 
 from channelkit.common.deadline import spend
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
+from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball, step_cost
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph import BRANCHES, Node, X, make, substitute
-from channelkit.formula.ranges import Constants, span_of, step_cost
+from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.regions import Region, middle
 from channelkit.formula.series import Series, padded
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs

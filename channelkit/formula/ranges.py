@@ -4,9 +4,10 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from flint import arb, ctx
+from flint import arb
 
 from channelkit.common.deadline import paced
+from channelkit.formula.balls import step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import BRANCHES, ZERO, Node, X
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
@@ -31,11 +32,6 @@ def assumed(orders: Orders, left: Node, right: Node) -> set[int]:
     if (right, left) in orders:
         return {-sign for sign in orders[right, left]} & orders.get((left, right), {-1, 0, 1})
     return orders.get((left, right), {-1, 0, 1})
-
-
-def step_cost() -> float:
-    """About the microseconds that one operation on balls takes at the working precision."""
-    return 1 + (ctx.prec / 400) ** 1.6
 
 
 class Constants:

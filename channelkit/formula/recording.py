@@ -12,7 +12,8 @@ from channelkit.formula.balls import precision
 from channelkit.formula.exact import is_infinite
 from channelkit.formula.graph import BRANCHES, UNDEFINED, Node, idle, make
 from channelkit.formula.ranges import Constants, Orders, assumed
-from channelkit.formula.regions import Region, by_sign, common, region_of, signs_on
+from channelkit.formula.regions import Region, common, region_of
+from channelkit.formula.signs import by_sign, signs_on
 from channelkit.formula.symbol import RECORDER, as_node
 
 MAX_PATHS = 4096

@@ -13,10 +13,10 @@ from typing import Any
 from flint import acb_series, arb, arb_series
 
 from channelkit.formula import balls
-from channelkit.formula.balls import ONE, ZERO
+from channelkit.formula.balls import ONE, ZERO, step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import BRANCHES, FUNCTIONS, Node, X
-from channelkit.formula.ranges import EFFORT, Constants, step_cost
+from channelkit.formula.ranges import EFFORT, Constants
 from channelkit.formula.spans import LARGEST_SHAPE
 
 _DOMAINS = {"log": 0, "sqrt": 0, "loggamma": 0, "log1p": -1}

@@ -3,19 +3,19 @@
 import math
 import os
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import mpmath
 
 from channelkit.channels.alphabets import is_complex
 from channelkit.channels.base import Channel
-from channelkit.common.writing import replacing
 from channelkit.constraints import AverageCost, cost_name
 from channelkit.formula.exact import number_text
-from channelkit.formula.formula import Formula
-from channelkit.proof import document
 from channelkit.proof.witness import Witness
+
+if TYPE_CHECKING:
+    from channelkit.formula.formula import Formula
 
 
 def _as_mpf(decimal: str, rounding: str) -> Any:
@@ -47,7 +47,7 @@ class Certificate:
     constraints: tuple[AverageCost, ...]
     witness: Witness
     assumptions: tuple[str, ...]
-    formula: Formula | None = None
+    formula: "Formula | None" = None
 
     @property
     def lower(self) -> Any:
@@ -69,7 +69,10 @@ class Certificate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate as JSON. The file is replaced in one step or not at all."""
-        text = document.dumps(self)
+        from channelkit.common.writing import replacing
+        from channelkit.proof.document import dumps
+
+        text = dumps(self)
         with replacing(path) as scratch:
             scratch.write_text(text, encoding="utf-8")
 
@@ -77,7 +80,9 @@ class Certificate:
         return f"<Certificate: [{self.lower_decimal}, {self.upper_decimal}] {self.unit}>"
 
     def __str__(self) -> str:
-        subject = document.describe(self.channel)
+        from channelkit.proof.document import describe
+
+        subject = describe(self.channel)
         names = {
             "mean": "E[X]",
             "power": "E[|X|^2]" if is_complex(self.channel.inputs) else "E[X^2]",

@@ -7,15 +7,15 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit.channels.base import MAX_ENTRIES, is_ours
+from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.laws.countable import CountableLaw
 from channelkit.channels.laws.rows import SUM_TOLERANCE
-from channelkit.channels.parametric import DistributionChannel, is_unchanged
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import INFINITY, ZERO, above, ball, below
 from channelkit.proof.arithmetic import series_order
-from channelkit.proof.covering import Goal, Supremum, supremum
+from channelkit.proof.covering import supremum
 from channelkit.proof.entropy import log_mass, x_log_x
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.law import LawProblem
 from channelkit.proof.problem import merged
 from channelkit.proof.score import Prices, Score
@@ -80,26 +80,19 @@ class CountableProblem(LawProblem):
     def _check_borrowed_tail(self, M: int, goal: Goal) -> None:
         """A family's tail bound is for the family's law. Under another, cover all inputs for mass
         that it does not allow."""
-        channel, rows = self.channel, self.law.rows(M)
-        borrowed = isinstance(channel, DistributionChannel) and is_ours(channel, "R_k")
-        if (
-            not borrowed
-            or is_unchanged(channel)
-            or self.law.holds_all(M)
-            or self._tail_checked == M
-        ):
+        rows = self.law.rows(M)
+        if not self.law.borrows_tail or rows.function.table is None or self._tail_checked == M:
             return
-        if self.law.n_outputs is None and rows.function.table is not None:
-            # With log q = K the score is -K times the sum of the row, give or take its entropy.
-            K, allowed = arb(10**12), ball(min(self.law.tail(M), 1)) + 2 * SUM_TOLERANCE
-            target, slack = below(-K * (1 - allowed)), K * SUM_TOLERANCE / 8
-            score = Score(Prices(rows, [K.exp()] * M, self.costs, []), series_order(), slack)
-            found = supremum(score, self.law.cells, [], Goal(target, slack, goal.deadline, True))
-            goal.deadline.check()
-            if not found.bound <= target:
-                x = found.peaks[0][1] if found.peaks else found.stuck
-                raise ChannelError(
-                    f"{self.law.name} replaces the law of its family, whose tail bound is not"
-                    f" seen to hold near x = {float(x or 0):.6g}; define {self.law.name}.R_k."
-                )
+        # With log q = K the score is -K times the sum of the row, give or take its entropy.
+        K, allowed = arb(10**12), ball(min(self.law.tail(M), 1)) + 2 * SUM_TOLERANCE
+        target, slack = below(-K * (1 - allowed)), K * SUM_TOLERANCE / 8
+        score = Score(Prices(rows, [K.exp()] * M, self.costs, []), series_order(), slack)
+        found = supremum(score, self.law.cells, [], Goal(target, slack, goal.deadline, True))
+        goal.deadline.check()
+        if not found.bound <= target:
+            x = found.peaks[0][1] if found.peaks else found.stuck
+            raise ChannelError(
+                f"{self.law.name} replaces the law of its family, whose tail bound is not"
+                f" seen to hold near x = {float(x or 0):.6g}; define {self.law.name}.R_k."
+            )
         self._tail_checked = M

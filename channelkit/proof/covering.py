@@ -6,51 +6,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
-import attrs
 from flint import arb, ctx
 
-from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, below
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.formula.regions import Region
 from channelkit.proof.entropy import largest
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.score import Cell, CellBound, Score
 
 MAX_CELLS = 200_000
 _FARTHEST = 1e100
-
-
-@attrs.frozen
-class Goal:
-    """When a covering may stop.
-
-    Attributes:
-        target: A bound at most this is good enough.
-        slack: Where the score itself passes the target, so is a bound about this far above it.
-        refute: Stop as soon as the score is seen to pass the target.
-    """
-
-    target: arb
-    slack: arb
-    deadline: Deadline = attrs.field(factory=Deadline)
-    refute: bool = False
-
-
-@attrs.frozen
-class Supremum:
-    """What a covering found.
-
-    Attributes:
-        bound: An exact number that is at least the score of every input.
-        peaks: Inputs whose score is above the target, each after about that score, highest first.
-        stuck: The input near which the bound could not be tightened, if that is why it ended.
-    """
-
-    bound: arb
-    peaks: list[tuple[arb, Any]]
-    stuck: Fraction | None = None
 
 
 def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal) -> Supremum:

@@ -27,29 +27,20 @@ from channelkit.formula.exact import (
 )
 from channelkit.formula.formula import roots_of
 from channelkit.formula.graph import Node, flatten
+from channelkit.proof.format import (
+    FORMAT,
+    MAX_BYTES,
+    MAX_DEPTH,
+    MAX_STEPS,
+    Entry,
+    depth_of,
+    version_of,
+)
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.law import LawProblem
 from channelkit.proof.matrix import IndexedProblem
 from channelkit.proof.problem import Problem
 from channelkit.proof.witness import Witness
-
-FORMAT = "channelkit-certificate"
-VERSION = 2
-MAX_BYTES = 2**29
-MAX_STEPS = 500_000
-MAX_DEPTH = 50_000
-
-FIRST_VERSION = {
-    "matrix": {"rows"},
-    "sparse": {"outputs", "rows"},
-    "poisson": {"peak", "dark_current"},
-    "binomial": {"n"},
-    "awgn": {"thresholds", "sigma", "peak"},
-    "custom": {"description"},
-}
-"""The kinds of channel in version 1, with their keys."""
-
-Entry = dict[str, Any]
 
 
 class TooLarge(CertificateError):
@@ -108,14 +99,6 @@ def _shown(value: Any) -> str:
     if isinstance(value, FiniteSet):
         return "{" + ", ".join(map(number_text, value.points)) + "}"
     return number_text(value)
-
-
-def depth_of(steps: Sequence[Sequence[Any]]) -> int:
-    """The length of the longest chain of steps."""
-    depths: list[int] = []
-    for op, *operands in steps:
-        depths.append(1 + max((depths[i] for i in operands if op != "const"), default=0))
-    return max(depths)
 
 
 def _formula(roots: Sequence[Node]) -> Entry:
@@ -199,12 +182,6 @@ def channel_of(problem: Problem, witness: Witness) -> Entry:
     if isinstance(problem, LawProblem):
         return channel_entry(problem.channel, problem.cut(witness), problem.law)
     return channel_entry(problem.channel, 0)
-
-
-def version_of(channel: Entry, costs: Sequence[Entry]) -> int:
-    """The first version that can say this."""
-    old_channel = FIRST_VERSION.get(channel["kind"]) == channel.keys() - {"kind"}
-    return 1 if old_channel and all(cost["kind"] != "formula" for cost in costs) else 2
 
 
 def _witness_entry(witness: Witness, indexed: bool) -> Entry:

@@ -7,9 +7,8 @@ from typing import Any
 from flint import arb
 
 from channelkit.common.deadline import paced
-from channelkit.formula.balls import MINUS_INFINITY, ONE, ZERO, above, ball
+from channelkit.formula.balls import MINUS_INFINITY, ONE, ZERO, above, ball, step_cost
 from channelkit.formula.exact import Exact
-from channelkit.formula.ranges import step_cost
 
 Row = tuple[Sequence[int], Sequence[arb]]
 """The outputs that an input can give, and their probabilities."""

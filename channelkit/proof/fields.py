@@ -4,11 +4,14 @@ import json
 import os
 from typing import Any
 
+from channelkit.channels.alphabets import FiniteSet, Inputs, Interval
 from channelkit.channels.base import MAX_ENTRIES
 from channelkit.common.deadline import spend
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, parameter, shorten
-from channelkit.proof.document import MAX_BYTES
+from channelkit.proof.format import MAX_BYTES
+
+INFINITIES = ("inf", "-inf")
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
@@ -80,6 +83,37 @@ def as_number(value: Any, name: str) -> Exact:
 
 def as_numbers(value: Any, name: str) -> list[Exact]:
     return [as_number(entry, f"An entry of {name}") for entry in as_list(value, name)]
+
+
+def as_interval(entry: Any) -> Interval:
+    ends = as_list(as_object(entry, {"interval"}, "An interval")["interval"], "An interval")
+    if len(ends) != 2:
+        raise CertificateError("An interval must have two ends.")
+    return Interval(
+        *(float(end) if end in INFINITIES else as_number(end, "An end") for end in ends)
+    )
+
+
+def as_inputs(entry: Any) -> Inputs:
+    if not (isinstance(entry, dict) and "points" in entry):
+        return as_interval(entry)
+    points = as_list(as_object(entry, {"points"}, "The inputs")["points"], "points")
+    return FiniteSet(
+        [_complex(x) if isinstance(x, list) else as_number(x, "A point") for x in points]
+    )
+
+
+def _complex(pair: list[Any]) -> complex:
+    parts = as_numbers(pair, "a complex point")
+    if len(parts) != 2 or any(float(part) != part for part in parts):
+        raise CertificateError("A complex point must be a pair of float64 numbers.")
+    return complex(*map(float, parts))
+
+
+def as_text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise CertificateError(f"{name} must be text.")
+    return value
 
 
 def kind_of(entry: Any, known: list[str], name: str) -> str:

@@ -24,7 +24,7 @@ from channelkit.formula.regions import Region
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.cost_functions import CostFunctions
 from channelkit.proof.costs import CostTable
-from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem
 from channelkit.proof.score import Prices
 from channelkit.proof.witness import Witness

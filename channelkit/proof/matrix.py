@@ -11,11 +11,10 @@ from channelkit.channels.matrix import Entries, MatrixDMC, entries_of, notes_on
 from channelkit.common.caching import cached
 from channelkit.common.deadline import paced, spend
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import ZERO, above, ball, below
-from channelkit.formula.ranges import step_cost
+from channelkit.formula.balls import ZERO, above, ball, below, step_cost
 from channelkit.proof.costs import CostTable, matrix_costs
-from channelkit.proof.covering import Goal, Supremum
 from channelkit.proof.entropy import Row, largest, log_mass, mixed, x_log_x
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem, merged
 from channelkit.proof.witness import Witness
 

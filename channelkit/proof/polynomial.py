@@ -9,8 +9,7 @@ from fractions import Fraction
 from flint import arb, ctx
 
 from channelkit.common.deadline import spend
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, ball, below
-from channelkit.formula.ranges import step_cost
+from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, ball, below, step_cost
 
 
 def _bernstein(coefficients: Sequence[arb]) -> list[arb]:

@@ -5,7 +5,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import arb
@@ -16,11 +16,13 @@ from channelkit.common.deadline import Deadline, OutOfTime, spend
 from channelkit.constraints import AverageCost
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import precision
-from channelkit.formula.formula import Formula
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
-from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.witness import Witness
+
+if TYPE_CHECKING:
+    from channelkit.formula.formula import Formula
 
 MAX_DIGITS = 1000
 
@@ -85,7 +87,7 @@ class Problem(abc.ABC):
     def cost_vector(self, k: int) -> NDArray[Any] | None:
         """Cost ``k`` of every input, if a file has to state it that way."""
 
-    def formula(self, witness: Witness) -> Formula | None:
+    def formula(self, witness: Witness) -> "Formula | None":
         """The recorded law and costs, if there are any."""
         return None
 

@@ -9,13 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.base import Channel
-from channelkit.channels.laws.density import Density
 from channelkit.constraints import AverageCost
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, parameter
-from channelkit.proof.document import FORMAT, VERSION, version_of
-from channelkit.proof.entries import read_channel, read_cost, read_interval
-from channelkit.proof.fields import as_list, as_number, as_numbers, as_object, as_whole, shown
+from channelkit.proof.entries import read_channel, read_cost
+from channelkit.proof.fields import (
+    as_interval,
+    as_list,
+    as_number,
+    as_numbers,
+    as_object,
+    as_whole,
+    shown,
+)
+from channelkit.proof.format import FORMAT, VERSION, version_of
 from channelkit.proof.problem import GUARD_PLACES, MAX_DIGITS
 from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.proof.witness import Mixture, Witness
@@ -46,6 +53,10 @@ class Stated:
     costs: list[AverageCost | None]
     budgets: list[Exact]
     witness: Witness
+
+    @property
+    def needs_code(self) -> bool:
+        return self.channel is None or None in self.costs
 
 
 def read(top: Any) -> Stated:
@@ -86,12 +97,14 @@ def _witness(entry: Any) -> Witness:
     witness = Witness(points, weights, q, multipliers)
     if not mixed:
         return witness
+    from channelkit.channels.laws.density import Density
+
     parts = as_object(entry["mixture"], {"points", "cut", "floor", "window"}, "The mixture")
     mixture = Mixture(
         _array(parts["points"], "points"),
         as_whole(parts["cut"], "cut", 1, Density.largest_cut),
         as_number(parts["floor"], "floor"),
-        None if parts["window"] is None else read_interval(parts["window"]),
+        None if parts["window"] is None else as_interval(parts["window"]),
     )
     return attrs.evolve(witness, mixture=mixture)
 

@@ -26,9 +26,9 @@ from channelkit.formula.balls import (
     ball,
     below,
     precision,
+    step_cost,
 )
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.ranges import step_cost
 from channelkit.formula.spans import Span
 from channelkit.formula.table import hulls
 from channelkit.proof import polynomial

@@ -54,9 +54,17 @@ class CountableLaw(Law):
     def holds_all(self, M: int) -> bool:
         return self.n_outputs is not None and self.n_outputs <= M
 
+    @property
+    def borrows_tail(self) -> bool:
+        """Whether an author has replaced the law of a family, and kept its endless tail's bound."""
+        return self.n_outputs is None and self._keeps_our_tail()
+
+    def _keeps_our_tail(self) -> bool:
+        replaced = not (is_ours(self.channel, "W_row") and is_ours(self.channel, "log_W"))
+        return replaced and is_ours(self.channel, "R_k")
+
     def _R_1(self, M: int) -> Any:
-        # A family's bound is for the family's law, which an author may have replaced.
-        if self.n_outputs and self.trusted and is_ours(self.channel, "R_k"):
+        if self.n_outputs and self._keeps_our_tail():  # It then follows from the law itself.
             return Channel.R_k(self.channel, M, 1)
         return super()._R_1(M)
 

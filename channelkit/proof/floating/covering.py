@@ -20,7 +20,7 @@ from channelkit.formula.balls import INFINITY, MINUS_INFINITY
 from channelkit.formula.exact import float_below
 from channelkit.formula.table import Table
 from channelkit.formula.taylor import DEGREE, Array, Model, Models, U
-from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.score import Prices
 
 _MOST_CELLS = 40_000

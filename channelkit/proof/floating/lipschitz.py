@@ -21,7 +21,7 @@ from channelkit.formula.exact import End, Exact, float_above, float_below
 from channelkit.formula.function import FLOAT_ERROR
 from channelkit.formula.table import hulls
 from channelkit.proof.costs import UNIT_ROUNDOFF
-from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.score import Prices
 
 MAX_FLOAT_CELLS = 1_000_000

@@ -1,0 +1,40 @@
+"""What an upper bound aims for, and what it found."""
+
+from fractions import Fraction
+from typing import Any
+
+import attrs
+from flint import arb
+
+from channelkit.common.deadline import Deadline
+
+
+@attrs.frozen
+class Goal:
+    """When a covering may stop.
+
+    Attributes:
+        target: A bound at most this is good enough.
+        slack: Where the score itself passes the target, so is a bound about this far above it.
+        refute: Stop as soon as the score is seen to pass the target.
+    """
+
+    target: arb
+    slack: arb
+    deadline: Deadline = attrs.field(factory=Deadline)
+    refute: bool = False
+
+
+@attrs.frozen
+class Supremum:
+    """What a covering found.
+
+    Attributes:
+        bound: An exact number that is at least the score of every input.
+        peaks: Inputs whose score is above the target, each after about that score, highest first.
+        stuck: The input near which the bound could not be tightened, if that is why it ended.
+    """
+
+    bound: arb
+    peaks: list[tuple[arb, Any]]
+    stuck: Fraction | None = None
