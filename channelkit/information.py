@@ -6,18 +6,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import FiniteSet, is_complex
 from channelkit.channels.base import Channel, is_ours
-from channelkit.channels.matrix import as_channel
+from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on
 from channelkit.channels.parametric import DistributionChannel, ParametricChannel, is_unchanged
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning
 from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision, upper_float
 from channelkit.formula.exact import interval_text
+from channelkit.proof import rounded
+from channelkit.proof.costs import matrix_costs
 from channelkit.proof.covering import Goal
+from channelkit.proof.density import DensityProblem
 from channelkit.proof.floating.arithmetic import InFloats
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import Problem
@@ -28,6 +33,10 @@ from channelkit.search.kinds import APPROACHES
 from channelkit.search.prover import BITS
 
 _SUM_TOLERANCE = 1e-6
+
+Points = NDArray[np.object_]
+Bounds = tuple[float, float, list[str]]
+"""In nats, with what they take on trust."""
 
 
 @attrs.frozen(repr=False)
@@ -90,17 +99,14 @@ def mutual_information(
     channel = as_channel(channel)
     problem_of(channel, ())  # A faulty channel is named before its inputs are read.
     where, weights = given_input(channel, probabilities, points, _SUM_TOLERANCE)
-    problem = problem_of(_on_points(channel, where.tolist()), (), InFloats())
-    with precision(BITS):
-        witness, goal = _draft(problem, where, weights, max(nats, 1e-15) / 64)
-        least, most, _ = problem.information(witness, goal)
-        allowance = problem.allowance(witness)
-        ceiling = math.log(len(where)) * (1 + 1e-15)  # The entropy of the input.
-        bounds = (
-            max(lower_float(least - allowance), 0.0),
-            min(upper_float(most + allowance), ceiling),
-        )
-    found = Information(*outward(*bounds, unit), unit, tuple(problem.assumptions(witness)))
+    quick = _in_floats(channel, where, weights) if isinstance(channel, MatrixDMC) else None
+    if quick is not None and quick[1] - quick[0] < nats / 2:
+        least, most, assumptions = quick
+    else:
+        least, most, assumptions = _in_balls(_on_points(channel, where), where, weights, nats)
+    ceiling = math.log(len(where)) * (1 + 1e-15)  # The entropy of the input.
+    bounds = outward(max(least, 0.0), min(most, ceiling), unit)
+    found = Information(*bounds, unit, tuple(assumptions))
     if found.gap > tol:
         warnings.warn(
             f"The interval is true but {found.gap:.2g} {unit} wide, not {tol:g}: the tail bound,"
@@ -111,13 +117,30 @@ def mutual_information(
     return found
 
 
-def _on_points(channel: Channel, points: list[Any]) -> Channel:
-    """A known distribution on these inputs alone, whose tails then need cover no others."""
-    known = isinstance(channel, DistributionChannel) and is_unchanged(channel)
-    if not known or not is_ours(channel, "R_k") or is_complex(channel.inputs):
-        return channel
-    assert isinstance(channel, DistributionChannel)
-    return ParametricChannel(channel.recorded_law(), FiniteSet(sorted(set(points))))
+def _in_floats(channel: MatrixDMC, where: Points, weights: Points) -> Bounds:
+    checker = rounded.MatrixChecker(entries_of(channel).current(), matrix_costs(channel, ()))
+    least, most, _ = checker.information(where.astype(np.intp), weights)
+    return least, most, [rounded.ASSUMPTION, *notes_on(channel)]
+
+
+def _in_balls(problem: Problem, where: Points, weights: Points, width: float) -> Bounds:
+    with precision(BITS):
+        witness, goal = _draft(problem, where, weights, max(width, 1e-15) / 64)
+        least, most, _ = problem.information(witness, goal)
+        allowance = problem.allowance(witness)
+        bounds = lower_float(least - allowance), upper_float(most + allowance)
+    return *bounds, problem.assumptions(witness)
+
+
+def _on_points(channel: Channel, points: Points) -> Problem:
+    """The problem for these inputs alone, whose tails and integrals then need cover no others."""
+    known = is_unchanged(channel) and is_ours(channel, "R_k") and not is_complex(channel.inputs)
+    if known and isinstance(channel, DistributionChannel):
+        channel = ParametricChannel(channel.recorded_law(), FiniteSet(sorted(set(points))))
+    problem = problem_of(channel, (), InFloats())
+    if isinstance(problem, DensityProblem):
+        problem.law = problem.law.within(FiniteSet(sorted(set(points))))
+    return problem
 
 
 def _draft(problem: Problem, points: Any, weights: Any, slack: float) -> tuple[Witness, Goal]:

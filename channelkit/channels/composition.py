@@ -14,14 +14,16 @@ from channelkit.channels.base import MAX_ENTRIES, Channel, declares_lipschitz
 from channelkit.channels.laws.choice import law_of
 from channelkit.channels.laws.countable import CountableLaw
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on, proportional
+from channelkit.channels.rows import DenseRows
 from channelkit.errors import ChannelError
 from channelkit.math import lift
 
 MAX_PRODUCT = 2**27
 """The most entries of a product, or for a sparse one the most that are not zero."""
 
-_EXACT_IF_WANTED = 2 * 10**6
-_ALWAYS_EXACT = 20_000
+_MOST_EXACT_STEPS = 2 * 10**6
+_MOST_STEPS_FOR_FLOATS = 20_000
+_WHOLE = 2**53  # Floats hold every whole number up to this.
 
 Row = dict[int, Fraction]
 
@@ -36,8 +38,8 @@ def cascade(first: Any, second: Any) -> Channel:
         second: A matrix with a row for each output of ``first``. If both have labels there, and
             they are the same ones, they are matched by label.
 
-    Entries given as text, fractions or counts stay exact, and so do those of small matrices. Larger
-    products are rounded to floats, and the result's assumptions say so.
+    If both are given as text, fractions or counts, the product is exact, or else refused as too
+    large. A large product of floats is rounded, and the result's assumptions say so.
 
     >>> import channelkit as ck
     >>> twice = ck.cascade(ck.binary_symmetric("0.1"), ck.binary_symmetric("0.1"))
@@ -55,6 +57,9 @@ def cascade(first: Any, second: Any) -> Channel:
     steps = int(_pattern(left.data, 0) @ _pattern(right.data, 1)[order])
     _check_size(min(steps, math.prod(shape)) if sparse else math.prod(shape))
     labels = first.input_labels, second.output_labels
+    if _is_whole(first) and _is_whole(second) and (scale := _common_sum(right, left)):
+        product = _scaled(left, 1) @ _scaled(right, scale / right.sums)[order]
+        return proportional(product, *labels, note=_note(first, second))
     if not _stays_exact(first, second, steps):
         return _rounded(_floats(first) @ _floats(second)[order], labels, first, second)
     after = [_exact_row(second, i) for i in np.arange(second.shape[0])[order]]
@@ -88,11 +93,12 @@ def parallel(first: Any, second: Any) -> MatrixDMC:
         _pairs(first.input_labels, n, second.input_labels, other_n),
         _pairs(first.output_labels, m, second.output_labels, other_m),
     )
+    kron = _sparse_kron if sparse else np.kron
+    if _is_whole(first) and _is_whole(second) and left.sums.max() * right.sums.max() < _WHOLE:
+        product = kron(_scaled(left, 1), _scaled(right, 1))
+        return proportional(product, *labels, note=_note(first, second))
     if not _stays_exact(first, second, steps):
-        from scipy.sparse import kron
-
-        product = (kron if sparse else np.kron)(_floats(first), _floats(second))
-        return _rounded(product, labels, first, second)
+        return _rounded(kron(_floats(first), _floats(second)), labels, first, second)
     parts = (
         [_exact_row(channel, i) for i in range(channel.shape[0])] for channel in (first, second)
     )
@@ -148,15 +154,56 @@ def _pattern(data: Any, axis: int) -> Any:
     return np.asarray((data != 0).sum(axis=axis), dtype=float).ravel()
 
 
+def _sparse_kron(first: Any, second: Any) -> Any:
+    from scipy.sparse import kron
+
+    return kron(first, second, format="csr")
+
+
+def _scaled(rows: DenseRows, factors: Any) -> Any:
+    """The stored entries in float64, with each row times its factor."""
+    column = np.reshape(factors, (-1, 1)).astype(float)
+    return rows.data.multiply(column).tocsr() if rows.sparse else rows.data * column
+
+
 def _floats(channel: MatrixDMC) -> Any:
     rows = entries_of(channel).current()
-    return rows.data.multiply(rows.scale[:, None]).tocsr() if rows.sparse else channel.to_array()
+    return _scaled(rows, 1 / rows.sums)
+
+
+def _is_whole(channel: MatrixDMC) -> bool:
+    """Whether it is stored as whole numbers, which floats add and multiply exactly."""
+    rows = (entries := entries_of(channel)).current()
+    values = rows.data.data if rows.sparse else rows.data
+    return entries.exact is None and bool(np.all(values == values // 1))
+
+
+def _common_sum(rows: DenseRows, weights: DenseRows) -> int | None:
+    """A multiple of the sum of every row, if mixtures by these weights then stay exact."""
+    common = 1
+    for total in np.unique(rows.sums).tolist():
+        if not (common := math.lcm(common, int(total))) * weights.sums.max() < _WHOLE:
+            return None
+    return common
+
+
+def _given_exactly(*parts: MatrixDMC) -> bool:
+    return all(entries_of(part).exact is not None or _is_whole(part) for part in parts)
 
 
 def _stays_exact(first: MatrixDMC, second: MatrixDMC, steps: int) -> bool:
-    given = (entries_of(channel) for channel in (first, second))
-    wanted = all(e.exact is not None or e.counts or e.rows.data.dtype.kind != "f" for e in given)
-    return steps <= (_EXACT_IF_WANTED if wanted else _ALWAYS_EXACT)
+    if not _given_exactly(first, second):
+        return steps <= _MOST_STEPS_FOR_FLOATS
+    if steps > _MOST_EXACT_STEPS:
+        raise _too_long(f"takes {steps:,} products of fractions")
+    return True
+
+
+def _too_long(reason: str) -> ChannelError:
+    return ChannelError(
+        f"The exact product {reason}, and the limit is {_MOST_EXACT_STEPS:,}; pass one part as"
+        " floats, from to_array(), to have it rounded."
+    )
 
 
 def _exact_row(channel: MatrixDMC, i: int) -> Row:
@@ -179,25 +226,30 @@ def _rounded(product: Any, labels: Any, *parts: MatrixDMC) -> MatrixDMC:
 def _from_exact(
     rows: list[Row], width: int, sparse: bool, labels: Any, *parts: MatrixDMC
 ) -> MatrixDMC:
-    if not sparse:
-        table = [[row.get(j, 0) for j in range(width)] for row in rows]
-        return proportional(np.array(table, dtype=object), *labels, note=_note(*parts))
+    if sparse:
+        product, exact = _as_sparse(rows, width)
+        if exact:
+            return proportional(product, *labels, note=_note(*parts))
+        if not _given_exactly(*parts):
+            return _rounded(product, labels, *parts)
+        if len(rows) * width > _MOST_EXACT_STEPS:
+            raise _too_long(f"fits no sparse matrix, but has {len(rows) * width:,} entries")
+    table = [[row.get(j, 0) for j in range(width)] for row in rows]
+    return proportional(np.array(table, dtype=object), *labels, note=_note(*parts))
+
+
+def _as_sparse(rows: list[Row], width: int) -> tuple[Any, bool]:
+    """The rows in floats, as whole numbers where those are short; and whether all are exact."""
     from scipy.sparse import csr_array
 
-    # A sparse matrix holds floats, so a row keeps its exact ratios as short whole numbers.
     values, exact = [], True
     for row in rows:
         scale = math.lcm(*(entry.denominator for entry in row.values()))
-        if scale > 2**53:
+        if scale > _WHOLE:
             scale, exact = 1, exact and all(float(entry) == entry for entry in row.values())
         values += [float(entry * scale) for entry in row.values()]
     ends = np.cumsum([0, *map(len, rows)])
-    product = csr_array((values, [j for row in rows for j in row], ends), (len(rows), width))
-    return (
-        proportional(product, *labels, note=_note(*parts))
-        if exact
-        else _rounded(product, labels, *parts)
-    )
+    return csr_array((values, [j for row in rows for j in row], ends), (len(rows), width)), exact
 
 
 @attrs.frozen

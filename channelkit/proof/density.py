@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -24,8 +25,9 @@ from channelkit.formula.symbol import Symbol
 from channelkit.proof.covering import Goal, Supremum
 from channelkit.proof.integrand import Integrand
 from channelkit.proof.law import LawProblem
+from channelkit.proof.panels import Panel
 from channelkit.proof.problem import merged
-from channelkit.proof.quadrature import MAX_PANELS, Panel, Rule, proved_rule
+from channelkit.proof.quadrature import MAX_PANELS, Rule, first_panels, log_faint, proved_rule
 from channelkit.proof.score import Prices
 from channelkit.proof.witness import Mixture, Witness
 
@@ -63,6 +65,8 @@ class DensityProblem(LawProblem):
     last: Discretised | None = None
     rule_error: arb | None = None
     _key: tuple[Any, ...] = ()
+    _frame: tuple[Any, ...] = ()
+    _panels: Sequence[Panel] = ()
 
     def cut(self, witness: Witness) -> int:
         return self._mixture(witness).cut
@@ -105,47 +109,46 @@ class DensityProblem(LawProblem):
             raise CertificateError("A point of the mixture lies outside the inputs.")
         self.windowed(window).check_size()
 
+    def resolved(self, cut: int, window: Interval | None, goal: Goal) -> tuple[Rule, Rows]:
+        """A rule for the densities themselves, for use before there is a mixture."""
+        law = self.windowed(window)
+        low, high = law.kept(cut)
+        integrand = Integrand(law.log, [], [], 1 / ball(high - low))
+        rule = self._rule(integrand, cut, window, goal)
+        return rule, law.rows(cut, *rule.nodes(), _float_error(rule))
+
     def discretised(self, points: Any, weights: Any, mixture: Mixture, goal: Goal) -> Discretised:
         """For these points and weights, with the cut, the floor and the window of ``mixture``."""
         points, weights = merged(points, weights)
-        error = 2 * goal.slack if self.rule_error is None else self.rule_error
-        frame = mixture.cut, mixture.window, error.mid()
-        key = frame, mixture.floor, points, weights
+        key = mixture.cut, mixture.window, mixture.floor, self._error(goal), points, weights
         if self.last is None or key != self._key:
             law = self.windowed(mixture.window)
             if not all(x in law.inputs for x in points):
                 raise CertificateError("A point of the input lies outside the window.")
             low, high = law.kept(mixture.cut)
-            start = [Panel(low, high, 0, INFINITY, law.cells)]
-            if self.last is not None and frame == self._key[0]:
-                start = self.last.rule.panels
             level = ball(Fraction(mixture.floor) / (high - low))
             integrand = Integrand(law.log, points, weights, level)
-            rule = proved_rule(integrand, start, error, goal.deadline)
+            rule = self._rule(integrand, mixture.cut, mixture.window, goal)
             nodes, lengths = rule.nodes()
-            self._check_rule(rule, len(nodes), law)
-            rows = law.rows(mixture.cut, nodes, lengths, max(upper_float(rule.error), 1e-300))
+            rows = law.rows(mixture.cut, nodes, lengths, _float_error(rule))
             value, output = self.mixed(rows, rows.tail, mixture.cut, points, weights, goal)
             q = [part + level * length for part, length in zip(output, lengths, strict=True)]
             self.last, self._key = Discretised(rule, nodes, rows, value, output, q), key
         return self.last
 
-    def _check_rule(self, rule: Rule, nodes: int, law: Density) -> None:
-        if nodes and rule.error < 0.5:
-            return
-        worst = max(rule.panels, key=lambda panel: panel.error)
-        if rule.error < 0.5:
-            x = float(next(x for x in (law.cells[0][0], law.cells[0][1], 0) if math.isfinite(x)))
-            raise ChannelError(
-                f"{law.name}.log_W at x = {x}: the density integrates to 0, not to 1."
-            )
-        cells = zip(worst.errors, worst.cells, strict=False)
-        low, high = max(cells, key=lambda pair: pair[0], default=(0, law.cells[0]))[1]
-        raise ChannelError(
-            f"No integral of {law.name}.log_W can be bounded within the limit of {MAX_PANELS:,}"
-            f" panels: near y = {float(worst.low):.6g}, for x from {float(low):.6g} to"
-            f" {float(high):.6g}, the density is undefined, unbounded, or too narrow for its range."
-        )
+    def _error(self, goal: Goal) -> arb:
+        return (2 * goal.slack if self.rule_error is None else self.rule_error).mid()
+
+    def _rule(self, integrand: Integrand, cut: int, window: Interval | None, goal: Goal) -> Rule:
+        """It starts from the panels of the last one, if that was for the same outputs."""
+        law, error = self.windowed(window), self._error(goal)
+        low, high = law.kept(cut)
+        frame = cut, window, error, log_faint(integrand.floor, high - low, error)
+        start = self._panels if frame == self._frame else first_panels(low, high, law.cells)
+        rule = proved_rule(integrand, start, error, goal.deadline)
+        _check_rule(rule, law)
+        self._frame, self._panels = frame, rule.panels
+        return rule
 
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
         mixture = self._mixture(witness)
@@ -175,6 +178,8 @@ class DensityProblem(LawProblem):
             return Supremum(INFINITY, [])
         prices, log_mass = self.prices(witness, goal), self._log_mass(mixture, tail)
         assert self.last is not None
+        if self.last.rule.has_pieces:  # The score on its nodes has teeth of about this size.
+            goal = attrs.evolve(goal, slack=max(goal.slack, above(self.last.rule.error / 2)))
         near = self.supremum(prices, law.cells, log_mass + self.last.rule.error, witness, goal)
         if mixture.window is None:
             return near
@@ -197,3 +202,24 @@ class DensityProblem(LawProblem):
             return MINUS_INFINITY
         spans = tight_span(score.node, Constants())
         return highest(spans, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound
+
+
+def _float_error(rule: Rule) -> float:
+    return max(upper_float(rule.error), 1e-300)
+
+
+def _check_rule(rule: Rule, law: Density) -> None:
+    if rule.error < 0.5:
+        if any(panel.nodes for panel in rule.panels):
+            return
+        x = float(next(x for x in (*law.cells[0], 0) if math.isfinite(x)))
+        raise ChannelError(f"{law.name}.log_W at x = {x}: the density integrates to 0, not to 1.")
+    worst = max(rule.panels, key=lambda panel: panel.error)
+    errors = zip((bound.error() for bound in worst.rough), worst.cells, strict=False)
+    cell = max(errors, key=lambda pair: pair[0], default=(0, worst.cells[0]))[1]
+    raise ChannelError(
+        f"No integral of {law.name}.log_W can be bounded within the limit of {MAX_PANELS:,}"
+        f" panels: near y = {float(worst.low):.6g}, for x from {float(cell.low):.6g} to"
+        f" {float(cell.high):.6g}, the density is undefined, unbounded, or too narrow for its"
+        " range."
+    )

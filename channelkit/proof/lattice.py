@@ -83,7 +83,7 @@ def _axis(
     position = {value: i for i, value in enumerate(sorted(set(values)))}
     centres, nodes = [arb(value) / sigma for value in position], list[int]()
     for centre in centres:
-        if not (abs(centre) < 1e12 * float(step) and len(nodes) <= most):
+        if not (abs(centre) < 1e14 * float(step) and len(nodes) <= most):
             raise ChannelError("The constellation is too large to start, in units of its noise.")
         first, last = (round((float(centre) + side * reach) / step) + 2 * side for side in (-1, 1))
         nodes += range(max(first, nodes[-1] + 1) if nodes else first, last + 1)

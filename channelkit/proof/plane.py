@@ -69,11 +69,37 @@ class PlaneProblem(IndexedProblem):
     def divergences(self, weights: Sequence[Fraction], goal: Goal) -> list[arb]:
         """Encloses the divergence of each point from the mixture with these weights, of sum 1."""
         if self._last[0] != (key := (tuple(weights), goal.slack.mid())):
-            sigma, most = ball_of(deviation(self.channel)), self.arithmetic.most_lattice_nodes
-            lattice = lattice_for(self.points, sigma, weights, goal.slack, most)
-            sums = self.arithmetic.lattice_sums(lattice, goal.deadline)
-            self._last = key, [value - 1 + arb(0, lattice.error) for value in sums]
+            self._last = key, self._apart(weights, goal) or self._on_lattice(weights, goal)
         return self._last[1]
+
+    def _on_lattice(self, weights: Sequence[Fraction], goal: Goal) -> list[arb]:
+        sigma, most = ball_of(deviation(self.channel)), self.arithmetic.most_lattice_nodes
+        lattice = lattice_for(self.points, sigma, weights, goal.slack, most)
+        sums = self.arithmetic.lattice_sums(lattice, goal.deadline)
+        return [value - 1 + arb(0, lattice.error) for value in sums]
+
+    def _apart(self, weights: Sequence[Fraction], goal: Goal) -> list[arb] | None:
+        """The divergences of points so far apart that the noise hardly ever confuses them.
+
+        That of a point is ``-log p`` less the mean of ``log(1 + sum_k p_k W_k / (p W))``. This is
+        at most the sum of the roots of those terms, and ``sqrt(W_k / W)`` has the mean
+        ``exp(-d^2 / 8)`` at a distance of ``d`` noise deviations.
+        """
+        d = self._least_distance / ball_of(deviation(self.channel))
+        error = above(self.size * (-(d.min(10**6) ** 2) / 8).exp() / ball(min(weights)).sqrt())
+        if not error < goal.slack:
+            return None
+        shares = dict.fromkeys(self.points, Fraction(0))
+        for x, weight in zip(self.points, weights, strict=True):
+            shares[x] += weight
+        return [arb(0, error) - ball(shares[x]).log() for x in self.points]
+
+    @functools.cached_property
+    def _least_distance(self) -> float:
+        """At most the distance between any two different points."""
+        points = np.unique(self.points)
+        gaps = (float(np.abs(points[:i] - points[i]).min()) for i in range(1, len(points)))
+        return max(min([1e300, *gaps]) * (1 - 1e-12) - 1e-300, 0.0)
 
     def raised(self, points: Any, weights: Any, goal: Goal) -> list[Fraction]:
         """A weight for every point, with small ones raised so that the rule may be coarse."""

@@ -40,10 +40,16 @@ class MatrixChecker:
 
         An input that is not an exactly feasible distribution proves nothing, and gets ``-inf``.
         """
-        rows = self._rows
         if not (valid_masses(weights, positive=True) and self._costs.feasible(index, weights)):
-            return -math.inf, np.zeros(rows.shape[1])
-        masses = weights.astype(float)
+            return -math.inf, np.zeros(self._rows.shape[1])
+        least, _, output = self.information(index, weights)
+        return least, output
+
+    def information(
+        self, index: NDArray[np.intp], weights: NDArray[Any]
+    ) -> tuple[float, float, Vector]:
+        """At most and at least the information of these positive weights, and their output."""
+        rows, masses = self._rows, weights.astype(float)
         masses /= math.fsum(masses.tolist())
         output, depth = rows.mix(index, masses)
         output_entropy = -_sum(output * np.log(np.maximum(output, TINY)))
@@ -51,7 +57,8 @@ class MatrixChecker:
         # Each output is off by a factor 1 + e, which moves r log r by at most e (r |log r| + r).
         error = (depth + rows.depth + 24) * (abs(output_entropy) + 1) + 8 * abs(noise_entropy)
         allowance = error * SAFETY + self._entropy_error + UNDERFLOW
-        return _or(output_entropy - noise_entropy - allowance, -math.inf), output
+        value = output_entropy - noise_entropy
+        return _or(value - allowance, -math.inf), _or(value + allowance, math.inf), output
 
     def upper(self, q: Vector, multipliers: Vector) -> float:
         """At least the capacity. Weights outside ``(0, 1]`` or negative multipliers get ``inf``."""

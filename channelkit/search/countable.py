@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb
 
 from channelkit.channels.alphabets import Interval, exact_points, float_ends
+from channelkit.channels.composition import Cascade
 from channelkit.channels.laws.base import Law
 from channelkit.channels.rows import TINY, Vector
 from channelkit.errors import CertificateError
@@ -52,6 +53,12 @@ class CountableTask(LawTask):
 
     def work(self) -> Stop:
         return self._search()
+
+    def finish(self) -> tuple[Distribution, Distribution]:
+        source, output = super().finish()
+        channel = self._law.channel
+        labels = channel.output_labels if isinstance(channel, Cascade) else None
+        return source, output if labels is None else attrs.evolve(output, labels=labels)
 
     def _witness(self, points: Any, weights: Any, found: Candidate | None, width: float) -> Witness:
         if found is None:

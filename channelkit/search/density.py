@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb
 
 from channelkit.channels.alphabets import Interval, exact_points
+from channelkit.channels.laws.rows import Rows
 from channelkit.errors import CertificateError
 from channelkit.finite.problem import FiniteProblem, Proposal
 from channelkit.formula.balls import MINUS_INFINITY, fraction_above, precision
@@ -25,6 +26,7 @@ from channelkit.search.models import LawModel
 from channelkit.search.multipliers import fitted_multipliers
 from channelkit.search.polish import Candidate
 from channelkit.search.prover import BITS, Prover
+from channelkit.search.quadratures import UniformGrid
 from channelkit.search.refine import NewtonRefiner
 from channelkit.search.rounding import significant
 from channelkit.search.run import Run
@@ -33,7 +35,7 @@ from channelkit.search.window import affordable_inputs, window
 
 _MOST_MIXED = 1024
 _RENEWALS = 2
-_FLAT = 10**6  # A floor so high that a rule for it only has to resolve the densities themselves.
+_COARSE = 1e-4  # With such an error in the rule, the score is too jagged to move points on.
 
 
 @attrs.frozen
@@ -75,20 +77,22 @@ class DensityTask(LawTask):
         self._frame, self._inputs = frame, law.inputs
         self._cut(law)
         self._floor = significant(Fraction(self._goal / 40), 1)
-        self._problem.rule_error = arb(self._goal / 32)
+        self._problem.rule_error, self._asked = arb(self._goal / 32), self._goal
 
-    def _use_latest_rule(self) -> None:
-        assert self._problem.last is not None
-        self._rows = self._problem.last.rows
-        self._goal = max(self._goal, 3.5 * (self._rows.error or 0))
+    def _use(self, rows: Rows) -> None:
+        """Search on these rows, and aim no lower than the error of their rule allows."""
+        self._rows, self._goal = rows, max(self._asked, 3.5 * (rows.error or 0))
+        self._floor = significant(Fraction(self._goal / 40), 1)
 
     def _first_rule(self) -> None:
-        points = np.array(exact_points(self._inputs, self._affordable[:1]), dtype=object)
-        mixture = Mixture(points, self._M, _FLAT, self._frame)
         with precision(BITS):
             goal = Goal(MINUS_INFINITY, arb(self._goal) / 64, self._run.deadline)
-            self._problem.discretised(points, np.ones(1), mixture, goal)
-        self._use_latest_rule()
+            rule, rows = self._problem.resolved(self._M, self._frame, goal)
+        self._use(rows)
+        if rule.has_pieces:  # A later rule would be no better.
+            self._renewals = _RENEWALS
+            if rule.error > _COARSE and self._quadrature.adaptive:
+                self._quadrature = UniformGrid(257)
 
     def work(self) -> Stop:
         self._first_rule()
@@ -110,7 +114,7 @@ class DensityTask(LawTask):
             return False
         if self._run.best.gap <= self._goal * 1.2 and self._goal > self._run.tol:
             return False
-        self._use_latest_rule()
+        self._use(self._problem.last.rows)
         return True
 
     def _witness(self, points: Any, weights: Any, found: Candidate | None, width: float) -> Witness:

@@ -1,5 +1,6 @@
 """An input distribution that a user gives, and the budget of a rounded constellation."""
 
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -11,12 +12,13 @@ from numpy.typing import NDArray
 from channelkit.channels.alphabets import FiniteSet, is_complex
 from channelkit.channels.base import Channel
 from channelkit.channels.constellations import power_of
+from channelkit.channels.parametric import DistributionChannel
 from channelkit.constraints import AverageCost, by_label, cost_name
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import float_above, parameter
 from channelkit.result import Distribution
 
-_ROUNDING = 1e-6  # Of float32, or of six digits typed from a table.
+_ROUNDING = 3e-6  # Of float32, or of six digits typed from a table.
 
 
 def given_input(
@@ -76,21 +78,20 @@ def _weights(probabilities: Any, count: int, miss: float) -> list[Fraction]:
 def with_rounding_room(
     channel: Channel, constraints: Sequence[AverageCost], given: Any = None
 ) -> tuple[tuple[AverageCost, ...], list[str]]:
-    """Raise a power budget that complex points miss only by their rounding, and say so.
+    """Raise a power budget that a constellation misses only by its rounding, and say so.
 
     Otherwise the last bit of each point of a circle would decide whether it may be sent.
     """
     found, notes = list(constraints), []
     for k, constraint in enumerate(constraints):
-        if cost_name(constraint) != "power" or not is_complex(getattr(channel, "inputs", None)):
+        if cost_name(constraint) != "power" or not _is_rounded(channel):
             continue
-        powers, budget = list(map(power_of, channel.inputs.points)), Fraction(constraint.budget)
+        points, budget = channel.inputs.points, Fraction(constraint.budget)
+        powers = list(map(power_of, points))
         needed = max(powers) if min(powers) >= budget * (1 - _ROUNDING) else budget
         if given is not None:
-            needed = max(
-                needed,
-                Fraction(sum(powers[i] * w for i, w in zip(*given, strict=True)), sum(given[1])),
-            )
+            used = (power_of(points[x] if is_complex(channel.inputs) else x) for x in given[0])
+            needed = max(needed, sum(map(operator.mul, used, given[1])) / sum(given[1]))
         if budget < needed <= budget * (1 + _ROUNDING):
             found[k] = attrs.evolve(constraint, budget=float_above(needed))
             notes.append(
@@ -98,3 +99,10 @@ def with_rounding_room(
                 f" raised by {float(needed - budget):.1g}."
             )
     return tuple(found), notes
+
+
+def _is_rounded(channel: Channel) -> bool:
+    inputs = channel.inputs if isinstance(channel, DistributionChannel) else None
+    return isinstance(inputs, FiniteSet) and any(
+        isinstance(x, float | complex) for x in inputs.points
+    )

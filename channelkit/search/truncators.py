@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.alphabets import Interval
 from channelkit.channels.base import MAX_OUTPUTS, Channel
 from channelkit.channels.laws.choice import law_of
 from channelkit.common.options import count_field
@@ -41,9 +42,13 @@ class Truncator(abc.ABC):
         # The tolerance is out of reach. Keep what is cheap, unless that leaves out most mass.
         if (M := law.cut_for(0.01)) is not None:
             return max(M, _HEAVY_TAIL_OUTPUTS)
+        limit = format(law.largest_cut, "," if law.largest_cut < 10**12 else ".2g")
+        endless = isinstance(law.inputs, Interval) and not law.inputs.bounded
         raise ChannelError(
             f"{law.name} is too large to start: its tail bound R_1(M) is still"
-            f" {float(law.tail(law.largest_cut)):.3g} at the limit of M = {law.largest_cut:,}."
+            f" {float(law.tail(law.largest_cut)):.3g} at the limit of M = {limit}."
+            + " No one bound holds on an unbounded input, so set a peak."
+            * endless
         )
 
     @abc.abstractmethod

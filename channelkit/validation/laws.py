@@ -117,10 +117,9 @@ class DensityView(_LawView):
             self.problem.prices(self.witness, goal)
         assert self.problem.last is not None
         entries, weights, log = [], [], self.problem.law.log
-        for panel in self.problem.last.rule.panels:
-            centre, half = map(
-                self.number, ((panel.low + panel.high) / 2, (panel.high - panel.low) / 2)
-            )
+        panels = self.problem.last.rule.panels
+        for panel, (low, high) in ((p, ends) for p in panels for ends in p.piece_ends()):
+            centre, half = self.number((low + high) / 2), self.number((high - low) / 2)
             # Where the checker relies on smoothness, more nodes would show too coarse a rule.
             for node, weight in _gauss(self.mp, panel.nodes + 3 * (panel.nodes > 2)):
                 entries.append(make("exp", *substitute([log], {Y: constant(centre + half * node)})))

@@ -1,14 +1,16 @@
 """The law of a channel with real outputs."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 from flint import arb
 
 from channelkit.channels.alphabets import Inputs, Interval, cells_of
-from channelkit.channels.base import Channel
+from channelkit.channels.base import Channel, is_ours
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
 from channelkit.errors import ChannelError
@@ -99,6 +101,14 @@ class Density(Law):
             return math.ceil(max(-self.support.lower, self.support.upper))
         return super().cut_for(tail)
 
+    def _R_1(self, M: int) -> Any:
+        if is_ours(self.channel, "R_k"):
+            raise ChannelError(
+                f"{self.name} must define R_k(M, k), a bound on the integral over |y| > M of"
+                " (sup_x W(y|x)) ** k, or have a bounded interval of outputs."
+            )
+        return super()._R_1(M)
+
     def kept(self, M: int) -> tuple[Fraction, Fraction]:
         """The ends of the outputs that a cut at ``M`` keeps."""
         low, high = max(self.support.lower, -M), min(self.support.upper, M)
@@ -113,7 +123,9 @@ class Density(Law):
 
     def within(self, inputs: Inputs) -> "Density":
         """The same law on some of its inputs."""
-        return self
+        part = copy.copy(self)
+        part.log, part.inputs, part.cells = self.log, inputs, cells_of(inputs)
+        return part
 
     def far_bound(self) -> Node | None:
         """At least the divergence of ``W(.|x)`` from ``1 / (2 (1 + |y|)^2)``, if that is known."""

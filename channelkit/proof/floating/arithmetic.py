@@ -2,8 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,6 +19,7 @@ from channelkit.formula.regions import Region, common, region_of
 from channelkit.formula.taylor import Array, U
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.covering import Goal, Supremum
+from channelkit.proof.floating.broken import GROUPS, BrokenScore, density_models, is_broken
 from channelkit.proof.floating.covering import FloatScore, cover, entry_models, rounded
 from channelkit.proof.floating.lipschitz import LipschitzCovering
 from channelkit.proof.lattice import Axis, Lattice
@@ -55,7 +57,8 @@ class InFloats(InArb):
             misses = (error * slopes + (rows.size + len(points) + 12) * U * np.abs(terms)).sum(
                 axis=1
             )
-            sound = misses < 4 * float(goal.slack)
+            least, most = rows.sums  # A row with a wrong sum is left for Arb to inspect.
+            sound = (misses < 4 * float(goal.slack)) & (np.clip(w.sum(1), least, most) == w.sum(1))
             exact += (start + np.flatnonzero(~sound)).tolist()
             share = masses[start : start + count][sound]
             value, blur = value + share @ terms[sound].sum(axis=1), blur + share @ misses[sound]
@@ -88,11 +91,12 @@ class InFloats(InArb):
         try:
             if prices.rows.function.table is None or not is_interval:
                 raise taylor.Unsupported
-            marks = self._marks(inputs, anchors)
+            marks, slack = self._marks(inputs, anchors), float(goal.slack)
+            if broken := is_broken(prices.rows):
+                marks = np.unique(np.quantile(marks, np.linspace(0, 1, GROUPS + 1)))
             with np.errstate(all="ignore"):
-                found, cells = cover(
-                    FloatScore(prices, float(goal.slack)), marks[:-1], marks[1:], goal
-                )
+                score = BrokenScore(prices, slack, marks) if broken else FloatScore(prices, slack)
+                found, cells = cover(score, marks[:-1], marks[1:], goal)
         except taylor.Unsupported:
             return super().supremum(prices, inputs, anchors[:: 1 + len(anchors) // 64], goal, tail)
         outside = [(-math.inf, marks[0]), (marks[-1], math.inf)]
@@ -115,7 +119,7 @@ class InFloats(InArb):
         return np.unique(np.clip(marks, first, last))
 
     def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
-        across, up = (_bells(axis, float(lattice.step)) for axis in lattice.axes)
+        across, up = (_bells(axis, lattice.step) for axis in lattice.axes)
         places, masses = (
             tuple(np.transpose(lattice.places)),
             np.zeros((across.shape[1], up.shape[1])),
@@ -135,13 +139,12 @@ class InFloats(InArb):
         return [arb(value, 1.1 * relative * (abs(value) + 1)) for value in values.tolist()]
 
 
-def _bells(axis: Axis, step: float) -> Array:
+def _bells(axis: Axis, step: Fraction) -> Array:
     """``exp(-t^2 / 2)`` at each node for each centre, and zero where that is below 1e-150."""
-    leading = rounded(axis.centres)[0]
-    rest = rounded(
-        [centre - value for centre, value in zip(axis.centres, leading.tolist(), strict=True)]
-    )[0]
-    t = (np.array(axis.nodes)[:, None] * step - leading) - rest
+    # Far from 0 a float cannot hold a node, so count the steps from the one nearest to the centre.
+    nearest = [round(float(centre) / step) for centre in axis.centres]
+    rest = rounded([c - ball(k * step) for c, k in zip(axis.centres, nearest, strict=True)])[0]
+    t = (np.array(axis.nodes)[:, None] - nearest) * float(step) - rest
     return np.exp(-t * t / 2, where=np.abs(t) < 26.3, out=np.zeros(t.shape))
 
 
@@ -151,7 +154,11 @@ def _entries(rows: Rows, points: Sequence[Exact]) -> tuple[Array, Array]:
     table = rows.function.table
     values, errors = np.full((2, len(points), rows.size if table is None else table.size), np.nan)
     with np.errstate(all="ignore"), contextlib.suppress(taylor.Unsupported):
-        for outputs, model, is_log in entry_models(table, low, high) if table else ():
+        models: Iterable[Any] = entry_models(table, low, high) if table else ()
+        if table and is_broken(rows):
+            every = np.arange(table.size)
+            models = [(every, density_models(table, every, low, high), False)]
+        for outputs, model, is_log in models:
             entry = taylor.exp(model) if is_log else model
             values[:, outputs], errors[:, outputs] = np.maximum(entry.terms[0], 0), entry.radius
     return values[:, : rows.size], errors[:, : rows.size]

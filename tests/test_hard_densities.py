@@ -1,0 +1,259 @@
+"""Densities that were chosen to make a bound wrong: spikes, poles, cuts, kinks and jumps."""
+
+import functools
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from flint import arb
+from helpers import REFERENCE, contains, quietly
+from scipy import integrate, optimize, stats
+
+import channelkit as ck
+from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.proof.covering import Goal
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.witness import Mixture
+
+d, m, INF = ck.distributions, ck.math, math.inf
+PEAK_1, PEAK_2, RATIO_10 = (REFERENCE["densities"][i]["bits"] for i in (0, 1, 5))
+
+
+def density(log, inputs, outputs=(-INF, INF), tail=None):
+    inputs = ck.Interval(*inputs) if isinstance(inputs, tuple) else ck.FiniteSet(inputs)
+    members = {"inputs": inputs, "outputs": ck.Interval(*outputs), "log_W": staticmethod(log)}
+    members |= {"R_k": lambda _, M, k: tail(M) if k == 1 else INF} if tail else {}
+    return type("Custom", (ck.Channel,), members)()
+
+
+def normal(y, x, sigma=1):
+    return -(((y - x) / sigma) ** 2) / 2 - m.log(sigma * m.sqrt(2 * m.pi(x)))
+
+
+def normal_tail(M):
+    return 2 * stats.norm.sf(M - 2) if M > 2 else INF
+
+
+def laplace(peak):
+    return ck.ParametricChannel(lambda x: d.Laplace(x, 1), ck.Interval(-peak, peak))
+
+
+def uniform(y, x):
+    return np.where(abs(y - x) <= 1, m.log(0.5), -INF)
+
+
+def integral(f, breaks):
+    pairs = itertools.pairwise(sorted(set(breaks)))
+    return sum(integrate.quad(f, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0] for a, b in pairs)
+
+
+def divergence(channel, x, source, breaks, floor=0.0):
+    """In nats, by SciPy's quadrature between the breaks."""
+
+    def W(y, x):
+        with np.errstate(all="ignore"):
+            return math.exp(channel.log_W(y, x))
+
+    def term(y):
+        q = floor + sum(p * W(y, point) for point, p in source.items())
+        return W(y, x) * math.log(W(y, x) / q) if W(y, x) > 1e-300 else 0.0
+
+    return integral(term, breaks)
+
+
+def check_against_quadrature(result, breaks):
+    """The input's information is in the interval, and no input's divergence is far above it."""
+    channel, source = result.channel, result.input.as_dict()
+    found = sum(p * divergence(channel, x, source, breaks) for x, p in source.items()) / math.log(2)
+    assert contains(result, found, 1e-11)
+    for x in np.linspace(channel.inputs.lower, channel.inputs.upper, 7).tolist():
+        assert divergence(channel, x, source, breaks) / math.log(2) <= result.upper + 1e-8
+
+
+@pytest.mark.parametrize(
+    ("channel", "bits"),
+    [
+        (ck.AWGNChannel(1e-100, 2e-100), PEAK_2),
+        (ck.AWGNChannel(1e12, 2e12), PEAK_2),
+        (ck.AWGNChannel(inputs=ck.Interval(10**5 - 2, 10**5 + 2)), PEAK_2),
+        (ck.AWGNChannel(1e-9, inputs=ck.FiniteSet([0, 1, 2, 3])), 2),
+        (
+            ck.ParametricChannel(lambda x: d.Normal(-1 if x < 0.3 else 1, 1), ck.Interval(0, 1)),
+            PEAK_1,
+        ),
+        (
+            ck.ParametricChannel(lambda x: d.Normal(2 if x == 0.25 else 0, 1), ck.Interval(0, 1)),
+            PEAK_1,
+        ),
+        (ck.ParametricChannel(lambda x: d.Normal(2 * m.sin(x), 1), ck.Interval(0, 5)), PEAK_2),
+        # The size of Laplace noise is exponential, and so is minus the logarithm of a power law.
+        (ck.ParametricChannel(lambda x: d.Laplace(0.3, x), ck.Interval(1, 10)), RATIO_10),
+        (density(lambda y, x: m.log(x) + (x - 1) * m.log(y), (0.5, 5), (0, 1)), RATIO_10),
+        (density(lambda y, x: m.log(x * (1 - y) ** (x - 1)), (1, 10), (0, 1)), RATIO_10),
+        (
+            density(
+                lambda y, x: normal(m.log(y), x) - m.log(y),
+                (0, 2),
+                (0, INF),
+                lambda M: normal_tail(math.log(M)),
+            ),
+            PEAK_1,
+        ),
+        (density(uniform, [-2, 0, 0.3, 2], (-3, 3)), math.log2(3)),
+    ],
+    ids=[
+        *("tiny sigma", "huge sigma", "offset", "far apart", "jump in x", "one input", "wave"),
+        *("fixed kink", "pole at 0", "branch point at 1", "log-normal", "fixed jumps"),
+    ],
+)
+def test_a_known_capacity_in_disguise(channel, bits):
+    result = ck.capacity(channel)
+    assert contains(result, bits, 1e-15)
+    assert result.gap <= 1e-9
+
+
+@pytest.mark.parametrize("width", [1, 1e-3])
+def test_heavy_tails_and_poles_near_the_real_axis(width):
+    channel = density(
+        lambda y, x: m.log(width / m.pi(x) / (width**2 + (y - x) ** 2)),
+        (-width, width),
+        tail=lambda M: width / (M - width) if M > width else INF,
+    )
+    reach = width * np.geomspace(1, 1e13, 27)
+    check_against_quadrature(ck.capacity(channel), [*-reach, *reach])
+
+
+def test_a_spike_between_the_nodes_is_found():
+    def log(y, x):
+        return m.log(m.exp(normal(y, x)) * (1 - x / 4) + x / 4 * m.exp(normal(y, 0.3137, 1e-6)))
+
+    found = ck.mutual_information(density(log, (0, 1), tail=normal_tail), points=[0, 1])
+    breaks, source = [-12, 12, *(0.3137 + 1e-6 * np.arange(-12, 13, 3))], {0.0: 0.5, 1.0: 0.5}
+    expected = sum(divergence(density(log, (0, 1)), x, source, breaks) for x in source)
+    assert contains(found, expected / math.log(4), 1e-10)
+
+
+def test_noise_that_depends_on_the_input():
+    channel = ck.ParametricChannel(lambda x: d.Normal(x, 0.2 + x / 3), ck.Interval(0, 2))
+    check_against_quadrature(ck.capacity(channel), range(-10, 13))
+
+
+BROKEN = {
+    "kink": (laplace(1), 25, [0]),
+    "kink by a branch": (
+        density(
+            lambda y, x: (x - y if y > x else y - x) - m.log(m.lift(2, x)),
+            (-1, 1),
+            tail=lambda M: math.exp(1 - M),
+        ),
+        25,
+        [0],
+    ),
+    "two jumps": (density(uniform, (-1, 1), (-2, 2)), 2, [-1, 1]),
+    "jump and slope": (
+        density(
+            lambda y, x: x - y if y >= x else -INF, (-1, 1), (-1, INF), lambda M: math.exp(1 - M)
+        ),
+        25,
+        [0],
+    ),
+    "triangle": (
+        density(
+            lambda y, x: np.where(abs(y - x) < 1, m.log(1 - abs(y - x)), -INF), (-1, 1), (-2, 2)
+        ),
+        2,
+        [-1, 0, 1],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_error_of_a_rule_holds_wherever_a_break_falls(name):
+    (channel, cut, offsets), source = BROKEN[name], {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
+    problem, points = problem_of(channel, (), InFloats()), np.array(list(source))
+    with precision(112):
+        mixture, goal = Mixture(points, cut, Fraction(1, 1000)), Goal(MINUS_INFINITY, arb(5e-4))
+        found = problem.discretised(points, np.array(list(source.values())), mixture, goal)
+    low, high = map(float, problem.law.kept(cut))
+    q, inputs, misses = np.array(found.q, dtype=float), np.linspace(-1, 1, 23).tolist(), []
+    for x, row in zip(inputs, found.rows.floats(inputs), strict=True):
+        breaks = [low, high, *(at + offset for at in (x, *source) for offset in offsets)]
+        exact = divergence(channel, x, source, breaks, 1e-3 / (high - low))
+        misses.append(abs(row @ np.log(np.maximum(row, 1e-300) / q) - exact))
+    assert max(misses) <= found.rows.error <= 1000 * max(misses)
+
+
+@functools.cache
+def two_point_laplace(peak):
+    """The information of the two ends, which is the capacity at a low peak."""
+    source = {-peak: 0.5, peak: 0.5}
+    return divergence(laplace(peak), peak, source, [-45, -peak, peak, 45]) / math.log(2)
+
+
+def test_laplace_noise_warns_and_is_narrow():
+    with pytest.warns(ck.ConvergenceWarning, match="not smooth"):
+        result = ck.capacity(laplace(1))
+    assert contains(result, two_point_laplace(1))
+    assert result.gap <= 1e-4
+
+
+def test_laplace_noise_with_a_flat_score():
+    result = ck.capacity(laplace(5), tol=1e-4)
+    x, y = np.linspace(-5, 5, 81), np.arange(-5, 5, 1 / 512)
+    W = np.diff(
+        stats.laplace(x[:, None]).cdf([-INF, *y, 5, INF])
+    )  # Beyond the peak, bins lose nothing.
+    assert contains(result, ck.capacity(W).lower, 2e-6)
+    assert result.gap <= 1e-4
+
+
+def test_given_points_have_no_moving_kink():
+    found = ck.mutual_information(BROKEN["kink by a branch"][0], points=[-1, 1])
+    assert contains(found, two_point_laplace(1), 1e-12)
+
+
+@pytest.mark.parametrize("outputs", [(-3, 3), (-INF, INF)])
+def test_uniform_noise(outputs):
+    channel = density(uniform, (-2, 2), outputs, lambda M: 0 if M >= 3 else 3)
+    with pytest.warns(ck.ConvergenceWarning, match="not smooth"):
+        result = ck.capacity(channel)
+    assert contains(result, math.log2(3))
+    assert result.gap <= 0.015
+
+
+def test_a_support_that_grows_with_the_input():
+    """The outputs are uniform up to ``x``. Levels in between can only add to the two ends."""
+    result = quietly(
+        ck.capacity, density(lambda y, x: -m.log(x) if y <= x else -INF, (1, 2), (0, 2))
+    )
+    ends = optimize.minimize_scalar(
+        lambda p: p - stats.entropy([p / 2, 1 - p / 2], base=2), bounds=(0, 1)
+    )
+    assert -ends.fun <= result.upper <= result.lower + 0.01
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [
+        (
+            density(lambda y, x: normal(y, x) + m.log(1 + x * x / 100), (0, 1), tail=normal_tail),
+            r"at x = .* integrates to 1.00",
+        ),
+        (density(lambda y, x: normal(y, m.sqrt(x)), (-1, 1), tail=normal_tail), r"at x = -1.*nan"),
+        (density(lambda y, x: -m.log(y) + 0 * x, (0, 1), (0, 1)), "near y = 0"),
+        (density(normal, (-1, 1)), "must define R_k.*integral"),
+        (density(normal, (-INF, INF), tail=lambda M: INF), "set a peak"),
+    ],
+)
+def test_what_is_no_density_is_named(channel, message):
+    with pytest.raises(ck.ChannelError, match=message):
+        ck.capacity(channel, ck.AverageCost.power(1))
+
+
+def test_the_information_of_a_point_with_no_density_is_refused():
+    channel = density(lambda y, x: normal(y, x) + (x == 0.3137), (0, 1), tail=normal_tail)
+    with pytest.raises(ck.ChannelError, match=r"x = 0.3137.* integrates to 2.7"):
+        ck.mutual_information(channel, points=[0, 0.1, 0.2, 0.3137, 0.5, 0.7, 1])
