@@ -139,7 +139,7 @@ def score(result: Result, ax: Any = None) -> Any:
     ax.plot(x, scores, color="C0", label="score", **style)
     # The scores take the upper part of the picture, and the masses a strip below them.
     depth = min(level - scores.min(), 2 * level) or 1.0
-    depth = max(depth, 1e-6)
+    depth = max(depth, 1e-6 if continuous else level / 50)
     ax.set_ylim(level - 1.75 * depth, level + 0.3 * depth)
     ax.set_yticks([y for y in ax.get_yticks() if -1.05 <= (y - level) / depth <= 0.3])
     ax.set(

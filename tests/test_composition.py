@@ -1,5 +1,6 @@
 """Cascades, parallel channels, and the information of a given input."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -48,11 +49,12 @@ def test_no_input_of_a_matrix_passes_the_upper_bound(W, seed):
 
 
 LAWS = [ck.PoissonChannel(5, 1), Geometric(5), ck.RayleighChannel(5)]
+solved = functools.cache(ck.capacity)
 
 
 @given(st.lists(st.floats(0, 5), min_size=1, max_size=4), st.sampled_from(LAWS))
 def test_no_input_of_a_law_passes_the_upper_bound(points, channel):
-    assert ck.mutual_information(channel, points=points).lower <= ck.capacity(channel).upper
+    assert ck.mutual_information(channel, points=points).lower <= solved(channel).upper
 
 
 def test_exact_entries_stay_exact():

@@ -167,8 +167,8 @@ def test_a_narrow_peak_of_the_mean_is_in_the_tail_bound():
 def test_the_theory_takes_such_a_channel():
     line = ck.ParametricChannel(lambda x: d.Poisson(x + 1), ck.Interval(0, 1))
     M, error = ck.theory.optimal_truncation(line, 1e12)
-    expected = ck.theory.optimal_truncation(ck.PoissonChannel(1, 1), 1e12)
-    assert (M, error) == pytest.approx(expected, rel=0.1)
+    assert stats.poisson(2).sf(M - 1) < error < 1e-6
+    assert line.gamma(M) == pytest.approx(stats.poisson(1).pmf(M - 1), abs=0)
 
 
 def test_a_lambda_goes_to_another_process():

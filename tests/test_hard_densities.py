@@ -120,7 +120,7 @@ def test_heavy_tails_and_poles_near_the_real_axis(width):
     channel = density(
         lambda y, x: m.log(width / m.pi(x) / (width**2 + (y - x) ** 2)),
         (-width, width),
-        tail=lambda M: width / (M - width) if M > width else INF,
+        tail=lambda M: width / (M - width) if width < M else INF,
     )
     reach = width * np.geomspace(1, 1e13, 27)
     check_against_quadrature(ck.capacity(channel), [*-reach, *reach])

@@ -294,7 +294,7 @@ class Cascade(Channel):
         return row[:M]
 
     def on_trust(self) -> tuple[str, ...]:
-        return self.first.on_trust()
+        return *self.first.on_trust(), *notes_on(self.second)
 
     def lipschitz(self) -> float:
         if not declares_lipschitz(self.first):

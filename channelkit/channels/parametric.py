@@ -1,6 +1,7 @@
 """Channels whose output has a known distribution, with parameters that depend on the input."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -14,12 +15,23 @@ from numpy.typing import NDArray
 from channelkit.channels.alphabets import Inputs, Interval, cells_of, real_inputs
 from channelkit.channels.base import Channel, is_ours
 from channelkit.channels.laws.parameters import BITS, Proved, RecordedLaw, proved, steepness
+from channelkit.common.options import whole_number
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.real import Quantized, RealDistribution
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ZERO, ball, fraction_above, precision, upper_float
+from channelkit.formula.balls import (
+    ZERO,
+    ball,
+    fraction,
+    fraction_above,
+    lower_float,
+    precision,
+    upper_float,
+)
+from channelkit.formula.exact import Exact
 from channelkit.formula.formula import evaluated
-from channelkit.formula.graph import Node, Y
+from channelkit.formula.graph import Node, Y, constant
+from channelkit.formula.ranges import span_of
 from channelkit.formula.recording import nodes_of
 from channelkit.formula.symbol import RECORDER, Symbol
 from channelkit.formula.table import Table
@@ -107,6 +119,25 @@ class DistributionChannel(Channel):
                     )
                 total += ZERO if slope.is_zero() else factor * slope
             return upper_float(total)
+
+    def _log2_least_entry(self, M: int) -> float:
+        found = proved_for(self)
+        distribution, spans = found.distribution, found.spans
+        bounded = all(span.is_finite for span in spans)
+        if not (is_unchanged(self) and bounded and distribution.log_concave(spans)):
+            return Channel._log2_least_entry(self, M)
+        outputs = 0, min(whole_number(M, "M"), self.n_outputs or M) - 1
+        corners = itertools.product(outputs, *((fraction(s.low), fraction(s.high)) for s in spans))
+        logs = (
+            distribution.with_values(map(_exactly, values)).log_W(_exactly(y)).node
+            for y, *values in corners
+        )
+        with precision(BITS):  # A concave function is least at a corner.
+            return lower_float(min(span_of(log).low for log in logs) / arb(2).log())
+
+
+def _exactly(number: Exact) -> Symbol:
+    return Symbol(constant(number))
 
 
 def as_bound(value: arb) -> float | Fraction:

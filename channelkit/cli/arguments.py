@@ -45,7 +45,7 @@ def _add_channel(parser: argparse.ArgumentParser, families: bool, *interval: str
     add(
         "--interval", *interval, nargs=2, metavar=("LOW", "HIGH"), help="the inputs; inf is allowed"
     )
-    add("--points", nargs="+", metavar="X", help="the inputs, if they are finitely many")
+    add("--points", nargs="+", metavar="X", help="finitely many inputs; for gaussian also 1-0.5j")
     add = parser.add_argument_group("costs").add_argument
     add("--mean", metavar="B", help="require E[X] <= B")
     add("--power", metavar="B", help="require E[|X|^2] <= B")
@@ -119,7 +119,19 @@ def build(families: bool = True) -> argparse.ArgumentParser:
     return parser
 
 
+def _with_interval(argv: Sequence[str]) -> list[str]:
+    """In a sweep too, ``--range LOW HIGH`` gives the inputs. Its own range has a colon."""
+    words = list(argv)
+    for i, (flag, low, high) in enumerate(zip(argv, argv[1:], argv[2:], strict=False)):
+        if flag == "--range" and all(
+            re.fullmatch(r"[-+]?([\d.][^:]*|inf)", w) for w in (low, high)
+        ):
+            words[i] = "--interval"
+    return words
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
+    argv = _with_interval(argv) if list(argv[:1]) == ["sweep"] else argv
     # argparse takes -2,0,2 and -1e3 for flags. A leading space makes them values.
     negative = {word for word in argv if re.match(r"-([\d.]|inf$)", word)}
     parser = build(families=bool({"capacity", "certify", "sweep"} & set(argv[:1])))

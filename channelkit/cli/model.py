@@ -96,8 +96,10 @@ class _Reader:
     def _called(self, node: ast.Call, function: Callable[..., Any], listed: str = "") -> Any:
         """Call one of ours. Its parameter ``listed`` takes a list, and all others a number."""
         signature = inspect.signature(function)
+        if len(named := {str(k.arg): k.value for k in node.keywords}) < len(node.keywords):
+            self._fail(node, "which gives one parameter twice")
         try:
-            given = signature.bind(*node.args, **{str(k.arg): k.value for k in node.keywords})
+            given = signature.bind(*node.args, **named)
         except TypeError:
             self._fail(node, f"but it takes {' and '.join(signature.parameters)}")
         values = (

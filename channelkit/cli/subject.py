@@ -18,7 +18,7 @@ from channelkit.cli.file_flags import FILE_FLAGS
 from channelkit.cli.model import read_model
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
-from channelkit.formula.exact import Exact, parameter
+from channelkit.formula.exact import Exact, parameter, shorten
 from channelkit.io import source
 from channelkit.io.options import Options, Report
 from channelkit.io.reader import read
@@ -81,11 +81,18 @@ def _inputs(arguments: Namespace) -> Inputs | None:
     if arguments.interval is not None and arguments.points is not None:
         raise ChannelError("Give either --interval or --points, not both.")
     if arguments.points is not None:
-        return FiniteSet(listed(arguments.points))
+        return FiniteSet(map(_point, listed(arguments.points)))
     if arguments.interval is None:
         return None
     infinite = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
     return Interval(*(infinite.get(end, end) for end in arguments.interval))
+
+
+def _point(word: str) -> str | complex:
+    try:
+        return complex(word) if word.endswith("j") else word
+    except ValueError:
+        raise ChannelError(f"Write a complex point like 1-0.5j, not {shorten(word)!r}.") from None
 
 
 def constraints(arguments: Namespace) -> tuple[AverageCost, ...]:

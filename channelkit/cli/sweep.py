@@ -166,7 +166,7 @@ class _Table:
         if isinstance(outcome, Result):
             masses = sorted(outcome.input.as_dict().items(), key=lambda item: -item[1])
             listed = [
-                f"{x:.9g} = {p:.6g}" if isinstance(x, float) else f"{x} = {p:.6g}"
+                f"{x:.9g} = {p:.6g}" if isinstance(x, float | complex) else f"{x} = {p:.6g}"
                 for x, p in masses
                 if p > 1e-7
             ]

@@ -75,6 +75,10 @@ class OutputDistribution:
         """The tail bound of every channel whose parameters stay within the spans."""
         raise NotImplementedError
 
+    def log_concave(self, spans: Spans) -> bool:
+        """Whether :meth:`log_W` is concave in the output, and in each parameter that varies."""
+        return False
+
     def sensitivities(self, spans: Spans) -> list[arb] | None:
         """For each parameter, a bound on the slope of any event's probability.
 

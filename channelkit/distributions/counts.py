@@ -52,6 +52,9 @@ class Poisson(OutputDistribution):
         first = (k * (start * top.log() - top - arb(start + 1).lgamma())).exp()
         return (start - M) + first / (1 - (top / (start + 1)) ** k)
 
+    def log_concave(self, spans: Spans) -> bool:
+        return True
+
     def sensitivities(self, spans: Spans) -> list[arb]:
         return [ONE]  # The slope of W(y) is W(y - 1) - W(y).
 
@@ -83,6 +86,9 @@ class Binomial(OutputDistribution):
         if not n.node.has_x:
             return log
         return Symbol(make("if<=", y.node, n.node, log.node, MINUS_INFINITY))
+
+    def log_concave(self, spans: Spans) -> bool:
+        return bool(spans[0].low == spans[0].high)
 
     def sensitivities(self, spans: Spans) -> list[arb] | None:
         # The slope is n times a difference of two probabilities.

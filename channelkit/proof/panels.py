@@ -73,12 +73,16 @@ def assessed(integrand: Integrand, panel: Panel, share: arb, log_faint: arb) -> 
     if best.nodes:
         wider = _analytic(integrand, best, 4, share)
         best = wider if 0 < wider.nodes < best.nodes else best
-    if not 0 < best.nodes <= 24 + ctx.prec // 2:
+    if not 0 < best.nodes <= _most_nodes():
         if best.nodes or _is_smooth(integrand, best):
             return attrs.evolve(omitted, cells=best.cells)
         best = _rough(integrand, omitted)
     best = attrs.evolve(best, common=above(best.common + _faint_error(integrand, best, log_top)))
     return best if best.error.is_finite() or not omitted.common.is_finite() else omitted
+
+
+def _most_nodes() -> int:
+    return 24 + ctx.prec // 2
 
 
 def _faint_error(integrand: Integrand, panel: Panel, log_top: arb) -> arb:
@@ -115,7 +119,8 @@ def _analytic(integrand: Integrand, panel: Panel, rho: int, share: arb) -> Panel
             middles = integrand.on_box(box, tuple(cell.centre for cell in high))
             level = largest([level, *(top for top, _ in middles)])
         loose = [cell for cell in high if not bounds[cell][0] <= level + 5]
-        if not (loose and level < INFINITY and len(cells) < _MOST_CELLS):
+        hopeful = level < small + 4 * _most_nodes()  # Otherwise the panel itself is too long.
+        if not (loose and hopeful and len(cells) < _MOST_CELLS):
             break
         cells, halves = halved(cells, set(loose)), halved(tuple(loose), set(loose))
         bounds |= dict(zip(halves, integrand.on_box(box, halves), strict=True))

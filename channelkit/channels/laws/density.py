@@ -10,7 +10,7 @@ from typing import Any
 from flint import arb
 
 from channelkit.channels.alphabets import Inputs, Interval, cells_of
-from channelkit.channels.base import Channel, is_ours
+from channelkit.channels.base import Channel
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
 from channelkit.errors import ChannelError
@@ -102,7 +102,7 @@ class Density(Law):
         return super().cut_for(tail)
 
     def _R_1(self, M: int) -> Any:
-        if is_ours(self.channel, "R_k"):
+        if getattr(self.channel.R_k, "__func__", None) is Channel.R_k:
             raise ChannelError(
                 f"{self.name} must define R_k(M, k), a bound on the integral over |y| > M of"
                 " (sup_x W(y|x)) ** k, or have a bounded interval of outputs."

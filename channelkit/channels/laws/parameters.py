@@ -119,6 +119,7 @@ def proved(law: RecordedLaw, inputs: Inputs) -> Proved:
     """Raise an error, with its name and an input, for a parameter that leaves its domain."""
     nodes, cells, doubts = roots_of(law.formula), cells_of(inputs), list[str]()
     distribution = law.family.with_values(Symbol(node) for node in nodes)
+    _check_defined(law.family, nodes, ordinary_inputs(cells))
     with precision(BITS):
         spans = [
             _range(name, domain, value.node, cells, doubts)
