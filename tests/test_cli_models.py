@@ -16,6 +16,7 @@ import channelkit as ck
 from channelkit.cli import main
 
 PEAK_1, PEAK_2, _, _, OPTICAL, RAYLEIGH, *_ = (float(e["bits"]) for e in REFERENCE["densities"])
+SHAPED = REFERENCE["constellations"][5]["bits"]
 
 
 @pytest.fixture
@@ -34,10 +35,7 @@ def run(tmp_path, monkeypatch, capsys):
         ("gaussian --interval 0 8 --mean 2", OPTICAL),
         ("gaussian --points 1j -1j", PEAK_1),
         ("rayleigh --peak 3", RAYLEIGH),
-        (
-            "qam --order 64 --snr-db 15 --gain 1.25 --power 1",
-            REFERENCE["constellations"][5]["bits"],
-        ),
+        ("qam --order 64 --snr-db 15 --gain 1.25 --power 1", SHAPED),
     ],
 )
 def test_capacity(run, line, bits):
@@ -47,9 +45,8 @@ def test_capacity(run, line, bits):
 
 
 def test_a_mass_point_at_zero_prints_as_zero(run):
-    assert [line.split()[0] for line in run("capacity gaussian --peak 2")[1].splitlines()[2:]] == [
-        *("-2", "0", "2")
-    ]
+    table = run("capacity gaussian --peak 2")[1].splitlines()[2:]
+    assert [line.split()[0] for line in table] == ["-2", "0", "2"]
 
 
 @pytest.mark.parametrize(

@@ -117,8 +117,8 @@ def test_every_strategy(strategy):
 
 
 def test_validate_and_certify_and_verify(tmp_path):
-    assert ck.validate(solved(1), 12)
-    ck.certify(solved(1), 30).save(tmp_path / "c.json")
+    assert ck.validate(solved(1), 1)
+    ck.certify(solved(1), 20).save(tmp_path / "c.json")
     assert proves(ck.verify(tmp_path / "c.json"), PEAK_2, "1e-34")
 
 

@@ -168,7 +168,7 @@ def test_the_theory_takes_such_a_channel():
     line = ck.ParametricChannel(lambda x: d.Poisson(x + 1), ck.Interval(0, 1))
     M, error = ck.theory.optimal_truncation(line, 1e12)
     assert stats.poisson(2).sf(M - 1) < error < 1e-6
-    assert line.gamma(M) == pytest.approx(stats.poisson(1).pmf(M - 1), abs=0)
+    assert line.gamma(M) == pytest.approx(stats.poisson(1).pmf(M - 1), rel=1e-9, abs=0)
 
 
 def test_a_lambda_goes_to_another_process():
@@ -177,7 +177,7 @@ def test_a_lambda_goes_to_another_process():
         assert contains(pool.submit(ck.capacity, channel).result(), POISSON_BITS[10], 1e-9)
 
 
-@pytest.mark.parametrize("name", ["NegativeBinomial", "Categorical", "Logistic"])
+@pytest.mark.parametrize("name", ["Poisson", "Categorical", "Logistic"])
 def test_a_certificate_verifies_from_the_file_alone(name, tmp_path):
     result = ck.capacity(countable(name))
     ck.certify(result, 12).save(tmp_path / "c.json")

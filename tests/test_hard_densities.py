@@ -1,6 +1,5 @@
 """Densities that were chosen to make a bound wrong: spikes, poles, cuts, kinks and jumps."""
 
-import functools
 import itertools
 import math
 from fractions import Fraction
@@ -41,6 +40,10 @@ def laplace(peak):
     return ck.ParametricChannel(lambda x: d.Laplace(x, 1), ck.Interval(-peak, peak))
 
 
+def laplace_log(y, x):
+    return -abs(y - x) - math.log(2)
+
+
 def uniform(y, x):
     return np.where(abs(y - x) <= 1, m.log(0.5), -INF)
 
@@ -50,12 +53,12 @@ def integral(f, breaks):
     return sum(integrate.quad(f, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0] for a, b in pairs)
 
 
-def divergence(channel, x, source, breaks, floor=0.0):
+def divergence(log_W, x, source, breaks, floor=0.0):
     """In nats, by SciPy's quadrature between the breaks."""
 
     def W(y, x):
         with np.errstate(all="ignore"):
-            return math.exp(channel.log_W(y, x))
+            return math.exp(log_W(y, x))
 
     def term(y):
         q = floor + sum(p * W(y, point) for point, p in source.items())
@@ -64,13 +67,13 @@ def divergence(channel, x, source, breaks, floor=0.0):
     return integral(term, breaks)
 
 
-def check_against_quadrature(result, breaks):
+def check_against_quadrature(result, log_W, breaks):
     """The input's information is in the interval, and no input's divergence is far above it."""
     channel, source = result.channel, result.input.as_dict()
-    found = sum(p * divergence(channel, x, source, breaks) for x, p in source.items()) / math.log(2)
+    found = sum(p * divergence(log_W, x, source, breaks) for x, p in source.items()) / math.log(2)
     assert contains(result, found, 1e-11)
     for x in np.linspace(channel.inputs.lower, channel.inputs.upper, 7).tolist():
-        assert divergence(channel, x, source, breaks) / math.log(2) <= result.upper + 1e-8
+        assert divergence(log_W, x, source, breaks) / math.log(2) <= result.upper + 1e-8
 
 
 @pytest.mark.parametrize(
@@ -123,7 +126,7 @@ def test_heavy_tails_and_poles_near_the_real_axis(width):
         tail=lambda M: width / (M - width) if width < M else INF,
     )
     reach = width * np.geomspace(1, 1e13, 27)
-    check_against_quadrature(ck.capacity(channel), [*-reach, *reach])
+    check_against_quadrature(ck.capacity(channel), channel.log_W, [*-reach, *reach])
 
 
 def test_a_spike_between_the_nodes_is_found():
@@ -132,13 +135,15 @@ def test_a_spike_between_the_nodes_is_found():
 
     found = ck.mutual_information(density(log, (0, 1), tail=normal_tail), points=[0, 1])
     breaks, source = [-12, 12, *(0.3137 + 1e-6 * np.arange(-12, 13, 3))], {0.0: 0.5, 1.0: 0.5}
-    expected = sum(divergence(density(log, (0, 1)), x, source, breaks) for x in source)
+    expected = sum(divergence(log, x, source, breaks) for x in source)
     assert contains(found, expected / math.log(4), 1e-10)
 
 
 def test_noise_that_depends_on_the_input():
     channel = ck.ParametricChannel(lambda x: d.Normal(x, 0.2 + x / 3), ck.Interval(0, 2))
-    check_against_quadrature(ck.capacity(channel), range(-10, 13))
+    check_against_quadrature(
+        ck.capacity(channel), lambda y, x: normal(y, x, 0.2 + x / 3), range(-10, 13)
+    )
 
 
 BROKEN = {
@@ -181,16 +186,17 @@ def test_the_error_of_a_rule_holds_wherever_a_break_falls(name):
     q, inputs, misses = np.array(found.q, dtype=float), np.linspace(-1, 1, 23).tolist(), []
     for x, row in zip(inputs, found.rows.floats(inputs), strict=True):
         breaks = [low, high, *(at + offset for at in (x, *source) for offset in offsets)]
-        exact = divergence(channel, x, source, breaks, 1e-3 / (high - low))
+        exact = divergence(
+            laplace_log if name == "kink" else channel.log_W, x, source, breaks, 1e-3 / (high - low)
+        )
         misses.append(abs(row @ np.log(np.maximum(row, 1e-300) / q) - exact))
     assert max(misses) <= found.rows.error <= 1000 * max(misses)
 
 
-@functools.cache
 def two_point_laplace(peak):
     """The information of the two ends, which is the capacity at a low peak."""
     source = {-peak: 0.5, peak: 0.5}
-    return divergence(laplace(peak), peak, source, [-45, -peak, peak, 45]) / math.log(2)
+    return divergence(laplace_log, peak, source, [-45, -peak, peak, 45]) / math.log(2)
 
 
 def test_laplace_noise_warns_and_is_narrow():

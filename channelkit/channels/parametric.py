@@ -127,11 +127,9 @@ class DistributionChannel(Channel):
         if not (is_unchanged(self) and bounded and distribution.log_concave(spans)):
             return Channel._log2_least_entry(self, M)
         outputs = 0, min(whole_number(M, "M"), self.n_outputs or M) - 1
-        corners = itertools.product(outputs, *((fraction(s.low), fraction(s.high)) for s in spans))
-        logs = (
-            distribution.with_values(map(_exactly, values)).log_W(_exactly(y)).node
-            for y, *values in corners
-        )
+        ends = ([_exactly(fraction(span.low)), _exactly(fraction(span.high))] for span in spans)
+        corners = map(distribution.with_values, itertools.product(*ends))
+        logs = (corner.log_W(_exactly(y)).node for corner in corners for y in outputs)
         with precision(BITS):  # A concave function is least at a corner.
             return lower_float(min(span_of(log).low for log in logs) / arb(2).log())
 

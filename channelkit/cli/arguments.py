@@ -121,11 +121,9 @@ def build(families: bool = True) -> argparse.ArgumentParser:
 
 def _with_interval(argv: Sequence[str]) -> list[str]:
     """In a sweep too, ``--range LOW HIGH`` gives the inputs. Its own range has a colon."""
-    words = list(argv)
+    words, is_end = list(argv), re.compile(r"[-+]?([\d.][^:]*|inf)").fullmatch
     for i, (flag, low, high) in enumerate(zip(argv, argv[1:], argv[2:], strict=False)):
-        if flag == "--range" and all(
-            re.fullmatch(r"[-+]?([\d.][^:]*|inf)", w) for w in (low, high)
-        ):
+        if flag == "--range" and is_end(low) and is_end(high):
             words[i] = "--interval"
     return words
 

@@ -94,7 +94,7 @@ class LogDensities:
         ]
 
     def _forked(self, root: Node, line: arb, i: int) -> Cases | None:
-        found, jumps, pending = [], 0, [dict[Node, bool]()]
+        found, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
         while pending and len(found) + len(pending) <= _MOST_FORKS:
             sides = pending.pop()
             try:

@@ -29,7 +29,7 @@ class Integrand:
         self.of: Callable[[Cells], LogDensities] = functools.lru_cache(256)(
             functools.partial(LogDensities, log)
         )
-        ordered = sorted(zip(map(Fraction, points), weights, strict=True))
+        ordered = sorted((Fraction(x), weight) for x, weight in zip(points, weights, strict=True))
         self._points = [x for x, _ in ordered]
         self._parts = [(Cell(x, x), ball(weight)) for x, weight in ordered]
         self._inside = functools.cache(self._parts_inside)

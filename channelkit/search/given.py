@@ -91,7 +91,7 @@ def with_rounding_room(
         needed = max(powers) if min(powers) >= budget * (1 - _ROUNDING) else budget
         if given is not None:
             used = (power_of(points[x] if is_complex(channel.inputs) else x) for x in given[0])
-            needed = max(needed, sum(map(operator.mul, used, given[1])) / sum(given[1]))
+            needed = max(needed, Fraction(sum(map(operator.mul, used, given[1])), sum(given[1])))
         if budget < needed <= budget * (1 + _ROUNDING):
             found[k] = attrs.evolve(constraint, budget=float_above(needed))
             notes.append(
