@@ -139,6 +139,15 @@ def test_a_spike_between_the_nodes_is_found():
     assert contains(found, expected / math.log(4), 1e-10)
 
 
+@pytest.mark.slow
+def test_a_moving_spike_that_no_rule_resolves_is_refused():
+    def log(y, x):
+        return m.log(m.exp(normal(y, x)) * 3 / 4 + m.exp(normal(y, x, 1e-6)) / 4)
+
+    with pytest.raises(ck.ChannelError, match="too narrow for its range"):
+        ck.capacity(density(log, (0, 1), tail=normal_tail))
+
+
 def test_noise_that_depends_on_the_input():
     channel = ck.ParametricChannel(lambda x: d.Normal(x, 0.2 + x / 3), ck.Interval(0, 2))
     check_against_quadrature(
@@ -216,18 +225,43 @@ def test_laplace_noise_with_a_flat_score():
     assert result.gap <= 1e-4
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shape", "reach"),
+    [
+        (lambda z: np.where(abs(z) < 1, m.log(3 * (1 - z**2) / 4), -INF), 1),
+        (lambda z: np.where(abs(z) < 1, m.log(2 / m.pi(z) * m.sqrt(1 - z**2)), -INF), 1),
+        (lambda z: -m.sqrt(abs(z)) - m.log(m.lift(4, z)), INF),
+    ],
+    ids=["parabola", "semicircle", "cusp"],
+)
+def test_a_moving_branch_point(shape, reach):
+    def tail(M):
+        return (1 + math.sqrt(M - 1)) * math.exp(-math.sqrt(M - 1))
+
+    channel = density(lambda y, x: shape(y - x), (-1, 1), (-1 - reach, 1 + reach), tail)
+    result = ck.capacity(channel, tol=0.1)
+    breaks = [x + step for x in result.input.points for step in (-1, 0, 1)]
+    source, ends = result.input.as_dict(), [-min(2 * reach, 1e3), min(2 * reach, 1e3)]
+    found = sum(p * divergence(channel.log_W, x, source, breaks + ends) for x, p in source.items())
+    assert contains(result, found / math.log(2))
+
+
 def test_given_points_have_no_moving_kink():
     found = ck.mutual_information(BROKEN["kink by a branch"][0], points=[-1, 1])
     assert contains(found, two_point_laplace(1), 1e-12)
 
 
-@pytest.mark.parametrize("outputs", [(-3, 3), (-INF, INF)])
-def test_uniform_noise(outputs):
-    channel = density(uniform, (-2, 2), outputs, lambda M: 0 if M >= 3 else 3)
+def test_uniform_noise():
+    channel = density(uniform, (-2, 2), (-INF, INF), lambda M: 0 if M >= 3 else 3)
     with pytest.warns(ck.ConvergenceWarning, match="not smooth"):
         result = ck.capacity(channel)
     assert contains(result, math.log2(3))
     assert result.gap <= 0.015
+
+
+def test_bounded_outputs_need_no_tail_bound():
+    assert ck.testing.check_channel(density(uniform, [-2, 2], (-3, 3))) == ck.testing.CHECKS
 
 
 def test_a_support_that_grows_with_the_input():

@@ -27,12 +27,22 @@ def exponential(log: Node) -> Node:
 
     def raised(node: Node, parts: list[Node]) -> Node:
         if not parts:
-            return node.args[0] if node.op == "log" else make("exp", node)
+            return _power(node) or (node.args[0] if node.op == "log" else make("exp", node))
         if node.op == "sub":
             return make("mul", parts[0], make("exp", make("neg", node.args[1])))
         return make("mul", *parts) if node.op == "add" else make(node.op, *node.args[:2], *parts)
 
     return fold([log], operands, raised, {})[log]
+
+
+def _power(log: Node) -> Node | None:
+    """The exponential of a multiple of a logarithm."""
+    if log.op == "xlogy":
+        return make("pow", log.args[1], log.args[0])
+    for factor, other in (log.args, log.args[::-1]) if log.op == "mul" else ():
+        if other.op == "log" and other.has_x:
+            return make("pow", other.args[0], factor)
+    return None
 
 
 def guarded(log: Node) -> Node:
@@ -47,11 +57,17 @@ def _guarded(node: Node, args: list[Node]) -> Node:
     return make(node.op, *args) if args else node
 
 
+def _least(first: Node, second: Node) -> Node:
+    return make("neg", make("max", make("neg", first), make("neg", second)))
+
+
 def _ordered(node: Node, small: Node, large: Node) -> Node:
     """The same value wherever ``small <= large``."""
     gap, negative = make("sub", large, small), make("sub", small, large)
     if not (large.has_x or large.has_y):
-        known = {small: make("neg", make("max", make("neg", small), make("neg", large)))}
+        known = {small: _least(small, large)}
+        if small.op == "abs":
+            known[small.args[0]] = make("max", _least(small.args[0], large), make("neg", large))
     elif not (small.has_x or small.has_y):
         known = {large: make("max", large, small)}
     else:

@@ -43,6 +43,8 @@ class DensitySubject:
 
     def tail_bound(self) -> None:
         """The rule's own sum over the outputs from ``M`` to far beyond stands for the tail."""
+        if self.law.support.bounded:  # No bound relies on R_k then.
+            return
         rule, rows = self.on_rule(2 * self.M)
         with precision(112):
             outputs, lengths = np.array(rule.nodes(), dtype=float)

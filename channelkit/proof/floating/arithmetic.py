@@ -15,15 +15,17 @@ from channelkit.common.deadline import Deadline
 from channelkit.formula import taylor
 from channelkit.formula.balls import above, ball, below
 from channelkit.formula.exact import Exact, float_above, float_below, is_infinite
-from channelkit.formula.regions import Region, common, region_of
+from channelkit.formula.regions import Region, common, middle, region_of
 from channelkit.formula.taylor import Array, U
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.covering import Goal, Supremum
 from channelkit.proof.floating.broken import GROUPS, BrokenScore, density_models, is_broken
-from channelkit.proof.floating.covering import FloatScore, cover, entry_models, rounded
+from channelkit.proof.floating.covering import FloatScore, cover, entry_models, maxima, rounded
 from channelkit.proof.floating.lipschitz import LipschitzCovering
 from channelkit.proof.lattice import Axis, Lattice
 from channelkit.proof.score import Prices
+
+_MOST_LEFT_TO_ARB = 50_000  # Cells times nodes, of which a break that moves has thousands.
 
 
 class InFloats(InArb):
@@ -103,6 +105,10 @@ class InFloats(InArb):
         rest = common(inputs, region_of([*cells.tolist(), *(() if bounded else outside)]))
         if not rest or not found.bound < math.inf:
             return found
+        if broken and bounded and len(rest) * prices.rows.size > _MOST_LEFT_TO_ARB:
+            with np.errstate(all="ignore"):
+                top = maxima(score.over(*cells.T), math.inf, slack)[0].max()
+            return Supremum(max(found.bound, above(arb(top))), found.peaks, middle(*rest[0]))
         goal = attrs.evolve(goal, target=max(goal.target, below(found.bound)))
         inside = [x for x in anchors if any(low <= x <= high for low, high in rest)]
         more = super().supremum(prices, rest, inside, goal, tail)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.laws.rows import Rows
+from channelkit.formula import taylor
 from channelkit.formula.floats import FloatConstants
 from channelkit.formula.graph import BRANCHES, Node, X, make
 from channelkit.formula.table import Table
@@ -20,6 +21,8 @@ from channelkit.proof.floating.covering import FloatScore, _Sums
 from channelkit.proof.score import Prices
 
 GROUPS = 48
+
+_HALF = Model.flat(0.5, 0.0)
 
 
 class _Chosen(Models):
@@ -34,6 +37,8 @@ class _Chosen(Models):
 
     def apply(self, node: Node, operands: list[Any]) -> Model:
         value = super().apply(node, operands)
+        if node.op == "sqrt" or (node.op == "pow" and type(node.args[1].value) is not int):
+            return _or_from_zero(value, operands[0], operands[1] if operands[1:] else _HALF)
         if node.op not in BRANCHES:
             return value
         # Its polynomial is that of one side, and the other side lies within their difference.
@@ -41,6 +46,18 @@ class _Chosen(Models):
         gap, defined = yes - no, np.isfinite((left - right).error)
         across = np.where(defined, gap.size + gap.error, np.nan)
         return Model(value.terms, np.where(np.isnan(value.error), across, value.error))
+
+
+def _or_from_zero(power: Model, base: Model, exponent: Model) -> Model:
+    """A power, or where its base may reach 0, all that lies between 0 and its largest value.
+
+    The proof of the rule has shown the density to be defined, so no base that is used is negative.
+    """
+    top = taylor.exp(taylor.log(Model.flat(np.maximum(base.ends[1], 1e-300), 0.0)) * exponent)
+    failed = ~np.isfinite(power.error) & (exponent.ends[0] > 0) & (base.ends[0] <= 0)
+    terms = np.where(failed, 0.0, power.terms)
+    terms[0] = np.where(failed, top.ends[1] / 2, terms[0])
+    return Model(terms, np.where(failed, top.ends[1] / 2, power.error))
 
 
 def is_broken(rows: Rows) -> bool:
@@ -63,18 +80,33 @@ def density_models(table: Table, outputs: NDArray[np.intp], low: Array, high: Ar
 class _Terms(FloatScore):
     """The part of the score that comes from some of the outputs."""
 
-    def smooth(self, low: Array, high: Array) -> NDArray[np.bool_]:
-        """For each output, whether its series will do on this one cell."""
-        w = density_models(self._table, np.arange(self.M), low, high)
-        small = self._negligible / 100
-        return ((w.error < small) & (4 * w.swing <= w.sizes[0] + small))[0]
+    def split(self, low: Array, high: Array) -> tuple[NDArray[np.intp], _Sums]:
+        """On one cell, the outputs whose series will not do, and the sum over the others."""
+        sums, every, small = _nothing(1), np.arange(self.M), self._negligible / 100
+        log = _Chosen(low, high, self._table, every)(self._table.logs.pieces[0].root)
+        by_log = (taylor.exp(log).error < small)[0]
+        self._add_chosen(sums, every, log, by_log, True)
+        rest = every[~by_log]
+        w = density_models(self._table, rest, low, high)
+        smooth = ((w.error < small) & (4 * w.swing <= w.sizes[0] + small))[0]
+        self._add_chosen(sums, rest, w, smooth, False)
+        return rest[~smooth], sums
+
+    def _add_chosen(
+        self, sums: _Sums, outputs: NDArray[np.intp], model: Model, chosen: Any, is_log: bool
+    ) -> None:
+        part = model.at((0, np.flatnonzero(chosen)), (1, len(outputs)))
+        self._add_outputs(sums, outputs[chosen], part, is_log)
 
     def of(self, outputs: NDArray[np.intp], low: Array, high: Array) -> _Sums:
-        sums = _Sums(np.zeros((DEGREE + 1, len(low))), *np.zeros((3, len(low))))
-        step = max(1, 2**14 // len(low))
+        sums, step = _nothing(len(low)), max(1, 2**14 // len(low))
         for block in (outputs[start : start + step] for start in range(0, len(outputs), step)):
             self._add_outputs(sums, block, density_models(self._table, block, low, high), False)
         return sums
+
+
+def _nothing(cells: int) -> _Sums:
+    return _Sums(np.zeros((DEGREE + 1, cells)), *np.zeros((3, cells)))
 
 
 class BrokenScore(FloatScore):
@@ -82,11 +114,8 @@ class BrokenScore(FloatScore):
 
     def __init__(self, prices: Prices, slack: float, marks: Array) -> None:
         super().__init__(prices, slack)
-        self._terms, self._marks, self._groups = _Terms(prices, slack), marks, []
-        for low, high in zip(marks[:-1, None], marks[1:, None], strict=True):
-            smooth = self._terms.smooth(low, high)
-            far = self._terms.of(np.flatnonzero(smooth), low, high)
-            self._groups.append((np.flatnonzero(~smooth), far))
+        self._terms, self._marks = _Terms(prices, slack), marks
+        self._groups = list(map(self._terms.split, marks[:-1, None], marks[1:, None]))
         # The parent class is left with the costs.
         self._table, self.M = Table.of_entries([]), 1 + max(len(near) for near, _ in self._groups)
 
