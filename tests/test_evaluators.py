@@ -223,6 +223,21 @@ def test_taylor_models(cases):
     assert sharp > 300
 
 
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "sqrt", "erf", "atan", "tanh", "sin"])
+@pytest.mark.parametrize("reach", [0.25, 1])
+def test_a_taylor_model_allows_for_the_terms_past_its_degree(name, reach):
+    law, exactly = UNARY[name]
+    models = taylor.Models(
+        np.array([2.0 - reach]), np.array([2.0 + reach]), floats.FloatConstants()
+    )
+    model, (centre, step) = models(law(Symbol(X)).node), models.values[X].terms.ravel().tolist()
+    misses = [
+        abs(mp.polyval(model.terms.ravel().tolist()[::-1], t) - exactly(centre + t * step))
+        for t in (-mp.one, mp.one)
+    ]
+    assert max(misses) <= model.error.item() < reach**10
+
+
 def test_floats_and_mpmath(cases):
     compared = 0
     for case, values in cases:

@@ -1,10 +1,12 @@
 """A user's law becomes a formula. Where the two could differ, the interval is true or refused."""
 
+import contextlib
 import copy
 import functools
 import json
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
@@ -62,6 +64,38 @@ def out_of_an_array(x):
     return 0.3 + 0.2 * x if ~(abs(np.array([x])[0] - A) < 1e-5) else 0.9
 
 
+def falls_back(error, attempt):
+    def chance(x):
+        try:
+            attempt(x)
+        except error:
+            return 0.9
+        return 0.3 + 0.2 * x
+
+    return chance
+
+
+def strict_root(x):
+    with np.errstate(invalid="raise"):
+        return np.sqrt(abs(x - A) - 1e-5)
+
+
+def in_a_thread(x):
+    def chance():
+        with contextlib.suppress(TypeError):
+            return matched(x)
+        return 0.3 + 0.2 * x
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(chance).result()
+
+
+def remembered(x, last=[None, None]):  # noqa: B006 - the memory is the point
+    if last[0] != x:
+        last[:] = x, x / 2
+    return last[1]
+
+
 def halved_until_small(x):
     count = 0
     while x > 0.125:
@@ -87,6 +121,8 @@ CONVERGES = {
     "guarded pole": (lambda x: m.exp(1 / (x - 0.5)) if x < 0.5 else 0, 0, math.exp(-2)),
     "loop": (halved_until_small, 0, 0.875),
     "thresholds": (lambda x: sum(x > t / 64 for t in range(64)) / 128, 0, 0.5),
+    "last value": (remembered, 0, 0.5),
+    "dropped logarithm": (lambda x: [m.log(x - 0.5), x][1], 0, 1),
     "copy": (copy.deepcopy, 0, 1),
     "exact ball": (lambda x: x * arb(0.5), 0, 0.5),
     "equal to itself": (lambda x: x if x == x else 0, 0, 1),
@@ -110,6 +146,10 @@ def test_laws_that_converge(name):
         (law(lambda x: {0: 1 - x, 2: x}), "entry for 2"),
         (binary(lambda x: 0.9 if x + 0.1 >= 0.4 else 0.1, high=0.3), "rounding"),
         (binary(lambda x: 0.9 if x + 0.1 >= 0.4 else 0, inputs=ck.FiniteSet([0, 0.3])), "rounding"),
+        (binary(falls_back(ZeroDivisionError, lambda x: 1 / (x - A))), "own errors"),
+        (binary(falls_back(FloatingPointError, strict_root)), "own errors"),
+        (binary(falls_back(OverflowError, lambda x: 10 ** (309 - 1e5 * abs(x - A)))), "own errors"),
+        (binary(in_a_thread), "outside the call"),
         (binary(lambda x: pickle.loads(pickle.dumps(x))), "only floats"),
     ],
 )

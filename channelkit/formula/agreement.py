@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
 from channelkit.formula.exact import float_above, float_below, is_infinite
-from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, in_order, make, substitute
+from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, constant, in_order, make, substitute
 from channelkit.formula.ranges import Constants
 from channelkit.formula.recording import record
 from channelkit.formula.regions import Region
@@ -85,8 +86,10 @@ def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
             pairs.setdefault((node.args[0], make("neg", ONE)), False)
         elif node.op == "pow" and not (type(node.args[1].value) is int and node.args[1].value > 0):
             pairs.setdefault((node.args[0], ZERO), False)
+            if node.args[1].has_x:
+                pairs.setdefault((node, constant(sys.float_info.max)), False)
     ranked = sorted(pairs, key=lambda pair: not pairs[pair])
-    return [pair for pair in ranked if _only_of_x(*pair)][:_MOST_WATCHED]
+    return [pair for pair in ranked if pair[0] is not pair[1] and _only_of_x(*pair)][:_MOST_WATCHED]
 
 
 def _only_of_x(left: Node, right: Node) -> bool:

@@ -35,9 +35,8 @@ class Evaluator(abc.ABC):
         return None
 
     def __call__(self, root: Node) -> Any:
-        values, stack = self.values, [root]
+        values, stack, known = self.values, [root], len(self.values)
         while stack:
-            spend(1)
             node = stack[-1]
             if node in values:
                 stack.pop()
@@ -48,10 +47,11 @@ class Evaluator(abc.ABC):
             needed, taken = node.args, None
             if node.op in BRANCHES:
                 left, right, yes, no = needed
-                if left not in values or right not in values:
+                if yes is not no and (left not in values or right not in values):
                     stack += (right, left)
                     continue
-                if (taken := self.decide(node, values[left], values[right])) is not None:
+                taken = yes is no or self.decide(node, values[left], values[right])
+                if taken is not None:
                     needed = (yes if taken else no,)
             if missing := [arg for arg in needed if arg not in values]:
                 stack += missing
@@ -59,6 +59,7 @@ class Evaluator(abc.ABC):
                 values[stack.pop()] = self.apply(node, [values[arg] for arg in needed])
             else:
                 values[stack.pop()] = values[needed[0]]
+        spend(1 + 2 * (len(values) - known))
         return values[root]
 
 

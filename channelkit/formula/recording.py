@@ -10,15 +10,16 @@ import attrs
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
 from channelkit.formula.exact import is_infinite
-from channelkit.formula.graph import BRANCHES, UNDEFINED, Node, idle, make
+from channelkit.formula.graph import BRANCHES, UNDEFINED, Node, idle, in_order, make
 from channelkit.formula.ranges import Constants, Orders, assumed
 from channelkit.formula.regions import Region, common, region_of
 from channelkit.formula.signs import by_sign, signs_on
-from channelkit.formula.symbol import RECORDER, as_node
+from channelkit.formula.symbol import RECORDER, RUNNING, as_node
 
 MAX_PATHS = 4096
 MAX_COMPARISONS = 1_000_000
 
+_MOST_DROPPED = 50
 _PATHS_IN_SLIVERS = 256
 _SLIVER = 2.0**-26
 
@@ -55,6 +56,7 @@ class _Survey:
     inputs: Region
     comparisons: int = 0
     forks_in_slivers: int = 0
+    fallible: dict[Node, None] = attrs.Factory(dict)
     constants: Constants = attrs.field(factory=Constants)
     regions: dict[tuple[Node, Node], list[tuple[int, Region, float, float]]] = attrs.Factory(dict)
 
@@ -99,6 +101,7 @@ class _Run:
     def __init__(self, survey: _Survey, script: list[_Step]) -> None:
         self.serial = next(_SERIALS)
         self.refusals: list[Exception] = []
+        self.fallible = survey.fallible
         self.script, self.asked, self.abandoned = script, 0, False
         self._survey, self._inputs, self._extent = survey, survey.inputs, _extent(survey.inputs)
         self._orders: Orders = {}
@@ -165,7 +168,8 @@ def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]
     """The graph of each value of a function, which makes its own symbols for ``x`` and ``y``.
 
     Where the function raises an error of its own, the values are undefined. A comparison that
-    changes no value stays in the first one, so that the code can be examined on both its sides.
+    changes no value, and a dropped result that could have raised an error, stay in the first value
+    as idle branches, so that the code can be examined there.
 
     Raises:
         NotRecordable: It needs floats, or has too many ways through it.
@@ -180,14 +184,22 @@ def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]
             if not script:
                 if isinstance(found, Exception):
                     raise NotRecordable(f"{type(found).__name__}: {found}") from found
-                return list(found)
+                return _with_dropped(list(found), survey)
             waiting.append(found)
             script[-1].answer = False
     raise NotRecordable(f"it has more than {MAX_PATHS:,} ways through its comparisons")
 
 
+def _with_dropped(values: list[Node], survey: _Survey) -> list[Node]:
+    kept = set(in_order(values)) if survey.fallible else set()
+    for node in [node for node in survey.fallible if node not in kept][:_MOST_DROPPED]:
+        values[:1] = [idle("if==", node, node, value) for value in values[:1]]
+    return values
+
+
 def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | Exception:
     token = RECORDER.set(run)
+    RUNNING.append(run)
     found: Sequence[Node] | Exception = ()
     try:
         found = function()
@@ -201,6 +213,7 @@ def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | 
     except Exception as error:
         found = error
     finally:
+        RUNNING.remove(run)
         RECORDER.reset(token)
     for refusal in run.refusals[:1]:
         if isinstance(refusal, NotRecordable):

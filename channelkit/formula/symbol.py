@@ -25,17 +25,31 @@ class Recorder(Protocol):
 
     serial: int
     refusals: list[Exception]
+    fallible: dict[Node, None]
 
     def holds(self, branch: str, left: Node, right: Node) -> bool: ...
 
 
 RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
 
+RUNNING: list[Recorder] = []
+"""The runs in progress, for a law that hands its symbols to another thread."""
+
+_FALLIBLE = ("div", "pow", "sqrt", "log", "log1p")
+
 
 def _noted(error: Exception) -> Exception:
-    if (recorder := RECORDER.get()) is not None:
+    for recorder in [own] if (own := RECORDER.get()) else RUNNING[-1:]:
         recorder.refusals.append(error)
     return error
+
+
+def _made(op: str, *args: Node) -> Node:
+    """A node. If floats could raise an error there, it matters even where its value is dropped."""
+    node = make(op, *args)
+    if op in _FALLIBLE and node.has_x and (recorder := RECORDER.get()) is not None:
+        recorder.fallible[node] = None
+    return node
 
 
 def as_node(value: Any) -> Node | None:
@@ -66,7 +80,7 @@ def _binary(op: str, swapped: bool = False) -> Callable[["Symbol", Any], Any]:
         )
         first, second = (node, self.node) if swapped else (self.node, node)
         if op not in BRANCHES:
-            return Symbol(make(op, first, second), numpy)
+            return Symbol(_made(op, first, second), numpy)
         return np.bool_(_holds(op, first, second)) if numpy else _holds(op, first, second)
 
     return method
@@ -81,7 +95,9 @@ def _holds(branch: str, left: Node, right: Node) -> bool:
         if possible <= BRANCHES[branch] or not possible & BRANCHES[branch]:
             return bool(possible & BRANCHES[branch])
     if (recorder := RECORDER.get()) is None:
-        raise TypeError("a symbol has outlived the recording of its law")
+        if branch == "if==" and not RUNNING:  # A law may remember the last x that it was given.
+            return False
+        raise _noted(TypeError("x is compared outside the call that records its law"))
     return recorder.holds(branch, left, right)
 
 
@@ -124,7 +140,7 @@ class Symbol:
 
     def apply(self, name: str, *others: "Symbol") -> "Symbol":
         """Apply an operation of the graph."""
-        return Symbol(make(name, self.node, *(other.node for other in others)), True)
+        return Symbol(_made(name, self.node, *(other.node for other in others)), True)
 
     def __float__(self) -> float:
         if self.node.has_x or self.node.has_y:
