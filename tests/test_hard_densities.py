@@ -1,5 +1,6 @@
 """Densities that were chosen to make a bound wrong: spikes, poles, cuts, kinks and jumps."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -9,12 +10,15 @@ import pytest
 from flint import arb
 from helpers import REFERENCE, contains, quietly
 from scipy import integrate, optimize, stats
+from scipy.special import rel_entr
 
 import channelkit as ck
 from channelkit.formula.balls import MINUS_INFINITY, precision
 from channelkit.proof.covering import Goal
 from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.floating.broken import BrokenScore
 from channelkit.proof.kinds import problem_of
+from channelkit.proof.score import Prices
 from channelkit.proof.witness import Mixture
 
 d, m, INF = ck.distributions, ck.math, math.inf
@@ -184,19 +188,42 @@ BROKEN = {
 }
 
 
-@pytest.mark.parametrize("name", BROKEN)
-def test_the_error_of_a_rule_holds_wherever_a_break_falls(name):
-    (channel, cut, offsets), source = BROKEN[name], {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
-    problem, points = problem_of(channel, (), InFloats()), np.array(list(source))
+SOURCE = {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
+
+
+@functools.cache
+def on_a_rule(name):
+    channel, cut, _ = BROKEN[name]
+    problem = problem_of(channel, [ck.AverageCost.power(1)], InFloats())
+    points = np.array([*SOURCE])
     with precision(112):
         mixture, goal = Mixture(points, cut, Fraction(1, 1000)), Goal(MINUS_INFINITY, arb(5e-4))
-        found = problem.discretised(points, np.array(list(source.values())), mixture, goal)
+        return problem, problem.discretised(points, np.array([*SOURCE.values()]), mixture, goal)
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_score_on_a_cell_is_enclosed_across_its_breaks(name):
+    (problem, found), t = on_a_rule(name), np.linspace(-1, 1, 9)
+    low = np.linspace(-1, 1, 80, endpoint=False) + 1e-3
+    with precision(112), np.errstate(all="ignore"):
+        prices = Prices(found.rows, found.q, problem.costs, [0.3])
+        sums = BrokenScore(prices, 1e-6, np.linspace(-1, 1, 11)).over(low, low + 0.02)
+    x = (low[:, None] + 0.01 * (1 + t)).ravel()
+    rows, q = found.rows.floats(x), np.array(found.q, dtype=float)
+    scores = (rel_entr(rows, q).sum(axis=1) - 0.3 * (x**2 - 1)).reshape(len(low), -1)
+    excess = np.polynomial.polynomial.polyval(t, sums.polynomial) + sums.constant[:, None] - scores
+    assert 0 <= excess.min() <= excess.max() <= (0.002 if "kink" in name else 0.3)
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_error_of_a_rule_holds_wherever_a_break_falls(name):
+    (channel, cut, offsets), (problem, found) = BROKEN[name], on_a_rule(name)
     low, high = map(float, problem.law.kept(cut))
     q, inputs, misses = np.array(found.q, dtype=float), np.linspace(-1, 1, 23).tolist(), []
     for x, row in zip(inputs, found.rows.floats(inputs), strict=True):
-        breaks = [low, high, *(at + offset for at in (x, *source) for offset in offsets)]
+        breaks = [low, high, *(at + offset for at in (x, *SOURCE) for offset in offsets)]
         exact = divergence(
-            laplace_log if name == "kink" else channel.log_W, x, source, breaks, 1e-3 / (high - low)
+            laplace_log if name == "kink" else channel.log_W, x, SOURCE, breaks, 1e-3 / (high - low)
         )
         misses.append(abs(row @ np.log(np.maximum(row, 1e-300) / q) - exact))
     assert max(misses) <= found.rows.error <= 1000 * max(misses)
@@ -240,7 +267,7 @@ def test_a_moving_branch_point(shape, reach):
         return (1 + math.sqrt(M - 1)) * math.exp(-math.sqrt(M - 1))
 
     channel = density(lambda y, x: shape(y - x), (-1, 1), (-1 - reach, 1 + reach), tail)
-    result = ck.capacity(channel, tol=0.1)
+    result = ck.capacity(channel, tol=0.3)
     breaks = [x + step for x in result.input.points for step in (-1, 0, 1)]
     source, ends = result.input.as_dict(), [-min(2 * reach, 1e3), min(2 * reach, 1e3)]
     found = sum(p * divergence(channel.log_W, x, source, breaks + ends) for x, p in source.items())

@@ -203,8 +203,8 @@ class Logistic(_Shifted):
 class Laplace(_Shifted):
     r"""Laplace noise: :math:`W(y) = e^{-|y - m| / s} / 2 s`.
 
-    Its kink moves with the mean, so on a continuous input the interval stops near 1e-4 unless the
-    output is quantized.
+    Its kink moves with the mean, so on a continuous input the interval stops between 1e-5 and 1e-4
+    unless the output is quantized.
 
     Args:
         mean: :math:`m`.
