@@ -1,5 +1,7 @@
 """The score of a continuous input in floats: its peaks, and the mass points that belong there."""
 
+import copy
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -7,8 +9,10 @@ from numpy.typing import NDArray
 
 from channelkit.channels.rows import TINY, Vector
 from channelkit.common.threads import one_thread
+from channelkit.search.level import descend
 from channelkit.search.newton import Model, Support, refine
 from channelkit.search.quadratures import RowsAt
+from channelkit.search.spacing import fisher_lengths, patterned, reaches
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
 _ZOOM = np.linspace(0, 1, 9)
@@ -20,6 +24,8 @@ class Landscape(Model):
     It only proposes points. A peak that it misses is found by the covering.
     """
 
+    _stride = 1 / 32  # The step of the differences, as a share of a point's reach.
+
     def __init__(
         self,
         rows_at: RowsAt,
@@ -28,7 +34,7 @@ class Landscape(Model):
         grid: Vector,
         tol: float,
     ) -> None:
-        self._rows_at, self._excess_at, self._tol = rows_at, excess_at, tol
+        self.rows_at, self._excess_at, self._tol = rows_at, excess_at, tol
         self.ends, self.grid = ends, grid
         rows = rows_at(grid)
         self.M = rows.shape[1]
@@ -37,7 +43,7 @@ class Landscape(Model):
 
     def at(self, points: Vector, rows: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         """The features of these inputs, one row each."""
-        rows = self._rows_at(points) if rows is None else rows
+        rows = self.rows_at(points) if rows is None else rows
         neg_entropy = np.vecdot(rows, np.log(np.maximum(rows, TINY)))
         return np.column_stack([rows, neg_entropy, self._excess_at(points).T])
 
@@ -51,7 +57,9 @@ class Landscape(Model):
         return values, slopes, np.array([-1, 16, 16, -1]) @ around / (12 * step) / step
 
     def _step(self, points: Vector, reach: Vector) -> Vector:
-        return np.minimum(reach / 32, np.minimum(points - self.ends[0], self.ends[1] - points) / 8)
+        return np.minimum(
+            reach * self._stride, np.minimum(points - self.ends[0], self.ends[1] - points) / 8
+        )
 
     def _spacing(self, points: Vector) -> Vector:
         after = np.clip(np.searchsorted(self.grid, points), 1, len(self.grid) - 1)
@@ -125,6 +133,29 @@ class Landscape(Model):
         return self._optimised(
             Support(points[order], masses[order], support.multipliers, reach[order]), caution
         )
+
+    @functools.cached_property
+    def lengths(self) -> Vector:
+        """The Fisher length from the first point of the grid to each."""
+        return fisher_lengths(self._on_grid[:, : self.M])
+
+    def pattern(self, tol: float, more: int) -> Vector:
+        """The points that a long channel is expected to have; see :func:`spacing.patterned`."""
+        peaks = self._on_grid[[0, -1], : self.M].max(axis=1)
+        return patterned(self.grid, self.lengths, peaks, tol, more)
+
+    def settled(
+        self, points: Vector, masses: Vector, multipliers: Vector
+    ) -> tuple[Support, Vector]:
+        """Optimise points that follow the pattern of a long channel."""
+        start = Support(points, masses, multipliers, reaches(points, self.grid, self.lengths))
+        level = copy.copy(self)
+        level._stride = (
+            1 / 4
+        )  # On a level score, rounding spoils a difference before its step does.
+        with np.errstate(all="ignore"), one_thread():
+            found = descend(level, self.rows_at, start, max(self._tol / 4, 1e-15), 3e-13, 80)
+        return found.support, found.output
 
     def _optimised(self, support: Support, caution: int) -> tuple[Support, Vector]:
         with np.errstate(all="ignore"), one_thread():

@@ -19,10 +19,11 @@ from channelkit.proof.law import LawProblem
 from channelkit.result import Distribution, Stop
 from channelkit.search.finite import FiniteSearch
 from channelkit.search.landscape import Landscape
-from channelkit.search.polish import Candidate, lead, polish
+from channelkit.search.polish import Candidate, carried_over, lead, polish, settle
 from channelkit.search.prover import BITS, Prover
 from channelkit.search.quadratures import resolved, trapezoid_weights
 from channelkit.search.run import Best, Run
+from channelkit.search.spacing import is_long
 from channelkit.search.task import Strategies, Task
 from channelkit.search.window import affordable_inputs, nearest_floats, window
 
@@ -132,8 +133,8 @@ class LawTask(Task):
             return Stop.PRECISION
         return inner if inner is Stop.OPTIMIZER else otherwise
 
-    def _solve_on(self, points: Vector, weights: Vector) -> tuple[Candidate, Stop]:
-        """Run the optimizer on these inputs."""
+    def _solve_on(self, points: Vector, weights: Vector, goal: float = 0) -> tuple[Candidate, Stop]:
+        """Run the optimizer on these inputs, to the goal of the run or to a looser one."""
         run = self._run
         if len(self._costs):
             missing = np.setdiff1d(self._affordable, points)
@@ -153,7 +154,7 @@ class LawTask(Task):
         # Leave time to prove what has been found.
         deadline = run.deadline.share(0.4)
         share = 0.25 if self._quadrature.adaptive else 0.5
-        for _ in search.iterate(self._optimizer, share * self._goal, deadline, False):
+        for _ in search.iterate(self._optimizer, share * max(self._goal, goal), deadline, False):
             run.iterations += 1
             if run.iterations >= self._next_proof and best.gap < run.best.gap / 8:
                 self._next_proof = 4 * run.iterations
@@ -165,6 +166,10 @@ class LawTask(Task):
         """Solve, move the mass onto the score's peaks, and add those that still stick out."""
         run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
         least, gap, stale = math.inf, math.inf, 0
+        if (found := self._carried(landscape) or self._patterned(landscape)) is not None:
+            self._prover.prove(found[0], max(self._goal, 1.1 * found[1]))
+            if run.converged:
+                return Stop.CONVERGED
         for rounds_left in reversed(range(_ROUNDS)):
             points = np.union1d(landscape.grid, extra)
             weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
@@ -195,6 +200,29 @@ class LawTask(Task):
             landscape = self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
             least, stale = math.inf, 0
         return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
+
+    def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""
+        start = self._run.start
+        rough = None if start is None else carried_over(landscape, start, len(self._costs))
+        if rough is None:
+            return None
+        candidate, gap = settle(landscape, rough)
+        return (candidate, gap) if gap <= self._goal / 2 else None
+
+    def _patterned(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """On a long channel, the best candidate that the usual pattern leads to, and its gap."""
+        best, least = None, 1e-3
+        for more in range(5) if is_long(landscape.lengths) else ():
+            points = landscape.pattern(self._goal / 2, more)
+            rough = self._solve_on(points, np.ones(len(points)), max(self._goal, 1e-6))[0]
+            if not more and len(landscape.grid) * landscape.M > 4 * _LARGE:
+                self._prover.prove(rough, max(self._goal, 0.05))  # In case the run is cut short.
+            candidate, gap = settle(landscape, rough)
+            best, least = (candidate, gap) if gap < least else (best, least)
+            if least <= 0.9 * self._goal or gap > 2 * least:
+                break
+        return None if best is None else (best, least)
 
     def _landscape(self, grid: Vector) -> Landscape:
         return Landscape(

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat, arb_series
+from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Inputs, Interval
+from channelkit.channels.alphabets import Inputs, Interval, float_ends
 from channelkit.channels.laws.rows import Rows
+from channelkit.channels.rows import Vector
 from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import ZERO, ball, fraction
 from channelkit.formula.exact import Exact, is_infinite
@@ -17,15 +19,21 @@ from channelkit.proof.entropy import x_log_x
 from channelkit.proof.law import LawProblem
 from channelkit.proof.matrix import MatrixProblem
 from channelkit.proof.problem import Problem
+from channelkit.search.landscape import Landscape
 from channelkit.search.newton import Array, Model, System
+from channelkit.search.quadratures import resolved
 from channelkit.search.rounding import significant
 
-_midpoints = np.frompyfunc(lambda value: ball(value).mid(), 1, 1)
+_midpoints = np.frompyfunc(lambda value: (value if type(value) is arb else ball(value)).mid(), 1, 1)
 
 
 def midpoints(values: Any) -> Array:
     """Numbers of any type as an array of exact Arb numbers."""
     return _midpoints(np.asarray(values, dtype=object))
+
+
+def _coefficients(series: Sequence[arb_series], k: int) -> Array:
+    return np.fromiter((each[k].mid() for each in series), object, len(series))
 
 
 class ArbModel(Model):
@@ -77,8 +85,9 @@ class ArbModel(Model):
                 values.append(self._fixed[x])
                 derivatives += [[values[-1] * 0] * 2] * int(moves)
             else:
-                values.append(midpoints([s[0] for s in series]))
-                derivatives.append([midpoints([k * s[k] for s in series]) for k in (1, 2)])
+                terms = [_coefficients(series, k) for k in range(3)]
+                values.append(terms[0])
+                derivatives.append([terms[1], terms[2] + terms[2]])
         both = np.array(derivatives, dtype=object).reshape(-1, 2, self.M + 1 + self.K)
         return np.array(values), both[:, 0], both[:, 1]
 
@@ -96,6 +105,10 @@ class ArbModel(Model):
         """The features of one input."""
 
     def _series(self, point: arb) -> list[arb_series] | None:
+        return None
+
+    def landscape(self) -> Landscape | None:
+        """The same channel in floats, if its inputs are a bounded interval."""
         return None
 
     def reach(self, points: Sequence[Exact]) -> list[Any]:
@@ -124,7 +137,8 @@ class LawModel(ArbModel):
         self, problem: LawProblem, rows: Rows, inputs: Inputs, goal: Fraction, deadline: Deadline
     ) -> None:
         super().__init__(problem, rows.size, goal, deadline)
-        self._function, self._costs, self._inputs = rows.function, problem.costs, inputs
+        self._rows, self._function = rows, rows.function
+        self._costs, self._inputs = problem.costs, inputs
         self.ends = ZERO, ZERO
         if isinstance(inputs, Interval):
             low, high = inputs.lower, inputs.upper
@@ -135,8 +149,10 @@ class LawModel(ArbModel):
         return [*row, sum(map(x_log_x, row), ZERO), *self._costs.table([x]).exact([0])[:, 0]]
 
     def _series(self, point: arb) -> list[arb_series] | None:
-        logs = self._function.log_series(point, 3, range(self.M))
-        others = iter(self._function.series(point, 3, [y for y, s in enumerate(logs) if s is None]))
+        outputs, nothing = self._reached(float(point)), arb_series([], prec=3)
+        logs = self._function.log_series(point, 3, outputs)
+        missing = [y for y, log in zip(outputs, logs, strict=True) if log is None]
+        others = iter(self._function.series(point, 3, missing))
         row: list[Any] = [next(others) if log is None else log.exp() for log in logs]
         costs: list[Any] = [function.series(point, 3, [0])[0] for function in self._costs.functions]
         if any(series is None for series in row + costs):
@@ -144,8 +160,28 @@ class LawModel(ArbModel):
         pairs = zip(row, logs, strict=True)
         terms = (w * (w.log() if log is None else log) for w, log in pairs if w[0] > ZERO)
         excess = (c - ball(budget) for c, budget in zip(costs, self._costs.budgets, strict=True))
-        found = [*row, sum(terms, arb_series([], prec=3)), *excess]
-        return found if all(s[2].is_finite() for s in found) else None
+        found = [nothing] * self.M + [sum(terms, nothing), *excess]
+        for y, entry in zip(outputs, row, strict=True):
+            found[y] = entry
+        return found if all(s[2].is_finite() for s in [*row, *found[self.M :]]) else None
+
+    def _reached(self, x: float) -> Sequence[int]:
+        """The outputs that matter at an input. Floats tell for entries that are products."""
+        table, least = self._function.table, float(self.floor) * 1e-6
+        if table is None or table.others.pieces or least < 1e-280:
+            return range(self.M)
+        return np.flatnonzero(~(table.floats(np.array([x]))[0, : self.M] < least)).tolist()
+
+    def rows_at(self, x: Vector) -> NDArray[np.float64]:
+        rows = self._rows.floats(x, self._deadline)
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def landscape(self) -> Landscape | None:
+        if not (isinstance(self._inputs, Interval) and self._inputs.bounded):
+            return None
+        ends = float_ends(self._inputs)
+        grid = resolved(np.linspace(*ends, 65), self.rows_at)
+        return Landscape(self.rows_at, self._costs.floats, ends, grid, 1e-11)
 
     def reach(self, points: Sequence[Exact]) -> list[Any]:
         inputs = self._inputs

@@ -115,7 +115,7 @@ def refine(
     """
     support, best, stale = start, None, 0
     for _ in range(steps):
-        state = _State(model, support, goal)
+        state = State(model, support, goal)
         if best is None or state.error < best.error:
             stale = 0 if best is None or state.error < best.error * 0.9 else stale + 1
             best = state
@@ -134,7 +134,7 @@ def refine(
     return best.support, best.output, best.error
 
 
-class _State:
+class State:
     """The residuals at one support."""
 
     def __init__(self, model: Model, support: Support, goal: Any) -> None:
@@ -144,7 +144,7 @@ class _State:
         values, slopes, bends = model.features(support.points, support.reach * self.moving)
         # Measure each position in its reach and each cost in its own unit, so that scale is moot.
         reach = support.reach[self.moving]
-        self.values, self.slopes = values, slopes * reach[:, None]
+        self.values, self.slopes, self.bends = values, slopes * reach[:, None], bends
         costs = model.tidy(abs(values[:, M + 1 :]))
         by_mass = model.tidy(p @ costs)
         by_place = model.tidy(p[self.moving] @ abs(self.slopes[:, M + 1 :]) + 0 * by_mass)
@@ -156,9 +156,11 @@ class _State:
         self.overrun += (1000 * by_mass < by_place) * (2 * goal / (mu * self.units + 1))
         prices = np.concatenate([-np.log(self.output), [1], -mu])
         scores = model.product(values, prices)
-        self.lead = model.tidy(scores - p @ scores)
+        self.value = p @ scores
+        self.lead = model.tidy(scores - self.value)
         self.slope = model.product(self.slopes, prices)
-        self.bend = abs(model.product(bends, prices)) * reach * reach
+        self.curvature = model.tidy(model.product(bends, prices) * reach * reach)
+        self.bend = abs(self.curvature)
         self.free = (p > 0) | (self.lead > goal)
         self.binding = (mu > 0) | (self.overrun > goal)
         # A point that is off its peak leaves the peak this much too high.
@@ -166,6 +168,10 @@ class _State:
         misspent = abs(self.overrun) * (mu * self.units + 1)
         errors = [abs(self.lead[self.free]), misplaced, misspent[self.binding]]
         self.error = max(model.tidy(np.concatenate(errors)))
+
+    def value_at(self, multipliers: Array) -> Any:
+        """The information less the price of the overruns, at other multipliers."""
+        return self.value + (self.support.multipliers - multipliers) @ (self.overrun * self.units)
 
     def _direction(self, caution: int) -> tuple[Array, Array, Array]:
         """Newton's step, without the inputs and multipliers that it would take below zero."""

@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 
 from channelkit.channels.rows import TINY, Vector
+from channelkit.proof.witness import Witness
 from channelkit.search.landscape import Landscape
 
 _ATTEMPTS = 16
+_MOST_CARRIED = 14  # With more points, the usual pattern is the better start.
 
 
 @attrs.frozen(eq=False)
@@ -75,3 +77,26 @@ def polish(landscape: Landscape, rough: Candidate, goal: float) -> tuple[Candida
             break
         support, q = landscape.joined(support, prices, peaks[leads > previous / 100], caution)
     return best, gap, np.concatenate([first.peaks, peaks, fine.points])
+
+
+def settle(landscape: Landscape, rough: Candidate) -> tuple[Candidate, float]:
+    """A candidate in the pattern of a long channel with its points optimised, and its gap."""
+    order = np.argsort(rough.points)
+    support, q = landscape.settled(rough.points[order], rough.masses[order], rough.multipliers)
+    used = support.masses > 0
+    fine = Candidate(
+        landscape.snapped(support.points[used]), support.masses[used], q, support.multipliers
+    )
+    return fine, _survey(landscape, fine).leads.max()
+
+
+def carried_over(landscape: Landscape, start: Witness, constraints: int) -> Candidate | None:
+    """A neighbouring problem's input, stretched to these inputs, if it can be a start here."""
+    points, (low, high) = start.points, landscape.ends
+    usable = points.dtype == object and len(start.multipliers) == constraints
+    if not (usable and 1 < len(points) <= _MOST_CARRIED and math.isfinite(high - low)):
+        return None
+    points, masses = points.astype(float), start.weights.astype(float)
+    points = np.interp(points, [points.min(), points.max()], [low, high])
+    q = masses @ landscape.rows_at(points) / masses.sum() + landscape.floor
+    return Candidate(points, masses / masses.sum(), q, start.multipliers.astype(float))

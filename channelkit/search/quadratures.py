@@ -87,6 +87,8 @@ def resolved(points: Vector, rows_at: RowsAt) -> Vector:
     for _ in range(40):
         distance = (np.diff(roots, axis=0) ** 2).sum(axis=1) / 2
         far = np.flatnonzero(distance > _NEIGHBOUR_DISTANCE)
+        if len(points) + len(far) > most / 2:  # Spend what is left on the widest gaps.
+            far = far[distance[far] > distance.max() / 2]
         far = np.sort(far[np.argsort(-distance[far])[: max(most - len(points), 0)]])
         middles = (points[far] + points[far + 1]) / 2
         new = (points[far] < middles) & (middles < points[far + 1])

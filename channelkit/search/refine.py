@@ -1,6 +1,6 @@
 """From a float witness to one that is optimal to many digits. Nothing here is trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,8 +10,9 @@ from channelkit.errors import CertificateError
 from channelkit.formula.balls import ball, fraction
 from channelkit.formula.exact import Exact
 from channelkit.proof.witness import Witness
+from channelkit.search.counting import level_optima
 from channelkit.search.models import ArbModel, midpoints
-from channelkit.search.newton import Support, refine
+from channelkit.search.newton import State, Support, refine
 from channelkit.search.rounding import decimal_input, significant
 from channelkit.search.task import Target
 
@@ -25,10 +26,17 @@ class NewtonRefiner:
 
     def __init__(self, model: ArbModel, target: Target, most_joining: int) -> None:
         self._model, self._target = model, target
+        self._level: Iterator[State] | None = None
         self.most_points, self.most_joining = model.M + model.K + 1, most_joining
 
     def __call__(self, witness: Witness, joining: Sequence[Any]) -> Witness:
-        return _refined(self._model, witness, joining, *self._target)
+        model, (gap, digits) = self._model, self._target
+        if self._level is None:
+            self._level = level_optima(model, witness, gap)
+        if (found := next(self._level, None)) is None:
+            return _refined(model, witness, joining, gap, digits)
+        model.scale = (Fraction(max(witness.points)) - Fraction(min(witness.points))) * 1000
+        return _rounded(model, found.support, found.output, digits)
 
 
 def _refined(
