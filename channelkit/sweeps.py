@@ -12,6 +12,7 @@ from typing import Any
 
 import attrs
 
+from channelkit.channels.base import Channel
 from channelkit.channels.matrix import as_channel
 from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, as_constraints
@@ -125,12 +126,13 @@ class _Chain:
 
     name: str
     last: Result | None = None
+    model: type | None = None  # The answer for a channel of another class is no guide.
 
     def solve(self, solver: Solver, options: tuple[Any, ...], job: Job) -> Outcome:
         tol, unit, max_seconds, callback = options
-        self.last, warning = outcome_of(
-            solver, *job, tol, unit, max_seconds, callback, start=self.last
-        )
+        model = type(job[0]) if isinstance(job[0], Channel) else None
+        start, self.model = self.last if model is self.model else None, model
+        self.last, warning = outcome_of(solver, *job, tol, unit, max_seconds, callback, start=start)
         return self.last, warning
 
 

@@ -98,7 +98,7 @@ class _Step:
         """Correct a step, by Gauss and Newton, until it gives the output of its linear part."""
         support, n, M = self._state.support, len(self._p), len(self._root)
         start, reach = support.points.astype(float), support.reach.astype(float)[self._moving]
-        ends = [float(end) for end in self._state.model.ends]
+        low, high = map(float, self._state.model.ends)
         aim = self._p @ self._rows_at(start)[:, :M] / self._root + straight @ self._half
         # In Arb a step costs far more than a correction, so it is worth several.
         rounds, least = (6, 1e-12) if support.masses.dtype == object else (2, 1e-9)
@@ -106,7 +106,7 @@ class _Step:
             points = start.copy()
             points[self._moving] += (move / self._stretch)[n:] * reach
             near = points[self._moving] + np.multiply.outer([-2, -1, 1, 2], reach / 16)
-            rows = self._rows_at(np.clip(np.append(points, near), *ends))[:, :M] / self._root
+            rows = self._rows_at(np.clip(np.append(points, near), low, high))[:, :M] / self._root
             slopes = np.tensordot(_DIFFERENCES, rows[n:].reshape(4, -1, M), 1)
             growth = 1 + move[self._moving] / self._p[self._moving]
             half = np.vstack([rows[:n], slopes * growth[:, None]])
