@@ -12,6 +12,7 @@ from flint import arb
 
 from channelkit.channels.alphabets import Interval
 from channelkit.common.extras import optional_import
+from channelkit.common.floats import default_float_errors
 from channelkit.common.ticks import MOST_LABELS, name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
@@ -55,6 +56,7 @@ def convergence(result: Result, ax: Any = None) -> Any:
     return ax
 
 
+@default_float_errors
 def output(result: Result, ax: Any = None) -> Any:
     """The output distribution that the result's input gives: probabilities, or a density."""
     ax, y, masses = _axes(ax), result.output.points, result.output.probabilities
@@ -116,6 +118,7 @@ def constellation(result: Result, ax: Any = None) -> Any:
     return ax
 
 
+@default_float_errors
 def score(result: Result, ax: Any = None) -> Any:
     """The input distribution under its score, which shows why that input is optimal.
 

@@ -192,7 +192,9 @@ def test_laws_under_strict_float_errors(channel, tmp_path):
         ck.validate(result)
 
 
-@pytest.mark.parametrize("channel", [ck.QuantizedAWGN([-40, 0, 40], 1, 1)])
+@pytest.mark.parametrize(
+    "channel", [ck.QuantizedAWGN([-40, 0, 40], 1, 1), binary(lambda x: m.exp(-800 * x))]
+)
 def test_checks_and_plots_under_strict_float_errors(channel):
     with np.errstate(all="raise"):
         assert check_channel(channel)

@@ -325,6 +325,14 @@ def test_a_replaced_law_is_not_taken_for_ours_by_its_name():
     assert contains(ck.capacity(Wrapped(1)), two_row_capacity(0, 0.5), 1e-14)
 
 
+def test_a_replaced_distribution_is_held_against_its_code():
+    class Hidden(ck.BinomialChannel):
+        def law(self, x):
+            return ck.distributions.Binomial(1, out_of_an_array(x))
+
+    assert contains(ck.capacity(Hidden(1)), two_row_capacity(0.3, 0.9), 1e-12)
+
+
 def test_a_replaced_log_W_is_the_law():
     class Noisy(ck.BinomialChannel):
         def log_W(self, y, x):

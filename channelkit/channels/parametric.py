@@ -46,7 +46,8 @@ class DistributionChannel(Channel):
     law: Callable[[Any], OutputDistribution]
 
     def recorded_law(self) -> RecordedLaw:
-        return RecordedLaw.from_code(self.law, real_inputs(self.inputs, "inputs"), check=False)
+        inputs = real_inputs(self.inputs, "inputs")
+        return RecordedLaw.from_code(self.law, inputs, check=not is_ours(self, "law"))
 
     @property
     def n_outputs(self) -> int | None:

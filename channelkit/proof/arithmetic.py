@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from flint import arb, arb_mat, ctx
 
-from channelkit.channels.laws.rows import Rows
 from channelkit.common.deadline import Deadline, spend
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import REMOVABLE
-from channelkit.formula.balls import ball
+from channelkit.formula.balls import ball, step_cost
 from channelkit.formula.exact import Exact
-from channelkit.formula.ranges import step_cost
 from channelkit.formula.regions import Region
-from channelkit.proof.covering import Goal, Supremum, supremum
 from channelkit.proof.entropy import Row, mixed
-from channelkit.proof.lattice import Lattice
-from channelkit.proof.score import Prices, Score
+from channelkit.proof.goal import Goal, Supremum
+
+if TYPE_CHECKING:
+    from channelkit.channels.laws.rows import Rows
+    from channelkit.proof.lattice import Lattice
+    from channelkit.proof.score import Prices
 
 ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
 
@@ -36,13 +37,14 @@ class InArb:
 
     def mixed(
         self,
-        rows: Rows,
+        rows: "Rows",
         points: Sequence[Exact],
         weights: Sequence[Fraction],
         goal: Goal,
         inspect: Callable[[list[arb], Exact], None],
     ) -> tuple[arb, list[arb]]:
         """The mean of ``sum W log W`` over these inputs, and their mean row."""
+        from channelkit.formula.agreement import REMOVABLE
 
         def row(x: Exact) -> Row:
             goal.deadline.check()
@@ -58,16 +60,19 @@ class InArb:
 
     def supremum(
         self,
-        prices: Prices,
+        prices: "Prices",
         inputs: Region,
         anchors: Sequence[Exact],
         goal: Goal,
         tail: Callable[[int], Exact],
     ) -> Supremum:
         """At least the score of every input."""
+        from channelkit.proof.covering import supremum
+        from channelkit.proof.score import Score
+
         return supremum(Score(prices, series_order(), goal.slack), inputs, anchors, goal)
 
-    def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
+    def lattice_sums(self, lattice: "Lattice", deadline: Deadline) -> list[arb]:
         """For each point of a constellation, the rule's value of the mean of ``-log q``."""
         across, up = (
             arb_mat([[_bell(ball(j * lattice.step) - c) for c in axis.centres] for j in axis.nodes])

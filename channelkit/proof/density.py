@@ -1,6 +1,5 @@
 """Both bounds for real outputs. A proved rule turns the density into a law on its nodes."""
 
-import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from channelkit.channels.alphabets import FiniteSet, Inputs, Interval, cells_of
 from channelkit.channels.laws.density import Density
 from channelkit.channels.laws.rows import Rows
+from channelkit.common.caching import cached
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below, upper_float
 from channelkit.formula.exact import Exact
@@ -82,7 +82,7 @@ class DensityProblem(LawProblem):
             self._windows[window] = self.law.within(window)
         return self.law if window is None else self._windows[window]
 
-    @functools.cached_property
+    @cached
     def _windows(self) -> dict[Interval, Density]:
         return {}
 

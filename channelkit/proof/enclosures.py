@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from flint import acb_series, arb, arb_series
 
+from channelkit.common.caching import cached
 from channelkit.formula.balls import MINUS_INFINITY, ZERO
 from channelkit.formula.exact import End
 from channelkit.formula.graph import Node, X, Y, column, substitute
@@ -29,11 +30,11 @@ class Cell:
     def __init__(self, low: End, high: End) -> None:
         self.low, self.high, self.span, self.is_point = low, high, Span.of(low, high), low == high
 
-    @functools.cached_property
+    @cached
     def centre(self) -> "Cell":
         return Cell(cut := middle(self.low, self.high), cut)
 
-    @functools.cached_property
+    @cached
     def halves(self) -> tuple["Cell", "Cell"]:
         return Cell(self.low, self.centre.low), Cell(self.centre.low, self.high)
 

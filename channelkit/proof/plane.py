@@ -1,6 +1,5 @@
 """Both bounds for a constellation in the plane: one integral for each point."""
 
-import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from channelkit.channels.constellations import MAX_ORDER, power_of
 from channelkit.channels.families.gaussian import AWGNChannel, deviation
+from channelkit.common.caching import cached
 from channelkit.constraints import aligned, cost_name
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import ZERO, above, ball, below
@@ -31,7 +31,7 @@ class PlaneProblem(IndexedProblem):
     channel: AWGNChannel
     _last: tuple[Any, list[arb]] = (None, [])
 
-    @functools.cached_property
+    @cached
     def points(self) -> Sequence[complex]:
         points = self.channel.inputs.points  # type: ignore[union-attr]
         if len(points) > MAX_ORDER:
@@ -44,7 +44,7 @@ class PlaneProblem(IndexedProblem):
     def size(self) -> int:  # type: ignore[override]
         return len(self.points)
 
-    @functools.cached_property
+    @cached
     def costs(self) -> CostTable:  # type: ignore[override]
         values = []
         for k, constraint in enumerate(self.constraints):
@@ -94,7 +94,7 @@ class PlaneProblem(IndexedProblem):
             shares[x] += weight
         return [arb(0, error) - ball(shares[x]).log() for x in self.points]
 
-    @functools.cached_property
+    @cached
     def _least_distance(self) -> float:
         """At most the distance between any two different points."""
         points = np.unique(self.points)

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable, Iterable
 
 from channelkit.channels.base import Channel
+from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.proof.countable import CountableProblem
 from channelkit.proof.density import DensityProblem
@@ -40,6 +41,7 @@ CHECKS = tuple(COUNTABLE_CHECKS)
 """The names of the checks, in the order in which they run."""
 
 
+@default_float_errors
 def check_channel(channel: Channel, checks: Iterable[str] = CHECKS) -> tuple[str, ...]:
     """Run the named checks on an instance of a channel, and return their names if all pass.
 

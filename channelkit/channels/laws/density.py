@@ -1,7 +1,6 @@
 """The law of a channel with real outputs."""
 
 import copy
-import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -13,6 +12,7 @@ from channelkit.channels.alphabets import Inputs, Interval, cells_of
 from channelkit.channels.base import Channel
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
+from channelkit.common.caching import cached
 from channelkit.errors import ChannelError
 from channelkit.formula.agreement import compare, ordinary_inputs, record_faithfully, special_inputs
 from channelkit.formula.exact import Exact
@@ -43,7 +43,7 @@ class Density(Law):
         if self.support.lower == self.support.upper or channel.n_outputs is not None:
             raise ChannelError(f"{self.name} needs either n_outputs or an interval of outputs.")
 
-    @functools.cached_property
+    @cached
     def log(self) -> Node:
         """The logarithm of the density."""
 

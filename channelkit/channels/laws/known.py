@@ -1,6 +1,5 @@
 """The density of a known distribution, whose formulas bound its tails and its far inputs."""
 
-import functools
 import math
 from typing import Any
 
@@ -10,6 +9,7 @@ from channelkit.channels.alphabets import FiniteSet, Inputs, Interval
 from channelkit.channels.laws.density import Density
 from channelkit.channels.laws.parameters import BITS, proved
 from channelkit.channels.parametric import DistributionChannel, ParametricChannel, as_bound
+from channelkit.common.caching import cached
 from channelkit.distributions.real import RealDistribution
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import ONE, precision
@@ -34,7 +34,7 @@ class KnownDensity(Density):
         self._noise, self._spans = found.distribution, found.spans
         self.logarithmic, self.support = self._noise.positive, Interval(-math.inf, math.inf)
 
-    @functools.cached_property
+    @cached
     def log(self) -> Node:
         return self._noise.log_density(Symbol(Y)).node
 
