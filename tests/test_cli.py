@@ -105,6 +105,27 @@ def test_a_file_named_like_a_family(run, tmp_path):
         )
 
 
+def test_verify_gives_each_of_several_files_a_verdict(run, tmp_path):
+    run("certify bsc.csv --digits 10 -o a.json")
+    run("certify binomial --n 2 --digits 10 -o b.json")
+    (tmp_path / "cut.json").write_text((tmp_path / "a.json").read_text()[:-20])
+
+    def verdicts(files):
+        code, out, _ = run(f"verify {files}")
+        *lines, count = (line for line in out.splitlines() if not line.startswith(" "))
+        return code, [" ".join(line.split()[:2]) for line in lines], count
+
+    a, b = "a.json: Verified.", "b.json: Verified."
+    assert verdicts("a.json b.json") == (0, [a, b], "2 of 2 certificates verified.")
+    assert verdicts("a.json cut.json b.json") == (
+        3,
+        [a, "cut.json: FAILED.", b],
+        "2 of 3 certificates verified.",
+    )
+    assert verdicts("none.json a.json")[:2] == (3, ["none.json: FAILED.", a])
+    assert run("verify a.json")[1].startswith("Verified. The capacity")
+
+
 def test_certify_then_verify(run, tmp_path):
     assert run("certify poisson --peak 1 --dark-current 1 --digits 25 -o c.json")[0] == 0
     code, out, _ = run("verify c.json")

@@ -96,9 +96,11 @@ def build(families: bool = True) -> argparse.ArgumentParser:
         command("estimate", "bound the capacity behind measurements, with confidence")
     )
 
-    verify = command("verify", "prove a certificate's bounds again")
-    verify.add_argument("file", help="the certificate")
-    verify.add_argument("--max-seconds", type=float, metavar="S", help="give up after this long")
+    verify = command("verify", "prove the bounds of certificates again")
+    verify.add_argument("files", nargs="+", metavar="FILE", help="one certificate or several")
+    verify.add_argument(
+        "--max-seconds", type=float, metavar="S", help="give up on a file after this long"
+    )
 
     sweep = command("sweep", "enclose the capacity over a range of one parameter")
     _add_channel(sweep, families)

@@ -1,15 +1,35 @@
 """``channelkit verify``."""
 
+import textwrap
 from argparse import Namespace
 
 from channelkit.cli.arguments import Exit
+from channelkit.errors import CertificateError
 from channelkit.proof.verification import verify
 
 
 def run(arguments: Namespace) -> int:
-    certificate = verify(arguments.file, max_seconds=arguments.max_seconds)
-    print(f"Verified. {certificate}")
+    files, seconds = arguments.files, arguments.max_seconds
+    if len(files) == 1:
+        print(_report(files[0], seconds))
+        return Exit.OK
+    verified = 0
+    for file in files:
+        try:
+            verdict = _report(file, seconds)
+            verified += 1
+        except CertificateError as error:
+            verdict = f"FAILED. {error}"
+        # Only names start a line, so that no file can pass off its text as another's verdict.
+        name = file if file.isprintable() else repr(file)
+        print(f"{name}: {textwrap.indent(verdict, '  ').lstrip()}", flush=True)
+    print(f"{verified} of {len(files)} certificates verified.")
+    return Exit.OK if verified == len(files) else Exit.FELL_SHORT
+
+
+def _report(file: str, seconds: float | None) -> str:
+    certificate = verify(file, max_seconds=seconds)
+    lines = [f"Verified. {certificate}"]
     if certificate.formula is not None:
-        print("The formula:", *str(certificate.formula).splitlines(), sep="\n  ")
-    print("Taken on trust:", *certificate.assumptions)
-    return Exit.OK
+        lines += ["The formula:", *(f"  {line}" for line in str(certificate.formula).splitlines())]
+    return "\n".join([*lines, " ".join(["Taken on trust:", *certificate.assumptions])])
