@@ -18,6 +18,7 @@ from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
 from channelkit.formula.balls import MINUS_INFINITY, precision
 from channelkit.formula.formula import evaluated, roots_of
+from channelkit.information import Information
 from channelkit.proof.covering import Goal
 from channelkit.proof.floating.arithmetic import InFloats
 from channelkit.proof.kinds import problem_of
@@ -27,6 +28,8 @@ from channelkit.search.kinds import APPROACHES
 from channelkit.search.prover import BITS
 
 __all__ = ["constellation", "convergence", "curve", "estimate", "output", "score"]
+
+_BOUNDED = (Result, Information)
 
 
 def _axes(ax: Any) -> Any:
@@ -49,6 +52,7 @@ def convergence(result: Result, ax: Any = None) -> Any:
         ax.set_yscale("log", nonpositive="mask")
     if steps[-1] > 200:
         ax.set_xscale("symlog", linthresh=1)
+        ax.set_xlim(left=steps[0])
     else:
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="iteration", ylabel=result.unit)
@@ -63,9 +67,8 @@ def output(result: Result, ax: Any = None) -> Any:
     if np.iscomplexobj(y):
         return _output_in_plane(result, ax)
     reached = np.cumsum(masses)
-    shown = np.flatnonzero(
-        (reached > 1e-4 * masses.sum()) & (reached - masses < (1 - 1e-3) * masses.sum())
-    )
+    tail = 1e-3 * masses.sum()  # The same at both ends, so that a symmetric output looks it.
+    shown = np.flatnonzero((reached > tail) & (reached - masses < masses.sum() - tail))
     if result.witness.mixture is None:
         shown = np.arange(len(y)) if len(y) <= MOST_LABELS else shown
         if len(shown) <= 200:
@@ -162,13 +165,13 @@ def score(result: Result, ax: Any = None) -> Any:
     for point, mass, height in (
         zip(points, masses, heights, strict=True) if len(points) <= 12 else ()
     ):
-        ax.text(
-            point, height + 0.015, f"{mass:.3f}", transform=strip, ha="center", fontsize="small"
-        )
+        above = {"xycoords": strip, "xytext": (0, 4), "textcoords": "offset points"}
+        ax.annotate(f"{mass:.3f}", (point, height), ha="center", fontsize="small", **above)
     if by_index:
         ax.locator_params(axis="x", integer=True)
     name_ticks(ax.xaxis, result.input.labels)
-    ax.legend(loc="upper center", ncols=3, frameon=False)
+    tight = {"fontsize": "small", "handlelength": 1.5, "handletextpad": 0.5, "columnspacing": 1.2}
+    ax.legend(loc="upper center", ncols=3, frameon=False, **tight)
     return ax
 
 
@@ -180,17 +183,22 @@ def curve(
     label: str | None = None,
     xlabel: str = "parameter",
 ) -> Any:
-    """The capacity against a parameter, as a band. A :class:`Failure` leaves a hole in it."""
+    """Capacities, or the rates from :func:`~channelkit.mutual_information`, against a parameter.
+
+    They are drawn as a band, in which a :class:`~channelkit.Failure` leaves a hole.
+    """
     x, found = np.array(list(values), dtype=float), list(results)
     if len(x) != len(found):
         raise ChannelError(f"There are {len(x)} values for {len(found)} results.")
-    units = {r.unit for r in found if isinstance(r, Result)}
+    units = {r.unit for r in found if isinstance(r, _BOUNDED)}
     if len(units) > 1:
         raise ChannelError("The results are in different units.")
-    bounds = [(r.lower, r.upper) if isinstance(r, Result) else (np.nan, np.nan) for r in found]
+    bounds = [(r.lower, r.upper) if isinstance(r, _BOUNDED) else (np.nan, np.nan) for r in found]
     lower, upper = np.reshape(bounds, (-1, 2)).T
     ax = _axes(ax)
     (line,) = ax.plot(x, lower, marker="o", markersize=3, linewidth=1.2, label=label)
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.3, linewidth=0)
-    ax.set(xlabel=xlabel, ylabel=f"capacity ({units.pop()})" if units else "capacity")
+    has_rates = ax.get_ylabel().startswith("rate") or any(isinstance(r, Information) for r in found)
+    name = "rate" if has_rates else "capacity"
+    ax.set(xlabel=xlabel, ylabel=f"{name} ({units.pop()})" if units else name)
     return ax

@@ -25,6 +25,4 @@ if __name__ == "__main__":
         result = solver.solve(ck.binary_erasure("0.4"), tol=0.01)
         ours = f"{result.lower:.10f}, {result.upper:.10f}{result.gap:>9.1e}{result.iterations:>12,}"
         print(f"{epsilon:>7.0e}  {ours}   | {bounds}{gap:>9.1e}{iterations:>7,}")
-    ax = ck.plot.convergence(result)
-    ax.set_xlim(left=1)
-    ax.figure.savefig("paper_erasure.png", dpi=120)
+    ck.plot.convergence(result).figure.savefig("paper_erasure.png", dpi=120)

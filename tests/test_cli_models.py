@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import POISSON_BITS, REFERENCE
+from helpers import POISSON_BITS, REFERENCE, h2
 from matplotlib.figure import Figure
 
 import channelkit as ck
@@ -61,6 +61,60 @@ def test_sweep(run, line, bits):
     code, out, _ = run(f"sweep {line}")
     assert code == 0
     assert [float(row["lower"]) for row in csv.DictReader(io.StringIO(out))] == pytest.approx(bits)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_sweep_of_equally_likely_points(run, jobs):
+    code, out, error = run(
+        f"sweep qam --order 4 --uniform --vary snr-db --values 0 99 --jobs {jobs}"
+    )
+    assert (code, error) == (0, "")
+    rates = [float(row["lower"]) for row in csv.DictReader(io.StringIO(out))]
+    assert rates == pytest.approx([2 * PEAK_1, 2])
+
+
+def test_uniform_does_not_choose_the_probabilities(run):
+    z_channel = "capacity --model 'Binomial(1, x)' --points 0 0.5 --uniform --json"
+    code, out, _ = run(z_channel)
+    assert (code, json.loads(out)["lower"]) == (0, pytest.approx(h2(0.25) - 0.5))
+    code, out, _ = run(f"{z_channel} --tol 1e-30")
+    assert (code, json.loads(out)["converged"]) == (3, False)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "capacity gaussian --peak 1",
+        "capacity pam --order 4 --plot p.png",
+        "capacity pam --order 4 --max-seconds 1",
+        "sweep pam --order 4 --vary power --values 1",
+    ],
+)
+def test_what_uniform_cannot_honour_is_refused(run, line):
+    code, out, error = run(f"{line} --uniform")
+    assert (code, out) == (2, "")
+    assert "--uniform" in error
+
+
+@pytest.mark.parametrize(
+    "line", ["capacity pam --snr-db 0", "sweep pam --vary snr-db --values 0 30"]
+)
+def test_passing_the_named_snr_draws_a_remark(run, line):
+    # At 0 dB only the outer points of 4-PAM are used, and their power is 9/5.
+    assert f"{10 * math.log10(9 / 5):.2f} dB above" in run(f"{line} --order 4")[2]
+    assert run(f"{line} --order 4 --power 1")[2] == run(f"{line} --order 2")[2] == ""
+
+
+def test_a_curve_of_rates():
+    rates = [ck.mutual_information(ck.binary_erasure(e)) for e in (0.25, 0.5)]
+    ax = ck.plot.curve([0.25, 0.5], rates, Figure().subplots())
+    assert ax.lines[0].get_ydata() == pytest.approx([0.75, 0.5])
+
+
+def test_a_long_run_is_drawn_from_its_first_iteration():
+    result = ck.Solver(optimizer=ck.FastGradient()).solve([[0.9, 0.1], [0.2, 0.8]], tol=1e-4)
+    assert result.iterations > 200
+    assert ck.plot.convergence(result, Figure().subplots()).get_xlim()[0] >= 0
 
 
 def test_the_numbers_of_a_model_are_exact(run):

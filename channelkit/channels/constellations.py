@@ -33,7 +33,14 @@ def _scaled(points: NDArray[Any], gain: Any, each: bool = False) -> FiniteSet:
 
 
 def pam(n: int, gain: Any = 1) -> FiniteSet:
-    """``n`` equally spaced real levels around 0, of unit mean power, times ``gain``.
+    r"""Pulse-amplitude modulation: ``n`` equally spaced real levels around 0.
+
+    .. math:: x_k = \text{gain} \cdot (2k + 1 - n) \sqrt{\frac{3}{n^2 - 1}},
+              \qquad k = 0, \dots, n - 1.
+
+    Args:
+        n: The number of points, from 2 to 4,096.
+        gain: Multiplies every point, so that equally likely points have the power ``gain**2``.
 
     >>> import channelkit as ck
     >>> [round(x * 5**0.5, 9) for x in ck.pam(4).points]
@@ -44,7 +51,13 @@ def pam(n: int, gain: Any = 1) -> FiniteSet:
 
 
 def psk(n: int, gain: Any = 1) -> FiniteSet:
-    """``n`` equally spaced complex points on the unit circle, starting from 1, times ``gain``.
+    r"""Phase-shift keying: ``n`` equally spaced complex points on a circle.
+
+    .. math:: x_k = \text{gain} \cdot e^{2 \pi i k / n}, \qquad k = 0, \dots, n - 1.
+
+    Args:
+        n: The number of points, from 2 to 4,096.
+        gain: The radius, so that every point has the power ``gain**2``.
 
     >>> import channelkit as ck
     >>> ck.psk(4).points == (1, 1j, -1, -1j)
@@ -57,9 +70,18 @@ def psk(n: int, gain: Any = 1) -> FiniteSet:
 
 
 def qam(n: int, gain: Any = 1) -> FiniteSet:
-    """A square of ``n`` complex points, or a cross of 32 or 128, of unit power times ``gain``.
+    r"""Quadrature amplitude modulation: a square or a cross of ``n`` complex points.
 
-    Shaping favours the inner points, so under a power budget of 1 it needs a ``gain`` above 1.
+    .. math:: x_{jk} = \text{gain} \cdot \frac{(2j + 1 - m) + i (2k + 1 - m)}{\sqrt{E}},
+              \qquad j, k = 0, \dots, m - 1.
+
+    A square has :math:`m = \sqrt{n}` and :math:`E = 2(n - 1)/3`. The crosses of 32 and 128 points
+    are the squares with :math:`m = 6` and 12 less their corners, and have :math:`E = 20` and 82.
+
+    Args:
+        n: The number of points: a square from 4 to 4,096, or 32 or 128.
+        gain: Multiplies every point, so that equally likely points have the power ``gain**2``.
+            Shaping favours the inner points, so under a power budget of 1 it needs a gain above 1.
 
     >>> import channelkit as ck
     >>> len(ck.qam(32)), round(max(x.real for x in ck.qam(16).points) * 10**0.5, 9)

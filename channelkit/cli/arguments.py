@@ -59,6 +59,7 @@ def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
     add = parser.add_argument_group("the run").add_argument
     if tol:
         add("--tol", type=float, default=1e-9, metavar="T", help="the width to reach (1e-9)")
+        add("--uniform", action="store_true", help="give the rate of equally likely inputs instead")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")
     add("--max-seconds", type=float, metavar="S", help="stop after about this long")
     return add

@@ -6,10 +6,10 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
-from channelkit.cli import output, subject
+from channelkit.cli import output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
-from channelkit.errors import Interrupted
+from channelkit.errors import ChannelError, Interrupted
 from channelkit.result import Result
 from channelkit.search.sampling import sampling_remarks
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
@@ -17,6 +17,8 @@ from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 def run(arguments: Namespace) -> int:
     tol, unit = positive_number(arguments.tol, "--tol"), arguments.unit
+    if arguments.uniform:
+        return _run_uniform(arguments, tol)
     figure = output.new_figure(arguments.plot, arguments.source, panels=2)
     constraints, channel = subject.constraints(arguments), subject.channel(arguments)
     try:
@@ -37,12 +39,28 @@ def run(arguments: Namespace) -> int:
         result, warning = interrupt.result, "Interrupted; this is the best true interval so far."
         code = Exit.INTERRUPTED
     print(json.dumps(output.as_data(result), allow_nan=False) if arguments.json else result)
-    for text in ([warning] if warning else []) + sampling_remarks(result):
+    remarks = sampling_remarks(result) + rates.power_remarks([result])
+    for text in ([warning] if warning else []) + remarks:
         print(f"channelkit: {text}", file=sys.stderr)
     if figure is not None:
         _draw(result, figure)
         output.save_figure(figure, arguments.plot)
     return code
+
+
+def _run_uniform(arguments: Namespace, tol: float) -> int:
+    if arguments.plot is not None:
+        raise ChannelError("With --uniform, only sweep has something to draw.")
+    constraints, channel = subject.constraints(arguments), subject.channel(arguments)
+    rates.check_uniform((channel, constraints), arguments)
+    rate = rates.uniform_rate(channel, tol, arguments.unit)
+    print(json.dumps(output.rate_as_data(rate, tol), allow_nan=False) if arguments.json else rate)
+    if rate.gap <= tol:
+        return Exit.OK
+    print(
+        f"channelkit: The interval is true but {rate.gap:.2g} wide. Raise --tol.", file=sys.stderr
+    )
+    return Exit.FELL_SHORT
 
 
 def _draw(result: Result, figure: Any) -> None:

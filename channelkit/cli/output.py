@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from channelkit.common.extras import optional_import
 from channelkit.common.writing import replacing
@@ -15,6 +15,9 @@ from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
 from channelkit.result import Distribution, Progress, Result
 from channelkit.search.run import Callback
+
+if TYPE_CHECKING:
+    from channelkit.information import Information
 
 
 def bar(**options: Any) -> Any:
@@ -75,6 +78,18 @@ def as_data(result: Result) -> dict[str, Any]:
         "output": _distribution(result.output),
         "multipliers": list(map(json_scalar, result.multipliers.tolist())),
         "assumptions": list(result.assumptions),
+    }
+
+
+def rate_as_data(rate: "Information", tol: float) -> dict[str, Any]:
+    """Those fields of a result that the rate of a given input has too."""
+    return {
+        "lower": rate.lower,
+        "upper": rate.upper,
+        "gap": rate.gap,
+        "unit": rate.unit,
+        "converged": rate.gap <= tol,
+        "assumptions": list(rate.assumptions),
     }
 
 

@@ -9,11 +9,11 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from channelkit.cli import output, subject
+from channelkit.cli import output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.cli.family_flags import family_parameters, listed
 from channelkit.cli.workers import executor_for
@@ -21,6 +21,7 @@ from channelkit.common.options import positive_number, whole_number
 from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
+from channelkit.information import Information
 from channelkit.result import Result
 from channelkit.sweeps import Failure, Job, run_jobs
 
@@ -28,6 +29,8 @@ MAX_VALUES = 100_000
 
 _COLUMNS = ["lower", "upper", "gap", "unit", "converged", "input", "error"]
 _MOST_LISTED = 50
+
+Outcome = Result | Information | Failure
 
 
 def run(arguments: Namespace) -> int:
@@ -40,7 +43,9 @@ def run(arguments: Namespace) -> int:
     name, values = arguments.vary.replace("-", "_"), _values(arguments)
     actual = [_from_db(value) if arguments.db else value for value in values]
     jobs = _jobs(arguments, name, actual)
-    outcomes = []
+    if arguments.uniform:
+        rates.check_uniform(jobs[0], arguments)
+    outcomes, short = [], 0
     with (
         _writer(arguments.output) as write,
         executor_for(min(workers, len(jobs))) as executor,
@@ -49,18 +54,22 @@ def run(arguments: Namespace) -> int:
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # Each line says whether it converged.
         table = _Table(arguments, write)
-        options = tol, arguments.unit, arguments.max_seconds, None
-        for value, number, outcome in zip(
-            values, actual, run_jobs(jobs, executor, None, options), strict=True
-        ):
+        found: Iterable[Outcome] = (
+            rates.uniform_rates(jobs, executor, tol, arguments.unit)
+            if arguments.uniform
+            else run_jobs(jobs, executor, None, (tol, arguments.unit, arguments.max_seconds, None))
+        )
+        for value, number, outcome in zip(values, actual, found, strict=True):
             place = ({f"{name}_db": _plain(value)} if arguments.db else {}) | {name: _plain(number)}
             if counter is not None:
                 counter.clear()
-            table.write(place, outcome)
+            data = _as_data(outcome, tol)
+            table.write(place, data, outcome)
+            short += not data["converged"]
             outcomes.append(outcome)
             if counter is not None:
                 counter.set_postfix_str(
-                    f"gap {outcome.gap:.1e}" if isinstance(outcome, Result) else "failed", False
+                    "failed" if isinstance(outcome, Failure) else f"gap {outcome.gap:.1e}", False
                 )
                 counter.update()
     if figure is not None:
@@ -70,10 +79,12 @@ def run(arguments: Namespace) -> int:
             map(float, values),
             outcomes,
             figure.axes[0],
-            xlabel=arguments.vary + " (dB)" * arguments.db,
+            xlabel="SNR (dB)" if name == "snr_db" else arguments.vary + " (dB)" * arguments.db,
         )
         output.save_figure(figure, arguments.plot)
-    if short := sum(not outcome.converged for outcome in outcomes):
+    for text in rates.power_remarks(outcomes):
+        print(f"channelkit: {text}", file=sys.stderr)
+    if short:
         print(
             f"channelkit: {short} of {len(outcomes)} values failed or did not converge.",
             file=sys.stderr,
@@ -145,6 +156,14 @@ def _writer(path: str | None) -> contextlib.AbstractContextManager[Callable[[str
     return growing(path)
 
 
+def _as_data(outcome: Outcome, tol: float) -> dict[str, Any]:
+    if isinstance(outcome, Failure):
+        return {"converged": False, "error": str(outcome.error)}
+    if isinstance(outcome, Information):
+        return output.rate_as_data(outcome, tol)
+    return output.as_data(outcome)
+
+
 class _Table:
     """Writes one whole line for each outcome."""
 
@@ -153,16 +172,12 @@ class _Table:
         named = (arguments.output or "").lower().endswith((".jsonl", ".json", ".ndjson"))
         self._json = arguments.format == "jsonl" or (arguments.format is None and named)
 
-    def write(self, place: dict[str, Any], outcome: Result | Failure) -> None:
-        if isinstance(outcome, Result):
-            data = output.as_data(outcome)
-        else:
-            data = {"converged": False, "error": str(outcome.error)}
+    def write(self, place: dict[str, Any], data: dict[str, Any], outcome: Outcome) -> None:
         text = json.dumps(place | data) + "\n" if self._json else self._csv(place, data, outcome)
         self._write(text)
         self._started = True
 
-    def _csv(self, place: dict[str, Any], data: dict[str, Any], outcome: Result | Failure) -> str:
+    def _csv(self, place: dict[str, Any], data: dict[str, Any], outcome: Outcome) -> str:
         if isinstance(outcome, Result):
             masses = sorted(outcome.input.as_dict().items(), key=lambda item: -item[1])
             listed = [
