@@ -71,7 +71,7 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
         if not rough and (result.gap > 2e-9 or len(witness.points) > refiner.most_points):
             witness = solved_again()
         joining: list[Any] = []
-        least, stale = None, 0
+        least, stale, sharpened = None, 0, False
         for _ in range(_ROUNDS):
             witness = refiner(witness, joining)
             problem.check(witness, places)
@@ -82,7 +82,12 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
             least, stale = (gap, 0) if least is None or gap < least * 0.9 else (least, stale + 1)
             joining = [x for height, x in upper.peaks if height - lower > ball(width) / 8]
             joining = joining[: refiner.most_joining]
-            if stale >= _PATIENCE or not joining:
+            if stale and not sharpened and (lightest := Fraction(min(witness.weights))) < 1e-4:
+                # An error in the output is felt at a light point in proportion to 1 / its mass.
+                target = target._replace(gap=target.gap * max(lightest, Fraction(1, 10**12)))
+                refiner = APPROACHES[type(problem)].refiner(problem, witness, target, goal)
+                sharpened = True
+            elif stale >= _PATIENCE or not joining:
                 break
         cause = "Newton's method does not settle on an optimal input"
         if upper.stuck is not None:

@@ -245,3 +245,11 @@ def test_the_callers_precision_is_left_alone(monkeypatch):
         assert ok
         assert holds(certificate, mp.log(mp.mpf(17) / 8, 2))
         assert width(certificate) <= 10.0**-digits
+
+
+@pytest.mark.slow
+def test_a_point_of_very_little_mass_does_not_cost_digits():
+    result = ck.capacity(ck.RayleighChannel(), ck.AverageCost.power(1))
+    certificate = ck.certify(result, digits=30)
+    assert min(certificate.witness.weights) < 1e-7
+    assert result.lower <= certificate.lower and certificate.upper <= result.upper
