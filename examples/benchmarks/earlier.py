@@ -13,6 +13,7 @@ from pathlib import Path
 
 import matrices
 import numpy as np
+import own_laws
 import peers
 from harness import duration, peak_megabytes, random_matrix, timed
 
@@ -59,6 +60,9 @@ def figures(nicta):
         found[name] = functools.partial(_strategy, name)
     for db in (14, 20, 25, 30):
         found[f"Poisson, {db} dB"] = functools.partial(_poisson, db)
+    found["own Poisson, 20 dB"] = lambda: _solve(own_laws.PoissonRows(100))
+    found["own geometric, peak 20"] = lambda: _solve(own_laws.Geometric(20))
+    found["255 thresholds"] = lambda: _solve(own_laws.converter())
     for verb, make in (("certify", _certify), ("verify", _verify)):
         for digits in (30, 100, 200):
             found[f"{verb} Poisson, {digits} digits"] = functools.partial(make, digits)

@@ -5,6 +5,7 @@ import argparse
 import earlier
 import families
 import many_inputs
+import models
 import peers
 import workloads
 
@@ -18,6 +19,8 @@ SECTIONS = {
     "sweeps": families.sweeps,
     "strategies": workloads.strategies,
     "poisson": workloads.poisson,
+    "own-laws": models.own,
+    "real-outputs": models.real,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
     "reading": workloads.reading,
