@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import FiniteSet, is_complex
 from channelkit.channels.base import Channel, is_ours
+from channelkit.channels.laws.declared import recorded_law
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on
 from channelkit.channels.parametric import DistributionChannel, ParametricChannel, is_unchanged
 from channelkit.common.floats import default_float_errors
@@ -136,7 +137,7 @@ def _on_points(channel: Channel, points: Points) -> Problem:
     """The problem for these inputs alone, whose tails and integrals then need cover no others."""
     known = is_unchanged(channel) and is_ours(channel, "R_k") and not is_complex(channel.inputs)
     if known and isinstance(channel, DistributionChannel):
-        channel = ParametricChannel(channel.recorded_law(), FiniteSet(sorted(set(points))))
+        channel = ParametricChannel(recorded_law(channel), FiniteSet(sorted(set(points))))
     problem = problem_of(channel, (), InFloats())
     if isinstance(problem, DensityProblem):
         problem.law = problem.law.within(FiniteSet(sorted(set(points))))

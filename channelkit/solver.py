@@ -124,7 +124,7 @@ def outcome_of(
     strategies = Strategies(solver.truncator, solver.quadrature, solver._composed())
     task = APPROACHES[type(problem)].task(problem, strategies, run)
     try:
-        stop = task.work()
+        stop = Stop.TIME if task.unrecorded else task.work()
     except OutOfTime:
         stop = Stop.TIME
     except StoppedByCallback:
@@ -167,7 +167,7 @@ def _result(task: Task, run: Run, stop: Stop, problem: Problem, notes: list[str]
         witness=witness,
         channel=problem.channel,
         constraints=problem.constraints,
-        formula=problem.formula(witness),
+        formula=None if task.unrecorded else problem.formula(witness),
     )
 
 

@@ -1,8 +1,9 @@
 """The interface that every channel implements."""
 
 import abc
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -150,6 +151,10 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         least = self.gamma(M)
         return math.log2(least) if least > 0 else -math.inf
 
+    def _log_W_restates_row(self) -> bool:
+        """Whether an author's ``log_W`` only takes the logarithm of an inherited row."""
+        return False
+
     def _log2_least_entry(self, M: int) -> float:
         from channelkit.channels.laws.derived import log2_least_entry
 
@@ -171,13 +176,44 @@ def written_as(channel: Channel) -> str:
         return "log_W"
     if not is_ours(channel, "W_row"):
         return "W_row"
-    derived = type(channel).W_row is Channel.W_row or not is_ours(channel, "log_W")
-    return "log_W" if derived else "W_row"
+    return "log_W" if type(channel).W_row is Channel.W_row or states_log_W(channel) else "W_row"
+
+
+def arguments_taken(member: Any, count: int) -> list[str] | None:
+    """The names that so many arguments get, or ``None`` if the member cannot be called so.
+
+    It tells a method that we look for from what an author has given the same name for other ends.
+    """
+    try:
+        return list(inspect.signature(member).bind(*range(count)).arguments)
+    except (TypeError, ValueError):
+        return None
+
+
+def states_log_W(channel: Channel) -> bool:
+    """Whether the author's ``log_W`` is a law, and not a table or a helper like ``log_W(x, M)``."""
+    if is_ours(channel, "log_W"):
+        return False
+    if isinstance(getattr(channel, "outputs", None), Interval):
+        return True
+    names = arguments_taken(channel.log_W, 2)
+    if names is None or names[0] == "x" or names[-1] == "M":
+        return False
+    return not channel._log_W_restates_row()
+
+
+def taken_on_trust(channel: Channel) -> tuple[str, ...]:
+    """The sentences of ``on_trust()``, or the usual ones if that name means something else."""
+    if is_ours(channel, "on_trust") or arguments_taken(channel.on_trust, 0) is not None:
+        found = channel.on_trust()
+        if isinstance(found, Iterable) and not isinstance(found, str):
+            return tuple(found)
+    return Channel.on_trust(channel)
 
 
 def declares_lipschitz(channel: Channel) -> bool:
     """Whether ``lipschitz()`` is an author's word, and not derived from a formula."""
     wrapped = getattr(channel, "first", None) if is_ours(channel, "W_row") else None
     return not is_ours(channel, "lipschitz") or (
-        wrapped is not None and declares_lipschitz(wrapped)
+        isinstance(wrapped, Channel) and declares_lipschitz(wrapped)
     )

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from channelkit.channels.alphabets import Inputs
-from channelkit.channels.base import MAX_ENTRIES, Channel, declares_lipschitz
+from channelkit.channels.base import MAX_ENTRIES, Channel, declares_lipschitz, taken_on_trust
 from channelkit.channels.laws.choice import law_of
 from channelkit.channels.laws.countable import CountableLaw
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on, proportional
@@ -294,7 +294,7 @@ class Cascade(Channel):
         return row[:M]
 
     def on_trust(self) -> tuple[str, ...]:
-        return *self.first.on_trust(), *notes_on(self.second)
+        return *taken_on_trust(self.first), *notes_on(self.second)
 
     def lipschitz(self) -> float:
         if not declares_lipschitz(self.first):

@@ -1,9 +1,11 @@
 """Channels whose output has a known distribution, with parameters that depend on the input."""
 
-import functools
+import contextlib
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any
 
@@ -13,12 +15,24 @@ from flint import arb
 from numpy.typing import NDArray
 
 from channelkit.channels.alphabets import Inputs, Interval, cells_of, real_inputs
-from channelkit.channels.base import Channel, is_ours
-from channelkit.channels.laws.parameters import BITS, Proved, RecordedLaw, proved, steepness
+from channelkit.channels.base import Channel, is_ours, states_log_W
+from channelkit.channels.laws.declared import recorded_law, symbolic
+from channelkit.channels.laws.entries import float_rows, log_entry, row_at
+from channelkit.channels.laws.parameters import (
+    BITS,
+    Proved,
+    RecordedLaw,
+    clipped_spans,
+    proved,
+    steepness,
+)
+from channelkit.common.caching import overridable
 from channelkit.common.options import whole_number
-from channelkit.distributions.base import OutputDistribution
-from channelkit.distributions.real import Quantized, RealDistribution
+from channelkit.distributions.base import OutputDistribution, Spans
+from channelkit.distributions.counts import Binomial
+from channelkit.distributions.real import RealDistribution
 from channelkit.errors import ChannelError
+from channelkit.formula.agreement import ordinary_inputs
 from channelkit.formula.balls import (
     ZERO,
     ball,
@@ -29,13 +43,13 @@ from channelkit.formula.balls import (
     upper_float,
 )
 from channelkit.formula.exact import Exact
-from channelkit.formula.formula import evaluated
-from channelkit.formula.graph import Node, Y, constant
+from channelkit.formula.graph import constant
 from channelkit.formula.ranges import span_of
-from channelkit.formula.recording import nodes_of
-from channelkit.formula.symbol import RECORDER, Symbol
-from channelkit.formula.table import Table
+from channelkit.formula.symbol import Symbol, outside_recording
 from channelkit.math import log
+
+_ROWS_GIVEN: ContextVar[list[Channel] | None] = ContextVar("rows_given", default=None)
+"""While an author's ``log_W`` is tried out, its channel: once, and again for each row."""
 
 
 class DistributionChannel(Channel):
@@ -45,19 +59,14 @@ class DistributionChannel(Channel):
 
     law: Callable[[Any], OutputDistribution]
 
-    def recorded_law(self) -> RecordedLaw:
-        inputs = real_inputs(self.inputs, "inputs")
-        return RecordedLaw.from_code(self.law, inputs, check=not is_ours(self, "law"))
+    @overridable
+    def n_outputs(self) -> int | None:  # type: ignore[override]
+        return _count(self, _distribution(self))
 
-    @property
-    def n_outputs(self) -> int | None:
-        found = proved_for(self)
-        return found.distribution.n_outputs(found.spans)
-
-    @property
+    @overridable
     def outputs(self) -> Interval | None:
         """The interval of the outputs, if they are real."""
-        distribution = self.recorded_law().family
+        distribution = recorded_law(self).family
         if not isinstance(distribution, RealDistribution):
             return None
         return Interval(0 if distribution.positive else -math.inf, math.inf)
@@ -66,64 +75,78 @@ class DistributionChannel(Channel):
         return proved_for(self).doubts
 
     def log_W(self, y: Any, x: Any) -> Any:
-        distribution = proved_for(self).distribution
+        distribution = _distribution(self)
         if distribution.form == "W_row":
-            return log(DistributionChannel.W_row(self, x, int(y) + 1)[int(y)])
-        return evaluated([_log_node(distribution)], x, y)[0]
+            return log(_row(self, x, int(y) + 1)[int(y)])
+        return log_entry(distribution, y, x)
 
     def W_row(self, x: Any, M: int) -> Sequence[Any]:
-        distribution = proved_for(self).distribution
-        if isinstance(distribution, RealDistribution) or not is_ours(self, "log_W"):
-            return Channel.W_row(self, x, M)
-        if isinstance(x, int | float | Fraction) and RECORDER.get() is None:
-            return DistributionChannel.W_rows(self, np.array([float(x)]), M)[0].tolist()
-        if distribution.form == "log_W":
-            return Channel.W_row(self, x, M)
-        row = evaluated(_row_nodes(distribution)[:M], x)
-        return row + [0] * (M - len(row))
+        return Channel.W_row(self, x, M) if _row_follows_log_W(self) else _row(self, x, M)
 
     def W_rows(self, x: NDArray[np.float64], M: int) -> Any:
-        found = proved_for(self)
-        if isinstance(found.distribution, RealDistribution) or not is_ours(self, "log_W"):
+        distribution = _distribution(self)
+        if isinstance(distribution, RealDistribution) or _row_follows_log_W(self):
             return NotImplemented
-        size = found.distribution.n_outputs(found.spans) or M
-        rows, *from_below = (table.floats(x) for table in _tables(found.distribution, size))
-        for lower in from_below:  # Subtract the two small tails, on whichever side the bin lies.
-            rows = np.where(np.cumsum(rows, axis=1) < 0.5, lower, rows)
-        return np.pad(rows[:, :M], ((0, 0), (0, max(M - size, 0))))
+        return float_rows(distribution, _count(self, distribution), x, M)
 
     def R_k(self, M: int, k: float) -> Any:
         """A bound that follows from the proved ranges of the parameters."""
-        found = proved_for(self)
-        if found.distribution.n_outputs(found.spans) is not None:
+        distribution, spans = _distribution(self), _spans(self)
+        if distribution.n_outputs(spans) is not None:
             return Channel.R_k(self, M, k)
         if not k > 0:
             return math.inf
         with precision(BITS):
-            return as_bound(found.distribution.R_k(found.spans, M, ball(k)))
+            return as_bound(distribution.R_k(spans, M, ball(k)))
 
     def lipschitz(self) -> float:
-        """A constant that follows from the slopes of the parameters."""
-        found, inputs = proved_for(self), real_inputs(self.inputs, "inputs")
-        with precision(BITS):
-            factors = found.distribution.sensitivities(found.spans)
-            usable = isinstance(inputs, Interval) and not self.outputs and is_unchanged(self)
-            if factors is None or not usable:
-                return Channel.lipschitz(self)
-            total = ZERO
-            for factor, (name, _, value) in zip(
-                factors, found.distribution.parameters(), strict=True
-            ):
-                if not (slope := steepness(value.node, cells_of(inputs))).is_finite():
-                    raise ChannelError(
-                        f"{name} jumps or is infinitely steep, so no constant holds."
-                    )
-                total += ZERO if slope.is_zero() else factor * slope
-            return upper_float(total)
+        """A constant that follows from the slopes of the parameters.
+
+        A subclass that replaces the law gets this same constant from ``super().lipschitz()``. If
+        it only inherits the method, the constant is derived from its own law where that can be
+        done, and otherwise comes with a warning. No capacity bound relies on it then.
+        """
+        declared = not is_ours(self, "lipschitz")
+        if declared or (is_unchanged(self) and isinstance(self.inputs, Interval)):
+            slope = _distribution_slope(self)
+            return Channel.lipschitz(self) if slope is None else slope
+        try:
+            return Channel.lipschitz(self)
+        except ChannelError:
+            if (slope := _distribution_slope(self)) is None:
+                raise
+        if not is_unchanged(self):
+            name = type(self).__name__
+            warnings.warn(
+                f"{slope:g} is the Lipschitz constant of the law that {name} replaces, and may not"
+                f" hold for its own; define {name}.lipschitz().",
+                stacklevel=2,
+            )
+        return slope
+
+    def _log_W_restates_row(self) -> bool:
+        cells = cells_of(real_inputs(self.inputs, "inputs"))
+        places, given = ordinary_inputs(cells) or [float(cells[0][0])], list[Channel]([self])
+        token = _ROWS_GIVEN.set(given)
+        try:
+            with outside_recording(), np.errstate(all="ignore"):
+                pairs = []
+                for x in places:
+                    with contextlib.suppress(ArithmeticError, ValueError):  # Such as log(0).
+                        pairs.append((math.exp(self.log_W(0, x)), _row(self, x, 1)[0]))
+        finally:
+            _ROWS_GIVEN.reset(token)
+        if len(given) == 1:
+            return False
+        if is_ours(self, "W_row") and not all(math.isclose(*p, abs_tol=1e-15) for p in pairs):
+            raise ChannelError(
+                f"{type(self).__name__}.log_W calls W_row and is not its natural logarithm. To"
+                " change the law, override W_row; if it is a helper, give it another name."
+            )
+        return True
 
     def _log2_least_entry(self, M: int) -> float:
-        found = proved_for(self)
-        distribution, spans = found.distribution, found.spans
+        distribution, spans = _distribution(self), _spans(self)
         bounded = all(span.is_finite for span in spans)
         if not (is_unchanged(self) and bounded and distribution.log_concave(spans)):
             return Channel._log2_least_entry(self, M)
@@ -146,37 +169,79 @@ def as_bound(value: arb) -> float | Fraction:
 
 def is_unchanged(channel: Channel) -> bool:
     """Whether the channel's law is still that of its distribution."""
-    return isinstance(channel, DistributionChannel) and all(
-        is_ours(channel, method) for method in ("W_row", "log_W")
-    )
+    ours = isinstance(channel, DistributionChannel) and is_ours(channel, "W_row")
+    return ours and not states_log_W(channel)
+
+
+def _distribution(channel: DistributionChannel) -> OutputDistribution:
+    return symbolic(recorded_law(channel))
 
 
 def proved_for(channel: DistributionChannel) -> Proved:
-    token = RECORDER.set(None)  # A law that is being recorded may call upon this channel.
+    with outside_recording():
+        return proved(recorded_law(channel), real_inputs(channel.inputs, "inputs"))
+
+
+def _spans(channel: DistributionChannel) -> Spans:
+    """The range of each parameter."""
     try:
-        return proved(channel.recorded_law(), real_inputs(channel.inputs, "inputs"))
-    finally:
-        RECORDER.reset(token)
+        return proved_for(channel).spans
+    except ChannelError:
+        if is_unchanged(channel):
+            raise
+    # A replaced law may have inputs that lie outside the domain of the distribution.
+    cells = cells_of(real_inputs(channel.inputs, "inputs"))
+    with precision(BITS):
+        return clipped_spans(recorded_law(channel), cells)
 
 
-@functools.lru_cache(maxsize=64)
-def _log_node(distribution: OutputDistribution) -> Node:
-    return distribution.log_W(Symbol(Y)).node
+def _distribution_slope(channel: DistributionChannel) -> float | None:
+    """A Lipschitz constant of the distribution between the least and the greatest input."""
+    distribution = _distribution(channel)
+    if isinstance(distribution, RealDistribution):
+        return None
+    cells = cells_of(real_inputs(channel.inputs, "inputs"))
+    varying = [value.node for _, _, value in distribution.parameters() if value.node.has_x]
+    if len(cells) > 1 and len(varying) > 1:  # Their ranges are known only at the points.
+        return None
+    with precision(BITS):
+        if (factors := distribution.sensitivities(_spans(channel))) is None:
+            return None
+        total = ZERO
+        for factor, (name, _, value) in zip(factors, distribution.parameters(), strict=True):
+            if not (slope := steepness(value.node, [(cells[0][0], cells[-1][1])])).is_finite():
+                raise ChannelError(f"{name} jumps or is infinitely steep, so no constant holds.")
+            total += ZERO if slope.is_zero() else factor * slope
+        return upper_float(total)
 
 
-@functools.lru_cache(maxsize=16)
-def _row_nodes(distribution: OutputDistribution) -> list[Node]:
-    return nodes_of(distribution.W_row())
+def _row_follows_log_W(channel: DistributionChannel) -> bool:
+    """Whether the inherited row comes from an author's ``log_W``, and not the other way round."""
+    if is_ours(channel, "log_W"):
+        return False
+    if not is_ours(channel, "W_row"):
+        owners = (vars(kind) for kind in type(channel).__mro__)
+        if "log_W" in next(names for names in owners if {"W_row", "log_W"} & names.keys()):
+            return False
+    if (given := _ROWS_GIVEN.get()) is not None and given[0] is channel:
+        given.append(channel)
+        return False
+    return states_log_W(channel)
 
 
-@functools.lru_cache(maxsize=16)
-def _tables(distribution: OutputDistribution, size: int) -> list[Table]:
-    if distribution.form == "log_W":
-        return [Table.of_logs(_log_node(distribution), range(size))]
-    rows = [_row_nodes(distribution)]
-    if isinstance(distribution, Quantized):
-        rows.append(nodes_of(distribution.W_row(from_below=True)))
-    return [Table.of_entries(row, take_apart=False) for row in rows]
+def _count(channel: DistributionChannel, distribution: OutputDistribution) -> int | None:
+    """The number of outputs of the distribution. It seldom depends on the inputs."""
+    if not isinstance(distribution, Binomial):
+        return distribution.n_outputs([])
+    trials = distribution.n.node.value
+    return trials + 1 if type(trials) is int else distribution.n_outputs(_spans(channel))
+
+
+def _row(channel: DistributionChannel, x: Any, M: int) -> list[Any]:
+    """The row of the distribution, whatever a subclass has replaced."""
+    if isinstance(distribution := _distribution(channel), RealDistribution):
+        raise ChannelError(f"{type(channel).__name__} has real outputs, so it needs log_W(y, x).")
+    return row_at(distribution, _count(channel, distribution), x, M)
 
 
 @attrs.frozen(init=False)
@@ -216,6 +281,3 @@ class ParametricChannel(DistributionChannel):
             law = RecordedLaw.from_code(law, checked, check=True)
         self.__attrs_init__(law, inputs)  # type: ignore[attr-defined]
         proved_for(self)
-
-    def recorded_law(self) -> RecordedLaw:
-        return self.law

@@ -1,4 +1,4 @@
-"""A cached property without a lock."""
+"""Properties that an attribute of the instance takes precedence over."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -20,3 +20,10 @@ class cached(Generic[_Value]):
         if instance is None:
             return self  # type: ignore[return-value]
         return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+
+
+class overridable(cached[_Value]):
+    """A property that is computed each time, unless the instance has set that name itself."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
+        return self if instance is None else self._compute(instance)  # type: ignore[return-value]

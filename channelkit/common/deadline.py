@@ -40,6 +40,10 @@ class Deadline:
         """An earlier deadline, after this fraction of the time that is left."""
         return Deadline((self._end - time.monotonic()) * fraction)
 
+    def at_least(self, seconds: float) -> "Deadline":
+        """This deadline, or a later one if less than so many seconds are left."""
+        return Deadline(max(self._end - time.monotonic(), seconds))
+
     @contextlib.contextmanager
     def enforced(self) -> Iterator["Deadline"]:
         """Have :func:`spend` heed this deadline, however deep it is called."""
@@ -54,7 +58,10 @@ _ENFORCED: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
 def spend(steps: float) -> None:
-    """Count work against the deadline that is enforced, if any. A step is about a microsecond."""
+    """Count work against the deadline that is enforced, if any. A step is about a microsecond.
+
+    With no steps it only looks at the clock.
+    """
     if (deadline := _ENFORCED.get()) is not None:
         deadline.work -= steps
         deadline.check()

@@ -131,6 +131,10 @@ class _Gaussian(_Shifted):
     def decay(self, spans: Spans, distance: arb, side: int) -> tuple[arb, arb]:
         return (distance / spans[1].high) ** 2 / 2, distance / spans[1].high ** 2
 
+    def sensitivities(self, spans: Spans) -> list[arb]:
+        # The density rises once and falls once, so a shift moves an event by at most its height.
+        return [1 / (spans[1].low * (2 * arb.pi()).sqrt()), *super().sensitivities(spans)[1:]]
+
 
 @attrs.frozen(eq=False)
 class Normal(_Gaussian):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
 from channelkit.formula.exact import float_above, float_below, is_infinite
@@ -138,6 +139,7 @@ def compare(
     recorded = table.floats(np.array(places, dtype=float))
     ends = {end for cell in inputs for end in cell} if table.has_branches else ()
     for x, expected in zip(places, recorded, strict=True):
+        spend(0)
         failure: Exception | None = None
         try:
             with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
 from channelkit.formula.exact import is_infinite
@@ -30,6 +31,10 @@ Fork = tuple[str, Node, Node]
 
 class NotRecordable(Exception):
     """The function does something that no formula can follow. The message says what."""
+
+
+class _Remembers(NotRecordable):
+    """The function's comparisons changed while it kept an input from an earlier call."""
 
 
 class _GiveUp(BaseException):
@@ -103,10 +108,12 @@ class _Run:
         self.refusals: list[Exception] = []
         self.fallible = survey.fallible
         self.script, self.asked, self.abandoned = script, 0, False
+        self.met_memory = False
         self._survey, self._inputs, self._extent = survey, survey.inputs, _extent(survey.inputs)
         self._orders: Orders = {}
 
     def holds(self, branch: str, left: Node, right: Node) -> bool:
+        spend(0)
         self._survey.comparisons += 1
         if self._survey.comparisons > MAX_COMPARISONS or self.asked >= MAX_PATHS:
             self._refuse(NotRecordable("it compares x too often to follow"))
@@ -141,7 +148,7 @@ class _Run:
 
     def _extend(self, fork: Fork, reached: dict[int, Region], true: set[int]) -> None:
         if self.asked < len(self.script):
-            self._refuse(_changed())
+            self._refuse(self.changed())
         # Where many expressions tie, every order of them seems possible.
         if self._survey.is_sliver(self._inputs):
             self._survey.forks_in_slivers += 1
@@ -159,9 +166,9 @@ class _Run:
         self.refusals.append(refusal)
         raise _GiveUp
 
-
-def _changed() -> NotRecordable:
-    return NotRecordable("it does not make the same comparisons each time that it is called")
+    def changed(self) -> NotRecordable:
+        kind = _Remembers if self.met_memory else NotRecordable
+        return kind("it does not make the same comparisons each time that it is called")
 
 
 def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]:
@@ -174,6 +181,13 @@ def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]
     Raises:
         NotRecordable: It needs floats, or has too many ways through it.
     """
+    try:
+        return _explored(function, inputs)
+    except _Remembers:  # Its cache held a float at first. A symbol has now taken that place.
+        return _explored(function, inputs)
+
+
+def _explored(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]:
     survey, script = _Survey(inputs), list[_Step]()
     waiting: list[Sequence[Node] | Exception] = []  # The "yes" side of each fork now at "no".
     with precision(64):
@@ -198,6 +212,7 @@ def _with_dropped(values: list[Node], survey: _Survey) -> list[Node]:
 
 
 def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | Exception:
+    spend(0)
     token = RECORDER.set(run)
     RUNNING.append(run)
     found: Sequence[Node] | Exception = ()
@@ -220,7 +235,7 @@ def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | 
             raise refusal
         raise NotRecordable(f"{type(refusal).__name__}: {refusal}") from refusal
     if run.asked < len(run.script):
-        raise _changed()
+        raise run.changed()
     return ArithmeticError("too many of its expressions tie") if run.abandoned else found
 
 

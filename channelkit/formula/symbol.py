@@ -6,14 +6,16 @@ same on both. Whatever would turn a symbol into one number is refused, and the r
 that the law cannot hide it by catching it.
 """
 
+import contextlib
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, Protocol
 
 import numpy as np
 from flint import arb
 
+from channelkit.common.deadline import spend
 from channelkit.formula.balls import fraction, precision
 from channelkit.formula.graph import BRANCHES, FUNCTIONS, ONE, TWO, ZERO, Node, constant, make
 from channelkit.formula.ranges import ball_of, span_of
@@ -26,6 +28,7 @@ class Recorder(Protocol):
     serial: int
     refusals: list[Exception]
     fallible: dict[Node, None]
+    met_memory: bool
 
     def holds(self, branch: str, left: Node, right: Node) -> bool: ...
 
@@ -38,6 +41,16 @@ RUNNING: list[Recorder] = []
 _FALLIBLE = ("div", "pow", "sqrt", "log", "log1p")
 
 
+@contextlib.contextmanager
+def outside_recording() -> Iterator[None]:
+    """Set aside the run in progress, whose law may have called upon another channel."""
+    token = RECORDER.set(None)
+    try:
+        yield
+    finally:
+        RECORDER.reset(token)
+
+
 def _noted(error: Exception) -> Exception:
     for recorder in [own] if (own := RECORDER.get()) else RUNNING[-1:]:
         recorder.refusals.append(error)
@@ -46,6 +59,7 @@ def _noted(error: Exception) -> Exception:
 
 def _made(op: str, *args: Node) -> Node:
     """A node. If floats could raise an error there, it matters even where its value is dropped."""
+    spend(0)
     node = make(op, *args)
     if op in _FALLIBLE and node.has_x and (recorder := RECORDER.get()) is not None:
         recorder.fallible[node] = None
@@ -95,8 +109,6 @@ def _holds(branch: str, left: Node, right: Node) -> bool:
         if possible <= BRANCHES[branch] or not possible & BRANCHES[branch]:
             return bool(possible & BRANCHES[branch])
     if (recorder := RECORDER.get()) is None:
-        if branch == "if==" and not RUNNING:  # A law may remember the last x that it was given.
-            return False
         raise _noted(TypeError("x is compared outside the call that records its law"))
     return recorder.holds(branch, left, right)
 
@@ -108,10 +120,16 @@ class Symbol:
         numpy: Whether it would be one of NumPy's floats, and not Python's, had ``x`` been a float.
     """
 
-    __slots__ = ("node", "numpy")
+    __slots__ = ("_serial", "node", "numpy")
 
     def __init__(self, node: Node, numpy: bool = False) -> None:
         self.node, self.numpy = node, numpy
+        self._serial = recorder.serial if (recorder := RECORDER.get()) else 0
+
+    def _is_remembered(self) -> bool:
+        """Whether it is an input that the law has kept from an earlier call."""
+        varies = self.node.has_x or self.node.has_y
+        return varies and self._serial not in (0, *(run.serial for run in RUNNING))
 
     __add__, __radd__ = _binary("add"), _binary("add", True)
     __sub__, __rsub__ = _binary("sub"), _binary("sub", True)
@@ -120,7 +138,15 @@ class Symbol:
     __pow__, __rpow__ = _binary("pow"), _binary("pow", True)
     __lt__, __gt__ = _binary("if<"), _binary("if<", True)
     __le__, __ge__ = _binary("if<="), _binary("if<=", True)
-    __eq__ = _binary("if==")  # type: ignore[assignment]
+    _equals = _binary("if==")
+
+    def __eq__(self, other: Any) -> Any:
+        # A cache of the last x must miss, or it would answer with the branch of another run.
+        if self._is_remembered() or (isinstance(other, Symbol) and other._is_remembered()):
+            if recorder := RECORDER.get():
+                recorder.met_memory = True
+            return False
+        return self._equals(other)
 
     def __ne__(self, other: Any) -> Any:
         equal = self.__eq__(other)

@@ -6,12 +6,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
 from channelkit.channels.alphabets import FiniteSet, Interval
 from channelkit.channels.base import MAX_ENTRIES, Channel, is_ours
 from channelkit.channels.composition import Cascade
 from channelkit.channels.families.declaration import all_families, arguments_of
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.choice import law_of
+from channelkit.channels.laws.declared import recorded_law
 from channelkit.channels.laws.density import Density
 from channelkit.channels.matrix import MatrixDMC, entries_of
 from channelkit.channels.parametric import DistributionChannel, ParametricChannel, is_unchanged
@@ -72,7 +75,9 @@ def _text(value: Any) -> str:
 
 
 def _family_name(channel: Channel) -> str | None:
-    return next((name for name, family in all_families().items() if type(channel) is family), None)
+    if not attrs.has(kind := type(channel)):
+        return None
+    return next((name for name, family in all_families().items() if kind in family.__mro__), None)
 
 
 def describe(channel: Channel) -> str:
@@ -125,7 +130,7 @@ def channel_entry(channel: Channel, M: int, law: Law | None = None) -> Entry:
         and is_unchanged(channel)
         and is_ours(channel, "R_k")
     ):
-        recorded = channel.recorded_law()
+        recorded = recorded_law(channel)
         return {
             "kind": "distribution",
             "name": recorded.family.family()[0],

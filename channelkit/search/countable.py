@@ -38,14 +38,20 @@ class CountableTask(LawTask):
         self._cut(problem.law)
         if isinstance(self._inputs, Interval):
             self._window()  # An input that nothing limits is an error even if no time is left.
-        self._rows, self._prover = problem.law.rows(self._M), Prover(problem, run, self._witness)
+        self._prover = Prover(problem, run, self._witness)
         # Offer the bounds that need no search, so that the run can stop at any moment.
         M, exact = self._M, exact_points(self._inputs, self._affordable)
-        output = self._masses.astype(float) @ self._rows.floats(self._affordable)
+        with self._recording():
+            self._rows = problem.law.rows(M)
+            rows = self._rows.floats(self._affordable)
+            with precision(BITS):
+                problem.probe(self._rows, self._tail, M, exact)
+        if self.unrecorded:
+            rows = problem.law.unrecorded_rows(M).floats(self._affordable, hook=False)
+        output = self._masses.astype(float) @ rows
         points = np.array(exact, dtype=object)
         run.best.offer_lower(-1.0, points, self._masses, Distribution(np.arange(M), output))
         with precision(BITS):
-            problem.probe(self._rows, self._tail, M, exact)
             # With q = 1 no output adds anything positive to the score.
             upper = upper_float(log_mass([M], self._tail))
         run.best.offer_upper(upper, np.ones(M), np.zeros(len(self._costs)))

@@ -64,7 +64,8 @@ class DensityTask(LawTask):
             ends = self._window()
             self._frame = _window_of(problem, *ends) if problem.law.needs_window else None
         self._enter(self._frame)
-        problem.law.log  # noqa: B018 - a law that cannot be recorded is an error at any deadline
+        with self._recording():
+            problem.law.log  # noqa: B018 - a law that cannot be recorded is an error
         points = np.array(exact_points(self._inputs, self._affordable), dtype=object)
         first = self._witness(points, self._masses, None, 0)
         run.best.offer_lower(-1.0, points, self._masses, Distribution(np.zeros(0), np.zeros(0)))

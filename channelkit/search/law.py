@@ -1,6 +1,8 @@
 """Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
 from channelkit.channels.rows import DenseRows, Vector
+from channelkit.common.deadline import OutOfTime
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
 from channelkit.finite.feasible import cheapest
@@ -27,6 +30,7 @@ from channelkit.search.spacing import is_long
 from channelkit.search.task import Strategies, Task
 from channelkit.search.window import affordable_inputs, nearest_floats, window
 
+_GRACE = 0.5  # Seconds in which an ordinary law is recorded, and its faults are named.
 _ROUNDS = 80
 _PATIENCE = 6
 _MOST_KEPT = 400
@@ -50,6 +54,15 @@ class LawTask(Task):
         self._goal, self._next_proof = max(run.tol, 1e-13), 256
         with precision(BITS):
             self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
+
+    @contextlib.contextmanager
+    def _recording(self) -> Iterator[None]:
+        """Leave the block, and note that, if recording the law outlasts the run."""
+        try:
+            with self._run.deadline.at_least(_GRACE).enforced():
+                yield
+        except OutOfTime:
+            self.unrecorded = True
 
     def _cut(self, law: Law) -> None:
         """Have the truncator choose ``M``."""

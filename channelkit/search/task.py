@@ -24,7 +24,13 @@ class Strategies(NamedTuple):
 
 
 class Task(abc.ABC):
-    """One run on one problem. It offers its bounds to the run as it proves them."""
+    """One run on one problem. It offers its bounds to the run as it proves them.
+
+    Attributes:
+        unrecorded: Whether the time ran out while the law was recorded, so that no work can start.
+    """
+
+    unrecorded = False
 
     @abc.abstractmethod
     def work(self) -> Stop: ...

@@ -12,8 +12,9 @@ import numpy as np
 from flint import arb
 
 from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import declares_lipschitz
+from channelkit.channels.base import Channel, declares_lipschitz
 from channelkit.channels.laws.countable import CountableLaw
+from channelkit.channels.parametric import is_unchanged
 from channelkit.errors import ChannelError
 from channelkit.formula.agreement import Disagreement
 from channelkit.formula.balls import ball, precision
@@ -152,8 +153,10 @@ def _tail_bound(subject: Subject) -> None:
 
 def _lipschitz(subject: Subject) -> None:
     """No slope between two sampled inputs passes ``lipschitz()``."""
+    channel = subject.channel
+    own = declares_lipschitz(channel) or is_unchanged(channel)  # And not that of a replaced law.
     try:
-        constant = subject.channel.lipschitz()
+        constant = channel.lipschitz() if own else Channel.lipschitz(channel)
     except ChannelError:
         if not declares_lipschitz(subject.channel):
             return  # None was declared and none can be derived, so nothing relies on one.

@@ -11,6 +11,7 @@ from channelkit.channels.families.declaration import Family, described, family, 
 from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA, peak_or_inputs
 from channelkit.common.options import whole_number
 from channelkit.distributions.real import Normal, Quantized, as_thresholds
+from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
 
 
@@ -20,9 +21,12 @@ def _thresholds(values: Any, _: str) -> tuple[Exact, ...]:
     return found
 
 
-@family("awgn")
-@attrs.frozen(repr=False)
-class QuantizedAWGN(Family):
+class _RoomForInputs(Family):
+    __slots__ = ("_inputs",)
+
+
+@attrs.frozen(repr=False, init=False)
+class QuantizedAWGN(_RoomForInputs):
     r"""Gaussian noise and a converter: the output is the bin in which :math:`x + \sigma Z` falls.
 
     .. math:: W(y \mid x) = \Phi\Big(\frac{t_y - x}{\sigma}\Big)
@@ -47,10 +51,20 @@ class QuantizedAWGN(Family):
     thresholds: tuple[Exact, ...] = described("the edges of the bins", _thresholds)
     sigma: Exact = described(SIGMA, positive, default=1)
     peak: Exact | None = described(PEAK, not_negative, default=None)
-    _inputs: Inputs | None = described(INPUTS, real_inputs, default=None, kw_only=True)
 
-    def __attrs_post_init__(self) -> None:
-        peak_or_inputs(self.peak, self._inputs)
+    def __init__(
+        self, thresholds: Any, sigma: Any = 1, peak: Any = None, *, inputs: Inputs | None = None
+    ) -> None:
+        # Programs rely on these three fields: they list them, and add one called inputs in a
+        # subclass. So a channel with a fourth belongs to a class of its own.
+        if type(self) in (QuantizedAWGN, _OnInputs):
+            object.__setattr__(self, "__class__", QuantizedAWGN if inputs is None else _OnInputs)
+        elif inputs is not None:
+            raise ChannelError(
+                f"{type(self).__name__} is a subclass; give it inputs as an attribute."
+            )
+        more = {} if inputs is None else {"inputs": inputs}
+        self.__attrs_init__(thresholds, sigma, peak, **more)  # type: ignore[attr-defined]
 
     @classmethod
     def uniform(
@@ -64,11 +78,22 @@ class QuantizedAWGN(Family):
 
     @property
     def inputs(self) -> Inputs:
-        return peak_or_inputs(self.peak, self._inputs)
+        return peak_or_inputs(self.peak, getattr(self, "_inputs", None))
 
     def law(self, x: Any) -> Quantized:
         return Quantized(Normal(x, self.sigma), self.thresholds)
 
+
+@family("awgn")
+@attrs.frozen(repr=False, init=False)
+class _OnInputs(QuantizedAWGN):
+    _inputs: Inputs | None = described(INPUTS, real_inputs, default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        peak_or_inputs(self.peak, self._inputs)
+
+
+_OnInputs.__name__ = QuantizedAWGN.__name__  # For messages. Pickles use the qualified name.
 
 recipe(
     "awgn",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from channelkit.channels.alphabets import cells_of, real_inputs
-from channelkit.channels.base import Channel
+from channelkit.channels.base import Channel, taken_on_trust
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import fraction_above
@@ -31,7 +31,7 @@ class Law(abc.ABC):
             raise ChannelError(f"{self.name} must define inputs, such as ck.Interval(0, 1).")
         self.inputs = real_inputs(channel.inputs, f"{self.name}.inputs")
         self.cells = cells_of(self.inputs)
-        self.trusted = tuple(channel.on_trust())
+        self.trusted = taken_on_trust(channel)
         self._tails: dict[int, Exact] = {}
 
     @abc.abstractmethod

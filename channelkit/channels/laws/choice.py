@@ -20,13 +20,14 @@ def law_of(channel: Channel) -> Law:
 
 
 def _law_of_distribution(channel: Channel) -> Law | None:
+    from channelkit.channels.laws.declared import recorded_law
     from channelkit.channels.parametric import DistributionChannel, is_unchanged
     from channelkit.distributions.real import RealDistribution
 
     if not (isinstance(channel, DistributionChannel) and is_unchanged(channel)):
         return None
-    if not isinstance(family := channel.recorded_law().family, RealDistribution):
-        return CountableLaw(channel, family.form)
+    if not isinstance(family := recorded_law(channel).family, RealDistribution):
+        return CountableLaw(channel, family.form if is_ours(channel, "log_W") else "W_row")
     from channelkit.channels.laws.density import Density
     from channelkit.channels.laws.known import KnownDensity
 

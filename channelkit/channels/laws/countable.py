@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.base import MAX_OUTPUTS, Channel, declares_lipschitz, is_ours
+from channelkit.channels.base import MAX_OUTPUTS, Channel, declares_lipschitz, is_ours, states_log_W
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
 from channelkit.channels.stated import StatedChannel
@@ -60,7 +60,7 @@ class CountableLaw(Law):
         return self.n_outputs is None and self._keeps_our_tail()
 
     def _keeps_our_tail(self) -> bool:
-        replaced = not (is_ours(self.channel, "W_row") and is_ours(self.channel, "log_W"))
+        replaced = not is_ours(self.channel, "W_row") or states_log_W(self.channel)
         return replaced and is_ours(self.channel, "R_k")
 
     def _R_1(self, M: int) -> Any:
@@ -107,21 +107,29 @@ class CountableLaw(Law):
     def rows(self, M: int) -> Rows:
         """The first ``M`` entries."""
         if M not in self._rows:
-            size = self.n_outputs or M
-            original = Original(
-                lambda x: self._rows[M].from_code(x).tolist(),
-                self.declared_lipschitz,
-                f"define {self.name}.lipschitz()",
-            )
-            self._rows[M] = Rows(
-                Function(self._title, self._recording(M).table, original),
-                M,
-                self.tail(size),
-                f"{self.name}.R_k({size}, 1)",
-                by_code=lambda x: self.row(x, size),
-                by_hook=lambda x: self.channel.W_rows(x, size),
-            )
+            self._rows[M] = self._rows_from(self._recording(M).table, M)
         return self._rows[M]
+
+    def unrecorded_rows(self, M: int) -> Rows:
+        """The same from the code's floats, for a run that has no time to record them."""
+        return self._rows_from(NotRecordable("the time ran out"), M)
+
+    def _rows_from(self, table: Table | NotRecordable, M: int) -> Rows:
+        size = self.n_outputs or M
+        original = Original(
+            lambda x: rows.from_code(x).tolist(),
+            self.declared_lipschitz,
+            f"define {self.name}.lipschitz()",
+        )
+        rows: Rows = Rows(
+            Function(self._title, table, original),
+            M,
+            self.tail(size),
+            f"{self.name}.R_k({size}, 1)",
+            by_code=lambda x: self.row(x, size),
+            by_hook=lambda x: self.channel.W_rows(x, size),
+        )
+        return rows
 
     def definitions(self, M: int) -> dict[str, Node]:
         return self._recording(M).definitions

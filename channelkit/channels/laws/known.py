@@ -6,6 +6,7 @@ from typing import Any
 from flint import arb
 
 from channelkit.channels.alphabets import FiniteSet, Inputs, Interval
+from channelkit.channels.laws.declared import recorded_law
 from channelkit.channels.laws.density import Density
 from channelkit.channels.laws.parameters import BITS, proved
 from channelkit.channels.parametric import DistributionChannel, ParametricChannel, as_bound
@@ -28,7 +29,7 @@ class KnownDensity(Density):
 
     def __init__(self, channel: DistributionChannel) -> None:
         super().__init__(channel)
-        self._law = channel.recorded_law()
+        self._law = recorded_law(channel)
         found = proved(self._law, self.inputs)
         assert isinstance(found.distribution, RealDistribution)
         self._noise, self._spans = found.distribution, found.spans

@@ -24,7 +24,7 @@ from channelkit.formula.exact import End
 from channelkit.formula.extremes import Highest, highest, tight_span
 from channelkit.formula.formula import Formula, evaluated, roots_of
 from channelkit.formula.graph import BRANCHES, ONE, Node, X, constant, make
-from channelkit.formula.ranges import Constants, span_of
+from channelkit.formula.ranges import Constants, Ranges, span_of
 from channelkit.formula.recording import NotRecordable, nodes_of
 from channelkit.formula.regions import Region
 from channelkit.formula.series import Series
@@ -130,6 +130,17 @@ def proved(law: RecordedLaw, inputs: Inputs) -> Proved:
         if isinstance(distribution, Categorical):
             _check_sum(sum(distribution.probabilities, Symbol(constant(0))).node, cells)
     return Proved(distribution, spans, tuple(doubts))
+
+
+def clipped_spans(law: RecordedLaw, cells: Region) -> list[Span]:
+    """The range of each parameter, as far as it stays in its domain."""
+    ranges, spans = Ranges({X: Span.of(cells[0][0], cells[-1][1])}), []
+    for (_, domain, _), node in zip(law.family.parameters(), roots_of(law.formula), strict=True):
+        low, high = arb(domain.low), arb(domain.high)
+        if (span := ranges(node)) is not UNKNOWN:
+            low, high = (min(max(end, low), high) for end in (span.low, span.high))
+        spans.append(Span(low, high))
+    return spans
 
 
 def _extreme(node: Node, cells: Region, limit: float, strict: bool = False) -> Highest:
