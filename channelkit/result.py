@@ -111,7 +111,7 @@ class Result:
         channel: The channel.
         constraints: The constraints.
         formula: The law and the costs as they were proved, for printing. ``None`` for a matrix,
-            for complex inputs, and for a law that takes only floats.
+            for complex inputs, for a law that takes only floats, and if time ran out in recording.
     """
 
     lower: float

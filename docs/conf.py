@@ -46,7 +46,6 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": "." if os.environ.get("SLOW_EXAMPLES") else f"^(?!.*{SLOW})",
-    "ignore_pattern": "poisson_50_digits",
     "within_subsection_order": ExplicitOrder(
         [
             "qam_rates.py",

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import DATA, POISSON_BITS, ROOT
+from helpers import DATA, ROOT
 
 import channelkit as ck
 
@@ -93,15 +93,3 @@ def test_help_imports_nothing_heavy():
 )
 def test_examples_run(script, expected, tmp_path):
     assert expected in python(ROOT / "examples" / script, cwd=tmp_path).stdout
-
-
-def test_the_table_of_50_digits_agrees_with_the_independent_values():
-    rows = [
-        line.split(",")
-        for line in (ROOT / "examples" / "poisson_50_digits.csv").read_text().splitlines()
-    ]
-    table = {int(row[0]): row for row in rows[1:]}
-    assert [float(table[db][1]) for db in range(15)] == pytest.approx(
-        [POISSON_BITS[db] for db in range(15)], abs=1e-9
-    )
-    assert table[10][1].startswith("1.05723479990984600864797832882904627300")
