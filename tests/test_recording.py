@@ -365,3 +365,14 @@ def test_removable_singularities(number):
     assert [float(v) for v in (m.sinc(two), m.exprel(two), m.xlogy(two, two))] == pytest.approx(
         [math.sin(2) / 2, math.expm1(2) / 2, math.log(4)]
     )
+
+
+def test_a_log_that_needs_whole_outputs_passes_its_checks():
+    class Trials(ck.Channel):
+        inputs, n_outputs = ck.Interval("0.1", "0.9"), 3
+
+        def log_W(self, y, x):
+            return ck.math.log(math.comb(2, y) * x**y * (1 - x) ** (2 - y))
+
+    assert Trials().W_row(0.25, 3) == pytest.approx([9 / 16, 6 / 16, 1 / 16])
+    assert ck.testing.check_channel(Trials()) == ck.testing.CHECKS

@@ -66,7 +66,8 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         """The natural logarithm of ``W(y|x)``: of a probability, or for real outputs of a density.
 
         Write it for one ``y`` and one ``x``, with arithmetic and :mod:`channelkit.math`. ``y``
-        comes in the number type of ``x``. A class that has :meth:`W_row` too uses that.
+        comes in the number type of ``x``, or as an ``int`` if that fails. A class that has
+        :meth:`W_row` too uses that.
         """
         from channelkit.math import log
 
@@ -82,12 +83,10 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         Write it with arithmetic and :mod:`channelkit.math`. A channel with ``n_outputs`` is always
         asked for its whole row.
         """
-        from channelkit.math import exp, lift
-
         if isinstance(getattr(self, "outputs", None), Interval):
             raise ChannelError(f"{type(self).__name__} has real outputs, so it needs log_W(y, x).")
         count = min(M, self.n_outputs or M)
-        return [exp(self.log_W(lift(y, x), x)) for y in range(count)] + [0] * (M - count)
+        return [entry_from_log(self, y, x) for y in range(count)] + [0] * (M - count)
 
     def W_rows(self, x: NDArray[np.float64], M: int) -> Any:
         """Optional: the rows for an array of float inputs, as an array of shape ``(len(x), M)``.
@@ -159,6 +158,19 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         from channelkit.channels.laws.derived import log2_least_entry
 
         return log2_least_entry(self, whole_number(M, "M"))
+
+
+def entry_from_log(channel: Channel, y: int, x: Any, whole: bool = False) -> Any:
+    """``W(y|x)`` by ``log_W``, which gets ``y`` as an int if ``whole`` or if it takes no other."""
+    from channelkit.formula.symbol import Symbol
+    from channelkit.math import exp, lift
+
+    try:
+        return exp(channel.log_W(y if whole else lift(y, x), x))
+    except TypeError:
+        if whole or isinstance(x, Symbol):  # A recording must start again to try that.
+            raise
+    return entry_from_log(channel, y, x, whole=True)
 
 
 def is_ours(channel: Channel, method: str) -> bool:

@@ -22,7 +22,7 @@ from channelkit.formula.table import Table, hulls
 
 REMOVABLE = (
     "rewrite a 0 / 0 or a 0 times infinity with ck.math.sinc, exprel or xlogy, or clear the"
-    " fraction, as in x**2 / (1 + x**2)"
+    " fraction, as in x**2 / (1 + x**2); if x is an end that a float rounds, give it as text"
 )
 
 _MOST_WATCHED = 300

@@ -7,7 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.base import MAX_OUTPUTS, Channel, declares_lipschitz, is_ours, states_log_W
+from channelkit.channels.base import (
+    MAX_OUTPUTS,
+    Channel,
+    declares_lipschitz,
+    entry_from_log,
+    is_ours,
+    states_log_W,
+)
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
 from channelkit.channels.stated import StatedChannel
@@ -20,7 +27,6 @@ from channelkit.formula.graph import BRANCHES, Node, X, Y, constant, in_order, m
 from channelkit.formula.recording import NotRecordable, nodes_of
 from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
-from channelkit.math import exp, lift
 
 _COMPARED = 12  # Outputs of a log_W that are compared with the code; one formula gives them all.
 
@@ -102,7 +108,7 @@ class CountableLaw(Law):
         return row
 
     def _from_logs(self, x: Any, outputs: Sequence[int]) -> list[Any]:
-        return [exp(self.channel.log_W(y if self._whole_y else lift(y, x), x)) for y in outputs]
+        return [entry_from_log(self.channel, y, x, self._whole_y) for y in outputs]
 
     def rows(self, M: int) -> Rows:
         """The first ``M`` entries."""
