@@ -127,10 +127,13 @@ class Problem(abc.ABC):
 
 def merged(points: Any, weights: Any) -> tuple[list[Any], list[Fraction]]:
     """Each point once, with its share of the exact total weight."""
-    found: dict[Any, Fraction] = {}
-    total = Fraction(0)
-    for x, weight in zip(points.tolist(), map(Fraction, weights.tolist()), strict=True):
-        total += weight
-        spend(1 + (total.denominator.bit_length() / 1000) ** 2)  # Unlike denominators pile up.
-        found[x] = found.get(x, 0) + weight
-    return list(found), [weight / total for weight in found.values()]
+    ratios, common = [weight.as_integer_ratio() for weight in weights.tolist()], 1
+    for denominator in dict.fromkeys(denominator for _, denominator in ratios):
+        common = math.lcm(common, denominator)
+        spend((common.bit_length() / 1000) ** 2)  # Unlike denominators pile up.
+    spend(len(ratios) * (1 + (common.bit_length() / 1000) ** 2))
+    found: dict[Any, int] = {}
+    for x, (numerator, denominator) in zip(points.tolist(), ratios, strict=True):
+        found[x] = found.get(x, 0) + numerator * (common // denominator)
+    total = sum(found.values())
+    return list(found), [Fraction(part, total) for part in found.values()]

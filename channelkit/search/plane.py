@@ -70,14 +70,15 @@ class PlaneTask(Task):
             witness = plane_draft(problem, *found, goal)
             if problem.costs.feasible(*found):
                 run.best.offer_lower(lower_float(problem.lower(witness, goal)[0]), *found, None)
-            for prices in (None, multipliers):
-                if prices is None:
-                    priced = _completed(problem, witness, [], goal)
-                else:
-                    priced = attrs.evolve(witness, multipliers=prices)
+            self._divergences = _floats(problem, witness.output_weights, goal)
+            choices = [witness.multipliers]
+            if problem.constraints:
+                fitted = best_multipliers(self._divergences, problem.costs.excess)
+                choices = [fitted] if multipliers is None else [fitted, multipliers]
+            for prices in choices:
+                priced = attrs.evolve(witness, multipliers=prices)
                 bound = upper_float(problem.upper(priced, goal).bound)
                 run.best.offer_upper(bound, priced.output_weights, priced.multipliers)
-            self._divergences = _floats(problem, witness.output_weights, goal)
         run.record()
         run.report()
         return witness.output_weights.astype(float)
