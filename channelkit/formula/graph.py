@@ -6,7 +6,7 @@ Equal expressions are one node, so nodes are compared by identity and shared wor
 import math
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -188,7 +188,20 @@ def fold(
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """Every node under the roots, each after its operands."""
-    return list(fold(roots, lambda node: node.args, lambda *_: None, {}))
+    # A fold would do, at three times the cost, and every evaluator starts here.
+    order: dict[Node, None] = {}
+    stack: list[tuple[Node, Iterator[Node]]] = [(X, iter(roots))]
+    while stack:
+        for node in stack[-1][1]:
+            if node not in order:
+                stack.append((node, iter(node.args)))
+                break
+        else:
+            node = stack.pop()[0]
+            if stack:
+                order[node] = None
+    spend(9 * len(order))
+    return list(order)
 
 
 def substitute(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[Node]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
@@ -17,6 +18,8 @@ from channelkit.proof.entropy import Row, largest, log_mass, mixed, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem, merged
 from channelkit.proof.witness import Witness
+
+_BLOCK = 64  # Inputs whose exact costs are worked out at once.
 
 
 class IndexedProblem(Problem):
@@ -47,9 +50,9 @@ class IndexedProblem(Problem):
         prices, scores = [ball(mu) for mu in witness.multipliers], []
         for i, score in enumerate(divergences):
             spend(1 + 5 * len(prices))
-            for price, excess in zip(
-                prices, self.costs.exact([i])[:, 0] if prices else (), strict=True
-            ):
+            if i % _BLOCK == 0:
+                block = self.costs.exact(np.arange(i, min(i + _BLOCK, self.size))).T.tolist()
+            for price, excess in zip(prices, block[i % _BLOCK], strict=True):
                 score -= price * ball(excess)
             scores.append(above(score))
         return Supremum(largest(scores), sorted(zip(scores, range(self.size), strict=True))[::-1])
