@@ -59,6 +59,6 @@ def test_the_tables_agree_with_independent_values():
         ):
             exact = mpmath.log(mpmath.mpf(value.numerator) / value.denominator, 2)
             assert abs(mpmath.mpf(row[1]) - exact) <= 1e-30
-    for peak, value, _ in table("gaussian"):  # Shannon's lower bound and McKellips's upper one.
+    for peak, value, *_ in table("gaussian"):  # Shannon's lower bound and McKellips's upper one.
         ratio = 2 * int(peak) ** 2 / (math.pi * math.e)
         assert math.log2(1 + ratio) / 2 < float(value) < math.log2(1 + math.sqrt(ratio))

@@ -46,8 +46,12 @@ class Certified:
         self.value = f"{units // 10**digits}.{units % 10**digits:0{digits}}"
 
     def input(self, least=-math.inf):
-        pairs = zip(self.points, self.masses, strict=True)
-        return ", ".join(f"{abs(x):.6f} ({p:.6g})" for x, p in pairs if x >= least)
+        """The points from this one on, and their masses."""
+        pairs = [(x, p) for x, p in zip(self.points, self.masses, strict=True) if x >= least]
+        return (
+            " ".join(f"{abs(x):.6f}" for x, _ in pairs),
+            " ".join(f"{p:.6f}" if p > 1e-4 else f"{p:.2e}" for _, p in pairs),
+        )
 
 
 def require(holds, fault):
@@ -56,10 +60,10 @@ def require(holds, fault):
 
 
 def gaussian():
-    yield "Peak", "Capacity in bits", "Points (mass)"
+    yield "Peak", "Capacity in bits", "Points", "Masses"
     for peak in range(1, 11):
         found = Certified(f"gaussian-{peak}", 50, ck.AWGNChannel(peak=peak))
-        yield peak, found.value, found.input(least=-1e-9)
+        yield peak, found.value, *found.input(least=-1e-9)
 
 
 def poisson():
@@ -82,11 +86,11 @@ def binomial():
 
 
 def rayleigh():
-    yield "Power", "Capacity in bits", "Points (mass)"
+    yield "Power", "Capacity in bits", "Points", "Masses"
     for power in ("0.01", "0.1", "0.5", "1"):
         budget = ck.AverageCost.power(power)
         found = Certified(f"rayleigh-{power}", 30, ck.RayleighChannel(), budget)
-        yield power, found.value, found.input()
+        yield power, found.value, *found.input()
 
 
 def without_zone(name, peak, start, end):
