@@ -86,7 +86,7 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         if isinstance(getattr(self, "outputs", None), Interval):
             raise ChannelError(f"{type(self).__name__} has real outputs, so it needs log_W(y, x).")
         count = min(M, self.n_outputs or M)
-        return [entry_from_log(self, y, x) for y in range(count)] + [0] * (M - count)
+        return entries_from_log(self, range(count), x) + [0] * (M - count)
 
     def W_rows(self, x: NDArray[np.float64], M: int) -> Any:
         """Optional: the rows for an array of float inputs, as an array of shape ``(len(x), M)``.
@@ -160,17 +160,19 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         return log2_least_entry(self, whole_number(M, "M"))
 
 
-def entry_from_log(channel: Channel, y: int, x: Any, whole: bool = False) -> Any:
+def entries_from_log(
+    channel: Channel, outputs: Sequence[int], x: Any, whole: bool = False
+) -> list[Any]:
     """``W(y|x)`` by ``log_W``, which gets ``y`` as an int if ``whole`` or if it takes no other."""
     from channelkit.formula.symbol import Symbol
     from channelkit.math import exp, lift
 
     try:
-        return exp(channel.log_W(y if whole else lift(y, x), x))
+        return [exp(channel.log_W(y if whole else lift(y, x), x)) for y in outputs]
     except TypeError:
         if whole or isinstance(x, Symbol):  # A recording must start again to try that.
             raise
-    return entry_from_log(channel, y, x, whole=True)
+    return entries_from_log(channel, outputs, x, whole=True)
 
 
 def is_ours(channel: Channel, method: str) -> bool:

@@ -9,8 +9,6 @@ from channelkit.common.ticks import name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.result import Estimate
 
-_MOST_TICKS = 16
-
 
 def picture(estimate: Estimate, axes: Any = None) -> Any:
     """The outputs for each input, and the confidence interval beside the empirical capacity.

@@ -188,7 +188,7 @@ def fold(
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """Every node under the roots, each after its operands."""
-    # A fold would do, at three times the cost, and every evaluator starts here.
+    # A fold would do, but it is slower, and every evaluator starts here.
     order: dict[Node, None] = {}
     stack: list[tuple[Node, Iterator[Node]]] = [(X, iter(roots))]
     while stack:

@@ -11,7 +11,7 @@ from channelkit.channels.base import (
     MAX_OUTPUTS,
     Channel,
     declares_lipschitz,
-    entry_from_log,
+    entries_from_log,
     is_ours,
     states_log_W,
 )
@@ -108,7 +108,7 @@ class CountableLaw(Law):
         return row
 
     def _from_logs(self, x: Any, outputs: Sequence[int]) -> list[Any]:
-        return [entry_from_log(self.channel, y, x, self._whole_y) for y in outputs]
+        return entries_from_log(self.channel, outputs, x, self._whole_y)
 
     def rows(self, M: int) -> Rows:
         """The first ``M`` entries."""
