@@ -1,6 +1,7 @@
 """Cascades, parallel channels, and the information of a given input."""
 
 import functools
+import itertools
 import math
 from fractions import Fraction
 
@@ -158,3 +159,52 @@ def test_the_information_on_a_law(channel, row):
     found = ck.mutual_information(channel, p, points)
     assert contains(found, expected, 1e-14)
     assert found.gap <= 1e-9
+
+
+def test_labels_hold_through_a_cascade_that_starts_with_a_law(tmp_path):
+    bit = ck.ParametricChannel(lambda x: ck.distributions.Binomial(1, x), ck.Interval(0, 1))
+    keep = ck.MatrixDMC([[1, 0], [0, 1], ["1/2", "1/2"]], input_labels=[0, 1, "erased"])
+    result = ck.capacity(ck.cascade(ck.cascade(bit, ck.binary_erasure("1/2")), keep))
+    assert contains(result, 1 - h2(0.25), 1e-15)
+    ck.certify(result, 10).save(path := tmp_path / "cascade.json")
+    assert float(ck.verify(path).lower) == pytest.approx(1 - h2(0.25), abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_composition_is_associative_on_labelled_parts(seed):
+    rng = np.random.default_rng(seed)
+    sizes = [3, *rng.integers(2, 5, 3)]
+    names = [[0, "a", (1, 2), 7][:size] for size in sizes]
+    tables = [rng.integers(1, 9, pair) for pair in itertools.pairwise(sizes)]
+    storage = [
+        np.array,
+        sparse.csr_array,
+        lambda t: t / 7,
+        lambda t: t.astype(object) * Fraction(1, 3),
+    ]
+
+    def part(k):  # Its rows and its columns stand in an order of their own.
+        rows = rng.permutation(sizes[k]) if k else np.arange(sizes[k])
+        columns = rng.permutation(sizes[k + 1])
+        return ck.MatrixDMC.from_counts(
+            storage[rng.integers(4)](tables[k][np.ix_(rows, columns)]),
+            input_labels=[names[k][i] for i in rows],
+            output_labels=[names[k + 1][j] for j in columns],
+        )
+
+    a, b, c = map(part, range(3))
+    product = np.linalg.multi_dot([t / t.sum(axis=1, keepdims=True) for t in tables])
+    pair, x = ck.BinomialChannel(2), 0.25
+    for first, row, expected in (
+        (a, 0, product[0]),
+        (ck.cascade(pair, a), x, [(1 - x) ** 2, 2 * x * (1 - x), x**2] @ product),
+    ):
+        for whole in ck.cascade(ck.cascade(first, b), c), ck.cascade(first, ck.cascade(b, c)):
+            found = dict(zip(whole.output_labels, whole.W_row(row, sizes[3]), strict=True))
+            assert [found[name] for name in names[3]] == pytest.approx(expected, abs=1e-14)
+
+
+def test_shuffled_numbers_after_unlabelled_outputs_get_a_warning():
+    shuffled = ck.MatrixDMC([[1, 0], ["1/2", "1/2"]], input_labels=[1, 0])
+    with pytest.warns(UserWarning, match="matched by position"):
+        assert ck.cascade(ck.BinomialChannel(1), shuffled).W_row(0, 2) == [1, 0]

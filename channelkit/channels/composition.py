@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -49,7 +50,7 @@ def cascade(first: Any, second: Any) -> Channel:
     """
     first, second = as_channel(first), _matrix(second, "The second channel of a cascade")
     if not isinstance(first, MatrixDMC):
-        return Cascade(first, second)
+        return _after_a_law(first, second)
     _check_fit(first.shape[1], second)
     order = _matched(first.output_labels, second.input_labels)
     left, right = entries_of(first).current(), entries_of(second).current()
@@ -109,6 +110,22 @@ def parallel(first: Any, second: Any) -> MatrixDMC:
     return _from_exact(rows, m * other_m, sparse, labels, first, second)
 
 
+def _after_a_law(first: Channel, second: MatrixDMC) -> "Cascade":
+    """The rows of the matrix are put in the order of the law's outputs: a file has no labels."""
+    by_position = Cascade(first, second)  # This checks that the two fit.
+    labels = getattr(first, "output_labels", None)
+    if not (isinstance(labels, Sequence | np.ndarray) and len(labels) == second.shape[0]):
+        labels = None
+    order = _matched(None if labels is None else tuple(labels), second.input_labels)
+    if isinstance(order, slice):
+        return by_position
+    entries = entries_of(second)
+    rows = entries.current().data if entries.exact is None else entries.exact
+    return Cascade(
+        first, proportional(rows[order], labels, second.output_labels, note=_note(second))
+    )
+
+
 def _matrix(given: Any, role: str) -> MatrixDMC:
     if not isinstance(channel := as_channel(given), MatrixDMC):
         raise ChannelError(f"{role} must be a matrix, not {type(channel).__name__}.")
@@ -132,6 +149,13 @@ def _check_size(entries: int) -> None:
 
 def _matched(outputs: Sequence[Any] | None, inputs: Sequence[Any] | None) -> Any:
     """For each output of the first channel, the row of the second that takes it."""
+    if outputs is None and inputs is not None and _is_shuffled(inputs):
+        warnings.warn(
+            "The inputs of the second channel are labelled 0, 1, ... in another order, but the"
+            " outputs of the first have no labels, so they are matched by position. Sort the rows"
+            " of the second to match them by number.",
+            stacklevel=3,
+        )
     if outputs is None or inputs is None or outputs == inputs or set(outputs).isdisjoint(inputs):
         return slice(None)
     if set(outputs) != set(inputs) or len(set(inputs)) < len(inputs):
@@ -141,6 +165,15 @@ def _matched(outputs: Sequence[Any] | None, inputs: Sequence[Any] | None) -> Any
         )
     position = {label: i for i, label in enumerate(inputs)}
     return np.array([position[label] for label in outputs])
+
+
+def _is_shuffled(labels: Sequence[Any]) -> bool:
+    positions = list(range(len(labels)))
+    return (
+        list(labels) != positions
+        and all(isinstance(label, int) for label in labels)
+        and sorted(labels) == positions
+    )
 
 
 def _pairs(first: Any, count: int, second: Any, other_count: int) -> list[Any] | None:
