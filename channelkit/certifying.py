@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from channelkit.channels.matrix import as_channel
@@ -12,6 +13,7 @@ from channelkit.common.floats import default_float_errors
 from channelkit.common.options import whole_number
 from channelkit.constraints import as_constraints
 from channelkit.errors import CertificateError, ChannelError, InfeasibleError
+from channelkit.finite.feasible import cheapest
 from channelkit.formula.balls import MINUS_INFINITY, ball, fraction_above
 from channelkit.formula.exact import decimal_above, decimal_below
 from channelkit.proof.certificate import Certificate
@@ -28,7 +30,7 @@ from channelkit.proof.problem import (
 from channelkit.proof.units import checked_unit, nats_per_unit
 from channelkit.proof.witness import Witness
 from channelkit.result import Result
-from channelkit.search.given import given_input, with_rounding_room
+from channelkit.search.given import check_ties, given_input, with_rounding_room
 from channelkit.search.kinds import APPROACHES
 from channelkit.search.task import Target
 from channelkit.solver import DEFAULT_SOLVER, Constraints, outcome_of
@@ -78,7 +80,7 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
             lower, upper = problem.lower(witness, goal)[0], _upper(problem, witness, goal)
             gap = upper.bound - lower
             if gap < ball(width) / 2:
-                return _stated(problem, witness, lower, upper.bound, places, result.unit)
+                return _stated(problem, witness, lower, upper.bound, places, result.unit, deadline)
             least, stale = (gap, 0) if least is None or gap < least * 0.9 else (least, stale + 1)
             joining = [x for height, x in upper.peaks if height - lower > ball(width) / 8]
             joining = joining[: refiner.most_joining]
@@ -90,13 +92,21 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
             elif stale >= _PATIENCE or not joining:
                 break
         cause = "Newton's method does not settle on an optimal input"
-        if upper.stuck is not None:
+        if _has_no_room(problem, witness):
+            cause = "the budgets leave no room for the rounding of a cost that is not rational"
+        elif upper.stuck is not None:
             cause = f"the law cannot be enclosed tightly enough near x = {float(upper.stuck):.6g}"
         reached = ball(least) / nats_per_unit(result.unit)
         raise CertificateError(
             f"Only a width of {reached.str(2, radius=False)} was proved, not 1e-{digits}: {cause}."
             " Ask for fewer digits."
         )
+
+
+def _has_no_room(problem: Problem, witness: Witness) -> bool:
+    """Whether the budgets are as good as an equality on the points of the witness."""
+    costs = problem.cost_table(witness.points.tolist())
+    return len(costs) > 1 and cheapest(costs).overrun > -1e-12 * np.abs(costs.excess).max()
 
 
 def _goal(places: int, deadline: Deadline) -> Goal:
@@ -113,11 +123,18 @@ def _upper(problem: Problem, witness: Witness, goal: Goal) -> Supremum:
 
 
 def _stated(
-    problem: Problem, witness: Witness, lower: arb, upper: arb, places: int, unit: str
+    problem: Problem,
+    witness: Witness,
+    lower: arb,
+    upper: arb,
+    places: int,
+    unit: str,
+    deadline: Deadline,
 ) -> Certificate:
     """Round outward. The margin lets a verifier succeed that is slightly less sharp than we are."""
     if not upper.is_finite():
         raise CertificateError("No finite upper bound could be proved.")
+    premises = problem.checked_premises(witness, deadline)
     size, margin = nats_per_unit(unit), 8 * resolution(places)
     return Certificate(
         lower_decimal=decimal_below(
@@ -130,6 +147,7 @@ def _stated(
         witness=witness,
         assumptions=tuple(problem.assumptions(witness)),
         formula=problem.formula(witness),
+        premises=premises,
     )
 
 
@@ -175,10 +193,12 @@ def certify_input(
         approach, goal = APPROACHES[type(problem)], _goal(places, deadline)
         draft = approach.draft(problem, *given, goal)
         problem.check(draft, places)
+        check_ties(channel, problem.formula(draft), draft.points)
         try:
             lower, output = problem.lower(draft, goal)
         except InfeasibleInput as error:
             raise InfeasibleError(str(error)) from None
         witness = approach.completed(problem, draft, output, goal)
         problem.check(witness, places)
-        return _stated(problem, witness, lower, _upper(problem, witness, goal).bound, places, unit)
+        upper = _upper(problem, witness, goal).bound
+        return _stated(problem, witness, lower, upper, places, unit, deadline)

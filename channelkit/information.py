@@ -29,7 +29,7 @@ from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import Problem
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
 from channelkit.proof.witness import Witness
-from channelkit.search.given import given_input
+from channelkit.search.given import check_ties, given_input
 from channelkit.search.kinds import APPROACHES
 from channelkit.search.prover import BITS
 
@@ -104,7 +104,7 @@ def mutual_information(
     if quick is not None and quick[1] - quick[0] < nats / 2:
         least, most, assumptions = quick
     else:
-        least, most, assumptions = _in_balls(_on_points(channel, where), where, weights, nats)
+        least, most, assumptions = _in_balls(channel, where, weights, nats)
     ceiling = math.log(len(where)) * (1 + 1e-15)  # The entropy of the input.
     bounds = outward(max(least, 0.0), min(most, ceiling), unit)
     found = Information(*bounds, unit, tuple(assumptions))
@@ -124,9 +124,11 @@ def _in_floats(channel: MatrixDMC, where: Points, weights: Points) -> Bounds:
     return least, most, [rounded.ASSUMPTION, *notes_on(channel)]
 
 
-def _in_balls(problem: Problem, where: Points, weights: Points, width: float) -> Bounds:
+def _in_balls(channel: Channel, where: Points, weights: Points, width: float) -> Bounds:
+    problem = _on_points(channel, where)
     with precision(BITS):
         witness, goal = _draft(problem, where, weights, max(width, 1e-15) / 64)
+        check_ties(channel, problem.formula(witness), where)
         least, most, _ = problem.information(witness, goal)
         allowance = problem.allowance(witness)
         bounds = lower_float(least - allowance), upper_float(most + allowance)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import binary, contains, entropy, h2, matrices, overlap, random_matrix
+from helpers import binary, contains, entropy, h2, matrices, overlap, quietly, random_matrix
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -161,3 +161,29 @@ def test_a_float_only_cost_with_its_lipschitz_constant():
     result = ck.capacity(binary(lambda x: x), [cost], tol=1e-6)
     assert contains(result, h2(0.25), 1e-15)
     assert any("Cost 0" in text and "1.2" in text for text in result.assumptions)
+
+
+def two_sided(cost, budget):
+    return [ck.AverageCost(cost, budget), ck.AverageCost(lambda x: -cost(x), -budget)]
+
+
+@pytest.mark.parametrize(
+    ("equality", "binding"),
+    [
+        ([ck.AverageCost.mean(3), ck.AverageCost(lambda x: -x, -3)], ck.AverageCost.mean(3)),
+        (two_sided(lambda x: x * x / 10, 2), ck.AverageCost.power(20)),
+    ],
+)
+def test_an_equality_budget_is_certified(equality, binding, tmp_path):
+    # The best input would spend more, so the equality and the limit have the same capacity.
+    channel = ck.PoissonChannel(10)
+    ck.certify(ck.capacity(channel, equality), 25).save(path := tmp_path / "equality.json")
+    equal, limited = ck.verify(path), ck.certify(ck.capacity(channel, binding), 25)
+    assert equal.digits >= 25
+    assert equal.lower <= limited.upper and limited.lower <= equal.upper
+
+
+def test_an_equality_that_no_fraction_meets_names_its_cause():
+    channel, budgets = ck.BinomialChannel(3), two_sided(ck.math.sqrt, 0.375)
+    with pytest.raises(ck.CertificateError, match="no room"):
+        ck.certify(quietly(ck.capacity, channel, budgets), 20)

@@ -122,7 +122,7 @@ def truth(expression, x, k=2):
 
 
 def recorded(expression, k):
-    return record(lambda: nodes_of([run(expression, Symbol(X), k, side=0)]), LINE)[0]
+    return record(lambda: nodes_of([run(expression, Symbol(X), k, side=0)]), LINE).values[0]
 
 
 class Case:
@@ -306,7 +306,7 @@ def test_a_cell_holds_the_value_at_a_pole(divisor):
     "formula", [abs, m.sqrt, m.log, lambda x: x / x, lambda x: x if x > 0 else 0, lambda x: x**-1]
 )
 def test_no_series_where_a_formula_is_not_smooth(formula):
-    table = Table.of_entries(record(lambda: nodes_of([formula(Symbol(X))]), LINE))
+    table = Table.of_entries(record(lambda: nodes_of([formula(Symbol(X))]), LINE).values)
     with precision(64):
         assert table.series(arb(0, 0.1), 4, [0]) == [None]
         assert table.log_series(arb(0, 0.1), 4, [0]) == [None]

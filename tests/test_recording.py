@@ -197,7 +197,7 @@ def test_a_tie_that_cannot_be_located_leaves_a_sliver_undefined():
     def largest():
         return nodes_of([max((m.exp(Symbol(X)) - 2) * k for k in range(16))])
 
-    table = Table.of_entries(record(largest, [(Fraction(0), Fraction(1))]))
+    table = Table.of_entries(record(largest, [(Fraction(0), Fraction(1))]).values)
     found = table.floats(np.array([0.69, 0.7]))[:, 0]
     assert found == pytest.approx([0, 15 * (math.exp(0.7) - 2)])
 

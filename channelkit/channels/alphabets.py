@@ -52,6 +52,11 @@ def _complex(value: Any) -> complex:
     return complex(*(float(parameter(part, _POINT)) for part in parts))
 
 
+def _with_dimension(points: Sequence[Any]) -> tuple[bool, Sequence[Any]]:
+    """In Python ``1 == 1 + 0j``, but noise in the plane differs from noise on the line."""
+    return isinstance(points[0], complex), points
+
+
 _POINT = "A point of a FiniteSet"
 
 
@@ -66,7 +71,7 @@ class FiniteSet:
     (-1, Fraction(1, 3), 1)
     """
 
-    points: Sequence[Any] = attrs.field(converter=_points)
+    points: Sequence[Any] = attrs.field(converter=_points, eq=_with_dimension)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -109,10 +114,14 @@ def float_ends(inputs: Inputs) -> tuple[float, float]:
     )
 
 
+def stand_ins(inputs: Inputs) -> dict[float, Exact]:
+    """The floats that stand for the points of a set, or for the ends of an interval."""
+    if isinstance(inputs, FiniteSet):
+        return {float(point): point for point in inputs.points}
+    return dict(zip(float_ends(inputs), (inputs.lower, inputs.upper), strict=True))
+
+
 def exact_points(inputs: Inputs, x: NDArray[np.float64]) -> list[Exact]:
     """The inputs that these floats stand for: an end such as 1/10 is not a float."""
-    if isinstance(inputs, FiniteSet):
-        named = {float(point): point for point in inputs.points}
-    else:
-        named = dict(zip(float_ends(inputs), (inputs.lower, inputs.upper), strict=True))
+    named = stand_ins(inputs)
     return [named.get(point, point) for point in x.tolist()]

@@ -278,6 +278,6 @@ class ParametricChannel(DistributionChannel):
                 "law must be a function of x, such as lambda x: ck.distributions.Poisson(x)."
             )
         if not isinstance(law, RecordedLaw):
-            law = RecordedLaw.from_code(law, checked, check=True)
+            law = RecordedLaw.from_code(law, checked)
         self.__attrs_init__(law, inputs)  # type: ignore[attr-defined]
         proved_for(self)

@@ -32,17 +32,22 @@ class Deadline:
     def passed(self) -> bool:
         return self.work < 0 or time.monotonic() >= self._end
 
+    @property
+    def left(self) -> float:
+        """The seconds that remain."""
+        return self._end - time.monotonic()
+
     def check(self) -> None:
         if self.passed:
             raise OutOfTime
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, after this fraction of the time that is left."""
-        return Deadline((self._end - time.monotonic()) * fraction)
+        return Deadline(self.left * fraction)
 
     def at_least(self, seconds: float) -> "Deadline":
         """This deadline, or a later one if less than so many seconds are left."""
-        return Deadline(max(self._end - time.monotonic(), seconds))
+        return Deadline(max(self.left, seconds))
 
     @contextlib.contextmanager
     def enforced(self) -> Iterator["Deadline"]:

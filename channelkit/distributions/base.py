@@ -59,8 +59,8 @@ class OutputDistribution:
         return type(self)(*values)
 
     def family(self) -> tuple[Any, ...]:
-        """What must be the same for every input."""
-        return (type(self).__name__,)
+        """What must be the same for every input. The class comes first."""
+        return (type(self),)
 
     def n_outputs(self, spans: Spans) -> int | None:
         return None

@@ -1,5 +1,6 @@
 """Holding a recorded formula against the code that it came from, where they could differ."""
 
+import bisect
 import itertools
 import math
 import sys
@@ -11,33 +12,28 @@ import numpy as np
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import precision
-from channelkit.formula.exact import float_above, float_below, is_infinite
+from channelkit.formula.exact import Exact, float_above, float_below, is_infinite
 from channelkit.formula.graph import BRANCHES, ONE, ZERO, Node, constant, in_order, make, substitute
 from channelkit.formula.ranges import Constants
-from channelkit.formula.recording import record
+from channelkit.formula.recording import Recording, record
 from channelkit.formula.regions import Region
 from channelkit.formula.signs import by_sign
 from channelkit.formula.spans import UNKNOWN, Span
 from channelkit.formula.table import Table, hulls
+from channelkit.formula.ties import ROUGH_BITS, Disagreement, report, ties
 
 REMOVABLE = (
     "rewrite a 0 / 0 or a 0 times infinity with ck.math.sinc, exprel or xlogy, or clear the"
     " fraction, as in x**2 / (1 + x**2); if x is an end that a float rounds, give it as text"
 )
 
-_MOST_WATCHED = 300
-_MOST_PLACES = 600
-_MOST_POINTS = 4096
+_MOST_FAILING = 300
 _SHARES = (0.13713, 0.54439, 0.88321)
 _CLOSE = 1e-7
 
 
-class Disagreement(ChannelError):
-    """The code gives for a float what its formula does not."""
-
-
 def record_faithfully(
-    function: Callable[[bool], Sequence[Node]], inputs: Region, check: Callable[[list[Node]], Any]
+    function: Callable[[bool], Sequence[Node]], inputs: Region, check: Callable[[Recording], None]
 ) -> list[Node]:
     """Record a function, and ``check`` the result.
 
@@ -45,14 +41,45 @@ def record_faithfully(
     tried second: it is what a law gets that puts ``x`` in an array and takes it out again.
     """
     try:
-        check(nodes := record(lambda: function(False), inputs))
+        check(recording := record(lambda: function(False), inputs))
     except Disagreement as first:
         try:
-            check(nodes := record(lambda: function(True), inputs))
+            check(recording := record(lambda: function(True), inputs))
         except Disagreement:
             raise first from None
+    nodes = recording.values
     has_idle = any(node.op in BRANCHES and node.args[2] is node.args[3] for node in in_order(nodes))
     return substitute(nodes, {}) if has_idle else nodes
+
+
+def examine(
+    name: str, recording: Recording, inputs: Region, compare_at: Callable[[Sequence[Exact]], None]
+) -> None:
+    """Have the code compared wherever it could differ from its recording.
+
+    That is at ordinary inputs, on both sides of every comparison, and at every point of a finite
+    alphabet. ``compare_at`` raises :class:`Disagreement` where it does differ.
+    """
+
+    def code_agrees(x: Exact) -> bool:
+        try:
+            compare_at([x])
+        except Disagreement:
+            return False
+        return True
+
+    ends = sorted({end for cell in inputs for end in cell if not is_infinite(end)})
+    ends = [float(end) if float(end) == end else end for end in ends]
+    places: set[Exact] = {*ordinary_inputs(inputs)}
+    if inputs[0][0] == inputs[0][1]:
+        places.update(ends)
+    else:
+        places.update(special_inputs(recording.values, inputs))
+    for tie in ties(recording.comparisons, ends):
+        report(name, tie, recording.values, code_agrees)
+        if not isinstance(tie.x, float):  # The code gets the nearest float, which is not tied.
+            places.discard(tie.x)
+    compare_at(sorted(places))
 
 
 def ordinary_inputs(inputs: Region, near: Iterable[Any] = (0,)) -> list[float]:
@@ -89,8 +116,9 @@ def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
             pairs.setdefault((node.args[0], ZERO), False)
             if node.args[1].has_x:
                 pairs.setdefault((node, constant(sys.float_info.max)), False)
-    ranked = sorted(pairs, key=lambda pair: not pairs[pair])
-    return [pair for pair in ranked if pair[0] is not pair[1] and _only_of_x(*pair)][:_MOST_WATCHED]
+    usable = [pair for pair in pairs if pair[0] is not pair[1] and _only_of_x(*pair)]
+    failing = [pair for pair in usable if not pairs[pair]]
+    return [pair for pair in usable if pairs[pair]] + failing[:_MOST_FAILING]
 
 
 def _only_of_x(left: Node, right: Node) -> bool:
@@ -98,26 +126,17 @@ def _only_of_x(left: Node, right: Node) -> bool:
 
 
 def special_inputs(roots: Sequence[Node], inputs: Region) -> list[float]:
-    """The inputs at which a watched pair meets, and inputs on both sides of each."""
+    """The places in an interval at which a watched pair meets, and places on both sides of each."""
     constants, found = Constants(), set()
     with precision(80):
         for left, right in _watched(roots):
             for low, high in by_sign(left, right, inputs, constants, 60)[0]:
                 ends = [float(end) for end in (low, high) if -1e300 < end < 1e300]
                 found |= {*ends, *([0.0] if low <= 0 <= high else [])}
-    if inputs[0][0] == inputs[0][1]:
-        return [x for x in found if (x, x) in inputs][:_MOST_PLACES]
     low, high = _inner_floats(inputs)
     marks = sorted({*found, *(ordinary_inputs(inputs, found) if found else ())})
     between = [a + (b - a) * s for a, b in itertools.pairwise(marks) for s in (1e-3, 0.5, 0.999)]
-    places = sorted(x for x in {*found, *between} if low <= x <= high)
-    return places[:: -(-len(places) // _MOST_PLACES) or 1]
-
-
-def inputs_to_compare(roots: Sequence[Node], inputs: Region) -> list[float]:
-    """Ordinary and special inputs, and all those of a finite alphabet that is not huge."""
-    points = (float(low) for low, high in inputs[:_MOST_POINTS] if low == high == float(low))
-    return sorted({*ordinary_inputs(inputs), *special_inputs(roots, inputs), *points})
+    return sorted(x for x in {*found, *between} if low <= x <= high)
 
 
 def compare(
@@ -125,12 +144,14 @@ def compare(
     code: Callable[[float], Any],
     table: Table,
     inputs: Region,
-    places: Sequence[float],
+    places: Sequence[Exact],
     continuous: Callable[[], bool] = bool,
-    where: Callable[[float], str] = "x = {}".format,
+    where: Callable[[Exact], str] = "x = {}".format,
     almost_everywhere: bool = False,
 ) -> None:
     """Raise an error at the first of the places where the code and the table differ.
+
+    The code gets the float that is nearest to a place.
 
     Args:
         continuous: Whether the author has declared that the code has no jump.
@@ -143,7 +164,7 @@ def compare(
         failure: Exception | None = None
         try:
             with np.errstate(all="ignore"):
-                values = np.array(code(x), dtype=float)[: table.size]
+                values = np.array(code(float(x)), dtype=float)[: table.size]
         except ChannelError:
             raise
         except (ArithmeticError, ValueError) as error:
@@ -156,7 +177,7 @@ def compare(
             close = (np.abs(values - expected) <= _CLOSE * (1e-2 + np.abs(expected))) | (
                 values == expected
             )
-        if almost_everywhere and not close.all() and _is_isolated(table, x):
+        if almost_everywhere and not close.all() and _is_isolated(table, float(x)):
             continue
         if x in ends and not almost_everywhere:  # The table's floats may round as the code's do.
             close[:] = False
@@ -170,29 +191,31 @@ def _settle(
     subject: str,
     table: Table,
     inputs: Region,
-    x: float,
+    x: Exact,
     entries: list[int],
     values: Any,
     failure: Exception | None,
     continuous: Callable[[], bool],
 ) -> None:
     """Let Arb judge, at so low a precision that it suffers whatever floats do."""
-    step = max(abs(x), 1e-280) * 1e-14
-    beside = _among(inputs, x - step, x + step)
-    with precision(48):
-        cases = table.ranges(x, x, entries)
-        sides = [hulls(table.ranges(at, at, entries)) for at in beside]
+    step = max(abs(float(x)), 1e-280) * 1e-14
+    beside = _among(inputs, float(x) - step, float(x) + step)
+    with precision(ROUGH_BITS):
+        cases = table.ranges(x, x, entries, exactly=False)
+        sides = [hulls(table.ranges(at, at, entries, exactly=False)) for at in beside]
     if len(cases) > 1 and len(beside) < 2:
         # Rounding may move a jump a little, but not from beyond the inputs onto one of them.
         with precision(256):
             cases = table.ranges(x, x, entries)
     for y, span, *others in zip(entries, hulls(cases), *sides, strict=True):
+        if span is UNKNOWN and float(x) != x:  # The code was not asked for this very input.
+            continue
         if span is UNKNOWN and not math.isfinite(values[y]):
             cause = f"it raised {failure!r}" if failure else f"an entry is {values[y]}"
             raise ChannelError(f"{subject} is undefined ({cause}); {REMOVABLE}.") from failure
         # A covering finds an undefined stretch and allows for any value there. It need not find
         # one point, so a value that the code puts there would be missed.
-        if not math.isfinite(values[y]) or _borders_a_gap(table, inputs, x, y):
+        if not math.isfinite(values[y]) or _borders_a_gap(table, inputs, float(x), y):
             continue
         if span is UNKNOWN and not continuous():
             raise ChannelError(
@@ -223,7 +246,8 @@ def _borders_a_gap(table: Table, inputs: Region, x: float, y: int) -> bool:
 
 
 def _among(inputs: Region, *places: float) -> list[float]:
-    return [x for x in places if any(low <= x <= high for low, high in inputs)]
+    starts = (bisect.bisect_right(inputs, (x, math.inf)) for x in places)
+    return [x for x, i in zip(places, starts, strict=True) if i and x <= inputs[i - 1][1]]
 
 
 def _holds(span: Span, value: float) -> bool:

@@ -215,6 +215,12 @@ def substitute(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[No
     return [values[root] for root in roots]
 
 
+def rational_at(node: Node, x: Fraction | float) -> Fraction | None:
+    """The value at one input, if rational arithmetic gives it."""
+    (value,) = substitute([node], {X: constant(x)})
+    return Fraction(value.value) if value.is_rational else None
+
+
 def flatten(roots: Sequence[Node]) -> tuple[list[tuple[Any, ...]], list[int]]:
     """The graph as a list of steps that name their operands by position, and the roots' places."""
     place = {node: i for i, node in enumerate(in_order(roots))}

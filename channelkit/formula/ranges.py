@@ -9,7 +9,8 @@ from flint import arb
 from channelkit.common.deadline import paced
 from channelkit.formula.balls import step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
-from channelkit.formula.graph import BRANCHES, ZERO, Node, X
+from channelkit.formula.exact import End
+from channelkit.formula.graph import BRANCHES, ZERO, Node, X, make, rational_at
 from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
 
 _Value = TypeVar("_Value")
@@ -66,6 +67,10 @@ class _Impossible(Exception):
 class Ranges(Evaluator):
     """Spans. A branch that is not decided gives the hull of its sides, unless ``orders`` is given.
 
+    Args:
+        point: The exact input, if the span of ``x`` stands for only one. A span cannot tell that
+            1/10 equals 1/10, and fractions can.
+
     Attributes:
         chosen: The outputs that a column is wanted for, by their position in it.
     """
@@ -75,8 +80,10 @@ class Ranges(Evaluator):
         known: dict[Node, Span],
         constants: Constants | None = None,
         orders: Orders | None = None,
+        point: End | None = None,
     ) -> None:
         super().__init__(known)
+        self._point = point
         self.chosen: Sequence[int] | None = None
         self._constants, self._orders, self._cost = constants, orders, 3 * step_cost()
         self._limits: dict[Node, list[tuple[Node, set[int]]]] = {}
@@ -134,6 +141,9 @@ class Ranges(Evaluator):
             return None
         pair = node.args[0], node.args[1]
         possible = {0} if pair[0] is pair[1] else signs(left, right)
+        if len(possible) > 1 and self._point is not None:
+            gap = rational_at(make("sub", *pair), self._point)
+            possible = possible if gap is None else {(gap > 0) - (gap < 0)}
         possible &= assumed(self._orders or {}, *pair)
         if not possible:
             raise _Impossible
@@ -153,19 +163,27 @@ def _either(true: set[int], left: Span, right: Span, yes: Span, no: Span) -> Spa
 
 
 def each_case(
-    work: Callable[[Ranges], _Value], known: dict[Node, Span], constants: Constants
+    work: Callable[[Ranges], _Value],
+    low: End,
+    high: End,
+    constants: Constants,
+    exactly: bool = True,
 ) -> list[_Value]:
     """Do the work once for each way in which the comparisons of ``x`` can fall on a cell.
 
     Every input follows one of these ways. Taking them apart keeps the entries of a row together
     across a jump. If there are too many, the work is done once, on hulls.
+
+    Args:
+        exactly: Whether fractions may decide a comparison at a single input.
     """
+    known, point = {X: Span.of(low, high)}, low if exactly and low == high else None
     found: list[_Value] = []
     pending: list[Orders] = [{}]
     for _ in range(4 * MOST_CASES):
         orders = pending.pop()
         try:
-            found.append(work(Ranges(known, constants, orders)))
+            found.append(work(Ranges(known, constants, orders, point)))
         except _Undecided as fork:
             pair, *ways = fork.args
             pending += [orders | {pair: way} for way in ways]
@@ -180,8 +198,8 @@ def each_case(
 
 def span_of(node: Node, low: Any = 0, high: Any = None, constants: Constants | None = None) -> Span:
     """The range of an expression in ``x`` from ``low`` to ``high``, or at ``low``."""
-    known = {X: Span.of(low, high)}
-    return hull(*each_case(lambda ranges: ranges(node), known, constants or Constants()))
+    high = low if high is None else high
+    return hull(*each_case(lambda ranges: ranges(node), low, high, constants or Constants()))
 
 
 def ball_of(node: Node) -> arb:

@@ -29,6 +29,16 @@ _SERIALS = itertools.count(1)
 Fork = tuple[str, Node, Node]
 
 
+class Recording(NamedTuple):
+    """The graph of each value of a function, and every comparison that it made.
+
+    A comparison that all inputs answer alike leaves no trace in the values.
+    """
+
+    values: list[Node]
+    comparisons: list[Fork]
+
+
 class NotRecordable(Exception):
     """The function does something that no formula can follow. The message says what."""
 
@@ -62,6 +72,7 @@ class _Survey:
     comparisons: int = 0
     forks_in_slivers: int = 0
     fallible: dict[Node, None] = attrs.Factory(dict)
+    asked: dict[Fork, None] = attrs.Factory(dict)
     constants: Constants = attrs.field(factory=Constants)
     regions: dict[tuple[Node, Node], list[tuple[int, Region, float, float]]] = attrs.Factory(dict)
 
@@ -118,6 +129,7 @@ class _Run:
         if self._survey.comparisons > MAX_COMPARISONS or self.asked >= MAX_PATHS:
             self._refuse(NotRecordable("it compares x too often to follow"))
         if self.asked == len(self.script) or self.script[self.asked].fork != (branch, left, right):
+            self._survey.asked[branch, left, right] = None
             reached = self._reached(left, right)
             true = reached.keys() & BRANCHES[branch]
             if len(true) in (0, len(reached)):  # No input that gets here takes the other side.
@@ -171,8 +183,8 @@ class _Run:
         return kind("it does not make the same comparisons each time that it is called")
 
 
-def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]:
-    """The graph of each value of a function, which makes its own symbols for ``x`` and ``y``.
+def record(function: Callable[[], Sequence[Node]], inputs: Region) -> Recording:
+    """Record a function, which makes its own symbols for ``x`` and ``y``.
 
     Where the function raises an error of its own, the values are undefined. A comparison that
     changes no value, and a dropped result that could have raised an error, stay in the first value
@@ -187,7 +199,7 @@ def record(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]
         return _explored(function, inputs)
 
 
-def _explored(function: Callable[[], Sequence[Node]], inputs: Region) -> list[Node]:
+def _explored(function: Callable[[], Sequence[Node]], inputs: Region) -> Recording:
     survey, script = _Survey(inputs), list[_Step]()
     waiting: list[Sequence[Node] | Exception] = []  # The "yes" side of each fork now at "no".
     with precision(64):
@@ -198,7 +210,7 @@ def _explored(function: Callable[[], Sequence[Node]], inputs: Region) -> list[No
             if not script:
                 if isinstance(found, Exception):
                     raise NotRecordable(f"{type(found).__name__}: {found}") from found
-                return _with_dropped(list(found), survey)
+                return Recording(_with_dropped(list(found), survey), list(survey.asked))
             waiting.append(found)
             script[-1].answer = False
     raise NotRecordable(f"it has more than {MAX_PATHS:,} ways through its comparisons")

@@ -22,7 +22,7 @@ def middle(low: End, high: End) -> Fraction:
 def region_of(cells: Iterable[tuple[Exact, Exact]]) -> Region:
     """Cells as a region, with those that touch joined."""
     joined: Region = []
-    for low, high in sorted(cells):
+    for low, high in sorted(map(tuple, cells)):
         first, last = (end if is_infinite(end) else Fraction(end) for end in (low, high))
         if joined and first <= joined[-1][1]:
             joined[-1] = joined[-1][0], max(joined[-1][1], last)

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from channelkit.formula.balls import ZERO
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.graph import Node, X, constant, make, substitute
+from channelkit.formula.graph import Node, X, make, rational_at
 from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.regions import Region, common, middle, region_of
 from channelkit.formula.series import Series, padded
@@ -25,24 +25,18 @@ def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants)
         return {-1, 0, 1}
     possible = {0} if left is right else signs(first, second)
     if len(possible) > 1 and low == high:
-        value = _exactly(make("sub", left, right), low)
+        value = rational_at(make("sub", left, right), low)
         return possible if value is None else {(value > 0) - (value < 0)}
     return possible
 
 
-def _exactly(node: Node, x: End) -> Fraction | None:
-    """The value at one input, if rational arithmetic gives it."""
-    (value,) = substitute([node], {X: constant(x)})
-    return Fraction(value.value) if value.is_rational else None
-
-
 def _root(node: Node, low: End, high: End) -> Fraction | None:
     """Where an expression is zero inside a cell, if its chord shows that exactly."""
-    first, last = _exactly(node, low), _exactly(node, high)
+    first, last = rational_at(node, low), rational_at(node, high)
     if first is None or last is None or not first * last < 0:
         return None
     x = Fraction(low) + Fraction(high - low) * first / (first - last)
-    return x if _exactly(node, x) == 0 else None
+    return x if rational_at(node, x) == 0 else None
 
 
 def _is_monotone(node: Node, low: End, high: End, constants: Constants) -> bool:

@@ -143,10 +143,13 @@ class Table:
         found = self.direct.values(Series(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
-    def ranges(self, low: End, high: End, outputs: Sequence[int]) -> list[list[Span]]:
+    def ranges(
+        self, low: End, high: End, outputs: Sequence[int], exactly: bool = True
+    ) -> list[list[Span]]:
         """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
-        known = {X: Span.of(low, high)}
-        return each_case(lambda case: self.direct.values(case, outputs), known, self.constants)
+        return each_case(
+            lambda case: self.direct.values(case, outputs), low, high, self.constants, exactly
+        )
 
     def floats(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """One row for each input, with NaN where floats fail."""

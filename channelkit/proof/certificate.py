@@ -38,6 +38,8 @@ class Certificate:
         witness: The exact numbers that prove the bounds.
         assumptions: What the proof takes on trust, in words.
         formula: The law and the costs as they were proved, or ``None`` for a matrix.
+        premises: What the statement assumes of the channel, with its outputs, the cut and the tail,
+            and how far that was checked. Empty for a channel about which all is proved.
     """
 
     lower_decimal: str
@@ -48,6 +50,7 @@ class Certificate:
     witness: Witness
     assumptions: tuple[str, ...]
     formula: "Formula | None" = None
+    premises: tuple[str, ...] = ()
 
     @property
     def lower(self) -> Any:
@@ -92,7 +95,12 @@ class Certificate:
             for k, c in enumerate(self.constraints)
         ]
         under = " under " + " and ".join(limits) if limits else ""
-        return (
-            f"The capacity of {subject}{under} lies in\n"
-            f"  [{self.lower_decimal},\n   {self.upper_decimal}] {self.unit}."
-        )
+        opening = "Assuming the premises below, the" if self.premises else "The"
+        lines = [
+            f"{opening} capacity of {subject}{under} lies in",
+            f"  [{self.lower_decimal},",
+            f"   {self.upper_decimal}] {self.unit}.",
+        ]
+        if self.premises:
+            lines += ["Premises:", *(f"  {sentence}" for sentence in self.premises)]
+        return "\n".join(lines)

@@ -12,13 +12,13 @@ from channelkit.channels.alphabets import FiniteSet, Inputs, cells_of
 from channelkit.common.deadline import spend
 from channelkit.constraints import NAMED_COSTS, AverageCost, aligned, cost_name
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import compare, inputs_to_compare, record_faithfully
+from channelkit.formula.agreement import compare, examine, record_faithfully
 from channelkit.formula.balls import fraction_above
 from channelkit.formula.exact import Exact
 from channelkit.formula.formula import Formula, evaluated, roots_of
 from channelkit.formula.function import Function, Original
-from channelkit.formula.graph import Node, X
-from channelkit.formula.recording import NotRecordable, nodes_of
+from channelkit.formula.graph import Node, X, rational_at
+from channelkit.formula.recording import NotRecordable, Recording, nodes_of
 from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
 from channelkit.proof.costs import CostTable, sized
@@ -76,13 +76,15 @@ class CostFunctions:
             lambda x: [self._float(k, x)], lambda: lipschitz, "pass lipschitz= to its AverageCost"
         )
 
-        def check(nodes: list[Node]) -> None:
-            if self._exact[k] is None and not isinstance(cost, StatedCost):
-                places = inputs_to_compare(nodes, cells)
-                table = Table.of_entries(nodes, take_apart=False)
+        def check(recording: Recording) -> None:
+            def compare_at(places: Sequence[Exact]) -> None:
                 compare(
                     name, lambda x: [cost(x)], table, cells, places, lambda: lipschitz is not None
                 )
+
+            if self._exact[k] is None and not isinstance(cost, StatedCost):
+                table = Table.of_entries(recording.values, take_apart=False)
+                examine(name, recording, cells, compare_at)
 
         try:
             (self.nodes[k],) = record_faithfully(
@@ -118,6 +120,9 @@ class CostFunctions:
         if (cost := self._exact[k]) is not None:
             value = Fraction(cost(Fraction(x)))
             return value, value
+        # An equality budget leaves no room for rounding, so fractions go first.
+        if k in self.nodes and (rational := rational_at(self.nodes[k], x)) is not None:
+            return rational, rational
         (span,) = self.functions[k].at(Fraction(x), [0])
         if self.functions[k].used_floats and float(x) == x:  # At a float, it is what it returns.
             value = Fraction(self._float(k, float(x)))

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from channelkit.channels.base import MAX_ENTRIES
 from channelkit.channels.laws.countable import CountableLaw
-from channelkit.channels.laws.rows import SUM_TOLERANCE
+from channelkit.channels.laws.rows import Rows
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import INFINITY, ZERO, above, ball, below
-from channelkit.proof.arithmetic import series_order
-from channelkit.proof.covering import supremum
+from channelkit.formula.regions import Region
 from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.law import LawProblem
 from channelkit.proof.problem import merged
-from channelkit.proof.score import Prices, Score
+from channelkit.proof.row_sums import unsettled_input
+from channelkit.proof.score import Prices
 from channelkit.proof.witness import Witness
 
 MAX_OUTPUT_PLACES = 2_000_000
@@ -44,6 +44,16 @@ class CountableProblem(LawProblem):
 
     def outputs(self, witness: Witness) -> NDArray[Any]:
         return np.arange(self.cut(witness))
+
+    def outputs_in_words(self, witness: Witness) -> str:
+        M, count = self.cut(witness), self.law.n_outputs
+        outputs = "0, 1, 2, ..." if count is None else f"0 to {count - 1}"
+        if self.law.holds_all(M):
+            return f"The outputs are {outputs}, and all are kept."
+        return f"The outputs are {outputs}; the cut M = {M} keeps those below it."
+
+    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+        return self.law.rows(self.cut(witness)), self.law.cells
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
@@ -83,16 +93,13 @@ class CountableProblem(LawProblem):
         rows = self.law.rows(M)
         if not self.law.borrows_tail or rows.function.table is None or self._tail_checked == M:
             return
-        # With log q = K the score is -K times the sum of the row, give or take its entropy.
-        K, allowed = arb(10**12), ball(min(self.law.tail(M), 1)) + 2 * SUM_TOLERANCE
-        target, slack = below(-K * (1 - allowed)), K * SUM_TOLERANCE / 8
-        score = Score(Prices(rows, [K.exp()] * M, self.costs, []), series_order(), slack)
-        found = supremum(score, self.law.cells, [], Goal(target, slack, goal.deadline, True))
-        goal.deadline.check()
-        if not found.bound <= target:
-            x = found.peaks[0][1] if found.peaks else found.stuck
-            raise ChannelError(
-                f"{self.law.name} replaces the law of its family, whose tail bound is not"
-                f" seen to hold near x = {float(x or 0):.6g}; define {self.law.name}.R_k."
-            )
+        advice = (
+            f"{self.law.name} replaces the law of its family, whose tail bound is not seen to hold"
+        )
+        try:
+            x = unsettled_input(rows, self.law.cells, goal.deadline)
+        except ChannelError as error:
+            raise ChannelError(f"{advice}; define {self.law.name}.R_k. {error}") from None
+        if x is not None:
+            raise ChannelError(f"{advice} near x = {float(x):.6g}; define {self.law.name}.R_k.")
         self._tail_checked = M

@@ -15,8 +15,17 @@ from channelkit.channels.laws.density import Density
 from channelkit.channels.laws.rows import Rows
 from channelkit.common.caching import cached
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball, below, upper_float
-from channelkit.formula.exact import Exact
+from channelkit.formula.balls import (
+    INFINITY,
+    MINUS_INFINITY,
+    ZERO,
+    above,
+    ball,
+    below,
+    precision,
+    upper_float,
+)
+from channelkit.formula.exact import Exact, number_text
 from channelkit.formula.extremes import highest, tight_span
 from channelkit.formula.graph import constant
 from channelkit.formula.ranges import Constants
@@ -28,6 +37,7 @@ from channelkit.proof.law import LawProblem
 from channelkit.proof.panels import Panel
 from channelkit.proof.problem import merged
 from channelkit.proof.quadrature import MAX_PANELS, Rule, first_panels, log_faint, proved_rule
+from channelkit.proof.row_sums import TOLERANCE
 from channelkit.proof.score import Prices
 from channelkit.proof.witness import Mixture, Witness
 
@@ -89,6 +99,22 @@ class DensityProblem(LawProblem):
     def outputs(self, witness: Witness) -> NDArray[Any]:
         nodes = self.last.nodes if self.last else []
         return np.array([y.exp() if self.law.logarithmic else y for y in nodes], dtype=float)
+
+    def outputs_in_words(self, witness: Witness) -> str:
+        M, outputs = (
+            self.cut(witness),
+            number_text((self.law.support.lower, self.law.support.upper)),
+        )
+        if self.law.holds_all(M):
+            return f"The outputs are {outputs}, and all are kept."
+        return f"The outputs are {outputs}; the cut M = {M} keeps those from -M to M."
+
+    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+        mixture = self._mixture(witness)
+        with precision(80):  # A coarse rule has far fewer nodes than that of the bounds.
+            goal = Goal(MINUS_INFINITY, arb(TOLERANCE) / 16)
+            rows = self.resolved(mixture.cut, mixture.window, goal)[1]
+        return rows, self.windowed(mixture.window).cells
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)

@@ -133,7 +133,7 @@ def channel_entry(channel: Channel, M: int, law: Law | None = None) -> Entry:
         recorded = recorded_law(channel)
         return {
             "kind": "distribution",
-            "name": recorded.family.family()[0],
+            "name": recorded.family.family()[0].__name__,
             "thresholds": number(getattr(recorded.family, "thresholds", None)),
             "inputs": number(channel.inputs),
             "formula": _formula(roots_of(recorded.formula)),

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
@@ -13,6 +12,7 @@ from channelkit.channels.alphabets import Inputs
 from channelkit.channels.base import Channel
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import SUM_TOLERANCE, Rows
+from channelkit.common.deadline import Deadline
 from channelkit.constraints import AverageCost, cost_name
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.agreement import ordinary_inputs
@@ -26,6 +26,7 @@ from channelkit.proof.cost_functions import CostFunctions
 from channelkit.proof.costs import CostTable
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem
+from channelkit.proof.row_sums import TOLERANCE, unsettled_input
 from channelkit.proof.score import Prices
 from channelkit.proof.witness import Witness
 
@@ -58,6 +59,14 @@ class LawProblem(Problem):
     @abc.abstractmethod
     def outputs(self, witness: Witness) -> NDArray[Any]:
         """The outputs that the latest output distribution is on."""
+
+    @abc.abstractmethod
+    def outputs_in_words(self, witness: Witness) -> str:
+        """A sentence on the outputs, and on which of them the witness keeps."""
+
+    @abc.abstractmethod
+    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+        """Rows whose sum is the mass of the kept outputs, and the inputs for which it is."""
 
     def covered(self, witness: Witness) -> Inputs:
         """The inputs on which that score is used."""
@@ -97,7 +106,7 @@ class LawProblem(Problem):
         total, left_out = sum(row, ZERO) + arb(0, rows.error or 0), ball(min(tail, 1))
         miss = max(below(total - 1), below(1 - total - left_out), *(-above(entry) for entry in row))
         if miss > 2 * SUM_TOLERANCE:
-            cause = rows.fault(np.array(row, dtype=float)) or "it is not a distribution"
+            cause = rows.cause([float(entry) for entry in row])
             raise ChannelError(f"{rows.function.name} at x = {float(x)}: {cause}.")
         self.defect = max(self.defect, miss)
 
@@ -128,6 +137,27 @@ class LawProblem(Problem):
         if any("R_k" in text for text in found) and (tail := self.law.tail(M)) > 0:
             found.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
         return found + [text for function in self._functions for text in function.assumptions()]
+
+    def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
+        if not self.law.trusted:
+            return ()
+        rows, inputs = self.kept_rows(witness)
+        unsettled, M = unsettled_input(rows, inputs, deadline), self.cut(witness)
+        sentences = [*self.law.trusted, self.outputs_in_words(witness)]
+        if not self.law.holds_all(M):
+            sentences.append(
+                f"The tail beyond the cut is taken to be {float(self.law.tail(M)):.3g}."
+            )
+        claim = (
+            "the kept outputs hold at most 1 and at least 1 less the tail, to within"
+            f" {TOLERANCE + (rows.error or 0):.1g}"
+        )
+        if unsettled is None:
+            return (*sentences, f"It was checked that at every input {claim}.")
+        return (
+            *sentences,
+            f"Near x = {float(unsettled):.6g} it could not be checked that {claim}.",
+        )
 
     def allowance(self, witness: Witness) -> arb:
         if not self.law.trusted:  # Only an author's law holds constants rounded to float64.

@@ -91,6 +91,10 @@ class Problem(abc.ABC):
         """The recorded law and costs, if there are any."""
         return None
 
+    def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
+        """What a certificate must assume of the channel. An error, if that can be refuted."""
+        return ()
+
     def allowance(self, witness: Witness) -> arb:
         """What a bound in floats gives away because the channel's rows may be slightly off."""
         return arb(0)

@@ -122,6 +122,7 @@ def _proved(stated: reading.Stated, problem: Problem, deadline: Deadline) -> Cer
         witness,
         tuple(problem.assumptions(witness)),
         problem.formula(witness),
+        problem.checked_premises(witness, deadline),
     )
 
 

@@ -9,13 +9,15 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import FiniteSet, is_complex
+from channelkit.channels.alphabets import FiniteSet, Interval, is_complex
 from channelkit.channels.base import Channel
 from channelkit.channels.constellations import power_of
 from channelkit.channels.parametric import DistributionChannel
 from channelkit.constraints import AverageCost, by_label, cost_name
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import float_above, parameter
+from channelkit.formula.formula import Formula, roots_of
+from channelkit.formula.ties import comparisons_in, report, ties
 from channelkit.result import Distribution
 
 _ROUNDING = 3e-6  # Of float32, or of six digits typed from a table.
@@ -73,6 +75,14 @@ def _weights(probabilities: Any, count: int, miss: float) -> list[Fraction]:
             f" {float(min(weights)):g} and the sum is {float(sum(weights)):.9g}."
         )
     return weights
+
+
+def check_ties(channel: Channel, formula: Formula | None, points: NDArray[Any]) -> None:
+    """Say where rounding decides a comparison at a point that a user chose from an interval."""
+    if formula is not None and isinstance(channel.inputs, Interval):
+        values = roots_of(formula)
+        for tie in ties(comparisons_in(values), points.tolist()):
+            report(type(channel).__name__, tie, values)
 
 
 def with_rounding_room(

@@ -16,6 +16,11 @@ from channelkit.search.newton import State, Support, refine
 from channelkit.search.rounding import decimal_input, significant
 from channelkit.search.task import Target
 
+NO_ROOM = (
+    "The refined input could not be made to meet the budgets exactly: they leave no room. Only"
+    " rational costs can meet an equality; for others, loosen one budget a little."
+)
+
 _MOST_FEATURES = 2 * 10**7
 _ALWAYS_IN_ARB = 40
 _MOST_IN_ARB = 600
@@ -74,11 +79,8 @@ def _rounded(model: ArbModel, support: Support, output: Any, digits: int) -> Wit
 
     order = [i for i in np.argsort(support.points) if support.masses[i] > 0]
     points = np.array([model.exact(support.points[i], digits) for i in order], dtype=object)
-    found = decimal_input(
-        model.problem.cost_table(list(points)), decimals(support.masses[order]), digits
-    )
+    masses = decimals(support.masses[order])
+    found = decimal_input(model.problem.cost_table(list(points)), masses, digits)
     if found is None:
-        raise CertificateError(
-            "The refined input could not be made to meet the budgets exactly; they leave no room."
-        )
+        raise CertificateError(NO_ROOM)
     return Witness(points[found[0]], found[1], decimals(output), decimals(support.multipliers))

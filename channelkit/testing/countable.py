@@ -16,10 +16,10 @@ from channelkit.channels.base import Channel, declares_lipschitz
 from channelkit.channels.laws.countable import CountableLaw
 from channelkit.channels.parametric import is_unchanged
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import Disagreement
 from channelkit.formula.balls import ball, precision
 from channelkit.formula.formula import evaluated
 from channelkit.formula.graph import Y, constant, make, substitute
+from channelkit.formula.ties import Disagreement
 from channelkit.search.quadratures import resolved
 from channelkit.testing.trials import require, sample
 

@@ -7,8 +7,8 @@ from flint import arb
 
 from channelkit.channels.alphabets import Interval
 from channelkit.channels.laws.rows import Rows
-from channelkit.formula.agreement import Disagreement
 from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.ties import Disagreement
 from channelkit.proof.covering import Goal
 from channelkit.proof.density import DensityProblem
 from channelkit.proof.quadrature import Rule

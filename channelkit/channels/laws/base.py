@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from channelkit.channels.alphabets import cells_of, real_inputs
+from channelkit.channels.alphabets import cells_of, real_inputs, stand_ins
 from channelkit.channels.base import Channel, taken_on_trust
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
@@ -19,6 +19,7 @@ class Law(abc.ABC):
 
     Attributes:
         trusted: What the channel takes on trust. If that is nothing, it has no author to check.
+        rounded: The inputs that no float equals, each under the float that stands for it.
         largest_cut: The largest ``M`` that a computation may use.
     """
 
@@ -31,6 +32,7 @@ class Law(abc.ABC):
             raise ChannelError(f"{self.name} must define inputs, such as ck.Interval(0, 1).")
         self.inputs = real_inputs(channel.inputs, f"{self.name}.inputs")
         self.cells = cells_of(self.inputs)
+        self.rounded = {x: point for x, point in stand_ins(self.inputs).items() if x != point}
         self.trusted = taken_on_trust(channel)
         self._tails: dict[int, Exact] = {}
 

@@ -20,11 +20,11 @@ from channelkit.channels.laws.rows import Rows
 from channelkit.channels.stated import StatedChannel
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import compare, inputs_to_compare, record_faithfully
+from channelkit.formula.agreement import compare, examine, record_faithfully
 from channelkit.formula.exact import Exact, float_above
 from channelkit.formula.function import Function, Original
 from channelkit.formula.graph import BRANCHES, Node, X, Y, constant, in_order, make, substitute
-from channelkit.formula.recording import NotRecordable, nodes_of
+from channelkit.formula.recording import NotRecordable, Recording, nodes_of
 from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
 
@@ -37,7 +37,7 @@ class _Recording:
 
     definitions: dict[str, Node]
     table: Table | NotRecordable
-    compare_at: Callable[[Sequence[float]], None] = lambda _: None
+    compare_at: Callable[[Sequence[Exact]], None] = lambda _: None
     expressions: Sequence[Node] = ()
 
 
@@ -132,6 +132,7 @@ class CountableLaw(Law):
             M,
             self.tail(size),
             f"{self.name}.R_k({size}, 1)",
+            rounded=self.rounded,
             by_code=lambda x: self.row(x, size),
             by_hook=lambda x: self.channel.W_rows(x, size),
         )
@@ -174,10 +175,11 @@ class CountableLaw(Law):
     ) -> _Recording:
         built: dict[tuple[Node, ...], _Recording] = {}
 
-        def check(nodes: list[Node]) -> None:
-            built[tuple(nodes)] = recording = build(nodes)
+        def check(raw: Recording) -> None:
+            built[tuple(raw.values)] = recording = build(raw.values)
             if self._has_code:
-                recording.compare_at(inputs_to_compare(recording.expressions, self.cells))
+                watched = raw._replace(values=list(recording.expressions))
+                examine(self._title, watched, self.cells, recording.compare_at)
 
         nodes = record_faithfully(function, self.cells, check)
         return built.get(tuple(nodes)) or build(nodes)
@@ -203,7 +205,7 @@ class CountableLaw(Law):
 
     def _comparison(
         self, code: Callable[[float], Any], table: Table
-    ) -> Callable[[Sequence[float]], None]:
+    ) -> Callable[[Sequence[Exact]], None]:
         def continuous() -> bool:
             return self.declared_lipschitz() is not None
 

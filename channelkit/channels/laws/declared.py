@@ -1,9 +1,8 @@
 """The distribution that a channel's ``law`` declares."""
 
 import functools
-from collections.abc import Callable
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from channelkit.channels.alphabets import Inputs, cells_of, real_inputs
 from channelkit.channels.base import arguments_taken, is_ours
@@ -31,14 +30,12 @@ def recorded_law(channel: "DistributionChannel") -> RecordedLaw:
     """
     if isinstance(law := channel.law, RecordedLaw):
         return law
-    if type(channel).__module__.startswith("channelkit."):
-        return _of_family(channel)
     if not (is_ours(channel, "law") or _ASKING.get() is channel):
         inputs, token = real_inputs(channel.inputs, "inputs"), _ASKING.set(channel)
         try:
             with outside_recording():
                 if _gives_distributions(channel, inputs):
-                    return RecordedLaw.from_code(law, inputs, check=True)
+                    return RecordedLaw.from_code(law, inputs)
         finally:
             _ASKING.reset(token)
     return _inherited(channel)
@@ -69,7 +66,3 @@ def _inherited(channel: "DistributionChannel") -> RecordedLaw:
             found = vars(kind)["law"](channel, Symbol(X))
             return RecordedLaw.of(found, nodes_of([value for _, _, value in found.parameters()]))
     raise ChannelError(f"{type(channel).__name__}.law must return one of ck.distributions.")
-
-
-# A family's own instances cannot change, as those of a subclass can.
-_of_family: Callable[[Any], RecordedLaw] = functools.lru_cache(maxsize=64)(_inherited)

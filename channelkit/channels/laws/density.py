@@ -12,17 +12,25 @@ from channelkit.channels.alphabets import Inputs, Interval, cells_of
 from channelkit.channels.base import Channel
 from channelkit.channels.laws.base import Law
 from channelkit.channels.laws.rows import Rows
+from channelkit.channels.stated import StatedChannel
 from channelkit.common.caching import cached
 from channelkit.errors import ChannelError
-from channelkit.formula.agreement import compare, ordinary_inputs, record_faithfully, special_inputs
+from channelkit.formula.agreement import (
+    compare,
+    examine,
+    ordinary_inputs,
+    record_faithfully,
+    special_inputs,
+)
 from channelkit.formula.exact import Exact
 from channelkit.formula.function import Function
 from channelkit.formula.graph import Node, X, Y, constant, make, substitute
-from channelkit.formula.recording import NotRecordable, nodes_of
+from channelkit.formula.recording import NotRecordable, Recording, nodes_of
 from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
 from channelkit.math import exp
 
+_MOST_COMPARED = 24
 _OFFSETS = (0.0, 0.31, -0.57, 1.3, -2.1, 4.7, -9.2)
 
 
@@ -50,10 +58,14 @@ class Density(Law):
         def log(numpy: bool) -> list[Node]:
             return nodes_of([self.channel.log_W(Symbol(Y, numpy), Symbol(X, numpy))])
 
-        def check(nodes: list[Node]) -> None:
-            if self.trusted:
-                special = special_inputs(nodes, self.cells)
-                self._compare(nodes[0], sorted({*ordinary_inputs(self.cells), *special}))
+        def check(recording: Recording) -> None:
+            def compare_at(points: Sequence[Exact]) -> None:
+                # Each input takes long, so without a comparison of x a few stand for all.
+                few = len(points) if _compares_x(recording) else _MOST_COMPARED
+                self._compare(recording.values[0], points[:: -(-len(points) // few) or 1])
+
+            if self.trusted and not isinstance(self.channel, StatedChannel):
+                examine(f"{self.name}.log_W", recording, self.cells, compare_at)
 
         try:
             return record_faithfully(log, self.cells, check)[0]
@@ -63,14 +75,14 @@ class Density(Law):
                 " bounded: write it with channelkit.math."
             ) from refusal
 
-    def _compare(self, log: Node, points: Sequence[float]) -> None:
-        """At each of a few inputs, compare the two as functions of the output."""
+    def _compare(self, log: Node, points: Sequence[Exact]) -> None:
+        """At each of these inputs, compare the two as functions of the output."""
         cells = cells_of(self.support)
-        for x in points[:: -(-len(points) // 24) or 1]:
+        for x in points:
             (entry,) = substitute([make("exp", log)], {X: constant(x), Y: X})
             near = [
                 y
-                for centre in (0.0, x)
+                for centre in (0.0, float(x))
                 for step in _OFFSETS
                 if (y := centre + step) in self.support
             ]
@@ -78,7 +90,7 @@ class Density(Law):
             ends = {self.support.lower, self.support.upper}
             compare(
                 f"{self.name}.log_W",
-                lambda y, x=x: [exp(self.channel.log_W(y, x))],  # type: ignore[misc]
+                lambda y, x=x: [exp(self.channel.log_W(y, float(x)))],  # type: ignore[misc]
                 Table.of_entries([entry], take_apart=False),
                 cells,
                 sorted(places - ends),
@@ -87,8 +99,9 @@ class Density(Law):
             )
 
     def compare_at(self, points: Sequence[Exact], M: int) -> None:
-        if self.trusted:
-            self._compare(self.log, [float(x) for x in points if float(x) == x])
+        if self.trusted and not isinstance(self.channel, StatedChannel):
+            floats = [float(x) for x in points if float(x) == x]
+            self._compare(self.log, floats[:: -(-len(floats) // _MOST_COMPARED) or 1])
 
     def definitions(self, M: int) -> dict[str, Node]:
         return {"log W(y|x)": self.log}
@@ -119,7 +132,9 @@ class Density(Law):
     def rows(self, M: int, nodes: Sequence[arb], weights: Sequence[arb], error: float) -> Rows:
         """The density at the nodes of a rule, times their weights."""
         function = Function(f"{self.name}.log_W", Table.of_logs(self.log, nodes, weights))
-        return Rows(function, len(nodes), self.tail(M), f"{self.name}.R_k({M}, 1)", error)
+        return Rows(
+            function, len(nodes), self.tail(M), f"{self.name}.R_k({M}, 1)", error, self.rounded
+        )
 
     def within(self, inputs: Inputs) -> "Density":
         """The same law on some of its inputs."""
@@ -139,3 +154,7 @@ class Density(Law):
         """Whether the outputs wander off with the input, so that no cut holds for all of them."""
         endless = isinstance(self.inputs, Interval) and not self.inputs.bounded
         return endless and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
+
+
+def _compares_x(recording: Recording) -> bool:
+    return any(not (left.has_y or right.has_y) for _, left, right in recording.comparisons)

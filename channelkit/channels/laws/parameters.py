@@ -15,17 +15,17 @@ from channelkit.errors import ChannelError
 from channelkit.formula.agreement import (
     REMOVABLE,
     compare,
+    examine,
     ordinary_inputs,
     record_faithfully,
-    special_inputs,
 )
 from channelkit.formula.balls import ZERO, above, precision
-from channelkit.formula.exact import End
+from channelkit.formula.exact import End, Exact
 from channelkit.formula.extremes import Highest, highest, tight_span
 from channelkit.formula.formula import Formula, evaluated, roots_of
 from channelkit.formula.graph import BRANCHES, ONE, Node, X, constant, make
 from channelkit.formula.ranges import Constants, Ranges, span_of
-from channelkit.formula.recording import NotRecordable, nodes_of
+from channelkit.formula.recording import NotRecordable, Recording, nodes_of
 from channelkit.formula.regions import Region
 from channelkit.formula.series import Series
 from channelkit.formula.spans import UNKNOWN, Span
@@ -48,11 +48,11 @@ class RecordedLaw:
         return self.family.with_values(evaluated(roots_of(self.formula), x))
 
     def __repr__(self) -> str:
-        name, *rest = self.family.family()
+        kind, *rest = self.family.family()
         converter = (
             f", through {len(rest[0])} thresholds" if rest and type(rest[0]) is tuple else ""
         )
-        return f"<{name}{converter}: {'; '.join(str(self.formula).splitlines())}>"
+        return f"<{kind.__name__}{converter}: {'; '.join(str(self.formula).splitlines())}>"
 
     @classmethod
     def of(cls, family: OutputDistribution, nodes: Sequence[Node]) -> "RecordedLaw":
@@ -60,8 +60,8 @@ class RecordedLaw:
         return cls(family.with_values([0] * len(names)), Formula(names, nodes))
 
     @classmethod
-    def from_code(cls, law: Callable[[Any], Any], inputs: Inputs, check: bool) -> "RecordedLaw":
-        """Record a function, and if ``check``, hold the formulas against it on floats."""
+    def from_code(cls, law: Callable[[Any], Any], inputs: Inputs) -> "RecordedLaw":
+        """Record a function, and hold the formulas against it on floats."""
         seen: list[OutputDistribution] = []
 
         def values(x: Any) -> list[Any]:
@@ -71,18 +71,20 @@ class RecordedLaw:
                 )
             seen.append(found)
             if found.family() != seen[0].family():
-                first, second = (d.family()[0] for d in (seen[0], found))
+                first, second = (d.family()[0].__name__ for d in (seen[0], found))
                 raise ChannelError(
                     f"The law gives different families on different branches ({first} and {second},"
                     " or other outputs); only the parameters may depend on x."
                 )
             return [value for _, _, value in found.parameters()]
 
-        def agree(nodes: list[Node]) -> None:
-            if check:
-                places = sorted({*ordinary_inputs(cells), *special_inputs(nodes, cells)})
-                _check_defined(seen[0], nodes, places)
-                compare("The law", values, Table.of_entries(nodes, take_apart=False), cells, places)
+        def agree(recording: Recording) -> None:
+            def compare_at(places: Sequence[Exact]) -> None:
+                _check_defined(seen[0], recording.values, places)
+                compare("The law", values, table, cells, places)
+
+            table = Table.of_entries(recording.values, take_apart=False)
+            examine("The law", recording, cells, compare_at)
 
         cells = cells_of(inputs)
         try:
@@ -97,7 +99,7 @@ class RecordedLaw:
         return cls.of(seen[0], nodes)
 
 
-def _check_defined(family: OutputDistribution, nodes: list[Node], places: list[float]) -> None:
+def _check_defined(family: OutputDistribution, nodes: list[Node], places: Sequence[Exact]) -> None:
     with precision(BITS):
         for (name, _, _), node in zip(family.parameters(), nodes, strict=True):
             for x in places:

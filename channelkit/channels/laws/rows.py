@@ -1,7 +1,7 @@
 """The finitely many entries of a law that a computation looks at."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -31,6 +31,7 @@ class Rows:
         tail: At least the probability that the function's entries leave out.
         tail_name: Where that bound comes from, for a message.
         error: For a density, at least the error of the rule. ``None`` for probabilities.
+        rounded: Inputs that no float equals, each under the float that stands for it.
         by_code: The author's own floats for one input, where there is an author.
         by_hook: The author's own floats for many inputs, or ``NotImplemented``.
     """
@@ -40,6 +41,7 @@ class Rows:
     tail: Exact
     tail_name: str
     error: float | None = None
+    rounded: Mapping[float, Exact] = attrs.Factory(dict)
     by_code: Callable[[float], Any] | None = None
     by_hook: Callable[[Floats], Any] = lambda _: NotImplemented
 
@@ -61,6 +63,11 @@ class Rows:
     def _block(self, x: Floats, hook: bool) -> Floats:
         if self.function.table is not None:
             block = self.function.table.floats(x)
+            if self.rounded and self.function.table.has_branches:
+                # The float may lie on the other side of a jump.
+                for i in np.flatnonzero(np.isin(x, list(self.rounded))).tolist():
+                    with precision(128):
+                        block[i] = self.function.balls(self.rounded[x.item(i)], block.shape[1])
             for i in () if self._valid(block) else range(len(x)):
                 if not self._valid(block[i]):
                     block[i] = self._rescued(x.item(i), block[i])
@@ -118,6 +125,10 @@ class Rows:
     def _valid(self, rows: Floats) -> bool:
         (least, most), sums = self.sums, rows.sum(axis=-1)
         return bool(rows.min() >= -_NEGATIVE_NOISE and least <= sums.min() and sums.max() <= most)
+
+    def cause(self, row: Sequence[float]) -> str:
+        """What is wrong with a row that Arb has refused."""
+        return self.fault(np.array(row, dtype=float)) or "it is not a distribution"
 
     def fault(self, row: Floats) -> str | None:
         """What is wrong with a row, if anything is."""
