@@ -11,12 +11,13 @@ import pytest
 from flint import arb
 from scipy import special
 
+import channelkit as ck
 from channelkit import math as m
 from channelkit.formula import floats, taylor
 from channelkit.formula.balls import apply, ball, precision
 from channelkit.formula.extremes import highest, tight_span
 from channelkit.formula.formula import evaluated
-from channelkit.formula.graph import X
+from channelkit.formula.graph import X, make
 from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.recording import nodes_of, record
 from channelkit.formula.signs import by_sign
@@ -231,8 +232,9 @@ def test_a_taylor_model_allows_for_the_terms_past_its_degree(name, reach):
         np.array([2.0 - reach]), np.array([2.0 + reach]), floats.FloatConstants()
     )
     model, (centre, step) = models(law(Symbol(X)).node), models.values[X].terms.ravel().tolist()
+    terms = model.terms.ravel().tolist()
     misses = [
-        abs(mp.polyval(model.terms.ravel().tolist()[::-1], t) - exactly(centre + t * step))
+        abs(mp.fsum(term * t**k for k, term in enumerate(terms)) - exactly(centre + t * step))
         for t in (-mp.one, mp.one)
     ]
     assert max(misses) <= model.error.item() < reach**10
@@ -310,6 +312,44 @@ def test_no_series_where_a_formula_is_not_smooth(formula):
     with precision(64):
         assert table.series(arb(0, 0.1), 4, [0]) == [None]
         assert table.log_series(arb(0, 0.1), 4, [0]) == [None]
+
+
+HARD_ANGLES = [563416747700.2246, 410195257422896.8, 6381956970095103 * 2.0**797]
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+@pytest.mark.parametrize("angle", [*HARD_ANGLES, *(-angle for angle in HARD_ANGLES)])
+def test_floats_claim_nothing_about_a_huge_angle(name, angle):
+    points = np.array([1.0, angle])
+    errors = taylor.Models(points, points, floats.FloatConstants())(make(name, X)).error.ravel()
+    assert errors[0] < 1e-9
+    assert np.isnan(errors[1])
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_floats_are_accurate_at_the_worst_angles_that_they_keep(name):
+    """In each binade, the float nearest to a multiple of pi / 2 comes from a continued fraction."""
+    quarter = Fraction(str(mp.pi / 2))
+    for exponent in range(-52, int(math.log2(taylor._LARGEST_ANGLE)) - 52):
+        step = Fraction(2) ** exponent
+        angle = float((step / quarter).limit_denominator(2**53).denominator * step)
+        value = float(floats.operation(name)(np.full(16, angle))[0])
+        assert abs(getattr(mp, name)(angle) - value) <= 4 * math.ulp(value)
+
+
+def test_the_capacity_at_a_huge_angle():
+    angle, scale = 410195257422896.8, 2.0**-2
+    size = abs(min(mp.sin(angle), mp.cos(angle), key=abs))
+    gain = float(scale / size)
+    wave = m.sin if abs(mp.sin(angle)) == size else m.cos
+    channel = ck.ParametricChannel(
+        lambda x: ck.distributions.Binomial(1, gain * abs(wave(x)) if x > 1 else 0),
+        ck.FiniteSet([0, angle]),
+    )
+    p = gain * size  # The Z channel.
+    result = ck.capacity(channel)
+    assert result.lower <= mp.log(1 + p * (1 - p) ** ((1 - p) / p), 2) <= result.upper
+    assert result.gap <= 1e-9
 
 
 def sample(name):

@@ -26,6 +26,9 @@ ASSUMPTION = (
 DEGREE = 12
 U = 2.0**-53
 _STEP = (DEGREE + 4) * U  # The error of a sum of products, as a share of the sum of their sizes.
+# A library reduces an angle with a fixed number of digits of pi. Near a zero of a sine or a cosine
+# those run out as the angle grows: NumPy's cosine can be 7 ulp off at 5.6e11, and thousands beyond.
+_LARGEST_ANGLE = 2.0**20
 
 
 class Unsupported(Exception):
@@ -168,14 +171,17 @@ def _bell(p: Model, sign: int) -> Model:
 
 
 def _wave(p: Model, phase: int) -> Model:
-    """A sine or a cosine by Horner's rule. None of their derivatives passes 1."""
+    """A sine or a cosine by Horner's rule. None of their derivatives passes 1.
+
+    At a huge angle the error is NaN, which leaves the cell to Arb.
+    """
     sine, cosine = np.sin(p.terms[0]), np.cos(p.terms[0])
     step = Model(p.terms * (_orders(len(p.terms)) > 0), 0.0)
     value = Model.flat(0.0, 1 / math.factorial(DEGREE + 1))
     for k in reversed(range(DEGREE + 1)):
         term = (sine, cosine, -sine, -cosine)[(k + phase) % 4] / math.factorial(k)
         value = value * step + Model(term[None], 10 * U * np.abs(term))
-    return Model(value.terms, value.error + p.error)
+    return Model(value.terms, np.where(p.sizes[0] <= _LARGEST_ANGLE, value.error + p.error, np.nan))
 
 
 _SMOOTH: dict[str, Callable[[Model], Model]] = {
