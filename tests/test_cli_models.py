@@ -163,3 +163,36 @@ def test_the_picture_of_a_constellation():
     result = ck.capacity(ck.AWGNChannel(snr_db=10, inputs=ck.qam(16, 1.2)), ck.AverageCost.power(1))
     areas = ck.plot.constellation(result, Figure().subplots()).collections[0].get_sizes()
     assert areas / areas.sum() == pytest.approx(result.input.probabilities)
+
+
+def test_a_byte_that_is_not_utf8_is_named(run):
+    code, _, err = run("capacity --model 'Poisson(x\udcff)' --interval 0 1")
+    assert code == 2
+    assert "not UTF-8 at column 10" in err
+
+
+def test_columns_count_characters_and_not_bytes(run):
+    code, _, err = run("capacity --model 'Poisson(λ + 0.5 + z)' --set λ=1 --interval 0 1")
+    assert code == 2
+    assert "'z' at column 19" in err
+
+
+def test_a_long_model_is_not_scanned_again_for_each_number(run, monkeypatch):
+    monkeypatch.delattr("ast.get_source_segment")  # It splits the whole text at every call.
+    model = f"Categorical([x/2, (1-x)/2, {'0.001, ' * 500}])"
+    code, out, _ = run(f"capacity --model '{model}' --points 0 1 --json")
+    assert code == 0
+    assert json.loads(out)["lower"] == pytest.approx(0.5, abs=2e-9)  # Half is erased.
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("Poison", "mean Poisson"), ("NORMAL", "mean Normal"), ("Zipf", "Binomial, Categorical")],
+)
+def test_a_misspelt_distribution_is_named(run, name, hint):
+    err = run(f"capacity --model '{name}(x)' --interval 0 1")[2]
+    assert f"'{name}'" in err
+    assert hint in err
+    assert not hasattr(ck.distributions, name)
+    with pytest.raises(ck.ChannelError, match=f"'{name}' is not a known distribution.*{hint}"):
+        ck.ParametricChannel(lambda x: getattr(ck.distributions, name)(x), ck.Interval(0, 1))

@@ -1,10 +1,10 @@
 """The text of ``--model``. It is parsed, from a fixed list of names, and never run."""
 
 import ast
-import difflib
 import inspect
 import operator
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NoReturn
 
 from channelkit import distributions
@@ -12,6 +12,7 @@ from channelkit import math as ckmath
 from channelkit.channels.laws.parameters import RecordedLaw
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.real import RealDistribution
+from channelkit.distributions.spelling import suggestion
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
 from channelkit.formula.graph import ONE, X, constant, make
@@ -40,6 +41,11 @@ def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
     """The law that the text describes, with these values for its named parameters."""
     if len(text := " ".join(text.split())) > MAX_LENGTH:
         raise ChannelError(f"--model is longer than the limit of {MAX_LENGTH:,} characters.")
+    if stray := re.search("[\ud800-\udfff]", text):  # Python's stand-ins for such bytes.
+        raise ChannelError(
+            f"--model has a byte that is not UTF-8 at column {stray.start() + 1}; type it again, or"
+            " check the encoding of the terminal or script."
+        )
     try:
         reader = _Reader(text, values)
         found = reader.distribution(ast.parse(text, mode="eval").body)
@@ -59,27 +65,26 @@ def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
 class _Reader:
     def __init__(self, text: str, values: Mapping[str, Exact]) -> None:
         one = Symbol(ONE)
-        self._text, self.used = text, set[str]()
+        self._bytes, self.used = text.encode(), set[str]()
         self._names = {"pi": ckmath.pi(one), "e": ckmath.exp(one)}
         self._names |= {name: Symbol(constant(value)) for name, value in values.items()}
         if "x" in values:
             raise ChannelError("x is the input, and cannot be set or varied.")
         self._names["x"] = Symbol(X)
 
-    def _fail(self, node: ast.expr, problem: str) -> NoReturn:
-        part = shorten(ast.get_source_segment(self._text, node) or "")
-        raise ChannelError(f"--model has {part!r} at column {node.col_offset + 1}, {problem}.")
+    def _source(self, node: ast.expr) -> str:
+        """The text of a node. It is one line, and a node's offsets count its bytes.
 
-    def _unknown(self, node: ast.expr, kind: str, known: Any, advice: str = "") -> NoReturn:
-        name = getattr(node, "id", "")
-        close = difflib.get_close_matches(name, known, 1) or [
-            k for k in known if k.lower() == name.lower()
-        ]
-        hint = (
-            f"did you mean {close[0]}"
-            if close
-            else advice or f"those are {', '.join(sorted(known))}"
-        )
+        ``ast.get_source_segment`` would split the whole text anew for every number in it.
+        """
+        return self._bytes[node.col_offset : node.end_col_offset].decode()
+
+    def _fail(self, node: ast.expr, problem: str) -> NoReturn:
+        part, column = shorten(self._source(node)), len(self._bytes[: node.col_offset].decode()) + 1
+        raise ChannelError(f"--model has {part!r} at column {column}, {problem}.")
+
+    def _unknown(self, node: ast.expr, kind: str, known: Collection[str]) -> NoReturn:
+        hint = suggestion(getattr(node, "id", ""), known)
         self._fail(node, f"which is not a known {kind}; {hint}")
 
     def distribution(self, node: ast.expr) -> OutputDistribution:
@@ -116,7 +121,7 @@ class _Reader:
         match node:
             case ast.Constant():
                 try:
-                    return Symbol(constant(parse(ast.get_source_segment(self._text, node) or "")))
+                    return Symbol(constant(parse(self._source(node))))
                 except ValueError as reason:
                     self._fail(node, f"which {reason}")
             case ast.Name(name) if name in self._names:

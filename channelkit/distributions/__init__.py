@@ -5,6 +5,8 @@ Text and ``Fraction`` are exact. Each real-valued distribution has ``quantized(t
 same noise seen through a converter.
 """
 
+from typing import TYPE_CHECKING, NoReturn
+
 from channelkit.distributions.counts import Binomial, Categorical, NegativeBinomial, Poisson
 from channelkit.distributions.real import Gamma, Laplace, Logistic, LogNormal, Normal
 
@@ -19,3 +21,14 @@ __all__ = [
     "Normal",
     "Poisson",
 ]
+
+if not TYPE_CHECKING:  # A type checker would take it to mean that every name exists.
+
+    def __getattr__(name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from channelkit.distributions.spelling import UnknownDistribution, suggestion
+
+        raise UnknownDistribution(
+            f"{name!r} is not a known distribution; {suggestion(name, __all__)}."
+        )
