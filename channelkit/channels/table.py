@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from channelkit.channels.rows import DenseRows, as_rows
 from channelkit.common.masks import has_masked
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import exact, parameter, shorten
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array, sparray
 
 COPY_LIMIT = 2**18
 """An array with more entries than this is used where it lies."""
@@ -30,6 +33,65 @@ class RowSumError(ChannelError):
     row: int
     total: float
     looks: str
+
+
+class Labelled(NamedTuple):
+    """A table in memory.
+
+    Attributes:
+        values: A numeric array or a CSR array.
+        exact: The entries as they were given, if ``values`` rounds them.
+        corner: The name of a frame's index, which a file has in its top left cell.
+    """
+
+    values: Any
+    exact: NDArray[np.object_] | None
+    row_labels: Sequence[object] | None
+    column_labels: Sequence[object] | None
+    corner: str = ""
+
+    @property
+    def has_labels(self) -> bool:
+        return self.row_labels is not None or self.column_labels is not None
+
+    def transposed(self) -> "Labelled":
+        exact = None if self.exact is None else self.exact.T
+        return Labelled(self.values.T, exact, self.column_labels, self.row_labels)
+
+    def without(self, side: str, position: int) -> "Labelled":
+        """The table less one ``"row"`` or ``"column"``."""
+        kept = [i for i in range(self.values.shape[side == "column"]) if i != position]
+        index = (kept, slice(None)) if side == "row" else (slice(None), kept)
+        rows, columns = self.row_labels, self.column_labels
+        if side == "row" and rows is not None:
+            rows = tuple(rows[i] for i in kept)
+        if side == "column" and columns is not None:
+            columns = tuple(columns[j] for j in kept)
+        exact = None if self.exact is None else self.exact[index]
+        return Labelled(self.values[index], exact, rows, columns, self.corner)
+
+
+def is_frame(data: object) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "to_numpy")
+
+
+def as_labelled(data: Any, input_labels: Any, output_labels: Any) -> Labelled:
+    """The numbers of a matrix with its labels. A frame supplies those that are not given."""
+    corner = ""
+    if is_frame(data):
+        index = getattr(data, "index", None)
+        if input_labels is None and output_labels is None:
+            name = getattr(index, "name", None)
+            corner = name if isinstance(name, str) else ""
+        input_labels = index if input_labels is None else input_labels
+        output_labels = data.columns if output_labels is None else output_labels
+        frame, data = data, data.to_numpy()
+        if data.dtype == np.float64 and data.size and data.max() >= 2.0**53:
+            data = frame.astype(object).to_numpy()  # Mixed columns would round an integer.
+    values, entries = as_table(data)
+    rows = checked_labels(input_labels, values.shape[0], "input")
+    columns = checked_labels(output_labels, values.shape[1], "output")
+    return Labelled(values, entries, rows, columns, corner)
 
 
 def is_sparse(data: Any) -> bool:
@@ -72,25 +134,44 @@ def _check_shape(shape: tuple[int, ...], data: Any) -> None:
         )
 
 
-def _canonical(data: Any) -> Any:
-    from scipy.sparse import csr_array
-
+def _canonical(data: Any) -> "csr_array":
     _check_shape(data.shape, data)
     if data.dtype.kind not in "biuf" or data.dtype.itemsize > 8:
         raise ChannelError(f"A sparse matrix must hold floats or integers, not {data.dtype}.")
-    if hasattr(data, "check_format"):
-        try:  # SciPy trusts the indices that it is given, and would read past its arrays.
-            data = data.copy()
+    # Only these formats can store an entry twice. Any other converts without a sum.
+    try:
+        data = data.copy() if data.format in ("csr", "csc", "bsr", "coo") else data.tocsr()
+        if hasattr(data, "check_format"):
+            # SciPy trusts the indices that it is given, and would read past its arrays.
             data.check_format(full_check=True)
-        except ValueError as error:
-            raise ChannelError(f"The sparse matrix is malformed: {error}.") from None
-    if data.dtype.kind in "iu" and data.nnz and data.tocsr().max() > 2**53:
-        raise ChannelError("A sparse matrix cannot hold integers above 2**53 exactly.")
-    table = csr_array(data.astype(np.float64, copy=not hasattr(data, "check_format")))
-    table.sum_duplicates()
+    except ValueError as error:
+        raise ChannelError(f"The sparse matrix is malformed: {error}.") from None
+    kind = data.dtype.kind
+    if kind in "iu":
+        # The sums of the sizes, in floats, show that the exact sums cannot wrap around.
+        most = _summed(data.copy(), np.abs(data.data.astype(np.float64))).data.max(initial=0)
+        table = _summed(data, data.data.astype(np.int64))
+        if most >= 2**62 or table.data.max(initial=0) > 2**53:
+            raise ChannelError("A sparse matrix cannot hold integers above 2**53 exactly.")
+        table.data = table.data.astype(np.float64)
+    else:
+        table = _summed(data, data.data.astype(np.float64, copy=False))
     table.eliminate_zeros()
-    if data.dtype == bool:  # An entry that is stored twice is still just True.
+    if kind == "b":  # An entry that is stored twice is still just True.
         table.data[:] = 1
+    return table
+
+
+def _summed(matrix: "sparray", values: NDArray[np.number]) -> "csr_array":
+    """The matrix with these stored values, and its duplicates added up. It is used up.
+
+    SciPy's ``astype`` would add the duplicates first, in the old type.
+    """
+    from scipy.sparse import csr_array
+
+    matrix.data = values
+    table = csr_array(matrix)
+    table.sum_duplicates()
     return table
 
 
