@@ -1,15 +1,15 @@
 """The capacities of many small matrices of one shape."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from channelkit.channels.matrix import MatrixDMC, entries_of
-from channelkit.channels.table import is_sparse, sum_tolerance
+from channelkit.channels.matrix import MatrixDMC, entries_of, notes_on
+from channelkit.channels.table import is_frame, is_sparse, sum_tolerance
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
@@ -22,6 +22,7 @@ from channelkit.solver import DEFAULT_SOLVER, outcome_of
 _BLOCK = 2**17  # Entries that are worked on together.
 # With more rows, or more products in a Newton step, one matrix at a time is quicker.
 _MOST_ROWS, _MOST_PRODUCTS = 1000, 2**16
+_ASSUMPTIONS = (ASSUMPTION, "Each row is divided by its sum.")
 _SHAPE = "a stack has the shape (count, inputs, outputs)"
 
 
@@ -43,7 +44,7 @@ class Batch:
     inputs: NDArray[np.float64]
     converged: NDArray[np.bool_]
     unit: str
-    assumptions: tuple[str, ...] = (ASSUMPTION, "Each row is divided by its sum.")
+    assumptions: tuple[str, ...] = _ASSUMPTIONS
 
     @property
     def gap(self) -> NDArray[np.float64]:
@@ -64,7 +65,8 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
 
     Args:
         stack: An array or nested sequence of the shape ``(count, inputs, outputs)``. An array is
-            read a block at a time and never changed, so it may be memory-mapped.
+            read a block at a time and never changed, so it may be memory-mapped. A data frame in a
+            sequence is read as :class:`MatrixDMC` reads it.
         tol: The width of interval to reach, in ``unit``.
         unit: ``"bits"`` or ``"nats"``.
 
@@ -80,7 +82,7 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
     ([1.0, 0.75, 0.5], True)
     """
     tol, unit = positive_number(tol, "tol"), checked_unit(unit)
-    matrices = _checked(stack)
+    matrices, notes = _checked(stack)
     count, n, m = matrices.shape
     lower, upper, inputs = np.empty(count), np.empty(count), np.empty((count, n))
     alone = np.ones(count, dtype=bool)
@@ -90,7 +92,7 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
     for i in np.flatnonzero(alone):
         result, _ = outcome_of(DEFAULT_SOLVER, matrices[i], (), tol, unit)
         lower[i], upper[i], inputs[i] = result.lower, result.upper, result.input.probabilities
-    batch = Batch(lower, upper, inputs, upper - lower <= tol, unit)
+    batch = Batch(lower, upper, inputs, upper - lower <= tol, unit, (*_ASSUMPTIONS, *notes))
     if not batch.converged.all():
         widest = int(batch.gap.argmax())
         warnings.warn(
@@ -122,20 +124,25 @@ def _blocks(matrices: NDArray[Any]) -> Iterator[tuple[slice, Stack]]:
         yield place, np.ascontiguousarray(matrices[place].transpose(1, 2, 0), dtype=np.float64)
 
 
-def _checked(stack: Any) -> NDArray[Any]:
-    """The stack as a numeric array, in which :class:`MatrixDMC` would take every matrix."""
+def _checked(stack: Any) -> tuple[NDArray[Any], list[str]]:
+    """The stack as an array in which :class:`MatrixDMC` would take every matrix, and any notes."""
     if is_sparse(stack) or isinstance(stack, Iterator):
         raise ChannelError(f"Expected a dense array or a list: {_SHAPE}. ck.sweep takes others.")
     if isinstance(stack, np.ma.MaskedArray) and np.ma.is_masked(stack):
         raise ChannelError("The stack has masked entries; fill them in or remove their matrices.")
-    try:
-        matrices = np.asarray(stack)
-    except ValueError:
-        matrices = _one_by_one(stack)
+    notes: list[str] = []
+    if isinstance(stack, Sequence) and any(map(_is_more_than_numbers, stack)):
+        matrices, notes = _one_by_one(stack)
+    else:
+        try:
+            matrices = np.asarray(stack)
+        except ValueError:
+            matrices, notes = _one_by_one(stack)
     if matrices.shape == (0,):
-        return np.empty((0, 1, 1))
-    if matrices.ndim and (matrices.dtype.kind not in "biuf" or matrices.itemsize > 8):
-        matrices = _one_by_one(stack) if matrices.ndim != 2 and len(matrices) else matrices
+        return np.empty((0, 1, 1)), notes
+    numeric = matrices.dtype.kind in "biuf" and matrices.itemsize <= 8
+    if not numeric and matrices.ndim not in (0, 2) and len(matrices):
+        matrices, notes = _one_by_one(stack)
     if matrices.ndim != 3 or 0 in matrices.shape[1:]:
         advice = " For one matrix, use ck.capacity." if matrices.ndim == 2 else ""
         raise ChannelError(f"The shape is {matrices.shape}, but {_SHAPE}.{advice}")
@@ -145,21 +152,29 @@ def _checked(stack: Any) -> NDArray[Any]:
         valid = (entries.min(axis=(0, 1)) >= 0) & (misses <= sum_tolerance(matrices.dtype))
         for i in place.start + np.flatnonzero(~valid):
             _channel(matrices[i], i)
-    return matrices
+    return matrices, notes
 
 
-def _one_by_one(stack: Any) -> NDArray[np.float64]:
-    """Read matrices that NumPy cannot: text, fractions, sparse ones, or shapes that differ."""
+def _is_more_than_numbers(matrix: object) -> bool:
+    """Whether stacking it would lose labels or a mask."""
+    return is_frame(matrix) or isinstance(matrix, np.ma.MaskedArray)
+
+
+def _one_by_one(stack: Any) -> tuple[NDArray[np.float64], list[str]]:
+    """Read matrices that NumPy cannot: frames, text, fractions, sparse ones, or uneven shapes."""
     found: list[NDArray[np.float64]] = []
+    notes: list[str] = []
     for i, matrix in enumerate(stack):
-        entries = entries_of(_channel(matrix, i)).rows.data
+        channel = _channel(matrix, i)
+        notes += [f"Matrix {i}: {note}" for note in notes_on(channel)]
+        entries = entries_of(channel).rows.data
         found.append(entries.toarray() if is_sparse(entries) else entries)
         if found[i].shape != found[0].shape:
             raise ChannelError(
                 f"Matrix {i} of the stack has the shape {found[i].shape}, and matrix 0 has"
                 f" {found[0].shape}. For matrices of several shapes, use ck.sweep."
             )
-    return np.array(found)
+    return np.array(found), notes
 
 
 def _channel(matrix: Any, index: int) -> MatrixDMC:

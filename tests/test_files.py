@@ -357,6 +357,7 @@ def test_junk_gives_a_channel_or_a_clear_error(content, options):
         assert read(content, **options).to_array().sum(axis=1) == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("ignore::channelkit.SamplingWarning")
 def test_the_example_files_agree():
     data = ROOT / "examples" / "data"
     matrix = ck.capacity(ck.read_channel(data / "timing.csv"))

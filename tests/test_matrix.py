@@ -38,6 +38,7 @@ BITS = 1 - h2(0.25)
     ],
     ids=lambda form: type(form).__name__,
 )
+@pytest.mark.filterwarnings("ignore::channelkit.SamplingWarning")
 def test_every_form_of_one_matrix(form):
     assert contains(ck.capacity(form), BITS, 1e-16)
 
@@ -143,6 +144,7 @@ def test_costs_in_a_series_go_by_label():
     )
 
 
+@pytest.mark.filterwarnings("ignore::channelkit.SamplingWarning")
 def test_samples_keep_their_labels():
     x = [("a", 1), "b", 7] * 4
     y = [None, "1", 1] * 4

@@ -14,13 +14,7 @@ from channelkit.channels.base import Channel, is_ours
 from channelkit.channels.mapped import MappedFile, mapped_file
 from channelkit.channels.rows import DenseRows
 from channelkit.channels.samples import count_pairs, encode
-from channelkit.channels.table import (
-    COPY_LIMIT,
-    as_table,
-    checked_labels,
-    checked_rows,
-    exact_entries,
-)
+from channelkit.channels.table import COPY_LIMIT, as_labelled, checked_rows, exact_entries
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
 
@@ -79,6 +73,8 @@ class MatrixDMC(Channel):
             ``DataFrame``. Rows are inputs. Text such as ``"1/3"`` and ``Fraction`` are exact.
         input_labels: A name for each row. A ``DataFrame`` supplies its index.
         output_labels: A name for each column. A ``DataFrame`` supplies its columns.
+        as_given: Take every row as an input and every column as an output. Otherwise a table gets
+            the checks that a file gets: its totals are left out, and the result says so.
 
     Each row's exact sum must be close to 1. A large dense array is used in place, and ``W`` is
     never changed.
@@ -89,41 +85,53 @@ class MatrixDMC(Channel):
     0.5
     """
 
-    def __init__(self, W: Any, *, input_labels: Any = None, output_labels: Any = None) -> None:
-        self._load(W, input_labels, output_labels, counts=False)
+    def __init__(
+        self, W: Any, *, input_labels: Any = None, output_labels: Any = None, as_given: bool = False
+    ) -> None:
+        self._load(W, input_labels, output_labels, counts=False, as_given=as_given)
 
     @default_float_errors
-    def _load(self, data: Any, input_labels: Any, output_labels: Any, counts: bool) -> None:
-        if hasattr(data, "columns") and hasattr(data, "to_numpy"):
-            input_labels = getattr(data, "index", None) if input_labels is None else input_labels
-            output_labels = data.columns if output_labels is None else output_labels
-            frame, data = data, data.to_numpy()
-            if data.dtype == np.float64 and data.size and data.max() >= 2.0**53:
-                data = frame.astype(object).to_numpy()  # Mixed columns would round an integer.
-        table, exact = as_table(data)
-        borrowed = isinstance(table, np.ndarray) and table.size > COPY_LIMIT and exact is None
-        file = mapped_file(table) if borrowed else None
-        self._stored = Entries(checked_rows(table, counts), exact, counts, borrowed, file=file)
-        self._input_labels = checked_labels(input_labels, table.shape[0], "input")
-        self._output_labels = checked_labels(output_labels, table.shape[1], "output")
+    def _load(
+        self, data: Any, input_labels: Any, output_labels: Any, *, counts: bool, as_given: bool
+    ) -> None:
+        table = as_labelled(data, input_labels, output_labels)
+        notes: tuple[str, ...] = ()
+        # Bare probabilities need no inspection: totals would show in the sums of their rows.
+        if not as_given and (counts or table.has_labels):
+            from channelkit.channels.inspection import inspected
+
+            table, notes = inspected(table, counts)
+        values, exact = table.values, table.exact
+        borrowed = isinstance(values, np.ndarray) and values.size > COPY_LIMIT and exact is None
+        file = mapped_file(values) if borrowed else None
+        rows = checked_rows(values, counts)
+        self._stored = Entries(rows, exact, counts, borrowed, notes, file=file)
+        self._input_labels, self._output_labels = table.row_labels, table.column_labels
 
     @classmethod
     def from_counts(
-        cls, counts: Any, *, input_labels: Any = None, output_labels: Any = None
+        cls,
+        counts: Any,
+        *,
+        input_labels: Any = None,
+        output_labels: Any = None,
+        as_given: bool = False,
     ) -> Self:
         """The empirical channel: each row of ``counts`` divided by its sum.
+
+        The keywords are those of :class:`MatrixDMC`.
 
         >>> import channelkit as ck
         >>> ck.MatrixDMC.from_counts([[9, 1], [1, 3]]).to_array().tolist()
         [[0.9, 0.1], [0.25, 0.75]]
         """
         channel = cls.__new__(cls)
-        channel._load(counts, input_labels, output_labels, counts=True)
+        channel._load(counts, input_labels, output_labels, counts=True, as_given=as_given)
         note = (
             "This is the capacity of the empirical channel, which overstates the true one when"
             f" samples are few; the rarest input has {channel._stored.rows.sums.min():,.10g}."
         )
-        channel._stored = attrs.evolve(channel._stored, notes=(note,))
+        add_notes(channel, [note])
         return channel
 
     @classmethod
@@ -138,7 +146,7 @@ class MatrixDMC(Channel):
         """
         (inputs, rows), (outputs, columns) = encode(x, "input"), encode(y, "output")
         counts = count_pairs(rows, columns, (len(inputs), len(outputs)))
-        return cls.from_counts(counts, input_labels=inputs, output_labels=outputs)
+        return cls.from_counts(counts, input_labels=inputs, output_labels=outputs, as_given=True)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -214,13 +222,18 @@ def notes_on(channel: Channel) -> tuple[str, ...]:
     return entries_of(channel).notes if isinstance(channel, MatrixDMC) else ()
 
 
+def add_notes(channel: MatrixDMC, notes: Sequence[str]) -> None:
+    """Add to what a result says about a channel that has just been made."""
+    channel._stored = attrs.evolve(channel._stored, notes=(*channel._stored.notes, *notes))
+
+
 def proportional(
     weights: Any, input_labels: Any = None, output_labels: Any = None, *, note: str | None = None
 ) -> MatrixDMC:
-    """The channel whose rows are proportional to those of ``weights``."""
+    """The channel whose rows are proportional to those of ``weights``, whatever they hold."""
     channel = MatrixDMC.__new__(MatrixDMC)
-    channel._load(weights, input_labels, output_labels, counts=True)
-    channel._stored = attrs.evolve(channel._stored, notes=(note,) if note else ())
+    channel._load(weights, input_labels, output_labels, counts=True, as_given=True)
+    add_notes(channel, [note] if note else [])
     return channel
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from channelkit.channels.slips import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
 from channelkit.errors import ChannelError
 from channelkit.io import numbers
 from channelkit.io.cells import (
@@ -15,7 +16,6 @@ from channelkit.io.cells import (
     row_naming,
     usual_width,
 )
-from channelkit.io.names import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
 from channelkit.io.options import Options, Report
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from channelkit.channels import slips
 from channelkit.errors import ChannelError
 from channelkit.io.cells import (
     Grid,
@@ -15,7 +16,6 @@ from channelkit.io.cells import (
     trimmed,
     usual_width,
 )
-from channelkit.io.names import COUNT_NAMES, GUESS_NAMES, TRUTH_NAMES
 from channelkit.io.numbers import is_number, is_word
 from channelkit.io.options import Name, Options, Report
 
@@ -36,14 +36,12 @@ def arranged(grid: Grid, options: Options, report: Report) -> tuple[Grid, Option
 
 def _refuse_long_form(rows: list[Row], options: Options) -> None:
     """Lines of input, output and count look like a matrix with three outputs."""
-    names = [cell for cell in rows[0].cells if cell]
-    if options.labels is None and len(names) == 3 and COUNT_NAMES.fullmatch(names[2]):
-        unlabelled = len(names[2]) > 1 and rows[0].cells[0]
-        if (unlabelled or TRUTH_NAMES.fullmatch(names[0])) and not options.drop_columns:
-            raise ChannelError(
-                f"Line {rows[0].line} names a column of counts, so each line may be one pair; say"
-                f" --samples --count-column {names[2]}, or confirm a matrix with --labels."
-            )
+    name = slips.count_column(rows[0].cells)
+    if name and options.labels is None and not options.drop_columns:
+        raise ChannelError(
+            f"Line {rows[0].line} names a column of counts, so each line may be one pair; say"
+            f" --samples --count-column {name}, or confirm a matrix with --labels."
+        )
 
 
 def _labels_on_the_right(rows: list[Row], options: Options) -> int | None:
@@ -98,12 +96,9 @@ def _positions(names: Sequence[Name], header: Row, width: int, flag: str) -> lis
 def _truth_is_on_top(rows: list[Row], report: Report) -> bool:
     """Whether the corner, which reads rows\\columns, puts the inputs in the columns."""
     for corner in (row.cells[0] for row in rows[:5] if len(row.cells) > 1):
-        left, *top = (side.strip() for side in re.split(r"[\\/]", corner, maxsplit=1))
-        if not GUESS_NAMES.fullmatch(left):
-            continue
-        if top and TRUTH_NAMES.fullmatch(top[0]):
+        if slips.puts_inputs_on_top(corner):
             report.add(f"the corner {corner} puts the inputs in the columns")
             return True
-        if not top and left.lower().startswith("pred"):
+        if slips.names_predictions(corner):
             report.add(f"the corner says {corner} (say --inputs columns if the rows are outputs)")
     return False

@@ -1,23 +1,22 @@
 """From a table of probabilities or counts to a channel."""
 
 import itertools
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.matrix import MatrixDMC, proportional
+from channelkit.channels import slips
+from channelkit.channels.matrix import MatrixDMC, add_notes, proportional
 from channelkit.channels.table import RowSumError, as_table, sum_tolerance
+from channelkit.channels.totals import Evidence, Suspect, find_totals
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
-from channelkit.io import layout, numbers, remarks
+from channelkit.io import layout, numbers
 from channelkit.io.cells import Grid
-from channelkit.io.options import Options, Report
+from channelkit.io.options import Options, Report, some_of
 from channelkit.io.rare import frequent_inputs
-
-_TOTAL = re.compile(r"(.* )?(totals?|sum|all)( result)?:?", re.IGNORECASE)
 
 
 def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
@@ -40,18 +39,32 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
     for side, given in (("row", names), ("column", header)):
         if given is not None:
             report.add(f"{side} labels")
-            remarks.on_twins(given, f"among the {side} labels", report)
+            if twins := slips.twins(given, numbers.is_number):
+                report.add(f"among the {side} labels, {twins}")
     if options.counts:
         numbered = [str(j + margin + 1) for j in range(values.shape[1])]
-        remarks.on_fractions(values, header or numbered, report)
-    if (row := _totals(names, values, "row", options, report)) is not None:
-        report.skip(body[row].line, "totals")
-        entries, values = np.delete(entries, row, 0), np.delete(values, row, 0)
-        del places[row], (names or [])[row]
-    if (column := _totals(header, values.T, "column", options, report)) is not None:
-        report.add("skipped the column of totals")
-        entries, values = np.delete(entries, column, 1), np.delete(values, column, 1)
-        del (header or [])[column]
+        _on_fractions(values, header or numbered, report)
+    outputs = "row" if options.inputs == "columns" else "column"
+    notes = []
+    for suspect in find_totals(values, names, header, options.counts, outputs):
+        at, named = suspect.position, (names if suspect.side == "row" else header) or []
+        if suspect.is_totals and suspect.evidence is not Evidence.NAMED_SUM:
+            # Data can look like this too, so --labels keeps it, and otherwise the result tells.
+            finding = f"{suspect.side} {named[at]!r} {suspect.evidence.value}"
+            if options.labels is not None:
+                report.add(f"the {finding}, but --labels keeps it as data")
+                continue
+            notes.append(f"The {finding}, and was left out as totals; --labels keeps it.")
+        if not suspect.is_totals:
+            _on_suspect(suspect, named, options, report)
+        elif suspect.side == "row":
+            report.skip(body[at].line, "totals")
+            entries, values = np.delete(entries, at, 0), np.delete(values, at, 0)
+            del places[at], named[at]
+        else:
+            report.add("skipped the column of totals")
+            entries, values = np.delete(entries, at, 1), np.delete(values, at, 1)
+            del named[at]
     labels = [
         None if given is None else numbers.labels_of(given, mark) for given in (names, header)
     ]
@@ -63,8 +76,11 @@ def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:
         kept = frequent_inputs(inputs, values.sum(axis=1), options, report, places)
         if not kept.all():
             entries, labels[0] = entries[kept], list(itertools.compress(inputs, kept))
-        return build(entries, options, None, *labels)
-    return _from_probabilities(entries, values.sum(axis=1), labels, places, options)
+        channel = build(entries, options, None, *labels)
+    else:
+        channel = _from_probabilities(entries, values.sum(axis=1), labels, places, options)
+    add_notes(channel, notes)
+    return channel
 
 
 def _row(line: int, cells: list[str], margin: int, mark: str) -> list[str]:
@@ -98,26 +114,28 @@ def _values(entries: NDArray[Any], lines: list[int], margin: int) -> NDArray[np.
     raise ChannelError("The table holds a number that cannot be read.")
 
 
-def _totals(
-    names: list[str] | None,
-    values: NDArray[np.float64],
-    side: str,
-    options: Options,
-    report: Report,
-) -> int | None:
-    """The first or the last row, if it is named as the sum of the others and is that."""
-    for at, end in ((-1, "last"), (0, "first")) if len(values) > 2 else ():
-        others = values.sum(axis=0) - values[at]
-        if names and _TOTAL.fullmatch(names[at]) and np.allclose(others, values[at], 0.01, 0):
-            return at
-        if options.counts and options.labels is None and np.array_equal(others, values[at]):
-            if len(others) > 1 and others.min() >= 20:  # Hardly by chance.
-                raise ChannelError(
-                    f"The {end} {side} is the sum of the others, so it looks like totals; remove it"
-                    " or label it Total, or confirm the layout with --labels to keep it as data."
-                )
-            report.add(f"the {end} {side} was taken as data, though it is the sum of the others")
-    return None
+def _on_fractions(values: NDArray[np.float64], names: list[str], report: Report) -> None:
+    if found := [names[j] for j in slips.columns_of_fractions(values)]:
+        report.add(
+            f"the counts are whole, except in column {some_of(found)} (say --drop-columns"
+            f" {found[0]} if it is no output)"
+        )
+
+
+def _on_suspect(suspect: Suspect, names: list[str], options: Options, report: Report) -> None:
+    """A row or column that may be totals. With ``--labels`` the user has confirmed it as data."""
+    side, position, evidence = suspect
+    if options.labels is not None:
+        return
+    if evidence is Evidence.LARGE_SUM:
+        raise ChannelError(
+            f"The {suspect.end} {side} {evidence.value}; remove it or label it Total, or confirm"
+            " the layout with --labels to keep it as data."
+        )
+    if evidence is Evidence.NAME_ONLY:
+        report.add(f"the {side} {names[position]!r} {evidence.value}")
+    else:
+        report.add(f"the {suspect.end} {side} {evidence.value}")
 
 
 def _from_probabilities(
@@ -154,6 +172,9 @@ def from_array(data: Any, options: Options, report: Report) -> MatrixDMC:
         table = as_table(data)[0]
         with np.errstate(all="ignore"):  # Bad entries are named when the channel is built.
             totals = np.asarray(table.sum(axis=1, dtype=np.float64))
+        for suspect in find_totals(table, None, None, counts=True):
+            across = "row" if suspect.side == side else "column"  # As it stands in the file.
+            report.add(f"the {suspect.end} {across} {Evidence.SMALL_SUM.value}")
         kept = np.flatnonzero(frequent_inputs(range(len(totals)), totals, options, report))
         if len(kept) < len(totals):
             return build(table[kept], options, None, kept)
@@ -170,7 +191,7 @@ def build(
     """Make the channel. A sum that is not 1 is reported in the file's terms."""
     make = MatrixDMC.from_counts if options.counts else MatrixDMC
     try:
-        return make(data, input_labels=input_labels, output_labels=output_labels)
+        return make(data, input_labels=input_labels, output_labels=output_labels, as_given=True)
     except RowSumError as error:
         if locate is None:
             raise
