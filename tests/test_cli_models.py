@@ -194,5 +194,5 @@ def test_a_misspelt_distribution_is_named(run, name, hint):
     assert f"'{name}'" in err
     assert hint in err
     assert not hasattr(ck.distributions, name)
-    with pytest.raises(ck.ChannelError, match=f"'{name}' is not a known distribution.*{hint}"):
+    with pytest.raises(ck.ChannelError, match=f"^'{name}' is not a known distribution.*{hint}"):
         ck.ParametricChannel(lambda x: getattr(ck.distributions, name)(x), ck.Interval(0, 1))

@@ -165,3 +165,10 @@ def test_labels_that_may_be_one_get_a_remark():
 def test_a_mask_is_not_lost_in_a_stack():
     with pytest.raises(ck.ChannelError, match=r"Matrix 1 .* masked"):
         ck.capacities([W, np.ma.masked_less(W, 0.5)])
+
+
+def test_a_log_has_no_totals():
+    log = "x,y\n" + "a,0\nb,1\nAll,0\nAll,1\n" * 30
+    channel = ck.read_channel(io.StringIO(log), samples=True)
+    assert channel.input_labels == ("All", "a", "b")
+    assert ck.estimate(from_counts(WITH_TOTALS, as_given=True)).samples.sum() == 8000

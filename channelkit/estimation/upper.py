@@ -19,7 +19,7 @@ _STAKES = np.geomspace(0.7, 5, 24)[:, None]  # Multiples of the best stake for a
 
 def empirical(table: Any, constraints: Sequence[AverageCost], tol: float) -> Result:
     """Bounds on the empirical capacity, which hold even if they end more than ``tol`` apart."""
-    channel = MatrixDMC.from_counts(table)
+    channel = MatrixDMC.from_counts(table, as_given=True)
     return outcome_of(DEFAULT_SOLVER, channel, constraints, max(tol, 1e-11), "nats")[0]
 
 

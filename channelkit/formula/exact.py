@@ -18,7 +18,7 @@ End = Fraction | float
 MAX_NUMBER_LENGTH = 4000
 MAX_EXPONENT = 3000
 
-_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 
 
 def is_infinite(number: Any) -> bool:

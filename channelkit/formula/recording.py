@@ -232,11 +232,11 @@ def _run(function: Callable[[], Sequence[Node]], run: _Run) -> Sequence[Node] | 
         found = function()
     except _GiveUp:
         pass
-    except (TypeError, AttributeError) as error:
-        run.refusals.append(error)
-    except ChannelError:
+    except ChannelError:  # It comes first: a misspelt distribution is an AttributeError too.
         if not run.refusals:
             raise
+    except (TypeError, AttributeError) as error:
+        run.refusals.append(error)
     except Exception as error:
         found = error
     finally:

@@ -9,15 +9,12 @@ import math
 import re
 from typing import NamedTuple, NoReturn
 
+from channelkit.channels.slips import CORNER_NAMES, are_alike
 from channelkit.errors import ChannelError
 from channelkit.io.cells import Grid, Row, check_footer, check_hashed, check_width, usual_width
-from channelkit.io.names import INPUT_NAMES
 from channelkit.io.numbers import is_missing, is_number, is_word, rough_values
 from channelkit.io.options import Options, Report
 
-_CORNER = re.compile(
-    rf"{INPUT_NAMES.pattern}|index|labels?|row[ _](0|labels)|.+[/\\|].+", re.IGNORECASE
-)
 _LOOSE_NUMBER = re.compile(r"(?<![\w.:/-])\d[\d.]*(?![\w:/-])")
 _NEAR_ONE = 0.05
 
@@ -80,11 +77,6 @@ def _is_mistyped(row: Row) -> bool:
     return len(_LOOSE_NUMBER.findall(text)) > 1 and sum(map(str.isalpha, text)) < 3
 
 
-def _are_alike(names: list[str]) -> bool:
-    """Whether names follow one pattern, such as a, b, c or y0, y1, y2."""
-    return all(len(name) == 1 for name in names) or len({name[:1] for name in names}) == 1
-
-
 class _Judge:
     """The questions about one table."""
 
@@ -107,7 +99,9 @@ class _Judge:
     def _is_corner(self, cell: str, rest: list[Row]) -> bool:
         """Whether a cell names the sides, as x\\y does, and is not a label like A/A above A/B."""
         marks = set(cell) & set("/\\|")
-        return bool(_CORNER.fullmatch(cell)) and not any(marks & set(row.cells[0]) for row in rest)
+        return bool(CORNER_NAMES.fullmatch(cell)) and not any(
+            marks & set(row.cells[0]) for row in rest
+        )
 
     @staticmethod
     def _ask(place: str, if_labels: str, if_data: str) -> NoReturn:
@@ -209,9 +203,9 @@ class _Judge:
             without, within = self._miss(body, 1), self._miss(body, 0)
             better = without <= _NEAR_ONE < within or without < 1e-9 < within
             return better and (bool(names) or any(map(is_word, column)))
-        if names and self._is_corner(names[0], body) and not _are_alike(names):
+        if names and self._is_corner(names[0], body) and not are_alike(names):
             return True
-        odd_one = len(names) > 2 and not _are_alike(names) and _increases(column)
+        odd_one = len(names) > 2 and not are_alike(names) and _increases(column)
         if len(column) > 1 and (_is_numbering(column) or odd_one):
             if len(column) > 2 or (_is_numbering(column) and len(names) > 2):
                 flags = ("both", "columns") if names else ("rows", "none")

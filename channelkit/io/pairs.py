@@ -62,7 +62,7 @@ def empirical(found: Observed) -> MatrixDMC:
             for row in distinct.tolist()
         ]
     table = count_pairs(rows, columns.ravel(), (len(inputs), len(outputs)), found.counts)
-    return MatrixDMC.from_counts(table, input_labels=inputs, output_labels=outputs)
+    return MatrixDMC.from_counts(table, input_labels=inputs, output_labels=outputs, as_given=True)
 
 
 def _encoded(column: NDArray[Any], side: str) -> tuple[list[Any], NDArray[Any]]:
