@@ -7,9 +7,10 @@ the other's. All is in nats.
 import math
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, ndtri, rel_entr
+from scipy.special import ndtr, rel_entr
 
 from channelkit.channels.rows import Vector
+from channelkit.estimation.quantiles import binomial_limit, normal_limit
 from channelkit.estimation.tally import Matrix, Tally
 
 FEWEST_SAMPLES = 100
@@ -55,8 +56,8 @@ def _lower(errors: Vector, sizes: Vector, delta: float) -> float:
 def _upper(errors: Vector, strays: Vector, sizes: Vector, delta: float) -> float:
     """Any third output counts as revealing its input, which can only add information."""
     corners = _corners(sizes, delta, 1 - 2 * (_SIDE + _FAR + _STRAY))
-    far = _most(errors, sizes, -ndtri(_FAR * delta))
-    stray = _most(strays, sizes, -ndtri(_STRAY * delta))
+    far = binomial_limit(errors, sizes, _FAR * delta)
+    stray = binomial_limit(strays, sizes, _STRAY * delta)
     if np.any(far + stray > 1):
         return math.log(2)
     near = np.minimum(1 - _most(sizes - errors, sizes, corners), far)
@@ -70,11 +71,9 @@ def _upper(errors: Vector, strays: Vector, sizes: Vector, delta: float) -> float
     return float(_capacities(*np.maximum(rows, 0))[1].max())
 
 
-def _most(events: Vector, sizes: Vector, z: Matrix | float) -> Matrix:
+def _most(events: Vector, sizes: Vector, z: Matrix) -> Matrix:
     """The chance of an event at which so few of them are as rare as ``z`` standard deviations."""
-    return np.where(
-        events < sizes, betaincinv(events + 1, np.maximum(sizes - events, 1), ndtr(z)), 1
-    )
+    return binomial_limit(events, sizes, ndtr(-z))
 
 
 def _corners(sizes: Vector, delta: float, share: float) -> Matrix:
@@ -83,7 +82,7 @@ def _corners(sizes: Vector, delta: float, share: float) -> Matrix:
     That chance is ``share * delta`` for their weighted sum, and ``_SIDE * delta`` for each alone.
     """
     u, v = np.sqrt(sizes[::-1] / sizes.sum())
-    line, side = -ndtri(share * delta), -ndtri(_SIDE * delta)
+    line, side = normal_limit(share * delta), normal_limit(_SIDE * delta)
     steps = np.linspace((line - v * side) / u, side, _STEPS + 1)
     return np.maximum(np.column_stack([steps[1:], (line - u * steps[:-1]) / v]), -6)
 

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from channelkit.channels.rows import Vector
 from channelkit.estimation.betting import Decoder, Likelihoods
+from channelkit.estimation.quantiles import normal_limit
 from channelkit.estimation.tally import Matrix, Tally, even_edges, ranked
 
 Features = Callable[[Matrix], Matrix]
@@ -115,7 +115,7 @@ def _numeric(column: Vector, weights: Vector, by_rank: bool) -> Callable[[Vector
     distinct, ranks = ranked(column[weights > 0], weights[weights > 0])
     if by_rank:
         some = np.unique(np.linspace(0, len(ranks) - 1, _KNOTS).astype(int))
-        knots, levels = distinct[some], ndtri(np.clip(ranks[some], 1e-6, 1 - 1e-6))
+        knots, levels = distinct[some], -normal_limit(np.clip(ranks[some], 1e-6, 1 - 1e-6))
         size = np.abs(knots).max() or 1.0  # Differences of huge values would overflow.
         return lambda values: np.interp(np.clip(values, -size, size) / size, knots / size, levels)
     low, middle, high = distinct[np.searchsorted(ranks[:-1], [0.05, 0.5, 0.95])] / 4
