@@ -14,6 +14,7 @@ FILE_FLAGS = (
     "label_column",
     "drop_columns",
     "drop_missing",
+    "keep_missing",
     "min_samples",
     "labels",
     "delimiter",
@@ -36,6 +37,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--label-column", metavar="NAME", help="the column that labels the rows of a matrix")
     add("--drop-columns", nargs="+", metavar="NAME", help="columns of a matrix to leave out")
     add("--drop-missing", action="store_true", default=None, help="leave out samples with NA")
+    add("--keep-missing", action="store_true", default=None, help="count NA as an output")
     add("--min-samples", type=int, metavar="N", help="leave out inputs with fewer samples")
     add("--labels", choices=["none", "rows", "columns", "both"], help="what has labels")
     add("--delimiter", help="comma, semicolon, tab, pipe or space")

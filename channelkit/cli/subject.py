@@ -20,6 +20,7 @@ from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter, shorten
 from channelkit.io import source
+from channelkit.io.losses import Trimmed
 from channelkit.io.options import Options, Report
 from channelkit.io.reader import read
 
@@ -63,6 +64,9 @@ def channel(arguments: Namespace) -> Channel:
     _refuse(arguments, [*family_parameters(), *_INPUT_FLAGS, "set"], subject)
     found, account = read(arguments.source, Options(**_given(arguments, FILE_FLAGS)))
     print(account, *notes_on(found), sep="\n", file=sys.stderr)
+    if isinstance(found, Trimmed):
+        for text in found.losses.warnings:
+            print(f"channelkit: {text}", file=sys.stderr)
     return found
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
 from channelkit.io import numbers, remarks
-from channelkit.io.options import Options, Report
+from channelkit.io.options import Report
 
 _REALS = re.compile(
     r"(?: *+-?+(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]{1,30}+)?+(?:[eE][+-][0-9]{2})?+\n)*+"
@@ -93,25 +93,32 @@ class Column:
     def _line(self, text: str) -> int:
         return self._log.line_of(int(np.argmax(self.where([text]))))
 
-    def holes(self, options: Options, report: Report) -> list[str]:
-        """The texts that stand for no value, if their lines are to be dropped."""
-        # Among numbers NA is a hole in the data. Among words it may be a word.
-        certain = self._has_numbers and all(numbers.is_missing(w) or w == "?" for w in self._words)
-        likely = [word for word in self._words if _NO_ANSWER.fullmatch(word)]
-        if options.drop_missing:
-            return self._words if certain else likely
+    def holes(self) -> list[str]:
+        """The texts that stand for no value."""
+        return self._words if self._words_are_holes() else self._likely_holes()
+
+    def _words_are_holes(self) -> bool:
+        """Among numbers NA is a hole in the data. Among words it may be a word."""
+        return self._has_numbers and all(numbers.is_missing(w) or w == "?" for w in self._words)
+
+    def _likely_holes(self) -> list[str]:
+        return [word for word in self._words if _NO_ANSWER.fullmatch(word)]
+
+    def check_filled(self, is_output: bool, report: Report) -> None:
+        """Refuse a cell that has no value, and remark on one that may have none."""
+        likely, certain = self._likely_holes(), self._words_are_holes()
+        keep = ", or --keep-missing to count that as an output of its own" if is_output else ""
         certain = certain and "?" not in self._words  # That is also the name of an erasure.
         for text in self._words if certain else [word for word in likely if not word]:
             raise ChannelError(
                 f"Line {self._line(text)}, column {self._number} has no value ({text!r}); say"
-                " --drop-missing to leave out such lines."
+                f" --drop-missing to leave out such lines{keep}."
             )
         for text in likely[:1]:
             report.add(
                 f"in column {self._number}, {text!r} counts as a label, first in line"
                 f" {self._line(text)} (say --drop-missing if it means no value)"
             )
-        return []
 
     def check_ends(self) -> None:
         """A lone word at either end of numbers, as in "Run 12" or "Total 4", is no sample."""
@@ -125,9 +132,14 @@ class Column:
                 " header, columns) if it is a sample."
             )
 
-    def values(self, kept: NDArray[np.bool_] | None, report: Report) -> NDArray[Any]:
-        """The kept cells, as numbers if all are. ``1`` and ``1.0`` are one number."""
-        texts = self._texts_among(kept)
+    def values(
+        self, kept: NDArray[np.bool_] | None, report: Report, holes: Sequence[str] = ()
+    ) -> NDArray[Any]:
+        """The kept cells, as numbers if all are. ``1`` and ``1.0`` are one number.
+
+        The texts in ``holes`` stay as they are, and do not turn the numbers beside them into text.
+        """
+        texts = [text for text in self._texts_among(kept) if text not in holes]
         words = [text for text in texts if not numbers.is_number(text)]
         if words and self._has_numbers:
             report.add(
@@ -146,7 +158,7 @@ class Column:
         merged = len(set(labels)) < len(labels)
         if merged and self._log.decimal is None and self._log.delimiter != ",":
             self._decimal_mark(texts)
-        return self._array(dict(zip(texts, labels, strict=True)), kept)
+        return self._array(dict(zip(texts, labels, strict=True)), kept, holes)
 
     def counts(self, kept: NDArray[np.bool_] | None) -> NDArray[np.float64]:
         """The kept cells as numbers, which may be written in groups of thousands."""
@@ -177,16 +189,18 @@ class Column:
             start += length(part)
         return texts_in(parts)
 
-    def _array(self, values: dict[str, Any], kept: NDArray[np.bool_] | None) -> NDArray[Any]:
+    def _array(
+        self, values: dict[str, Any], kept: NDArray[np.bool_] | None, holes: Sequence[str] = ()
+    ) -> NDArray[Any]:
         words = any(isinstance(value, str) for value in values.values())
         whole = all(isinstance(value, int) for value in values.values())
         largest = 0 if words else max(map(abs, values.values()), default=0)
         dtype: type = float
-        if words or largest >= (2**63 if whole else 2**53):
+        if words or holes or largest >= (2**63 if whole else 2**53):
             dtype = object
         elif whole:
             dtype = np.int32 if largest < 2**31 else np.int64
-        pieces = []
+        pieces, values = [], values | {text: text for text in holes}
         for part in self._parts:
             if isinstance(part, Coded):  # The cells that are not kept have no value.
                 pieces.append(np.array([values.get(t, 0) for t in part.texts], dtype)[part.codes])

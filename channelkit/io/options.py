@@ -51,6 +51,7 @@ class Options:
     label_column: Name | None = None
     drop_columns: tuple[Name, ...] = attrs.field(default=(), converter=_names)
     drop_missing: bool = False
+    keep_missing: bool = False
     min_samples: int | None = count_field("min_samples", None)
     labels: str | None = _choice("labels", {w: w for w in ("none", "rows", "columns", "both")})
     delimiter: str | None = _choice("delimiter", DELIMITERS)
@@ -79,6 +80,8 @@ class Options:
             raise ChannelError("Among samples, pick the columns to read with --columns.")
         if self.drop_missing and not self.samples:
             raise ChannelError("--drop-missing leaves out lines of --samples; a matrix needs all.")
+        if self.keep_missing and not self.samples:
+            raise ChannelError("--keep-missing applies to --samples; a matrix needs every entry.")
         if self.min_samples is not None and not (self.samples or self.counts):
             raise ChannelError("--min-samples applies to --samples and to --counts.")
         if self.label_column is not None and self.labels in ("none", "columns"):
@@ -94,11 +97,20 @@ class Options:
             )
 
 
+@attrs.frozen
+class Losses:
+    """Sentences about samples that were left out: what they were, and why that may mislead."""
+
+    assumptions: list[str] = attrs.Factory(list)
+    warnings: list[str] = attrs.Factory(list)
+
+
 class Report:
     """Everything that was decided about a file, so that nothing is guessed silently."""
 
     def __init__(self) -> None:
         self.facts: list[str] = []
+        self.losses = Losses()
         self._lines: dict[str, list[int]] = {}
 
     def add(self, fact: str) -> None:
@@ -113,6 +125,8 @@ class Report:
 
     def extend(self, other: "Report") -> None:
         self.facts += other.facts
+        self.losses.assumptions.extend(other.losses.assumptions)
+        self.losses.warnings.extend(other.losses.warnings)
         for fact, lines in other._lines.items():
             self._lines.setdefault(fact, []).extend(lines)
 

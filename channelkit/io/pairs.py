@@ -11,6 +11,7 @@ from channelkit.errors import ChannelError
 from channelkit.io import header, logs, remarks
 from channelkit.io.cells import Grid
 from channelkit.io.columns import Column, Log
+from channelkit.io.losses import note_lost_outputs
 from channelkit.io.options import Options, Report, some_of
 from channelkit.io.rare import frequent_inputs
 
@@ -93,14 +94,49 @@ def _kept(missing: NDArray[np.bool_], spellings: list[Any], report: Report) -> N
 
 def _from_log(log: Log, options: Options, report: Report) -> list[NDArray[Any]]:
     columns = [Column(log, k) for k in range(len(log.chosen))]
+    first, *outputs = columns
+    counts = None if options.count_column is None else outputs.pop()
     if options.labels is None:
-        columns[0].check_ends()
-    holes, kept = [column.holes(options, report) for column in columns], None
+        first.check_ends()
+    kept = None
     if options.drop_missing:
-        missing = [column.where(texts) for column, texts in zip(columns, holes, strict=True)]
-        kept = _kept(np.any(missing, axis=0), sorted(set().union(*holes)), report)
-    counts = [] if options.count_column is None else [columns.pop().counts(kept)]
-    return [column.values(kept, report) for column in columns] + counts
+        kept = _complete_lines(first, [] if options.keep_missing else outputs, counts, report)
+    else:
+        for column in columns:
+            if not (options.keep_missing and column in outputs):
+                column.check_filled(column in outputs, report)
+    last = [] if counts is None else [counts.counts(kept)]
+    found = [first.values(kept, report)]
+    for column in outputs:
+        holes = column.holes() if options.keep_missing else []
+        if holes:
+            report.add(f"kept missing values as outputs ({some_of(holes)})")
+        found.append(column.values(kept, report, holes))
+    return found + last
+
+
+def _complete_lines(
+    inputs: Column, outputs: list[Column], counts: Column | None, report: Report
+) -> NDArray[np.bool_]:
+    """Which lines have a value in each of these columns. The others are reported."""
+    columns = [inputs, *outputs] if counts is None else [inputs, *outputs, counts]
+    missing = [column.where(column.holes()) for column in columns]
+    spellings = sorted({text for column in columns for text in column.holes()})
+    kept = _kept(np.any(missing, axis=0), spellings, report)
+    known = ~missing[0] if counts is None else ~(missing[0] | missing[-1])
+    _note_unknown(known, report)
+    if not kept[known].all():
+        weights = None if counts is None else _checked_counts(counts.counts(known))
+        note_lost_outputs(inputs.values(known, Report()), weights, ~kept[known], report)
+    return kept
+
+
+def _note_unknown(known: NDArray[np.bool_], report: Report) -> None:
+    if count := np.count_nonzero(~known):
+        report.losses.assumptions.append(
+            f"{count:,} {'line was' if count == 1 else 'lines were'} dropped for a missing input or"
+            " count, which is taken to have nothing to do with the output."
+        )
 
 
 def _from_array(data: Any, options: Options, report: Report) -> list[NDArray[Any]]:
@@ -109,13 +145,38 @@ def _from_array(data: Any, options: Options, report: Report) -> list[NDArray[Any
     options.refuse_for_array()
     # This is a copy, so a mapped file may change afterwards.
     table = np.asarray(data)[:, header.positions(options, None, data.shape[1])]
-    missing = np.any(table != table, axis=1)
+    outputs = range(1, table.shape[1] - (options.count_column is not None))
+    holes = table != table
+    if options.keep_missing:
+        holes[:, outputs] = False
+    missing = holes.any(axis=1)
     if options.drop_missing:
-        table = table[_kept(missing, [np.nan], report)]
+        kept = _kept(missing, [np.nan], report)
+        known = ~np.delete(holes, outputs, axis=1).any(axis=1)
+        _note_unknown(known, report)
+        if missing[known].any():
+            weights = None if options.count_column is None else _checked_counts(table[known, -1])
+            note_lost_outputs(table[known, 0], weights, missing[known], report)
+        table = table[kept]
     elif missing.any():
         raise ChannelError(
             f"Row {np.argmax(missing)} (from 0) has a missing value; say --drop-missing to leave"
-            " out such rows."
+            " out such rows, or --keep-missing to count a missing output as one of its own."
         )
     dtype = {"U": object, "f": float, "b": np.int8}.get(table.dtype.kind, table.dtype)
-    return list(table.astype(dtype, copy=False).T)
+    columns = list(table.astype(dtype, copy=False).T)
+    if options.keep_missing and table.dtype.kind == "f":
+        for j in outputs:
+            columns[j] = _with_holes_as_text(columns[j], report)
+    return columns
+
+
+def _with_holes_as_text(column: NDArray[np.float64], report: Report) -> NDArray[Any]:
+    holes = ~np.isfinite(column)
+    if not holes.any():
+        return column
+    texts = column[holes].astype(str).tolist()
+    report.add(f"kept missing values as outputs ({some_of(sorted(set(texts)))})")
+    mixed = column.astype(object)
+    mixed[holes] = texts
+    return mixed

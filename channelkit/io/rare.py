@@ -34,4 +34,9 @@ def frequent_inputs(
         f"dropped {len(names):,} rare input{'s' * (len(names) != 1)}"
         + f" ({some_of(names)}) with {totals[rare].sum():,.15g} of the samples" * bool(names)
     )
+    if totals[rare].any():
+        report.losses.assumptions.append(
+            f"Inputs with fewer than {options.min_samples:,} samples were dropped, and are not"
+            f" covered: {some_of(names)}."
+        )
     return ~rare

@@ -10,7 +10,8 @@ import attrs
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.common.floats import default_float_errors
 from channelkit.io import cells, margins, matrices, pairs, source, tables
-from channelkit.io.options import Name, Options, Report
+from channelkit.io.losses import Trimmed
+from channelkit.io.options import Name, Options, Report, some_of
 
 
 def read_channel(
@@ -24,6 +25,7 @@ def read_channel(
     label_column: Name | None = None,
     drop_columns: Sequence[Name] = (),
     drop_missing: bool = False,
+    keep_missing: bool = False,
     min_samples: int | None = None,
     labels: str | None = None,
     delimiter: str | None = None,
@@ -52,6 +54,8 @@ def read_channel(
         label_column: The column that labels the rows of a matrix, if it is not the first.
         drop_columns: Columns of a matrix to leave out, such as notes.
         drop_missing: Leave out the samples that have an empty cell, ``NA`` or the like.
+        keep_missing: Count such a cell among the outputs as an output of its own. With both, only
+            the samples that have no input or no count are left out.
         min_samples: Leave out the inputs that have fewer samples than this.
         labels: What has labels: ``"none"``, ``"rows"``, ``"columns"`` or ``"both"``.
         delimiter: ``"comma"``, ``"semicolon"``, ``"tab"``, ``"pipe"`` or ``"space"``.
@@ -74,6 +78,7 @@ def read_channel(
         label_column=label_column,
         drop_columns=drop_columns,
         drop_missing=drop_missing,
+        keep_missing=keep_missing,
         min_samples=min_samples,
         labels=labels,
         delimiter=delimiter,
@@ -94,9 +99,16 @@ def read(path: source.Source, options: Options) -> tuple[MatrixDMC, str]:
     """The channel, and a sentence that says how the file was understood."""
     report = Report()
     table = tables.load(path, options, report)
+    if options.counts and options.drop_columns:
+        report.losses.assumptions.append(
+            f"The columns that were dropped ({some_of(options.drop_columns)}) are taken to hold no"
+            " samples; a leak through them is not covered."
+        )
     if isinstance(table, cells.Grid) and not options.samples:
         table, options = margins.arranged(table, options, report)
     channel = _channel(table, options, report)
+    if report.losses.assumptions:
+        channel = Trimmed(channel, report.losses)
     sides = "" if options.samples else f" in {options.inputs or 'rows'}"
     kind = "samples" if options.samples else "counts" if options.counts else "probabilities"
     n, m = channel.shape

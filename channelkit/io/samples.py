@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from channelkit.common.floats import default_float_errors
 from channelkit.io import pairs, source, tables
-from channelkit.io.options import Options, Report
+from channelkit.io.options import Losses, Options, Report
 
 
 @attrs.frozen(eq=False)
@@ -22,7 +22,8 @@ class Samples:
       an infinite one);
     - ``object``, for labels. These are ``str``, or ``int`` where 64 bits do not hold them.
 
-    No value is missing: such a line is an error, unless the options say to drop it.
+    A line with a missing value is an error, unless the options say to drop it or to keep it. An
+    output that is kept stands as its text, among the numbers of an ``object`` array.
 
     Attributes:
         inputs: The input of each line.
@@ -32,12 +33,14 @@ class Samples:
             lines says nothing about time.
         account: A sentence for the user: how the file was understood, what was dropped, and what
             looks like a mistake.
+        losses: What an estimate must say about the samples that were dropped.
     """
 
     inputs: NDArray[Any]
     outputs: tuple[NDArray[Any], ...]
     counts: NDArray[np.float64] | None
     account: str
+    losses: Losses
 
 
 @default_float_errors
@@ -49,4 +52,5 @@ def read_samples(path: source.Source, options: Options) -> Samples:
     """
     options, report = attrs.evolve(options, samples=True), Report()
     inputs, outputs, counts = pairs.observed(tables.load(path, options, report), options, report)
-    return Samples(inputs, outputs, counts, f"Read {source.title(path)}: samples; {report}.")
+    account = f"Read {source.title(path)}: samples; {report}."
+    return Samples(inputs, outputs, counts, account, report.losses)
