@@ -141,7 +141,17 @@ def test_binomial_bounds_allow_for_a_third_output():
     assert 0 < lower < (1 - 0.7 * h2(2 / 7)) * math.log(2) < top < 0.3
 
 
-@pytest.mark.parametrize("name", list(CASES))
+# Other tests of this file draw from these channels too.
+STUDIED_AGAIN = ("8 Poisson means", "50 equal rows", "4 equal rows", "-1 or 1 in unit")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name.startswith(STUDIED_AGAIN) else name
+        for name in CASES
+    ],
+)
 def test_a_quick_study_has_few_misses(name):
     case, draws = CASES[name], 8
     lower, top, value, _ = STUDY["study"](case, draws, confidence=0.9)
@@ -166,7 +176,6 @@ def test_the_empirical_capacity_fails_that_study(name):
         ("Binary symmetric, 0.1; 1,000", 0.097),
         ("The same; 10,000", 0.029),
         ("4 equal rows, 200 outputs; 1,000", 0.177),
-        ("8 Poisson means from 1 to 26; 1,000", 0.15),
         ("-1 or 1 in unit Gaussian noise; 2,000", 0.57),
     ],
 )
@@ -174,6 +183,16 @@ def test_intervals_are_narrow(name, width):
     lower, top, value, _ = STUDY["study"](CASES[name], 8, confidence=0.95)
     assert np.median(top - lower) <= width
     assert np.mean(value) == pytest.approx(CASES[name].capacity, abs=0.02)
+
+
+def test_intervals_are_narrow_on_a_histogram():
+    case = CASES["8 Poisson means from 1 to 26; 1,000"]
+    found = [
+        ck.estimate(*case.draw(np.random.default_rng([1, seed])), seed=seed, ordered=True)
+        for seed in range(8)
+    ]
+    assert np.median([each.upper - each.lower for each in found]) <= 0.15
+    assert np.mean([each.value for each in found]) == pytest.approx(case.capacity, abs=0.02)
 
 
 def test_a_stray_input_is_set_aside():

@@ -299,7 +299,11 @@ def test_independent_samples_raise_no_alarm(inputs, arrange):
     for _ in range(40):
         x = arrange(np.arange(600) % inputs)
         rare = rng.random(600) < 0.01
-        for y in (x + rng.standard_cauchy(600) * (1 + x), rare, rng.poisson(1 + x).astype(str)):
+        for y in (
+            x + rng.standard_cauchy(600) * (1 + x),
+            rare,
+            np.char.add("w", rng.poisson(1 + x).astype(str)),
+        ):
             alarms += len(order_remarks(from_pairs(x, y)))
     assert alarms <= 1
 

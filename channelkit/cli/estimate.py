@@ -69,7 +69,7 @@ def _measurements(arguments: Namespace) -> Measurements:
     if arguments.counts:
         channel, account = read(arguments.source, Options(**given))
         print(account, file=sys.stderr)
-        return from_channel(channel)
+        return from_channel(channel, arguments.ordered)
     try:
         log = read_samples(arguments.source, attrs.evolve(Options(samples=True), **given))
     except ChannelError as error:
@@ -79,7 +79,7 @@ def _measurements(arguments: Namespace) -> Measurements:
             f"{error} The file was read as samples; for a table say --counts."
         ) from None
     print(log.account, file=sys.stderr)
-    data = from_log(log, (arguments.columns or ())[1:])
+    data = from_log(log, (arguments.columns or ())[1:], arguments.ordered)
     if data.tally.sizes.max() == 1:
         print(
             "channelkit: No input occurs twice. For a table of counts say --counts, and if the"

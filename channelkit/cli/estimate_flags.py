@@ -23,6 +23,11 @@ def add_estimate_flags(parser: argparse.ArgumentParser) -> None:
         help="bound the outputs in N bins, or in bins with these edges (write one edge as 'E,');"
         " repeat the edges for each numeric column",
     )
+    add(
+        "--ordered",
+        action="store_true",
+        help="the columns of --counts have an order that was fixed before the samples were seen",
+    )
     add("--shuffles", type=int, default=0, metavar="N", help="for a p-value and a noise floor (0)")
     add("--jobs", type=int, default=1, metavar="N", help="processes for the shuffles (1)")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")

@@ -6,11 +6,13 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from channelkit.channels.rows import Vector
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.estimation.measurements import Column, Kind, Measurements
+from channelkit.estimation.columns import Coding, Column, Kind
+from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.tally import Tally, even_edges
 from channelkit.formula.exact import shorten
 
@@ -21,9 +23,13 @@ _MOST_DIRECTIONS = 4
 
 def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Measurements, str]:
     """The measurements seen through the user's bins, and a sentence that says so."""
-    numeric = [j for j, column in enumerate(data.columns) if column.labels is None]
-    if not numeric or all(column.kind is Kind.LABELS for column in data.columns):
-        raise ChannelError("bins applies to samples of numbers, and these outputs are labels.")
+    numeric = [j for j, column in enumerate(data.columns) if _has_values(column)]
+    if not numeric:
+        raise ChannelError(
+            "bins applies to samples of numbers, and these outputs are labels, or only number them."
+            " If they are numbered in an order that was fixed before the samples were seen, say"
+            " ordered=True (--ordered)."
+        )
     tally, note = data.tally, "The bins were fixed before the samples were seen."
     if isinstance(bins, numbers.Real):
         # Edges that depended on the samples that they sort would void the guarantee.
@@ -37,7 +43,7 @@ def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Mea
                 "The samples are too few to choose bins, so none were used; give their edges.",
             )
         spent, tally = tally.part(taken), tally.part(tally.counts - taken)
-        edges = [even_edges(spent.y[:, j], spent.counts, count) for j in numeric]
+        edges = [_even_edges(data.columns[j], spent.y[:, j], spent.counts, count) for j in numeric]
         note = (
             f"The bins were chosen on {spent.sizes.sum():,.0f} samples, which are not used again."
         )
@@ -45,15 +51,44 @@ def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Mea
         edges = _checked_edges(bins, len(numeric))
     y, columns = tally.y.copy(), list(data.columns)
     for j, inner in zip(numeric, edges, strict=True):
-        y[:, j] = np.searchsorted(inner, y[:, j], side="right")
-        ends = itertools.pairwise([-np.inf, *inner, np.inf])
-        columns[j] = Column(
-            columns[j].name, Kind.INTEGERS, [f"[{a:.4g}, {b:.4g})" for a, b in ends]
-        )
+        columns[j], y[:, j] = _in_bins(columns[j], y[:, j], inner)
     return (
         attrs.evolve(data, tally=attrs.evolve(tally, y=y), columns=tuple(columns), in_order=False),
         f"The upper bound is for the binned outputs; finer ones may carry more. {note}",
     )
+
+
+def _has_values(column: Column) -> bool:
+    if column.coding is None:
+        return column.labels is None
+    return column.coding.numbers > 0 and column.coding.values is not None
+
+
+def _numbers_of(column: Column, floats: Vector) -> tuple[NDArray[np.bool_], Vector]:
+    """Which lines hold a number and not a word, and those numbers."""
+    if column.coding is None or column.coding.values is None:
+        return np.ones(len(floats), dtype=bool), floats
+    is_number = floats < column.coding.numbers
+    return is_number, column.coding.values[floats[is_number].astype(np.intp)]
+
+
+def _even_edges(column: Column, floats: Vector, counts: Vector, bins: int) -> Vector:
+    is_number, values = _numbers_of(column, floats)
+    return even_edges(values, counts[is_number], bins) if len(values) else np.empty(0)
+
+
+def _in_bins(column: Column, floats: Vector, edges: Vector) -> tuple[Column, Vector]:
+    """The column with its numbers in bins. Each word stays an output of its own."""
+    names = [f"[{a:.4g}, {b:.4g})" for a, b in itertools.pairwise([-np.inf, *edges, np.inf])]
+    is_number, values = _numbers_of(column, floats)
+    places = np.searchsorted(edges, values, side="right").astype(float)
+    if column.coding is None or column.labels is None:
+        return Column(column.name, Kind.INTEGERS, names), places
+    codes = floats - column.coding.numbers + len(names)
+    codes[is_number] = places
+    coding = Coding(len(names), np.arange(len(names), dtype=float), column.coding.sorted_words)
+    labels = [*names, *column.labels[column.coding.numbers :]]
+    return Column(column.name, Kind.INTEGERS, labels, coding), codes
 
 
 def _checked_edges(bins: Any, columns: int) -> list[Vector]:
@@ -91,4 +126,7 @@ def coarse(data: Measurements) -> Tally:
     cells = 2 * (tally.sizes.sum() / tally.inputs) ** (1 / 3)
     count = max(2, round(cells ** (1 / values.shape[1])))
     codes = [np.searchsorted(even_edges(v, tally.counts, count), v) for v in values.T]
+    for column, floats in zip(data.columns, tally.y.T, strict=True):
+        if column.kind is Kind.REALS and column.coding is not None:  # Words stay apart.
+            codes.append(np.maximum(floats.astype(np.intp) - column.coding.numbers, -1))
     return attrs.evolve(tally, y=np.column_stack([*codes, tally.y[:, ~real]])).merged()

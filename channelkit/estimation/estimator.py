@@ -22,6 +22,7 @@ from channelkit.estimation.histogram import histogram
 from channelkit.estimation.learners import BuiltIn, Classifier
 from channelkit.estimation.lower import Decoded, decode
 from channelkit.estimation.measurements import Measurements, from_channel, from_log, from_pairs
+from channelkit.estimation.numbering import Renumbering
 from channelkit.estimation.order import order_remarks
 from channelkit.estimation.result import Estimate
 from channelkit.estimation.shuffling import permutation_test
@@ -81,6 +82,8 @@ def estimate(
     seed: int = 0,
     shuffles: int = 0,
     bins: Any = None,
+    ordered: bool = False,
+    keep_missing: bool = False,
     decoder: Any = None,
     unit: str = "bits",
     executor: Executor | None = None,
@@ -104,8 +107,14 @@ def estimate(
         bins: For numeric outputs: rising edges, a list of them for each numeric column, or a
             number of bins. The upper bound is then for the binned outputs. Without bins, real
             outputs get the trivial one.
+        ordered: Whether the columns of a table of counts stand in an order that was fixed before
+            the samples were seen, as the bins of a histogram do. Without it, only numbers in their
+            labels give them an order.
+        keep_missing: Count ``None``, NaN, an infinite value and the like as outputs of their own.
+            Without it they are an error.
         decoder: A classifier with ``fit`` and ``predict_proba`` or ``predict``, in place of the
-            built-in ones. Copies of it are fitted. A poor one only lowers ``lower``.
+            built-in ones. Fresh copies of it are fitted, so no part of it may be frozen or prefit.
+            A poor one only lowers ``lower``.
         unit: ``"bits"`` or ``"nats"``.
         executor: Any ``concurrent.futures.Executor``, for the shuffles.
         progress: Whether the shuffles show a progress bar. By default they do on a terminal.
@@ -115,8 +124,9 @@ def estimate(
         InfeasibleError: No input meets the budgets.
 
     Warns:
-        SamplingWarning: The order of the samples shows drift or serial dependence, or the decoder
-            failed on the smallest parts of them.
+        SamplingWarning: The order of the samples shows drift or serial dependence, the inputs lost
+            different shares of their samples, the outputs seem to be numbered as they appeared, or
+            the decoder failed on the smallest parts of the samples.
 
     >>> import channelkit as ck
     >>> found = ck.estimate(ck.MatrixDMC.from_counts([[900, 100], [100, 900]]))
@@ -134,21 +144,24 @@ def estimate(
         executor=executor,
         progress=progress,
     )
-    found = estimate_of(_measurements(x, y), settings)
+    for name, flag in (("ordered", ordered), ("keep_missing", keep_missing)):
+        if not isinstance(flag, bool | np.bool_):
+            raise ChannelError(f"{name} must be True or False, not {flag!r}.")
+    found = estimate_of(_measurements(x, y, ordered, keep_missing), settings)
     for text in found.warnings:
         warnings.warn(text, SamplingWarning, stacklevel=2)
     return found
 
 
 @default_float_errors
-def _measurements(x: Any, y: Any) -> Measurements:
+def _measurements(x: Any, y: Any, ordered: bool, keep_missing: bool) -> Measurements:
     if y is not None:
-        return from_pairs(x, y)
+        return from_pairs(x, y, ordered=ordered, keep_missing=keep_missing)
     if not isinstance(x, str | os.PathLike):
-        return from_channel(x)
-    log = read_samples(x, Options(samples=True))
+        return from_channel(x, ordered)
+    log = read_samples(x, Options(samples=True, keep_missing=keep_missing))
     logging.getLogger("channelkit").info("%s", log.account)
-    return from_log(log)
+    return from_log(log, ordered=ordered)
 
 
 @default_float_errors
@@ -157,7 +170,8 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     dealing, shuffling = np.random.SeedSequence(settings.seed).spawn(2)
     rng, inputs = np.random.default_rng(dealing), data.tally.inputs
     budgets = Budgets(settings.constraints, inputs, data.input_labels)
-    samples, remarks, assumptions = data.tally.sizes, order_remarks(data), [_INDEPENDENT]
+    samples, remarks = data.tally.sizes, [*data.warnings, *order_remarks(data)]
+    assumptions = [_INDEPENDENT, *data.assumptions]
     if settings.bins is not None:
         data, note = binned(data, settings.bins, rng)
         assumptions.append(note)
@@ -166,7 +180,7 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     data = attrs.evolve(data, tally=tally, in_order=False)
     classifier = None
     if settings.decoder is not None:
-        classifier = Classifier(settings.decoder, data.input_labels, inputs)
+        classifier = Classifier(settings.decoder, data)
         assumptions.append(_UNTRAINED)
     table = (coarse(data) if data.real else data.tally).table()
     observed = empirical(table, budgets.constraints, tolerance(samples.max()))
@@ -214,7 +228,8 @@ def _bounds(
     rng: np.random.Generator,
 ) -> tuple[Decoded, float]:
     """The lower and the upper bound in nats, each of which misses with a chance of ``delta``."""
-    tally, fewest, learner = data.tally, data.tally.sizes.min(), classifier or BuiltIn(data)
+    tally, fewest = data.tally, data.tally.sizes.min()
+    learner = Renumbering(classifier or BuiltIn(data), data.columns)
     if data.real:
         return decode(tally, learner, budgets, delta, rng), math.inf
     if tally.inputs == 2 and fewest >= binary.FEWEST_SAMPLES and not (budgets or classifier):

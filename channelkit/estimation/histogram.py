@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from channelkit.channels.rows import Vector
-from channelkit.estimation.measurements import Column, Kind, Measurements
+from channelkit.estimation.columns import Column, Kind
+from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.tally import Index, Matrix, Tally, ranked
 
 _MOST_BINS = 60
@@ -59,11 +60,17 @@ def _edges(values: Vector, counts: Vector, bins: int, whole: bool) -> Vector:
 
 
 def _named_bins(codes: Index, counts: Vector, column: Column, most: int) -> tuple[Index, list[str]]:
-    """Runs of ordered labels, or else the commonest labels and one bin for the others."""
+    """Runs of ordered labels beside any words, or else the commonest and one bin for the others."""
     names = column.labels or ()
-    if column.kind is Kind.INTEGERS or len(names) <= most:
-        width = -(-len(names) // most)
-        return codes // width, list(map(str, names[::width]))
+    ordered = len(names) if column.coding is None else column.coding.numbers
+    words = len(names) - ordered
+    if len(names) <= most:
+        return codes, list(map(str, names))
+    if ordered and words < most:
+        width = -(-ordered // (most - words))
+        runs = names[:ordered:width]
+        bins = np.where(codes < ordered, codes // width, codes - ordered + len(runs))
+        return bins, list(map(str, [*runs, *names[ordered:]]))
     common = np.sort(np.argsort(-np.bincount(codes, counts, len(names)))[: most - 1])
     places = np.full(len(names), most - 1)
     places[common] = np.arange(most - 1)

@@ -1,8 +1,6 @@
 """Where decoders come from: the built-in choice, or a user's classifier."""
 
-import copy
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,9 @@ from numpy.typing import NDArray
 from channelkit.channels.rows import Vector
 from channelkit.errors import ChannelError
 from channelkit.estimation.betting import Decoder, Likelihoods
-from channelkit.estimation.measurements import Kind, Measurements
+from channelkit.estimation.cloning import check_forgets, fresh_copy
+from channelkit.estimation.columns import Kind
+from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.smooth import smooth_decoders
 from channelkit.estimation.tables import Table
 from channelkit.estimation.tally import Matrix, Tally, even_edges
@@ -64,13 +64,15 @@ class Classifier:
 
     modest = False
 
-    def __init__(self, model: Any, labels: Sequence[Any] | None, inputs: int) -> None:
+    def __init__(self, model: Any, data: Measurements) -> None:
         answers = hasattr(model, "predict_proba") or hasattr(model, "predict")
         if isinstance(model, type) or not (hasattr(model, "fit") and answers):
             raise ChannelError(
                 "The decoder must be an object with the methods fit and either predict_proba or"
                 f" predict, not {shorten(repr(model))}."
             )
+        check_forgets(model, data.tally.y[:, 0])
+        labels, inputs = data.input_labels, data.tally.inputs
         # Classifiers take integers and text for classes, but a float for a target of regression.
         plain = labels is not None and set(map(type, labels)) in ({int}, {str})
         self._classes = np.array(labels) if plain else np.arange(inputs)
@@ -85,7 +87,7 @@ class Classifier:
         counts = samples.counts.astype(np.int64)
         counts = rng.binomial(counts, min(1, _MOST_TRAINED_ON / counts.sum()))
         lines = rng.permutation(np.repeat(np.arange(len(samples)), counts))
-        x, model = samples.x[lines], self._fresh(rng)
+        x, model = samples.x[lines], fresh_copy(self._model, rng)
         decoder = functools.partial(self._decode, model, np.bincount(x, minlength=samples.inputs))
         try:
             model.fit(samples.y[lines], self._classes[x])
@@ -102,16 +104,6 @@ class Classifier:
         if self._failures and not self._learned:
             raise ChannelError(f"The decoder {self._failures[-1]}")
         return [f"The lower bound is weaker, because {text}" for text in self._failures[-1:]]
-
-    def _fresh(self, rng: np.random.Generator) -> Any:
-        """A copy that remembers no samples, and whose chance follows our seed."""
-        clone = getattr(self._model, "__sklearn_clone__", None)
-        model = clone() if clone else copy.deepcopy(self._model)
-        if hasattr(model, "get_params") and hasattr(model, "set_params"):
-            for name, value in model.get_params().items():
-                if name.endswith("random_state") and value is None:
-                    model.set_params(**{name: int(rng.integers(2**31))})
-        return model
 
     def _decode(self, model: Any, sizes: NDArray[np.intp], y: Matrix) -> Likelihoods:
         # The order of the lines would give their inputs away.

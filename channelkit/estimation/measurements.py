@@ -1,9 +1,7 @@
 """Checking what a user passes as measurements, and turning it into numbers."""
 
 import contextlib
-import enum
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -12,30 +10,20 @@ from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC, entries_of
 from channelkit.channels.rows import Vector
-from channelkit.channels.samples import encode
+from channelkit.channels.samples import count_pairs, encode
 from channelkit.errors import ChannelError
-from channelkit.estimation.tally import Matrix, Tally
+from channelkit.estimation.columns import EXACT, Column, Kind, discrete, parsed, unordered
+from channelkit.estimation.tally import Tally
 from channelkit.formula.exact import shorten
+from channelkit.io.losses import Trimmed
+from channelkit.io.options import Losses
 from channelkit.io.samples import Samples
 
-_EXACT = 2**53
-
-
-class Kind(enum.Enum):
-    """What a column of outputs holds."""
-
-    LABELS = enum.auto()
-    INTEGERS = enum.auto()
-    REALS = enum.auto()
-
-
-@attrs.frozen(eq=False)
-class Column:
-    """A column of outputs. If it has ``labels``, its numbers are positions among them."""
-
-    name: str
-    kind: Kind
-    labels: Sequence[Any] | None = None
+_SEEN_ONCE_WITHOUT_A_GAP = 8
+_ORDER_FIXED = (
+    "The order of the outputs is taken to have been fixed before the samples were seen. If they"
+    " were numbered as they first appeared, the lower bound may be wrong."
+)
 
 
 @attrs.frozen(eq=False)
@@ -44,20 +32,25 @@ class Measurements:
 
     Attributes:
         in_order: Whether the tally has one line for each sample, in the order of the log.
+        assumptions: What was left out, or taken on trust, on the way here.
+        warnings: What looked wrong on the way here.
     """
 
     tally: Tally
     input_labels: Sequence[Any] | None
     columns: tuple[Column, ...]
     in_order: bool
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __attrs_post_init__(self) -> None:
         if self.tally.inputs < 2:
+            advice = "Check that the inputs come first and the outputs second."
             raise ChannelError(
-                "The samples have only one input, and a channel needs two to carry anything; check"
-                " that the inputs come first and the outputs second."
+                "The samples have only one input, and a channel needs two to carry anything."
+                f" {' '.join(self.warnings or self.assumptions) or advice}"
             )
-        if self.tally.sizes.sum() >= _EXACT:
+        if self.tally.sizes.sum() >= EXACT:
             raise ChannelError("The counts sum to 2**53 or more, which floats do not hold exactly.")
 
     @property
@@ -65,27 +58,46 @@ class Measurements:
         return any(column.kind is Kind.REALS for column in self.columns)
 
 
-def from_pairs(x: Any, y: Any, counts: Vector | None = None) -> Measurements:
+def from_pairs(
+    x: Any,
+    y: Any,
+    counts: Vector | None = None,
+    *,
+    ordered: bool = False,
+    keep_missing: bool = False,
+    losses: Losses | None = None,
+) -> Measurements:
     """The samples ``(x[i], y[i])``, each seen once or ``counts[i]`` times."""
     labels, codes = encode(x, "input")
     if None in labels:
-        raise ChannelError(_missing("input", np.argmax(codes == labels.index(None)), None))
-    named = _columns_of(y)
-    for values in named.values():
+        raise ChannelError(
+            f"The input of sample {np.argmax(codes == labels.index(None))} is missing (None);"
+            " remove that sample or fill it in."
+        )
+    if counts is not None:
+        _check_whole(counts, lambda i: f"of the input {labels[codes[i]]!r}")
+    weights = np.ones(len(codes)) if counts is None else counts
+    columns, vectors = [], []
+    for column, values in parsed(y, keep_missing):
         if len(values) != len(codes):
             raise ChannelError(
                 f"There are {len(codes)} inputs but {len(values)} outputs; they must pair up."
             )
-    columns, rows = _parsed(named)
-    if counts is not None:
-        _check_whole(counts, lambda i: f"of the input {labels[codes[i]]!r}")
-    weights = np.ones(len(codes)) if counts is None else counts
-    tally = Tally(codes.astype(np.intp), rows, weights, len(labels))
-    return Measurements(tally, labels, columns, in_order=counts is None)
+        if column.coding is not None and _recur(np.bincount(values.astype(np.intp), weights)):
+            column, values = discrete(column, values)
+        columns.append(column)
+        vectors.append(values)
+    if ordered and all(column.kind is Kind.LABELS for column in columns):
+        raise ChannelError(
+            "ordered gives an order to the columns of counts, and words in a log have none; replace"
+            " them by numbers."
+        )
+    tally = Tally(codes.astype(np.intp), np.column_stack(vectors), weights, len(labels))
+    return _measurements(tally, labels, columns, counts is None, ordered, losses)
 
 
-def from_channel(channel: Any) -> Measurements:
-    """The samples behind an empirical channel."""
+def from_channel(channel: Any, ordered: bool = False) -> Measurements:
+    """The samples behind an empirical channel, whose columns may be said to have an order."""
     if not (isinstance(channel, MatrixDMC) and entries_of(channel).counts):
         raise ChannelError(
             "estimate takes inputs and outputs as estimate(x, y), a log as estimate(path), or"
@@ -96,38 +108,91 @@ def from_channel(channel: Any) -> Measurements:
     x, y = (index.astype(np.intp) for index in table.nonzero())
     counts = table[x, y].astype(float)
     _check_whole(counts, lambda i: f"in row {x[i]}, column {y[i]}")
-    columns, outputs = _outputs_of(channel, np.bincount(y, counts))
-    tally = Tally(x, outputs[y], counts, channel.shape[0])
-    return Measurements(tally, channel.input_labels, columns, in_order=False)
+    totals = np.bincount(y, counts, channel.shape[1]).astype(float)
+    columns, vectors = zip(*_outputs_of(channel.output_labels, totals, ordered), strict=True)
+    tally = Tally(x, np.column_stack(vectors)[y], counts, channel.shape[0])
+    losses = channel.losses if isinstance(channel, Trimmed) else None
+    return _measurements(tally, channel.input_labels, columns, False, ordered, losses)
 
 
-def from_log(log: Samples, names: Sequence[object] = ()) -> Measurements:
+def from_log(log: Samples, names: Sequence[object] = (), ordered: bool = False) -> Measurements:
     """The samples of a file, with a name for each output column if there are several."""
-    if len(log.outputs) == 1:
-        return from_pairs(log.inputs, log.outputs[0], log.counts)
     if len(set(names)) != len(log.outputs):
         names = range(1, len(log.outputs) + 1)
-    return from_pairs(log.inputs, dict(zip(names, log.outputs, strict=True)), log.counts)
+    y = log.outputs[0] if len(log.outputs) == 1 else dict(zip(names, log.outputs, strict=True))
+    return from_pairs(log.inputs, y, log.counts, ordered=ordered, losses=log.losses)
 
 
-def _outputs_of(channel: MatrixDMC, totals: NDArray[Any]) -> tuple[tuple[Column, ...], Matrix]:
-    """What each column of a table stands for: the numbers in its label, or else its position."""
-    labels, size = channel.output_labels, channel.shape[1]
-    with contextlib.suppress(ChannelError):  # Any labels will do, even NaN.
-        columns, rows = _parsed(_columns_of(labels or range(size)))
-        # Fractions that recur name bins, and columns with equal labels are still different outputs.
-        raw = 2 * np.count_nonzero(totals == 1) > size
-        whole = all(column.kind is not Kind.REALS for column in columns)
-        if (whole or raw) and len(np.unique(rows, axis=0)) == size:
-            return columns, rows
-    return (Column("output", Kind.INTEGERS, labels),), np.arange(size, dtype=float)[:, None]
+def _measurements(
+    tally: Tally,
+    input_labels: Sequence[Any] | None,
+    columns: Sequence[Column],
+    in_order: bool,
+    ordered: bool,
+    losses: Losses | None,
+) -> Measurements:
+    """Put the parts together, and take the order from numbers that only seem to count labels."""
+    losses = losses or Losses()
+    columns, assumptions, warnings = list(columns), [*losses.assumptions], [*losses.warnings]
+    if ordered:
+        assumptions.append(_ORDER_FIXED)
+    for j, column in enumerate(columns):
+        plain = column.kind is Kind.INTEGERS and column.labels is None
+        if plain and not ordered and _numbered_as_seen(tally, tally.y[:, j]):
+            columns[j] = unordered(column.name, range(int(tally.y[:, j].max()) + 1))
+            warnings.append(
+                f"The values of the {column.name} seem to be numbered as they first appeared, one"
+                " input after another, which would look like a leak. Their order was not used; say"
+                " ordered=True (--ordered) if they are measured values."
+            )
+    return Measurements(
+        tally, input_labels, tuple(columns), in_order, tuple(assumptions), tuple(warnings)
+    )
 
 
-def _parsed(named: dict[str, NDArray[Any]]) -> tuple[tuple[Column, ...], Matrix]:
-    if not (named and all(map(len, named.values()))):
-        raise ChannelError("There are no samples.")
-    columns, vectors = zip(*(_numbers(*item) for item in named.items()), strict=True)
-    return columns, np.column_stack(vectors)
+def _numbered_as_seen(tally: Tally, values: Vector) -> bool:
+    """Whether the values count up from 0 or 1, and one input has just the first of them.
+
+    Measured values that are often seen only once would also have gaps between them.
+    """
+    least, most = values.min(), values.max()
+    if least not in (0, 1) or not _SEEN_ONCE_WITHOUT_A_GAP <= most <= len(values):
+        return False
+    codes, size = (values - least).astype(np.intp), int(most - least) + 1
+    if not np.bincount(codes).all():
+        return False
+    table = count_pairs(tally.x, codes, (tally.inputs, size), tally.counts)
+    x, y = table.nonzero()
+    distinct, last = np.bincount(x, minlength=tally.inputs), np.zeros(tally.inputs, dtype=np.intp)
+    np.maximum.at(last, x, y)
+    once = np.bincount(x, table[x, y] == 1, tally.inputs)
+    has_just_the_first = (distinct == last + 1) & (distinct < size)
+    return bool(np.any(has_just_the_first & (once >= _SEEN_ONCE_WITHOUT_A_GAP)))
+
+
+def _outputs_of(
+    labels: Sequence[Any] | None, totals: Vector, ordered: bool
+) -> list[tuple[Column, Vector]]:
+    """What each column of a table stands for. Its position counts only if the user says so."""
+    found: list[tuple[Column, Vector]] = []
+    if labels is not None:
+        with contextlib.suppress(ChannelError):  # Any labels will do, even those that name nothing.
+            found = parsed(labels, keep_missing=True)
+    # Columns with equal labels are still different outputs.
+    if found and len(np.unique(np.column_stack([v for _, v in found]), axis=0)) == len(totals):
+        if _recur(totals):
+            found = [discrete(column, values) for column, values in found]
+        if not ordered or any(column.kind is not Kind.LABELS for column, _ in found):
+            return found
+    positions = np.arange(len(totals), dtype=float)
+    if ordered:
+        return [(Column("output", Kind.INTEGERS, labels), positions)]
+    return [(unordered("output", labels or range(len(totals))), positions)]
+
+
+def _recur(totals: NDArray[Any]) -> bool:
+    """Whether at most half of the outputs were seen just once, unlike raw measurements."""
+    return bool(2 * np.count_nonzero(totals == 1) <= len(totals))
 
 
 def _check_whole(counts: Vector, place: Callable[[int], str]) -> None:
@@ -136,83 +201,3 @@ def _check_whole(counts: Vector, place: Callable[[int], str]) -> None:
             f"The count {place(i)} is {counts[i]:.10g}, which is not whole. The interval depends on"
             " the number of samples, so give the counts themselves, not shares or weights."
         )
-
-
-def _columns_of(y: Any) -> dict[str, NDArray[Any]]:
-    """The columns of a data frame, a mapping, an array or a sequence, by what errors call them."""
-    if isinstance(y, Mapping) or hasattr(y, "columns"):
-        pairs = y.items() if hasattr(y, "items") else ((name, y[name]) for name in y.columns)
-        given = [(f"output {name!r}", _array(values)) for name, values in pairs]
-        if len(dict(given)) < len(given):
-            given = [(f"output column {j}", values) for j, (_, values) in enumerate(given)]
-    elif (array := _array(y)).ndim == 2:
-        given = [(f"output column {j}", values) for j, values in enumerate(array.T)]
-    else:
-        given = [("output", array)]
-    found: dict[str, NDArray[Any]] = {}
-    for name, values in given:
-        if values.ndim != 1:
-            raise ChannelError(
-                "The outputs must be one value or one row of values for each sample, but they have"
-                f" the shape {values.shape}."
-            )
-        if values.dtype.kind == "c":
-            found |= {f"{name} (real part)": values.real, f"{name} (imaginary part)": values.imag}
-        else:
-            found[name] = values
-    return found
-
-
-def _array(values: Any) -> NDArray[Any]:
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ChannelError(_missing("output", np.argwhere(values.mask)[0, 0], "masked"))
-    if hasattr(values, "__array__") or not hasattr(values, "__iter__"):
-        return np.asarray(values)
-    values = list(values)
-    try:
-        array = np.asarray(values)
-    except ValueError:  # Tuples of different lengths may still be labels.
-        return np.fromiter(values, dtype=object, count=len(values))
-    # NumPy would turn the numbers beside a word into text, and round very large integers.
-    lossy = array.dtype.kind in "US" or (array.dtype.kind == "f" and (abs(array) >= _EXACT).any())
-    return np.array(values, dtype=object) if lossy else array
-
-
-def _numbers(name: str, values: NDArray[Any]) -> tuple[Column, Vector]:
-    """What a column holds, and floats that differ wherever its values do."""
-    if values.dtype.kind in "mM":
-        for i in np.flatnonzero(np.isnat(values))[:1]:
-            raise ChannelError(_missing(name, i, "NaT"))
-        values = values.astype(np.int64)
-    if values.dtype == object:
-        types = set(map(type, values))
-        if type(None) in types:
-            raise ChannelError(_missing(name, [v is None for v in values].index(True), None))
-        if all(issubclass(kind, numbers.Integral) for kind in types):
-            return _integers(name, values)
-        if all(issubclass(kind, numbers.Number) and hasattr(kind, "__float__") for kind in types):
-            values = values.astype(float)
-    if values.dtype.kind in "biu":
-        return _integers(name, values)
-    if values.dtype.kind != "f":
-        labels, codes = encode(values, name)
-        return Column(name, Kind.LABELS, labels), codes.astype(float)
-    for i in np.flatnonzero(~np.isfinite(values))[:1]:
-        fault = "NaN" if np.isnan(values[i]) else "infinite"
-        raise ChannelError(
-            f"The {name} of sample {i} is {fault}; remove that sample, or give it a finite value"
-            " that stands for what happened (samples count from 0)."
-        )
-    whole = np.array_equal(values, np.rint(values)) and float(np.abs(values).max()) < _EXACT
-    return Column(name, Kind.INTEGERS if whole else Kind.REALS), values.astype(float)
-
-
-def _integers(name: str, values: NDArray[Any]) -> tuple[Column, Vector]:
-    if int(values.min()) > -_EXACT and int(values.max()) < _EXACT:
-        return Column(name, Kind.INTEGERS), values.astype(float)
-    labels, codes = encode(values, name)  # Floats would merge neighbours, and hide a leak.
-    return Column(name, Kind.INTEGERS, labels), codes.astype(float)
-
-
-def _missing(side: str, sample: Any, value: object) -> str:
-    return f"The {side} of sample {sample} is missing ({value}); remove that sample or fill it in."

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from channelkit.channels.rows import Vector
-from channelkit.estimation.measurements import Kind, Measurements
+from channelkit.estimation.columns import Kind
+from channelkit.estimation.measurements import Measurements
+from channelkit.estimation.quantiles import normal_limit
 from channelkit.estimation.tally import Index, Tally, ranked
 
 _FALSE_ALARMS = 1e-3
@@ -40,7 +41,7 @@ def order_remarks(data: Measurements) -> list[str]:
             )
         for order in orders:
             z, correlation = _serial(x[order], residuals[order], variances, sizes)
-            if abs(z) > -ndtri(level) and abs(correlation) >= _LEAST_CORRELATION:
+            if abs(z) > normal_limit(level) and abs(correlation) >= _LEAST_CORRELATION:
                 found.setdefault(
                     "serial",
                     f"The {name} shows serial dependence: successive samples have a correlation of"

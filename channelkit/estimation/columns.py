@@ -1,0 +1,221 @@
+"""What a column of outputs holds, and the floats that stand for its values."""
+
+import enum
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.channels.rows import Vector
+from channelkit.channels.samples import encode
+from channelkit.errors import ChannelError
+from channelkit.io.numbers import label as number_in_text
+
+EXACT = 2**53
+"""Floats hold every whole number below this."""
+
+_FEW_WORDS = 8
+_KEEP = "say keep_missing=True (--keep-missing) to count it as an output of its own"
+
+
+class Kind(enum.Enum):
+    """What a column holds: outputs without an order, discrete ones with an order, or reals."""
+
+    LABELS = enum.auto()
+    INTEGERS = enum.auto()
+    REALS = enum.auto()
+
+
+@attrs.frozen(eq=False)
+class Coding:
+    """What the codes of a column mean. A code depends on all samples, so no decoder may see it.
+
+    Attributes:
+        numbers: How many codes stand for numbers. They come first and rise; the rest are words.
+        values: Those numbers, or ``None`` if floats would not tell them apart.
+        sorted_words: Whether the order of the words follows from the words alone.
+    """
+
+    numbers: int
+    values: Vector | None
+    sorted_words: bool
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """A column of outputs. If it has ``labels``, its floats are positions among them.
+
+    Without a ``coding``, the float of each output was settled before the samples were seen.
+    """
+
+    name: str
+    kind: Kind
+    labels: Sequence[Any] | None = None
+    coding: Coding | None = None
+
+
+def unordered(name: str, labels: Sequence[Any]) -> Column:
+    """A column whose codes tell the outputs apart, and say nothing else."""
+    return Column(name, Kind.LABELS, labels, Coding(0, None, sorted_words=False))
+
+
+def parsed(y: Any, keep_missing: bool) -> list[tuple[Column, Vector]]:
+    """Each column of the outputs, with floats that differ wherever its values do."""
+    named = _named(y)
+    if not (named and all(map(len, named.values()))):
+        raise ChannelError("There are no samples.")
+    return [_column(name, values, keep_missing) for name, values in named.items()]
+
+
+def discrete(column: Column, values: Vector) -> tuple[Column, Vector]:
+    """A column in which fractions name bins or levels, and are no raw measurements."""
+    if column.kind is not Kind.REALS:
+        return column, values
+    if column.coding is not None:
+        return attrs.evolve(column, kind=Kind.INTEGERS), values
+    distinct, codes = np.unique(values, return_inverse=True)
+    coding = Coding(len(distinct), distinct, sorted_words=True)
+    return Column(column.name, Kind.INTEGERS, distinct.tolist(), coding), codes.astype(float)
+
+
+def _named(y: Any) -> dict[str, NDArray[Any]]:
+    """The columns of a data frame, a mapping, an array or a sequence, by what errors call them."""
+    if isinstance(y, Mapping) or hasattr(y, "columns"):
+        pairs = y.items() if hasattr(y, "items") else ((name, y[name]) for name in y.columns)
+        given = [(f"output {name!r}", _array(values)) for name, values in pairs]
+        if len(dict(given)) < len(given):
+            given = [(f"output column {j}", values) for j, (_, values) in enumerate(given)]
+    elif (array := _array(y)).ndim == 2:
+        given = [(f"output column {j}", values) for j, values in enumerate(array.T)]
+    else:
+        given = [("output", array)]
+    found: dict[str, NDArray[Any]] = {}
+    for name, values in given:
+        if values.ndim != 1:
+            raise ChannelError(
+                "The outputs must be one value or one row of values for each sample, but they have"
+                f" the shape {values.shape}."
+            )
+        if values.dtype.kind == "c":
+            found |= {f"{name} (real part)": values.real, f"{name} (imaginary part)": values.imag}
+        else:
+            found[name] = values
+    return found
+
+
+def _array(values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        return values
+    if hasattr(values, "__array__") or not hasattr(values, "__iter__"):
+        return np.asarray(values)
+    values = list(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:  # Tuples of different lengths may still be labels.
+        return np.fromiter(values, dtype=object, count=len(values))
+    # NumPy would turn the numbers beside a word into text, and round very large integers.
+    lossy = array.dtype.kind in "US" or (array.dtype.kind == "f" and (abs(array) >= EXACT).any())
+    return np.array(values, dtype=object) if lossy else array
+
+
+def _column(name: str, values: NDArray[Any], keep_missing: bool) -> tuple[Column, Vector]:
+    holes = _holes(values)
+    if holes and not keep_missing:
+        sample = min(holes)
+        raise ChannelError(_no_value(name, sample, holes[sample], values.dtype.kind == "f"))
+    values = np.asarray(values)
+    if values.dtype.kind in "mM":
+        values = values.astype(np.int64)
+    if holes:
+        values = values.astype(object)
+        values[list(holes)] = [f"missing ({spelling})" for spelling in holes.values()]
+    whole = values.dtype.kind in "biu"
+    if values.dtype == object:
+        types = set(map(type, values))
+        whole = all(issubclass(kind, numbers.Integral) for kind in types)
+        if not whole and all(issubclass(kind, numbers.Real | Decimal) for kind in types):
+            return _column(name, values.astype(float), keep_missing)
+    if whole and int(values.min()) > -EXACT and int(values.max()) < EXACT:
+        return Column(name, Kind.INTEGERS), values.astype(float)
+    if values.dtype.kind != "f":  # Very large integers too, since floats would merge neighbours.
+        return _coded(name, values)
+    whole = np.array_equal(values, np.rint(values)) and float(np.abs(values).max()) < EXACT
+    return Column(name, Kind.INTEGERS if whole else Kind.REALS), values.astype(float)
+
+
+def _holes(values: NDArray[Any]) -> dict[int, str]:
+    """The samples that have no value, each with what stands in its place."""
+    masked = np.flatnonzero(np.ma.getmaskarray(values)).tolist()
+    values = np.asarray(values)
+    places: Iterable[int] = ()
+    if values.dtype.kind in "fmM":
+        places = np.flatnonzero(~np.isfinite(values)).tolist()
+    elif values.dtype == object and not set(map(type, values)) <= {int, str}:
+        places = (i for i, value in enumerate(values) if _is_hole(value))
+    return {i: str(values[i]) for i in places} | dict.fromkeys(masked, "masked")
+
+
+def _is_hole(value: object) -> bool:
+    if isinstance(value, float | np.floating | Decimal):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _no_value(name: str, sample: int, spelling: str, among_floats: bool) -> str:
+    fault = f"missing ({spelling})"
+    if spelling == "nan" and among_floats:
+        fault = "NaN"
+    elif spelling in ("inf", "-inf"):
+        fault = "infinite"
+    return (
+        f"The {name} of sample {sample} is {fault}; {_KEEP}, or fill it in (samples count from 0)."
+    )
+
+
+def _coded(name: str, values: NDArray[Any]) -> tuple[Column, Vector]:
+    """Codes for labels of any kind: first the numbers in their order, and then the words."""
+    labels, codes = encode(values, name)
+    value_of = _numbers_among(labels)
+    if len(labels) - len(value_of) > max(_FEW_WORDS, len(value_of)):
+        value_of = {}  # These are names, of which some happen to look like numbers.
+    rising = sorted(value_of, key=lambda i: (value_of[i], isinstance(labels[i], str)))
+    words = [i for i in range(len(labels)) if i not in value_of]
+    sorted_words = all(isinstance(labels[i], str) for i in words)
+    words.sort(key=lambda i: str(labels[i]))
+
+    exact = [value_of[i] for i in rising]
+    floats = None
+    if all(abs(value) < EXACT or isinstance(value, float) for value in exact):
+        floats = np.array(exact, dtype=float)
+        if not np.all(floats[1:] > floats[:-1]):
+            floats = None
+    kind = Kind.LABELS
+    if exact:
+        kind = Kind.REALS if any(value % 1 for value in exact) else Kind.INTEGERS
+    order, coding = rising + words, Coding(len(rising), floats, sorted_words)
+    column = Column(name, kind, [labels[i] for i in order], coding)
+    return column, np.argsort(order)[codes].astype(float)
+
+
+def _numbers_among(labels: Sequence[object]) -> dict[int, int | float]:
+    """The value of each label that is a finite number or spells one, by its position."""
+    found: dict[int, int | float] = {}
+    texts: dict[int, str] = {}
+    for i, label in enumerate(labels):
+        if isinstance(label, str):
+            texts[i] = label
+        elif isinstance(label, numbers.Integral):
+            found[i] = int(label)
+        elif isinstance(label, numbers.Real | Decimal) and math.isfinite(label):
+            found[i] = float(label)
+    marks = ".," if any("," in text for text in texts.values()) else "."
+    readings = (
+        {i: value for i, text in texts.items() if (value := number_in_text(text, mark)) is not None}
+        for mark in marks
+    )
+    return found | max(readings, key=len)
