@@ -1,0 +1,229 @@
+"""The package's internal objects, built in one place for the tests of its error terms.
+
+Bounds are handed back as exact mpmath numbers, ready to be compared with a truth from mpmath.
+"""
+
+import math
+from fractions import Fraction
+
+import attrs
+import mpmath
+import numpy as np
+from flint import arb
+
+import channelkit as ck
+from channelkit.channels.rows import as_rows
+from channelkit.common.deadline import Deadline
+from channelkit.formula.balls import MINUS_INFINITY, above, ball, below, precision
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.costs import CostTable
+from channelkit.proof.enclosures import Cell
+from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.floating.covering import _Sums
+from channelkit.proof.goal import Goal
+from channelkit.proof.integrand import Integrand
+from channelkit.proof.kinds import problem_of
+from channelkit.proof.lattice import Lattice, _axis, _error
+from channelkit.proof.panels import Panel, assessed
+from channelkit.proof.quadrature import Rule, _total
+from channelkit.proof.rounded import MatrixChecker
+from channelkit.proof.score import Prices
+from channelkit.proof.witness import Mixture, Witness
+
+mp = mpmath.MPContext()
+mp.dps = 50
+
+BITS = 96
+
+
+def real(value):
+    """A plain number, or the midpoint of a ball, in mpmath."""
+    if isinstance(value, Fraction):
+        return mp.mpf(value.numerator) / value.denominator
+    if not isinstance(value, arb):
+        return mp.mpf(value)
+    if not value.is_finite():
+        return mp.mpf(float(value))
+    return mp.ldexp(*map(int, value.mid().man_exp()))
+
+
+def ends(value):
+    with precision(BITS):
+        return real(below(value)), real(above(value))
+
+
+def integral(function, breaks):
+    """By mpmath's own quadrature, to about 20 digits."""
+    with mp.workdps(22):
+        return mp.quad(function, sorted({real(place) for place in breaks}))
+
+
+def divergence(row, q):
+    return mp.fsum(w * mp.log(w / mp.mpf(r)) for w, r in zip(row, q, strict=True) if w > 0)
+
+
+def move_logarithms(monkeypatch, ulps):
+    """Move each result of ``log`` by so many ulp. Three, and its own error, are within four."""
+
+    def moved(log):
+        return lambda values: log(values) + ulps * np.spacing(np.abs(log(values)))
+
+    monkeypatch.setattr(np, "log", moved(np.log))
+    monkeypatch.setattr(math, "log", moved(math.log))
+
+
+# Problems and witnesses.
+
+
+def channel_of(inputs, **members):
+    """An author's own class. The inputs are an alphabet, or a list of points."""
+    inputs = ck.FiniteSet(inputs) if isinstance(inputs, list) else inputs
+    return type("Custom", (ck.Channel,), {"inputs": inputs, **members})()
+
+
+def problem(channel, constraints=(), *, floats=False):
+    with precision(BITS):
+        return problem_of(channel, constraints, InFloats() if floats else InArb())
+
+
+def goal(slack, target=None):
+    return Goal(MINUS_INFINITY if target is None else arb(target), arb(slack))
+
+
+def _objects(values):
+    return np.array(list(values), dtype=object)
+
+
+def witness(source, q=(1,), multipliers=()):
+    """``source`` maps the input's points to their weights."""
+    return Witness(*map(_objects, (source, source.values(), q, multipliers)))
+
+
+def density_witness(source, cut, floor, window=None, multipliers=()):
+    """One whose mixture is that of its own input."""
+    mixture = Mixture(_objects(source), cut, floor, window)
+    return attrs.evolve(witness(source, source.values(), multipliers), mixture=mixture)
+
+
+def information(problem, witness, slack=1e-12):
+    """At most and at least the information of the witness's input."""
+    with precision(BITS):
+        least, most, _ = problem.information(witness, goal(slack))
+    return real(least), real(most)
+
+
+def upper(problem, witness, slack=1e-12, target=None):
+    with precision(BITS):
+        return real(problem.upper(witness, goal(slack, target)).bound)
+
+
+def allowance(problem, witness):
+    with precision(BITS):
+        return real(problem.allowance(witness))
+
+
+def tail(channel, M):
+    with precision(BITS):
+        return problem(channel).law.tail(M)
+
+
+def rows(channel, M):
+    with precision(BITS):
+        return problem(channel).law.rows(M)
+
+
+def density_rows(channel, nodes):
+    """A density with bounded outputs at these nodes, each with the weight 1."""
+    with precision(BITS):
+        return problem(channel).law.rows(10**6, list(map(ball, nodes)), [arb(1)] * len(nodes), 1.0)
+
+
+def prices(channel, q, constraints=(), multipliers=(), nodes=None):
+    entries = rows(channel, len(q)) if nodes is None else density_rows(channel, nodes)
+    with precision(BITS):
+        costs = problem(channel, constraints).costs
+        return Prices(entries, list(map(ball, q)), costs, multipliers)
+
+
+def polynomial_sums(polynomials):
+    """A score in floats that is just a polynomial on each cell, with its terms in a column."""
+    return _Sums(polynomials, *np.zeros((3, polynomials.shape[1])))
+
+
+# Matrices.
+
+
+def cost_table(costs, budgets, size):
+    return CostTable([np.array(row) for row in costs], budgets, size)
+
+
+def matrix_checker(matrix, costs=(), budgets=()):
+    return MatrixChecker(as_rows(matrix), cost_table(costs, budgets, matrix.shape[0]))
+
+
+# Constellations.
+
+
+def plane_divergences(points, weights, slack, *, floats=False):
+    """The ends of each point's divergence from the mixture, in noise of deviation 1."""
+    channel = ck.AWGNChannel(sigma=1, inputs=ck.FiniteSet(points))
+    with precision(BITS):
+        return list(map(ends, problem(channel, floats=floats).divergences(weights, goal(slack))))
+
+
+def on_lattice(points, weights, step, reach):
+    """The divergences by a lattice of our own choice, and the error that is claimed for it."""
+    with precision(BITS):
+        parts = [x.real for x in points], [x.imag for x in points]
+        axes, places = zip(*(_axis(p, arb(1), step, reach, 10**6) for p in parts), strict=True)
+        depth = arb(max(2, -2 * math.log(min(weights))))
+        error = _error(step, depth, [k / 8 for k in range(8 * reach + 1)])
+        lattice = Lattice(step, axes, list(zip(*places, strict=True)), weights, error)
+        return [real(value) - 1 for value in InFloats().lattice_sums(lattice, Deadline())], real(
+            error
+        )
+
+
+# Rules for the integrals of a density.
+
+
+def density_of(log, inputs):
+    return channel_of(inputs, outputs=ck.Interval(0, 10**6), log_W=staticmethod(log))
+
+
+def integrand(log, inputs, source, floor):
+    """For ``q``, the floor and the mixture ``source``. The function need not integrate to 1.
+
+    The formula holds for negative outputs too, but it is compared with the code only for others.
+    """
+    with precision(BITS):
+        formula = problem(density_of(log, inputs)).law.log
+        return Integrand(formula, list(source), list(map(Fraction, source.values())), ball(floor))
+
+
+def point_cells(points):
+    return tuple(Cell(Fraction(x), Fraction(x)) for x in points)
+
+
+def panel(low, high, cells):
+    return Panel(Fraction(low), Fraction(high), cells)
+
+
+def assessed_panel(integrand, panel, share, faint=0):
+    """The panel with its nodes and its error. Densities below ``faint`` are set aside."""
+    with precision(BITS):
+        log_faint = arb(math.log(faint)) if faint else MINUS_INFINITY
+        return assessed(integrand, panel, arb(share), log_faint)
+
+
+def rule_of(panels):
+    """The nodes and the weights of these panels together, and the error that is claimed."""
+    with precision(BITS):
+        rule = Rule(panels, _total(panels))
+        nodes, weights = rule.nodes()
+    return list(map(real, nodes)), list(map(real, weights)), real(rule.error)
+
+
+def log_q_variation(integrand, panel):
+    with precision(BITS):
+        return integrand.mixture_of(panel.cells).on_rough(panel.low, panel.high)._log_q_variation
