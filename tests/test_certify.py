@@ -90,6 +90,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::channelkit.SamplingWarning")
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_optima_to_50_digits(name, tmp_path):
     channel, costs, bits = AWKWARD[name]

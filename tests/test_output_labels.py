@@ -191,3 +191,20 @@ def test_the_order_of_unlabelled_columns_leaves_no_trace():
     shown = np.ravel(decoders["shown"](np.arange(200.0)[:, None]))
     assert abs(stats.spearmanr(shown, range(200)).statistic) < 3 / 200**0.5
     assert witness.trained_on == sorted(witness.trained_on)
+
+
+def test_bins_give_unlabelled_columns_an_order_unless_they_look_numbered_as_seen():
+    histogram = ck.MatrixDMC.from_counts([[400, 400, 100, 100], [100, 100, 400, 400]])
+    found = ck.estimate(histogram, bins=[2])
+    assert found.lower <= 1 + 0.2 * np.log2(0.2) + 0.8 * np.log2(0.8) <= found.upper < 0.4
+    assert any("order of the outputs" in text for text in found.assumptions)
+    first_seen = ck.read_channel(INPUTS / "null_counts_first_seen.csv", counts=True)
+    with pytest.raises(ck.ChannelError, match="ordered=True"):
+        ck.estimate(first_seen, bins=[150])
+
+
+def test_an_estimate_says_that_totals_were_left_out():
+    table = pd.crosstab(np.arange(400) % 2, np.arange(400) % 4, margins=True)
+    found = ck.estimate(ck.MatrixDMC.from_counts(table))
+    assert found.samples.sum() == 400
+    assert any("left out as totals" in text for text in found.assumptions)

@@ -18,6 +18,8 @@ from channelkit.channels.table import COPY_LIMIT, as_labelled, checked_rows, exa
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
 
+EMPIRICAL = "This is the capacity of the empirical channel"
+
 
 @attrs.frozen(eq=False)
 class Entries:
@@ -128,8 +130,8 @@ class MatrixDMC(Channel):
         channel = cls.__new__(cls)
         channel._load(counts, input_labels, output_labels, counts=True, as_given=as_given)
         note = (
-            "This is the capacity of the empirical channel, which overstates the true one when"
-            f" samples are few; the rarest input has {channel._stored.rows.sums.min():,.10g}."
+            f"{EMPIRICAL}, which overstates the true one when samples are few; the rarest input has"
+            f" {channel._stored.rows.sums.min():,.10g}."
         )
         add_notes(channel, [note])
         return channel

@@ -69,7 +69,7 @@ def _measurements(arguments: Namespace) -> Measurements:
     if arguments.counts:
         channel, account = read(arguments.source, Options(**given))
         print(account, file=sys.stderr)
-        return from_channel(channel, arguments.ordered)
+        return from_channel(channel, arguments.ordered, arguments.bins is not None)
     try:
         log = read_samples(arguments.source, attrs.evolve(Options(samples=True), **given))
     except ChannelError as error:

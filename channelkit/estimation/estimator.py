@@ -147,18 +147,18 @@ def estimate(
     for name, flag in (("ordered", ordered), ("keep_missing", keep_missing)):
         if not isinstance(flag, bool | np.bool_):
             raise ChannelError(f"{name} must be True or False, not {flag!r}.")
-    found = estimate_of(_measurements(x, y, ordered, keep_missing), settings)
+    found = estimate_of(_measurements(x, y, ordered, keep_missing, bins is not None), settings)
     for text in found.warnings:
         warnings.warn(text, SamplingWarning, stacklevel=2)
     return found
 
 
 @default_float_errors
-def _measurements(x: Any, y: Any, ordered: bool, keep_missing: bool) -> Measurements:
+def _measurements(x: Any, y: Any, ordered: bool, keep_missing: bool, binned: bool) -> Measurements:
     if y is not None:
         return from_pairs(x, y, ordered=ordered, keep_missing=keep_missing)
     if not isinstance(x, str | os.PathLike):
-        return from_channel(x, ordered)
+        return from_channel(x, ordered, binned)
     log = read_samples(x, Options(samples=True, keep_missing=keep_missing))
     logging.getLogger("channelkit").info("%s", log.account)
     return from_log(log, ordered=ordered)

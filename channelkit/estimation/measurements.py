@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.matrix import MatrixDMC, entries_of
+from channelkit.channels.matrix import EMPIRICAL, MatrixDMC, entries_of, notes_on
 from channelkit.channels.rows import Vector
 from channelkit.channels.samples import count_pairs, encode
 from channelkit.errors import ChannelError
@@ -96,8 +96,11 @@ def from_pairs(
     return _measurements(tally, labels, columns, counts is None, ordered, losses)
 
 
-def from_channel(channel: Any, ordered: bool = False) -> Measurements:
-    """The samples behind an empirical channel, whose columns may be said to have an order."""
+def from_channel(channel: Any, ordered: bool = False, binned: bool = False) -> Measurements:
+    """The samples behind an empirical channel, whose columns may be said to have an order.
+
+    To ask for bins is to say that unlabelled columns stand for the numbers 0, 1, 2, ...
+    """
     if not (isinstance(channel, MatrixDMC) and entries_of(channel).counts):
         raise ChannelError(
             "estimate takes inputs and outputs as estimate(x, y), a log as estimate(path), or"
@@ -109,9 +112,13 @@ def from_channel(channel: Any, ordered: bool = False) -> Measurements:
     counts = table[x, y].astype(float)
     _check_whole(counts, lambda i: f"in row {x[i]}, column {y[i]}")
     totals = np.bincount(y, counts, channel.shape[1]).astype(float)
-    columns, vectors = zip(*_outputs_of(channel.output_labels, totals, ordered), strict=True)
+    labels, notes = channel.output_labels, [n for n in notes_on(channel) if EMPIRICAL not in n]
+    if labels is None and binned and not ordered:
+        labels, notes = range(channel.shape[1]), [*notes, _ORDER_FIXED]
+    columns, vectors = zip(*_outputs_of(labels, totals, ordered), strict=True)
     tally = Tally(x, np.column_stack(vectors)[y], counts, channel.shape[0])
-    losses = channel.losses if isinstance(channel, Trimmed) else None
+    dropped = channel.losses if isinstance(channel, Trimmed) else Losses()
+    losses = Losses([*notes, *dropped.assumptions], dropped.warnings)
     return _measurements(tally, channel.input_labels, columns, False, ordered, losses)
 
 

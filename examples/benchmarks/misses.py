@@ -27,7 +27,11 @@ def discrete(W, samples, *constraints):
     W = np.divide(W, np.sum(W, axis=1, keepdims=True))
     return Case(
         ck.capacity(W, constraints).lower,
-        lambda rng: (ck.MatrixDMC.from_counts(rng.multinomial(samples, W)), None, constraints),
+        lambda rng: (
+            ck.MatrixDMC.from_counts(rng.multinomial(samples, W), output_labels=range(W.shape[1])),
+            None,
+            constraints,
+        ),
     )
 
 
