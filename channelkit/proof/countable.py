@@ -17,7 +17,7 @@ from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.law import LawProblem
 from channelkit.proof.problem import merged
-from channelkit.proof.row_sums import unsettled_input
+from channelkit.proof.row_sums import UnsoundRow, unsettled_input
 from channelkit.proof.score import Prices
 from channelkit.proof.witness import Witness
 
@@ -93,13 +93,13 @@ class CountableProblem(LawProblem):
         rows = self.law.rows(M)
         if not self.law.borrows_tail or rows.function.table is None or self._tail_checked == M:
             return
-        advice = (
-            f"{self.law.name} replaces the law of its family, whose tail bound is not seen to hold"
-        )
         try:
             x = unsettled_input(rows, self.law.cells, goal.deadline)
-        except ChannelError as error:
-            raise ChannelError(f"{advice}; define {self.law.name}.R_k. {error}") from None
+        except UnsoundRow as error:
+            x = error.x
         if x is not None:
-            raise ChannelError(f"{advice} near x = {float(x):.6g}; define {self.law.name}.R_k.")
+            raise ChannelError(
+                f"{self.law.name} replaces the law of its family, whose tail bound is not"
+                f" seen to hold near x = {float(x):.6g}; define {self.law.name}.R_k."
+            )
         self._tail_checked = M

@@ -33,6 +33,12 @@ _MOST_HALVINGS = 64
 _LEAST_WORK, _WORK_PER_OUTPUT = 1e7, 5e4
 
 
+class UnsoundRow(ChannelError):
+    """The row at the input ``x`` holds too much or too little."""
+
+    x: Fraction
+
+
 class _Cell(NamedTuple):
     """``settled`` encloses the sum of the outputs that are not ``live``, which hardly vary."""
 
@@ -47,7 +53,7 @@ def unsettled_input(rows: Rows, inputs: Region, deadline: Deadline) -> Fraction 
     """An input near which the rows could not be shown to be sound, or ``None`` if all are.
 
     Raises:
-        ChannelError: A row is shown not to be sound. The message has its input.
+        UnsoundRow: A row is shown not to be sound.
     """
     assert rows.function.table is not None
     zero = Span(ZERO, ZERO)
@@ -105,9 +111,11 @@ class _RowSums:
         total = _total([_not_negative(span) for span in spans])
         if total.high < self._least or total.low > self._most:
             row = [float(span.as_ball()) for span in spans]
-            raise ChannelError(
+            error = UnsoundRow(
                 f"{self._rows.function.name} at x = {float(x):.12g}: {self._rows.cause(row)}."
             )
+            error.x = x
+            raise error
 
     def remaining(self, cell: _Cell) -> _Cell | None:
         """``None`` if the cell is sound, and otherwise the cell with fewer live outputs."""
