@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from channelkit.channels.matrix import MatrixDMC, entries_of, notes_on
-from channelkit.channels.table import is_frame, is_sparse, sum_tolerance
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
-from channelkit.optimizers.stacked import solve_stack
-from channelkit.proof.rounded import ASSUMPTION
-from channelkit.proof.stacked import Stack, StackChecker
+from channelkit.matrices.checks import is_sparse, sum_tolerance
+from channelkit.proof.float64.many_matrices import Stack, StackChecker
+from channelkit.proof.float64.one_matrix import ASSUMPTION
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
+from channelkit.search.optimizers.stacked import solve_stack
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
+from channelkit.tables.labelled import is_frame
 
 _BLOCK = 2**17  # Entries that are worked on together.
 # With more rows, or more products in a Newton step, one matrix at a time is quicker.

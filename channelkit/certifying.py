@@ -1,42 +1,35 @@
 """Making certificates."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
-from flint import arb
-
+from channelkit.certificate import Certificate, Subject, certificate_of
+from channelkit.channels.base import stated, statement_of
 from channelkit.channels.matrix import as_channel
 from channelkit.common.deadline import Deadline
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import whole_number
-from channelkit.constraints import as_constraints
-from channelkit.errors import CertificateError, ChannelError, InfeasibleError
-from channelkit.finite.feasible import cheapest
-from channelkit.formula.balls import MINUS_INFINITY, ball, fraction_above
-from channelkit.formula.exact import decimal_above, decimal_below
-from channelkit.proof.certificate import Certificate
-from channelkit.proof.covering import Goal, Supremum
+from channelkit.constraints import Constraints, as_constraints
+from channelkit.errors import ChannelError, InfeasibleError
+from channelkit.input_distribution import check_ties, given_input, with_rounding_room
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import (
     GUARD_PLACES,
     MAX_DIGITS,
     InfeasibleInput,
-    Problem,
     proving,
-    resolution,
 )
-from channelkit.proof.units import checked_unit, nats_per_unit
+from channelkit.proof.reporting import decimal_bounds, exact_upper, sharpest
+from channelkit.proof.units import checked_unit
 from channelkit.proof.witness import Witness
+from channelkit.recording.costs import with_costs
 from channelkit.result import Result
-from channelkit.search.given import check_ties, given_input, with_rounding_room
-from channelkit.search.kinds import APPROACHES
-from channelkit.search.task import Target
-from channelkit.solver import DEFAULT_SOLVER, Constraints, outcome_of
-
-_ROUNDS = 40
-_PATIENCE = 4
+from channelkit.search.kinds import approach_to
+from channelkit.search.loop import search
+from channelkit.search.outcome import Stop
+from channelkit.search.run import Run
+from channelkit.search.sharpening import sharpened_witness
+from channelkit.solver import DEFAULT_SOLVER, strategies_of
 
 
 @default_float_errors
@@ -55,105 +48,30 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
     """
     if not isinstance(result, Result):
         raise ChannelError(f"certify takes the Result of ck.capacity, not {type(result).__name__}.")
-    places = whole_number(digits, "digits", 1, MAX_DIGITS) + GUARD_PLACES
-    width, deadline, witness = Fraction(1, 10**digits), Deadline(max_seconds), result.witness
+    digits = whole_number(digits, "digits", 1, MAX_DIGITS)
+    places, deadline, unit = digits + GUARD_PLACES, Deadline(max_seconds), result.unit
 
-    def solved_again() -> Witness:
-        found = outcome_of(
-            DEFAULT_SOLVER, result.channel, result.constraints, max_seconds=max_seconds
-        )
-        return found[0].witness
+    def solve_again() -> Witness:
+        run = Run(1e-9, "bits", max_seconds, None, None)
+        strategies = strategies_of(DEFAULT_SOLVER, result.channel, statement)
+        if search(statement, strategies, run).stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        return run.best.witness
 
     with proving(places, deadline):
-        problem, goal = problem_of(result.channel, result.constraints), _goal(places, deadline)
-        target = Target(width / 10**5, places + 8)
-        if rough := result.gap > 2e-9 and witness.mixture is not None:
-            witness = solved_again()  # The rule for the integrals depends on it.
-        refiner = APPROACHES[type(problem)].refiner(problem, witness, target, goal)
-        if not rough and (result.gap > 2e-9 or len(witness.points) > refiner.most_points):
-            witness = solved_again()
-        joining: list[Any] = []
-        least, stale, sharpened = None, 0, False
-        for _ in range(_ROUNDS):
-            witness = refiner(witness, joining)
-            problem.check(witness, places)
-            lower, upper = problem.lower(witness, goal)[0], _upper(problem, witness, goal)
-            gap = upper.bound - lower
-            if gap < ball(width) / 2:
-                return _stated(problem, witness, lower, upper.bound, places, result.unit, deadline)
-            least, stale = (gap, 0) if least is None or gap < least * 0.9 else (least, stale + 1)
-            joining = [x for height, x in upper.peaks if height - lower > ball(width) / 8]
-            joining = joining[: refiner.most_joining]
-            if stale and not sharpened and (lightest := Fraction(min(witness.weights))) < 1e-4:
-                # An error in the output is felt at a light point in proportion to 1 / its mass.
-                target = target._replace(gap=target.gap * max(lightest, Fraction(1, 10**12)))
-                refiner = APPROACHES[type(problem)].refiner(problem, witness, target, goal)
-                sharpened = True
-            elif stale >= _PATIENCE or not joining:
-                break
-        cause = "Newton's method does not settle on an optimal input"
-        if _has_no_room(problem, witness):
-            cause = "the budgets leave no room for the rounding of a cost that is not rational"
-        elif upper.stuck is not None:
-            cause = f"the law cannot be enclosed tightly enough near x = {float(upper.stuck):.6g}"
-        reached = ball(least) / nats_per_unit(result.unit)
-        raise CertificateError(
-            f"Only a width of {reached.str(2, radius=False)} was proved, not 1e-{digits}: {cause}."
-            " Ask for fewer digits."
+        statement = statement_of(result.channel, result.constraints)
+        problem, goal = problem_of(statement), sharpest(places, deadline)
+        witness, lower, upper = sharpened_witness(
+            problem, result.witness, result.gap <= 2e-9, solve_again, digits, unit, goal
         )
-
-
-def _has_no_room(problem: Problem, witness: Witness) -> bool:
-    """Whether the budgets are as good as an equality on the points of the witness."""
-    costs = problem.cost_table(witness.points.tolist())
-    return len(costs) > 1 and cheapest(costs).overrun > -1e-12 * np.abs(costs.excess).max()
-
-
-def _goal(places: int, deadline: Deadline) -> Goal:
-    """As low an upper bound as these places can show."""
-    return Goal(MINUS_INFINITY, ball(resolution(places)), deadline)
-
-
-def _upper(problem: Problem, witness: Witness, goal: Goal) -> Supremum:
-    problem.check_exact(goal.slack)
-    found = problem.upper(witness, goal)
-    goal.deadline.check()
-    problem.check_exact(goal.slack)
-    return found
-
-
-def _stated(
-    problem: Problem,
-    witness: Witness,
-    lower: arb,
-    upper: arb,
-    places: int,
-    unit: str,
-    deadline: Deadline,
-) -> Certificate:
-    """Round outward. The margin lets a verifier succeed that is slightly less sharp than we are."""
-    if not upper.is_finite():
-        raise CertificateError("No finite upper bound could be proved.")
-    premises = problem.checked_premises(witness, deadline)
-    size, margin = nats_per_unit(unit), 8 * resolution(places)
-    return Certificate(
-        lower_decimal=decimal_below(
-            max(-fraction_above(-lower / size) - margin, Fraction(0)), places
-        ),
-        upper_decimal=decimal_above(fraction_above(upper / size) + margin, places),
-        unit=unit,
-        channel=problem.channel,
-        constraints=problem.constraints,
-        witness=witness,
-        assumptions=tuple(problem.assumptions(witness)),
-        formula=problem.formula(witness),
-        premises=premises,
-    )
+        subject = Subject(statement, result.channel, result.constraints)
+        bounds = decimal_bounds(lower, upper, places, unit)
+        return certificate_of(subject, problem, witness, bounds, unit, deadline)
 
 
 @default_float_errors
 def certify_input(
-    channel: Any,
+    channel: object,
     probabilities: Any,
     points: Sequence[Any] | None = None,
     constraints: Constraints = (),
@@ -184,21 +102,20 @@ def certify_input(
     places = whole_number(digits, "digits", 1, MAX_DIGITS) + GUARD_PLACES
     channel, deadline = as_channel(channel), Deadline(max_seconds)
     checked_unit(unit)
-    problem_of(channel, ())  # A faulty channel is named before its inputs are read.
-    given = given_input(channel, probabilities, points, miss=0.01)
+    whole = stated(channel)  # A faulty channel is named before its inputs are read.
+    source = given_input(channel, probabilities, points, miss=0.01)
     with proving(places, deadline):
-        problem = problem_of(
-            channel, with_rounding_room(channel, as_constraints(constraints), given)[0]
-        )
-        approach, goal = APPROACHES[type(problem)], _goal(places, deadline)
-        draft = approach.draft(problem, *given, goal)
+        limits = with_rounding_room(channel, as_constraints(constraints), source)[0]
+        subject = Subject(with_costs(whole, limits), channel, limits)
+        problem, goal = problem_of(subject.statement), sharpest(places, deadline)
+        draft = approach_to(problem).draft(problem, *source, goal)
         problem.check(draft, places)
         check_ties(channel, problem.formula(draft), draft.points)
         try:
             lower, output = problem.lower(draft, goal)
         except InfeasibleInput as error:
             raise InfeasibleError(str(error)) from None
-        witness = approach.completed(problem, draft, output, goal)
+        witness = approach_to(problem).completed(problem, draft, output, goal)
         problem.check(witness, places)
-        upper = _upper(problem, witness, goal).bound
-        return _stated(problem, witness, lower, upper, places, unit, deadline)
+        bounds = decimal_bounds(lower, exact_upper(problem, witness, goal).bound, places, unit)
+        return certificate_of(subject, problem, witness, bounds, unit, deadline)

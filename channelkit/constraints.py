@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.common.arrays import has_masked
 from channelkit.common.floats import default_float_errors
-from channelkit.common.masks import has_masked
 from channelkit.common.options import positive_field
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
@@ -188,12 +188,15 @@ class AverageCost:
         return f"AverageCost({self.cost!r}, {self.budget!r})"
 
 
+Constraints = Iterable[AverageCost] | AverageCost | None
+
+
 def cost_name(constraint: AverageCost) -> str | None:
     """``"mean"`` or ``"power"`` for those two costs, and ``None`` for any other."""
     return next((name for name, cost in NAMED_COSTS.items() if cost is constraint.cost), None)
 
 
-def as_constraints(constraints: Any) -> tuple[AverageCost, ...]:
+def as_constraints(constraints: Constraints) -> tuple[AverageCost, ...]:
     """Accept ``None``, one constraint or several."""
     if constraints is None:
         return ()

@@ -13,14 +13,14 @@ their sight: write ``1 / lift(sigma, x)``.
 """
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import arb, arb_series
 
 from channelkit.formula import balls, floats, graph, multiprecision
 from channelkit.formula.exact import exact, is_infinite
-from channelkit.formula.symbol import RECORDER, Symbol, as_node
+from channelkit.formula.expression import Expression
+from channelkit.tracing.symbol import RECORDER, Number, Symbol, as_node
 
 __all__ = [
     "atan",
@@ -49,11 +49,11 @@ _ARB = (arb, arb_series)
 _FLOATS = (float, np.float64)
 
 
-def _is_plain(value: Any) -> bool:
-    return not (isinstance(value, (Symbol, *_ARB)) or hasattr(value, "_mpf_"))
+def _is_plain(value: Number) -> bool:
+    return not (isinstance(value, (Expression, *_ARB)) or hasattr(value, "_mpf_"))
 
 
-def lift(constant: Any, like: Any) -> Any:
+def lift(constant: Number, like: Number) -> Number:
     """Return ``constant`` in the number type and at the precision of ``like``.
 
     The constant may be an int, a float, a ``Fraction`` or text such as ``"1/3"`` or ``"0.1"``.
@@ -65,7 +65,7 @@ def lift(constant: Any, like: Any) -> Any:
     if not _is_plain(constant):
         return constant
     number = float(constant) if is_infinite(constant) else exact(constant, "The constant")
-    if isinstance(like, Symbol):
+    if isinstance(like, Expression):
         return Symbol(graph.constant(number))
     if isinstance(like, _ARB):
         return balls.ball(number)
@@ -74,22 +74,22 @@ def lift(constant: Any, like: Any) -> Any:
     return float(number)
 
 
-def pi(like: Any) -> Any:
+def pi(like: Number) -> Number:
     """The number pi, in the type and at the precision of ``like``."""
     return 4 * atan(lift(1, like))
 
 
-def _apply(name: str, *operands: Any) -> Any:
+def _apply(name: str, *operands: Number) -> Number:
     if type(operands[0]) in _FLOATS and len(operands) == 1 and RECORDER.get() is None:
         return floats.operation(name)(*operands)
     like = next((value for value in operands if not _is_plain(value)), None)
-    recording = RECORDER.get() is not None or isinstance(like, Symbol)
+    recording = RECORDER.get() is not None or isinstance(like, Expression)
     if any(
         np.ndim(v) and (recording or np.asarray(v).dtype == object)
         for v in operands
         if _is_plain(v)
     ):
-        boxed = [np.array(v, dtype=object) if isinstance(v, Symbol) else v for v in operands]
+        boxed = [np.array(v, dtype=object) if isinstance(v, Expression) else v for v in operands]
         return np.frompyfunc(lambda *values: _apply(name, *values), len(operands), 1)(*boxed)
     if recording and not isinstance(like, _ARB):
         nodes = [as_node(value) or graph.constant(value) for value in operands]
@@ -106,7 +106,7 @@ def _apply(name: str, *operands: Any) -> Any:
     return _in_arb(name, *lifted) if len(lifted) > 1 else balls.apply(name, like)
 
 
-def _in_arb(name: str, a: Any, b: Any) -> Any:
+def _in_arb(name: str, a: Number, b: Number) -> Number:
     if name == "xlogy":
         return a if isinstance(a, arb) and a.is_zero() else a * b.log()
     if isinstance(a, arb) and isinstance(b, arb):
@@ -115,91 +115,91 @@ def _in_arb(name: str, a: Any, b: Any) -> Any:
     return a if lead > 0 else b if lead < 0 else (a - b) * arb.nan()
 
 
-def exp(x: Any) -> Any:
+def exp(x: Number) -> Number:
     """The exponential function."""
     return _apply("exp", x)
 
 
-def expm1(x: Any) -> Any:
+def expm1(x: Number) -> Number:
     """``exp(x) - 1``, accurate for small floats."""
     return _apply("expm1", x)
 
 
-def log(x: Any) -> Any:
+def log(x: Number) -> Number:
     """The natural logarithm."""
     return _apply("log", x)
 
 
-def log1p(x: Any) -> Any:
+def log1p(x: Number) -> Number:
     """``log(1 + x)``, accurate for small floats."""
     return _apply("log1p", x)
 
 
-def sqrt(x: Any) -> Any:
+def sqrt(x: Number) -> Number:
     """The square root."""
     return _apply("sqrt", x)
 
 
-def erf(x: Any) -> Any:
+def erf(x: Number) -> Number:
     """The error function."""
     return _apply("erf", x)
 
 
-def erfc(x: Any) -> Any:
+def erfc(x: Number) -> Number:
     """``1 - erf(x)``, accurate for large ``x``."""
     return _apply("erfc", x)
 
 
-def loggamma(x: Any) -> Any:
+def loggamma(x: Number) -> Number:
     """The logarithm of the gamma function, for positive ``x``."""
     return _apply("loggamma", x)
 
 
-def sin(x: Any) -> Any:
+def sin(x: Number) -> Number:
     """The sine."""
     return _apply("sin", x)
 
 
-def cos(x: Any) -> Any:
+def cos(x: Number) -> Number:
     """The cosine."""
     return _apply("cos", x)
 
 
-def tanh(x: Any) -> Any:
+def tanh(x: Number) -> Number:
     """The hyperbolic tangent."""
     return _apply("tanh", x)
 
 
-def atan(x: Any) -> Any:
+def atan(x: Number) -> Number:
     """The inverse tangent."""
     return _apply("atan", x)
 
 
-def normal_cdf(x: Any) -> Any:
+def normal_cdf(x: Number) -> Number:
     """The probability that a standard normal variable is at most ``x``."""
     return erfc(-x / sqrt(lift(2, x))) / 2
 
 
-def sinc(x: Any) -> Any:
+def sinc(x: Number) -> Number:
     """``sin(x) / x``, and 1 at 0. Unlike NumPy's ``sinc``, it has no factor pi."""
     return _apply("sinc", x)
 
 
-def exprel(x: Any) -> Any:
+def exprel(x: Number) -> Number:
     """``(exp(x) - 1) / x``, and 1 at 0."""
     return _apply("exprel", x)
 
 
-def xlogy(x: Any, y: Any) -> Any:
+def xlogy(x: Number, y: Number) -> Number:
     """``x * log(y)``, and 0 wherever ``x`` is 0."""
     return _apply("xlogy", x, y)
 
 
-def maximum(a: Any, b: Any) -> Any:
+def maximum(a: Number, b: Number) -> Number:
     """The larger of two numbers. Proofs follow it across a kink more easily than ``max``."""
     return _apply("max", a, b)
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Number, b: Number) -> Number:
     """The smaller of two numbers; see :func:`maximum`."""
     return -maximum(-a, -b)

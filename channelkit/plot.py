@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from channelkit.channels.alphabets import Interval
+from channelkit.alphabets import Interval
+from channelkit.channels.base import statement_of
 from channelkit.common.extras import optional_import
 from channelkit.common.floats import default_float_errors
 from channelkit.common.ticks import MOST_LABELS, name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
 from channelkit.formula.balls import MINUS_INFINITY, precision
-from channelkit.formula.formula import evaluated, roots_of
+from channelkit.formula.formula import roots_of
 from channelkit.information import Information
-from channelkit.proof.covering import Goal
-from channelkit.proof.floating.arithmetic import InFloats
+from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
+from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.result import Result
-from channelkit.search.kinds import APPROACHES
-from channelkit.search.prover import BITS
+from channelkit.search.kinds import approach_to
+from channelkit.tracing.evaluation import evaluated
 
 __all__ = ["constellation", "convergence", "curve", "estimate", "output", "score"]
 
@@ -129,10 +131,10 @@ def score(result: Result, ax: Any = None) -> Any:
     An input is optimal when the score never passes the capacity, and meets it where there is mass.
     """
     ax = _axes(ax)
-    problem = problem_of(result.channel, result.constraints, InFloats())
+    problem = problem_of(statement_of(result.channel, result.constraints), InFloats())
     with precision(BITS):
         goal = Goal(MINUS_INFINITY, arb(1e-7))
-        x, scores = APPROACHES[type(problem)].scores(problem, result.witness, goal)
+        x, scores = approach_to(problem).scores(problem, result.witness, goal)
     continuous, by_index = isinstance(result.channel.inputs, Interval), x.dtype.kind == "i"
     level = result.upper if math.isfinite(result.upper) else result.lower
     scores = scores / NATS_PER_UNIT[result.unit]

@@ -1,94 +1,17 @@
 """What a run returns."""
 
-import enum
 import html
-from collections.abc import Sequence
-from typing import Any
 
 import attrs
-import numpy as np
-from numpy.typing import NDArray
 
 from channelkit.channels.base import Channel
 from channelkit.channels.matrix import notes_on
+from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
 from channelkit.formula.exact import interval_text
 from channelkit.formula.formula import Formula
 from channelkit.proof.witness import Witness
-
-_MOST_SHOWN = 12
-_LEAST_SHOWN = 1e-7
-
-
-class Stop(enum.Enum):
-    """Why a run ended."""
-
-    CONVERGED = "the interval is as narrow as was asked"
-    TIME = "the time ran out"
-    OPTIMIZER = "the optimizer reached its last iteration"
-    PRECISION = "float64 can resolve no more"
-    TRUNCATION = "too much lies in the outputs that were cut off"
-    QUADRATURE = "the quadrature's inputs are too coarse"
-    COVERING = "the law could not be enclosed tightly enough"
-    INTEGRATION = "the density is not smooth enough for its integrals to be bounded more tightly"
-    CALLBACK = "the callback stopped the run"
-    INTERRUPTED = "the run was interrupted"
-
-
-@attrs.frozen
-class Progress:
-    """The best true bounds after an iteration, in the unit of the run."""
-
-    iteration: int
-    lower: float
-    upper: float
-    seconds: float
-
-    @property
-    def gap(self) -> float:
-        """The width of the interval."""
-        return self.upper - self.lower
-
-
-@attrs.frozen(eq=False)
-class Distribution:
-    """Probabilities on finitely many points.
-
-    Attributes:
-        points: For a matrix every index, in order; for a continuous input, the mass points.
-        probabilities: One for each point.
-        labels: The name of each point, where the channel has names.
-    """
-
-    points: NDArray[Any]
-    probabilities: NDArray[np.float64]
-    labels: Sequence[Any] | None = None
-
-    def as_dict(self) -> dict[Any, float]:
-        """The positive probabilities by label, or by point where there are no labels."""
-        found: dict[Any, float] = {}
-        for i in np.flatnonzero(self.probabilities):
-            found[self._name(i)] = found.get(self._name(i), 0.0) + float(self.probabilities[i])
-        return found
-
-    def _name(self, i: Any) -> Any:
-        return self.points[i].item() if self.labels is None else self.labels[i]
-
-    def _table(self) -> tuple[list[tuple[str, str]], str]:
-        """The heaviest points as text, and a line about the rest."""
-        heavy = np.flatnonzero(self.probabilities >= _LEAST_SHOWN * self.probabilities.max())
-        ranked = heavy[np.argsort(-self.probabilities[heavy], kind="stable")]
-        shown, rest = np.sort(ranked[:_MOST_SHOWN]), ranked[_MOST_SHOWN:]
-        rows = [(_label_text(self._name(i)), f"{self.probabilities[i]:.6f}") for i in shown]
-        more = f"and {len(rest):,} more, with {self.probabilities[rest].sum():.6f} in all"
-        return rows, more if len(rest) else ""
-
-
-def _label_text(label: Any) -> str:
-    if isinstance(label, complex):
-        return f"{label:.6g}"
-    text = f"{round(label, 12) or label:.7g}" if isinstance(label, float) else str(label)
-    return text if text.isprintable() else repr(text)
+from channelkit.search.outcome import Distribution, Progress, Stop
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -121,7 +44,7 @@ class Result:
     iterations: int
     input: Distribution
     output: Distribution
-    multipliers: NDArray[np.float64]
+    multipliers: Vector
     history: tuple[Progress, ...]
     assumptions: tuple[str, ...]
     witness: Witness

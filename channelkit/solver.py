@@ -1,35 +1,31 @@
 """The way in: compose strategies, and solve."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
 
+from channelkit.channels.base import Channel, statement_of
 from channelkit.channels.matrix import as_channel
-from channelkit.common.deadline import OutOfTime
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
-from channelkit.constraints import AverageCost, as_constraints
+from channelkit.constraints import Constraints, as_constraints
 from channelkit.errors import ChannelError, ConvergenceWarning, Interrupted, SamplingWarning
-from channelkit.optimizers.automatic import Automatic
-from channelkit.optimizers.base import Optimizer
-from channelkit.proof.floating.arithmetic import InFloats
-from channelkit.proof.kinds import problem_of
-from channelkit.proof.problem import Problem
+from channelkit.input_distribution import with_rounding_room
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.proof.witness import Witness
-from channelkit.result import Result, Stop
-from channelkit.search.given import with_rounding_room
-from channelkit.search.kinds import APPROACHES
+from channelkit.result import Result
+from channelkit.sampling_remarks import sampling_remarks
+from channelkit.search.loop import search
+from channelkit.search.optimizers.automatic import Automatic
+from channelkit.search.optimizers.base import Optimizer
+from channelkit.search.outcome import Stop
 from channelkit.search.quadratures import AdaptiveSupport, InputQuadrature
-from channelkit.search.run import Callback, Run, StoppedByCallback
-from channelkit.search.sampling import sampling_remarks
-from channelkit.search.task import Strategies, Task
-from channelkit.search.truncators import LumpedTail, Truncator
-from channelkit.smoothers.base import Smoother
-
-Constraints = Iterable[AverageCost] | AverageCost | None
+from channelkit.search.run import Callback, Run
+from channelkit.search.smoothers.base import Smoother
+from channelkit.search.task import Strategies
+from channelkit.statement.base import Statement
+from channelkit.truncators import LumpedTail, Truncator, truncation_by
 
 _ADVICE = {
     Stop.TIME: "Raise max_seconds or tol",
@@ -85,7 +81,7 @@ class Solver:
 
     def solve(
         self,
-        channel: Any,
+        channel: object,
         constraints: Constraints = (),
         *,
         tol: float = 1e-9,
@@ -100,7 +96,7 @@ class Solver:
 @default_float_errors
 def outcome_of(
     solver: Solver,
-    channel: Any,
+    channel: object,
     constraints: Constraints = (),
     tol: float = 1e-9,
     unit: str = "bits",
@@ -120,55 +116,38 @@ def outcome_of(
     given, channel = channel, as_channel(channel)
     run.scanned = channel is not given
     constraints, notes = with_rounding_room(channel, constraints)
-    problem = problem_of(channel, constraints, InFloats())
-    strategies = Strategies(solver.truncator, solver.quadrature, solver._composed())
-    task = APPROACHES[type(problem)].task(problem, strategies, run)
-    try:
-        stop = Stop.TIME if task.unrecorded else task.work()
-    except OutOfTime:
-        stop = Stop.TIME
-    except StoppedByCallback:
-        stop = Stop.CALLBACK
-    except KeyboardInterrupt:
-        raise Interrupted(_result(task, run, Stop.INTERRUPTED, problem, notes)) from None
-    result = _result(task, run, stop, problem, notes)
+    statement = statement_of(channel, constraints)
+    outcome = search(statement, strategies_of(solver, channel, statement), run)
+    witness, last = run.best.witness, run.history[-1]
+    result = Result(
+        lower=last.lower,
+        upper=last.upper,
+        unit=run.unit,
+        stop=outcome.stop,
+        iterations=run.iterations,
+        input=outcome.input,
+        output=outcome.output,
+        multipliers=witness.multipliers / NATS_PER_UNIT[run.unit],
+        history=tuple(run.history),
+        assumptions=(*outcome.assumptions, *notes, *_rounded_input(witness)),
+        witness=witness,
+        channel=channel,
+        constraints=constraints,
+        formula=outcome.formula,
+    )
+    if result.stop is Stop.INTERRUPTED:
+        raise Interrupted(attrs.evolve(result, stop=Stop.CONVERGED) if run.converged else result)
     if result.stop not in _ADVICE:
         return result, None
     return result, (
         f"The interval is true but {result.gap:.2g} {unit} wide, not {tol:g}:"
-        f" {result.stop.value}{task.detail(result.stop)}. {_ADVICE[result.stop]}."
+        f" {result.stop.value}{outcome.detail}. {_ADVICE[result.stop]}."
     )
 
 
-def _result(task: Task, run: Run, stop: Stop, problem: Problem, notes: list[str]) -> Result:
-    source, output = task.finish()
-    run.record()
-    if run.converged:
-        stop = Stop.CONVERGED
-    elif stop is Stop.CONVERGED:  # Only the rounding into the unit can have undone it.
-        stop = Stop.PRECISION
-    witness, last = run.best.witness, run.history[-1]
-    if last.lower > last.upper:
-        raise ChannelError(
-            f"The bounds cross ({last.lower} > {last.upper}), so something that they take on trust"
-            f" is false: {' '.join(task.assumptions())}"
-        )
-    return Result(
-        lower=last.lower,
-        upper=last.upper,
-        unit=run.unit,
-        stop=stop,
-        iterations=run.iterations,
-        input=source,
-        output=output,
-        multipliers=witness.multipliers / NATS_PER_UNIT[run.unit],
-        history=tuple(run.history),
-        assumptions=(*task.assumptions(), *notes, *_rounded_input(witness)),
-        witness=witness,
-        channel=problem.channel,
-        constraints=problem.constraints,
-        formula=None if task.unrecorded else problem.formula(witness),
-    )
+def strategies_of(solver: Solver, channel: Channel, statement: Statement) -> Strategies:
+    truncation = truncation_by(solver.truncator, channel, statement.channel)
+    return Strategies(truncation, solver.quadrature, solver._composed())
 
 
 def _rounded_input(witness: Witness) -> list[str]:
@@ -189,7 +168,7 @@ DEFAULT_SOLVER = Solver()
 
 
 def capacity(
-    channel: Any,
+    channel: object,
     constraints: Constraints = (),
     *,
     tol: float = 1e-9,

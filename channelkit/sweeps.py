@@ -15,12 +15,12 @@ import attrs
 from channelkit.channels.base import Channel
 from channelkit.channels.matrix import as_channel
 from channelkit.common.options import positive_number
-from channelkit.constraints import AverageCost, as_constraints
+from channelkit.constraints import AverageCost, Constraints, as_constraints
 from channelkit.errors import ConvergenceWarning
 from channelkit.proof.units import checked_unit
 from channelkit.result import Result
 from channelkit.search.run import Callback
-from channelkit.solver import DEFAULT_SOLVER, Constraints, Solver, outcome_of
+from channelkit.solver import DEFAULT_SOLVER, Solver, outcome_of
 
 Job = tuple[Any, tuple[AverageCost, ...]]
 Outcome = tuple[Result, str | None]

@@ -15,10 +15,13 @@ import functools
 import math
 from typing import NamedTuple
 
-from channelkit.channels.base import MAX_OUTPUTS, Channel
+from channelkit.alphabets import Interval
+from channelkit.channels.base import Channel
+from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.common.options import positive_number, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import not_negative
+from channelkit.search.optimizers.a_priori import dual_radius, nesterov_steps
 
 __all__ = [
     "blahut_arimoto_error",
@@ -43,28 +46,12 @@ __all__ = [
 _LOG2_E = 1 / math.log(2)
 
 
-def dual_radius(M: int, log2_gamma: float) -> float:
-    """The radius ``R = M max(log(1/gamma), 1/ln 2)`` of a ball that holds the dual optimum."""
-    if not -math.inf < log2_gamma <= 1e-12:
-        raise ChannelError(
-            f"The a priori bounds need 0 < gamma <= 1, but log2_gamma is {log2_gamma}; perturb a"
-            " channel that has zeros."
-        )
-    return whole_number(M, "M") * max(-log2_gamma, _LOG2_E)
-
-
 def _D_1(M: int, log2_gamma: float) -> float:
     return dual_radius(M, log2_gamma) ** 2 / 2
 
 
 def _D_2(N: int) -> float:
     return math.log2(whole_number(N, "N"))
-
-
-def nesterov_steps(error: float, D_1: float, D_2: float) -> float:
-    """The ``n`` at which ``4 sqrt(D_1 D_2) / (n + 1) + 4 D_1 / (n + 1)^2`` equals ``error``."""
-    root = math.sqrt(D_1 * D_2)
-    return max(2 * (root + math.sqrt(root**2 + D_1 * error)) / error - 1, 0.0)
 
 
 def finite_error(n: float, N: int, M: int, log2_gamma: float) -> float:
@@ -193,9 +180,9 @@ def optimal_truncation(channel: Channel, n: float, k: float = 0.5) -> tuple[int,
     its best ``nu``, which rises. Bisection finds where their sum turns. The channel needs a
     bounded interval of inputs.
     """
-    if not getattr(channel.inputs, "bounded", False):
+    if not (isinstance(inputs := channel.inputs, Interval) and inputs.bounded):
         raise ChannelError("The a priori bounds need a bounded interval of inputs.")
-    L, length = channel.lipschitz(), float(channel.inputs.upper - channel.inputs.lower)
+    L, length = channel.lipschitz(), float(inputs.upper - inputs.lower)
 
     @functools.cache
     def error(M: int) -> float:

@@ -12,23 +12,25 @@ import numpy as np
 from flint import arb
 
 import channelkit as ck
-from channelkit.channels.rows import as_rows
+from channelkit.channels.base import statement_of
 from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import MINUS_INFINITY, above, ball, below, precision
+from channelkit.matrices.rows import as_rows
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
-from channelkit.proof.enclosures import Cell
-from channelkit.proof.floating.arithmetic import InFloats
-from channelkit.proof.floating.covering import _Sums
+from channelkit.proof.covering.score import Prices
+from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.float64.taylor_covering import Sums
 from channelkit.proof.goal import Goal
-from channelkit.proof.integrand import Integrand
+from channelkit.proof.integration.enclosures import InputCell
+from channelkit.proof.integration.integrand import Integrand
+from channelkit.proof.integration.lattice import Lattice, _axis, _error
+from channelkit.proof.integration.panels import Panel, assessed
+from channelkit.proof.integration.rule import Rule, _total
 from channelkit.proof.kinds import problem_of
-from channelkit.proof.lattice import Lattice, _axis, _error
-from channelkit.proof.panels import Panel, assessed
-from channelkit.proof.quadrature import Rule, _total
-from channelkit.proof.rounded import MatrixChecker
-from channelkit.proof.score import Prices
 from channelkit.proof.witness import Mixture, Witness
+from channelkit.statement.densities import DensityRows
 
 mp = mpmath.MPContext()
 mp.dps = 50
@@ -83,7 +85,9 @@ def channel_of(inputs, **members):
 
 def problem(channel, constraints=(), *, floats=False):
     with precision(BITS):
-        return problem_of(channel, constraints, InFloats() if floats else InArb())
+        return problem_of(
+            statement_of(channel, tuple(constraints)), InFloats() if floats else InArb()
+        )
 
 
 def goal(slack, target=None):
@@ -129,13 +133,15 @@ def tail(channel, M):
 
 def rows(channel, M):
     with precision(BITS):
-        return problem(channel).law.rows(M)
+        return problem(channel).rows(M)
 
 
 def density_rows(channel, nodes):
     """A density with bounded outputs at these nodes, each with the weight 1."""
     with precision(BITS):
-        return problem(channel).law.rows(10**6, list(map(ball, nodes)), [arb(1)] * len(nodes), 1.0)
+        return DensityRows(
+            problem(channel).law, 10**6, list(map(ball, nodes)), [arb(1)] * len(nodes), 1.0
+        )
 
 
 def prices(channel, q, constraints=(), multipliers=(), nodes=None):
@@ -147,7 +153,7 @@ def prices(channel, q, constraints=(), multipliers=(), nodes=None):
 
 def polynomial_sums(polynomials):
     """A score in floats that is just a polynomial on each cell, with its terms in a column."""
-    return _Sums(polynomials, *np.zeros((3, polynomials.shape[1])))
+    return Sums(polynomials, *np.zeros((3, polynomials.shape[1])))
 
 
 # Matrices.
@@ -197,12 +203,12 @@ def integrand(log, inputs, source, floor):
     The formula holds for negative outputs too, but it is compared with the code only for others.
     """
     with precision(BITS):
-        formula = problem(density_of(log, inputs)).law.log
+        formula = problem(density_of(log, inputs)).law.log()
         return Integrand(formula, list(source), list(map(Fraction, source.values())), ball(floor))
 
 
 def point_cells(points):
-    return tuple(Cell(Fraction(x), Fraction(x)) for x in points)
+    return tuple(InputCell(Fraction(x), Fraction(x)) for x in points)
 
 
 def panel(low, high, cells):

@@ -13,7 +13,7 @@ from scipy import sparse
 
 import channelkit as ck
 from channelkit import batches
-from channelkit.proof.stacked import StackChecker
+from channelkit.proof.float64.many_matrices import StackChecker
 
 
 def stack_of(count, n, m):

@@ -14,18 +14,18 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.channels.laws.choice import law_of
-from channelkit.channels.rows import DenseRows
+from channelkit.channels.base import statement_of
 from channelkit.formula import exact
 from channelkit.formula.balls import MINUS_INFINITY, ball, lower_float, precision, upper_float
-from channelkit.proof import polynomial
-from channelkit.proof.cost_functions import CostFunctions
+from channelkit.matrices.rows import DenseRows
 from channelkit.proof.costs import CostTable
-from channelkit.proof.covering import Goal
-from channelkit.proof.floating.arithmetic import InFloats
-from channelkit.proof.floating.covering import FloatScore, maxima
-from channelkit.proof.rounded import MatrixChecker
-from channelkit.proof.score import Cell, Prices, Score
+from channelkit.proof.covering import polynomial
+from channelkit.proof.covering.cost_functions import CostFunctions
+from channelkit.proof.covering.score import Cell, Prices, Score
+from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.float64.taylor_covering import FloatScore, maxima
+from channelkit.proof.goal import Goal
 
 mp = mpmath.MPContext()
 mp.dps = 80
@@ -91,8 +91,9 @@ class Witnessed:
         channel, self.row = LAWS[name]
         self.M, self.price = channel.n_outputs or 8, price
         self.q = (np.random.default_rng(seed).random(self.M) ** 4 + 1e-9).tolist()
-        costs = CostFunctions(channel.inputs, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
-        self.prices = Prices(law_of(channel).rows(self.M), list(map(arb, self.q)), costs, [price])
+        statement = statement_of(channel, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
+        costs = CostFunctions(channel.inputs, statement.costs)
+        self.prices = Prices(statement.channel.rows(self.M), list(map(arb, self.q)), costs, [price])
 
     def scores(self, low, high):
         """The score at evenly spaced points of a cell."""

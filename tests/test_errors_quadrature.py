@@ -15,7 +15,7 @@ from internals import BITS, integral, mp, real
 
 from channelkit import math as m
 from channelkit.formula.balls import precision
-from channelkit.proof.variation import Variation
+from channelkit.proof.integration.variation import Variation
 
 NODE = 0.2114  # Just past the first of two Gauss nodes on [0, 1], where a break costs the most.
 

@@ -13,9 +13,9 @@ from internals import BITS, divergence, mp, real
 import channelkit as ck
 from channelkit import math as m
 from channelkit.formula.balls import MINUS_INFINITY, precision
-from channelkit.proof.floating.broken import density_models
-from channelkit.proof.floating.covering import FloatScore, maxima
-from channelkit.proof.score import Cell, Score
+from channelkit.proof.covering.score import Cell, Score
+from channelkit.proof.float64.moving_breaks import density_models
+from channelkit.proof.float64.taylor_covering import FloatScore, maxima
 
 UNIT, HALF_LINE = ck.Interval(0, 1), ck.Interval(0, math.inf)
 
@@ -241,7 +241,7 @@ def test_the_maximum_of_a_polynomial_in_floats_is_rounded_up():
 )
 def test_a_model_in_floats_holds_a_density_on_both_sides_of_a_break(density):
     channel = internals.density_of(lambda y, x: m.log(density(y - x)), UNIT)
-    table = internals.density_rows(channel, [0.5]).function.table
+    table = internals.density_rows(channel, [0.5]).table
     with precision(BITS), np.errstate(all="ignore"):
         low, high = density_models(table, np.arange(1), np.zeros(1), np.ones(1)).ends
     assert all(low.item() <= density(0.5 - x) <= high.item() < 9 for x in mp.linspace(0, 1, 9))

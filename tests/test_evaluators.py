@@ -16,14 +16,14 @@ from channelkit import math as m
 from channelkit.formula import floats, taylor
 from channelkit.formula.balls import apply, ball, precision
 from channelkit.formula.extremes import highest, tight_span
-from channelkit.formula.formula import evaluated
 from channelkit.formula.graph import X, make
 from channelkit.formula.ranges import Constants, span_of
-from channelkit.formula.recording import nodes_of, record
 from channelkit.formula.signs import by_sign
-from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
-from channelkit.proof.floating.covering import entry_models
+from channelkit.proof.float64.taylor_covering import entry_models
+from channelkit.tracing.evaluation import evaluated
+from channelkit.tracing.paths import nodes_of, record
+from channelkit.tracing.symbol import Symbol
 
 mp = mpmath.MPContext()
 mp.dps = 60
@@ -209,7 +209,7 @@ def test_taylor_models(cases):
                 found = list(entry_models(case.table, *ends))
         except taylor.Unsupported:
             continue
-        centre, reach = taylor.Models(*ends, None).values[X].terms.ravel().tolist()
+        centre, reach = taylor.TaylorModels(*ends, None).values[X].terms.ravel().tolist()
         for outputs, whole, is_log in found:
             for x, y, value in (each for each in values if each[1] in outputs):
                 with np.errstate(all="ignore"):
@@ -228,7 +228,7 @@ def test_taylor_models(cases):
 @pytest.mark.parametrize("reach", [0.25, 1])
 def test_a_taylor_model_allows_for_the_terms_past_its_degree(name, reach):
     law, exactly = UNARY[name]
-    models = taylor.Models(
+    models = taylor.TaylorModels(
         np.array([2.0 - reach]), np.array([2.0 + reach]), floats.FloatConstants()
     )
     model, (centre, step) = models(law(Symbol(X)).node), models.values[X].terms.ravel().tolist()
@@ -321,7 +321,9 @@ HARD_ANGLES = [563416747700.2246, 410195257422896.8, 6381956970095103 * 2.0**797
 @pytest.mark.parametrize("angle", [*HARD_ANGLES, *(-angle for angle in HARD_ANGLES)])
 def test_floats_claim_nothing_about_a_huge_angle(name, angle):
     points = np.array([1.0, angle])
-    errors = taylor.Models(points, points, floats.FloatConstants())(make(name, X)).error.ravel()
+    errors = taylor.TaylorModels(points, points, floats.FloatConstants())(
+        make(name, X)
+    ).error.ravel()
     assert errors[0] < 1e-9
     assert np.isnan(errors[1])
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.graph import ARITY
-from channelkit.proof import document
+from channelkit.formula.operations import OPERATIONS
+from channelkit.proof.file import formulas
 
 mp = mpmath.MPContext()
 mp.dps = 50
@@ -134,7 +134,7 @@ def test_format_1_is_written_wherever_it_can_say_the_same(channel, constraints, 
 
 @pytest.mark.parametrize("limit", ["MAX_STEPS", "MAX_DEPTH"])
 def test_a_formula_past_a_limit_is_saved_by_name(limit, tmp_path, monkeypatch):
-    monkeypatch.setattr(document, limit, 3)
+    monkeypatch.setattr(formulas, limit, 3)
     with pytest.warns(UserWarning, match="needs the object"):
         content = saved(binary(bent), [], path := tmp_path / "named.json")
     assert (content["version"], content["channel"]["kind"]) == (1, "custom")
@@ -149,8 +149,8 @@ STEPS = ("channel", "formula", "steps")
     [
         ("row", ("version",), 1, "Version 1"),
         ("cost", ("version",), 1, "Version 1"),
-        ("row", STEPS, lambda: [["x"]] * (document.MAX_STEPS + 1), "limit"),
-        ("row", STEPS, lambda: [["x"], *(["sin", i] for i in range(document.MAX_DEPTH))], "depth"),
+        ("row", STEPS, lambda: [["x"]] * (formulas.MAX_STEPS + 1), "limit"),
+        ("row", STEPS, lambda: [["x"], *(["sin", i] for i in range(formulas.MAX_DEPTH))], "depth"),
         ("row", (*STEPS, 0), ["eval", "1"], "no operation"),
         ("row", (*STEPS, 0), ["y"], "no operation"),
         ("row", (*STEPS, 2), ["add", 0], "no operation"),
@@ -220,9 +220,11 @@ def test_false_bounds_on_a_random_formula_are_refused(verified, data):
     # Any formula g gives the row (1 - p, p) with p = 1/2 + sin(g) / 4.
     steps = [["x"], ["const", data.draw(st.sampled_from([0.25, 1, 3, 7]))], ["const", 0.5]]
     for _ in range(data.draw(st.integers(1, 4))):
-        op = data.draw(st.sampled_from(sorted(ARITY)))
-        operands = [data.draw(st.integers(0, len(steps) - 1)) for _ in range(ARITY[op])]
-        operands[data.draw(st.integers(0, ARITY[op] - 1))] = len(steps) - 1 if len(steps) > 3 else 0
+        op = data.draw(st.sampled_from(sorted(OPERATIONS)))
+        operands = [data.draw(st.integers(0, len(steps) - 1)) for _ in range(OPERATIONS[op].arity)]
+        operands[data.draw(st.integers(0, OPERATIONS[op].arity - 1))] = (
+            len(steps) - 1 if len(steps) > 3 else 0
+        )
         steps.append([op, *operands])
     n = len(steps)
     steps += [["sin", n - 1], ["const", 0.25], ["mul", n, n + 1], ["add", 2, n + 2]]

@@ -13,12 +13,13 @@ from scipy import integrate, optimize, stats
 from scipy.special import rel_entr
 
 import channelkit as ck
+from channelkit.channels.base import statement_of
 from channelkit.formula.balls import MINUS_INFINITY, precision
-from channelkit.proof.covering import Goal
-from channelkit.proof.floating.arithmetic import InFloats
-from channelkit.proof.floating.broken import BrokenScore
+from channelkit.proof.covering.score import Prices
+from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.moving_breaks import MovingBreakScore
+from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
-from channelkit.proof.score import Prices
 from channelkit.proof.witness import Mixture
 
 d, m, INF = ck.distributions, ck.math, math.inf
@@ -194,7 +195,7 @@ SOURCE = {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
 @functools.cache
 def on_a_rule(name):
     channel, cut, _ = BROKEN[name]
-    problem = problem_of(channel, [ck.AverageCost.power(1)], InFloats())
+    problem = problem_of(statement_of(channel, [ck.AverageCost.power(1)]), InFloats())
     points = np.array([*SOURCE])
     with precision(112):
         mixture, goal = Mixture(points, cut, Fraction(1, 1000)), Goal(MINUS_INFINITY, arb(5e-4))
@@ -207,7 +208,7 @@ def test_the_score_on_a_cell_is_enclosed_across_its_breaks(name):
     low = np.linspace(-1, 1, 80, endpoint=False) + 1e-3
     with precision(112), np.errstate(all="ignore"):
         prices = Prices(found.rows, found.q, problem.costs, [0.3])
-        sums = BrokenScore(prices, 1e-6, np.linspace(-1, 1, 11)).over(low, low + 0.02)
+        sums = MovingBreakScore(prices, 1e-6, np.linspace(-1, 1, 11)).over(low, low + 0.02)
     x = (low[:, None] + 0.01 * (1 + t)).ravel()
     rows, q = found.rows.floats(x), np.array(found.q, dtype=float)
     scores = (rel_entr(rows, q).sum(axis=1) - 0.3 * (x**2 - 1)).reshape(len(low), -1)

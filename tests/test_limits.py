@@ -19,7 +19,7 @@ from channelkit import plot
 from channelkit.common import deadline
 from channelkit.formula.balls import precision
 from channelkit.proof import verification
-from channelkit.proof.matrix import MatrixProblem
+from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.testing import check_channel
 
 

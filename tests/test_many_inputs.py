@@ -11,10 +11,10 @@ from helpers import contains, information, oracle, overlap, quietly, random_matr
 from scipy import sparse, stats
 
 import channelkit as ck
-from channelkit.channels.rows import as_rows
-from channelkit.optimizers import conjugate, work
-from channelkit.optimizers.newton_system import factor
-from channelkit.optimizers.support import crowding, is_small_grid
+from channelkit.matrices.rows import as_rows
+from channelkit.search.optimizers import conjugate, work
+from channelkit.search.optimizers.newton_system import factor
+from channelkit.search.optimizers.support import crowding, is_small_grid
 
 NEWTON = ck.Solver(optimizer=ck.InteriorPoint())
 

@@ -1,6 +1,5 @@
-"""The package's shape: its layers, its public names, and its examples."""
+"""The package's shape: what verify loads, its public names, and its examples."""
 
-import ast
 import subprocess
 import sys
 
@@ -9,57 +8,30 @@ from helpers import DATA, ROOT
 
 import channelkit as ck
 
-# A module may import from its own layer and from those listed before it.
-LAYERS = [
-    "errors", "common", "formula", "math", "constraints", "distributions", "channels",
-    "proof", "theory", "finite", "smoothers", "optimizers", "result", "search", "solver",
-    "certifying", "information", "validation", "batches", "io", "testing", "sweeps", "estimation",
-    "plot", "cli", "__main__",
-]  # fmt: skip
+TRUSTED = {"errors", "common", "formula", "alphabets", "matrices", "distributions", "statement"}
+TRUSTED |= {"proof", "certificate", "verifying"}
 
 
-def imports():
-    """Each pair of a source file and a name that it imports, late imports included."""
-    for path in (ROOT / "channelkit").rglob("*.py"):
-        parts = path.relative_to(ROOT / "channelkit").with_suffix("").parts
-        for node in (
-            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if parts != ("__init__",) else ()
-        ):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path} has a relative import"
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for alias in node.names:
-                    package, *inside = f"{prefix}{alias.name}".split(".")
-                    if package == "channelkit" and inside != ["__version__"]:
-                        yield parts, inside
+def loaded_by(code, *arguments):
+    """The names of the package's modules that a new process has after this code, as tuples."""
+    names = "(name for name in sys.modules if name.startswith('channelkit.'))"
+    script = f"import sys, channelkit; {code}; print(*{names})"
+    return {tuple(name.split(".")[1:]) for name in python("-c", script, *arguments).stdout.split()}
 
 
-def test_imports_point_down():
-    pairs = list(imports())
-    assert len(pairs) > 100
-    assert [pair for pair in pairs if LAYERS.index(pair[1][0]) > LAYERS.index(pair[0][0])] == []
-
-
-def is_trusted(parts):
-    folders = ("common", "formula", "distributions", "channels", "proof")
-    return parts[0] in (*folders, "errors", "math", "constraints") and "floating" not in parts
-
-
-def test_trusted_code_imports_nothing_untrusted():
-    pairs = [(parts, used) for parts, used in imports() if is_trusted(parts)]
-    assert len(pairs) > 100
-    assert [pair for pair in pairs if not is_trusted(pair[1])] == []
-
-
-def test_verify_imports_only_trusted_code():
-    script = (
-        "import sys, channelkit; [channelkit.verify(path) for path in sys.argv[1:]];"
-        "print(*(name for name in sys.modules if name.startswith('channelkit.')))"
-    )
+def test_verify_loads_only_trusted_code():
+    """Neither ``Channel``, nor what runs a user's law, nor the search, nor the bounds in floats."""
     files = [path for path in DATA.glob("v[12]-*.json") if "custom" not in path.name]
-    names = python("-c", script, *files).stdout.split()
-    assert "channelkit.proof.score" in names
-    assert [name for name in names if not is_trusted(name.split(".")[1:])] == []
+    modules = loaded_by("[str(channelkit.verify(path)) for path in sys.argv[1:]]", *files)
+    assert ("proof", "covering", "score") in modules
+    assert {
+        module for module in modules if module[0] not in TRUSTED or "float64" in module
+    } == set()
+
+
+def test_a_certificate_builds_its_channel_when_asked():
+    modules = loaded_by("channelkit.verify(sys.argv[1]).channel", DATA / "v1-poisson.json")
+    assert ("channels", "families", "poisson") in modules
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -55,6 +55,15 @@ def test_a_false_row_is_found_however_narrow_or_shallow(verified, content):
         verified(content)
 
 
+def test_a_false_row_that_only_a_remainder_shows(verified):
+    # Both entries are 1/2 - x (1 - x) (2 x - 1)^16 / 1000: right at the ends, and flat at 1/2.
+    factors = [["const", 1], ["sub", 3, 0], ["mul", 0, 4], ["sub", 0, 4], ["const", 16]]
+    product = [["pow", 6, 7], ["mul", 8, 5], ["const", "1e-3"], ["mul", 9, 10]]
+    content = forged([*factors, *product, ["sub", 1, 11]], [12, 12])
+    with pytest.raises(ck.CertificateError, match=r"sums to 0\.99"):
+        verified(content)
+
+
 def test_a_miss_within_the_tolerance_is_accepted(verified):
     assert "to within 2e-08" in verified(dip("1e-3", "5e-9")).premises[-1]
 

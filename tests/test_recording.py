@@ -19,9 +19,9 @@ from scipy import stats
 import channelkit as ck
 from channelkit import math as m
 from channelkit.formula.graph import X
-from channelkit.formula.recording import nodes_of, record
-from channelkit.formula.symbol import Symbol
 from channelkit.formula.table import Table
+from channelkit.tracing.paths import nodes_of, record
+from channelkit.tracing.symbol import Symbol
 
 A, B = 0.3137, 0.3138
 

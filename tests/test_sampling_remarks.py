@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 import channelkit as ck
 from channelkit.channels.matrix import proportional
-from channelkit.search.sampling import sampling_remarks
+from channelkit.sampling_remarks import sampling_remarks
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 

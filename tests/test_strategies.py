@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import channelkit as ck
-from channelkit.channels.rows import DenseRows
-from channelkit.optimizers.dual import without_zeros
+from channelkit.matrices.rows import DenseRows
+from channelkit.search.optimizers.dual import without_zeros
 
 SMOOTHERS = [ck.EntropySmoother(), ck.EuclideanSmoother()]
 SOLVERS = {

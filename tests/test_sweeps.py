@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 import channelkit as ck
 from channelkit import sweeps
-from channelkit.channels.rows import DenseRows
 from channelkit.common.deadline import Deadline
-from channelkit.finite.feasible import cheapest
+from channelkit.matrices.rows import DenseRows
 from channelkit.proof.costs import CostTable
-from channelkit.search.finite import FiniteSearch
+from channelkit.search.finite.feasible import cheapest
+from channelkit.search.finite_search import FiniteSearch
 from channelkit.search.run import Best
 
 CHANNELS = [ck.PoissonChannel(10, 1), [[0.9, 0.1], [0.2, 0.8]], [[0.5, 0.4]], ck.BinomialChannel(3)]

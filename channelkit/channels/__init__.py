@@ -1,1 +1,1 @@
-"""Channel models: the interface, input alphabets, and one file for each family."""
+"""What authors write against: ``Channel``, matrices, the families, and their compositions."""

@@ -10,14 +10,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.alphabets import Inputs
-from channelkit.channels.base import MAX_ENTRIES, Channel, declares_lipschitz, taken_on_trust
-from channelkit.channels.laws.choice import law_of
-from channelkit.channels.laws.countable import CountableLaw
+from channelkit.alphabets import Inputs
+from channelkit.channels.base import Channel, stated
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on, proportional
-from channelkit.channels.rows import DenseRows
 from channelkit.errors import ChannelError
 from channelkit.math import lift
+from channelkit.matrices.rows import DenseRows
+from channelkit.recording.counts import checked_row
+from channelkit.recording.meaning import refuse_own_row
+from channelkit.statement.cascade import CascadedCounts, cascaded, check_fit
+from channelkit.tracing.symbol import Number
 
 MAX_PRODUCT = 2**27
 """The most entries of a product, or for a sparse one the most that are not zero."""
@@ -51,7 +53,8 @@ def cascade(first: Any, second: Any) -> Channel:
     first, second = as_channel(first), _matrix(second, "The second channel of a cascade")
     if not isinstance(first, MatrixDMC):
         return _after_a_law(first, second)
-    _check_fit(first.shape[1], second)
+    refuse_own_row(first)
+    check_fit(first.shape[1], second.shape[0])
     order = _matched(first.output_labels, second.input_labels)
     left, right = entries_of(first).current(), entries_of(second).current()
     shape, sparse = (first.shape[0], second.shape[1]), left.sparse and right.sparse
@@ -63,10 +66,10 @@ def cascade(first: Any, second: Any) -> Channel:
         return proportional(product, *labels, note=_note(first, second))
     if not _stays_exact(first, second, steps):
         return _rounded(_floats(first) @ _floats(second)[order], labels, first, second)
-    after = [_exact_row(second, i) for i in np.arange(second.shape[0])[order]]
+    after = [entries_of(second).probabilities(i) for i in np.arange(second.shape[0])[order]]
     rows: list[Row] = [{} for _ in range(shape[0])]
     for x, row in enumerate(rows):
-        for y, weight in _exact_row(first, x).items():
+        for y, weight in entries_of(first).probabilities(x).items():
             for z, entry in after[y].items():
                 row[z] = row.get(z, 0) + weight * entry
     return _from_exact(rows, shape[1], sparse, labels, first, second)
@@ -101,7 +104,8 @@ def parallel(first: Any, second: Any) -> MatrixDMC:
     if not _stays_exact(first, second, steps):
         return _rounded(kron(_floats(first), _floats(second)), labels, first, second)
     parts = (
-        [_exact_row(channel, i) for i in range(channel.shape[0])] for channel in (first, second)
+        [entries_of(channel).probabilities(i) for i in range(channel.shape[0])]
+        for channel in (first, second)
     )
     rows = [
         {y * other_m + z: a * b for y, a in row.items() for z, b in other.items()}
@@ -129,15 +133,8 @@ def _after_a_law(first: Channel, second: MatrixDMC) -> "Cascade":
 def _matrix(given: Any, role: str) -> MatrixDMC:
     if not isinstance(channel := as_channel(given), MatrixDMC):
         raise ChannelError(f"{role} must be a matrix, not {type(channel).__name__}.")
+    refuse_own_row(channel)
     return channel
-
-
-def _check_fit(outputs: int, second: MatrixDMC) -> None:
-    if outputs != second.shape[0]:
-        raise ChannelError(
-            f"The first channel has {outputs:,} outputs, but the second has {second.shape[0]:,}"
-            " inputs; a cascade needs as many."
-        )
 
 
 def _check_size(entries: int) -> None:
@@ -239,12 +236,6 @@ def _too_long(reason: str) -> ChannelError:
     )
 
 
-def _exact_row(channel: MatrixDMC, i: int) -> Row:
-    columns, values = entries_of(channel).row(i)
-    total = sum(Fraction(value) for value in values)
-    return {j: Fraction(value) / total for j, value in zip(columns, values, strict=True)}
-
-
 def _note(*parts: MatrixDMC, more: str = "") -> str:
     return " ".join(
         [*dict.fromkeys(note for part in parts for note in notes_on(part)), more]
@@ -293,17 +284,7 @@ class Cascade(Channel):
     second: MatrixDMC
 
     def __attrs_post_init__(self) -> None:
-        law = law_of(self.first)
-        if not isinstance(law, CountableLaw) or law.n_outputs is None:
-            raise ChannelError(
-                f"A cascade must start with finitely many outputs, and {law.name} has more."
-            )
-        _check_fit(law.n_outputs, self.second)
-        if (steps := _pattern(entries_of(self.second).rows.data, 1).sum()) > MAX_ENTRIES // 128:
-            raise ChannelError(
-                f"After a law, a matrix may have {MAX_ENTRIES // 128:,} entries that are not zero,"
-                f" and this one has {steps:,.0f}."
-            )
+        self._channelkit_stated()  # Parts that do not fit are an error now, not later.
 
     @property
     def inputs(self) -> Inputs:
@@ -314,23 +295,23 @@ class Cascade(Channel):
         return self.second.shape[1]
 
     @property
-    def output_labels(self) -> Sequence[Any] | None:
+    def output_labels(self) -> Sequence[object] | None:
         return self.second.output_labels
 
-    def W_row(self, x: Any, M: int) -> Sequence[Any]:
-        law = law_of(self.first)
-        assert isinstance(law, CountableLaw)
-        row: list[Any] = [0] * max(M, self.n_outputs)
-        for y, weight in enumerate(law.row(x, self.second.shape[0])):
-            for z, entry in _exact_row(self.second, y).items():
+    def W_row(self, x: Number, M: int) -> Sequence[Number]:
+        row: list[Number] = [0] * max(M, self.n_outputs)
+        for y, weight in enumerate(checked_row(self.first, x, self.second.shape[0], True)):
+            for z, entry in entries_of(self.second).probabilities(y).items():
                 row[z] = row[z] + weight * lift(entry, x)
         return row[:M]
 
     def on_trust(self) -> tuple[str, ...]:
-        return *taken_on_trust(self.first), *notes_on(self.second)
+        return self._channelkit_stated().premises
 
     def lipschitz(self) -> float:
-        if not declares_lipschitz(self.first):
-            return Channel.lipschitz(self)
-        columns = entries_of(self.second).rows.combine(np.ones(self.second.shape[0]))
-        return self.first.lipschitz() * float(columns.max()) * (1 + 1e-9)
+        code = self._channelkit_stated().code
+        declared = None if code is None else code.lipschitz()
+        return Channel.lipschitz(self) if declared is None else declared
+
+    def _channelkit_stated(self) -> CascadedCounts:
+        return cascaded(stated(self.first), self.second._channelkit_stated())

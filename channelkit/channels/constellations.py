@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import FiniteSet
+from channelkit.alphabets import FiniteSet
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter
-
-MAX_ORDER = 4096
-
-
-def power_of(x: Any) -> Fraction:
-    """``|x|**2`` exactly."""
-    return Fraction(x.real) ** 2 + Fraction(x.imag) ** 2
+from channelkit.statement.indexed import MAX_ORDER, power_of
 
 
 def _scaled(points: NDArray[Any], gain: Any, each: bool = False) -> FiniteSet:

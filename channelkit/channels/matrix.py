@@ -2,67 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import FiniteSet
-from channelkit.channels.base import Channel, is_ours
-from channelkit.channels.mapped import MappedFile, mapped_file
-from channelkit.channels.rows import DenseRows
-from channelkit.channels.samples import count_pairs, encode
-from channelkit.channels.table import COPY_LIMIT, as_labelled, checked_rows, exact_entries
+from channelkit.alphabets import FiniteSet
+from channelkit.channels.base import Channel
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
+from channelkit.matrices.entries import Entries
+from channelkit.recording.meaning import refuse_own_row
+from channelkit.statement.indexed import Matrix
+from channelkit.tables.labelled import as_labelled
+from channelkit.tables.samples import count_pairs, encode
 
 EMPIRICAL = "This is the capacity of the empirical channel"
-
-
-@attrs.frozen(eq=False)
-class Entries:
-    """What a matrix holds, for the rest of the package.
-
-    Attributes:
-        file: The file that the entries are mapped from, if they are.
-        rows: The entries in floats, as they were when the channel was made.
-        exact: The entries as they were given, if floats round them.
-        counts: Whether the rows may have any sum.
-        borrowed: Whether the array still belongs to the caller.
-        notes: What a reader of a result should know about the matrix.
-    """
-
-    # It comes first, so that pickling checks the file before it reads the rows.
-    file: MappedFile | None = attrs.field(default=None, kw_only=True)
-    rows: DenseRows
-    exact: NDArray[Any] | None
-    counts: bool
-    borrowed: bool
-    notes: tuple[str, ...] = ()
-
-    def checked(self) -> Self:
-        """These entries, or an error if their file has been written since."""
-        if self.file is not None:
-            self.file.check()
-        return self
-
-    def row(self, i: int) -> tuple[list[int], list[int | float | Fraction]]:
-        """The columns and exact values of a row's non-zeros, before division by their sum."""
-        return exact_entries(self.checked().rows, self.exact, i)
-
-    def current(self) -> DenseRows:
-        """The rows as they are now: the owner of a borrowed array may have changed it."""
-        if not self.borrowed:
-            return self.rows
-        rows = checked_rows(self.checked().rows.data, self.counts)
-        # A file's time stamp can be too coarse to show a write.
-        if self.file is not None and self.file.read_only:
-            for now, then in (rows.sums, self.rows.sums), (rows.neg_entropy, self.rows.neg_entropy):
-                if not np.allclose(now, then, rtol=1e-12, atol=1e-12):
-                    self.file.refuse()
-        return rows
 
 
 class MatrixDMC(Channel):
@@ -100,14 +56,12 @@ class MatrixDMC(Channel):
         notes: tuple[str, ...] = ()
         # Bare probabilities need no inspection: totals would show in the sums of their rows.
         if not as_given and (counts or table.has_labels):
-            from channelkit.channels.inspection import inspected
+            from channelkit.tables.inspection import inspected
 
             table, notes = inspected(table, counts)
-        values, exact = table.values, table.exact
-        borrowed = isinstance(values, np.ndarray) and values.size > COPY_LIMIT and exact is None
-        file = mapped_file(values) if borrowed else None
-        rows = checked_rows(values, counts)
-        self._stored = Entries(rows, exact, counts, borrowed, notes, file=file)
+        self._stored = Entries.of(table.values, table.exact, counts)
+        if notes:
+            add_notes(self, notes)
         self._input_labels, self._output_labels = table.row_labels, table.column_labels
 
     @classmethod
@@ -184,7 +138,7 @@ class MatrixDMC(Channel):
         block = entries_of(self).rows.take(index)
         return block if isinstance(block, np.ndarray) else block.toarray()
 
-    def W_row(self, x: Any, M: int) -> Sequence[Any]:
+    def W_row(self, x: int, M: int) -> Sequence[float]:
         """The first ``M`` entries of the row with the index ``x``, as floats."""
         if x not in self.inputs:
             raise ChannelError(f"The matrix has the rows 0 to {self.shape[0] - 1}, and no row {x}.")
@@ -210,6 +164,14 @@ class MatrixDMC(Channel):
         least = rows.data.min(axis=1)
         least = least.toarray().ravel() if rows.sparse else least
         return float(np.min(np.log2(least.astype(float)) - np.log2(rows.sums))) - 1e-11
+
+    def _channelkit_stated(self) -> Matrix:
+        refuse_own_row(self)
+        return Matrix(
+            entries=entries_of(self),
+            input_labels=self.input_labels,
+            output_labels=self.output_labels,
+        )
 
     def __repr__(self) -> str:
         return f"<MatrixDMC with {self.shape[0]:,} inputs and {self.shape[1]:,} outputs>"
@@ -239,9 +201,13 @@ def proportional(
     return channel
 
 
-def as_channel(given: Any) -> Channel:
+def holding(entries: Entries) -> MatrixDMC:
+    """The channel of entries that have been checked already."""
+    channel = MatrixDMC.__new__(MatrixDMC)
+    channel._stored, channel._input_labels, channel._output_labels = entries, None, None
+    return channel
+
+
+def as_channel(given: object) -> Channel:
     """A channel as it is, and anything else as a matrix."""
-    if isinstance(given, MatrixDMC) and not is_ours(given, "W_row"):
-        # The bounds read the stored entries, so they would be for another channel.
-        raise ChannelError(f"{type(given).__name__} has its own W_row; subclass Channel instead.")
     return given if isinstance(given, Channel) else MatrixDMC(given)

@@ -11,7 +11,7 @@ from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, Interrupted
 from channelkit.result import Result
-from channelkit.search.sampling import sampling_remarks
+from channelkit.sampling_remarks import sampling_remarks
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 

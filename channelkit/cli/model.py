@@ -9,14 +9,14 @@ from typing import Any, NoReturn
 
 from channelkit import distributions
 from channelkit import math as ckmath
-from channelkit.channels.laws.parameters import RecordedLaw
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.real import RealDistribution
 from channelkit.distributions.spelling import suggestion
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
 from channelkit.formula.graph import ONE, X, constant, make
-from channelkit.formula.symbol import Symbol
+from channelkit.recording.distributions import RecordedLaw
+from channelkit.tracing.symbol import Symbol
 
 MAX_LENGTH = 20_000
 

@@ -13,7 +13,8 @@ from channelkit.common.extras import optional_import
 from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
-from channelkit.result import Distribution, Progress, Result
+from channelkit.result import Result
+from channelkit.search.outcome import Distribution, Progress
 from channelkit.search.run import Callback
 
 if TYPE_CHECKING:

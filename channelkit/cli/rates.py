@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 
-from channelkit.channels.alphabets import FiniteSet, Interval
+from channelkit.alphabets import FiniteSet, Interval
 from channelkit.channels.base import Channel
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.information import Information, mutual_information

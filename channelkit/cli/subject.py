@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from channelkit.channels.alphabets import FiniteSet, Inputs, Interval
+from channelkit.alphabets import FiniteSet, Inputs, Interval
 from channelkit.channels.base import Channel
 from channelkit.channels.families.declaration import all_recipes
 from channelkit.channels.matrix import notes_on

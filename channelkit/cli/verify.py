@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from channelkit.cli.arguments import Exit
 from channelkit.errors import CertificateError
-from channelkit.proof.verification import verify
+from channelkit.verifying import verify
 
 
 def run(arguments: Namespace) -> int:

@@ -8,7 +8,7 @@ same noise seen through a converter.
 from typing import TYPE_CHECKING, NoReturn
 
 from channelkit.distributions.counts import Binomial, Categorical, NegativeBinomial, Poisson
-from channelkit.distributions.real import Gamma, Laplace, Logistic, LogNormal, Normal
+from channelkit.distributions.densities import Gamma, Laplace, Logistic, LogNormal, Normal
 
 __all__ = [
     "Binomial",

@@ -1,15 +1,20 @@
 """What every distribution declares: its parameters and their domains, and its formulas."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import attrs
 from flint import arb
 
+from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter
+from channelkit.formula.expression import (
+    Expression,
+    Operand,
+)
+from channelkit.formula.regions import Region
 from channelkit.formula.spans import Span
-from channelkit.formula.symbol import Symbol
 
 
 class Domain(NamedTuple):
@@ -19,6 +24,7 @@ class Domain(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     open_below: bool = False
+    whole: bool = False
 
 
 REAL = Domain("finite")
@@ -30,7 +36,11 @@ Spans = Sequence[Span]
 """A proved range of each parameter over all inputs, in the order of ``parameters``."""
 
 
-def as_value(value: Any, name: str) -> Any:
+Parameter: TypeAlias = Any
+"""Any number, as a user's law gives it. It is an ``Expression`` wherever a formula is asked for."""
+
+
+def as_value(value: Parameter, name: str) -> Parameter:
     """Text as the exact number that it spells. Anything else is checked when it is recorded."""
     return parameter(value, name) if isinstance(value, str) else value
 
@@ -42,34 +52,55 @@ def within(domain: Domain) -> Any:
 
 @attrs.frozen(eq=False)
 class OutputDistribution:
-    """The output for one input. The formulas are asked for once its parameters are symbols.
+    """The output for one input. The formulas are asked for once its parameters are expressions.
 
     Attributes:
-        form: Which method of a channel states this distribution best.
+        form: Which of :meth:`log_W` and :meth:`W_row` it has.
     """
 
     form: ClassVar[str] = "log_W"
 
-    def parameters(self) -> list[tuple[str, Domain, Any]]:
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """An instance whose ``count`` parameters are all 0, to be replaced."""
+        if count != len(attrs.fields(cls)):
+            raise ChannelError(f"{cls.__name__} has {len(attrs.fields(cls))} parameters.")
+        return cls(*[0] * count)
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def parameters(self) -> list[tuple[str, Domain, Parameter]]:
         """The name, domain and value of each parameter."""
         fields = attrs.fields(type(self))
         return [(f.name, f.metadata["domain"], getattr(self, f.name)) for f in fields]
 
-    def with_values(self, values: Iterable[Any]) -> Self:
+    def with_values(self, values: Iterable[Parameter]) -> Self:
         return type(self)(*values)
 
-    def family(self) -> tuple[Any, ...]:
+    def family(self) -> tuple[object, ...]:
         """What must be the same for every input. The class comes first."""
         return (type(self),)
 
-    def n_outputs(self, spans: Spans) -> int | None:
+    def n_outputs(self, spans: Callable[[], Spans]) -> int | None:
+        """The number of outputs, if it is finite. Call ``spans`` only if that depends on them."""
         return None
 
-    def log_W(self, y: Symbol) -> Symbol:
+    def check(self, inputs: Region) -> None:
+        """Raise an error if the parameters break a rule that no single domain can state."""
+
+    def log_W(self, y: Expression) -> Expression:
+        """The natural logarithm of the probability of ``y``, or of the density there."""
         raise NotImplementedError
 
-    def W_row(self) -> list[Any]:
+    def W_row(self) -> list[Operand]:
+        """The probability of each of finitely many outputs."""
         raise NotImplementedError
+
+    def W_row_from_below(self) -> list[Operand] | None:
+        """The same row in another form, if floats need one for the small first entries."""
+        return None
 
     def R_k(self, spans: Spans, M: int, k: arb) -> arb:
         """The tail bound of every channel whose parameters stay within the spans."""

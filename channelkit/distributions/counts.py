@@ -1,8 +1,8 @@
 """Distributions on the outputs 0, 1, 2, ..."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable
+from typing import ClassVar, Self
 
 import attrs
 from flint import arb
@@ -13,15 +13,25 @@ from channelkit.distributions.base import (
     PROBABILITY,
     Domain,
     OutputDistribution,
+    Parameter,
     Spans,
     as_value,
     within,
 )
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import INFINITY, ONE, upper_float
-from channelkit.formula.graph import MINUS_INFINITY, make
-from channelkit.formula.symbol import Symbol
-from channelkit.math import loggamma, xlogy
+from channelkit.formula.expression import (
+    Expression,
+    Operand,
+    applied,
+    log1p,
+    loggamma,
+    node_of,
+    xlogy,
+)
+from channelkit.formula.extremes import highest, tight_span
+from channelkit.formula.ranges import Constants, span_of
+from channelkit.formula.regions import Region, ordinary_inputs
 
 
 @attrs.frozen(eq=False)
@@ -37,9 +47,9 @@ class Poisson(OutputDistribution):
     1.057235
     """
 
-    mean: Any = within(NOT_NEGATIVE)
+    mean: Parameter = within(NOT_NEGATIVE)
 
-    def log_W(self, y: Symbol) -> Symbol:
+    def log_W(self, y: Expression) -> Expression:
         return xlogy(y, self.mean) - self.mean - loggamma(y + 1)
 
     def R_k(self, spans: Spans, M: int, k: arb) -> arb:
@@ -73,19 +83,19 @@ class Binomial(OutputDistribution):
     2.125
     """
 
-    n: Any = within(Domain("a whole number of at least 0", 0))
-    p: Any = within(PROBABILITY)
+    n: Parameter = within(Domain("a whole number of at least 0", 0, whole=True))
+    p: Parameter = within(PROBABILITY)
 
-    def n_outputs(self, spans: Spans) -> int:
-        return int(min(upper_float(spans[0].high), 1e18)) + 1
+    def n_outputs(self, spans: Callable[[], Spans]) -> int:
+        if type(self.n.node.value) is int:
+            return self.n.node.value + 1
+        return int(min(upper_float(spans()[0].high), 1e18)) + 1
 
-    def log_W(self, y: Symbol) -> Symbol:
+    def log_W(self, y: Expression) -> Expression:
         n, p = self.n, self.p
         ways = loggamma(n + 1) - loggamma(y + 1) - loggamma(n - y + 1)
-        log = xlogy(y, p) + xlogy(n - y, 1 - p) + ways
-        if not n.node.has_x:
-            return log
-        return Symbol(make("if<=", y.node, n.node, log.node, MINUS_INFINITY))
+        log_W = xlogy(y, p) + xlogy(n - y, 1 - p) + ways
+        return applied("if<=", y, n, log_W, -math.inf) if n.node.has_x else log_W
 
     def log_concave(self, spans: Spans) -> bool:
         return bool(spans[0].low == spans[0].high)
@@ -111,13 +121,13 @@ class NegativeBinomial(OutputDistribution):
     0.282424
     """
 
-    mean: Any = within(NOT_NEGATIVE)
-    shape: Any = within(POSITIVE)
+    mean: Parameter = within(NOT_NEGATIVE)
+    shape: Parameter = within(POSITIVE)
 
-    def log_W(self, y: Symbol) -> Symbol:
+    def log_W(self, y: Expression) -> Expression:
         m, r = self.mean, self.shape
         ways = loggamma(y + r) - loggamma(r) - loggamma(y + 1)
-        return xlogy(y, m / (m + r)) - r * (m / r).log1p() + ways
+        return xlogy(y, m / (m + r)) - r * log1p(m / r) + ways
 
     def R_k(self, spans: Spans, M: int, k: arb) -> arb:
         m, r = spans[0].high, spans[1].low
@@ -132,7 +142,7 @@ class NegativeBinomial(OutputDistribution):
         return [ONE, 1 / (2 * spans[1].low)]
 
 
-def _entries(values: Any) -> tuple[Any, ...]:
+def _entries(values: object) -> tuple[Parameter, ...]:
     if isinstance(values, str | dict | set) or not isinstance(values, Iterable):
         raise ChannelError(f"probabilities must be a sequence, not {type(values).__name__}.")
     if not (found := tuple(as_value(value, "A probability") for value in values)):
@@ -155,20 +165,37 @@ class Categorical(OutputDistribution):
 
     form: ClassVar[str] = "W_row"
 
-    probabilities: tuple[Any, ...] = attrs.field(converter=_entries)
+    probabilities: tuple[Parameter, ...] = attrs.field(converter=_entries)
 
-    def parameters(self) -> list[tuple[str, Domain, Any]]:
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        return cls([0] * count)
+
+    def parameters(self) -> list[tuple[str, Domain, Parameter]]:
         return [(f"probabilities[{i}]", NOT_NEGATIVE, p) for i, p in enumerate(self.probabilities)]
 
-    def with_values(self, values: Iterable[Any]) -> Self:
+    def with_values(self, values: Iterable[Parameter]) -> Self:
         return type(self)(list(values))
 
-    def family(self) -> tuple[Any, ...]:
+    def family(self) -> tuple[object, ...]:
         return (*super().family(), len(self.probabilities))
 
-    def n_outputs(self, spans: Spans) -> int:
+    def n_outputs(self, spans: Callable[[], Spans]) -> int:
         return len(self.probabilities)
 
-    def W_row(self) -> list[Any]:
+    def check(self, inputs: Region) -> None:
+        total = node_of(sum(self.probabilities))
+        for x in ordinary_inputs(inputs):
+            if not abs((value := span_of(total, x).as_ball()) - 1) < 1e-6:
+                raise ChannelError(
+                    f"The probabilities sum to {float(value):.9g} at x = {x}, not to 1."
+                )
+        spans = tight_span(abs(Expression(total) - 1).node, Constants())
+        miss = highest(spans, inputs, lambda top, seen: bool(top < 0.01 or seen > 1e-6), 2000)
+        if miss.reached > 1e-6 or not miss.bound < 1:
+            x = float(miss.place if miss.reached > 1e-6 else miss.worst)
+            raise ChannelError(f"The probabilities do not sum to 1 at x = {x}.")
+
+    def W_row(self) -> list[Operand]:
         total = sum(self.probabilities)
         return [p / total for p in self.probabilities]

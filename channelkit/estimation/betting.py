@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.tally import Index, Matrix, Tally
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, rel_entr
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.quantiles import binomial_limit, normal_limit
 from channelkit.estimation.tally import Matrix, Tally
 

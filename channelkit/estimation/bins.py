@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.estimation.columns import Coding, Column, Kind
+from channelkit.estimation.columns import Coding, OutputColumn, Scale
 from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.tally import Tally, even_edges
 from channelkit.formula.exact import shorten
@@ -58,13 +58,13 @@ def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Mea
     )
 
 
-def _has_values(column: Column) -> bool:
+def _has_values(column: OutputColumn) -> bool:
     if column.coding is None:
         return column.labels is None
     return column.coding.numbers > 0 and column.coding.values is not None
 
 
-def _numbers_of(column: Column, floats: Vector) -> tuple[NDArray[np.bool_], Vector]:
+def _numbers_of(column: OutputColumn, floats: Vector) -> tuple[NDArray[np.bool_], Vector]:
     """Which lines hold a number and not a word, and those numbers."""
     if column.coding is None or column.coding.values is None:
         return np.ones(len(floats), dtype=bool), floats
@@ -72,23 +72,23 @@ def _numbers_of(column: Column, floats: Vector) -> tuple[NDArray[np.bool_], Vect
     return is_number, column.coding.values[floats[is_number].astype(np.intp)]
 
 
-def _even_edges(column: Column, floats: Vector, counts: Vector, bins: int) -> Vector:
+def _even_edges(column: OutputColumn, floats: Vector, counts: Vector, bins: int) -> Vector:
     is_number, values = _numbers_of(column, floats)
     return even_edges(values, counts[is_number], bins) if len(values) else np.empty(0)
 
 
-def _in_bins(column: Column, floats: Vector, edges: Vector) -> tuple[Column, Vector]:
+def _in_bins(column: OutputColumn, floats: Vector, edges: Vector) -> tuple[OutputColumn, Vector]:
     """The column with its numbers in bins. Each word stays an output of its own."""
     names = [f"[{a:.4g}, {b:.4g})" for a, b in itertools.pairwise([-np.inf, *edges, np.inf])]
     is_number, values = _numbers_of(column, floats)
     places = np.searchsorted(edges, values, side="right").astype(float)
     if column.coding is None or column.labels is None:
-        return Column(column.name, Kind.INTEGERS, names), places
+        return OutputColumn(column.name, Scale.INTEGERS, names), places
     codes = floats - column.coding.numbers + len(names)
     codes[is_number] = places
     coding = Coding(len(names), np.arange(len(names), dtype=float), column.coding.sorted_words)
     labels = [*names, *column.labels[column.coding.numbers :]]
-    return Column(column.name, Kind.INTEGERS, labels, coding), codes
+    return OutputColumn(column.name, Scale.INTEGERS, labels, coding), codes
 
 
 def _checked_edges(bins: Any, columns: int) -> list[Vector]:
@@ -116,7 +116,7 @@ def _checked_edges(bins: Any, columns: int) -> list[Vector]:
 def coarse(data: Measurements) -> Tally:
     """Real outputs in bins that suit the number of samples, chosen with no look at the inputs."""
     tally = data.tally
-    real = np.array([column.kind is Kind.REALS for column in data.columns])
+    real = np.array([column.kind is Scale.REALS for column in data.columns])
     values = tally.y[:, real]
     if values.shape[1] > _MOST_DIRECTIONS:  # In more, each sample would have a bin of its own.
         values = values / np.abs(values).max(axis=0)
@@ -127,6 +127,6 @@ def coarse(data: Measurements) -> Tally:
     count = max(2, round(cells ** (1 / values.shape[1])))
     codes = [np.searchsorted(even_edges(v, tally.counts, count), v) for v in values.T]
     for column, floats in zip(data.columns, tally.y.T, strict=True):
-        if column.kind is Kind.REALS and column.coding is not None:  # Words stay apart.
+        if column.kind is Scale.REALS and column.coding is not None:  # Words stay apart.
             codes.append(np.maximum(floats.astype(np.intp) - column.coding.numbers, -1))
     return attrs.evolve(tally, y=np.column_stack([*codes, tally.y[:, ~real]])).merged()

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from channelkit.channels.base import statement_of
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
-from channelkit.finite.feasible import cheapest, feasible_input, infeasible
-from channelkit.proof.costs import matrix_costs
+from channelkit.proof.costs import table_of
+from channelkit.search.finite.feasible import cheapest, feasible_input, infeasible
 
 
 class Budgets:
@@ -24,7 +25,7 @@ class Budgets:
         self, constraints: Sequence[AverageCost], inputs: int, labels: Sequence[Any] | None
     ) -> None:
         rows = MatrixDMC(np.ones((inputs, 1)), input_labels=labels)
-        self._costs = costs = matrix_costs(rows, constraints)
+        self._costs = costs = table_of(statement_of(rows, constraints))
         least = cheapest(costs)
         if least.overrun > 0:
             raise infeasible(costs.budgets, float(least.overrun), least.prices)

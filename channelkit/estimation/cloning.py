@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 
 _TELLING_VALUES = 20  # A classifier that holds this many real outputs has been shown them.

@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.rows import Vector
-from channelkit.channels.samples import encode
+from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 from channelkit.io.numbers import label as number_in_text
+from channelkit.tables.samples import encode
 
 EXACT = 2**53
 """Floats hold every whole number below this."""
@@ -23,7 +23,7 @@ _FEW_WORDS = 8
 _KEEP = "say keep_missing=True (--keep-missing) to count it as an output of its own"
 
 
-class Kind(enum.Enum):
+class Scale(enum.Enum):
     """What a column holds: outputs without an order, discrete ones with an order, or reals."""
 
     LABELS = enum.auto()
@@ -47,24 +47,24 @@ class Coding:
 
 
 @attrs.frozen(eq=False)
-class Column:
+class OutputColumn:
     """A column of outputs. If it has ``labels``, its floats are positions among them.
 
     Without a ``coding``, the float of each output was settled before the samples were seen.
     """
 
     name: str
-    kind: Kind
+    kind: Scale
     labels: Sequence[Any] | None = None
     coding: Coding | None = None
 
 
-def unordered(name: str, labels: Sequence[Any]) -> Column:
+def unordered(name: str, labels: Sequence[Any]) -> OutputColumn:
     """A column whose codes tell the outputs apart, and say nothing else."""
-    return Column(name, Kind.LABELS, labels, Coding(0, None, sorted_words=False))
+    return OutputColumn(name, Scale.LABELS, labels, Coding(0, None, sorted_words=False))
 
 
-def parsed(y: Any, keep_missing: bool) -> list[tuple[Column, Vector]]:
+def parsed(y: Any, keep_missing: bool) -> list[tuple[OutputColumn, Vector]]:
     """Each column of the outputs, with floats that differ wherever its values do."""
     named = _named(y)
     if not (named and all(map(len, named.values()))):
@@ -72,15 +72,15 @@ def parsed(y: Any, keep_missing: bool) -> list[tuple[Column, Vector]]:
     return [_column(name, values, keep_missing) for name, values in named.items()]
 
 
-def discrete(column: Column, values: Vector) -> tuple[Column, Vector]:
+def discrete(column: OutputColumn, values: Vector) -> tuple[OutputColumn, Vector]:
     """A column in which fractions name bins or levels, and are no raw measurements."""
-    if column.kind is not Kind.REALS:
+    if column.kind is not Scale.REALS:
         return column, values
     if column.coding is not None:
-        return attrs.evolve(column, kind=Kind.INTEGERS), values
+        return attrs.evolve(column, kind=Scale.INTEGERS), values
     distinct, codes = np.unique(values, return_inverse=True)
     coding = Coding(len(distinct), distinct, sorted_words=True)
-    return Column(column.name, Kind.INTEGERS, distinct.tolist(), coding), codes.astype(float)
+    return OutputColumn(column.name, Scale.INTEGERS, distinct.tolist(), coding), codes.astype(float)
 
 
 def _named(y: Any) -> dict[str, NDArray[Any]]:
@@ -123,7 +123,7 @@ def _array(values: Any) -> NDArray[Any]:
     return np.array(values, dtype=object) if lossy else array
 
 
-def _column(name: str, values: NDArray[Any], keep_missing: bool) -> tuple[Column, Vector]:
+def _column(name: str, values: NDArray[Any], keep_missing: bool) -> tuple[OutputColumn, Vector]:
     holes = _holes(values)
     if holes and not keep_missing:
         sample = min(holes)
@@ -141,11 +141,11 @@ def _column(name: str, values: NDArray[Any], keep_missing: bool) -> tuple[Column
         if not whole and all(issubclass(kind, numbers.Real | Decimal) for kind in types):
             return _column(name, values.astype(float), keep_missing)
     if whole and int(values.min()) > -EXACT and int(values.max()) < EXACT:
-        return Column(name, Kind.INTEGERS), values.astype(float)
+        return OutputColumn(name, Scale.INTEGERS), values.astype(float)
     if values.dtype.kind != "f":  # Very large integers too, since floats would merge neighbours.
         return _coded(name, values)
     whole = np.array_equal(values, np.rint(values)) and float(np.abs(values).max()) < EXACT
-    return Column(name, Kind.INTEGERS if whole else Kind.REALS), values.astype(float)
+    return OutputColumn(name, Scale.INTEGERS if whole else Scale.REALS), values.astype(float)
 
 
 def _holes(values: NDArray[Any]) -> dict[int, str]:
@@ -177,7 +177,7 @@ def _no_value(name: str, sample: int, spelling: str, among_floats: bool) -> str:
     )
 
 
-def _coded(name: str, values: NDArray[Any]) -> tuple[Column, Vector]:
+def _coded(name: str, values: NDArray[Any]) -> tuple[OutputColumn, Vector]:
     """Codes for labels of any kind: first the numbers in their order, and then the words."""
     labels, codes = encode(values, name)
     value_of = _numbers_among(labels)
@@ -194,11 +194,11 @@ def _coded(name: str, values: NDArray[Any]) -> tuple[Column, Vector]:
         floats = np.array(exact, dtype=float)
         if not np.all(floats[1:] > floats[:-1]):
             floats = None
-    kind = Kind.LABELS
+    kind = Scale.LABELS
     if exact:
-        kind = Kind.REALS if any(value % 1 for value in exact) else Kind.INTEGERS
+        kind = Scale.REALS if any(value % 1 for value in exact) else Scale.INTEGERS
     order, coding = rising + words, Coding(len(rising), floats, sorted_words)
-    column = Column(name, kind, [labels[i] for i in order], coding)
+    column = OutputColumn(name, kind, [labels[i] for i in order], coding)
     return column, np.argsort(order)[codes].astype(float)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import count_field
-from channelkit.constraints import AverageCost, as_constraints
+from channelkit.constraints import AverageCost, Constraints, as_constraints
 from channelkit.errors import ChannelError, SamplingWarning
 from channelkit.estimation import binary
 from channelkit.estimation.bins import binned, coarse
@@ -30,9 +30,9 @@ from channelkit.estimation.upper import empirical, tolerance, upper_bound
 from channelkit.io.options import Options
 from channelkit.io.samples import read_samples
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
-from channelkit.result import Distribution, Result
-from channelkit.search.sampling import corrected_capacity
-from channelkit.solver import Constraints
+from channelkit.result import Result
+from channelkit.sampling_remarks import corrected_capacity
+from channelkit.search.outcome import Distribution
 
 _INDEPENDENT = (
     "The outputs of each input are taken to be independent draws from one distribution, and only"

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from channelkit.channels.rows import Vector
-from channelkit.estimation.columns import Column, Kind
+from channelkit.common.arrays import Vector
+from channelkit.estimation.columns import OutputColumn, Scale
 from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.tally import Index, Matrix, Tally, ranked
 
@@ -36,12 +36,12 @@ def histogram(data: Measurements) -> Histogram:
     return max((_of_column(data.tally, *pair) for pair in columns), key=_dependence)
 
 
-def _of_column(tally: Tally, column: Column, values: Vector) -> Histogram:
+def _of_column(tally: Tally, column: OutputColumn, values: Vector) -> Histogram:
     most = int(np.clip(2**22 // tally.inputs, 2, _MOST_BINS))
     labels: list[str] | None = None
     if column.labels is None:
         usual = int(np.clip(2 * np.sqrt(tally.sizes.mean()), min(8, most), most))
-        edges = _edges(values, tally.counts, usual, column.kind is Kind.INTEGERS)
+        edges = _edges(values, tally.counts, usual, column.kind is Scale.INTEGERS)
         bins = np.searchsorted(edges[1:-1], values, side="right")
     else:
         bins, labels = _named_bins(values.astype(np.intp), tally.counts, column, most)
@@ -59,7 +59,9 @@ def _edges(values: Vector, counts: Vector, bins: int, whole: bool) -> Vector:
     return low * (1 - shares) + high * shares if low < high else low + np.array([-0.5, 0.5])
 
 
-def _named_bins(codes: Index, counts: Vector, column: Column, most: int) -> tuple[Index, list[str]]:
+def _named_bins(
+    codes: Index, counts: Vector, column: OutputColumn, most: int
+) -> tuple[Index, list[str]]:
     """Runs of ordered labels beside any words, or else the commonest and one bin for the others."""
     names = column.labels or ()
     ordered = len(names) if column.coding is None else column.coding.numbers

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 from channelkit.estimation.betting import Decoder, Likelihoods
 from channelkit.estimation.cloning import check_forgets, fresh_copy
-from channelkit.estimation.columns import Kind
+from channelkit.estimation.columns import Scale
 from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.smooth import smooth_decoders
-from channelkit.estimation.tables import Table
+from channelkit.estimation.tables import CountDecoder
 from channelkit.estimation.tally import Matrix, Tally, even_edges
 from channelkit.formula.exact import shorten
 
@@ -30,7 +30,7 @@ class BuiltIn:
     modest = True
 
     def __init__(self, data: Measurements) -> None:
-        self._ordered = [column.kind is not Kind.LABELS for column in data.columns]
+        self._ordered = [column.kind is not Scale.LABELS for column in data.columns]
         inputs, single = data.tally.inputs, len(data.columns) == 1
         self._smooth = self._ordered != [False] and inputs <= (2**14 if single else 2**8)
         self.lines = _lines_for_dense_answers(inputs) if self._smooth and not single else 2**17
@@ -45,7 +45,7 @@ class BuiltIn:
     def fit(self, samples: Tally, rng: np.random.Generator) -> dict[str, Decoder]:
         found: dict[str, Decoder] = {}
         if self._exact:
-            found["a table of counts"] = Table(samples, [None] * len(self._ordered))
+            found["a table of counts"] = CountDecoder(samples, [None] * len(self._ordered))
         if self._smooth:
             found.update(smooth_decoders(samples, self._ordered, rng))
         for bins in self._grids:
@@ -53,7 +53,7 @@ class BuiltIn:
                 even_edges(column, samples.counts, bins) if ordered else None
                 for column, ordered in zip(samples.y.T, self._ordered, strict=True)
             ]
-            found[f"a table of counts in {bins} bins a column"] = Table(samples, edges)
+            found[f"a table of counts in {bins} bins a column"] = CountDecoder(samples, edges)
             if all(inner is None or len(inner) < bins / 2 for inner in edges):
                 break  # The values are too few for finer bins to differ.
         return found

@@ -7,7 +7,7 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.betting import Bet, Decoder, Trial, Winnings, lower_bound, scores, settle
 from channelkit.estimation.budgets import Budgets
 from channelkit.estimation.planning import Planner, merit

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.matrix import EMPIRICAL, MatrixDMC, entries_of, notes_on
-from channelkit.channels.rows import Vector
-from channelkit.channels.samples import count_pairs, encode
+from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
-from channelkit.estimation.columns import EXACT, Column, Kind, discrete, parsed, unordered
+from channelkit.estimation.columns import EXACT, OutputColumn, Scale, discrete, parsed, unordered
 from channelkit.estimation.tally import Tally
 from channelkit.formula.exact import shorten
 from channelkit.io.losses import Trimmed
 from channelkit.io.options import Losses
 from channelkit.io.samples import Samples
+from channelkit.tables.samples import count_pairs, encode
 
 _SEEN_ONCE_WITHOUT_A_GAP = 8
 _ORDER_FIXED = (
@@ -38,7 +38,7 @@ class Measurements:
 
     tally: Tally
     input_labels: Sequence[Any] | None
-    columns: tuple[Column, ...]
+    columns: tuple[OutputColumn, ...]
     in_order: bool
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -55,7 +55,7 @@ class Measurements:
 
     @property
     def real(self) -> bool:
-        return any(column.kind is Kind.REALS for column in self.columns)
+        return any(column.kind is Scale.REALS for column in self.columns)
 
 
 def from_pairs(
@@ -87,7 +87,7 @@ def from_pairs(
             column, values = discrete(column, values)
         columns.append(column)
         vectors.append(values)
-    if ordered and all(column.kind is Kind.LABELS for column in columns):
+    if ordered and all(column.kind is Scale.LABELS for column in columns):
         raise ChannelError(
             "ordered gives an order to the columns of counts, and words in a log have none; replace"
             " them by numbers."
@@ -133,7 +133,7 @@ def from_log(log: Samples, names: Sequence[object] = (), ordered: bool = False) 
 def _measurements(
     tally: Tally,
     input_labels: Sequence[Any] | None,
-    columns: Sequence[Column],
+    columns: Sequence[OutputColumn],
     in_order: bool,
     ordered: bool,
     losses: Losses | None,
@@ -144,7 +144,7 @@ def _measurements(
     if ordered:
         assumptions.append(_ORDER_FIXED)
     for j, column in enumerate(columns):
-        plain = column.kind is Kind.INTEGERS and column.labels is None
+        plain = column.kind is Scale.INTEGERS and column.labels is None
         if plain and not ordered and _numbered_as_seen(tally, tally.y[:, j]):
             columns[j] = unordered(column.name, range(int(tally.y[:, j].max()) + 1))
             warnings.append(
@@ -179,9 +179,9 @@ def _numbered_as_seen(tally: Tally, values: Vector) -> bool:
 
 def _outputs_of(
     labels: Sequence[Any] | None, totals: Vector, ordered: bool
-) -> list[tuple[Column, Vector]]:
+) -> list[tuple[OutputColumn, Vector]]:
     """What each column of a table stands for. Its position counts only if the user says so."""
-    found: list[tuple[Column, Vector]] = []
+    found: list[tuple[OutputColumn, Vector]] = []
     if labels is not None:
         with contextlib.suppress(ChannelError):  # Any labels will do, even those that name nothing.
             found = parsed(labels, keep_missing=True)
@@ -189,11 +189,11 @@ def _outputs_of(
     if found and len(np.unique(np.column_stack([v for _, v in found]), axis=0)) == len(totals):
         if _recur(totals):
             found = [discrete(column, values) for column, values in found]
-        if not ordered or any(column.kind is not Kind.LABELS for column, _ in found):
+        if not ordered or any(column.kind is not Scale.LABELS for column, _ in found):
             return found
     positions = np.arange(len(totals), dtype=float)
     if ordered:
-        return [(Column("output", Kind.INTEGERS, labels), positions)]
+        return [(OutputColumn("output", Scale.INTEGERS, labels), positions)]
     return [(unordered("output", labels or range(len(totals))), positions)]
 
 

@@ -11,9 +11,9 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.betting import Decoder, Likelihoods
-from channelkit.estimation.columns import Coding, Column
+from channelkit.estimation.columns import Coding, OutputColumn
 from channelkit.estimation.lower import Learner
 from channelkit.estimation.tally import Index, Matrix, Tally
 
@@ -21,7 +21,7 @@ from channelkit.estimation.tally import Index, Matrix, Tally
 class Renumbering:
     """A learner whose labels are numbered afresh from each set of training samples."""
 
-    def __init__(self, learner: Learner, columns: Sequence[Column]) -> None:
+    def __init__(self, learner: Learner, columns: Sequence[OutputColumn]) -> None:
         self._learner, self._columns = learner, columns
         self.lines, self.modest = learner.lines, learner.modest
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from channelkit.channels.rows import Vector
-from channelkit.estimation.columns import Kind
+from channelkit.common.arrays import Vector
+from channelkit.estimation.columns import Scale
 from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.quantiles import normal_limit
 from channelkit.estimation.tally import Index, Tally, ranked
@@ -61,7 +61,7 @@ def _series(data: Measurements) -> Iterator[tuple[str, Vector]]:
     tally = data.tally
     for j in np.unique(np.linspace(0, len(data.columns) - 1, _MOST_COLUMNS).astype(int)):
         column, values = data.columns[j], tally.y[:, j]
-        if column.kind is Kind.LABELS:
+        if column.kind is Scale.LABELS:
             codes = values.astype(np.intp)
             for seed in range(2):
                 coding = np.random.default_rng(seed).permutation(codes.max() + 1).astype(float)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.betting import Bet, Trial, scores
 from channelkit.estimation.budgets import Budgets
 

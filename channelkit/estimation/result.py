@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from channelkit.estimation.histogram import Histogram
 from channelkit.formula.exact import decimal_above, decimal_below
-from channelkit.result import Distribution
+from channelkit.search.outcome import Distribution
 
 _MOST_SHOWN = 12
 

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.rows import Vector
-from channelkit.channels.samples import count_pairs
+from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.estimation.upper import empirical
+from channelkit.tables.samples import count_pairs
 
 _MOST_SAMPLES = 10**9  # NumPy's hypergeometric draws go no further.
 _MOST_BATCHES = 256

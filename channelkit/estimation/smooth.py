@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.estimation.betting import Decoder, Likelihoods
 from channelkit.estimation.quantiles import normal_limit
 from channelkit.estimation.tally import Matrix, Tally, even_edges, ranked

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
 from channelkit.result import Result
 from channelkit.solver import DEFAULT_SOLVER, outcome_of

@@ -1,1 +1,1 @@
-"""Recording a law as a formula, and evaluating it in each arithmetic. ``verify`` trusts this."""
+"""A formula as a graph, and one evaluator for each arithmetic. It is trusted."""

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from channelkit.common.deadline import paced, spend
-from channelkit.formula.graph import BRANCHES, Node
+from channelkit.formula.graph import Node
+from channelkit.formula.operations import BRANCHES
 
 
 class Evaluator(abc.ABC):

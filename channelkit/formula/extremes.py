@@ -2,9 +2,9 @@
 
 import heapq
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from flint import arb
 
@@ -12,13 +12,15 @@ from channelkit.common.deadline import spend
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball, step_cost
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.graph import BRANCHES, Node, X, make, substitute
+from channelkit.formula.graph import Node, X, make, substitute
+from channelkit.formula.operations import BRANCHES
 from channelkit.formula.ranges import Constants, span_of
 from channelkit.formula.regions import Region, middle
 from channelkit.formula.series import Series, padded
-from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
+from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span, hull, signs
 
-_FARTHEST = 1e100
+FARTHEST = 1e100
+"""An infinite cell is split no further out than this."""
 
 
 class Highest(NamedTuple):
@@ -30,34 +32,69 @@ class Highest(NamedTuple):
     worst: Fraction  # An input in the cell that gave the bound.
 
 
+class Bounded(Protocol):
+    """A cell with an exact number that is at least every value on it."""
+
+    @property
+    def bound(self) -> arb: ...
+
+
+_Cell = TypeVar("_Cell", bound=Bounded)
+
+
+def best_first(cells: Iterable[_Cell], parts_of: Callable[[_Cell], list[_Cell]]) -> list[_Cell]:
+    """Replace the cell with the highest bound by its parts, until it is given none.
+
+    The cells cover the same inputs at every step, so it is safe to stop at any. They are returned
+    with the highest one first.
+    """
+    # Among equal bounds the newest goes first, so that a hopeless spot is met early.
+    order = itertools.count(0, -1)
+    heap = [(-cell.bound, next(order), cell) for cell in cells]
+    heapq.heapify(heap)
+    while parts := parts_of(heap[0][2]):
+        heapq.heappop(heap)
+        for cell in parts:
+            heapq.heappush(heap, (-cell.bound, next(order), cell))
+    return [cell for _, _, cell in heap]
+
+
+class _SpanCell(NamedTuple):
+    bound: arb
+    low: End
+    high: End
+
+
 def highest(
-    bound: Callable[[End, End], Span],
+    span_on: Callable[[End, End], Span],
     inputs: Region,
     enough: Callable[[arb, arb], bool],
     splits: int = 400,
 ) -> Highest:
     """Halve the cell with the highest bound until ``enough(bound, reached)``, or so many times."""
-    heap: list[tuple[arb, int, End, End]] = []
-    best, count = (MINUS_INFINITY, middle(*inputs[0])), itertools.count()
+    best = MINUS_INFINITY, middle(*inputs[0])
 
-    def add(low: End, high: End, *points: End) -> None:
+    def bounded(low: End, high: End, *samples: End) -> _SpanCell:
         nonlocal best
-        span = bound(low, high)
-        heapq.heappush(heap, (-span.high, -next(count), low, high))
-        for x in (x for x in points if not is_infinite(x)):
-            best = max(best, ((span if low == high else bound(x, x)).low, Fraction(x)))
+        span = span_on(low, high)
+        for x in (x for x in samples if not is_infinite(x)):
+            best = max(best, ((span if low == high else span_on(x, x)).low, Fraction(x)))
+        return _SpanCell(span.high, low, high)
 
-    for low, high in inputs:
-        add(low, high, *{low, high})
-    for _ in range(splits):
-        top, _, low, high = heap[0]
-        cut = middle(low, high)
-        if enough(-top, best[0]) or low == high or abs(cut) > _FARTHEST:
-            break
-        heapq.heappop(heap)
-        add(low, cut, cut)
-        add(cut, high)
-    return Highest(above(-heap[0][0]), *best, middle(*heap[0][2:]))
+    def halves(cell: _SpanCell) -> list[_SpanCell]:
+        nonlocal splits
+        splits, cut = splits - 1, middle(cell.low, cell.high)
+        if (
+            splits < 0
+            or enough(cell.bound, best[0])
+            or cell.low == cell.high
+            or abs(cut) > FARTHEST
+        ):
+            return []
+        return [bounded(cell.low, cut, cut), bounded(cut, cell.high)]
+
+    top = best_first([bounded(low, high, *{low, high}) for low, high in inputs], halves)[0]
+    return Highest(above(top.bound), *best, middle(top.low, top.high))
 
 
 def tight_span(node: Node, constants: Constants) -> Callable[[End, End], Span]:
@@ -75,7 +112,7 @@ def tight_span(node: Node, constants: Constants) -> Callable[[End, End], Span]:
             if (series := padded(Series(cell, 2, constants)(node), 2)) is not None:
                 ends = [span_of(node, end, end, constants) for end in (low, high)]
                 swing = ZERO if abs(series[1]) > ZERO else abs(series[1]) * cell.rad()
-                spans.append(OPERATIONS["add"](hull(*ends), Span(-swing, swing)))
+                spans.append(ON_SPANS["add"](hull(*ends), Span(-swing, swing)))
         if all(span is UNKNOWN for span in spans):
             return UNKNOWN
         return Span(max(span.low for span in spans), min(span.high for span in spans))
@@ -102,7 +139,7 @@ class _Growth(Evaluator):
         if power == unit:
             return span
         edge = self._start ** ball(power - unit)
-        return OPERATIONS["mul"](span, Span(ZERO, edge) if power < unit else Span(edge, INFINITY))
+        return ON_SPANS["mul"](span, Span(ZERO, edge) if power < unit else Span(edge, INFINITY))
 
     def is_leaf(self, node: Node) -> bool:
         return not node.has_x
@@ -118,26 +155,26 @@ class _Growth(Evaluator):
 
     def _aligned(self, op: str, first: Power, second: Power) -> Power:
         unit = max(first[0], second[0])
-        return unit, OPERATIONS[op](self._in_units(first, unit), self._in_units(second, unit))
+        return unit, ON_SPANS[op](self._in_units(first, unit), self._in_units(second, unit))
 
-    def apply(self, node: Node, operands: list[Any]) -> Power:
+    def apply(self, node: Node, operands: list[Power]) -> Power:
         op, (power, span), none = node.op, operands[0], Fraction(0)
         spend(30 * step_cost())
-        if op in BRANCHES or max(abs(power.numerator), power.denominator) > _FARTHEST:
+        if op in BRANCHES or max(abs(power.numerator), power.denominator) > FARTHEST:
             return none, UNKNOWN
         if op in ("add", "sub", "max"):
             return self._aligned(op, *operands)
         if op in ("mul", "div"):
             other = operands[1][0] * (1 if op == "mul" else -1)
-            return power + other, OPERATIONS[op](span, operands[1][1])
+            return power + other, ON_SPANS[op](span, operands[1][1])
         if op in ("neg", "abs", "sqrt"):
-            return power / (2 if op == "sqrt" else 1), OPERATIONS[op](span)
+            return power / (2 if op == "sqrt" else 1), ON_SPANS[op](span)
         if op == "pow" and node.args[1].is_rational:
-            return power * node.args[1].value, OPERATIONS[op](span, operands[1][1])
+            return power * node.args[1].value, ON_SPANS[op](span, operands[1][1])
         if op == "log1p":
             op, (power, span) = "log", self._aligned("add", operands[0], (none, Span(ONE, ONE)))
         if op == "log" and power > 0:  # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
             growth = Fraction(1, 4), Span(ZERO, 1.5 * ball(power))
-            return self._aligned("add", growth, (none, OPERATIONS[op](span)))
+            return self._aligned("add", growth, (none, ON_SPANS[op](span)))
         plain = [self._in_units(value, none) for value in [(power, span), *operands[1:]]]
-        return none, OPERATIONS[op](*plain)
+        return none, ON_SPANS[op](*plain)

@@ -1,4 +1,4 @@
-"""Named expressions that can be printed, pickled and evaluated on any kind of number."""
+"""Named expressions that can be printed and pickled."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,43 +6,31 @@ from fractions import Fraction
 from typing import Any
 
 import attrs
-import numpy as np
-from flint import arb, arb_series
 
-from channelkit.formula.exact import exact_text, number_text
-from channelkit.formula.floats import FloatConstants, Floats
+from channelkit.formula.exact import Exact, exact_text, number_text
 from channelkit.formula.graph import (
-    BRANCHES,
     Node,
-    X,
-    Y,
-    constant,
+    Step,
     flatten,
     in_order,
-    substitute,
     unflatten,
 )
-from channelkit.formula.multiprecision import Multiprecision, number
-from channelkit.formula.ranges import Constants, Ranges
-from channelkit.formula.series import Series
-from channelkit.formula.spans import Span
-from channelkit.formula.symbol import RECORDER, Symbol, as_node
+from channelkit.formula.operations import BRANCHES
 
 _INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": (" * ", 2), "div": (" / ", 2)}
 _BRANCH, _SIGNED, _POWER, _ATOM = 0, 2, 3, 4
 _LONGEST = 80
 
 
-def _frozen(values: Sequence[Any]) -> Sequence[Any]:
-    return tuple(values)
-
-
-@attrs.frozen(repr=False)
+@attrs.frozen(repr=False, init=False)
 class Formula:
     """A law and its costs as they were recorded. ``print`` shows it, with one definition a line."""
 
-    _names: Sequence[str] = attrs.field(converter=_frozen)
-    _roots: Sequence[Node] = attrs.field(converter=_frozen)
+    _names: tuple[str, ...]
+    _roots: tuple[Node, ...]
+
+    def __init__(self, names: Iterable[str], roots: Iterable[Node]) -> None:
+        self.__attrs_init__(tuple(names), tuple(roots))  # type: ignore[attr-defined]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._names, *flatten(self._roots))
@@ -63,7 +51,7 @@ class Formula:
         return "\n".join([*lines, *(f"{name} = {texts[root][0]}" for name, root in pairs)])
 
 
-def _rebuilt(names: Sequence[str], steps: Any, places: Any) -> Formula:
+def _rebuilt(names: Sequence[str], steps: list[Step], places: list[int]) -> Formula:
     return Formula(names, unflatten(steps, places))
 
 
@@ -92,7 +80,7 @@ def _text(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:
     return node.op + (f"({', '.join(text for text, _ in parts)})" if parts else ""), _ATOM
 
 
-def _constant_text(value: Any) -> str:
+def _constant_text(value: Exact) -> str:
     if isinstance(value, float):
         return repr(value)
     if max(abs(value.numerator), value.denominator).bit_length() > 13_000:
@@ -100,33 +88,3 @@ def _constant_text(value: Any) -> str:
     text = exact_text(value)
     is_float = isinstance(value, Fraction) and abs(value) < 1e300 and float(value) == value
     return number_text(float(value)) if is_float and len(text) > 24 else text
-
-
-def evaluated(roots: Sequence[Node], x: Any, y: Any = 0) -> list[Any]:
-    """The expressions at ``x`` and ``y``, in whichever of their number types is the richer."""
-    given = {X: x, Y: y}
-    if RECORDER.get() is not None and any(np.ndim(value) for value in given.values()):
-        each = np.frompyfunc(lambda *pair: tuple(evaluated(roots, *pair)), 2, 1)(x, y)
-        return [np.frompyfunc(lambda row, i=i: row[i], 1, 1)(each) for i in range(len(roots))]
-    if RECORDER.get() is not None or Symbol in (type(x), type(y)):
-        nodes = {leaf: as_node(value) or leaf for leaf, value in given.items()}
-        return [Symbol(node, True) for node in substitute(roots, nodes)]
-    if isinstance(x, arb_series):
-        series = Series(x[0], x.prec, Constants())
-        series.values[X] = x
-        found = _each(series, substitute(roots, {Y: as_node(y) or constant(y)}))
-        unknown = arb_series([arb.nan()] * x.prec, prec=x.prec)
-        return [unknown if value is None else value + 0 * x for value in found]
-    if arb in (type(x), type(y)):  # Before mpmath, whose mark a ball has too.
-        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
-        return [span.as_ball() for span in spans]
-    if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
-        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
-    with np.errstate(all="ignore"):
-        floats = {leaf: np.asarray(value, dtype=float) for leaf, value in given.items()}
-        values = _each(Floats(floats, FloatConstants()), roots)
-    return [np.asarray(value + np.zeros(np.broadcast(x, y).shape))[()] for value in values]
-
-
-def _each(evaluator: Any, roots: Iterable[Node]) -> list[Any]:
-    return [evaluator(root) for root in roots]

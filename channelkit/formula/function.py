@@ -9,7 +9,6 @@ from flint import arb, arb_series
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import INFINITY, ball
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.recording import NotRecordable
 from channelkit.formula.spans import Span
 from channelkit.formula.table import Table, hulls
 
@@ -18,18 +17,20 @@ FLOAT_ERROR = 1e-13
 
 
 @attrs.frozen
-class Original:
-    """The author's own code.
+class FloatCode:
+    """The author's own code, on which a bound relies only where no formula will do.
 
     Attributes:
         floats: Gives all entries for a float, checked for validity.
         lipschitz: Gives a Lipschitz constant of every entry, or ``None`` if none was declared.
         remedy: How to declare one, for a message.
+        obstacle: What kept the code from being recorded, if anything did.
     """
 
     floats: Callable[[float], Sequence[float]]
     lipschitz: Callable[[], float | None]
     remedy: str
+    obstacle: str = ""
 
 
 class Function:
@@ -40,11 +41,8 @@ class Function:
         used_floats: Whether any enclosure so far has had to rely on the author's floats.
     """
 
-    def __init__(
-        self, name: str, recorded: Table | NotRecordable, original: Original | None = None
-    ) -> None:
-        self.name, self._recorded, self._original = name, recorded, original
-        self.table = recorded if isinstance(recorded, Table) else None
+    def __init__(self, name: str, table: Table | None, code: FloatCode | None = None) -> None:
+        self.name, self.table, self._code = name, table, code
         self.used_floats = False
         self._trusted_slope: float | None = None
 
@@ -66,9 +64,9 @@ class Function:
             vectors = self.table.ranges(low, high, entries)
             # Spans cannot see through 0 / 0, where a Lipschitz constant still can.
             tiny = not (is_infinite(low) or is_infinite(high)) and high - low < 1e-6
-            if not (tiny and self._original) or all(s.is_finite for v in vectors for s in v):
+            if not (tiny and self._code) or all(s.is_finite for v in vectors for s in v):
                 return vectors
-            if self._original.lipschitz() is None:
+            if self._code.lipschitz() is None:
                 return vectors
         return [self._lipschitz_ranges(low, high, entries)]
 
@@ -84,27 +82,27 @@ class Function:
         return [next(spans).as_ball() if log is None else log[0].exp() for log in logs]
 
     def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[Span]:
-        assert self._original is not None
+        assert self._code is not None
         if is_infinite(low) or is_infinite(high):
             x, reach = float(min(max(0.0, low), high)), self.slope() * INFINITY
         else:
             x = float((low + high) / 2)
             distance = max(Fraction(high) - Fraction(x), Fraction(x) - Fraction(low))
             reach = self.slope() * ball(distance) if distance else arb(0)
-        values, self.used_floats = self._original.floats(x), True
+        values, self.used_floats = self._code.floats(x), True
         chosen = [float(values[entry]) for entry in entries]
         slacks = [reach + FLOAT_ERROR * abs(value) for value in chosen]
         return [Span(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
 
     def slope(self) -> float:
         """The declared Lipschitz constant, which is from now on taken on trust."""
-        assert self._original is not None
+        assert self._code is not None
         if self._trusted_slope is None:
-            self._trusted_slope = self._original.lipschitz()
+            self._trusted_slope = self._code.lipschitz()
         if self._trusted_slope is None:
             raise ChannelError(
-                f"{self.name} takes only floats ({self._recorded}), so nothing bounds it between"
-                f" two inputs: write it with channelkit.math, or {self._original.remedy}."
+                f"{self.name} takes only floats ({self._code.obstacle}), so nothing bounds it"
+                f" between two inputs: write it with channelkit.math, or {self._code.remedy}."
             )
         self.used_floats = True
         return self._trusted_slope

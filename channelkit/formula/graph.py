@@ -12,23 +12,10 @@ from typing import Any, TypeVar
 
 from channelkit.common.deadline import spend
 from channelkit.formula.exact import exact, is_infinite
+from channelkit.formula.operations import BRANCHES, OPERATIONS
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
-
-FUNCTIONS = (
-    *("abs", "exp", "expm1", "exprel", "log", "log1p", "loggamma", "sqrt"),
-    *("erf", "erfc", "sin", "cos", "sinc", "tanh", "atan"),
-)
-BRANCHES = {"if<": {-1}, "if<=": {-1, 0}, "if==": {0}}
-"""``(left, right, yes, no)`` is ``yes`` where ``left - right`` has one of these signs."""
-
-ARITY = (
-    dict.fromkeys(("neg", *FUNCTIONS), 1)
-    | dict.fromkeys(("add", "sub", "mul", "div", "pow", "max", "xlogy", "gammaincc"), 2)
-    | dict.fromkeys(BRANCHES, 4)
-)
-"""Every operation, and how many operands it takes."""
 
 _LARGEST_FOLDED = 2000  # Bits. A longer rational stays an expression, and is enclosed.
 _RATIONAL: dict[str, Callable[..., Any]] = {
@@ -221,20 +208,24 @@ def rational_at(node: Node, x: Fraction | float) -> Fraction | None:
     return Fraction(value.value) if value.is_rational else None
 
 
-def flatten(roots: Sequence[Node]) -> tuple[list[tuple[Any, ...]], list[int]]:
+Step = Sequence[Any]
+"""An operation followed by the positions of its operands, or ``"const"`` followed by a number."""
+
+
+def flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:
     """The graph as a list of steps that name their operands by position, and the roots' places."""
     place = {node: i for i, node in enumerate(in_order(roots))}
-    steps = [
+    steps: list[Step] = [
         ("const", node.value) if node.op == "const" else (node.op, *(place[a] for a in node.args))
         for node in place
     ]
     return steps, [place[root] for root in roots]
 
 
-def unflatten(steps: Iterable[Sequence[Any]], roots: Iterable[int]) -> list[Node]:
+def unflatten(steps: Iterable[Step], roots: Iterable[int]) -> list[Node]:
     nodes: list[Node] = []
     for op, *rest in steps:
-        if op in ARITY:
+        if op in OPERATIONS:
             nodes.append(make(op, *(nodes[i] for i in rest)))
         else:
             nodes.append(constant(rest[0]) if op == "const" else {"x": X, "y": Y}[op])

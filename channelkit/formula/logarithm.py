@@ -4,7 +4,8 @@ The result equals the logarithm wherever each factor is positive. Elsewhere one 
 logarithms is undefined, so it cannot be mistaken for a value.
 """
 
-from channelkit.formula.graph import BRANCHES, ONE, TWO, ZERO, Node, fold, make
+from channelkit.formula.graph import ONE, TWO, ZERO, Node, fold, make
+from channelkit.formula.operations import BRANCHES
 
 _MOST_TERMS = 8
 

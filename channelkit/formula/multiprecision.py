@@ -3,12 +3,19 @@
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 from channelkit.formula.evaluator import Evaluator
-from channelkit.formula.graph import BRANCHES, Node
+from channelkit.formula.graph import Node
+from channelkit.formula.operations import BRANCHES
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+Context: TypeAlias = Any
+"""An ``mpmath.MPContext``, which has a precision of its own."""
+
+Real: TypeAlias = Any
+"""An ``mpf`` of some context."""
+
+_OPERATORS: dict[str, Callable[..., Real]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
@@ -18,14 +25,14 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def number(mp: Any, value: Any) -> Any:
+def number(mp: Context, value: Real) -> Real:
     """A plain number at the precision of the context ``mp``."""
     if isinstance(value, Fraction):
         return mp.mpf(value.numerator) / value.denominator
     return mp.convert(value.item() if hasattr(value, "item") else value)
 
 
-def operate(mp: Any, name: str, *operands: Any) -> Any:
+def operate(mp: Context, name: str, *operands: Real) -> Real:
     """An operation of the graph. What is undefined among the real numbers is NaN."""
     first, last = operands[0], operands[-1]
     if name in _OPERATORS:
@@ -55,19 +62,19 @@ class Multiprecision(Evaluator):
     """
 
     def __init__(
-        self, mp: Any, known: dict[Node, Any], kept: dict[Node, Any] | None = None
+        self, mp: Context, known: dict[Node, Real], kept: dict[Node, Real] | None = None
     ) -> None:
         self._mp, self._kept = mp, {} if kept is None else kept
         super().__init__(self._kept | known)
 
-    def leaf(self, node: Node) -> Any:
+    def leaf(self, node: Node) -> Real:
         return self._kept.setdefault(node, number(self._mp, node.value))
 
-    def decide(self, node: Node, left: Any, right: Any) -> bool | None:
+    def decide(self, node: Node, left: Real, right: Real) -> bool | None:
         if self._mp.isnan(left) or self._mp.isnan(right):
             return None
         return (left > right) - (left < right) in BRANCHES[node.op]
 
-    def apply(self, node: Node, operands: list[Any]) -> Any:
+    def apply(self, node: Node, operands: list[Real]) -> Real:
         value = self._mp.nan if node.op in BRANCHES else operate(self._mp, node.op, *operands)
         return value if node.has_x else self._kept.setdefault(node, value)

@@ -9,9 +9,10 @@ from flint import arb
 from channelkit.common.deadline import paced
 from channelkit.formula.balls import step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
-from channelkit.formula.exact import End
-from channelkit.formula.graph import BRANCHES, ZERO, Node, X, make, rational_at
-from channelkit.formula.spans import OPERATIONS, UNKNOWN, Span, hull, signs
+from channelkit.formula.exact import End, Exact
+from channelkit.formula.graph import ZERO, Node, X, make, rational_at
+from channelkit.formula.operations import BRANCHES, OPERATIONS
+from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span, hull, signs
 
 _Value = TypeVar("_Value")
 
@@ -19,13 +20,6 @@ Orders = dict[tuple[Node, Node], set[int]]
 """For pairs of expressions, the signs that their difference is taken to have."""
 
 MOST_CASES = 64
-
-EFFORT = {
-    **dict.fromkeys(("exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "atan"), 2),
-    **dict.fromkeys(("pow", "xlogy", "erf", "erfc"), 4),
-    **{"sinc": 30, "exprel": 30, "loggamma": 80, "gammaincc": 200},
-}
-"""About how many plain operations each of the slower ones is worth."""
 
 
 def assumed(orders: Orders, left: Node, right: Node) -> set[int]:
@@ -107,10 +101,10 @@ class Ranges(Evaluator):
         return [self(value) if type(value) is Node else Span.of(value) for value in values]
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
-        operation = OPERATIONS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
+        operation = ON_SPANS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
         if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
-            operands = [elementwise(OPERATIONS["neg"], [side], self._cost) for side in operands]
-        value = elementwise(operation, operands, self._cost * EFFORT.get(node.op, 1))
+            operands = [elementwise(ON_SPANS["neg"], [side], self._cost) for side in operands]
+        value = elementwise(operation, operands, self._cost * OPERATIONS[node.op].effort)
         return self._limited(node, value) if node in self._limits else value
 
     def _stays_below_zero(self, divisor: Node, span: Any) -> bool:
@@ -196,7 +190,9 @@ def each_case(
     return [work(Ranges(known, constants))]
 
 
-def span_of(node: Node, low: Any = 0, high: Any = None, constants: Constants | None = None) -> Span:
+def span_of(
+    node: Node, low: Exact = 0, high: Exact | None = None, constants: Constants | None = None
+) -> Span:
     """The range of an expression in ``x`` from ``low`` to ``high``, or at ``low``."""
     high = low if high is None else high
     return hull(*each_case(lambda ranges: ranges(node), low, high, constants or Constants()))

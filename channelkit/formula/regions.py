@@ -1,12 +1,15 @@
 """Sets of inputs, as lists of closed cells."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 
-from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.exact import End, Exact, float_above, float_below, is_infinite
 
 Region = list[tuple[End, End]]
 """Closed cells in increasing order. A finite alphabet has one of no width for each point."""
+
+_SHARES = (0.13713, 0.54439, 0.88321)
 
 
 def middle(low: End, high: End) -> Fraction:
@@ -39,3 +42,23 @@ def common(first: Region, second: Region) -> Region:
             found.append((low, high))
         i, j = (i + 1, j) if first[i][1] < second[j][1] else (i, j + 1)
     return found
+
+
+def ordinary_inputs(inputs: Region, near: Iterable[Exact] = (0,)) -> list[float]:
+    """The ends, and a few inputs that are special in no way."""
+    if len(inputs) > 1 or inputs[0][0] == inputs[0][1]:
+        chosen = inputs[:: -(-len(inputs) // 64)] + inputs[-1:]
+        return [float(x) for x, _ in chosen if float(x) == x]
+    (low, high), marks = inner_floats(inputs), [float(x) for x in near]
+    ends = [end for end in (low, high) if math.isfinite(end)]
+    low = low if math.isfinite(low) else min(*marks, high) - 1
+    high = high if math.isfinite(high) else max(*marks, low) + 1
+    return [x for x in (*ends, *(low + (high - low) * s for s in _SHARES)) if low <= x <= high]
+
+
+def inner_floats(inputs: Region) -> tuple[float, float]:
+    low, high = inputs[0][0], inputs[-1][1]
+    return (
+        float(low) if is_infinite(low) else float_above(low),
+        float(high) if is_infinite(high) else float_below(high),
+    )

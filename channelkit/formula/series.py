@@ -8,33 +8,35 @@ that holds on the real axis.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-from flint import acb_series, arb, arb_series
+from flint import acb, acb_series, arb, arb_series
 
 from channelkit.formula import balls
 from channelkit.formula.balls import ONE, ZERO, step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
-from channelkit.formula.graph import BRANCHES, FUNCTIONS, Node, X
-from channelkit.formula.ranges import EFFORT, Constants
+from channelkit.formula.graph import Node, X
+from channelkit.formula.operations import BRANCHES, FUNCTIONS, OPERATIONS
+from channelkit.formula.ranges import Constants
 from channelkit.formula.spans import LARGEST_SHAPE
 
-_DOMAINS = {"log": 0, "sqrt": 0, "loggamma": 0, "log1p": -1}
+SeriesValue: TypeAlias = arb | arb_series | acb_series
+"""A series, or a ball where the value is constant."""
 
 
-def variable(centre: Any, terms: int) -> Any:
+def variable(centre: arb | acb, terms: int) -> SeriesValue:
     """The series of the variable itself about a real or complex ball."""
     return (arb_series if isinstance(centre, arb) else acb_series)([centre, 1], prec=terms)
 
 
-def level(value: Any) -> Any:
+def level(value: SeriesValue) -> arb | acb:
     """The ball of a value itself, without its derivatives."""
     return value if type(value) is arb else value[0]
 
 
-def _function(name: str, value: Any) -> Any:
+def _function(name: str, value: SeriesValue) -> SeriesValue | None:
     here = level(value)
-    if name in _DOMAINS and not here.real > _DOMAINS[name]:
+    if (edge := OPERATIONS[name].edge) is not None and not here.real > edge:
         return None
     if type(value) is acb_series:
         if name == "atan" and not (abs(here.imag) < 1 or abs(here.real) > 0):
@@ -42,22 +44,22 @@ def _function(name: str, value: Any) -> Any:
         if name == "tanh" and here.real > 0:  # The exponential below must stay small.
             return _neg(_function(name, -value))
     if name == "tanh" and type(value) is not arb:
-        share = _div(arb(2), (2 * value).exp() + 1)
+        share = _div(arb(2), (value * 2).exp() + 1)
         return None if share is None else 1 - share
     return balls.apply(name, value) if here.is_finite() else None
 
 
-def _neg(value: Any) -> Any:
+def _neg(value: SeriesValue) -> SeriesValue | None:
     return None if value is None else -value
 
 
-def _div(top: Any, bottom: Any) -> Any:
+def _div(top: SeriesValue, bottom: SeriesValue) -> SeriesValue | None:
     if not abs(level(bottom)) > ZERO:
         return None
     return top * (1 / bottom) if type(bottom) is arb else top / bottom
 
 
-def _pow(base: Any, exponent: Any) -> Any:
+def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
     if type(exponent) is arb and exponent.is_integer() and abs(exponent) < 1e18:
         whole = int(exponent.unique_fmpz())
         if whole > 8 and level(base).real > ZERO:
@@ -68,7 +70,7 @@ def _pow(base: Any, exponent: Any) -> Any:
     return None if log is None else (log * exponent).exp()
 
 
-def _gammaincc(shape: Any, z: Any) -> Any:
+def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
     if acb_series in (type(shape), type(z)) or not (level(shape) > ZERO and level(z) > ZERO):
         return None
     if not level(shape) <= LARGEST_SHAPE:
@@ -85,7 +87,7 @@ def _gammaincc(shape: Any, z: Any) -> Any:
     return 1 - real * (z.log() * shape - z - (shape + 1).lgamma()).exp()
 
 
-def _abs(value: Any) -> Any:
+def _abs(value: SeriesValue) -> SeriesValue | None:
     here = level(value).real
     if here > ZERO or here < ZERO:
         return value if here > ZERO else -value
@@ -97,7 +99,7 @@ def _abs(value: Any) -> Any:
     return arb_series([abs(here), value[1].union(-value[1])], prec=value.prec)
 
 
-def _max(a: Any, b: Any) -> Any:
+def _max(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
     first, second = level(a).real, level(b).real
     if first > second or first < second:
         return a if first > second else b
@@ -105,7 +107,7 @@ def _max(a: Any, b: Any) -> Any:
     return None if gap is None else (a + b + gap) * arb(0.5)
 
 
-def _taken(true: set[int], left: Any, right: Any) -> bool | None:
+def _taken(true: set[int], left: SeriesValue, right: SeriesValue) -> bool | None:
     if left is None or right is None:
         return None
     first, second = level(left).real, level(right).real
@@ -115,7 +117,9 @@ def _taken(true: set[int], left: Any, right: Any) -> bool | None:
     return None if sign is None else sign in true
 
 
-def _branch(true: set[int], left: Any, right: Any, yes: Any, no: Any) -> Any:
+def _branch(
+    true: set[int], left: SeriesValue, right: SeriesValue, yes: SeriesValue, no: SeriesValue
+) -> SeriesValue | None:
     if (taken := _taken(true, left, right)) is not None:
         return yes if taken else no
     constant = type(left) is type(right) is arb and (left - right).is_finite()
@@ -126,19 +130,19 @@ def _branch(true: set[int], left: Any, right: Any, yes: Any, no: Any) -> Any:
     return yes + (gap * arb(0.5, 0.5))
 
 
-def _strict(operation: Callable[..., Any]) -> Callable[..., Any]:
+def _strict(operation: Callable[..., SeriesValue | None]) -> Callable[..., SeriesValue | None]:
     return lambda *values: None if any(v is None for v in values) else operation(*values)
 
 
-def _add(a: Any, b: Any) -> Any:
+def _add(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
     return None if a is None or b is None else b + a if type(a) is arb else a + b
 
 
-def _sub(a: Any, b: Any) -> Any:
+def _sub(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
     return None if a is None or b is None else a - b
 
 
-def _mul(a: Any, b: Any) -> Any:
+def _mul(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
     return None if a is None or b is None else b * a if type(a) is arb else a * b
 
 
@@ -158,7 +162,7 @@ class Series(Evaluator):
         chosen: The outputs that a column is wanted for, by their position in it.
     """
 
-    def __init__(self, centre: Any, terms: int, constants: Constants) -> None:
+    def __init__(self, centre: arb | acb, terms: int, constants: Constants) -> None:
         super().__init__({X: variable(centre, terms)})
         self.chosen: Sequence[int] | None = None
         self._constants, self._cost = constants, (1 + terms / 2) * step_cost()
@@ -176,9 +180,11 @@ class Series(Evaluator):
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
         if node.op == "xlogy":  # One logarithm then serves all outputs.
-            log = elementwise(_OPERATIONS["log"], operands[1:], self._cost * EFFORT["log"])
+            log = elementwise(
+                _OPERATIONS["log"], operands[1:], self._cost * OPERATIONS["log"].effort
+            )
             return elementwise(_mul, [operands[0], log], self._cost)
-        return elementwise(_OPERATIONS[node.op], operands, self._cost * EFFORT.get(node.op, 1))
+        return elementwise(_OPERATIONS[node.op], operands, self._cost * OPERATIONS[node.op].effort)
 
 
 def padded(value: Any, terms: int, kind: Any = arb_series) -> Any:

@@ -7,7 +7,6 @@ be undefined its span is ``UNKNOWN``, and so is that of everything computed from
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 from flint import arb
 
@@ -21,24 +20,26 @@ from channelkit.formula.balls import (
     ball,
     below,
 )
+from channelkit.formula.exact import Exact
+from channelkit.formula.operations import OPERATIONS
 
 LARGEST_SHAPE = 2**18
 """Past this, one incomplete gamma function can take Arb longer than any deadline."""
 
 _SLIVER = 2.0**-40
 
-# Each monotone function: where its domain starts, and its limits at the two ends of the domain.
+# The limits of each monotone function at the two ends of its domain.
 _MONOTONE = {
-    "exp": (MINUS_INFINITY, ZERO, INFINITY),
-    "expm1": (MINUS_INFINITY, -ONE, INFINITY),
-    "exprel": (MINUS_INFINITY, ZERO, INFINITY),
-    "log": (ZERO, MINUS_INFINITY, INFINITY),
-    "log1p": (-ONE, MINUS_INFINITY, INFINITY),
-    "sqrt": (ZERO, ZERO, INFINITY),
-    "erf": (MINUS_INFINITY, -ONE, ONE),
-    "erfc": (MINUS_INFINITY, arb(2), ZERO),
-    "tanh": (MINUS_INFINITY, -ONE, ONE),
-    "atan": (MINUS_INFINITY, -ONE, ONE),  # In units of pi / 2.
+    "exp": (ZERO, INFINITY),
+    "expm1": (-ONE, INFINITY),
+    "exprel": (ZERO, INFINITY),
+    "log": (MINUS_INFINITY, INFINITY),
+    "log1p": (MINUS_INFINITY, INFINITY),
+    "sqrt": (ZERO, INFINITY),
+    "erf": (-ONE, ONE),
+    "erfc": (arb(2), ZERO),
+    "tanh": (-ONE, ONE),
+    "atan": (-ONE, ONE),  # In units of pi / 2.
 }
 
 
@@ -51,7 +52,7 @@ class Span:
         self.low, self.high = below(low), above(high)
 
     @classmethod
-    def of(cls, low: Any, high: Any = None) -> "Span":
+    def of(cls, low: "Exact | arb | Span", high: Exact | arb | None = None) -> "Span":
         """The span of one plain number or ball, or from one to another."""
         if isinstance(low, Span):
             return low
@@ -151,10 +152,10 @@ def _abs(a: Span) -> Span:
 
 def _pow(base: Span, exponent: Span) -> Span:
     if not (exponent.low == exponent.high and exponent.low.is_integer() and exponent.low < 1e18):
-        return OPERATIONS["exp"](_xlogy(exponent, base))
+        return ON_SPANS["exp"](_xlogy(exponent, base))
     if not exponent.low > ZERO:
         one = Span(ONE, ONE)
-        return one if exponent.is_zero else OPERATIONS["div"](one, _pow(base, _neg(exponent)))
+        return one if exponent.is_zero else ON_SPANS["div"](one, _pow(base, _neg(exponent)))
     whole = int(exponent.low.unique_fmpz())
     base = base if whole % 2 else _abs(base)
     return Span(*(end**whole if end.is_finite() else end for end in (base.low, base.high)))
@@ -165,11 +166,12 @@ def _xlogy(a: Span, b: Span) -> Span:
         return a
     if a is b and a.low >= ZERO and a.high < 0.25:  # There x log x falls from 0.
         return Span(*(ZERO if end.is_zero() else end * end.log() for end in (a.high, a.low)))
-    return OPERATIONS["mul"](a, _monotone("log", b))
+    return ON_SPANS["mul"](a, _monotone("log", b))
 
 
 def _monotone(name: str, a: Span) -> Span:
-    start, first, last = _MONOTONE[name]
+    (first, last), edge = _MONOTONE[name], OPERATIONS[name].edge
+    start = MINUS_INFINITY if edge is None else arb(edge)
     # A sliver below the domain is overestimation. More may be a NaN that the law goes on to
     # replace, which a span would never see, so the cell has to be split.
     if a.high < start or a.low < start - _SLIVER:
@@ -220,7 +222,7 @@ def _strict(operation: Callable[..., Span]) -> Callable[..., Span]:
     return lambda *spans: UNKNOWN if UNKNOWN in spans else operation(*spans)
 
 
-OPERATIONS: dict[str, Callable[..., Span]] = {
+ON_SPANS: dict[str, Callable[..., Span]] = {
     name: _strict(operation)  # type: ignore[arg-type]
     for name, operation in {
         "add": _add,

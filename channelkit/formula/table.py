@@ -12,8 +12,9 @@ from channelkit.common.caching import cached
 from channelkit.common.deadline import paced
 from channelkit.formula.exact import End
 from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import BRANCHES, Node, X, Y, column, fold, in_order, make, substitute
+from channelkit.formula.graph import Node, X, Y, column, fold, in_order, make, substitute
 from channelkit.formula.logarithm import logarithms, sharpened
+from channelkit.formula.operations import BRANCHES
 from channelkit.formula.ranges import Constants, Ranges, each_case
 from channelkit.formula.series import Series, padded
 from channelkit.formula.spans import Span, hull

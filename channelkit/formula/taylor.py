@@ -11,13 +11,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from channelkit.common.arrays import FloatArray
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.floats import FloatConstants, operation
-from channelkit.formula.graph import BRANCHES, Node, X
-
-Array = NDArray[np.float64]
+from channelkit.formula.graph import Node, X
+from channelkit.formula.operations import BRANCHES
 
 ASSUMPTION = (
     "Float64 follows the standard rounding model, with exp, log, sin and the like within 4 ulp,"
@@ -35,12 +34,12 @@ class Unsupported(Exception):
     """The graph has an operation whose accuracy in floats is not known."""
 
 
-class Model:
+class TaylorModel:
     """``terms[k]`` is the coefficient of ``t**k``, and ``sizes[k]`` its absolute value."""
 
     __slots__ = ("error", "sizes", "swing", "terms")
 
-    def __init__(self, terms: Array, error: Any, rounding: float = 0.0) -> None:
+    def __init__(self, terms: FloatArray, error: Any, rounding: float = 0.0) -> None:
         """``rounding`` is a further error, as a share of the size of the polynomial."""
         self.terms, self.sizes = terms, np.abs(terms)
         self.swing = self.sizes[1:].sum(axis=0)
@@ -48,62 +47,62 @@ class Model:
         self.error = (error + rounding * self.size) * (1 + 2.0**-40) + 1e-290
 
     @classmethod
-    def flat(cls, value: Any, error: Any) -> "Model":
+    def flat(cls, value: Any, error: Any) -> "TaylorModel":
         return cls(np.array(value, dtype=float, ndmin=2)[None], error)
 
     @property
-    def size(self) -> Array:
+    def size(self) -> FloatArray:
         return self.sizes[0] + self.swing
 
     @property
-    def radius(self) -> Array:
+    def radius(self) -> FloatArray:
         """How far a value can lie from the constant term."""
         return self.swing * (1 + _STEP) + self.error + 2 * U * self.sizes[0]
 
     @property
-    def ends(self) -> tuple[Array, Array]:
+    def ends(self) -> tuple[FloatArray, FloatArray]:
         radius = self.radius
         return self.terms[0] - radius, self.terms[0] + radius
 
-    def at(self, index: tuple[Any, ...], shape: tuple[int, int]) -> "Model":
+    def at(self, index: tuple[Any, ...], shape: tuple[int, int]) -> "TaylorModel":
         """The models at these pairs of cell and output, as one row."""
         terms = np.broadcast_to(self.terms, (len(self.terms), *shape))[:, *index]
-        return Model(terms[:, None], np.broadcast_to(self.error, shape)[index])
+        return TaylorModel(terms[:, None], np.broadcast_to(self.error, shape)[index])
 
-    def __neg__(self) -> "Model":
-        return Model(-self.terms, self.error)
+    def __neg__(self) -> "TaylorModel":
+        return TaylorModel(-self.terms, self.error)
 
-    def __add__(self, other: "Model") -> "Model":
+    def __add__(self, other: "TaylorModel") -> "TaylorModel":
         return self._plus(other.terms, other.error)
 
-    def __sub__(self, other: "Model") -> "Model":
+    def __sub__(self, other: "TaylorModel") -> "TaylorModel":
         return self._plus(-other.terms, other.error)
 
-    def _plus(self, terms: Array, error: Array) -> "Model":
+    def _plus(self, terms: FloatArray, error: FloatArray) -> "TaylorModel":
         short, long = sorted((self.terms, terms), key=len)
         total = np.empty((len(long), *np.broadcast_shapes(short.shape[1:], long.shape[1:])))
         np.add(short, long[: len(short)], out=total[: len(short)])
         total[len(short) :] = long[len(short) :]
-        return Model(total, self.error + error, U)
+        return TaylorModel(total, self.error + error, U)
 
-    def __mul__(self, other: "Model") -> "Model":
+    def __mul__(self, other: "TaylorModel") -> "TaylorModel":
         short, long = sorted((self, other), key=lambda model: len(model.terms))
         mine, theirs = short.size, long.size
         error = mine * long.error + short.error * (theirs + long.error)
         if len(short.terms) == 1:
-            return Model(short.terms * long.terms, error, U)
+            return TaylorModel(short.terms * long.terms, error, U)
         count = min(len(short.terms) + len(long.terms) - 1, DEGREE + 1)
         terms = np.zeros((count, *np.broadcast_shapes(mine.shape, theirs.shape)))
         for i, term in enumerate(short.terms):
             part = long.terms[: count - i]
             terms[i : i + len(part)] += term * part
-        return Model(terms, error + _STEP * mine * theirs + _beyond(short.sizes, long.sizes))
+        return TaylorModel(terms, error + _STEP * mine * theirs + _beyond(short.sizes, long.sizes))
 
 
-ONE = Model.flat(1.0, 0.0)
+ONE = TaylorModel.flat(1.0, 0.0)
 
 
-def _beyond(first: Array, second: Array) -> Any:
+def _beyond(first: FloatArray, second: FloatArray) -> Any:
     """The size of the terms of a product that pass the degree, from the sizes of its factors."""
     total = rest = 0.0
     for i in range(1, len(first)):
@@ -113,11 +112,13 @@ def _beyond(first: Array, second: Array) -> Any:
     return total
 
 
-def _orders(count: int) -> Array:
+def _orders(count: int) -> FloatArray:
     return np.arange(count, dtype=float)[:, None, None]
 
 
-def _recurrence(first: Array, factors: Array, divisor: Callable[[int], Any]) -> Array:
+def _recurrence(
+    first: FloatArray, factors: FloatArray, divisor: Callable[[int], Any]
+) -> FloatArray:
     """The terms ``r[k] = (factors[1] r[k-1] + ... + factors[k] r[0]) / divisor(k)``."""
     terms = np.empty((DEGREE + 1 if len(factors) > 1 else 1, *first.shape))
     terms[0] = first
@@ -128,109 +129,113 @@ def _recurrence(first: Array, factors: Array, divisor: Callable[[int], Any]) -> 
     return terms
 
 
-def _exp(p: Model) -> Model:
+def _exp(p: TaylorModel) -> TaylorModel:
     slopes = p.terms * _orders(len(p.terms))
-    value = Model(_recurrence(np.exp(p.terms[0]), slopes, float), 0.0)
+    value = TaylorModel(_recurrence(np.exp(p.terms[0]), slopes, float), 0.0)
     # E' - p' E would be 0 for the true exponential. What is left of it, integrated, grows on the
     # way from 0 to t by at most exp(swing).
     residual = _STEP * p.swing * value.size + _beyond(np.abs(slopes), value.sizes) / (DEGREE + 1)
     inherited = (value.terms[0] + 1e-300) * (9 * U + 1.001 * np.expm1(p.error))
-    return Model(value.terms, (residual + inherited + 1e-300) * np.exp(p.swing))
+    return TaylorModel(value.terms, (residual + inherited + 1e-300) * np.exp(p.swing))
 
 
-def _reciprocal(p: Model) -> Model:
-    value = Model(_recurrence(1 / p.terms[0], p.terms, lambda _: -p.terms[0]), 0.0)
+def _reciprocal(p: TaylorModel) -> TaylorModel:
+    value = TaylorModel(_recurrence(1 / p.terms[0], p.terms, lambda _: -p.terms[0]), 0.0)
     # 1 / f - Q = (1 - f Q) / f, and |f| is at least the constant term less the radius.
     residual = (_STEP * p.size + p.error) * value.size + _beyond(p.sizes, value.sizes)
     least = p.sizes[0] - p.radius
-    return Model(value.terms, np.where(least > 0, residual / least, np.nan))
+    return TaylorModel(value.terms, np.where(least > 0, residual / least, np.nan))
 
 
-def _integrated(name: str, p: Model, slope: Model) -> Model:
+def _integrated(name: str, p: TaylorModel, slope: TaylorModel) -> TaylorModel:
     """``F(p) = F(p(0)) + integral of F'(p) p'``, from a model of ``F'`` at ``p``."""
     start = operation(name)(p.terms[0])
     error = _accuracy(name, p.terms[0]) * np.abs(start) + p.error * (slope.size + slope.error)
     if len(p.terms) == 1:
-        return Model(start[None], error)
-    product = slope * Model((p.terms * _orders(len(p.terms)))[1:], 0.0, U)
+        return TaylorModel(start[None], error)
+    product = slope * TaylorModel((p.terms * _orders(len(p.terms)))[1:], 0.0, U)
     terms = product.terms / (1 + _orders(len(product.terms)))
     error = error + product.error + np.abs(terms[DEGREE:]).sum(axis=0)
-    return Model(np.concatenate([start[None], terms[:DEGREE]]), error + U * product.size)
+    return TaylorModel(np.concatenate([start[None], terms[:DEGREE]]), error + U * product.size)
 
 
-def _accuracy(name: str, z: Array) -> Any:
+def _accuracy(name: str, z: FloatArray) -> Any:
     return (33 + 4 * np.clip(z, 0, 30) ** 2) * U if name in ("erf", "erfc") else 9 * U
 
 
-def _rounded(value: float) -> Model:
-    return Model.flat(value, 4 * U * abs(value))
+def _rounded(value: float) -> TaylorModel:
+    return TaylorModel.flat(value, 4 * U * abs(value))
 
 
-def _bell(p: Model, sign: int) -> Model:
+def _bell(p: TaylorModel, sign: int) -> TaylorModel:
     return _function("exp", -(p * p)) * _rounded(sign * 2 / math.sqrt(math.pi))
 
 
-def _wave(p: Model, phase: int) -> Model:
+def _wave(p: TaylorModel, phase: int) -> TaylorModel:
     """A sine or a cosine by Horner's rule. None of their derivatives passes 1.
 
     At a huge angle the error is NaN, which leaves the cell to Arb.
     """
     sine, cosine = np.sin(p.terms[0]), np.cos(p.terms[0])
-    step = Model(p.terms * (_orders(len(p.terms)) > 0), 0.0)
-    value = Model.flat(0.0, 1 / math.factorial(DEGREE + 1))
+    step = TaylorModel(p.terms * (_orders(len(p.terms)) > 0), 0.0)
+    value = TaylorModel.flat(0.0, 1 / math.factorial(DEGREE + 1))
     for k in reversed(range(DEGREE + 1)):
         term = (sine, cosine, -sine, -cosine)[(k + phase) % 4] / math.factorial(k)
-        value = value * step + Model(term[None], 10 * U * np.abs(term))
-    return Model(value.terms, np.where(p.sizes[0] <= _LARGEST_ANGLE, value.error + p.error, np.nan))
+        value = value * step + TaylorModel(term[None], 10 * U * np.abs(term))
+    return TaylorModel(
+        value.terms, np.where(p.sizes[0] <= _LARGEST_ANGLE, value.error + p.error, np.nan)
+    )
 
 
-_SMOOTH: dict[str, Callable[[Model], Model]] = {
+_SMOOTH: dict[str, Callable[[TaylorModel], TaylorModel]] = {
     "exp": _exp,
     "expm1": lambda p: _integrated("expm1", p, _exp(p)),
     "log": lambda p: _integrated("log", p, _reciprocal(p)),
     "log1p": lambda p: _integrated("log1p", p, _reciprocal(p + ONE)),
-    "sqrt": lambda p: _exp(_function("log", p) * Model.flat(0.5, 0.0)),
+    "sqrt": lambda p: _exp(_function("log", p) * TaylorModel.flat(0.5, 0.0)),
     "erf": lambda p: _integrated("erf", p, _bell(p, 1)),
     "erfc": lambda p: _integrated("erfc", p, _bell(p, -1)),
     "atan": lambda p: _integrated("atan", p, _reciprocal(p * p + ONE)),
-    "tanh": lambda p: ONE - _reciprocal(_exp(p + p) + ONE) * Model.flat(2.0, 0.0),
+    "tanh": lambda p: ONE - _reciprocal(_exp(p + p) + ONE) * TaylorModel.flat(2.0, 0.0),
 }
 
 
-def _function(name: str, p: Model) -> Model:
+def _function(name: str, p: TaylorModel) -> TaylorModel:
     """A monotone function: its series, or where that is worse, its values at the two ends."""
     smooth, (low, high) = _SMOOTH[name](p), p.ends
     first, last = operation(name)(low), operation(name)(high)
     middle = first / 2 + last / 2
     error = np.abs(last - first) / 2 + 2 * _accuracy(name, high) * (np.abs(first) + np.abs(last))
     better = ~(smooth.error <= error)
-    return _either(better, Model(middle[None], error), smooth) if better.any() else smooth
+    return _either(better, TaylorModel(middle[None], error), smooth) if better.any() else smooth
 
 
-def _either(first: Any, yes: Model, no: Model) -> Model:
+def _either(first: Any, yes: TaylorModel, no: TaylorModel) -> TaylorModel:
     count = max(len(yes.terms), len(no.terms))
     terms = (np.pad(m.terms, [(0, count - len(m.terms)), (0, 0), (0, 0)]) for m in (yes, no))
-    return Model(np.where(first, *terms), np.where(first, yes.error, no.error))
+    return TaylorModel(np.where(first, *terms), np.where(first, yes.error, no.error))
 
 
-def _abs(p: Model) -> Model:
+def _abs(p: TaylorModel) -> TaylorModel:
     (low, high), half = p.ends, (p.sizes[0] + p.radius) / 2
-    return _either(low > 0, p, _either(high < 0, -p, Model(half[None], half, 4 * U)))
+    return _either(low > 0, p, _either(high < 0, -p, TaylorModel(half[None], half, 4 * U)))
 
 
-def _max(a: Model, b: Model) -> Model:
+def _max(a: TaylorModel, b: TaylorModel) -> TaylorModel:
     low, high = (a - b).ends
-    across = (a + b + _abs(a - b)) * Model.flat(0.5, 0.0)
+    across = (a + b + _abs(a - b)) * TaylorModel.flat(0.5, 0.0)
     return _either(low > 0, a, _either(high < 0, b, across))
 
 
-def _branch(true: set[int], left: Model, right: Model, yes: Model, no: Model) -> Model:
+def _branch(
+    true: set[int], left: TaylorModel, right: TaylorModel, yes: TaylorModel, no: TaylorModel
+) -> TaylorModel:
     low, high = (left - right).ends
     value = _either((high < 0) & (-1 in true), yes, no)
-    return Model(value.terms, np.where((high < 0) | (low > 0), value.error, np.nan))
+    return TaylorModel(value.terms, np.where((high < 0) | (low > 0), value.error, np.nan))
 
 
-def _pow(base: Model, exponent: Model, node: Node) -> Model:
+def _pow(base: TaylorModel, exponent: TaylorModel, node: Node) -> TaylorModel:
     whole = node.args[1].value
     if type(whole) is not int or abs(whole) > 64:
         return _function("exp", _function("log", base) * exponent)
@@ -241,19 +246,19 @@ def _pow(base: Model, exponent: Model, node: Node) -> Model:
     return value if whole > 0 else _reciprocal(value)
 
 
-def exp(p: Model) -> Model:
+def exp(p: TaylorModel) -> TaylorModel:
     return _function("exp", p)
 
 
-def log(p: Model) -> Model:
+def log(p: TaylorModel) -> TaylorModel:
     return _function("log", p)
 
 
-_OPERATIONS: dict[str, Callable[..., Model]] = {
-    "add": Model.__add__,
-    "sub": Model.__sub__,
-    "mul": Model.__mul__,
-    "neg": Model.__neg__,
+_OPERATIONS: dict[str, Callable[..., TaylorModel]] = {
+    "add": TaylorModel.__add__,
+    "sub": TaylorModel.__sub__,
+    "mul": TaylorModel.__mul__,
+    "neg": TaylorModel.__neg__,
     "div": lambda a, b: a * _reciprocal(b),
     "xlogy": lambda a, b: a * log(b),
     "abs": _abs,
@@ -263,23 +268,23 @@ _OPERATIONS: dict[str, Callable[..., Model]] = {
 }
 
 
-class Models(Evaluator):
+class TaylorModels(Evaluator):
     """Models on the cells from ``low`` to ``high``, in rows, with the outputs in columns."""
 
-    def __init__(self, low: Array, high: Array, constants: FloatConstants) -> None:
+    def __init__(self, low: FloatArray, high: FloatArray, constants: FloatConstants) -> None:
         centre = low / 2 + high / 2
         reach = np.maximum(high - centre, centre - low) * (1 + 4 * U)
         terms = np.array([centre, reach] if reach.any() else [centre])[:, :, None]
-        super().__init__({X: Model(terms, 0.0)})
+        super().__init__({X: TaylorModel(terms, 0.0)})
         self._constants = constants
 
     def is_leaf(self, node: Node) -> bool:
         return not node.has_x
 
-    def leaf(self, node: Node) -> Model:
-        return Model.flat(*self._constants[node])
+    def leaf(self, node: Node) -> TaylorModel:
+        return TaylorModel.flat(*self._constants[node])
 
-    def apply(self, node: Node, operands: list[Any]) -> Model:
+    def apply(self, node: Node, operands: list[Any]) -> TaylorModel:
         if node.op in _SMOOTH:
             return _function(node.op, *operands)
         if node.op in BRANCHES:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from channelkit.channels.slips import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
 from channelkit.errors import ChannelError
 from channelkit.io import numbers
 from channelkit.io.cells import (
@@ -17,6 +16,7 @@ from channelkit.io.cells import (
     usual_width,
 )
 from channelkit.io.options import Options, Report
+from channelkit.tables.slips import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
 
 
 class Plan(NamedTuple):

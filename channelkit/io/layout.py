@@ -9,11 +9,11 @@ import math
 import re
 from typing import NamedTuple, NoReturn
 
-from channelkit.channels.slips import CORNER_NAMES, are_alike
 from channelkit.errors import ChannelError
 from channelkit.io.cells import Grid, Row, check_footer, check_hashed, check_width, usual_width
 from channelkit.io.numbers import is_missing, is_number, is_word, rough_values
 from channelkit.io.options import Options, Report
+from channelkit.tables.slips import CORNER_NAMES, are_alike
 
 _LOOSE_NUMBER = re.compile(r"(?<![\w.:/-])\d[\d.]*(?![\w:/-])")
 _NEAR_ONE = 0.05

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.channels.rows import Vector
-from channelkit.channels.samples import encode
+from channelkit.common.arrays import Vector
 from channelkit.formula.exact import shorten
 from channelkit.io.options import Losses, Report, some_of
+from channelkit.tables.samples import encode
 
 _FALSE_ALARMS = 0.01
 _ENOUGH_EXPECTED = 5

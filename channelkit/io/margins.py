@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import attrs
 
-from channelkit.channels import slips
 from channelkit.errors import ChannelError
 from channelkit.io.cells import (
     Grid,
@@ -18,6 +17,7 @@ from channelkit.io.cells import (
 )
 from channelkit.io.numbers import is_number, is_word
 from channelkit.io.options import Name, Options, Report
+from channelkit.tables import slips
 
 _NOTES = re.compile(r"(note|comment|remark|description)s?", re.IGNORECASE)
 

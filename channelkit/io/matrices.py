@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels import slips
 from channelkit.channels.matrix import MatrixDMC, add_notes, proportional
-from channelkit.channels.table import RowSumError, as_table, sum_tolerance
-from channelkit.channels.totals import Evidence, Suspect, find_totals
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
 from channelkit.io import layout, numbers
 from channelkit.io.cells import Grid
 from channelkit.io.options import Options, Report, some_of
 from channelkit.io.rare import frequent_inputs
+from channelkit.matrices.checks import RowSumError, as_table, sum_tolerance
+from channelkit.tables import slips
+from channelkit.tables.totals import Evidence, Suspect, find_totals
 
 
 def from_grid(grid: Grid, options: Options, report: Report) -> MatrixDMC:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.channels.samples import count_pairs, encode
 from channelkit.errors import ChannelError
 from channelkit.io import header, logs, remarks
 from channelkit.io.cells import Grid
@@ -14,6 +13,7 @@ from channelkit.io.columns import Column, Log
 from channelkit.io.losses import note_lost_outputs
 from channelkit.io.options import Options, Report, some_of
 from channelkit.io.rare import frequent_inputs
+from channelkit.tables.samples import count_pairs, encode
 
 
 class Observed(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.channels.slips import twins
 from channelkit.io.numbers import is_number
 from channelkit.io.options import Report, some_of
+from channelkit.tables.slips import twins
 
 _STRAY_AMONG = 5  # An input seen once stands out where the typical one was seen this often.
 

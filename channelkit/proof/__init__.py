@@ -1,4 +1,4 @@
-"""Witness in, interval out. This is the only source of the bounds that channelkit reports.
+"""Statement and witness in, interval out. Every bound that channelkit reports is computed here.
 
 For an exactly feasible input ``p``, any positive ``q`` on the first ``M`` outputs and any
 multipliers ``mu >= 0``, in nats::

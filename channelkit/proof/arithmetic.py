@@ -4,20 +4,23 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+import numpy as np
 from flint import arb, arb_mat, ctx
 
+from channelkit.common.arrays import Vector
 from channelkit.common.deadline import Deadline, spend
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import ball, step_cost
 from channelkit.formula.exact import Exact
+from channelkit.formula.operations import REMOVABLE
 from channelkit.formula.regions import Region
 from channelkit.proof.entropy import Row, mixed
 from channelkit.proof.goal import Goal, Supremum
 
 if TYPE_CHECKING:
-    from channelkit.channels.laws.rows import Rows
-    from channelkit.proof.lattice import Lattice
-    from channelkit.proof.score import Prices
+    from channelkit.proof.covering.score import Prices
+    from channelkit.proof.integration.lattice import Lattice
+    from channelkit.statement.rows import Rows
 
 ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
 
@@ -28,9 +31,14 @@ def series_order() -> int:
 
 
 class InArb:
-    """A subclass may take a quicker way, if it says what that takes on trust."""
+    """A subclass may take a quicker way, if it says what that takes on trust.
+
+    Attributes:
+        grid: A hint from the search: inputs that are close enough for their rows to be alike.
+    """
 
     most_lattice_nodes = 2**26
+    grid: Vector = np.zeros(0)
 
     def assumptions(self) -> list[str]:
         return [ARB_ASSUMPTION]
@@ -44,15 +52,12 @@ class InArb:
         inspect: Callable[[list[arb], Exact], None],
     ) -> tuple[arb, list[arb]]:
         """The mean of ``sum W log W`` over these inputs, and their mean row."""
-        from channelkit.formula.agreement import REMOVABLE
 
         def row(x: Exact) -> Row:
             goal.deadline.check()
-            entries = rows.function.balls(x, rows.size)
+            entries = rows.balls(x, rows.size)
             if not all(entry.is_finite() for entry in entries):
-                raise ChannelError(
-                    f"{rows.function.name} is undefined at x = {float(x)}; {REMOVABLE}."
-                )
+                raise ChannelError(f"{rows.name} is undefined at x = {float(x)}; {REMOVABLE}.")
             inspect(entries, x)
             return range(rows.size), entries
 
@@ -67,8 +72,8 @@ class InArb:
         tail: Callable[[int], Exact],
     ) -> Supremum:
         """At least the score of every input."""
-        from channelkit.proof.covering import supremum
-        from channelkit.proof.score import Score
+        from channelkit.proof.covering.score import Score
+        from channelkit.proof.covering.supremum import supremum  # A matrix needs neither.
 
         return supremum(Score(prices, series_order(), goal.slack), inputs, anchors, goal)
 

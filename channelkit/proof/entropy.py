@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
 
 from flint import arb
 
@@ -38,7 +37,7 @@ def mixed(weights: Sequence[Exact], rows: Iterable[Row], M: int) -> tuple[arb, l
     return value, output
 
 
-def largest(values: Iterable[Any]) -> arb:
+def largest(values: Iterable[arb]) -> arb:
     """An exact number that is at least every one of these balls. A NaN makes it infinite."""
     return max(map(above, values), default=MINUS_INFINITY)
 

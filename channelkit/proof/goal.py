@@ -1,12 +1,13 @@
 """What an upper bound aims for, and what it found."""
 
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import attrs
 from flint import arb
 
 from channelkit.common.deadline import Deadline
+from channelkit.formula.exact import Exact
 
 
 @attrs.frozen
@@ -36,5 +37,5 @@ class Supremum:
     """
 
     bound: arb
-    peaks: list[tuple[arb, Any]]
+    peaks: Sequence[tuple[arb, Exact]]
     stuck: Fraction | None = None

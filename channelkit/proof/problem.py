@@ -5,21 +5,21 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
-from channelkit.channels.base import Channel
+from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline, OutOfTime, spend
-from channelkit.constraints import AverageCost
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import precision
+from channelkit.formula.exact import Exact
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.witness import Witness
+from channelkit.statement.base import Statement
 
 if TYPE_CHECKING:
     from channelkit.formula.formula import Formula
@@ -52,23 +52,30 @@ def proving(places: int, deadline: Deadline) -> Iterator[None]:
         ) from None
 
 
+class FloatBounds(NamedTuple):
+    """An interval in nats, and what it takes on trust."""
+
+    lower: float
+    upper: float
+    assumptions: list[str]
+
+
 class InfeasibleInput(CertificateError):
     """The witness's input does not meet the budgets."""
 
 
 class Problem(abc.ABC):
-    """A channel and its constraints. It turns a witness into bounds, in nats.
+    """Turns a witness for one statement into bounds, in nats.
 
-    Use it at a working precision. :func:`kinds.problem_of` chooses the subclass.
+    Use it at a working precision. :func:`~channelkit.proof.kinds.problem_of` chooses the subclass.
     """
 
-    def __init__(
-        self, channel: Channel, constraints: Sequence[AverageCost], arithmetic: InArb
-    ) -> None:
-        self.channel, self.constraints, self.arithmetic = channel, tuple(constraints), arithmetic
+    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+        self.statement, self.arithmetic = statement, arithmetic
+        self.budgets = [cost.budget for cost in statement.costs]
 
     @abc.abstractmethod
-    def cost_table(self, points: Sequence[Any]) -> CostTable:
+    def cost_table(self, points: Sequence[Exact]) -> CostTable:
         """The exact costs of these points of a witness, or costs that were rounded up."""
 
     @abc.abstractmethod
@@ -83,9 +90,9 @@ class Problem(abc.ABC):
     def assumptions(self, witness: Witness) -> list[str]:
         """What the bounds so far take on trust."""
 
-    @abc.abstractmethod
-    def cost_vector(self, k: int) -> NDArray[Any] | None:
-        """Cost ``k`` of every input, if a file has to state it that way."""
+    def quick_information(self, points: ExactArray, weights: ExactArray) -> FloatBounds | None:
+        """The information of an input by a way that needs no witness, if this kind has one."""
+        return None
 
     def formula(self, witness: Witness) -> "Formula | None":
         """The recorded law and costs, if there are any."""
@@ -106,7 +113,7 @@ class Problem(abc.ABC):
         """Refuse a witness that is not one, or whose proof would not end."""
         if len(witness.points) != len(witness.weights) or not len(witness.points):
             raise CertificateError("The input needs at least one point, and one weight for each.")
-        if len(witness.multipliers) != len(self.constraints):
+        if len(witness.multipliers) != len(self.budgets):
             raise CertificateError("The witness needs one multiplier for each constraint.")
         if not all(0 < weight < math.inf for weight in witness.weights):
             raise CertificateError("An input weight is negative or zero; all must be positive.")
@@ -129,15 +136,15 @@ class Problem(abc.ABC):
         return least, output
 
 
-def merged(points: Any, weights: Any) -> tuple[list[Any], list[Fraction]]:
+def merged(points: ExactArray, weights: ExactArray) -> tuple[list[Exact], list[Fraction]]:
     """Each point once, with its share of the exact total weight."""
     ratios, common = [weight.as_integer_ratio() for weight in weights.tolist()], 1
     for denominator in dict.fromkeys(denominator for _, denominator in ratios):
         common = math.lcm(common, denominator)
         spend((common.bit_length() / 1000) ** 2)  # Unlike denominators pile up.
     spend(len(ratios) * (1 + (common.bit_length() / 1000) ** 2))
-    found: dict[Any, int] = {}
+    parts: dict[Exact, int] = {}
     for x, (numerator, denominator) in zip(points.tolist(), ratios, strict=True):
-        found[x] = found.get(x, 0) + numerator * (common // denominator)
-    total = sum(found.values())
-    return list(found), [Fraction(part, total) for part in found.values()]
+        parts[x] = parts.get(x, 0) + numerator * (common // denominator)
+    total = sum(parts.values())
+    return list(parts), [Fraction(part, total) for part in parts.values()]

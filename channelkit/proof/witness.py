@@ -1,11 +1,9 @@
 """The numbers from which both bounds are computed."""
 
-from typing import Any
-
 import attrs
-from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Interval
+from channelkit.alphabets import Interval
+from channelkit.common.arrays import ExactArray
 from channelkit.formula.exact import Exact
 
 
@@ -20,7 +18,7 @@ class Mixture:
         window: On an unbounded input, the inputs for which the cut holds.
     """
 
-    points: NDArray[Any]
+    points: ExactArray
     cut: int
     floor: Exact
     window: Interval | None = None
@@ -39,8 +37,13 @@ class Witness:
         mixture: For real outputs, the rest of ``q``: its ``points``, and where it was cut.
     """
 
-    points: NDArray[Any]
-    weights: NDArray[Any]
-    output_weights: NDArray[Any]
-    multipliers: NDArray[Any]
+    points: ExactArray
+    weights: ExactArray
+    output_weights: ExactArray
+    multipliers: ExactArray
     mixture: Mixture | None = None
+
+
+def cut_of(witness: Witness) -> int:
+    """The ``M`` at which a witness cuts the outputs."""
+    return len(witness.output_weights) if witness.mixture is None else witness.mixture.cut

@@ -2,27 +2,25 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import attrs
 import numpy as np
 from flint import arb
 
-from channelkit.channels.alphabets import exact_points
-from channelkit.channels.rows import Vector
-from channelkit.finite.feasible import feasible_input
-from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision, upper_float
-from channelkit.proof.covering import Goal
-from channelkit.proof.law import LawProblem
+from channelkit.alphabets import exact_points
+from channelkit.common.arrays import ExactArray, Vector
+from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.exact import Exact
+from channelkit.proof.goal import Goal
+from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import InfeasibleInput
+from channelkit.proof.reporting import BITS, float_lower, float_upper
 from channelkit.proof.witness import Witness
-from channelkit.result import Distribution
-from channelkit.search.polish import Candidate
+from channelkit.search.finite.feasible import feasible_input
+from channelkit.search.newton.polish import Candidate
 from channelkit.search.run import Run
 
-BITS = 112
-
-Completion = Callable[[Any, Any, Candidate | None, float], Witness]
+Completion = Callable[[ExactArray, ExactArray, Candidate | None, float], Witness]
 """From exact points and weights, a candidate if there is one, and a width, to a witness."""
 
 
@@ -36,7 +34,7 @@ class Prover:
 
     def __init__(self, problem: LawProblem, run: Run, complete: Completion) -> None:
         self._problem, self._run, self._complete = problem, run, complete
-        self.peaks: list[Fraction] = []
+        self.peaks: list[Exact] = []
         self.stuck: Fraction | None = None
 
     def prove(self, candidate: Candidate, width: float) -> None:
@@ -48,14 +46,9 @@ class Prover:
             exact = np.array(exact_points(self._problem.law.inputs, points), dtype=object)
             witness = self._complete(exact[masses > 0], masses[masses > 0], candidate, width)
         heavy = witness.weights >= 1e-6 * witness.weights.max()  # The score peaks at these.
-        with precision(BITS):
-            allowance = self._problem.allowance(witness)
-            target = arb(run.best.lower) + 0.95 * width - allowance
-            upper = self._problem.upper(
-                attrs.evolve(witness, points=witness.points[heavy]),
-                Goal(target, arb(width) / 64, run.deadline),
-            )
-            bound = upper_float(upper.bound + allowance)
+        goal = Goal(arb(run.best.lower + 0.95 * width), arb(width) / 64, run.deadline)
+        at_peaks = attrs.evolve(witness, points=witness.points[heavy])
+        bound, upper = float_upper(self._problem, at_peaks, goal)
         run.best.offer_upper(bound, witness.output_weights, witness.multipliers, witness.mixture)
         self.peaks, self.stuck = [x for _, x in upper.peaks], upper.stuck
         run.record()
@@ -67,22 +60,22 @@ class Prover:
         """Prove the information of an input, once it has been made exactly feasible."""
         run, problem = self._run, self._problem
         exact = np.array(exact_points(problem.law.inputs, points), dtype=object)
-        if not problem.constraints:
+        if not problem.budgets:
             masses = np.where(masses < masses.sum() * width * 1e-6 / len(masses), 0, masses)
         with precision(BITS):
-            found = feasible_input(problem.cost_table(exact.tolist()), masses / masses.sum())
-            if found is None:
-                return None
-            witness = self._complete(exact[found[0]], found[1], candidate, width)
-            try:
-                lower, output = problem.lower(
-                    witness, Goal(MINUS_INFINITY, arb(width) / 64, run.deadline)
-                )
-            except InfeasibleInput:
-                return witness
-            bound = lower_float(lower - problem.allowance(witness))
+            feasible = feasible_input(problem.cost_table(exact.tolist()), masses / masses.sum())
+        if feasible is None:
+            return None
+        witness = self._complete(exact[feasible[0]], feasible[1], candidate, width)
+        try:
+            goal = Goal(MINUS_INFINITY, arb(width) / 64, run.deadline)
+            bound, output = float_lower(problem, witness, goal)
+        except InfeasibleInput:
+            return witness
         # Fewer mass points are worth a sliver of the tolerance.
         simpler = len(witness.points) < len(run.best.witness.points) and not run.converged
-        outputs = Distribution(problem.outputs(witness), np.array(output, dtype=float))
-        run.best.offer_lower(bound, witness.points, witness.weights, outputs, run.tol / 4 * simpler)
+        with precision(BITS):
+            shares, outputs = np.array(output, dtype=float), problem.outputs(witness)
+        slack = run.tol / 4 if simpler else 0
+        run.best.offer_lower(bound, witness.points, witness.weights, shares, outputs, slack)
         return witness

@@ -6,13 +6,12 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from channelkit.channels.base import MAX_ENTRIES
-from channelkit.channels.rows import Vector
+from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.limits import MAX_ENTRIES
 from channelkit.common.options import count_field
 
-RowsAt = Callable[[Vector], NDArray[np.float64]]
+RowsAt = Callable[[Vector], FloatArray]
 
 MAX_NODES = 10**6
 

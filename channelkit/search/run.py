@@ -2,23 +2,42 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError
 from channelkit.proof.units import NATS_PER_UNIT, outward
-from channelkit.proof.witness import Witness
-from channelkit.result import Progress
+from channelkit.proof.witness import Mixture, Witness
+from channelkit.search.outcome import Distribution, Progress
 
-Callback = Callable[[Progress], Any]
+Callback = Callable[[Progress], object]
 
 
 class StoppedByCallback(BaseException):
     """Unwinds a run whose callback returned a true value."""
+
+
+class _Lower(NamedTuple):
+    bound: float
+    points: ExactArray
+    weights: ExactArray
+    output: Vector
+    outputs: ExactArray | None
+
+
+class _Upper(NamedTuple):
+    bound: float
+    q: ExactArray
+    multipliers: ExactArray
+    mixture: Mixture | None
+
+
+_NOTHING = np.zeros(0)
 
 
 class Best:
@@ -28,44 +47,58 @@ class Best:
     """
 
     def __init__(self) -> None:
-        self._lower: tuple[Any, ...] = (-math.inf, None, None, None)
-        self._upper: tuple[Any, ...] = (math.inf, None, None, None)
+        self._lower = _Lower(-math.inf, _NOTHING, _NOTHING, _NOTHING, None)
+        self._upper = _Upper(math.inf, _NOTHING, _NOTHING, None)
 
     def offer_lower(
-        self, bound: float, points: Any, weights: Any, output: Any, slack: float = 0
+        self,
+        bound: float,
+        points: ExactArray,
+        weights: ExactArray,
+        output: Vector = _NOTHING,
+        outputs: ExactArray | None = None,
+        slack: float = 0,
     ) -> None:
-        """Keep this input if its bound is the best, or within ``slack`` of the best."""
-        if bound > self._lower[0] - slack:
-            self._lower = (bound, points, weights, output)
+        """Keep this input if its bound is the best, or within ``slack`` of the best.
 
-    def offer_upper(self, bound: float, q: Any, multipliers: Any, mixture: Any = None) -> None:
-        if bound < self._upper[0] or (mixture is not None and self._upper[1] is None):
-            self._upper = (bound, q, multipliers, mixture)
+        ``output`` is the distribution that it gives, on the ``outputs`` or else on 0, 1, 2, ...
+        """
+        if bound > self._lower.bound - slack:
+            self._lower = _Lower(bound, points, weights, output, outputs)
+
+    def offer_upper(
+        self, bound: float, q: ExactArray, multipliers: ExactArray, mixture: Mixture | None = None
+    ) -> None:
+        """Keep this half if its bound is the best, or if there has been none."""
+        if bound < self._upper.bound or self._upper.q is _NOTHING:
+            self._upper = _Upper(bound, q, multipliers, mixture)
 
     @property
     def has_input(self) -> bool:
-        return self._lower[1] is not None
+        return self._lower.points is not _NOTHING
 
     @property
     def lower(self) -> float:
-        return max(self._lower[0], 0.0)  # Information is never negative.
+        return max(self._lower.bound, 0.0)  # Information is never negative.
 
     @property
     def upper(self) -> float:
-        return self._upper[0]
+        return self._upper.bound
 
     @property
     def gap(self) -> float:
         return self.upper - self.lower
 
-    @property
-    def output(self) -> Any:
-        return self._lower[3]
+    def output(self, labels: Sequence[object] | None = None) -> Distribution:
+        """The output distribution of the best input."""
+        *_, probabilities, outputs = self._lower
+        points = np.arange(len(probabilities)) if outputs is None else outputs
+        return Distribution(points, probabilities, labels)
 
     @property
     def witness(self) -> Witness:
-        points, weights, q, multipliers = map(np.asarray, (*self._lower[1:3], *self._upper[1:3]))
-        return Witness(points, weights, q, multipliers, self._upper[3])
+        lower, upper = self._lower, self._upper
+        return Witness(lower.points, lower.weights, upper.q, upper.multipliers, upper.mixture)
 
 
 class Run:

@@ -3,22 +3,31 @@
 import abc
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import attrs
 
-from channelkit.channels.rows import Vector
-from channelkit.finite.feasible import Input, cheapest, infeasible
-from channelkit.optimizers.base import Optimizer
+from channelkit.common.arrays import ExactArray, FloatArray, Vector
+from channelkit.formula.exact import Exact
 from channelkit.proof.costs import CostTable
 from channelkit.proof.witness import Witness
-from channelkit.result import Distribution, Stop
+from channelkit.search.finite.feasible import Input, cheapest, infeasible
+from channelkit.search.optimizers.base import Optimizer
+from channelkit.search.outcome import Distribution, Stop
 from channelkit.search.quadratures import InputQuadrature
-from channelkit.search.truncators import Truncator
+from channelkit.statement.law import Law
+
+
+class Truncation(NamedTuple):
+    """The two methods of a truncator. ``size`` takes a law and a width in nats."""
+
+    name: str
+    size: Callable[[Law, float], int]
+    fold: Callable[[FloatArray, Vector], FloatArray]
 
 
 class Strategies(NamedTuple):
-    truncator: Truncator
+    truncation: Truncation
     quadrature: InputQuadrature
     optimizer: Optimizer
 
@@ -66,7 +75,7 @@ class Refiner(Protocol):
     most_points: int
     most_joining: int
 
-    def __call__(self, witness: Witness, joining: Sequence[Any]) -> Witness: ...
+    def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness: ...
 
 
 @attrs.frozen
@@ -79,13 +88,15 @@ class Approach:
         draft: With points, weights and a goal, gives a witness that is good for its information.
         completed: With that draft, its output and the goal, gives one for the upper bound too.
         scores: With a witness and a goal, gives inputs and about their scores, for a picture.
+        needs_close_start: Whether the refiner has to be made from a witness that is nearly optimal.
     """
 
     task: Callable[..., Task]
     refiner: Callable[..., Refiner]
     draft: Callable[..., Witness]
     completed: Callable[..., Witness]
-    scores: Callable[..., tuple[Any, Vector]]
+    scores: Callable[..., tuple[ExactArray, Vector]]
+    needs_close_start: bool = False
 
 
 class Target(NamedTuple):

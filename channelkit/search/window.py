@@ -1,29 +1,29 @@
 """Where to look on a continuous input: a bounded window, and inputs that meet the budgets."""
 
 import math
-from fractions import Fraction
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
-from channelkit.channels.alphabets import Inputs, Interval, exact_points, float_ends
-from channelkit.channels.laws.base import Law
-from channelkit.channels.rows import Vector
+from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
+from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
-from channelkit.finite.feasible import cheapest, infeasible
 from channelkit.formula.balls import MINUS_INFINITY, lower_float
+from channelkit.formula.exact import Exact
 from channelkit.proof.arithmetic import series_order
-from channelkit.proof.cost_functions import CostFunctions
-from channelkit.proof.covering import Goal, supremum
-from channelkit.proof.score import Prices, Score
+from channelkit.proof.covering.cost_functions import CostFunctions
+from channelkit.proof.covering.score import Prices, Score
+from channelkit.proof.covering.supremum import supremum
+from channelkit.proof.goal import Goal
+from channelkit.search.finite.feasible import cheapest, infeasible
+from channelkit.statement.law import Law
 
 
 def affordable_inputs(
     law: Law, costs: CostFunctions, deadline: Deadline
-) -> tuple[Vector, NDArray[Any]]:
+) -> tuple[Vector, ExactArray]:
     """Float inputs, and exact weights on them that meet every budget.
 
     While the inputs tried so far fall short, a covering looks for a cheaper one. It either finds
@@ -45,14 +45,14 @@ def affordable_inputs(
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
         slack = arb(float(least.overrun)) / 1000
         score = Score(Prices(None, [], costs, least.prices), series_order(), slack)
-        found = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
-        if deadline.passed and not (found.bound < 0 or found.peaks):
+        top = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
+        if deadline.passed and not (top.bound < 0 or top.peaks):
             raise ChannelError(
                 "The time ran out before any input was found that meets the budgets."
             )
-        if found.bound < 0:
-            raise infeasible(costs.budgets, lower_float(-found.bound), least.prices)
-        cheaper = [min(max(float(x), low), high) for _, x in found.peaks[:1]]
+        if top.bound < 0:
+            raise infeasible(costs.budgets, lower_float(-top.bound), least.prices)
+        cheaper = [min(max(float(x), low), high) for _, x in top.peaks[:1]]
         if set(cheaper) <= set(tried):
             break
         tried += cheaper
@@ -86,6 +86,6 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
     )
 
 
-def nearest_floats(inputs: Inputs, points: list[Fraction]) -> Vector:
+def nearest_floats(inputs: Inputs, points: Sequence[Exact]) -> Vector:
     """The float inputs closest to these."""
     return np.clip(np.array(points, dtype=float), *float_ends(inputs))

@@ -6,15 +6,17 @@ Lipschitz constant holds. These checks try to refute all that on a sample of inp
 
 import functools
 from collections.abc import Callable, Iterable
+from typing import cast
 
-from channelkit.channels.base import Channel
+from channelkit.channels.base import Channel, statement_of
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
-from channelkit.proof.countable import CountableProblem
-from channelkit.proof.density import DensityProblem
 from channelkit.proof.kinds import problem_of
-from channelkit.testing.countable import COUNTABLE_CHECKS, Subject
-from channelkit.testing.density import DensitySubject
+from channelkit.proof.kinds.density import DensityProblem
+from channelkit.statement.base import Kind
+from channelkit.statement.counts import Counts
+from channelkit.testing.count_checks import COUNTABLE_CHECKS, CountSubject
+from channelkit.testing.density_checks import DensitySubject
 
 __all__ = ["CHECKS", "CheckFailed", "check_channel"]
 
@@ -27,14 +29,14 @@ class CheckFailed(ChannelError, AssertionError):
 
 def _checks_for(channel: Channel) -> dict[str, Callable[[], None]]:
     """The checks that apply. A matrix or a constellation was checked when it was made."""
-    problem = problem_of(channel, ())
-    if isinstance(problem, DensityProblem):
-        density = DensitySubject(problem)
+    statement = statement_of(channel)
+    if statement.channel.kind is Kind.DENSITY:
+        density = DensitySubject(channel, cast(DensityProblem, problem_of(statement)))
         return {name: getattr(density, name) for name in COUNTABLE_CHECKS if hasattr(density, name)}
-    if not isinstance(problem, CountableProblem):
-        return {}
-    subject = Subject(problem.law)
-    return {name: functools.partial(check, subject) for name, check in COUNTABLE_CHECKS.items()}
+    if statement.channel.kind is Kind.COUNTS:
+        subject = CountSubject(channel, cast(Counts, statement.channel))
+        return {name: functools.partial(check, subject) for name, check in COUNTABLE_CHECKS.items()}
+    return {}
 
 
 CHECKS = tuple(COUNTABLE_CHECKS)

@@ -1,15 +1,15 @@
 """What the checks of every kind of law share."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from channelkit.channels.alphabets import Interval, float_ends
+from channelkit.alphabets import Inputs, Interval, float_ends
+from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 
 
-def sample(inputs: Any, reach: float) -> Any:
+def sample(inputs: Inputs, reach: float) -> Vector:
     """Inputs to try. An unbounded interval is sampled this far out."""
     if not isinstance(inputs, Interval):
         points = np.unique(np.array(inputs.points, dtype=float))
@@ -23,6 +23,6 @@ def sample(inputs: Any, reach: float) -> Any:
     return np.unique(np.clip(low + (high - low) * shares, low, high))
 
 
-def require(holds: Any, message: str) -> None:
+def require(holds: object, message: str) -> None:
     if not holds:
         raise ChannelError(message)

@@ -1,12 +1,13 @@
 """Searching for the maximum of a function in mpmath. A search bounds nothing."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+
+from channelkit.formula.multiprecision import Context, Real
 
 _MOST_PEAKS = 60
 
 
-def highest(mp: Any, function: Callable[[Any], Any], probes: Sequence[Any]) -> Any:
+def highest(mp: Context, function: Callable[[Real], Real], probes: Sequence[Real]) -> Real:
     """The largest value found by climbing from each local maximum among the sorted probes."""
     apart = (probes[-1] - probes[0]) * mp.sqrt(mp.eps)
     probes = [x for i, x in enumerate(probes) if i == 0 or x - probes[i - 1] > apart]
@@ -17,7 +18,9 @@ def highest(mp: Any, function: Callable[[Any], Any], probes: Sequence[Any]) -> A
     return max(_climb(mp, function, *triple) for triple in peaks[:_MOST_PEAKS])
 
 
-def _climb(mp: Any, function: Callable[[Any], Any], left: Any, top: Any, right: Any) -> Any:
+def _climb(
+    mp: Context, function: Callable[[Real], Real], left: Real, top: Real, right: Real
+) -> Real:
     """Shrink a bracket of (x, value) pairs, by parabolas in turn with golden sections."""
     noise = 1e6 * mp.eps * (1 + abs(top[1]))
     for step in range(3 * mp.dps):

@@ -3,13 +3,12 @@
 import functools
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
-from channelkit.channels.families.gaussian import deviation
-from channelkit.channels.matrix import entries_of
-from channelkit.formula.multiprecision import Multiprecision
-from channelkit.proof.matrix import IndexedProblem, MatrixProblem
-from channelkit.proof.plane import PlaneProblem
+from channelkit.formula.exact import Exact
+from channelkit.formula.multiprecision import Multiprecision, Real
+from channelkit.proof.kinds.constellation import ConstellationProblem
+from channelkit.proof.kinds.indexed import IndexedProblem
+from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.validation.view import View
 
 _STEP, _REACH = Fraction(1, 5), 45  # In noise deviations, and in steps.
@@ -18,16 +17,16 @@ _STEP, _REACH = Fraction(1, 5), 45  # In noise deviations, and in steps.
 class _IndexedView(View):
     problem: IndexedProblem
 
-    def has(self, x: Any) -> bool:
+    def has(self, x: Exact | Real) -> bool:
         return bool(x == int(x) and 0 <= x < self.problem.size)
 
-    def excess(self, x: Any) -> list[Any]:
-        pairs = zip(self.problem.costs.values, self.constraints, strict=True)
+    def excess(self, x: Exact | Real) -> list[Real]:
+        pairs = zip(self.problem.costs.values, self.budgets, strict=True)
         return [
-            self.number(Fraction(costs.item(int(x))) - Fraction(c.budget)) for costs, c in pairs
+            self.number(Fraction(costs.item(int(x))) - Fraction(budget)) for costs, budget in pairs
         ]
 
-    def supremum(self, score: Callable[[Any], Any]) -> Any:
+    def supremum(self, score: Callable[[Real], Real]) -> Real:
         return max(map(score, range(self.problem.size)))
 
 
@@ -35,12 +34,12 @@ class MatrixView(_IndexedView):
     problem: MatrixProblem
 
     def fault(self) -> str | None:
-        if len(self.q) != self.problem.channel.shape[1]:
+        if len(self.q) != self.problem.matrix.shape[1]:
             return "its witness does not have one weight for each output"
         return super().fault()
 
-    def row(self, x: Any) -> list[tuple[int, Any]]:
-        columns, values = entries_of(self.problem.channel).row(int(x))
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
+        columns, values = self.problem.matrix.entries.row(int(x))
         entries = list(map(self.number, values))
         total = self.mp.fsum(entries)
         return [(y, entry / total) for y, entry in zip(columns, entries, strict=True)]
@@ -49,12 +48,12 @@ class MatrixView(_IndexedView):
         return f"Every row was evaluated at {self.mp.dps} digits."
 
 
-class PlaneView(_IndexedView):
+class ConstellationView(_IndexedView):
     """Each integral on two lattices, half a step apart. Their difference stands for the error."""
 
-    problem: PlaneProblem
+    problem: ConstellationProblem
 
-    def shown(self, x: Any) -> Any:
+    def shown(self, x: Exact) -> complex:
         return self.problem.points[int(x)]
 
     def fault(self) -> str | None:
@@ -62,10 +61,10 @@ class PlaneView(_IndexedView):
             return "its witness does not have one weight for each point"
         return super().fault()
 
-    def row(self, x: Any) -> list[tuple[int, Any]]:
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
         return []  # The divergences are found together, and never row by row.
 
-    def lower(self) -> Any:
+    def lower(self) -> Real:
         masses = dict.fromkeys(range(self.problem.size), Fraction(0))
         for i, weight in zip(self.points, self.weights, strict=True):
             masses[int(i)] += Fraction(weight)
@@ -73,28 +72,28 @@ class PlaneView(_IndexedView):
         shares = tuple(mass / total for mass in masses.values())
         return self.mp.fdot(map(self.number, shares), self._divergences(shares))
 
-    def upper(self) -> Any:
+    def upper(self) -> Real:
         total = sum(map(Fraction, self.q))
         divergences = self._divergences(tuple(Fraction(weight) / total for weight in self.q))
         prices = list(map(self.number, self.multipliers))
         return self.supremum(lambda i: divergences[i] - self.mp.fdot(prices, self.excess(i)))
 
-    def _divergences(self, shares: tuple[Fraction, ...]) -> list[Any]:
+    def _divergences(self, shares: tuple[Fraction, ...]) -> list[Real]:
         pairs = list(zip(*(self._on_lattice(shares, shift) for shift in (0, 0.5)), strict=True))
         self.blur = max(self.blur, 1e-15, *(abs(a - b) for a, b in pairs))
         return [(a + b) / 2 for a, b in pairs]
 
-    def _on_lattice(self, shares: tuple[Fraction, ...], shift: float) -> list[Any]:
+    def _on_lattice(self, shares: tuple[Fraction, ...], shift: float) -> list[Real]:
         mp, step = self.mp, self.number(_STEP)
-        sigma = Multiprecision(mp, {})(deviation(self.problem.channel))
+        sigma = Multiprecision(mp, {})(self.problem.sigma)
 
-        def bells(centre: float) -> dict[int, Any]:
+        def bells(centre: float) -> dict[int, Real]:
             at = centre / sigma
             near = range(int(at / step) - _REACH, int(at / step) + _REACH + 1)
             return {j: mp.exp(-(((j + shift) * step - at) ** 2) / 2) for j in near}
 
         bell, points = functools.cache(bells), self.problem.points
-        columns: dict[float, dict[int, Any]] = {}  # For each real part, its points' part of q.
+        columns: dict[float, dict[int, Real]] = {}  # For each real part, its points' part of q.
         for x, share in zip(points, shares, strict=True):
             column = columns.setdefault(x.real, {})
             for k, value in bell(x.imag).items():

@@ -4,19 +4,20 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from channelkit.channels.alphabets import Interval
+from channelkit.alphabets import Interval
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import MINUS_INFINITY, ball, fraction_above, precision
+from channelkit.formula.exact import Exact
 from channelkit.formula.graph import Node, X, Y, constant, make, substitute
-from channelkit.formula.multiprecision import Multiprecision
-from channelkit.proof.countable import CountableProblem
-from channelkit.proof.covering import Goal
-from channelkit.proof.density import DensityProblem
-from channelkit.proof.law import LawProblem
+from channelkit.formula.multiprecision import Context, Multiprecision, Real
+from channelkit.proof.goal import Goal
+from channelkit.proof.kinds.counts import CountsProblem
+from channelkit.proof.kinds.density import DensityProblem
+from channelkit.proof.kinds.law import LawProblem
+from channelkit.proof.witness import Mixture
 from channelkit.validation.climb import highest
 from channelkit.validation.view import View
 
@@ -26,33 +27,33 @@ class _LawView(View):
     _used_floats = False
 
     @functools.cached_property
-    def _kept(self) -> dict[Node, Any]:
+    def _kept(self) -> dict[Node, Real]:
         return {}
 
-    def values(self, nodes: list[Node], x: Any) -> list[Any]:
+    def values(self, nodes: list[Node], x: Real) -> list[Real]:
         evaluator = Multiprecision(self.mp, {X: self.number(x)}, self._kept)
         return [evaluator(node) for node in nodes]
 
-    def has(self, x: Any) -> bool:
+    def has(self, x: Exact | Real) -> bool:
         return x in self.problem.law.inputs
 
-    def excess(self, x: Any) -> list[Any]:
-        found, costs = [], self.problem.costs
-        for k, constraint in enumerate(self.constraints):
-            if k in costs.vectors:
+    def excess(self, x: Exact | Real) -> list[Real]:
+        values, costs = [], self.problem.costs
+        for k, budget in enumerate(self.budgets):
+            if k not in costs.functions:  # It is a table.
                 cost = self.number(costs.range_at(k, x)[0])
             elif k not in costs.nodes or self.mp.isnan(cost := self.values([costs.nodes[k]], x)[0]):
-                cost, self._used_floats = self.number(float(constraint.cost(float(x)))), True
-            found.append(cost - self.number(constraint.budget))
-        return found
+                cost, self._used_floats = self.number(costs.at_float(k, float(x))), True
+            values.append(cost - self.number(budget))
+        return values
 
-    def supremum(self, score: Callable[[Any], Any]) -> Any:
+    def supremum(self, score: Callable[[Real], Real]) -> Real:
         inputs = self.problem.covered(self.witness)
         if not isinstance(inputs, Interval):
             return max(map(score, inputs.points))
         return highest(self.mp, score, sorted(set(self._probes(inputs))))
 
-    def _probes(self, inputs: Interval) -> Iterator[Any]:
+    def _probes(self, inputs: Interval) -> Iterator[Real]:
         """An even grid, a finer one between the mass points, and steps away from each of them."""
         low, high = self.number(inputs.lower), self.number(inputs.upper)
         points = sorted(map(self.number, self.points))
@@ -76,24 +77,21 @@ class _LawView(View):
         )
 
 
-class CountableView(_LawView):
-    problem: CountableProblem
+class CountsView(_LawView):
+    problem: CountsProblem
 
     @functools.cached_property
     def _entries(self) -> list[Node]:
-        definitions = self.problem.law.definitions(M := len(self.q))
-        if (log := definitions.get("log W(y|x)")) is None:
-            return list(definitions.values())[:M]
-        return [make("exp", *substitute([log], {Y: constant(y)})) for y in range(M)]
+        return self.problem.law.formula(len(self.q)).entries[: len(self.q)]
 
-    def row(self, x: Any) -> list[tuple[int, Any]]:
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
         entries = self.values(self._entries, x)
         if not (entries and all(map(self.mp.isfinite, entries))):
-            floats = self.problem.law.rows(len(self.q)).from_code(float(x))[: len(self.q)]
+            floats = self.problem.rows(len(self.q)).floats([float(x)], hook=False)[0]
             entries, self._used_floats = list(map(self.number, floats)), True
         return [(y, w) for y, w in enumerate(entries) if w > 0]
 
-    def reference(self) -> tuple[list[Any], Any]:
+    def reference(self) -> tuple[list[Real], Real]:
         q, mass = super().reference()
         return q, mass + self.number(self.problem.law.tail(len(q)))
 
@@ -109,14 +107,19 @@ class DensityView(_LawView):
             return "its witness has no mixture with a weight for each point"
         return super().fault()
 
+    @property
+    def _mixture(self) -> Mixture:
+        assert self.witness.mixture is not None
+        return self.witness.mixture
+
     @functools.cached_property
-    def _rule(self) -> tuple[list[Node], list[Any]]:
+    def _rule(self) -> tuple[list[Node], list[Real]]:
         """The density at each node, and the nodes' weights."""
         with precision(self.mp.prec + 40):
-            goal = Goal(MINUS_INFINITY, ball(self.witness.mixture.floor))
+            goal = Goal(MINUS_INFINITY, ball(self._mixture.floor))
             self.problem.prices(self.witness, goal)
         assert self.problem.last is not None
-        entries, weights, log = [], [], self.problem.law.log
+        entries, weights, log = [], [], self.problem.law.log()
         panels = self.problem.last.rule.panels
         for panel, (low, high) in ((p, ends) for p in panels for ends in p.piece_ends()):
             centre, half = self.number((low + high) / 2), self.number((high - low) / 2)
@@ -127,7 +130,7 @@ class DensityView(_LawView):
         self.blur = self.number(fraction_above(self.problem.last.rule.error))
         return entries, weights
 
-    def row(self, x: Any) -> list[tuple[int, Any]]:
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
         entries, weights = self._rule
         row = [w * value for w, value in zip(weights, self.values(entries, x), strict=True)]
         if any(map(self.mp.isnan, row)):
@@ -136,8 +139,8 @@ class DensityView(_LawView):
             )
         return [(y, w) for y, w in enumerate(row) if w > 0]
 
-    def reference(self) -> tuple[list[Any], Any]:
-        mixture, total = self.witness.mixture, self.mp.fsum(map(self.number, self.q))
+    def reference(self) -> tuple[list[Real], Real]:
+        mixture, total = self._mixture, self.mp.fsum(map(self.number, self.q))
         law, floor = self.problem.windowed(mixture.window), self.number(mixture.floor)
         low, high = law.kept(mixture.cut)
         q = [weight * floor / self.number(high - low) for weight in self._rule[1]]
@@ -148,8 +151,8 @@ class DensityView(_LawView):
             law.tail(mixture.cut)
         )
 
-    def supremum(self, score: Callable[[Any], Any]) -> Any:
-        mixture, far = self.witness.mixture, self.problem.law.far_bound()
+    def supremum(self, score: Callable[[Real], Real]) -> Real:
+        mixture, far = self._mixture, self.problem.law.far_bound()
         if mixture.window is None or far is None:
             return super().supremum(score)
         window, prices = mixture.window, list(map(self.number, self.multipliers))
@@ -169,7 +172,7 @@ class DensityView(_LawView):
 
 
 @functools.lru_cache(maxsize=256)
-def _gauss(mp: Any, count: int) -> list[tuple[Any, Any]]:
+def _gauss(mp: Context, count: int) -> list[tuple[Real, Real]]:
     """The nodes and weights of Gauss and Legendre, by Newton's method from those in floats."""
     rule = []
     for x in map(mp.mpf, np.polynomial.legendre.leggauss(count)[0].tolist() if count else ()):

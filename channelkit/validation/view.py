@@ -3,10 +3,11 @@
 import abc
 import math
 from collections.abc import Callable
-from typing import Any
 
-from channelkit.formula.multiprecision import number
+from channelkit.formula.exact import Exact
+from channelkit.formula.multiprecision import Context, Real, number
 from channelkit.proof.problem import Problem
+from channelkit.proof.witness import Witness
 
 
 class View(abc.ABC):
@@ -16,39 +17,38 @@ class View(abc.ABC):
         blur: About the error of its integrals, in nats.
     """
 
-    def __init__(self, problem: Problem, result: Any, mp: Any) -> None:
-        self.mp, self.problem, self.constraints = mp, problem, result.constraints
-        self.result, self.witness = result, result.witness
+    def __init__(self, problem: Problem, witness: Witness, mp: Context) -> None:
+        self.mp, self.problem, self.witness, self.budgets = mp, problem, witness, problem.budgets
         self.points, self.weights = self.witness.points.tolist(), self.witness.weights.tolist()
         self.q = self.witness.output_weights.tolist()
         self.multipliers = self.witness.multipliers.tolist()
-        self.blur: Any = 0
+        self.blur: Real = 0
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: Real) -> Real:
         return number(self.mp, value)
 
-    def shown(self, x: Any) -> Any:
+    def shown(self, x: Exact) -> complex:
         """A point of the witness as the result's input shows it."""
         return float(x)
 
     @abc.abstractmethod
-    def has(self, x: Any) -> bool:
+    def has(self, x: Exact | Real) -> bool:
         """Whether a point of the witness is an input."""
 
     @abc.abstractmethod
-    def row(self, x: Any) -> list[tuple[int, Any]]:
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
         """The outputs that ``x`` can give, each with its probability."""
 
     @abc.abstractmethod
-    def excess(self, x: Any) -> list[Any]: ...
+    def excess(self, x: Exact | Real) -> list[Real]: ...
 
     @abc.abstractmethod
-    def supremum(self, score: Callable[[Any], Any]) -> Any: ...
+    def supremum(self, score: Callable[[Real], Real]) -> Real: ...
 
     @abc.abstractmethod
     def note(self) -> str: ...
 
-    def reference(self) -> tuple[list[Any], Any]:
+    def reference(self) -> tuple[list[Real], Real]:
         """``q`` on the outputs of :meth:`row`, and its mass on all outputs."""
         q = list(map(self.number, self.q))
         return q, self.mp.fsum(q)
@@ -56,7 +56,7 @@ class View(abc.ABC):
     def fault(self) -> str | None:
         """What makes the witness invalid, if anything does."""
         sized = len(self.points) == len(self.weights) > 0 and len(self.q) > 0
-        if not (sized and len(self.multipliers) == len(self.constraints)):
+        if not (sized and len(self.multipliers) == len(self.budgets)):
             return "the parts of its witness have the wrong lengths"
         if not all(0 < weight < math.inf for weight in self.weights + self.q):
             return "a weight of its witness is not positive"
@@ -66,28 +66,28 @@ class View(abc.ABC):
             return "a point of its input is not an input of the channel"
         for k, excess in enumerate(zip(*map(self.excess, self.points), strict=True)):
             terms = [self.number(w) * e for w, e in zip(self.weights, excess, strict=True)]
-            size = self.mp.fsum(terms, absolute=True) + abs(self.number(self.constraints[k].budget))
+            size = self.mp.fsum(terms, absolute=True) + abs(self.number(self.budgets[k]))
             if self.mp.fsum(terms) > 1000 * self.mp.eps * size:
                 return f"its input is over the budget of constraint {k}"
         return None
 
-    def lower(self) -> Any:
+    def lower(self) -> Real:
         mp, total = self.mp, self.mp.fsum(map(self.number, self.weights))
         joint = [
             (self.number(w) / total, self.row(x))
             for x, w in zip(self.points, self.weights, strict=True)
         ]
-        output: dict[int, Any] = {}
+        output: dict[int, Real] = {}
         for mass, row in joint:
             for y, w in row:
                 output[y] = output.get(y, 0) + mass * w
         return mp.fsum(mass * w * mp.ln(w / output[y]) for mass, row in joint for y, w in row)
 
-    def upper(self) -> Any:
+    def upper(self) -> Real:
         mp = self.mp
         (q, mass), prices = self.reference(), list(map(self.number, self.multipliers))
 
-        def score(x: Any) -> Any:
+        def score(x: Real) -> Real:
             divergence = mp.fdot((w, mp.ln(w / q[y])) for y, w in self.row(x))
             return divergence - mp.fdot(prices, self.excess(x))
 

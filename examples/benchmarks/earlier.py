@@ -9,9 +9,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import matrices
+import models
 import numpy as np
 import own_laws
 import peers
@@ -60,9 +62,12 @@ def figures(nicta):
         found[name] = functools.partial(_strategy, name)
     for db in (14, 20, 25, 30):
         found[f"Poisson, {db} dB"] = functools.partial(_poisson, db)
-    found["own Poisson, 20 dB"] = lambda: _solve(own_laws.PoissonRows(100))
-    found["own geometric, peak 20"] = lambda: _solve(own_laws.Geometric(20))
-    found["255 thresholds"] = lambda: _solve(own_laws.converter())
+    found["deletion, 8 bits"] = lambda: _solve(matrices.deletion(8, 0.022))
+    found["deletion, 12 bits"] = lambda: _solve(matrices.deletion(12))
+    found["confusion, 300 x 300"] = lambda: _solve(matrices.confusion(300, 0.9), tol=1e-6)
+    for title, work in (models.OWN | models.REAL).items():
+        if "CVXPY" not in title and "OptiCommPy" not in title:
+            found[f"model: {title.strip()}"] = lambda work=work: work
     for verb, make in (("certify", _certify), ("verify", _verify)):
         for digits in (30, 100, 200):
             found[f"{verb} Poisson, {digits} digits"] = functools.partial(make, digits)
@@ -99,13 +104,14 @@ def run(options):
             rounds.append([_measure(checkout, title, options.nicta) for checkout in checkouts])
         (now, memory), (then, memory_then) = np.min(rounds, axis=0)
         print(
-            f"  {title:30}{duration(now):>10}{duration(then):>10}{now / then:>7.2f}"
+            f"  {title:45}{duration(now):>10}{duration(then):>10}{now / then:>7.2f}"
             f"{memory:>7.0f} MB{memory_then:>6.0f} MB",
             flush=True,
         )
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ck.ConvergenceWarning)
     ck.capacity(ck.PoissonChannel(1, 1))  # Imports and first-call costs.
     seconds, _ = timed(figures(sys.argv[2])[sys.argv[1]](), budget=0.5)
     print(json.dumps([seconds, peak_megabytes(), ck.__file__]))

@@ -1,1 +1,1 @@
-"""Channels with a name. Each file here declares one, and the command and certificates follow."""
+"""Channels with a name. Each file here declares one, and the command follows."""

@@ -1,18 +1,12 @@
 """The binomial channel."""
 
-from typing import Any
-
 import attrs
 
-from channelkit.channels.alphabets import Interval
-from channelkit.channels.base import MAX_OUTPUTS
+from channelkit.alphabets import Interval
 from channelkit.channels.families.declaration import Family, described, family
-from channelkit.common.options import whole_number
 from channelkit.distributions import Binomial
-
-
-def _trials(value: Any, name: str) -> int:
-    return whole_number(value, name, 0, MAX_OUTPUTS - 1)
+from channelkit.statement.arguments import trials
+from channelkit.tracing.symbol import Number
 
 
 @family("binomial")
@@ -31,11 +25,11 @@ class BinomialChannel(Family):
     True
     """
 
-    n: int = described("the number of trials", _trials)
+    n: int = described("the number of trials", trials)
 
     @property
     def inputs(self) -> Interval:
         return Interval(0, 1)
 
-    def law(self, x: Any) -> Binomial:
+    def law(self, x: Number) -> Binomial:
         return Binomial(self.n, x)

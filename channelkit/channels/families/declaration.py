@@ -10,8 +10,9 @@ import attrs
 
 from channelkit.channels import families
 from channelkit.channels.parametric import DistributionChannel
-from channelkit.errors import ChannelError
-from channelkit.formula.exact import Exact, parameter
+from channelkit.recording.laws import law_of
+from channelkit.recording.meaning import meaning_of_family
+from channelkit.statement.base import FamilyMember, StatedChannel
 
 _Declared = TypeVar("_Declared", bound=Callable[..., Any])
 
@@ -41,6 +42,12 @@ class Family(DistributionChannel):
         listed = ", ".join(f"{name}={value!r}" for name, value in arguments_of(self).items())
         return f"{type(self).__name__}({listed})"
 
+    def _channelkit_stated(self) -> StatedChannel:
+        # A subclass has no key, since a file could not name it.
+        key = next((key for key, kind in _FAMILIES.items() if type(self) in kind.__mro__), None)
+        member = FamilyMember(key, type(self).__name__, arguments_of(self))
+        return law_of(self, meaning_of_family(self), member)
+
 
 def described(help: str, check: Callable[[Any, str], Any], **options: Any) -> Any:
     """A parameter of a family. ``check`` gets the value and its name, unless it may be ``None``."""
@@ -53,7 +60,7 @@ def described(help: str, check: Callable[[Any, str], Any], **options: Any) -> An
 
 
 def family(name: str) -> Callable[[_Declared], _Declared]:
-    """Give a class its name in certificates and on the command line."""
+    """Give a class its name on the command line."""
 
     def declare(cls: Any) -> Any:
         _FAMILIES[name] = cls
@@ -92,9 +99,3 @@ def arguments_of(channel: Any) -> dict[str, Any]:
     """The arguments that build a family's channel, without the keywords that were left out."""
     values = ((f, getattr(channel, f.name)) for f in attrs.fields(type(channel)))
     return {f.alias: value for f, value in values if not (f.kw_only and value is None)}
-
-
-def positive(value: Any, name: str) -> Exact:
-    if not (number := parameter(value, name)) > 1e-300:
-        raise ChannelError(f"{name} must be positive, but it is {value}.")
-    return number

@@ -8,36 +8,28 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.channels.alphabets import FiniteSet, Inputs, Interval, is_complex, real_inputs
+from channelkit.alphabets import FiniteSet, Inputs, Interval, is_complex
 from channelkit.channels.constellations import pam, psk, qam
-from channelkit.channels.families.declaration import Family, described, family, positive, recipe
+from channelkit.channels.families.declaration import Family, arguments_of, described, family, recipe
 from channelkit.distributions import Normal
-from channelkit.errors import ChannelError
-from channelkit.formula.exact import Exact, not_negative, parameter
-from channelkit.formula.graph import Node, constant
-from channelkit.formula.symbol import Symbol
+from channelkit.formula.exact import Exact, not_negative
+from channelkit.formula.graph import Node
+from channelkit.recording.meaning import replaces_law
+from channelkit.statement.arguments import (
+    decibels,
+    noise_deviation,
+    peak_or_inputs,
+    positive,
+    real_or_complex_inputs,
+)
+from channelkit.statement.base import FamilyMember, StatedChannel
+from channelkit.statement.indexed import Constellation
+from channelkit.tracing.symbol import Number, Symbol
 
 SIGMA = "the standard deviation of the noise in one real dimension (1)"
 PEAK = "the largest input"
 INPUTS = "the inputs, in place of a peak"
 _SNR = "in place of sigma: the total noise variance is 10^(-SNR_DB/10)"
-
-
-def peak_or_inputs(peak: Exact | None, inputs: Inputs | None) -> Inputs:
-    if peak is not None and inputs is not None:
-        raise ChannelError("Give either a peak or the inputs, not both.")
-    reach = math.inf if peak is None else peak
-    return Interval(-reach, reach) if inputs is None else inputs
-
-
-def _inputs(value: Any, name: str) -> Inputs:
-    return value if is_complex(value) else real_inputs(value, name)
-
-
-def _decibels(value: Any, name: str) -> Exact:
-    if not -2000 <= (number := parameter(value, name)) <= 2000:
-        raise ChannelError(f"{name} must lie between -2000 and 2000, but it is {value}.")
-    return number
 
 
 @family("gaussian")
@@ -67,13 +59,11 @@ class AWGNChannel(Family):
 
     _sigma: Exact | None = described(SIGMA, positive, default=None)
     peak: Exact | None = described(PEAK, not_negative, default=None)
-    _inputs: Inputs | None = described(INPUTS, _inputs, default=None, kw_only=True)
-    snr_db: Exact | None = described(_SNR, _decibels, default=None, kw_only=True)
+    _inputs: Inputs | None = described(INPUTS, real_or_complex_inputs, default=None, kw_only=True)
+    snr_db: Exact | None = described(_SNR, decibels, default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        peak_or_inputs(self.peak, self._inputs)
-        if self._sigma is not None and self.snr_db is not None:
-            raise ChannelError("Give either sigma or snr_db, not both.")
+        noise_deviation(self._sigma, self.snr_db, peak_or_inputs(self.peak, self._inputs))
 
     @property
     def inputs(self) -> Inputs:
@@ -92,25 +82,35 @@ class AWGNChannel(Family):
     def outputs(self) -> Interval | None:
         return None if is_complex(self.inputs) else Interval(-math.inf, math.inf)
 
-    def law(self, x: Any) -> Normal:
+    def law(self, x: Number) -> Normal:
         return Normal(x, Symbol(deviation(self)) if self.snr_db is not None else self.sigma)
 
     def on_trust(self) -> tuple[str, ...]:
         return ()
 
-    def log_W(self, y: Any, x: Any) -> Any:
+    def log_W(self, y: Number, x: Number) -> Number:
         if not is_complex(self.inputs):
             return Family.log_W(self, y, x)
         variance = 2 * float(self.sigma) ** 2
         return -(np.abs(y - x) ** 2) / variance - math.log(math.pi * variance)
 
+    def _channelkit_stated(self) -> StatedChannel:
+        inputs = self.inputs
+        if not is_complex(inputs) or type(self).law is not AWGNChannel.law or replaces_law(self):
+            return Family._channelkit_stated(self)
+        assert isinstance(inputs, FiniteSet)
+        arguments = arguments_of(self)
+        if type(self) is not AWGNChannel:  # A subclass may have other fields, or compute these.
+            arguments = {"sigma": self.sigma, "peak": None, "inputs": inputs}
+            arguments |= {} if self.snr_db is None else {"sigma": None, "snr_db": self.snr_db}
+        member = FamilyMember("gaussian", type(self).__name__, arguments)
+        return Constellation(points=inputs.points, sigma=deviation(self), member=member)
+
 
 def deviation(channel: AWGNChannel) -> Node:
     """The exact ``sigma`` of a channel."""
-    if channel.snr_db is None:
-        return constant(channel.sigma)
-    variance = 10 ** (Symbol(constant(channel.snr_db)) / -10)
-    return (variance / (2 if is_complex(channel.inputs) else 1)).sqrt().node
+    sigma = channel.sigma if channel.snr_db is None else None
+    return noise_deviation(sigma, channel.snr_db, channel.inputs)
 
 
 def _with_constellation(

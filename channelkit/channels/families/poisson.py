@@ -1,13 +1,12 @@
 """The discrete-time Poisson channel."""
 
-from typing import Any
-
 import attrs
 
-from channelkit.channels.alphabets import Interval
+from channelkit.alphabets import Interval
 from channelkit.channels.families.declaration import Family, described, family
 from channelkit.distributions import Poisson
 from channelkit.formula.exact import Exact, not_negative
+from channelkit.tracing.symbol import Number
 
 
 @family("poisson")
@@ -34,5 +33,5 @@ class PoissonChannel(Family):
     def inputs(self) -> Interval:
         return Interval(0, self.peak)
 
-    def law(self, x: Any) -> Poisson:
+    def law(self, x: Number) -> Poisson:
         return Poisson(x + self.dark_current)

@@ -5,20 +5,16 @@ from typing import Any
 
 import attrs
 
-from channelkit.channels.alphabets import Inputs, real_inputs
-from channelkit.channels.base import MAX_OUTPUTS
-from channelkit.channels.families.declaration import Family, described, family, positive, recipe
-from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA, peak_or_inputs
+from channelkit.alphabets import Inputs, real_inputs
+from channelkit.channels.families.declaration import Family, described, family, recipe
+from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA
 from channelkit.common.options import whole_number
-from channelkit.distributions.real import Normal, Quantized, as_thresholds
+from channelkit.distributions.densities import Normal
+from channelkit.distributions.real import Quantized
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
-
-
-def _thresholds(values: Any, _: str) -> tuple[Exact, ...]:
-    found = as_thresholds(values)
-    whole_number(len(found), "The number of thresholds", 0, MAX_OUTPUTS - 1)
-    return found
+from channelkit.statement.arguments import bin_edges, peak_or_inputs, positive
+from channelkit.tracing.symbol import Number
 
 
 class _RoomForInputs(Family):
@@ -48,7 +44,7 @@ class QuantizedAWGN(_RoomForInputs):
     2.0
     """
 
-    thresholds: tuple[Exact, ...] = described("the edges of the bins", _thresholds)
+    thresholds: tuple[Exact, ...] = described("the edges of the bins", bin_edges)
     sigma: Exact = described(SIGMA, positive, default=1)
     peak: Exact | None = described(PEAK, not_negative, default=None)
 
@@ -80,7 +76,7 @@ class QuantizedAWGN(_RoomForInputs):
     def inputs(self) -> Inputs:
         return peak_or_inputs(self.peak, getattr(self, "_inputs", None))
 
-    def law(self, x: Any) -> Quantized:
+    def law(self, x: Number) -> Quantized:
         return Quantized(Normal(x, self.sigma), self.thresholds)
 
 

@@ -1,14 +1,14 @@
 """Rayleigh fading that neither side can track."""
 
 import math
-from typing import Any
 
 import attrs
 
-from channelkit.channels.alphabets import Interval
+from channelkit.alphabets import Interval
 from channelkit.channels.families.declaration import Family, described, family
 from channelkit.distributions import Gamma
 from channelkit.formula.exact import Exact, not_negative
+from channelkit.tracing.symbol import Number
 
 
 @family("rayleigh")
@@ -34,5 +34,5 @@ class RayleighChannel(Family):
     def inputs(self) -> Interval:
         return Interval(0, math.inf if self.peak is None else self.peak)
 
-    def law(self, x: Any) -> Gamma:
+    def law(self, x: Number) -> Gamma:
         return Gamma(mean=1 + x**2, shape=1)

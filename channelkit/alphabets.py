@@ -1,0 +1,127 @@
+"""The sets from which a channel's input is drawn."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, float_above, float_below, is_infinite, parameter
+from channelkit.formula.regions import Region, region_of
+
+
+def _end(value: Any) -> Exact:
+    return float(value) if is_infinite(value) else parameter(value, "The end of an Interval")
+
+
+@attrs.frozen
+class Interval:
+    """All real numbers from ``lower`` to ``upper``, ends included. Either end may be infinite."""
+
+    lower: Exact = attrs.field(converter=_end)
+    upper: Exact = attrs.field(converter=_end)
+
+    def __attrs_post_init__(self) -> None:
+        if self.lower > self.upper or (self.lower == self.upper and not self.bounded):
+            raise ChannelError(f"The input interval [{self.lower}, {self.upper}] is empty.")
+
+    @property
+    def bounded(self) -> bool:
+        """Whether both ends are finite."""
+        return not (is_infinite(self.lower) or is_infinite(self.upper))
+
+    def __contains__(self, x: Any) -> bool:
+        return bool(self.lower <= x <= self.upper)
+
+
+def _points(values: Iterable[Any]) -> Sequence[Any]:
+    points: Sequence[Any] = values if isinstance(values, range) else tuple(values)
+    if not points:
+        raise ChannelError("A FiniteSet needs at least one point.")
+    if isinstance(points, range):
+        return points
+    if not any(isinstance(value, complex | np.complexfloating) for value in points):
+        return tuple(parameter(value, _POINT) for value in points)
+    return tuple(map(_complex, points))
+
+
+def _complex(value: Any) -> complex:
+    parts = (value.real, value.imag) if hasattr(value, "imag") else (value, 0)
+    return complex(*(float(parameter(part, _POINT)) for part in parts))
+
+
+def _with_dimension(points: Sequence[Any]) -> tuple[bool, Sequence[Any]]:
+    """In Python ``1 == 1 + 0j``, but noise in the plane differs from noise on the line."""
+    return isinstance(points[0], complex), points
+
+
+_POINT = "A point of a FiniteSet"
+
+
+@attrs.frozen
+class FiniteSet:
+    """Finitely many inputs, such as the points of a constellation.
+
+    They are real, or for :class:`AWGNChannel` complex. One complex point makes all of them complex.
+
+    >>> import channelkit as ck
+    >>> ck.FiniteSet([-1, "1/3", 1]).points
+    (-1, Fraction(1, 3), 1)
+    """
+
+    points: Sequence[Any] = attrs.field(converter=_points, eq=_with_dimension)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __contains__(self, x: Any) -> bool:
+        return x in self.points
+
+
+Inputs = Interval | FiniteSet
+
+
+def is_complex(inputs: object) -> bool:
+    return isinstance(inputs, FiniteSet) and isinstance(inputs.points[0], complex)
+
+
+def real_inputs(inputs: object, name: str) -> Inputs:
+    """Checked inputs. An interval of no width is one point."""
+    if not isinstance(inputs, Inputs):
+        raise ChannelError(f"{name} must be a ck.Interval or a ck.FiniteSet, not {inputs!r}.")
+    if is_complex(inputs):
+        raise ChannelError(f"{name} is complex, and only AWGNChannel takes complex inputs.")
+    if isinstance(inputs, Interval) and inputs.lower == inputs.upper:
+        return FiniteSet([inputs.lower])
+    return inputs
+
+
+def cells_of(inputs: Inputs) -> Region:
+    if isinstance(inputs, Interval):
+        return region_of([(inputs.lower, inputs.upper)])
+    return region_of((x, x) for x in inputs.points)
+
+
+def float_ends(inputs: Inputs) -> tuple[float, float]:
+    """The least and the greatest float in an interval."""
+    assert isinstance(inputs, Interval)
+    low, high = inputs.lower, inputs.upper
+    return (
+        low if isinstance(low, float) else float_above(low),
+        high if isinstance(high, float) else float_below(high),
+    )
+
+
+def stand_ins(inputs: Inputs) -> dict[float, Exact]:
+    """The floats that stand for the points of a set, or for the ends of an interval."""
+    if isinstance(inputs, FiniteSet):
+        return {float(point): point for point in inputs.points}
+    return dict(zip(float_ends(inputs), (inputs.lower, inputs.upper), strict=True))
+
+
+def exact_points(inputs: Inputs, x: NDArray[np.float64]) -> list[Exact]:
+    """The inputs that these floats stand for: an end such as 1/10 is not a float."""
+    named = stand_ins(inputs)
+    return [named.get(point, point) for point in x.tolist()]

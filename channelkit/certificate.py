@@ -1,0 +1,154 @@
+"""A proved interval, with all that it takes to prove it again."""
+
+import math
+import os
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Self
+
+import attrs
+import mpmath
+
+from channelkit.common.caching import cached
+from channelkit.common.deadline import Deadline
+from channelkit.common.writing import replacing
+from channelkit.proof.file import document
+from channelkit.proof.problem import Problem
+from channelkit.proof.witness import Witness, cut_of
+from channelkit.statement.base import Statement
+
+if TYPE_CHECKING:
+    from channelkit.channels.base import Channel
+    from channelkit.constraints import AverageCost
+    from channelkit.formula.formula import Formula
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    """What a certificate is about: a statement, and any objects of a user that it came from."""
+
+    statement: Statement
+    channel: "Channel | None" = None
+    constraints: "tuple[AverageCost, ...] | None" = None
+
+
+def _as_mpf(decimal: str, rounding: str) -> Any:
+    """The decimal as an ``mpmath.mpf``, rounded one way, whatever the caller's ``mp.dps`` is."""
+    value = Fraction(decimal)
+    bits = 4 * len(decimal) + 64
+    return mpmath.mp.fdiv(value.numerator, value.denominator, prec=bits, rounding=rounding)
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Certificate:
+    """Bounds on a capacity that were proved in Arb from an exact witness.
+
+    Attributes:
+        lower_decimal: The lower bound, as the decimal that the file states.
+        upper_decimal: The upper bound, likewise.
+        unit: ``"bits"`` or ``"nats"``.
+        witness: The exact numbers that prove the bounds.
+        assumptions: What the proof takes on trust, in words.
+        formula: The law and the costs as they were proved, or ``None`` for a matrix.
+        premises: What the statement assumes of the channel, with its outputs, the cut and the tail,
+            and how far that was checked. Empty for a channel about which all is proved.
+    """
+
+    lower_decimal: str
+    upper_decimal: str
+    unit: str
+    # One subject stands in both places if we made the certificate, and users' objects if they did.
+    _channel: "Channel | Subject"
+    _constraints: "tuple[AverageCost, ...] | Subject"
+    witness: Witness
+    assumptions: tuple[str, ...]
+    formula: "Formula | None" = None
+    premises: tuple[str, ...] = ()
+
+    # Those who only verify a file need no Channel, so its code is imported on first use.
+
+    @cached
+    def channel(self) -> "Channel":
+        """The channel."""
+        from channelkit.channels.rebuilding import channel_from
+
+        if not isinstance(subject := self._channel, Subject):
+            return subject
+        if subject.channel is not None:
+            return subject.channel
+        return channel_from(subject.statement.channel, cut_of(self.witness))
+
+    @cached
+    def constraints(self) -> "tuple[AverageCost, ...]":
+        """The constraints."""
+        from channelkit.channels.rebuilding import constraint_from
+
+        if not isinstance(subject := self._constraints, Subject):
+            return subject
+        if subject.constraints is not None:
+            return subject.constraints
+        return tuple(map(constraint_from, subject.statement.costs))
+
+    def _statement(self) -> Statement:
+        if isinstance(self._channel, Subject) and self._constraints is self._channel:
+            return self._channel.statement
+        from channelkit.channels.base import statement_of
+
+        return statement_of(self.channel, self.constraints)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        """A statement holds callables, so a pickle holds the channel and the constraints."""
+        names = (str(field.alias) for field in attrs.fields(Certificate))
+        return type(self), tuple(getattr(self, name) for name in names)
+
+    @property
+    def lower(self) -> Any:
+        """The lower bound as an ``mpmath.mpf``, rounded down."""
+        return _as_mpf(self.lower_decimal, "f")
+
+    @property
+    def upper(self) -> Any:
+        """The upper bound as an ``mpmath.mpf``, rounded up."""
+        return _as_mpf(self.upper_decimal, "c")
+
+    @property
+    def digits(self) -> int:
+        """The largest ``d >= 0`` for which the interval is at most ``10**-d`` wide."""
+        width = Fraction(self.upper_decimal) - Fraction(self.lower_decimal)
+        if width == 0:
+            return len(self.upper_decimal.partition(".")[2])
+        return len(str(math.floor(1 / width))) - 1
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the certificate as JSON. The file is replaced in one step or not at all."""
+        bounds = self.lower_decimal, self.upper_decimal
+        text = document.dumps(self._statement(), self.witness, *bounds, self.unit)
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Certificate: [{self.lower_decimal}, {self.upper_decimal}] {self.unit}>"
+
+    def __str__(self) -> str:
+        opening = "Assuming the premises below, the" if self.premises else "The"
+        lines = [
+            f"{opening} capacity of {self._statement().describe()} lies in",
+            f"  [{self.lower_decimal},",
+            f"   {self.upper_decimal}] {self.unit}.",
+        ]
+        if self.premises:
+            lines += ["Premises:", *(f"  {sentence}" for sentence in self.premises)]
+        return "\n".join(lines)
+
+
+def certificate_of(
+    subject: Subject,
+    problem: Problem,
+    witness: Witness,
+    bounds: tuple[str, str],
+    unit: str,
+    deadline: Deadline,
+) -> Certificate:
+    """For bounds that the problem has just proved. Its premises are checked on the way."""
+    premises = problem.checked_premises(witness, deadline)
+    assumptions, formula = tuple(problem.assumptions(witness)), problem.formula(witness)
+    return Certificate(*bounds, unit, subject, subject, witness, assumptions, formula, premises)

@@ -1,1 +1,0 @@
-"""A channel's law, recorded as a formula and checked. ``verify`` trusts this."""

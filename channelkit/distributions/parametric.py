@@ -1,0 +1,209 @@
+"""A distribution whose parameters are formulas in ``x``, with a proved range for each."""
+
+import functools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+import attrs
+from flint import arb
+
+from channelkit.distributions.base import Domain, OutputDistribution
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import ZERO, above, fraction_above, precision, upper_float
+from channelkit.formula.exact import End, Exact
+from channelkit.formula.expression import Expression, node_of
+from channelkit.formula.extremes import Highest, highest, tight_span
+from channelkit.formula.formula import Formula, roots_of
+from channelkit.formula.graph import Node, X, Y, make
+from channelkit.formula.operations import BRANCHES, REMOVABLE
+from channelkit.formula.ranges import Constants, Ranges, span_of
+from channelkit.formula.regions import Region, ordinary_inputs
+from channelkit.formula.series import Series
+from channelkit.formula.spans import UNKNOWN, Span
+
+RANGE_BITS = 128
+
+_SLIVER = 1e-12
+
+
+@attrs.frozen(repr=False)
+class Parametric:
+    """A class of distribution, and a formula for each of its parameters. It pickles.
+
+    Two are equal only if they are the same law, so they may serve as keys of a cache.
+
+    Attributes:
+        blank: An instance of the class whose parameters are all 0.
+    """
+
+    blank: OutputDistribution = attrs.field(eq=lambda distribution: distribution.family())
+    formula: Formula
+
+    @classmethod
+    def of(cls, example: OutputDistribution, nodes: Sequence[Node]) -> Self:
+        names = [name for name, _, _ in example.parameters()]
+        return cls(example.with_values([0] * len(names)), Formula(names, nodes))
+
+    @property
+    def distribution(self) -> OutputDistribution:
+        """The distribution whose parameters are the formulas, as expressions."""
+        return _with_expressions(self)
+
+    @property
+    def thresholds(self) -> tuple[Exact, ...] | None:
+        """Those of the converter behind the noise, if there is one."""
+        return getattr(self.blank, "thresholds", None)
+
+    def __repr__(self) -> str:
+        converter = (
+            "" if self.thresholds is None else f", through {len(self.thresholds)} thresholds"
+        )
+        return f"<{self.blank.name}{converter}: {'; '.join(str(self.formula).splitlines())}>"
+
+
+@functools.lru_cache(maxsize=64)
+def _with_expressions(law: Parametric) -> OutputDistribution:
+    return law.blank.with_values(map(Expression, roots_of(law.formula)))
+
+
+@functools.lru_cache(maxsize=64)
+def log_node(distribution: OutputDistribution) -> Node:
+    return distribution.log_W(Expression(Y)).node
+
+
+@functools.lru_cache(maxsize=16)
+def row_nodes(distribution: OutputDistribution) -> list[Node]:
+    return list(map(node_of, distribution.W_row()))
+
+
+def check_defined(example: OutputDistribution, nodes: list[Node], places: Sequence[Exact]) -> None:
+    """Raise an error if one of these parameters is not a finite number at one of the places."""
+    with precision(RANGE_BITS):
+        for (name, _, _), node in zip(example.parameters(), nodes, strict=True):
+            for x in places:
+                if not span_of(node, x).is_finite:
+                    raise ChannelError(f"{name} is not a finite number at x = {x}; {REMOVABLE}.")
+
+
+class ParameterRanges(NamedTuple):
+    """The proved range of each parameter, and sentences on what could not quite be shown."""
+
+    spans: list[Span]
+    doubts: tuple[str, ...]
+
+
+def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
+    """Raise an error, with its name and an input, for a parameter that leaves its domain."""
+    return _proved_ranges(law, tuple(inputs))
+
+
+@functools.lru_cache(maxsize=64)
+def _proved_ranges(law: Parametric, inputs: tuple[tuple[End, End], ...]) -> ParameterRanges:
+    cells, spans, doubts = list(inputs), list[Span](), list[str]()
+    check_defined(law.blank, roots_of(law.formula), ordinary_inputs(cells))
+    with precision(RANGE_BITS):
+        for name, domain, value in law.distribution.parameters():
+            spans.append(_range(name, domain, value.node, cells, doubts))
+            if domain.whole:
+                _check_whole(name, value.node, cells)
+        law.distribution.check(cells)
+    return ParameterRanges(spans, tuple(doubts))
+
+
+def clipped_spans(law: Parametric, cells: Region) -> list[Span]:
+    """The range of each parameter, as far as it stays in its domain."""
+    ranges, spans = Ranges({X: Span.of(cells[0][0], cells[-1][1])}), []
+    for _, domain, value in law.distribution.parameters():
+        low, high = arb(domain.low), arb(domain.high)
+        if (span := ranges(value.node)) is not UNKNOWN:
+            low, high = (min(max(end, low), high) for end in (span.low, span.high))
+        spans.append(Span(low, high))
+    return spans
+
+
+def as_bound(value: arb) -> float | Fraction:
+    """A float that is at least the ball, or a fraction where floats would underflow."""
+    return fraction_above(value) if ZERO < value < 1e-290 else upper_float(value)
+
+
+def _extreme(node: Node, cells: Region, limit: float, strict: bool = False) -> Highest:
+    """The highest value, closely enough to tell whether it passes the limit."""
+
+    def enough(bound: arb, reached: arb) -> bool:
+        inside = bound < limit if strict else bound <= limit
+        outside = reached >= limit if strict else reached > limit
+        endless = (
+            limit == bound and reached > 1e9 and math.isinf(cells[-1][1] - cells[0][0])
+        )  # Any range will then do.
+        return bool(
+            outside or endless or (inside and bound - reached <= abs(reached) / 1000 + 1e-30)
+        )
+
+    return highest(tight_span(node, Constants()), cells, enough, 600)
+
+
+def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[str]) -> Span:
+    ends = []
+    for sign, limit in ((-1, -domain.low), (1, domain.high)):
+        strict = sign < 0 and domain.open_below
+        top = _extreme(node if sign > 0 else make("neg", node), cells, limit, strict)
+        if math.isfinite(limit) and (top.reached >= limit if strict else top.reached > limit):
+            value = float(span_of(node, top.place).as_ball())
+            raise ChannelError(
+                f"{name} must be {domain.text}, but it is {value:.6g} at x = {float(top.place)}."
+            )
+        # On an unbounded input a parameter may tend to infinity, or to the edge of its domain.
+        far = math.isinf(cells[-1][1] - cells[0][0]) and (
+            limit == math.inf or abs(top.worst) > 1e50
+        )
+        inside = top.bound < limit if strict else top.bound.is_finite()
+        near = f"near x = {float(top.worst):.9g}"
+        if not ((inside or far) and top.bound <= arb(limit + _SLIVER)):
+            raise ChannelError(f"{name} must be {domain.text}, and is not seen to be {near}.")
+        if not top.bound <= limit:
+            doubts.append(f"{name} stays {domain.text} {near}, which was shown to {_SLIVER:g}.")
+        ends.append(min(top.bound, arb(limit)))
+    return Span(-ends[0], ends[1])
+
+
+def _check_whole(name: str, node: Node, cells: Region) -> None:
+    def leaves(node: Node) -> list[Node]:
+        found, pending = [], [node]
+        while pending:
+            node = pending.pop()
+            if node.op in BRANCHES:
+                pending += node.args[2:]
+            else:
+                found.append(node)
+        return found
+
+    if all(type(leaf.value) is int for leaf in leaves(node)):
+        return
+    finite = cells[0][0] == cells[0][1]
+    for x in [x for x, _ in cells] if finite else ordinary_inputs(cells):
+        if not (value := span_of(node, x).as_ball()).is_integer():
+            raise ChannelError(
+                f"{name} must be a whole number, but it is {float(value):.6g} at x = {x}."
+            )
+    if not finite:
+        raise ChannelError(f"{name} must be a whole number, so on an interval it must be constant.")
+
+
+def steepness(node: Node, cells: Region) -> arb:
+    """A Lipschitz constant of an expression on an interval, or infinity."""
+    constants = Constants()
+
+    def slope(low: End, high: End) -> Span:
+        cell = Span.of(low, high).as_ball()
+        series = Series(cell, 2, constants)(node)
+        size = None if series is None else ZERO if type(series) is arb else abs(series[1])
+        if size is None or not size.is_finite():
+            return UNKNOWN
+        return Span(size, size)
+
+    def enough(bound: arb, reached: arb) -> bool:
+        return bool(bound <= reached * 1.01)
+
+    return above(highest(slope, cells, enough).bound) if node.has_x else ZERO

@@ -1,0 +1,103 @@
+"""The costs of a law's inputs, exact at a point and enclosed on a cell."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import cast
+
+import numpy as np
+
+from channelkit.alphabets import FiniteSet, Inputs, stand_ins
+from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.deadline import spend
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import fraction_above
+from channelkit.formula.exact import Exact
+from channelkit.formula.function import Function
+from channelkit.formula.graph import Node, rational_at
+from channelkit.formula.table import Table
+from channelkit.proof.costs import CostTable
+from channelkit.statement.costs import EXPONENTS, Cost, FunctionCost, TabulatedCost
+
+
+class CostFunctions:
+    """The costs of a law's inputs. Call its methods at a working precision.
+
+    Attributes:
+        nodes: The formula of each cost that has one.
+        functions: Each cost that is no table. Only finitely many inputs can have a table, and they
+            need no enclosure on a cell.
+    """
+
+    def __init__(self, inputs: Inputs, costs: Sequence[Cost]) -> None:
+        self.budgets, self._costs = [cost.budget for cost in costs], costs
+        self.nodes: dict[int, Node] = {}
+        self.functions: dict[int, Function] = {}
+        self._tables: dict[int, dict[Exact, Exact]] = {}
+        self._stand_ins = stand_ins(inputs) if costs else {}
+        for k, cost in enumerate(costs):
+            if isinstance(cost, FunctionCost):
+                self._add_function(k, cost)
+            else:
+                assert isinstance(cost, TabulatedCost) and isinstance(inputs, FiniteSet)
+                spend(len(inputs))
+                self._tables[k] = dict(zip(inputs.points, cost.values.tolist(), strict=True))
+
+    def _add_function(self, k: int, cost: FunctionCost) -> None:
+        table = None
+        if cost.formula is not None:
+            self.nodes[k], table = cost.formula, Table.of_entries([cost.formula], take_apart=False)
+        self.functions[k] = Function(f"Cost {k}", table, cost.code)
+
+    def __len__(self) -> int:
+        return len(self.budgets)
+
+    def at_float(self, k: int, x: float) -> float:
+        """Cost ``k`` by its table or its author's code, for where a formula gives no number."""
+        if k in self._tables:
+            return float(self._tables[k][self._stand_ins[x]])
+        if (code := cast(FunctionCost, self._costs[k]).code) is None:
+            raise ChannelError(f"Cost {k} is not finite at x = {x}; a cost must be finite.")
+        return code.floats(x)[0]
+
+    def floats(self, x: Vector) -> FloatArray:
+        """Cost minus budget at float inputs, one row a constraint. For the search only."""
+        costs = np.full((len(self), len(x)), np.nan)
+        for k, row in enumerate(costs):
+            if k in self.functions and (table := self.functions[k].table) is not None:
+                row[:] = table.floats(x)[:, 0]
+            for i in np.flatnonzero(~(np.abs(row) < 1e300)):
+                row[i] = self.at_float(k, x.item(i))
+        return costs - np.array(self.budgets, dtype=float)[:, None]
+
+    def range_at(self, k: int, x: Exact) -> tuple[Fraction, Fraction]:
+        """Rationals below and above cost ``k`` at one input."""
+        spend(10)
+        if (value := self._exactly(k, Fraction(x))) is not None:
+            return value, value
+        (span,) = self.functions[k].at(Fraction(x), [0])
+        if self.functions[k].used_floats and float(x) == x:  # At a float, it is what it returns.
+            value = Fraction(self.at_float(k, float(x)))
+            return value, value
+        if not (abs(span.low) < 1e300 and abs(span.high) < 1e300):
+            raise ChannelError(
+                f"Cost {k} is not finite at x = {float(x)}: {self.at_float(k, float(x))}."
+            )
+        return -fraction_above(-span.low), fraction_above(span.high)
+
+    def _exactly(self, k: int, x: Fraction) -> Fraction | None:
+        """The cost if fractions give it. An equality budget leaves no room for rounding."""
+        if k in self._tables:
+            return Fraction(self._tables[k][x])
+        if name := self._costs[k].name:
+            return x ** EXPONENTS[name]
+        return rational_at(self.nodes[k], x) if k in self.nodes else None
+
+    def table(self, points: Sequence[Exact]) -> CostTable:
+        """Costs rounded up, so that an input that meets the table's budgets meets the true ones."""
+        values = [
+            np.array([self.range_at(k, x)[1] for x in points], dtype=object)
+            for k in range(len(self))
+        ]
+        if any(abs(value) > 1e300 for row in values for value in row):
+            raise ChannelError("A cost is too large for float64; rescale the input.")
+        return CostTable(values, self.budgets, len(points))

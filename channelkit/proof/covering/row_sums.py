@@ -1,0 +1,198 @@
+"""A covering of the inputs that looks for a row which is not a distribution.
+
+The bounds assume that the kept outputs of an author's law hold at most 1, and at least 1 less the
+tail. A file could state a formula for which that is false on a sliver of its inputs, where no
+sample would fall. So every cell is shown to be sound, to a tolerance, or else is halved.
+"""
+
+import functools
+from collections import deque
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import arb, arb_poly, arb_series
+
+from channelkit.common.deadline import Deadline, OutOfTime, spend
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import ZERO, ball, precision, step_cost
+from channelkit.formula.exact import End, is_infinite
+from channelkit.formula.graph import in_order
+from channelkit.formula.operations import BRANCHES
+from channelkit.formula.ranges import Constants
+from channelkit.formula.regions import Region, middle
+from channelkit.formula.signs import by_sign
+from channelkit.formula.spans import ON_SPANS, Span, hull
+from channelkit.formula.table import Table, hulls
+from channelkit.statement.rows import SUM_TOLERANCE, Rows
+
+TOLERANCE = 2 * SUM_TOLERANCE
+
+_BITS = 80
+_TERMS = 14
+_MOST_HALVINGS = 64
+_LEAST_WORK, _WORK_PER_OUTPUT = 1e7, 5e4
+
+
+class UnsoundRow(ChannelError):
+    """The row at the input ``x`` holds too much or too little."""
+
+    x: Fraction
+
+
+class _Cell(NamedTuple):
+    """``settled`` encloses the sum of the outputs that are not ``live``, which hardly vary."""
+
+    low: End
+    high: End
+    live: Sequence[int]
+    settled: Span
+    halvings: int = 0
+
+
+def unsettled_input(rows: Rows, inputs: Region, deadline: Deadline) -> Fraction | None:
+    """An input near which the rows could not be shown to be sound, or ``None`` if all are.
+
+    Raises:
+        UnsoundRow: A row is shown not to be sound.
+    """
+    assert rows.table is not None
+    zero = Span(ZERO, ZERO)
+    pending = deque(_Cell(low, high, range(rows.table.size), zero) for low, high in inputs)
+    unsettled, work = None, _LEAST_WORK + _WORK_PER_OUTPUT * rows.size
+    try:
+        with precision(_BITS), Deadline(deadline.left, work).enforced():
+            sums = _RowSums(rows, rows.table)
+            for x in _landmarks(rows.table, inputs):
+                sums.refute_at(x)
+            while pending:  # Wide cells go first, so that a hopeless spot hides no other.
+                cell = sums.remaining(pending[0])
+                if cell is not None:
+                    cut = middle(cell.low, cell.high)
+                    sums.refute_at(cut)
+                    if cell.low < cell.high and cell.halvings < _MOST_HALVINGS:
+                        deeper = cell._replace(halvings=cell.halvings + 1)
+                        pending += [deeper._replace(high=cut), deeper._replace(low=cut)]
+                    else:
+                        unsettled = cut
+                pending.popleft()
+    except OutOfTime:
+        deadline.check()
+        return middle(pending[0].low, pending[0].high)
+    return unsettled
+
+
+def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
+    """The ends of an interval, and where a comparison changes. One input there may differ."""
+    if inputs[0][0] == inputs[0][1]:
+        return set()
+    nodes, constants = in_order(piece.root for piece in table.direct.pieces), Constants()
+    pairs = {node.args[:2] for node in nodes if node.op in BRANCHES}
+    cells = list(inputs)
+    for left, right in pairs:
+        if not (left.has_y or right.has_y):
+            cells += by_sign(left, right, inputs, constants)[0]
+    return {Fraction(end) for cell in cells for end in cell if not is_infinite(end)}
+
+
+class _RowSums:
+    """Encloses the sum of the entries on a cell. Negative entries count as 0.
+
+    So a row that has one, and sums to 1 all the same, is found to hold too much.
+    """
+
+    def __init__(self, rows: Rows, table: Table) -> None:
+        self._rows, self._table = rows, table
+        room = TOLERANCE + arb(rows.error)
+        self._least, self._most = 1 - ball(min(rows.tail, 1)) - room, 1 + room
+        self._negligible = TOLERANCE / (16 * table.size)
+
+    def refute_at(self, x: Fraction) -> None:
+        spans = hulls(self._table.ranges(x, x, range(self._table.size)))
+        total = _total([_not_negative(span) for span in spans])
+        if total.high < self._least or total.low > self._most:
+            row = [float(span.as_ball()) for span in spans]
+            error = UnsoundRow(
+                f"{self._rows.name} at x = {float(x):.12g}: {self._rows.cause(row)}."
+            )
+            error.x = x
+            raise error
+
+    def remaining(self, cell: _Cell) -> _Cell | None:
+        """``None`` if the cell is sound, and otherwise the cell with fewer live outputs."""
+        entries = self._expansions(cell)
+        rough = [y for y in cell.live if y not in entries]
+        cases = self._table.ranges(cell.low, cell.high, rough) if rough else [[]]
+        by_range = hull(*(_total([_not_negative(span) for span in case]) for case in cases))
+        total = _total([cell.settled, by_range, self._sum_of(entries, cell)])
+        if total.low >= self._least and total.high <= self._most:
+            return None
+        spans = {y: expansion.span for y, expansion in entries.items()}
+        spans |= zip(rough, map(_not_negative, hulls(cases)), strict=True)
+        still = {y: span for y, span in spans.items() if span.high - span.low < self._negligible}
+        return cell._replace(
+            live=[y for y in cell.live if y not in still],
+            settled=_total([cell.settled, *still.values()]),
+        )
+
+    def _expansions(self, cell: _Cell) -> dict[int, "_Expansion"]:
+        """Of the entries that are smooth and not negative on the cell."""
+        if cell.low == cell.high or is_infinite(cell.low) or is_infinite(cell.high):
+            return {}
+        centre = ball(middle(cell.low, cell.high))
+        whole = ball(cell.low).union(ball(cell.high))
+        offsets, smooth = whole - centre, dict[int, _Expansion]()
+        for expand, is_log in ((self._table.log_series, True), (self._table.series, False)):
+            outputs = [y for y in cell.live if y not in smooth]
+            spend(3 * _TERMS * step_cost() * len(outputs))
+            both = expand(centre, _TERMS, outputs), expand(whole, _TERMS + 1, outputs)
+            for y, near, wide in zip(outputs, *both, strict=True) if outputs else ():
+                if near is None or wide is None:
+                    continue
+                expansion = _expansion(near, wide, offsets, is_log)
+                if expansion.span.low > -self._negligible:
+                    smooth[y] = expansion
+        return smooth
+
+    def _sum_of(self, entries: dict[int, "_Expansion"], cell: _Cell) -> Span:
+        """Add the series before enclosing them, because nearly all of their terms cancel."""
+        if not entries:
+            return Span(ZERO, ZERO)
+        series, rest = arb_series([], prec=_TERMS), ZERO
+        for entry in entries.values():
+            if entry.remainder.rad() < entry.span.high - entry.span.low:
+                series, rest = series + entry.series, rest + entry.remainder
+            else:
+                rest += entry.span.as_ball()
+        offsets = arb(0, ball(Fraction(cell.high - cell.low) / 2).upper())
+        return Span.of(arb_poly(series.coeffs())(offsets) + rest)
+
+
+class _Expansion(NamedTuple):
+    """An entry is its series about the centre plus the remainder, and lies within the span."""
+
+    series: arb_series
+    remainder: arb
+    span: Span
+
+
+def _expansion(near: arb_series, wide: arb_series, offsets: arb, is_log: bool) -> _Expansion:
+    """From the series of an entry, or of its logarithm, about the centre and on the whole cell."""
+    reach = arb(0, (abs(offsets).upper() ** _TERMS).upper())
+    by_taylor = arb_poly(near.coeffs())(offsets) + wide[_TERMS] * reach
+    level = min(by_taylor, wide[0], key=arb.rad)
+    if not is_log:
+        return _Expansion(near, wide[_TERMS] * reach, Span.of(level))
+    tightened = arb_series(wide)
+    tightened[0] = level
+    entry = tightened.exp()
+    last = entry[_TERMS] if entry.prec > _TERMS else arb.nan()
+    return _Expansion(near.exp(), last * reach, ON_SPANS["exp"](Span.of(level)))
+
+
+def _not_negative(span: Span) -> Span:
+    return ON_SPANS["max"](span, Span(ZERO, ZERO))
+
+
+def _total(spans: Sequence[Span]) -> Span:
+    return functools.reduce(ON_SPANS["add"], spans, Span(ZERO, ZERO))

@@ -1,0 +1,138 @@
+"""The supremum of the score over all inputs, by covering them with cells."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from flint import arb, ctx
+
+from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, below
+from channelkit.formula.exact import End, Exact, is_infinite
+from channelkit.formula.extremes import FARTHEST, best_first
+from channelkit.formula.regions import Region
+from channelkit.proof.covering.score import Cell, CellBound, Score
+from channelkit.proof.entropy import largest
+from channelkit.proof.goal import Goal, Supremum
+
+MAX_CELLS = 200_000
+
+
+def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal) -> Supremum:
+    """Split the cell with the highest bound until that bound meets the goal.
+
+    The cells cover the inputs at every step, so stopping early is safe.
+
+    Args:
+        anchors: Where the score is expected to peak. A series about a peak bounds it at once.
+    """
+    if all(low == high for low, high in inputs):
+        scores: list[tuple[arb, Exact]] = [
+            (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x, _ in inputs
+        ]
+        return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
+    for x in anchors if goal.refute else ():  # No covering could get below one of these.
+        if not (height := score.at(x)) <= goal.target:
+            return Supremum(INFINITY, [(height, Fraction(x))])
+    search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
+    first = []
+    for low, high in (cell for part in inputs for cell in _first_cells(*part, search.anchors)):
+        if goal.deadline.passed:
+            return Supremum(INFINITY, [])
+        first.append(search.bounded(low, high, None))
+    cells = best_first(first, search.parts_of)
+    peaks = _above([(cell.reached, cell.place) for cell in cells], goal.target)
+    return Supremum(largest(cell.bound for cell in cells), peaks, search.stuck)
+
+
+def _above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb, Exact]]:
+    return sorted((entry for entry in scores if entry[0] > target), reverse=True)
+
+
+def _first_cells(low: End, high: End, anchors: list[Fraction]) -> list[tuple[End, End]]:
+    cuts = [(a + b) / 2 for a, b in itertools.pairwise(anchors)]
+    if is_infinite(low) or is_infinite(high):
+        cuts += [min(anchors, default=0) - Fraction(1), max(anchors, default=0) + Fraction(1)]
+    return list(itertools.pairwise([low, *sorted(c for c in cuts if low < c < high), high]))
+
+
+class _Search:
+    """Says how far a covering has to go, and where to cut its cells.
+
+    Attributes:
+        enough: A bound at most this ends the covering.
+        stuck: The input near which it gave up, if it did.
+    """
+
+    def __init__(self, score: Score, anchors: list[Fraction], goal: Goal) -> None:
+        self.score, self.anchors, self.enough = score, anchors, goal.target
+        self.stuck: Fraction | None = None
+        self._goal, self._reached, self._count = goal, MINUS_INFINITY, 0
+        self._next_review, self._excess = 2**12, INFINITY
+
+    def parts_of(self, top: CellBound) -> list[CellBound]:
+        """The parts of the highest cell, or none if the covering is to end."""
+        if top.bound <= self.enough or self._goal.deadline.passed:
+            return []
+        cell, cuts = top.cell, self._cuts(top.cell)
+        if not cuts or self._is_hopeless(top.bound):
+            self.stuck = cell.anchor
+            return []
+        ends = itertools.pairwise([cell.low, *cuts, cell.high])
+        return [self.bounded(low, high, cell) for low, high in ends]
+
+    def bounded(self, low: End, high: End, parent: Cell | None) -> CellBound:
+        anchor, goal = self._anchor(low, high), self._goal
+        if parent is None:
+            cell = Cell(low, high, anchor, range(self.score.M))
+        else:
+            cell = Cell(low, high, anchor, parent.live, parent.settled)
+        result = self.score.over(cell, self.enough)
+        self._count += 1
+        if result.reached > self._reached and result.reached.is_finite():
+            self._reached = reached = result.reached
+            if reached > goal.target:
+                # A score far above the target needs no sharp bound.
+                excess = (reached - goal.target) / 32 if goal.target.is_finite() else 0
+                self.enough = INFINITY if goal.refute else above(reached + goal.slack + excess)
+        return result
+
+    def _anchor(self, low: End, high: End) -> Fraction:
+        if is_infinite(low) or is_infinite(high):
+            return Fraction(high if is_infinite(low) else low)
+        i = bisect.bisect_left(self.anchors, low)
+        if i < len(self.anchors) and self.anchors[i] <= high:
+            return self.anchors[i]
+        return Fraction(low + high) / 2
+
+    def _cuts(self, cell: Cell) -> list[Fraction]:
+        """Where to split a cell; nowhere if the arithmetic could not tell the parts apart."""
+        low, high, anchor = cell.low, cell.high, cell.anchor
+        if is_infinite(low) or is_infinite(high):
+            step = max(abs(anchor), Fraction(1)) * (1 if is_infinite(high) else -1)
+            return [anchor + step] if abs(anchor) < FARTHEST else []
+        size = max(abs(Fraction(low)), abs(Fraction(high)), Fraction(1, 2 ** (9 * ctx.prec)))
+        if (high - low) * 2 ** (ctx.prec - 8) < size:
+            return []
+        if anchor * 2 == low + high and anchor not in self.anchors:
+            return [anchor]
+        # Keep the anchor inside a part, and cut only the sides that are long.
+        longest = max(anchor - low, high - anchor)
+        ends = (end for end in (low, high) if 2 * abs(Fraction(end) - anchor) > longest)
+        return [Fraction(anchor + end) / 2 for end in ends]
+
+    def _is_hopeless(self, top: arb) -> bool:
+        """Whether the target lies beyond the limit on cells."""
+        if self._count < self._next_review:
+            return False
+        self._next_review = min(2 * self._count, MAX_CELLS)
+        if self._count >= MAX_CELLS:
+            return True
+        level = max(self._reached, below(self.enough - 64 * self._goal.slack))
+        excess, allowed = top - level, self.enough - level
+        gain, self._excess = self._excess / excess, excess
+        if not self.score.used_floats or self._count < 2**14:
+            return False
+        # From a Lipschitz constant, each doubling of the cells gains about what the last one did.
+        return not excess < allowed * (1.25 * gain) ** math.log2(MAX_CELLS / self._count)

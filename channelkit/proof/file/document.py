@@ -1,0 +1,196 @@
+"""A whole certificate file, read and written. It is data from a stranger: checked and limited."""
+
+import json
+import math
+import warnings
+from fractions import Fraction
+
+import attrs
+import numpy as np
+
+from channelkit.common.arrays import ExactArray
+from channelkit.common.limits import LARGEST_REAL_CUT
+from channelkit.errors import CertificateError
+from channelkit.formula.exact import parameter
+from channelkit.proof.costs import check_cost_entries
+from channelkit.proof.file.channels import read_channel, write_channel
+from channelkit.proof.file.costs import read_cost, write_cost
+from channelkit.proof.file.fields import (
+    TooLarge,
+    as_interval,
+    as_list,
+    as_number,
+    as_numbers,
+    as_object,
+    as_whole,
+    json_of,
+    shown,
+    text_of,
+)
+from channelkit.proof.file.schema import (
+    CERTIFICATE,
+    FORMAT,
+    MAX_BYTES,
+    MAX_COSTS,
+    MIXTURE,
+    VERSION,
+    WITNESS,
+    Entry,
+    version_of,
+)
+from channelkit.proof.problem import GUARD_PLACES, MAX_DIGITS
+from channelkit.proof.units import NATS_PER_UNIT
+from channelkit.proof.witness import Mixture, Witness, cut_of
+from channelkit.statement.base import Kind, StatedChannel, Statement
+from channelkit.statement.costs import Cost
+from channelkit.statement.indexed import Indexed
+
+
+@attrs.frozen
+class Claim:
+    """What a file says: that this witness proves these bounds.
+
+    Attributes:
+        channel: ``None`` if the file only names it by ``description``.
+        costs: A plain :class:`Cost` stands for one that the file only names.
+    """
+
+    lower: Fraction
+    upper: Fraction
+    unit: str
+    places: int
+    channel: StatedChannel | None
+    description: str
+    costs: list[Cost]
+    witness: Witness
+
+    @property
+    def lacks_a_cost(self) -> bool:
+        return any(type(cost) is Cost for cost in self.costs)
+
+    @property
+    def needs_code(self) -> bool:
+        return self.channel is None or self.lacks_a_cost
+
+    def statement(self) -> Statement:
+        """For a file that needs no code."""
+        assert self.channel is not None
+        if isinstance(self.channel, Indexed):
+            check_cost_entries(self.channel.size, len(self.costs))
+        return Statement.of(self.channel, self.costs)
+
+
+def read(top: object) -> Claim:
+    """Parse a certificate's JSON, and raise an error at the first thing that is amiss."""
+    if not isinstance(top, dict) or top.get("format") != FORMAT:
+        raise CertificateError("This JSON is not a channelkit certificate.")
+    version = as_whole(top.get("version"), "version", 1, math.inf)
+    if version > VERSION:
+        raise CertificateError(
+            f"The format version {version} is newer than {VERSION}, the last that this release"
+            " reads; upgrade channelkit."
+        )
+    as_object(top, CERTIFICATE, "The certificate")
+    if not isinstance(top["unit"], str) or top["unit"] not in NATS_PER_UNIT:
+        raise CertificateError('The unit must be "bits" or "nats".')
+    places = as_whole(top["decimal_places"], "decimal_places", 1, MAX_DIGITS + GUARD_PLACES)
+    lower, upper = _bound(top, "lower"), _bound(top, "upper")
+    witness = _read_witness(top["witness"])
+    channel = read_channel(top["channel"], cut_of(witness))
+    costs = [read_cost(entry) for entry in as_list(top["costs"], "costs", MAX_COSTS)]
+    if version < version_of(top["channel"], top["costs"]):
+        raise CertificateError(f"Version {version} has no such kind of channel or cost.")
+    description = str(top["channel"].get("description", ""))
+    return Claim(lower, upper, top["unit"], places, channel, description, costs, witness)
+
+
+def dumps(statement: Statement, witness: Witness, lower: str, upper: str, unit: str) -> str:
+    """The text of a file."""
+    channel, costs = _entries(statement, cut_of(witness))
+    text = _layout(
+        {
+            "format": FORMAT,
+            "version": version_of(channel, costs),
+            "lower": lower,
+            "upper": upper,
+            "unit": unit,
+            "decimal_places": len(upper.partition(".")[2]),
+            "channel": channel,
+            "costs": costs,
+            "witness": _write_witness(witness, isinstance(statement.channel, Indexed)),
+        }
+    )
+    if len(text) >= MAX_BYTES:
+        raise CertificateError(f"The certificate passes the file's limit of {MAX_BYTES:,} bytes.")
+    return text + "\n"
+
+
+def _entries(statement: Statement, M: int) -> tuple[Entry, list[Entry]]:
+    """The channel and the costs. Countable outputs whose formula is too large are only named."""
+    kind = statement.channel.kind
+    by_name = kind is not Kind.MATRIX  # Its costs go by its labels, which a file does not have.
+    try:
+        return write_channel(statement.channel, M), [
+            write_cost(c, by_name) for c in statement.costs
+        ]
+    except TooLarge as limit:
+        if kind is not Kind.COUNTS:
+            raise
+        warnings.warn(
+            f"{limit} The file names the channel, and verify needs the object.", stacklevel=4
+        )
+    named = {"kind": "custom", "description": statement.channel.describe()}
+    return named, [write_cost(Cost(cost.budget), by_name) for cost in statement.costs]
+
+
+def _read_witness(value: object) -> Witness:
+    entry = as_object(value, WITNESS, "The witness")
+    points, weights, q, multipliers = (_array(entry[key], key) for key in WITNESS.required)
+    if "mixture" not in entry:
+        return Witness(points, weights, q, multipliers)
+    parts = as_object(entry["mixture"], MIXTURE, "The mixture")
+    mixture = Mixture(
+        _array(parts["points"], "points"),
+        as_whole(parts["cut"], "cut", 1, LARGEST_REAL_CUT),
+        as_number(parts["floor"], "floor"),
+        None if parts["window"] is None else as_interval(parts["window"]),
+    )
+    return Witness(points, weights, q, multipliers, mixture)
+
+
+def _write_witness(witness: Witness, indexed: bool) -> Entry:
+    entry: Entry = {
+        "points": [int(x) if indexed else text_of(x) for x in witness.points],
+        "weights": [text_of(weight) for weight in witness.weights],
+        "output_weights": [text_of(weight) for weight in witness.output_weights],
+        "multipliers": [text_of(mu) for mu in witness.multipliers],
+    }
+    if (mixture := witness.mixture) is not None:
+        entry["mixture"] = {
+            "points": [text_of(x) for x in mixture.points],
+            "cut": mixture.cut,
+            "floor": text_of(mixture.floor),
+            "window": json_of(mixture.window),
+        }
+    return entry
+
+
+def _array(value: object, name: str) -> ExactArray:
+    return np.array(as_numbers(value, name), dtype=object)
+
+
+def _bound(top: Entry, key: str) -> Fraction:
+    if not isinstance(top[key], str) or "/" in top[key]:
+        raise CertificateError(f"{key} must be a decimal string, not {shown(top[key])}.")
+    return Fraction(parameter(top[key], f"The {key} bound"))
+
+
+def _layout(value: object, indent: str = "", key: str = "") -> str:
+    """JSON with one entry a line, except that a row of a matrix stays on one."""
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(k)}: {_layout(v, inner, k)}" for k, v in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and key not in ("", "values", "thresholds", "interval"):
+        return "[\n" + ",\n".join(inner + _layout(v, inner) for v in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)

@@ -1,0 +1,118 @@
+"""The five families that a file may name. Any other is stored as its distribution."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from channelkit.alphabets import FiniteSet, Inputs, Interval, is_complex, real_inputs
+from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.counts import Binomial, Poisson
+from channelkit.distributions.densities import Gamma, Normal
+from channelkit.distributions.parametric import Parametric
+from channelkit.errors import CertificateError
+from channelkit.formula.exact import Exact, not_negative
+from channelkit.formula.expression import Expression, node_of
+from channelkit.formula.graph import X
+from channelkit.proof.file.fields import as_inputs, as_number, as_numbers, json_of
+from channelkit.proof.file.schema import CHANNELS, Entry
+from channelkit.statement.arguments import (
+    bin_edges,
+    decibels,
+    noise_deviation,
+    peak_or_inputs,
+    positive,
+    real_or_complex_inputs,
+    trials,
+)
+from channelkit.statement.base import Argument, FamilyMember, StatedChannel
+from channelkit.statement.indexed import Constellation
+from channelkit.statement.known import KnownLaw, known_law
+
+_X = Expression(X)
+
+_Law = tuple[OutputDistribution, Inputs]
+
+
+def _poisson(peak: Exact, dark_current: Exact) -> _Law:
+    return Poisson(_X + dark_current), Interval(0, peak)
+
+
+def _binomial(n: int) -> _Law:
+    return Binomial(n, _X), Interval(0, 1)
+
+
+def _rayleigh(peak: Exact | None) -> _Law:
+    return Gamma(1 + _X**2, 1), Interval(0, math.inf if peak is None else peak)
+
+
+def _awgn(
+    thresholds: tuple[Exact, ...], sigma: Exact, peak: Exact | None, inputs: Inputs | None = None
+) -> _Law:
+    noise = Normal(_X, sigma).quantized(thresholds)
+    return noise, real_inputs(peak_or_inputs(peak, inputs), "inputs")
+
+
+def _gaussian(
+    sigma: Exact | None,
+    peak: Exact | None,
+    inputs: Inputs | None = None,
+    snr_db: Exact | None = None,
+) -> _Law:
+    inputs = peak_or_inputs(peak, inputs)
+    return Normal(_X, Expression(noise_deviation(sigma, snr_db, inputs))), inputs
+
+
+class _Family(NamedTuple):
+    class_name: str
+    law: Callable[..., _Law]
+    may_be_null: tuple[str, ...] = ()
+
+
+_FAMILIES = {
+    "poisson": _Family("PoissonChannel", _poisson),
+    "binomial": _Family("BinomialChannel", _binomial),
+    "rayleigh": _Family("RayleighChannel", _rayleigh, ("peak",)),
+    "awgn": _Family("QuantizedAWGN", _awgn, ("peak",)),
+    "gaussian": _Family("AWGNChannel", _gaussian, ("sigma", "peak")),
+}
+
+_CHECKS: dict[str, Callable[[Any, str], Argument]] = {
+    "peak": not_negative,
+    "dark_current": not_negative,
+    "n": trials,
+    "thresholds": bin_edges,
+    "sigma": positive,
+    "snr_db": decibels,
+    "inputs": real_or_complex_inputs,
+}
+
+
+def read(entry: Entry, M: int) -> StatedChannel:
+    family, keys = _FAMILIES[entry["kind"]], CHANNELS[entry["kind"]]
+    arguments: dict[str, Argument] = {}
+    for name in (*keys.required[1:], *keys.optional):
+        if entry.get(name) is not None:
+            arguments[name] = _CHECKS[name](_value(entry[name], name), name)
+        elif name in keys.required:
+            if name not in family.may_be_null:
+                raise CertificateError(f"{name} must be a number, not null.")
+            arguments[name] = None
+    member = FamilyMember(entry["kind"], family.class_name, arguments)
+    distribution, inputs = family.law(**arguments)
+    parameters = [node_of(value) for _, _, value in distribution.parameters()]
+    if is_complex(inputs):
+        assert isinstance(inputs, FiniteSet)
+        return Constellation(points=inputs.points, sigma=parameters[1], member=member)
+    return known_law(Parametric.of(distribution, parameters), inputs, family.class_name, member)
+
+
+def write(channel: KnownLaw | Constellation, M: int) -> Entry:
+    assert channel.member is not None
+    arguments = channel.member.arguments
+    return {"kind": channel.entry_kind} | {name: json_of(arguments[name]) for name in arguments}
+
+
+def _value(value: object, name: str) -> object:
+    if isinstance(value, dict):
+        return as_inputs(value)
+    return as_numbers(value, name) if isinstance(value, list) else as_number(value, name)

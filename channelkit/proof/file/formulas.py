@@ -1,0 +1,78 @@
+"""A formula as a list of steps, for the entries that hold one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from channelkit.common.deadline import spend
+from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.errors import CertificateError
+from channelkit.formula.exact import Exact, exact
+from channelkit.formula.graph import Node, Step, flatten, unflatten
+from channelkit.formula.operations import OPERATIONS
+from channelkit.proof.file.fields import (
+    INFINITIES,
+    TooLarge,
+    as_list,
+    as_object,
+    as_whole,
+    json_of,
+    shown,
+)
+from channelkit.proof.file.schema import FORMULA, MAX_DEPTH, MAX_STEPS, Entry
+
+
+def write_formula(roots: Sequence[Node]) -> Entry:
+    steps, values = flatten(roots)
+    if len(steps) > MAX_STEPS or _depth(steps) > MAX_DEPTH:
+        raise TooLarge(
+            f"A formula passes the limit of {MAX_STEPS:,} steps, {MAX_DEPTH:,} in a row."
+        )
+    listed = [["const", json_of(step[1])] if step[0] == "const" else list(step) for step in steps]
+    return {"steps": listed, "values": values}
+
+
+def read_formula(value: object, variables: tuple[str, ...] = ("x",)) -> list[Node]:
+    entry, steps = as_object(value, FORMULA, "A formula"), list[Step]()
+    counts = (
+        {op: OPERATIONS[op].arity for op in OPERATIONS} | dict.fromkeys(variables, 0) | {"const": 1}
+    )
+    for step in as_list(entry["steps"], "The steps of a formula", MAX_STEPS):
+        spend(20)
+        op, *operands = as_list(step, "A step") or [None]
+        if not isinstance(op, str) or counts.get(op) != len(operands):
+            raise CertificateError(
+                f"Step {len(steps)} is no operation with its operands: it starts with {shown(op)}."
+            )
+        if op == "const":
+            steps.append([op, _constant(operands[0])])
+        else:
+            steps.append([op, *(as_whole(i, "An operand", 0, len(steps) - 1) for i in operands)])
+    values = [
+        as_whole(i, "A value", 0, len(steps) - 1)
+        for i in as_list(entry["values"], "values", MAX_OUTPUTS)
+    ]
+    if not values or _depth(steps) > MAX_DEPTH:
+        raise CertificateError(f"A formula needs a value, and its limit on depth is {MAX_DEPTH:,}.")
+    return unflatten(steps, values)
+
+
+def _constant(value: Any) -> Exact:
+    if value in INFINITIES:
+        return float(value)
+    if type(value) not in (int, float, str):
+        raise CertificateError(f"A constant must be a number, not {shown(value)}.")
+    return exact(value, "A constant")
+
+
+def read_one_value(value: object, variables: tuple[str, ...] = ("x",)) -> Node:
+    if len(nodes := read_formula(value, variables)) != 1:
+        raise CertificateError(f"This formula must have one value, not {len(nodes):,}.")
+    return nodes[0]
+
+
+def _depth(steps: Sequence[Step]) -> int:
+    """The length of the longest chain of steps."""
+    depths: list[int] = []
+    for op, *operands in steps:
+        depths.append(1 + max((depths[i] for i in operands if op != "const"), default=0))
+    return max(depths)

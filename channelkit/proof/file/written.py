@@ -1,0 +1,55 @@
+"""The entry ``formula``: a law that an author wrote."""
+
+from fractions import Fraction
+
+from channelkit.alphabets import Interval
+from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.errors import CertificateError
+from channelkit.formula.formula import Formula, roots_of
+from channelkit.proof.file.fields import (
+    as_inputs,
+    as_interval,
+    as_number,
+    as_text,
+    as_whole,
+    json_of,
+)
+from channelkit.proof.file.formulas import read_formula, read_one_value, write_formula
+from channelkit.proof.file.schema import Entry
+from channelkit.statement.counts import RowFormula
+from channelkit.statement.law import LOG_NAME
+from channelkit.statement.written import BareFormula, WrittenLaw
+
+
+def read(entry: Entry, M: int) -> WrittenLaw:
+    outputs: int | Interval | None = None
+    if isinstance(entry["outputs"], dict):
+        outputs = as_interval(entry["outputs"])
+    elif entry["outputs"] is not None:
+        outputs = as_whole(entry["outputs"], "outputs", 1, MAX_OUTPUTS)
+    if is_log := entry["form"] == "log":
+        formula = Formula([LOG_NAME], [read_one_value(entry["formula"], ("x", "y"))])
+    else:
+        row = read_formula(entry["formula"])
+        if entry["form"] != "row" or len(row) != (outputs or M):
+            raise CertificateError(
+                'The form must be "log", or "row" with one value for each output.'
+            )
+        formula = Formula(list(RowFormula(row).definitions()), row)
+    description = as_text(entry["description"], "The channel's description")
+    inputs, tail = as_inputs(entry["inputs"]), Fraction(as_number(entry["tail"], "tail"))
+    return BareFormula(description, inputs, outputs, formula, is_log, M, tail).law()
+
+
+def write(law: WrittenLaw, M: int) -> Entry:
+    if (bare := BareFormula.of(law, M)) is None:
+        return {"kind": "custom", "description": law.describe()}
+    return {
+        "kind": "formula",
+        "description": bare.description,
+        "inputs": json_of(bare.inputs),
+        "outputs": json_of(bare.outputs),
+        "form": "log" if bare.is_log else "row",
+        "formula": write_formula(roots_of(bare.formula)),
+        "tail": json_of(bare.tail),
+    }

@@ -1,0 +1,151 @@
+"""The score of a density whose kink or jump moves with ``x``.
+
+On a rule with thousands of nodes that score has thousands of breaks, so it needs as many cells. But
+each is near only a few nodes. The terms of all others are summed once for a whole group of cells.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.common.arrays import FloatArray, Indices
+from channelkit.formula import taylor
+from channelkit.formula.branches import exponential
+from channelkit.formula.floats import FloatConstants
+from channelkit.formula.graph import Node, X, make
+from channelkit.formula.operations import BRANCHES
+from channelkit.formula.table import Table
+from channelkit.formula.taylor import DEGREE, TaylorModel, TaylorModels, U
+from channelkit.proof.covering.score import Prices
+from channelkit.proof.float64.taylor_covering import FloatScore, Sums
+
+GROUPS = 48
+
+_HALF = TaylorModel.flat(0.5, 0.0)
+
+
+class _Chosen(TaylorModels):
+    """Models for some of the outputs. Across a jump they hold the values of both sides."""
+
+    def __init__(self, low: FloatArray, high: FloatArray, table: Table, outputs: Indices) -> None:
+        super().__init__(low, high, table.float_constants)
+        self._all, self._outputs = table.float_constants, outputs
+
+    def leaf(self, node: Node) -> TaylorModel:
+        return TaylorModel.flat(*(a[self._outputs] if np.ndim(a) else a for a in self._all[node]))
+
+    def apply(self, node: Node, operands: list[TaylorModel]) -> TaylorModel:
+        value = super().apply(node, operands)
+        if node.op == "sqrt" or (node.op == "pow" and type(node.args[1].value) is not int):
+            return _or_from_zero(value, operands[0], operands[1] if operands[1:] else _HALF)
+        if node.op not in BRANCHES:
+            return value
+        # Its polynomial is that of one side, and the other side lies within their difference.
+        left, right, yes, no = operands
+        gap, defined = yes - no, np.isfinite((left - right).error)
+        across = np.where(defined, gap.size + gap.error, np.nan)
+        return TaylorModel(value.terms, np.where(np.isnan(value.error), across, value.error))
+
+
+def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) -> TaylorModel:
+    """A power, or where its base may reach 0, all that lies between 0 and its largest value.
+
+    The proof of the rule has shown the density to be defined, so no base that is used is negative.
+    """
+    top = taylor.exp(taylor.log(TaylorModel.flat(np.maximum(base.ends[1], 1e-300), 0.0)) * exponent)
+    failed = ~np.isfinite(power.error) & (exponent.ends[0] > 0) & (base.ends[0] <= 0)
+    terms = np.where(failed, 0.0, power.terms)
+    terms[0] = np.where(failed, top.ends[1] / 2, terms[0])
+    return TaylorModel(terms, np.where(failed, top.ends[1] / 2, power.error))
+
+
+@functools.lru_cache(maxsize=2)
+def _entry(table: Table) -> Node:
+    density, weight = table.direct.pieces[0].root.args
+    return make("mul", exponential(density.args[0]) if density.op == "exp" else density, weight)
+
+
+def density_models(
+    table: Table, outputs: Indices, low: FloatArray, high: FloatArray
+) -> TaylorModel:
+    """These entries of a density's rows, on each cell."""
+    return _Chosen(low, high, table, outputs)(_entry(table))
+
+
+class _Terms(FloatScore):
+    """The part of the score that comes from some of the outputs."""
+
+    def split(self, low: FloatArray, high: FloatArray) -> tuple[Indices, Sums]:
+        """On one cell, the outputs whose series will not do, and the sum over the others."""
+        sums, every, small = _nothing(1), np.arange(self.M), self._negligible / 100
+        log = _Chosen(low, high, self._table, every)(self._table.logs.pieces[0].root)
+        by_log = (taylor.exp(log).error < small)[0]
+        self._add_chosen(sums, every, log, by_log, True)
+        rest = every[~by_log]
+        w = density_models(self._table, rest, low, high)
+        smooth = ((w.error < small) & (4 * w.swing <= w.sizes[0] + small))[0]
+        self._add_chosen(sums, rest, w, smooth, False)
+        return rest[~smooth], sums
+
+    def _add_chosen(
+        self,
+        sums: Sums,
+        outputs: Indices,
+        model: TaylorModel,
+        chosen: NDArray[np.bool_],
+        is_log: bool,
+    ) -> None:
+        part = model.at((0, np.flatnonzero(chosen)), (1, len(outputs)))
+        self._add_outputs(sums, outputs[chosen], part, is_log)
+
+    def of(self, outputs: Indices, low: FloatArray, high: FloatArray) -> Sums:
+        sums, step = _nothing(len(low)), max(1, 2**14 // len(low))
+        for block in (outputs[start : start + step] for start in range(0, len(outputs), step)):
+            self._add_outputs(sums, block, density_models(self._table, block, low, high), False)
+        return sums
+
+
+def _nothing(cells: int) -> Sums:
+    return Sums(np.zeros((DEGREE + 1, cells)), *np.zeros((3, cells)))
+
+
+class MovingBreakScore(FloatScore):
+    """Each cell that it is asked about must lie in a group, between two neighbouring ``marks``."""
+
+    def __init__(self, prices: Prices, slack: float, marks: FloatArray) -> None:
+        super().__init__(prices, slack)
+        self._terms, self._marks = _Terms(prices, slack), marks
+        self._groups = list(map(self._terms.split, marks[:-1, None], marks[1:, None]))
+        # The parent class is left with the costs.
+        self._table, self.M = Table.of_entries([]), 1 + max(len(near) for near, _ in self._groups)
+
+    def over(self, low: FloatArray, high: FloatArray) -> Sums:
+        sums, groups = super().over(low, high), np.searchsorted(self._marks[1:-1], low, "right")
+        for group in np.unique(groups).tolist():
+            cells, (near, far) = np.flatnonzero(groups == group), self._groups[group]
+            close = self._terms.of(near, low[cells], high[cells])
+            moved = _on_parts(far.polynomial, self._marks[group:][:2], low[cells], high[cells])
+            error, size = moved.error[:, 0], close.size + far.size + moved.size[:, 0]
+            error = error + (self._terms.M + 16) * U * (size + sums.size[cells] + error)
+            sums.polynomial[:, cells] += close.polynomial + moved.terms[:, :, 0]
+            sums.constant[cells] += close.constant + far.constant + error
+            sums.loose[cells] += close.loose + far.loose + 2 * error
+            sums.size[cells] += size
+        return sums
+
+
+def _inputs(low: FloatArray, high: FloatArray) -> TaylorModel:
+    return TaylorModels(low, high, FloatConstants())(X)
+
+
+def _on_parts(
+    polynomial: FloatArray, whole: FloatArray, low: FloatArray, high: FloatArray
+) -> TaylorModel:
+    """A polynomial on the cell ``whole``, as a model on each of these parts of it."""
+    (centre, reach), x = _inputs(whole[:1], whole[1:]).terms[:, 0], _inputs(low, high)
+    t = (x - TaylorModel.flat(centre, 0.0)) * TaylorModel.flat(1 / reach, 2 * U / reach)
+    value = TaylorModel(np.zeros((DEGREE + 1, len(low), 1)), 0.0)
+    for term in polynomial[::-1]:
+        value = value * t + TaylorModel.flat(term, 0.0)
+    return value

@@ -1,0 +1,176 @@
+"""A Gauss rule over the outputs whose error is proved for every input."""
+
+import functools
+import heapq
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+
+import attrs
+from flint import arb, ctx
+
+from channelkit.common.deadline import Deadline
+from channelkit.formula.balls import INFINITY, ZERO, above, ball
+from channelkit.formula.regions import Region
+from channelkit.proof.entropy import largest
+from channelkit.proof.integration.enclosures import InputCell
+from channelkit.proof.integration.integrand import Integrand
+from channelkit.proof.integration.panels import Panel, assessed
+
+MAX_PANELS = 4096
+
+# Only a break that moves with x keeps many panels rough, and no halving would isolate it.
+_ENOUGH_ROUGH = 32
+_MOST_ROUGH = 192
+_KINK_ERROR = 8e-6  # Halving this takes 1.4 times the nodes wherever a kink can be.
+_MOST_PIECES = 2**13
+_MOST_PIECES_AT_JUMPS = 2**12
+
+
+@attrs.frozen
+class Rule:
+    """Panels, and at least the error of their sum for any input."""
+
+    panels: list[Panel]
+    error: arb
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether a break moves with the input, so that the error falls only slowly with effort."""
+        return any(panel.pieces > 1 for panel in self.panels)
+
+    def nodes(self) -> tuple[list[arb], list[arb]]:
+        """The nodes and their weights."""
+        nodes, weights = [], []
+        for panel in self.panels:
+            low, half = ball(panel.low), ball((panel.high - panel.low) / (2 * panel.pieces))
+            for piece in range(panel.pieces):
+                for node, weight in _gauss(panel.nodes, ctx.prec):
+                    nodes.append(low + half * (2 * piece + 1 + node))
+                    weights.append(half * weight)
+        return nodes, weights
+
+
+@functools.lru_cache(maxsize=512)
+def _gauss(count: int, bits: int) -> list[tuple[arb, arb]]:
+    return [arb.legendre_p_root(count, k, weight=True) for k in reversed(range(count))]
+
+
+def first_panels(low: Fraction, high: Fraction, inputs: Region) -> list[Panel]:
+    """A start for :func:`proved_rule`. Densities often break at 0, so that is an end."""
+    cells = tuple(InputCell(*cell) for cell in inputs)
+    ends = [low, Fraction(0), high] if low < 0 < high else [low, high]
+    return [Panel(*pair, cells) for pair in itertools.pairwise(ends)]
+
+
+def log_faint(floor: arb, width: Fraction, error: arb) -> arb:
+    """A log density so low that it matters neither by itself, nor next to the floor of ``q``."""
+    return above((floor.min(error / ball(width) / 16) * error / 10**7).min(1).log())
+
+
+def proved_rule(
+    integrand: Integrand, start: Sequence[Panel], error: arb, deadline: Deadline
+) -> Rule:
+    """Split the panels until the error is about as asked, or a limit on their number is reached."""
+    share, order = above(error / 256), itertools.count()
+    faint = log_faint(integrand.floor, start[-1].high - start[0].low, error)
+    done: list[Panel] = []
+    heap: list[tuple[arb, int, Panel]] = []
+    rough = _RoughPanels()
+
+    def add(part: Panel) -> None:
+        deadline.check()
+        panel = assessed(integrand, part, share, faint)
+        if (size := panel.error) <= share:
+            done.append(panel)
+        else:
+            heapq.heappush(heap, (-size, next(order), panel))
+            rough.add(panel, size)
+
+    for panel in start:
+        add(panel.part(panel.low, panel.high))
+    while heap and len(heap) + len(done) < MAX_PANELS:
+        panel = heapq.heappop(heap)[2]
+        if _is_sliver(panel) or not rough.split(panel):
+            done.append(panel)
+            if not panel.error.is_finite():
+                break
+        else:
+            cut = (panel.low + panel.high) / 2
+            add(panel.part(panel.low, cut))
+            add(panel.part(cut, panel.high))
+    panels = sorted(done + [panel for _, _, panel in heap], key=lambda panel: panel.low)
+    return _in_pieces(panels, max(float(error), _KINK_ERROR))
+
+
+def _is_sliver(panel: Panel) -> bool:
+    size = max(abs(panel.low), abs(panel.high), Fraction(1, 2 ** (8 * ctx.prec)))
+    return (panel.high - panel.low) * 2 ** (ctx.prec - 12) < size
+
+
+class _RoughPanels:
+    """Says when to stop halving panels at a break that moves, and leave the rest to pieces."""
+
+    def __init__(self) -> None:
+        self._count, self._level = 0, ZERO
+        self._tamed: dict[Fraction, arb] = {}
+
+    def add(self, panel: Panel, error: arb) -> None:
+        if self._may_move(panel):
+            self._count += 1
+            if attrs.evolve(panel, pieces=64).error * 24 < error < 1:
+                self._tamed[panel.low] = error
+
+    def split(self, panel: Panel) -> bool:
+        if not self._may_move(panel):
+            return True
+        if self._level == ZERO and len(self._tamed) >= _ENOUGH_ROUGH:
+            self._level = 2 * sorted(self._tamed.values())[-_ENOUGH_ROUGH // 2]
+        small = panel.error <= self._level * (1 if panel.low in self._tamed else 1e-3)
+        if small or self._count >= _MOST_ROUGH:
+            return False
+        self._count -= 1
+        self._tamed.pop(panel.low, None)
+        return True
+
+    @staticmethod
+    def _may_move(panel: Panel) -> bool:
+        return bool(panel.rough) and not panel.cells[0].is_point
+
+
+def _in_pieces(panels: list[Panel], error: float) -> Rule:
+    """Cut the rough panels into as many pieces as the error needs, or as the limit allows."""
+
+    def cut(aim: float) -> list[Panel]:
+        counts = (max((bound.pieces_for(aim) for bound in p.rough), default=1) for p in panels)
+        return [attrs.evolve(p, pieces=count) for p, count in zip(panels, counts, strict=True)]
+
+    if not error < (total := _total(panels)) < INFINITY:
+        return Rule(panels, total)
+    jumps = any(ZERO < bound.first < INFINITY for panel in panels for bound in panel.rough)
+    most = len(panels) + (_MOST_PIECES_AT_JUMPS if jumps else _MOST_PIECES)
+    aim = error = max(error, 1.5 * float(_total(cut(1e-20))))  # No pieces could remove that part.
+    for _ in range(2):  # The sum is about in proportion to what each panel aims at.
+        aim *= 0.95 * error / float(_total(cut(aim)))
+    while sum(panel.pieces for panel in cut(aim)) > most:
+        aim *= 1.5
+    return Rule(chosen := cut(aim), _total(chosen))
+
+
+def _total(panels: list[Panel]) -> arb:
+    """The largest sum of the errors at any one input."""
+    if not all(panel.error.is_finite() for panel in panels):
+        return INFINITY
+    errors: dict[InputCell, arb] = {}
+    for panel in panels:
+        for cell, bound in zip(panel.cells, panel.rough, strict=False):
+            errors[cell] = errors.get(cell, ZERO) + bound.error(panel.pieces)
+    # An end of a cell is covered by the cells on either side, so only points need to be closed.
+    steps = [
+        step
+        for cell, error in errors.items()
+        for step in ((cell.low, 1, error), (cell.high, 2 if cell.is_point else 0, -error))
+    ]
+    steps.sort(key=lambda step: step[:2])
+    running = itertools.accumulate((change for _, _, change in steps), initial=ZERO)
+    return above(largest(running) + sum((panel.common for panel in panels), ZERO))

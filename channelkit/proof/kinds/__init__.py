@@ -1,0 +1,35 @@
+"""Both bounds for each kind of channel.
+
+A statement says once which :class:`~channelkit.statement.base.Kind` it is. The proof looks up its
+part by that here, as the search and the validation do theirs.
+"""
+
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.problem import Problem
+from channelkit.statement.base import Kind, Statement
+
+
+def problem_of(statement: Statement, arithmetic: InArb | None = None) -> Problem:
+    """The object that bounds this statement, by default in Arb alone."""
+    return _problem_class(statement.channel.kind)(statement, arithmetic or InArb())
+
+
+def _problem_class(kind: Kind) -> type[Problem]:
+    # Each kind is imported when it is met, so that a proof loads no code that it does not use.
+    match kind:
+        case Kind.MATRIX:
+            from channelkit.proof.kinds.matrix import MatrixProblem
+
+            return MatrixProblem
+        case Kind.CONSTELLATION:
+            from channelkit.proof.kinds.constellation import ConstellationProblem
+
+            return ConstellationProblem
+        case Kind.COUNTS:
+            from channelkit.proof.kinds.counts import CountsProblem
+
+            return CountsProblem
+        case Kind.DENSITY:
+            from channelkit.proof.kinds.density import DensityProblem
+
+            return DensityProblem

@@ -1,0 +1,110 @@
+"""Both bounds for a law with countable outputs."""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from channelkit.common.arrays import ExactArray
+from channelkit.common.limits import MAX_ENTRIES
+from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.balls import INFINITY, ZERO, above, ball, below, upper_float
+from channelkit.formula.regions import Region
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.covering.row_sums import UnsoundRow, unsettled_input
+from channelkit.proof.covering.score import Prices
+from channelkit.proof.entropy import log_mass, x_log_x
+from channelkit.proof.goal import Goal, Supremum
+from channelkit.proof.kinds.law import LawProblem
+from channelkit.proof.problem import merged
+from channelkit.proof.witness import Witness, cut_of
+from channelkit.statement.base import Statement
+from channelkit.statement.counts import CountRows, Counts
+from channelkit.statement.rows import Rows
+
+MAX_OUTPUT_PLACES = 2_000_000
+"""The most that the outputs kept of a law, times the decimal places, may come to."""
+
+
+def check_work(M: int, points: int, places: int) -> None:
+    """Refuse a proof that would not end."""
+    if M * places > MAX_OUTPUT_PLACES or M * points > MAX_ENTRIES:
+        raise CertificateError(
+            f"{M:,} outputs with {points:,} inputs at {places:,} places is too much work: the"
+            f" limits are {MAX_OUTPUT_PLACES:,} for outputs times places and {MAX_ENTRIES:,} for"
+            " outputs times inputs."
+        )
+
+
+class CountsProblem(LawProblem):
+    law: Counts
+
+    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+        super().__init__(statement, arithmetic)
+        self._rows: dict[int, CountRows] = {}
+        self._tail_checked = 0
+
+    def rows(self, M: int) -> CountRows:
+        """The first ``M`` entries."""
+        if M not in self._rows:
+            self._rows[M] = self.law.rows(M)
+        return self._rows[M]
+
+    def upper_without_search(self, M: int) -> float:
+        """With ``q = 1`` on each of ``M`` outputs, none adds anything positive to the score."""
+        return upper_float(log_mass([M], self.law.tail(M)))
+
+    def outputs(self, witness: Witness) -> ExactArray:
+        return np.arange(cut_of(witness))
+
+    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+        return self.rows(cut_of(witness)), self.law.cells
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        check_work(M := cut_of(witness), len(witness.points), places)
+        if (self.law.n_outputs or M) < M:
+            raise CertificateError(
+                f"There are more output weights than {self.law.name} has outputs."
+            )
+        if witness.mixture is not None:
+            raise CertificateError("Only a witness for real outputs has a mixture.")
+
+    def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
+        M, (points, weights) = cut_of(witness), merged(witness.points, witness.weights)
+        tail = self.law.tail(M)
+        value, output = self.mixed(self.rows(M), tail, M, points, weights, goal)
+        value -= sum(map(x_log_x, output), ZERO)
+        # No output's share is negative (the log-sum inequality), so leaving some out only lowers
+        # it. With q = pW the upper bound's own argument shows that they add at most R_1.
+        return max(below(value), ZERO), above(value + ball(tail)), output
+
+    def prices(self, witness: Witness, goal: Goal) -> Prices:
+        q = [ball(weight) for weight in witness.output_weights.tolist()]
+        return Prices(self.rows(len(q)), q, self.costs, witness.multipliers.tolist())
+
+    def upper(self, witness: Witness, goal: Goal) -> Supremum:
+        M, q = cut_of(witness), witness.output_weights.tolist()
+        if not (tail := self.law.tail(M)) < math.inf:
+            return Supremum(INFINITY, [])
+        self._check_borrowed_tail(M, goal)
+        return self.supremum(
+            self.prices(witness, goal), self.law.cells, log_mass(q, tail), witness, goal
+        )
+
+    def _check_borrowed_tail(self, M: int, goal: Goal) -> None:
+        """A family's tail bound is for the family's law. Under another, cover all inputs for mass
+        that it does not allow."""
+        rows = self.rows(M)
+        if not self.law.borrows_tail or rows.table is None or self._tail_checked == M:
+            return
+        try:
+            x = unsettled_input(rows, self.law.cells, goal.deadline)
+        except UnsoundRow as error:
+            x = error.x
+        if x is not None:
+            raise ChannelError(
+                f"{self.law.name} replaces the law of its family, whose tail bound is not"
+                f" seen to hold near x = {float(x):.6g}; define {self.law.name}.R_k."
+            )
+        self._tail_checked = M

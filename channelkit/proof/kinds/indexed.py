@@ -1,0 +1,54 @@
+"""What the proofs for a matrix and for a constellation share."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from flint import arb
+
+from channelkit.common.deadline import spend
+from channelkit.errors import CertificateError
+from channelkit.formula.balls import above, ball
+from channelkit.formula.exact import Exact
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.costs import CostTable, check_cost_entries, table_of
+from channelkit.proof.entropy import largest
+from channelkit.proof.goal import Supremum
+from channelkit.proof.problem import Problem
+from channelkit.proof.witness import Witness
+from channelkit.statement.base import Statement
+
+_BLOCK = 64  # Inputs whose exact costs are worked out at once.
+
+
+class IndexedProblem(Problem):
+    """Finitely many inputs, which a witness names by their index."""
+
+    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+        super().__init__(statement, arithmetic)
+        self.costs = table_of(statement)
+        self.size = self.costs.excess.shape[1]
+
+    def cost_table(self, points: Sequence[Exact]) -> CostTable:
+        index = [int(i) for i in points]
+        values = [costs[index] for costs in self.costs.values]
+        return CostTable(values, self.costs.budgets, len(index))
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        check_cost_entries(self.size, len(self.budgets))
+        if not all(x == int(x) and 0 <= x < self.size for x in witness.points):
+            raise CertificateError(f"An input point is not one of the {self.size} row indices.")
+        if witness.mixture is not None:
+            raise CertificateError("Only a witness for real outputs has a mixture.")
+
+    def highest_of(self, divergences: Iterable[arb], witness: Witness) -> Supremum:
+        """The scores of all inputs, in order, from their divergences. The peaks are all of them."""
+        prices, scores = [ball(mu) for mu in witness.multipliers], []
+        for i, score in enumerate(divergences):
+            spend(1 + 5 * len(prices))
+            if i % _BLOCK == 0:
+                block = self.costs.exact(np.arange(i, min(i + _BLOCK, self.size))).T.tolist()
+            for price, excess in zip(prices, block[i % _BLOCK], strict=True):
+                score -= price * ball(excess)
+            scores.append(above(score))
+        return Supremum(largest(scores), sorted(zip(scores, range(self.size), strict=True))[::-1])

@@ -1,0 +1,174 @@
+"""What the proofs for countable and for real outputs share."""
+
+import abc
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import cast
+
+import attrs
+from flint import arb
+
+from channelkit.alphabets import Inputs
+from channelkit.common.arrays import ExactArray
+from channelkit.common.deadline import Deadline
+from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.balls import ZERO, above, ball, below
+from channelkit.formula.exact import Exact
+from channelkit.formula.formula import Formula
+from channelkit.formula.function import Function
+from channelkit.formula.regions import Region, ordinary_inputs
+from channelkit.proof.arithmetic import InArb
+from channelkit.proof.costs import CostTable
+from channelkit.proof.covering.cost_functions import CostFunctions
+from channelkit.proof.covering.row_sums import TOLERANCE, unsettled_input
+from channelkit.proof.covering.score import Prices
+from channelkit.proof.goal import Goal, Supremum
+from channelkit.proof.problem import Problem
+from channelkit.proof.witness import Witness, cut_of
+from channelkit.statement.base import Statement
+from channelkit.statement.law import Law
+from channelkit.statement.rows import SUM_TOLERANCE, Rows
+
+_MOST_ANCHORS = 400
+
+
+class LawProblem(Problem):
+    """A channel given by a formula, or by floats and a Lipschitz constant.
+
+    Attributes:
+        defect: The most by which a row was found to miss the sum that it must have.
+    """
+
+    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+        super().__init__(statement, arithmetic)
+        self.law = cast(Law, statement.channel)
+        self.costs, self.defect = CostFunctions(self.law.inputs, statement.costs), ZERO
+        self._functions: dict[Function, None] = dict.fromkeys(self.costs.functions.values())
+        self._probed: set[int] = set()
+
+    @abc.abstractmethod
+    def prices(self, witness: Witness, goal: Goal) -> Prices:
+        """The rows and the ``q`` that a witness's score is made of."""
+
+    @abc.abstractmethod
+    def outputs(self, witness: Witness) -> ExactArray:
+        """The outputs that the latest output distribution is on."""
+
+    @abc.abstractmethod
+    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+        """Rows whose sum is the mass of the kept outputs, and the inputs for which it is."""
+
+    def covered(self, witness: Witness) -> Inputs:
+        """The inputs on which that score is used."""
+        return self.law.inputs
+
+    def cost_table(self, points: Sequence[Exact]) -> CostTable:
+        return self.costs.table(points)
+
+    def check(self, witness: Witness, places: int) -> None:
+        super().check(witness, places)
+        if not all(x in self.law.inputs for x in witness.points):
+            raise CertificateError(f"An input point lies outside the inputs of {self.law.name}.")
+
+    def mixed(
+        self,
+        rows: Rows,
+        tail: Exact,
+        M: int,
+        points: Sequence[Exact],
+        weights: Sequence[Fraction],
+        goal: Goal,
+    ) -> tuple[arb, list[arb]]:
+        """:meth:`InArb.mixed`, with the author's code held against the formula on the way."""
+        self.probe(rows, tail, M, points)
+        self.law.compare_with_code(points[:: -(-len(points) // 64)], M)
+        return self.arithmetic.mixed(
+            rows, points, weights, goal, lambda row, x: self._note_sum(rows, tail, row, x)
+        )
+
+    def probe(self, rows: Rows, tail: Exact, M: int, near: Sequence[Exact]) -> None:
+        """Look at the sums of an author's rows away from a witness too."""
+        self._functions[rows] = None
+        if self.law.is_authored and M not in self._probed:
+            self._probed.add(M)
+            for x in ordinary_inputs(self.law.cells, near)[-3:]:
+                self._note_sum(rows, tail, rows.balls(x, rows.size), x)
+
+    def _note_sum(self, rows: Rows, tail: Exact, row: Sequence[arb], x: Exact) -> None:
+        """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""
+        total, left_out = sum(row, ZERO) + arb(0, rows.error), ball(min(tail, 1))
+        miss = max(below(total - 1), below(1 - total - left_out), *(-above(entry) for entry in row))
+        if miss > 2 * SUM_TOLERANCE:
+            cause = rows.cause([float(entry) for entry in row])
+            raise ChannelError(f"{rows.name} at x = {float(x)}: {cause}.")
+        self.defect = max(self.defect, miss)
+
+    def supremum(
+        self, prices: Prices, inputs: Region, shift: arb, witness: Witness, goal: Goal
+    ) -> Supremum:
+        """At least ``shift`` plus the score of each of the inputs."""
+        assert prices.rows is not None
+        self._functions[prices.rows] = None
+        # The score peaks at the mass points. Those of a spread-out input are thinned.
+        anchors = sorted(
+            x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
+        )
+        anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS) or 1]
+        goal = attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64))
+        top = self.arithmetic.supremum(prices, inputs, anchors, goal, self.law.tail)
+        peaks = [(below(height + shift), x) for height, x in top.peaks]
+        return Supremum(above(top.bound + shift), peaks, top.stuck)
+
+    def formula(self, witness: Witness) -> Formula | None:
+        named = self.law.definitions(cut_of(witness))
+        own = (k for k in self.costs.nodes if self.statement.costs[k].name is None)
+        named = named | {f"cost {k}": self.costs.nodes[k] for k in own}
+        return Formula(list(named), list(named.values())) if named else None
+
+    def assumptions(self, witness: Witness) -> list[str]:
+        sentences, M = [*self.arithmetic.assumptions(), *self.law.premises], cut_of(witness)
+        if any("R_k" in text for text in sentences) and (tail := self.law.tail(M)) > 0:
+            sentences.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
+        return sentences + [text for function in self._functions for text in function.assumptions()]
+
+    def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
+        law, M = self.law, cut_of(witness)
+        check = [self._check_of_sums(witness, deadline)] if law.is_authored else []
+        if not law.premises:
+            return ()
+        tail = (
+            []
+            if law.holds_all(M)
+            else [f"The tail beyond the cut is taken to be {float(law.tail(M)):.3g}."]
+        )
+        return (*law.premises, law.outputs_in_words(M), *tail, *check)
+
+    def _check_of_sums(self, witness: Witness, deadline: Deadline) -> str:
+        """Refuse rows that are seen not to be distributions, and say how far the others were."""
+        rows, inputs = self.kept_rows(witness)
+        claim = (
+            "the kept outputs hold at most 1 and at least 1 less the tail, to within"
+            f" {TOLERANCE + rows.error:.1g}"
+        )
+        if (x := unsettled_input(rows, inputs, deadline)) is None:
+            return f"It was checked that at every input {claim}."
+        return f"Near x = {float(x):.6g} it could not be checked that {claim}."
+
+    def allowance(self, witness: Witness) -> arb:
+        if not self.law.is_authored:  # Only an author's law holds constants rounded to float64.
+            return ZERO
+        return (2.0**-50 + self.defect) * 4 * (1 + arb(cut_of(witness)).log())
+
+    def check_exact(self, slack: arb) -> None:
+        for function in self._functions:
+            if function.used_floats:
+                raise CertificateError(
+                    f"{function.name} takes only floats, so nothing can be proved about it; write"
+                    " it with channelkit.math."
+                )
+        if self.defect > 1000 * slack:
+            raise CertificateError(
+                f"The rows of {self.law.name} miss the sum 1 by {self.defect.str(2, radius=False)},"
+                " so it is not a channel to this many digits. A constant in its law is probably"
+                " rounded to a float: pass it through ck.math.lift(constant, x)."
+            )

@@ -1,0 +1,83 @@
+"""The bounds as they are reported: floats for a result, and decimals for a certificate.
+
+A problem gives exact numbers in Arb. Here they get their last allowance, and are rounded outward.
+"""
+
+import math
+from fractions import Fraction
+
+import attrs
+from flint import arb
+
+from channelkit.common.deadline import Deadline
+from channelkit.errors import CertificateError
+from channelkit.formula.balls import (
+    MINUS_INFINITY,
+    ball,
+    fraction_above,
+    lower_float,
+    precision,
+    upper_float,
+)
+from channelkit.formula.exact import decimal_above, decimal_below
+from channelkit.proof.goal import Goal, Supremum
+from channelkit.proof.problem import FloatBounds, Problem, resolution
+from channelkit.proof.units import nats_per_unit, outward
+from channelkit.proof.witness import Witness
+
+BITS = 112
+"""The precision of what Arb does for a bound in floats."""
+
+
+def float_lower(problem: Problem, witness: Witness, goal: Goal) -> tuple[float, list[arb]]:
+    """At most the capacity in nats, and the output distribution."""
+    with precision(BITS):
+        lower, output = problem.lower(witness, goal)
+        return lower_float(lower - problem.allowance(witness)), output
+
+
+def float_upper(problem: Problem, witness: Witness, goal: Goal) -> tuple[float, Supremum]:
+    """At least the capacity in nats, and what the covering found."""
+    with precision(BITS):
+        allowance = problem.allowance(witness)
+        top = problem.upper(witness, attrs.evolve(goal, target=goal.target - allowance))
+        return upper_float(top.bound + allowance), top
+
+
+def float_information(problem: Problem, witness: Witness, goal: Goal) -> FloatBounds:
+    """An interval around the information of the witness's input."""
+    with precision(BITS):
+        least, most, _ = problem.information(witness, goal)
+        allowance = problem.allowance(witness)
+        bounds = lower_float(least - allowance), upper_float(most + allowance)
+    return FloatBounds(*bounds, problem.assumptions(witness))
+
+
+def information_in(unit: str, bounds: FloatBounds, points: int) -> tuple[float, float]:
+    """Information is at least 0, and at most the logarithm of the number of points."""
+    return outward(max(bounds.lower, 0.0), min(bounds.upper, math.log(points) * (1 + 1e-15)), unit)
+
+
+def sharpest(places: int, deadline: Deadline) -> Goal:
+    """The goal of as low an upper bound as these places can show."""
+    return Goal(MINUS_INFINITY, ball(resolution(places)), deadline)
+
+
+def exact_upper(problem: Problem, witness: Witness, goal: Goal) -> Supremum:
+    """An upper bound that relies on no floats, and was not cut short by the deadline."""
+    problem.check_exact(goal.slack)
+    top = problem.upper(witness, goal)
+    goal.deadline.check()
+    problem.check_exact(goal.slack)
+    return top
+
+
+def decimal_bounds(lower: arb, upper: arb, places: int, unit: str) -> tuple[str, str]:
+    """Round outward. The margin lets a verifier succeed that is slightly less sharp than we are."""
+    if not upper.is_finite():
+        raise CertificateError("No finite upper bound could be proved.")
+    size, margin = nats_per_unit(unit), 8 * resolution(places)
+    return (
+        decimal_below(max(-fraction_above(-lower / size) - margin, Fraction(0)), places),
+        decimal_above(fraction_above(upper / size) + margin, places),
+    )

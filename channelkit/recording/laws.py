@@ -1,0 +1,99 @@
+"""From a channel and its meaning to the law of a statement."""
+
+from typing import Any
+
+import attrs
+
+from channelkit.alphabets import Interval, cells_of, real_inputs
+from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.common.options import whole_number
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
+from channelkit.recording.counts import CountRecorder
+from channelkit.recording.densities import DensityRecorder
+from channelkit.recording.interface import ChannelLike
+from channelkit.recording.meaning import Meaning
+from channelkit.statement.base import FamilyMember
+from channelkit.statement.counts import RowCode
+from channelkit.statement.known import known_law
+from channelkit.statement.law import Law
+from channelkit.statement.written import WrittenCounts, WrittenDensity
+
+
+def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None = None) -> Law:
+    """No code of the author's is recorded yet: a run does that within its time limit."""
+    name = type(channel).__name__
+    if not hasattr(type(channel), "inputs") and not hasattr(channel, "inputs"):
+        raise ChannelError(f"{name} must define inputs, such as ck.Interval(0, 1).")
+    inputs = real_inputs(channel.inputs, f"{name}.inputs")
+    if meaning.distribution is not None:
+        law = known_law(meaning.distribution, inputs, name, member)
+        return (
+            attrs.evolve(law, premises=(*law.premises, *meaning.premises))
+            if meaning.premises
+            else law
+        )
+
+    n_outputs = channel.n_outputs
+    if n_outputs is not None:
+        n_outputs = whole_number(n_outputs, f"{name}.n_outputs", 1, MAX_OUTPUTS)
+    premises = meaning.premises
+    if premises is None:
+        premises = usual_premises(name, meaning.method, meaning.has_own_tail or not n_outputs)
+    shared: dict[str, Any] = {
+        "name": name,
+        "inputs": inputs,
+        "premises": premises,
+        "n_outputs": n_outputs,
+        "method": meaning.method,
+        "description": lambda: _described(channel),
+    }
+    if meaning.support is not None:
+        return _density(channel, meaning.support, meaning, shared)
+    return _counts(channel, meaning, shared)
+
+
+def _density(
+    channel: ChannelLike, support: Interval, meaning: Meaning, shared: dict[str, Any]
+) -> WrittenDensity:
+    recorder = DensityRecorder(channel, cells_of(shared["inputs"]), support)
+    has_tail = meaning.has_own_tail or meaning.inherits_tail
+    return WrittenDensity(
+        support=support,
+        log_density=recorder.log,
+        comparison=recorder.compare,
+        tail_bound=(lambda M: channel.R_k(M, 1)) if has_tail else None,
+        **shared,
+    )
+
+
+def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> WrittenCounts:
+    n_outputs = shared["n_outputs"]
+    recorder = CountRecorder(
+        channel, cells_of(shared["inputs"]), n_outputs, meaning.method, meaning.has_own_lipschitz
+    )
+    follows_from_law = n_outputs is not None and not meaning.has_own_tail
+    return WrittenCounts(
+        formula_of=recorder.formula,
+        comparison=recorder.compare,
+        code=RowCode(recorder.row, channel.W_rows, recorder.lipschitz),
+        tail_bound=None if follows_from_law else lambda M: channel.R_k(M, 1),
+        borrows_tail=meaning.borrows_tail and n_outputs is None,
+        **shared,
+    )
+
+
+def usual_premises(name: str, method: str, has_tail: bool) -> tuple[str, ...]:
+    """What a bound takes on trust about a law that an author wrote."""
+    law = f"{name}.{method}"
+    return (
+        f"{law} is a distribution at every input, with no NaN on the way.",
+        f"{law} is the formula that was recorded from it, at every input.",
+        f"Each float in {law}, such as 1 / 3, stands for its binary value.",
+        *([f"{name}.R_k bounds the tail."] if has_tail else []),
+    )
+
+
+def _described(channel: ChannelLike) -> str:
+    plain = type(channel).__repr__ is object.__repr__
+    return type(channel).__name__ if plain else shorten(repr(channel), 200)

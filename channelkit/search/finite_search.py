@@ -1,0 +1,151 @@
+"""Running an optimizer on a finite problem, and checking what it proposes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from channelkit.common.arrays import TINY, Vector, greatest, smallest
+from channelkit.common.deadline import Deadline
+from channelkit.errors import ChannelError
+from channelkit.matrices.rows import DenseRows
+from channelkit.proof.costs import CostTable
+from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.witness import Witness
+from channelkit.search.finite.face import Face
+from channelkit.search.finite.feasible import Input, best_multipliers, feasible_input
+from channelkit.search.finite.problem import FiniteProblem, Proposal
+from channelkit.search.optimizers.base import Optimizer
+from channelkit.search.outcome import Stop
+from channelkit.search.run import Best
+
+
+class FiniteSearch:
+    """Keeps the best checked bounds on the capacity of ``rows`` in ``best``.
+
+    Args:
+        fallback: An exactly feasible input, for when no proposal yields one.
+        start: A neighbouring problem's witness, whose points are row indices. It is passed on to
+            the optimizer if it fits this problem.
+    """
+
+    def __init__(
+        self,
+        rows: DenseRows,
+        costs: CostTable,
+        fallback: Input,
+        best: Best,
+        weights: Vector | None = None,
+        start: Witness | None = None,
+    ) -> None:
+        self.best, self.stop = best, Stop.OPTIMIZER
+        self._costs, self._fallback = costs, fallback
+        self._checker = MatrixChecker(rows, costs)
+        self._whole = FiniteProblem(rows, costs.excess, weights, _hint(start, rows, costs))
+        self._face = Face(self._whole)
+        # The unchecked proposal with the least estimate. After a change of method it may be far
+        # better than the latest one.
+        self._promised = math.inf
+        self._postponed: tuple[Proposal, float] | None = None
+
+    def iterate(
+        self, optimizer: Optimizer, tol: float, deadline: Deadline, check_all: bool
+    ) -> Iterator[bool]:
+        """Yield after each iteration whether it was checked. ``stop`` then says why it ended.
+
+        A check costs about as much as an iteration, so checks thin out as the run goes on.
+        """
+        due, unchecked = 1.0, None
+        for count, proposal in enumerate(optimizer.iterate(self._face.problem, tol), start=1):
+            if not isinstance(proposal, Proposal):
+                raise ChannelError(
+                    f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects."
+                )
+            late, estimate = deadline.passed, proposal.gap
+            hopeful = estimate is not None and estimate <= max(tol, self._checker.resolution)
+            if not (count >= due or hopeful or late or check_all):
+                unchecked = proposal
+                if estimate is not None and estimate < self._promised:
+                    self._promised, self._postponed = estimate, (proposal, tol)
+                yield False
+                continue
+            self._check(proposal, tol)
+            due, unchecked = count * 1.05 if estimate is None else count * 1.5 + 24, None
+            yield True
+            if optimizer.stops_on_gap and self.best.gap <= tol:
+                self.stop = Stop.CONVERGED
+                return
+            if late or (
+                optimizer.stops_on_gap and self.best.gap <= 1.2 * self._checker.resolution > tol
+            ):
+                self.stop = Stop.TIME if late else Stop.PRECISION
+                return
+        if unchecked is not None:
+            self._check(unchecked, tol)
+        if self.best.gap <= tol:
+            self.stop = Stop.CONVERGED
+        elif self.best.gap <= 10 * self._checker.resolution:
+            self.stop = Stop.PRECISION
+
+    def _check(self, proposal: Proposal, tol: float) -> None:
+        problem = self._face.problem
+        p = _distribution(proposal.p, problem.shape[0], "p")
+        q = problem.output(p) if proposal.q is None else proposal.q
+        q = _distribution(q, problem.shape[1], "q")
+        # Lifting the smallest weights costs at most this share of tol, and can save much more.
+        np.maximum(q, max(min(tol, 1e-6) * 1e-4 / len(q), TINY), out=q)
+        mu = np.zeros(0)
+        if len(problem.excess) and proposal.multipliers is None:
+            mu = best_multipliers(problem.divergences(q), problem.excess)
+        elif len(problem.excess):
+            mu = _cleaned(proposal.multipliers, len(problem.excess), "multipliers")
+        p, mu = self._face.widen(p, q, mu)
+        self.best.offer_upper(self._checker.upper(q, mu), q, mu)
+        if (feasible := feasible_input(self._costs, p)) is not None:
+            self._offer(feasible)
+
+    def _offer(self, feasible: Input) -> None:
+        bound, output = self._checker.lower(*feasible)
+        self.best.offer_lower(bound, *feasible, output)
+
+    def finish(self) -> None:
+        """Make sure of a whole witness, as good as any proposed, and no worse than ``log M``."""
+        if self._postponed is not None and self._promised < self.best.gap / 2:
+            (proposal, tol), self._postponed = self._postponed, None
+            self._check(proposal, tol)
+        if not self.best.has_input:
+            self._offer(self._fallback)
+        M = self._whole.shape[1]
+        if not self.best.upper <= math.log(M):
+            q, mu = np.full(M, 1 / M), np.zeros(len(self._costs))
+            self.best.offer_upper(self._checker.upper(q, mu), q, mu)
+
+
+def _hint(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal | None:
+    """The witness as a proposal, unless it belongs to another kind or shape of channel."""
+    n, m = rows.shape
+    if start is None or start.points.dtype.kind != "i" or start.points.max() >= n:
+        return None
+    if start.output_weights.shape != (m,) or len(start.multipliers) != len(costs):
+        return None
+    p = np.zeros(n)
+    p[start.points] = start.weights
+    return Proposal(
+        p / p.sum(), start.output_weights.astype(float), start.multipliers.astype(float)
+    )
+
+
+def _cleaned(values: object, size: int, name: str) -> Vector:
+    """A copy with 0 in place of whatever is negative or not finite."""
+    array = np.array(values, dtype=float)
+    if array.shape != (size,):
+        raise ChannelError(f"The optimizer's {name} has the shape {array.shape}, not {(size,)}.")
+    if not (smallest(array) >= 0 and greatest(array) < 1e290):
+        array[~((array > 0) & (array < 1e290))] = 0
+    return array
+
+
+def _distribution(values: object, size: int, name: str) -> Vector:
+    array = _cleaned(values, size, name)
+    total = array.sum()
+    return array / total if total > 0 else np.full(size, 1 / size)

@@ -1,0 +1,39 @@
+"""One search, the same for every kind of channel: its task works, and then says what it has."""
+
+from channelkit.common.deadline import OutOfTime
+from channelkit.errors import ChannelError
+from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.kinds import problem_of
+from channelkit.search.kinds import approach_to
+from channelkit.search.outcome import Outcome, Stop
+from channelkit.search.run import Run, StoppedByCallback
+from channelkit.search.task import Strategies
+from channelkit.statement.base import Statement
+
+
+def search(statement: Statement, strategies: Strategies, run: Run) -> Outcome:
+    """Look for a witness. Whatever ends the search, the run then holds true bounds."""
+    problem = problem_of(statement, InFloats())
+    task = approach_to(problem).task(problem, strategies, run)
+    try:
+        stop = Stop.TIME if task.unrecorded else task.work()
+    except OutOfTime:
+        stop = Stop.TIME
+    except StoppedByCallback:
+        stop = Stop.CALLBACK
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    source, output = task.finish()
+    run.record()
+    if stop is not Stop.INTERRUPTED and run.converged:
+        stop = Stop.CONVERGED
+    elif stop is Stop.CONVERGED:  # Only the rounding into the unit can have undone it.
+        stop = Stop.PRECISION
+    last = run.history[-1]
+    if last.lower > last.upper:
+        raise ChannelError(
+            f"The bounds cross ({last.lower} > {last.upper}), so something that they take on trust"
+            f" is false: {' '.join(task.assumptions())}"
+        )
+    formula = None if task.unrecorded else problem.formula(run.best.witness)
+    return Outcome(stop, task.detail(stop), source, output, task.assumptions(), formula)

@@ -1,0 +1,88 @@
+"""How many mass points a long channel has, where its ripple is too small for floats to tell."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import attrs
+import numpy as np
+from flint import arb
+
+from channelkit.common.arrays import Vector
+from channelkit.formula.balls import ball
+from channelkit.proof.witness import Witness
+from channelkit.search.newton.arb_models import ArbModel, midpoints
+from channelkit.search.newton.flat_score import descend
+from channelkit.search.newton.landscape import Landscape
+from channelkit.search.newton.method import State, Support
+from channelkit.search.newton.polish import Candidate, settle
+from channelkit.search.newton.spacing import is_long, reaches
+
+_FEW = 14
+_APART = 1.45  # Points this many deviations apart leave a ripple that a float result resolves.
+_FLOAT_NOISE = 3e-10
+
+
+def level_optima(model: ArbModel, start: Witness, gap: Fraction) -> Iterator[State]:
+    """Optima for one number of points after another, as far as they look like the true one.
+
+    Too few points leave the score too high between two of them, or at one. With too many, two
+    close in on each other, and Newton's method does not end.
+    """
+    landscape = model.landscape() if len(start.points) > _FEW else None
+    if landscape is None or not is_long(landscape.lengths):
+        return
+    places = np.interp(np.sort(start.points.astype(float)), landscape.grid, landscape.lengths)
+    if np.diff(places).min() > _APART:
+        return
+    goal = ball(gap).mid()
+
+    def optimum(support: Support) -> State:
+        steps = 60 - int(float(goal.log()) / 10)
+        return descend(model, landscape.rows_at, support, goal, goal, steps, brake=1e-12)
+
+    for more in (0, 1, -1, 2, -2):
+        support = _from_pattern(model, landscape, more, start.multipliers.astype(float))
+        while support is not None and (state := optimum(support)).error <= goal:
+            if (support := _with_another_point(state, goal)) is None:
+                yield state
+
+
+def _from_pattern(
+    model: ArbModel, landscape: Landscape, more: int, multipliers: Vector
+) -> Support | None:
+    """The pattern, settled in floats; ``None`` if even they see that it has too few points."""
+    points = landscape.pattern(0, more)
+    masses = np.gradient(np.interp(points, landscape.grid, landscape.lengths))
+    settled, gap = settle(
+        landscape, Candidate(points, masses / masses.sum(), masses[:0], multipliers)
+    )
+    if gap > _FLOAT_NOISE:
+        return None
+    exact = np.array([model.ends[0], *midpoints(settled.points[1:-1]), model.ends[1]])
+    masses, reach = (
+        midpoints(settled.masses),
+        reaches(settled.points, landscape.grid, landscape.lengths),
+    )
+    return Support(exact, *map(midpoints, (masses / masses.sum(), settled.multipliers, reach)))
+
+
+def _with_another_point(state: State, goal: arb) -> Support | None:
+    """Split a point at which the score curves upward, or else add one where it is too high."""
+    points, masses, multipliers, reach = attrs.astuple(state.support, recurse=False)
+    if max(state.curvature) > 0:
+        i = np.flatnonzero(state.moving)[np.argmax(state.curvature)]
+        points, masses, reach = (np.insert(part, i, part[i]) for part in (points, masses, reach))
+        points[i : i + 2] += np.array([-reach[i], reach[i]]) / 2
+        masses[i : i + 2] /= 2
+    else:
+        middles, steps = (midpoints(part[1:] + part[:-1]) / 2 for part in (points, reach))
+        prices = np.concatenate([-np.log(state.output), [1], -multipliers])
+        scores = midpoints(state.model.features(middles, steps)[0] @ prices)
+        if not scores[i := np.argmax(scores)] > state.value + goal:
+            return None
+        added = (middles[i], masses[i] / 50, steps[i])
+        points, masses, reach = (
+            np.insert(part, i + 1, new)
+            for part, new in zip((points, masses, reach), added, strict=True)
+        )
+    return Support(midpoints(points), midpoints(masses / masses.sum()), multipliers, reach)

@@ -1,0 +1,105 @@
+"""A statement, and what every kind of channel in one offers."""
+
+import abc
+import enum
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+import attrs
+
+from channelkit.alphabets import FiniteSet, Inputs, Interval
+from channelkit.formula.exact import Exact, number_text
+from channelkit.statement.costs import Cost
+
+Argument = Exact | tuple[Exact, ...] | Inputs | None
+
+
+class Kind(enum.Enum):
+    """The kinds of channel. Each has a proof, a search and a validation of its own."""
+
+    MATRIX = enum.auto()
+    CONSTELLATION = enum.auto()
+    COUNTS = enum.auto()
+    DENSITY = enum.auto()
+
+
+class FamilyMember(NamedTuple):
+    """A built-in channel as its user wrote it.
+
+    Attributes:
+        key: The family's name on the command line, such as ``"poisson"``. A subclass has none.
+        class_name: The name of its class.
+    """
+
+    key: str | None
+    class_name: str
+    arguments: dict[str, Argument]
+
+    def __str__(self) -> str:
+        shown = {k: v for k, v in self.arguments.items() if (k, v) != ("sigma", None)}
+        listed = ", ".join(f"{name}={in_words(value)}" for name, value in shown.items())
+        return f"{self.class_name}({listed})"
+
+
+def in_words(value: Argument) -> str:
+    if isinstance(value, Interval):
+        return number_text((value.lower, value.upper))
+    if isinstance(value, FiniteSet):
+        return "{" + ", ".join(map(number_text, value.points)) + "}"
+    return number_text(value)
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class StatedChannel(abc.ABC):
+    """A channel of any kind.
+
+    Attributes:
+        has_integrals: Whether its outputs are real or complex.
+        power_in_words: What its mean power is called.
+    """
+
+    kind: ClassVar[Kind]
+    has_integrals: ClassVar[bool] = False
+    power_in_words: ClassVar[str] = "E[X^2]"
+
+    @property
+    @abc.abstractmethod
+    def entry_kind(self) -> str:
+        """The ``kind`` under which a certificate file would state it."""
+
+    @abc.abstractmethod
+    def describe(self) -> str:
+        """The channel in words, for people. Nothing is ever rebuilt from it."""
+
+    @abc.abstractmethod
+    def fitted(self, cost: Cost, k: int) -> Cost:
+        """Cost number ``k`` in the form that a proof for this kind needs, or else an error."""
+
+    def on_points(self, points: Sequence[Exact]) -> "StatedChannel":
+        """The same channel, for use on these points of a witness only."""
+        return self
+
+    @abc.abstractmethod
+    def is_same(self, other: "StatedChannel", M: int) -> bool:
+        """Whether the other is seen to be this channel, as far as a cut at ``M`` looks."""
+
+
+@attrs.frozen(eq=False)
+class Statement:
+    """A channel and the limits on its input. Its capacity is what every bound is about."""
+
+    channel: StatedChannel
+    costs: tuple[Cost, ...]
+
+    @classmethod
+    def of(cls, channel: StatedChannel, costs: Iterable[Cost] = ()) -> Self:
+        return cls(channel, tuple(channel.fitted(cost, k) for k, cost in enumerate(costs)))
+
+    def describe(self) -> str:
+        """The channel and its budgets, for people."""
+        names = {"mean": "E[X]", "power": self.channel.power_in_words}
+        limits = [
+            f"{names.get(cost.name or '', f'E[cost {k}]')} <= {number_text(cost.budget)}"
+            for k, cost in enumerate(self.costs)
+        ]
+        return self.channel.describe() + (" under " + " and ".join(limits) if limits else "")

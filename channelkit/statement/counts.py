@@ -1,0 +1,236 @@
+"""The kind of channel whose outputs are 0, 1, 2, ..."""
+
+import abc
+import itertools
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from channelkit.alphabets import FiniteSet
+from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.caching import cached
+from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.common.options import whole_number
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import ONE, ZERO, ball, precision, upper_float
+from channelkit.formula.function import FloatCode
+from channelkit.formula.graph import Node, Y, constant, in_order, make, substitute
+from channelkit.formula.operations import BRANCHES
+from channelkit.formula.regions import Region
+from channelkit.formula.table import Table, hulls
+from channelkit.statement.base import Kind, StatedChannel
+from channelkit.statement.law import LOG_NAME, Law
+from channelkit.statement.rows import Rows
+
+
+@attrs.frozen(eq=False, slots=False)
+class LogFormula:
+    """The first ``size`` outputs, by one formula in ``x`` and ``y`` for their logarithm."""
+
+    log: Node
+    size: int
+
+    def definitions(self) -> dict[str, Node]:
+        return {LOG_NAME: self.log}
+
+    @cached
+    def entries(self) -> list[Node]:
+        logs = (substitute([self.log], {Y: constant(y)})[0] for y in range(self.size))
+        return [make("exp", log) for log in logs]
+
+    @cached
+    def branches_on_y(self) -> bool:
+        """Whether each output has branches of its own, so that no one form serves them all."""
+        branches = (node for node in in_order([self.log]) if node.op in BRANCHES)
+        return any(side.has_y for node in branches for side in node.args[:2])
+
+    @cached
+    def table(self) -> Table:
+        if self.branches_on_y:
+            return Table.of_entries(self.entries)
+        return Table.of_logs(self.log, range(self.size))
+
+
+@attrs.frozen(eq=False, slots=False)
+class RowFormula:
+    """The first outputs, by a formula in ``x`` for each."""
+
+    entries: list[Node]
+
+    def definitions(self) -> dict[str, Node]:
+        return {f"W({y}|x)": entry for y, entry in enumerate(self.entries)}
+
+    @cached
+    def table(self) -> Table:
+        return Table.of_entries(self.entries)
+
+
+@attrs.frozen
+class NoFormula:
+    """Stands for a law that takes only floats. ``obstacle`` says why it was not recorded."""
+
+    obstacle: str
+    entries: ClassVar[list[Node]] = []
+    table: ClassVar[None] = None
+
+    def definitions(self) -> dict[str, Node]:
+        return {}
+
+
+CountFormula = LogFormula | RowFormula | NoFormula
+
+
+@attrs.frozen
+class RowCode:
+    """What an author's code can still be asked. ``size`` is the number of entries in a row.
+
+    Attributes:
+        row: From a float and a size, to the row.
+        rows: From floats and a size, to their rows or to ``NotImplemented``. No bound relies on it.
+        lipschitz: Gives the declared Lipschitz constant of the entries, or ``None``.
+    """
+
+    row: Callable[[float, int], Sequence[float]]
+    rows: Callable[[Vector, int], Any]
+    lipschitz: Callable[[], float | None]
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Counts(Law):
+    """A cut at ``M`` keeps the outputs below ``M``.
+
+    Attributes:
+        code: The author's code, where there is any.
+        borrows_tail: Whether the tail bound was derived for another law, that of a family.
+    """
+
+    kind: ClassVar[Kind] = Kind.COUNTS
+    largest_cut: ClassVar[int] = MAX_OUTPUTS
+
+    output_labels: Sequence[Any] | None = None
+    code: RowCode | None = None
+    borrows_tail: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if self.n_outputs is not None:
+            whole_number(self.n_outputs, f"{self.name}.n_outputs", 1, MAX_OUTPUTS)
+
+    @abc.abstractmethod
+    def _formula_of(self, size: int) -> CountFormula:
+        """The formula for so many outputs. It is asked for once."""
+
+    @cached
+    def _formulas(self) -> dict[int, CountFormula]:
+        return {}
+
+    def formula(self, M: int) -> CountFormula:
+        """For the first ``M`` outputs, or for all if they are finitely many."""
+        size = self.n_outputs or M
+        if size not in self._formulas:
+            self._formulas[size] = self._formula_of(size)
+        return self._formulas[size]
+
+    def definitions(self, M: int) -> dict[str, Node]:
+        return self.formula(M).definitions()
+
+    def rows(self, M: int) -> "CountRows":
+        return CountRows(self, M, self.formula(M))
+
+    def holds_all(self, M: int) -> bool:
+        return self.n_outputs is not None and self.n_outputs <= M
+
+    def outputs_in_words(self, M: int) -> str:
+        outputs = "0, 1, 2, ..." if self.n_outputs is None else f"0 to {self.n_outputs - 1}"
+        if self.holds_all(M):
+            return f"The outputs are {outputs}, and all are kept."
+        return f"The outputs are {outputs}; the cut M = {M} keeps those below it."
+
+    def is_same(self, other: StatedChannel, M: int) -> bool:
+        if not isinstance(other, Counts):
+            return False
+        alike = (other.inputs, other.n_outputs) == (self.inputs, self.n_outputs)
+        M = min(M, self.largest_cut)
+        return alike and other.definitions(M) == self.definitions(M)
+
+    def _R_1(self, M: int) -> object:
+        return self.finite_tail(M, 1)
+
+    def finite_tail(self, M: int, k: float) -> float:
+        """``R_k(M)`` for finitely many outputs, from the highest value of each on a few cells."""
+        assert self.n_outputs is not None
+        if not (outputs := range(M, self.n_outputs)):
+            return 0.0
+        rows, cells = (
+            self.rows(self.n_outputs),
+            self.even_cells(min(128, 1 + 2**15 // len(outputs))),
+        )
+        with precision(128):
+            cases = [spans for cell in cells for spans in rows.ranges(*cell, outputs)]
+            peaks = [min(span.high, ONE) for span in hulls(cases)]
+            return upper_float(sum((peak ** ball(k) for peak in peaks if peak > 0), ZERO))
+
+    def even_cells(self, count: int) -> Region:
+        """So many equal cells of a bounded interval. Other inputs stay as they are."""
+        if isinstance(self.inputs, FiniteSet) or not self.inputs.bounded:
+            return self.cells
+        low, high = (Fraction(end) for end in self.cells[0])
+        return list(itertools.pairwise(low + (high - low) * i / count for i in range(count + 1)))
+
+
+class CountRows(Rows):
+    """The probabilities of the first ``M`` outputs."""
+
+    ceiling = ONE
+
+    def __init__(self, law: Counts, M: int, formula: CountFormula) -> None:
+        self._row_code, self._width, code = law.code, law.n_outputs or M, None
+        if law.code is not None:
+            obstacle = formula.obstacle if isinstance(formula, NoFormula) else ""
+            remedy = f"define {law.name}.lipschitz()"
+            code = FloatCode(
+                lambda x: self.from_code(x).tolist(), law.code.lipschitz, remedy, obstacle
+            )
+        super().__init__(law, self._width, M, formula.table, code)
+
+    def _block(self, x: Vector, hook: bool) -> FloatArray:
+        if self.table is not None:
+            return super()._block(x, hook)
+        assert self._row_code is not None
+        with np.errstate(all="ignore"):
+            block = self._row_code.rows(x, self._width) if hook else NotImplemented
+        if block is NotImplemented:
+            return np.array([self.from_code(point) for point in x.tolist()])
+        block = np.asarray(block, dtype=float)
+        if block.ndim != 2 or len(block) != len(x) or block.shape[1] < self.size:
+            raise ChannelError(f"{self.name}s returned the shape {block.shape}.")
+        for point, row in () if self._valid(block) else zip(x, block, strict=True):
+            if fault := self.fault(row):
+                raise ChannelError(f"{self.name}s at x = {point}: {fault}.")
+        return np.maximum(block, 0.0)
+
+    def from_code(self, x: float) -> Vector:
+        """The author's own row, checked."""
+        assert self._row_code is not None
+        try:
+            with np.errstate(all="ignore"):
+                row = np.array(self._row_code.row(x, self._width), dtype=float)
+        except ChannelError:
+            raise
+        except (ArithmeticError, ValueError, TypeError) as error:
+            cause = f"it raised {type(error).__name__}: {error}"
+            raise ChannelError(f"{self.name} at x = {x}: {cause}.") from error
+        if not (row.ndim == 1 and self._valid(row)) and (fault := self.fault(row)):
+            raise ChannelError(f"{self.name} at x = {x}: {fault}.")
+        return np.maximum(row, 0.0)
+
+    def _bad_entry(self, y: int, value: float) -> str:
+        return f"the entry for output {y} is {value}, which is not a probability"
+
+    def _bad_sum(self, total: float, count: int) -> str:
+        if total > 1 or not self._leaves_outputs_out:
+            return f"the row sums to {total:.12g}, not to 1"
+        left_over = f"the first {count} entries leave {1 - total:.3g} for the tail"
+        return f"{left_over}, but {self._tail_allows()}"

@@ -1,0 +1,110 @@
+"""The kind of channel whose outputs are real."""
+
+import abc
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import ClassVar
+
+import attrs
+from flint import arb
+
+from channelkit.alphabets import Interval
+from channelkit.common.limits import LARGEST_REAL_CUT
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import INFINITY
+from channelkit.formula.branches import has_moving_break
+from channelkit.formula.exact import Exact
+from channelkit.formula.graph import Node
+from channelkit.formula.table import Table
+from channelkit.statement.base import Kind, StatedChannel, in_words
+from channelkit.statement.law import LOG_NAME, Law
+from channelkit.statement.rows import Rows
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Density(Law):
+    """A cut at ``M`` keeps the outputs from ``-M`` to ``M``.
+
+    Attributes:
+        support: The interval of the outputs.
+        logarithmic: Whether ``y`` stands for the logarithm of the channel's output.
+    """
+
+    kind: ClassVar[Kind] = Kind.DENSITY
+    has_integrals: ClassVar[bool] = True
+    largest_cut: ClassVar[int] = LARGEST_REAL_CUT
+
+    support: Interval
+    logarithmic: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if self.support.lower == self.support.upper or self.n_outputs is not None:
+            raise ChannelError(f"{self.name} needs either n_outputs or an interval of outputs.")
+
+    @abc.abstractmethod
+    def log(self) -> Node:
+        """The logarithm of the density, in ``x`` and ``y``."""
+
+    def far_bound(self) -> Node | None:
+        """At least the divergence of ``W(.|x)`` from ``1 / (2 (1 + |y|)^2)``, if that is known."""
+        return None
+
+    def check_size(self) -> None:
+        """Refuse at once what is known to be too large."""
+
+    @property
+    def needs_window(self) -> bool:
+        """Whether the outputs wander off with the input, so that no cut holds for all of them."""
+        endless = isinstance(self.inputs, Interval) and not self.inputs.bounded
+        return endless and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
+
+    def definitions(self, M: int) -> dict[str, Node]:
+        return {LOG_NAME: self.log()}
+
+    def holds_all(self, M: int) -> bool:
+        return self.support.lower >= -M and self.support.upper <= M
+
+    def outputs_in_words(self, M: int) -> str:
+        outputs = ("logarithms of the outputs" if self.logarithmic else "outputs") + " lie in "
+        if self.holds_all(M):
+            return f"The {outputs}{in_words(self.support)}, and all are kept."
+        return f"The {outputs}{in_words(self.support)}; the cut M = {M} keeps those from -M to M."
+
+    def is_same(self, other: StatedChannel, M: int) -> bool:
+        if not isinstance(other, Density):
+            return False
+        return (other.inputs, other.support, other.log()) == (self.inputs, self.support, self.log())
+
+    def cut_for(self, tail: Exact) -> int | None:
+        if self.support.bounded:
+            return math.ceil(max(-self.support.lower, self.support.upper))
+        return super().cut_for(tail)
+
+    def kept(self, M: int) -> tuple[Fraction, Fraction]:
+        """The ends of the outputs that a cut at ``M`` keeps."""
+        low, high = max(self.support.lower, -M), min(self.support.upper, M)
+        if not low < high:
+            raise ChannelError(f"M = {M} keeps none of the outputs of {self.name}.")
+        return Fraction(low), Fraction(high)
+
+
+class DensityRows(Rows):
+    """The density at the nodes of a rule over the cut ``M``, times their weights."""
+
+    ceiling = INFINITY
+
+    def __init__(
+        self, law: Density, M: int, nodes: Sequence[arb], weights: Sequence[arb], error: float
+    ) -> None:
+        super().__init__(law, M, len(nodes), Table.of_logs(law.log(), nodes, weights))
+        self.error, self.has_moving_break = error, has_moving_break(law.log())
+
+    def _bad_entry(self, y: int, value: float) -> str:
+        return f"the density is {value} at some outputs"
+
+    def _bad_sum(self, total: float, count: int) -> str:
+        text = f"the density integrates to {total:.12g}, not to 1"
+        if total < 1 and self._leaves_outputs_out:
+            return f"{text}, and for the outputs that were cut off {self._tail_allows()}"
+        return text

@@ -1,0 +1,138 @@
+"""What the two kinds of channel with real inputs share."""
+
+import abc
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+
+from channelkit.alphabets import FiniteSet, Inputs, cells_of, stand_ins
+from channelkit.common.caching import cached
+from channelkit.common.deadline import spend
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import fraction_above
+from channelkit.formula.exact import Exact, exact
+from channelkit.formula.graph import Node
+from channelkit.formula.regions import Region
+from channelkit.statement.base import StatedChannel
+from channelkit.statement.costs import Cost, TabulatedCost
+
+LOG_NAME = "log W(y|x)"
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Law(StatedChannel):
+    """A law on real inputs, whose outputs a computation cuts at some whole number ``M``.
+
+    Attributes:
+        name: What messages call the channel.
+        premises: What a bound takes on trust about it, in sentences.
+        n_outputs: The number of outputs, if they are 0, 1, 2, ... and finitely many.
+        largest_cut: The largest ``M`` that a computation may use.
+    """
+
+    largest_cut: ClassVar[int]
+
+    name: str
+    inputs: Inputs
+    premises: tuple[str, ...] = ()
+    n_outputs: int | None = None
+
+    @abc.abstractmethod
+    def holds_all(self, M: int) -> bool:
+        """Whether a cut at ``M`` leaves no output out."""
+
+    @abc.abstractmethod
+    def outputs_in_words(self, M: int) -> str:
+        """A sentence on the outputs, and on which of them the cut keeps."""
+
+    @abc.abstractmethod
+    def definitions(self, M: int) -> dict[str, Node]:
+        """The formula by the names of its parts; empty if the law takes only floats."""
+
+    @abc.abstractmethod
+    def _R_1(self, M: int) -> object:
+        """A tail bound as any kind of number. It is asked for only if the cut leaves a tail."""
+
+    @property
+    def is_authored(self) -> bool:
+        """Whether we have only an author's word that each row is a distribution."""
+        return False
+
+    @property
+    def title(self) -> str:
+        """What messages call the law itself."""
+        return f"{self.name}.log_W"
+
+    def tail_name(self, M: int) -> str:
+        return f"{self.name}.R_k({M}, 1)"
+
+    def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
+        """Raise an error if there is code, and it differs from the formula at these inputs."""
+
+    def within(self, inputs: Inputs) -> Self:
+        """The same law, for use on these of its inputs only. Its tail may then be smaller."""
+        return self
+
+    def on_points(self, points: Sequence[Exact]) -> Self:
+        return self.within(FiniteSet(sorted(set(points))))
+
+    @cached
+    def cells(self) -> Region:
+        return cells_of(self.inputs)
+
+    @cached
+    def rounded_inputs(self) -> dict[float, Exact]:
+        """The points and the ends that no float equals, each under the float that stands for it."""
+        return {x: point for x, point in stand_ins(self.inputs).items() if x != point}
+
+    def fitted(self, cost: Cost, k: int) -> Cost:
+        if not isinstance(cost, TabulatedCost):
+            return cost
+        if not isinstance(self.inputs, FiniteSet):
+            raise ChannelError(f"Cost {k} is a vector, but a continuous input needs a function.")
+        if len(self.cells) < len(cost.sized(k, len(self.inputs)).values):
+            raise ChannelError(f"Cost {k} is a vector, but the inputs repeat a point.")
+        return cost
+
+    @cached
+    def _tails(self) -> dict[int, Exact]:
+        return {}
+
+    def tail(self, M: int) -> Exact:
+        """At least ``R_1(M)``, as an exact number or infinity."""
+        if self.holds_all(M):
+            return 0
+        if M not in self._tails:
+            spend(20)
+            try:
+                self._tails[M] = _exact_bound(self._R_1(M), self.tail_name(M))
+            except (OverflowError, ZeroDivisionError):
+                self._tails[M] = math.inf
+        return self._tails[M]
+
+    def cut_for(self, tail: Exact) -> int | None:
+        """About the least ``M`` whose tail bound is at most ``tail``, if the limit allows one."""
+        if self.n_outputs is not None:
+            return self.n_outputs
+        low, high = 0, 1
+        while not self.tail(high) <= tail:
+            if high >= self.largest_cut:
+                return None
+            low, high = high, 2 * high
+        while high - low > max(1, high >> 20):
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.tail(middle) <= tail else (middle, high)
+        return high
+
+
+def _exact_bound(value: Any, name: str) -> Exact:
+    if hasattr(value, "upper") and not isinstance(value, str):
+        value = fraction_above(value) if abs(value) < 1e300 else math.inf
+    if value == math.inf:
+        return math.inf
+    if (bound := exact(value, name)) < 0:
+        raise ChannelError(f"{name} is {value!r}; return math.inf where the formula does not hold.")
+    # A float formula has rounded, and may have underflowed to zero.
+    return bound * (1 + 1e-9) + 1e-300 if isinstance(bound, float) else bound

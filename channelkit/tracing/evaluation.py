@@ -1,0 +1,45 @@
+"""A formula as a Python function again, on whatever type of number it is given."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from flint import arb, arb_series
+
+from channelkit.formula.evaluator import Evaluator
+from channelkit.formula.floats import FloatConstants, Floats
+from channelkit.formula.graph import Node, X, Y, constant, substitute
+from channelkit.formula.multiprecision import Multiprecision, number
+from channelkit.formula.ranges import Constants, Ranges
+from channelkit.formula.series import Series
+from channelkit.formula.spans import Span
+from channelkit.tracing.symbol import RECORDER, Number, Symbol, as_node
+
+
+def evaluated(roots: Sequence[Node], x: Number, y: Number = 0) -> list[Number]:
+    """The expressions at ``x`` and ``y``, in whichever of their number types is the richer."""
+    given = {X: x, Y: y}
+    if RECORDER.get() is not None and any(np.ndim(value) for value in given.values()):
+        each = np.frompyfunc(lambda *pair: tuple(evaluated(roots, *pair)), 2, 1)(x, y)
+        return [np.frompyfunc(lambda row, i=i: row[i], 1, 1)(each) for i in range(len(roots))]
+    if RECORDER.get() is not None or Symbol in (type(x), type(y)):
+        nodes = {leaf: as_node(value) or leaf for leaf, value in given.items()}
+        return [Symbol(node, True) for node in substitute(roots, nodes)]
+    if isinstance(x, arb_series):
+        series = Series(x[0], x.prec, Constants())
+        series.values[X] = x
+        found = _each(series, substitute(roots, {Y: as_node(y) or constant(y)}))
+        unknown = arb_series([arb.nan()] * x.prec, prec=x.prec)
+        return [unknown if value is None else value + 0 * x for value in found]
+    if arb in (type(x), type(y)):  # Before mpmath, whose mark a ball has too.
+        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
+        return [span.as_ball() for span in spans]
+    if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
+        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
+    with np.errstate(all="ignore"):
+        floats = {leaf: np.asarray(value, dtype=float) for leaf, value in given.items()}
+        values = _each(Floats(floats, FloatConstants()), roots)
+    return [np.asarray(value + np.zeros(np.broadcast(x, y).shape))[()] for value in values]
+
+
+def _each(evaluator: Evaluator, roots: Iterable[Node]) -> list[Number]:
+    return [evaluator(root) for root in roots]
