@@ -15,7 +15,6 @@ from pathlib import Path
 import matrices
 import models
 import numpy as np
-import own_laws
 import peers
 from harness import duration, peak_megabytes, random_matrix, timed
 
