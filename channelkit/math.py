@@ -30,9 +30,11 @@ __all__ = [
     "exp",
     "expm1",
     "exprel",
+    "i0",
     "lift",
     "log",
     "log1p",
+    "log_i0",
     "loggamma",
     "maximum",
     "minimum",
@@ -153,6 +155,16 @@ def erfc(x: Number) -> Number:
 def loggamma(x: Number) -> Number:
     """The logarithm of the gamma function, for positive ``x``."""
     return _apply("loggamma", x)
+
+
+def log_i0(x: Number) -> Number:
+    """The logarithm of :func:`i0`, which does not overflow."""
+    return _apply("log_i0", x)
+
+
+def i0(x: Number) -> Number:
+    """The modified Bessel function of the first kind and of order 0."""
+    return exp(log_i0(x))
 
 
 def sin(x: Number) -> Number:

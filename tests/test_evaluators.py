@@ -45,6 +45,8 @@ UNARY = {
     "log1p": (m.log1p, mp.log1p),
     "loggamma": (m.loggamma, moderate(mp.loggamma)),
     "sqrt": (m.sqrt, mp.sqrt),
+    "log_i0": (m.log_i0, moderate(lambda v: mp.ln(mp.besseli(0, v)))),
+    "i0": (m.i0, moderate(lambda v: mp.besseli(0, v))),
     "erf": (m.erf, moderate(mp.erf)),
     "erfc": (m.erfc, moderate(mp.erfc)),
     "sin": (m.sin, moderate(mp.sin)),

@@ -10,6 +10,7 @@ from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq
 
+from channelkit.formula.bessel import log_i0
 from channelkit.formula.exact import exact, float_above, float_below
 
 ZERO, ONE = arb(0), arb(1)
@@ -101,6 +102,8 @@ def apply(name: str, value: Any) -> Any:
     """Apply a function of ``channelkit.math`` to a real or complex ball or series."""
     if name in ("sinc", "exprel"):
         return _removable(name, value)
+    if name == "log_i0":
+        return log_i0(value)
     if not isinstance(value, arb):
         if name == "expm1":
             return value.exp() - 1

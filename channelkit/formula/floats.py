@@ -10,6 +10,7 @@ from channelkit.common.deadline import spend
 from channelkit.formula.balls import precision
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.graph import Node
+from channelkit.formula.operations import LOG_SUM
 from channelkit.formula.ranges import Constants
 from channelkit.formula.spans import UNKNOWN, Span
 
@@ -28,6 +29,22 @@ def _xlogy(a: Any, b: Any) -> Any:
     return product if np.isfinite(log).all() else np.where(a == 0, 0.0, product)[()]
 
 
+def _log_i0(z: Any) -> Any:
+    from scipy.special import i0e
+
+    size = np.abs(z)
+    with np.errstate(all="ignore"):
+        square = size * size / 4  # Near 0 the two large terms below would cancel.
+        small = np.log1p(square * (1 + square / 4 * (1 + square / 9 * (1 + square / 16))))
+        return np.select([size < 0.05, size < np.inf], [small, size + np.log(i0e(size))], size)[()]
+
+
+def _log_sum(*operands: Any) -> Any:
+    top = np.nan_to_num(functools.reduce(np.maximum, operands[1::2]), neginf=0.0)
+    terms = zip(operands[::2], operands[1::2], strict=True)
+    return top + np.log(sum(factor * np.exp(exponent - top) for factor, exponent in terms))
+
+
 def _branch(relation: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
     undefined = np.isnan(left) | np.isnan(right)
     return np.where(undefined, np.nan, np.where(relation(left, right), yes, no))
@@ -44,6 +61,7 @@ def operation(name: str) -> Callable[..., Any]:
         return functools.partial(_branch, _RELATIONS[name])
     renamed: dict[str, Any] = {"sub": np.subtract, "mul": np.multiply, "div": np.divide}
     renamed |= {"neg": np.negative, "max": np.maximum, "sinc": _sinc, "xlogy": _xlogy}
+    renamed |= {"log_i0": _log_i0, LOG_SUM: _log_sum}
     return renamed.get(name) or getattr(np, name)
 
 

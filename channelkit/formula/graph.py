@@ -114,6 +114,8 @@ def make(op: str, *args: Node) -> Node:
         return first
     elif op == "pow" and last is ZERO:
         return ONE
+    elif op == "pow" and type(last.value) is int and last.value % 2 == 0:
+        return _shared(op, (_without_abs(first), last))
     elif op == "neg" and first.op == "neg":
         return first.args[0]
     elif op == "neg" and first.op == "const":
@@ -133,6 +135,16 @@ def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
         return constant(_RATIONAL[op](*values)) if size <= _LARGEST_FOLDED else None
     except ZeroDivisionError:
         return None
+
+
+def _without_abs(node: Node, depth: int = 4) -> Node:
+    """The same size without the kink, for where the sign does not matter."""
+    if node.op == "abs":
+        return node.args[0]
+    if depth and node.op in ("mul", "div", "neg"):
+        args = tuple(_without_abs(arg, depth - 1) for arg in node.args)
+        return node if args == node.args else _shared(node.op, args)
+    return node
 
 
 def _product(first: Node, last: Node) -> Node:

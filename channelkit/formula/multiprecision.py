@@ -43,6 +43,8 @@ def operate(mp: Context, name: str, *operands: Real) -> Real:
         return first * operate(mp, "log", last) if first else first
     if name == "exprel":
         return mp.expm1(first) / first if first else mp.one
+    if name == "log_i0":
+        return mp.ln(mp.besseli(0, first)) if mp.isfinite(first) else abs(first)
     if name == "gammaincc":
         return mp.gammainc(first, last, regularized=True) if first > 0 <= last else mp.nan
     if name == "pow":

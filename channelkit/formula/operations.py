@@ -15,11 +15,13 @@ class Operation(NamedTuple):
         edge: The value of the last operand at which it stops being defined or smooth, if there is
             one. A function of one operand is undefined below it.
         effort: About how many additions it is worth in Arb.
+        version: The first version of the certificate file that has it.
     """
 
     arity: int
     edge: int | None = None
     effort: int = 1
+    version: int = 2
 
 
 BRANCHES = {"if<": {-1}, "if<=": {-1, 0}, "if==": {0}}
@@ -42,6 +44,7 @@ OPERATIONS = {
     "log1p": Operation(1, edge=-1, effort=2),
     "xlogy": Operation(2, edge=0, effort=4),
     "loggamma": Operation(1, edge=0, effort=80),
+    "log_i0": Operation(1, effort=60, version=3),
     "gammaincc": Operation(2, effort=200),
     "erf": Operation(1, effort=4),
     "erfc": Operation(1, effort=4),
@@ -53,6 +56,9 @@ OPERATIONS = {
     **dict.fromkeys(BRANCHES, Operation(4)),
 }
 
+LOG_SUM = "logsum"
+"""``(c1, u1, c2, u2, ...)`` is ``log(c1 exp(u1) + c2 exp(u2) + ...)``; see ``log_sums``."""
+
 FUNCTIONS = [name for name, op in OPERATIONS.items() if op.arity == 1 and name != "neg"]
 """The functions of one operand."""
 
@@ -61,3 +67,7 @@ REMOVABLE = (
     " fraction, as in x**2 / (1 + x**2); if x is an end that a float rounds, give it as text"
 )
 """The advice for a formula that is undefined at an input."""
+
+
+def effort_of(op: str, operands: int) -> int:
+    return 3 * operands if op == LOG_SUM else OPERATIONS[op].effort

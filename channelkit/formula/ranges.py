@@ -11,7 +11,7 @@ from channelkit.formula.balls import step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.exact import End, Exact
 from channelkit.formula.graph import ZERO, Node, X, make, rational_at
-from channelkit.formula.operations import BRANCHES, OPERATIONS
+from channelkit.formula.operations import BRANCHES, effort_of
 from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span, hull, signs
 
 _Value = TypeVar("_Value")
@@ -104,7 +104,7 @@ class Ranges(Evaluator):
         operation = ON_SPANS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
         if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
             operands = [elementwise(ON_SPANS["neg"], [side], self._cost) for side in operands]
-        value = elementwise(operation, operands, self._cost * OPERATIONS[node.op].effort)
+        value = elementwise(operation, operands, self._cost * effort_of(node.op, len(operands)))
         return self._limited(node, value) if node in self._limits else value
 
     def _stays_below_zero(self, divisor: Node, span: Any) -> bool:

@@ -16,7 +16,8 @@ from channelkit.formula import balls
 from channelkit.formula.balls import ONE, ZERO, step_cost
 from channelkit.formula.evaluator import Evaluator, elementwise
 from channelkit.formula.graph import Node, X
-from channelkit.formula.operations import BRANCHES, FUNCTIONS, OPERATIONS
+from channelkit.formula.log_sums import series_log_sum
+from channelkit.formula.operations import BRANCHES, FUNCTIONS, LOG_SUM, OPERATIONS, effort_of
 from channelkit.formula.ranges import Constants
 from channelkit.formula.spans import LARGEST_SHAPE
 
@@ -46,7 +47,10 @@ def _function(name: str, value: SeriesValue) -> SeriesValue | None:
     if name == "tanh" and type(value) is not arb:
         share = _div(arb(2), (value * 2).exp() + 1)
         return None if share is None else 1 - share
-    return balls.apply(name, value) if here.is_finite() else None
+    if not here.is_finite():
+        return None
+    result = balls.apply(name, value)
+    return result if name != "log_i0" or level(result).is_finite() else None
 
 
 def _neg(value: SeriesValue) -> SeriesValue | None:
@@ -152,6 +156,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{"add": _add, "sub": _sub, "mul": _mul, "neg": _neg},
     **{"div": _strict(_div), "pow": _strict(_pow), "abs": _strict(_abs), "max": _strict(_max)},
     "gammaincc": _strict(_gammaincc),
+    LOG_SUM: _strict(series_log_sum),
 }
 
 
@@ -184,7 +189,8 @@ class Series(Evaluator):
                 _OPERATIONS["log"], operands[1:], self._cost * OPERATIONS["log"].effort
             )
             return elementwise(_mul, [operands[0], log], self._cost)
-        return elementwise(_OPERATIONS[node.op], operands, self._cost * OPERATIONS[node.op].effort)
+        cost = self._cost * effort_of(node.op, len(operands))
+        return elementwise(_OPERATIONS[node.op], operands, cost)
 
 
 def padded(value: Any, terms: int, kind: Any = arb_series) -> Any:

@@ -21,7 +21,7 @@ from channelkit.formula.balls import (
     below,
 )
 from channelkit.formula.exact import Exact
-from channelkit.formula.operations import OPERATIONS
+from channelkit.formula.operations import LOG_SUM, OPERATIONS
 
 LARGEST_SHAPE = 2**18
 """Past this, one incomplete gamma function can take Arb longer than any deadline."""
@@ -205,6 +205,18 @@ def _loggamma(a: Span) -> Span:
     return Span(low, high)
 
 
+def _log_i0(a: Span) -> Span:
+    size = _abs(a)
+    low, high = (apply("log_i0", end) if end.is_finite() else end for end in (size.low, size.high))
+    return Span(max(below(low), ZERO), high)
+
+
+def _log_sum(*operands: Span) -> Span:
+    pairs = zip(operands[::2], operands[1::2], strict=True)
+    terms = (ON_SPANS["mul"](factor, ON_SPANS["exp"](exponent)) for factor, exponent in pairs)
+    return ON_SPANS["log"](functools.reduce(ON_SPANS["add"], terms))
+
+
 def _gammaincc(shape: Span, z: Span) -> Span:
     """The upper tail of the gamma distribution, which rises with the shape and falls with ``z``."""
     if not (shape.low > ZERO and shape.is_finite and z.low >= ZERO):
@@ -235,6 +247,8 @@ ON_SPANS: dict[str, Callable[..., Span]] = {
         "max": lambda a, b: Span(max(a.low, b.low), max(a.high, b.high)),
         "xlogy": _xlogy,
         "loggamma": _loggamma,
+        "log_i0": _log_i0,
+        LOG_SUM: _log_sum,
         "gammaincc": _gammaincc,
         **{name: functools.partial(_monotone, name) for name in _MONOTONE},
         **{name: functools.partial(_wave, name) for name in ("sin", "cos", "sinc")},

@@ -13,6 +13,7 @@ from channelkit.common.deadline import paced
 from channelkit.formula.exact import End
 from channelkit.formula.floats import FloatConstants, Floats
 from channelkit.formula.graph import Node, X, Y, column, fold, in_order, make, substitute
+from channelkit.formula.log_sums import with_log_sums
 from channelkit.formula.logarithm import logarithms, sharpened
 from channelkit.formula.operations import BRANCHES
 from channelkit.formula.ranges import Constants, Ranges, each_case
@@ -111,7 +112,7 @@ class Table:
     def of_logs(cls, log: Node, outputs: Sequence[Any], weights: Sequence[arb] = ()) -> "Table":
         """The entries ``weight * exp(log)``, with each of the outputs in turn for ``y``."""
         entry = log.args[0] if log.op == "log" else make("exp", log)
-        entry, log = substitute([entry, sharpened(log)], {Y: column(outputs)})
+        entry, log = substitute([entry, with_log_sums(sharpened(log))], {Y: column(outputs)})
         if weights:
             factor = column(weights)
             entry, log = make("mul", entry, factor), make("add", log, make("log", factor))

@@ -11,12 +11,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from flint import arb
 
 from channelkit.common.arrays import FloatArray
+from channelkit.formula import bessel
+from channelkit.formula.balls import precision
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.floats import FloatConstants, operation
 from channelkit.formula.graph import Node, X
-from channelkit.formula.operations import BRANCHES
+from channelkit.formula.operations import BRANCHES, LOG_SUM
+from channelkit.formula.ranges import Constants
+from channelkit.formula.series import Series, padded
 
 ASSUMPTION = (
     "Float64 follows the standard rounding model, with exp, log, sin and the like within 4 ulp,"
@@ -28,6 +33,7 @@ _STEP = (DEGREE + 4) * U  # The error of a sum of products, as a share of the su
 # A library reduces an angle with a fixed number of digits of pi. Near a zero of a sine or a cosine
 # those run out as the angle grows: NumPy's cosine can be 7 ulp off at 5.6e11, and thousands beyond.
 _LARGEST_ANGLE = 2.0**20
+_BITS = 80
 
 
 class Unsupported(Exception):
@@ -246,6 +252,38 @@ def _pow(base: TaylorModel, exponent: TaylorModel, node: Node) -> TaylorModel:
     return value if whole > 0 else _reciprocal(value)
 
 
+def _log_i0(p: TaylorModel) -> TaylorModel:
+    """``I_0(z + s) / I_0(z)`` is the mean of ``exp(s cos(theta))`` in :func:`bessel.moments`."""
+    z, sign = p.sizes[0], np.where(p.terms[0] < 0, -1.0, 1.0)
+    (least, most), mean, central, error = bessel.moments(z, DEGREE)
+    step = TaylorModel(p.terms * sign * (_orders(len(p.terms)) > 0), p.error)
+    # That mean, without the factor exp(s * mean). No cosine is further than 2 from the mean.
+    rest, reach = TaylorModel.flat(0.0, 0.0), step.radius
+    for k in reversed(range(DEGREE + 1)):
+        rest = rest * step + TaylorModel.flat(central[k] / math.factorial(k), 0.0)
+    last = 2 * (np.abs(central[DEGREE]) + 2**DEGREE * error)
+    missed = (2 * error + last * reach ** (DEGREE + 1) / math.factorial(DEGREE + 1)) * np.exp(
+        2 * reach
+    )
+    rest = TaylorModel(rest.terms, rest.error + missed)
+    at_z = TaylorModel.flat(z, 0.0) - log(TaylorModel.flat(most, most - least))
+    smooth = at_z + step * TaylorModel.flat(mean, 0.0) + log(rest)
+    # On a wide cell it is better to know that the slope lies between -1 and 1.
+    return _either(smooth.error <= reach, smooth, TaylorModel(at_z.terms, at_z.error + reach))
+
+
+def _log_sum(*operands: TaylorModel) -> TaylorModel:
+    """Take out the exponent of the largest term, at each cell and output."""
+    terms = list(zip(operands[::2], operands[1::2], strict=True))
+    top, highest = terms[0][1], np.array(-np.inf)
+    for factor, exponent in terms:
+        height = np.log(factor.size + 1e-290) + exponent.terms[0]
+        top, highest = _either(height > highest, exponent, top), np.fmax(highest, height)
+    top = TaylorModel(top.terms, 0.0)  # Any polynomial may be taken out, so it has no error.
+    scaled = [factor * exp(exponent - top) for factor, exponent in terms]
+    return top + log(sum(scaled[1:], scaled[0]))
+
+
 def exp(p: TaylorModel) -> TaylorModel:
     return _function("exp", p)
 
@@ -261,6 +299,8 @@ _OPERATIONS: dict[str, Callable[..., TaylorModel]] = {
     "neg": TaylorModel.__neg__,
     "div": lambda a, b: a * _reciprocal(b),
     "xlogy": lambda a, b: a * log(b),
+    "log_i0": _log_i0,
+    LOG_SUM: _log_sum,
     "abs": _abs,
     "max": _max,
     "sin": lambda p: _wave(p, 0),
@@ -291,6 +331,24 @@ class TaylorModels(Evaluator):
             return _branch(BRANCHES[node.op], *operands)
         if node.op == "pow":
             return _pow(operands[0], operands[1], node)
-        if node.op not in _OPERATIONS:
+        if node.op in _OPERATIONS:
+            return _OPERATIONS[node.op](*operands)
+        if node.has_y:
             raise Unsupported(node.op)
-        return _OPERATIONS[node.op](*operands)
+        return _from_arb(node, self.values[X])
+
+
+def _from_arb(node: Node, x: TaylorModel) -> TaylorModel:
+    """An expression in the input alone is needed only once for each cell, so Arb can afford it."""
+    count, constants = DEGREE + 1 if len(x.terms) > 1 else 1, Constants()
+    terms, error = np.zeros((count, *x.swing.shape)), np.full(x.swing.shape, np.nan)
+    with precision(_BITS):
+        for i, (centre, reach) in enumerate(zip(x.terms[0, :, 0], x.swing[:, 0], strict=True)):
+            near = padded(Series(arb(float(centre)), count, constants)(node), count)
+            wide = padded(Series(arb(centre, reach), count + 1, constants)(node), count + 1)
+            if near is not None and wide is not None:
+                exact = [near[k] * arb(float(reach)) ** k for k in range(count)]
+                terms[:, i, 0] = rounded = [float(term) for term in exact]
+                missed = sum(abs(term - value) for term, value in zip(exact, rounded, strict=True))
+                error[i] = float((missed + abs(wide[count]) * arb(float(reach)) ** count).upper())
+    return TaylorModel(terms, error)

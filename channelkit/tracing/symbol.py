@@ -7,6 +7,7 @@ that the law cannot hide it by catching it.
 """
 
 import contextlib
+import itertools
 import numbers
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -17,7 +18,7 @@ from flint import arb
 
 from channelkit.common.deadline import spend
 from channelkit.formula.balls import fraction, precision
-from channelkit.formula.expression import Expression
+from channelkit.formula.expression import PI, Expression
 from channelkit.formula.graph import ONE, TWO, ZERO, Node, constant, make
 from channelkit.formula.operations import BRANCHES, FUNCTIONS, OPERATIONS
 from channelkit.formula.ranges import ball_of, span_of
@@ -213,6 +214,8 @@ class Symbol(Expression):
             boxed = [np.array(argument, dtype=object) for argument in arguments]
             return np.frompyfunc(_lifted, 1, 1)(np.where(*boxed))
         try:
+            if function.__name__ in _WHOLE and function is getattr(np, function.__name__):
+                return _WHOLE[function.__name__](*arguments, **options)
             return function._implementation(*arguments, **options)
         except (TypeError, AttributeError) as error:
             raise _noted(error) from None
@@ -261,5 +264,42 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "hypot": lambda a, b: (a * a + b * b).sqrt(),
     "logaddexp": lambda a, b: (a.exp() + b.exp()).log(),
     "float_power": lambda a, b: a**b,
+    "heaviside": lambda a, at_zero: _lifted(1 if a > 0 else 0 if a < 0 else at_zero),
     "sign": lambda a: _lifted(1 if a > 0 else -1 if a < 0 else 0),
+}
+
+
+def _interpolated(
+    x: object, xp: Any, fp: Any, left: object = None, right: object = None, period: object = None
+) -> Symbol:
+    """``np.interp`` as a tree of branches, so that a long table takes one run of the law."""
+    knots, values = ([_lifted(entry) for entry in column] for column in (xp, fp))
+    if period is not None or not all(knot.node.is_rational for knot in knots):
+        raise TypeError("np.interp needs plain numbers for xp, and no period")
+    if not 0 < len(knots) == len(values):
+        raise ValueError("xp and fp must have the same length, and at least one entry.")
+    if any(a.node.value > b.node.value for a, b in itertools.pairwise(knots)):
+        raise ValueError("The points xp of np.interp must increase.")
+    at = _lifted(x)
+
+    def between(first: int, last: int) -> Node:
+        if last - first > 1:
+            cut = (first + last) // 2
+            return make("if<", at.node, knots[cut].node, between(first, cut), between(cut, last))
+        if knots[first].node is knots[last].node:
+            return values[last].node
+        slope = (values[last] - values[first]) / (knots[last] - knots[first])
+        return (values[first] + slope * (at - knots[first])).node
+
+    before = values[0] if left is None else _lifted(left)
+    after = values[-1] if right is None else _lifted(right)
+    inside = make("if<=", at.node, knots[-1].node, between(0, len(knots) - 1), after.node)
+    return Symbol(make("if<", at.node, knots[0].node, before.node, inside), True)
+
+
+# NumPy's functions that are no ufuncs, and whose own code would turn a symbol into a float.
+_WHOLE: dict[str, Callable[..., Any]] = {
+    "interp": _interpolated,
+    "sinc": lambda x: (_lifted(x) * Symbol(PI.node)).sinc(),
+    "i0": lambda x: _lifted(x).log_i0().exp(),
 }

@@ -12,6 +12,7 @@ from channelkit.formula.balls import MINUS_INFINITY, ZERO
 from channelkit.formula.branches import exponential, guarded, may_jump
 from channelkit.formula.exact import End
 from channelkit.formula.graph import Node, X, Y, column, substitute
+from channelkit.formula.log_sums import with_log_sums
 from channelkit.formula.logarithm import sharpened
 from channelkit.formula.ranges import Constants, Ranges
 from channelkit.formula.regions import middle
@@ -60,7 +61,7 @@ class Cases(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _forms(log: Node) -> tuple[Node, Node, Node]:
     """The logarithm as it is best for spans and for series, and the density itself."""
-    return guarded(log), sharpened(log), exponential(log)
+    return guarded(log), with_log_sums(sharpened(log)), exponential(log)
 
 
 class LogDensities:
