@@ -61,7 +61,7 @@ class DistributionChannel(Channel):
         distribution = distribution_of(self).blank
         if not isinstance(distribution, RealDistribution):
             return None
-        return Interval(0 if distribution.positive else -math.inf, math.inf)
+        return Interval(distribution.variable.low, distribution.variable.high)
 
     def on_trust(self) -> tuple[str, ...]:
         if not (law := distribution_of(self)).is_built_in:

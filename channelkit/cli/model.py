@@ -14,6 +14,7 @@ from channelkit.distributions.real import RealDistribution
 from channelkit.distributions.spelling import suggestion
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
+from channelkit.formula.expression import node_of
 from channelkit.formula.graph import ONE, X, constant, make
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.tracing.symbol import Symbol
@@ -34,6 +35,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_LISTS = ("thresholds", "probabilities", "weights", "components")
 _BRANCHES = {ast.Lt: "if<", ast.LtE: "if<=", ast.Gt: "if<", ast.GtE: "if<=", ast.Eq: "if=="}
 
 
@@ -59,7 +61,7 @@ def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
         raise ChannelError("--model is nested too deeply.") from None
     for name in sorted(values.keys() - reader.used):
         raise ChannelError(f"--model has no parameter called {name!r}.")
-    return RecordedLaw.of(found, [value.node for _, _, value in found.parameters()])
+    return RecordedLaw.of(found, [node_of(value) for _, _, value in found.parameters()])
 
 
 class _Reader:
@@ -93,13 +95,13 @@ class _Reader:
         if isinstance(node.func, ast.Attribute) and node.func.attr == "quantized":
             if not isinstance(noise := self.distribution(node.func.value), RealDistribution):
                 self._fail(node.func.value, "which has no real output to quantize")
-            return self._called(node, noise.quantized, "thresholds")
+            return self._called(node, noise.quantized)
         if getattr(node.func, "id", None) not in distributions.__all__:
             self._unknown(node.func, "distribution", distributions.__all__)
-        return self._called(node, getattr(distributions, node.func.id), "probabilities")  # type: ignore[attr-defined]
+        return self._called(node, getattr(distributions, node.func.id))  # type: ignore[attr-defined]
 
-    def _called(self, node: ast.Call, function: Callable[..., Any], listed: str = "") -> Any:
-        """Call one of ours. Its parameter ``listed`` takes a list, and all others a number."""
+    def _called(self, node: ast.Call, function: Callable[..., Any]) -> Any:
+        """Call one of ours."""
         signature = inspect.signature(function)
         if len(named := {str(k.arg): k.value for k in node.keywords}) < len(node.keywords):
             self._fail(node, "which gives one parameter twice")
@@ -107,15 +109,14 @@ class _Reader:
             given = signature.bind(*node.args, **named)
         except TypeError:
             self._fail(node, f"but it takes {' and '.join(signature.parameters)}")
-        values = (
-            self._list(v) if k == listed else self.number(v) for k, v in given.arguments.items()
-        )
-        return function(*values)
+        return function(*(self._argument(*pair) for pair in given.arguments.items()))
 
-    def _list(self, node: ast.expr) -> list[Symbol]:
+    def _argument(self, name: str, node: ast.expr) -> object:
+        if name not in _LISTS:
+            return self.number(node)
         if not isinstance(node, ast.List | ast.Tuple):
             self._fail(node, "where a list in square brackets belongs")
-        return [self.number(entry) for entry in node.elts]
+        return list(map(self.distribution if name == "components" else self.number, node.elts))
 
     def number(self, node: ast.expr) -> Symbol:
         match node:

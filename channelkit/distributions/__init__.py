@@ -1,25 +1,35 @@
 """Known distributions, for the law of a :class:`~channelkit.ParametricChannel`.
 
 A parameter is a number, or any formula in the input ``x`` written with :mod:`channelkit.math`.
-Text and ``Fraction`` are exact. Each real-valued distribution has ``quantized(thresholds)``, the
+Text and ``Fraction`` are exact. A real-valued distribution has ``quantized(thresholds)``, the
 same noise seen through a converter.
 """
 
 from typing import TYPE_CHECKING, NoReturn
 
 from channelkit.distributions.counts import Binomial, Categorical, NegativeBinomial, Poisson
-from channelkit.distributions.densities import Gamma, Laplace, Logistic, LogNormal, Normal
+from channelkit.distributions.edged import Beta, Exponential, Uniform
+from channelkit.distributions.mixture import Mixture
+from channelkit.distributions.positive import Gamma, InverseGaussian, Rice
+from channelkit.distributions.symmetric import Laplace, Logistic, LogNormal, Normal, StudentT
 
 __all__ = [
+    "Beta",
     "Binomial",
     "Categorical",
+    "Exponential",
     "Gamma",
+    "InverseGaussian",
     "Laplace",
     "LogNormal",
     "Logistic",
+    "Mixture",
     "NegativeBinomial",
     "Normal",
     "Poisson",
+    "Rice",
+    "StudentT",
+    "Uniform",
 ]
 
 if not TYPE_CHECKING:  # A type checker would take it to mean that every name exists.

@@ -1,5 +1,6 @@
 """What every distribution declares: its parameters and their domains, and its formulas."""
 
+import abc
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
@@ -12,6 +13,8 @@ from channelkit.formula.exact import parameter
 from channelkit.formula.expression import (
     Expression,
     Operand,
+    applied,
+    exp,
 )
 from channelkit.formula.regions import Region
 from channelkit.formula.spans import Span
@@ -33,7 +36,7 @@ POSITIVE = Domain("positive", 0, open_below=True)
 PROBABILITY = Domain("between 0 and 1", 0, 1)
 
 Spans = Sequence[Span]
-"""A proved range of each parameter over all inputs, in the order of ``parameters``."""
+"""A proved range over all inputs for each of ``parameters``, and then for each of ``derived``."""
 
 
 Parameter: TypeAlias = Any
@@ -45,13 +48,14 @@ def as_value(value: Parameter, name: str) -> Parameter:
     return parameter(value, name) if isinstance(value, str) else value
 
 
-def within(domain: Domain) -> Any:
+def within(domain: Domain, **options: Any) -> Any:
     """An attrs field for a parameter."""
-    return attrs.field(converter=lambda v: as_value(v, "A parameter"), metadata={"domain": domain})
+    metadata = {"domain": domain}
+    return attrs.field(converter=lambda v: as_value(v, "A parameter"), metadata=metadata, **options)
 
 
 @attrs.frozen(eq=False)
-class OutputDistribution:
+class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract methods
     """The output for one input. The formulas are asked for once its parameters are expressions.
 
     Attributes:
@@ -76,6 +80,10 @@ class OutputDistribution:
         fields = attrs.fields(type(self))
         return [(f.name, f.metadata["domain"], getattr(self, f.name)) for f in fields]
 
+    def derived(self) -> list[tuple[str, Domain, Expression]]:
+        """Further quantities that must stay in a domain, such as a difference of parameters."""
+        return []
+
     def with_values(self, values: Iterable[Parameter]) -> Self:
         return type(self)(*values)
 
@@ -83,11 +91,15 @@ class OutputDistribution:
         """What must be the same for every input. The class comes first."""
         return (type(self),)
 
+    def classes(self) -> list[type]:
+        """The classes whose formulas it uses."""
+        return [type(self)]
+
     def n_outputs(self, spans: Callable[[], Spans]) -> int | None:
         """The number of outputs, if it is finite. Call ``spans`` only if that depends on them."""
         return None
 
-    def check(self, inputs: Region) -> None:
+    def check(self, inputs: Region) -> None:  # noqa: B027 - most have no such rule
         """Raise an error if the parameters break a rule that no single domain can state."""
 
     def log_W(self, y: Expression) -> Expression:
@@ -97,6 +109,19 @@ class OutputDistribution:
     def W_row(self) -> list[Operand]:
         """The probability of each of finitely many outputs."""
         raise NotImplementedError
+
+    def probability(self, y: Expression) -> Operand:
+        """Of any of the outputs 0, 1, 2, ..., also of one that it never gives."""
+        if self.form == "log_W":
+            return exp(self.log_W(y))
+        entry: Operand = 0
+        for output, probability in reversed(list(enumerate(self.W_row()))):
+            entry = applied("if==", y, output, probability, entry)
+        return entry
+
+    def mean_count(self) -> Operand | None:
+        """At least the mean of a countable output. ``None`` rules out an unbounded mean."""
+        return len(self.W_row()) if self.form == "W_row" else None
 
     def W_row_from_below(self) -> list[Operand] | None:
         """The same row in another form, if floats need one for the small first entries."""

@@ -24,6 +24,7 @@ from channelkit.formula.expression import (
     Expression,
     Operand,
     applied,
+    exp,
     log1p,
     loggamma,
     node_of,
@@ -62,6 +63,9 @@ class Poisson(OutputDistribution):
         first = (k * (start * top.log() - top - arb(start + 1).lgamma())).exp()
         return (start - M) + first / (1 - (top / (start + 1)) ** k)
 
+    def mean_count(self) -> Operand:
+        return self.mean
+
     def log_concave(self, spans: Spans) -> bool:
         return True
 
@@ -96,6 +100,12 @@ class Binomial(OutputDistribution):
         ways = loggamma(n + 1) - loggamma(y + 1) - loggamma(n - y + 1)
         log_W = xlogy(y, p) + xlogy(n - y, 1 - p) + ways
         return applied("if<=", y, n, log_W, -math.inf) if n.node.has_x else log_W
+
+    def probability(self, y: Expression) -> Operand:
+        return applied("if<=", y, self.n, exp(self.log_W(y)), 0)
+
+    def mean_count(self) -> Operand:
+        return self.n
 
     def log_concave(self, spans: Spans) -> bool:
         return bool(spans[0].low == spans[0].high)
@@ -136,6 +146,9 @@ class NegativeBinomial(OutputDistribution):
         # W(y) <= E[z^Y] / z^y for any z > 1, and that mean rises with m and falls with r.
         z = M * (m + r) / (m * (M + r))
         return (k * (r * ((M + r) / (m + r)).log() - M * z.log())).exp() / (1 - z**-k)
+
+    def mean_count(self) -> Operand:
+        return self.mean
 
     def sensitivities(self, spans: Spans) -> list[arb]:
         # It is a Poisson count whose mean is gamma distributed, with information below 1 / r^2.

@@ -104,7 +104,8 @@ def _proved_ranges(law: Parametric, inputs: tuple[tuple[End, End], ...]) -> Para
     cells, spans, doubts = list(inputs), list[Span](), list[str]()
     check_defined(law.blank, roots_of(law.formula), ordinary_inputs(cells))
     with precision(RANGE_BITS):
-        for name, domain, value in law.distribution.parameters():
+        for name, domain, value in _quantities(law):
+            _check_defined_far_out(name, value.node, cells, doubts)
             spans.append(_range(name, domain, value.node, cells, doubts))
             if domain.whole:
                 _check_whole(name, value.node, cells)
@@ -112,10 +113,30 @@ def _proved_ranges(law: Parametric, inputs: tuple[tuple[End, End], ...]) -> Para
     return ParameterRanges(spans, tuple(doubts))
 
 
+def _quantities(law: Parametric) -> list[tuple[str, Domain, Expression]]:
+    return [*law.distribution.parameters(), *law.distribution.derived()]
+
+
+def _check_defined_far_out(name: str, node: Node, cells: Region, doubts: list[str]) -> None:
+    """On an unbounded input an infinite range is no fault, so it could hide an undefined value."""
+    if math.isfinite(cells[-1][1] - cells[0][0]):
+        return
+    span_on = tight_span(node, Constants())
+
+    def trouble(low: End, high: End) -> Span:
+        return Span.of(int(span_on(low, high) is UNKNOWN))
+
+    top = highest(trouble, cells, lambda bound, seen: bool(bound < 1 or seen > 0))
+    if top.reached > 0:
+        raise ChannelError(f"{name} is not a number at x = {float(top.place):.9g}; {REMOVABLE}.")
+    if top.bound > 0:
+        doubts.append(f"{name} is defined near x = {float(top.worst):.9g}.")
+
+
 def clipped_spans(law: Parametric, cells: Region) -> list[Span]:
     """The range of each parameter, as far as it stays in its domain."""
     ranges, spans = Ranges({X: Span.of(cells[0][0], cells[-1][1])}), []
-    for _, domain, value in law.distribution.parameters():
+    for _, domain, value in _quantities(law):
         low, high = arb(domain.low), arb(domain.high)
         if (span := ranges(value.node)) is not UNKNOWN:
             low, high = (min(max(end, low), high) for end in (span.low, span.high))

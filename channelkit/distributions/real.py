@@ -3,7 +3,7 @@
 import abc
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import attrs
 from flint import arb
@@ -14,6 +14,7 @@ from channelkit.distributions.base import (
     Parameter,
     Spans,
 )
+from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import INFINITY, ZERO, precision
 from channelkit.formula.exact import Exact, parameter
@@ -30,22 +31,16 @@ Tails = tuple[Operand, Operand]
 """The probabilities of an output below and above some level."""
 
 
-class Envelope(NamedTuple):
-    """No density passes ``height`` anywhere, and its centre stays within a span."""
-
-    height: arb
-    centre: Span
-    width: arb  # The least scale on which a density changes.
-
-
 @attrs.frozen(eq=False)
 class RealDistribution(OutputDistribution):
-    """A density. Proofs work in ``t``, which is the output or, if that is positive, its logarithm.
+    """A density. Proofs work in ``t``, which is its ``variable``.
 
-    A change of variable leaves the capacity as it is, and in ``t`` every density here is bounded.
+    Every bound below is trusted, and must hold for all parameters within the spans.
     """
 
-    positive: ClassVar[bool] = False
+    @property
+    def variable(self) -> Variable:
+        return Variable.OUTPUT
 
     def quantized(self, thresholds: Iterable[Parameter]) -> "Quantized":
         """The number of these increasing thresholds that lie below the output."""
@@ -57,42 +52,73 @@ class RealDistribution(OutputDistribution):
 
     @abc.abstractmethod
     def tails(self, y: Expression) -> Tails:
-        """The probabilities of an output below and above ``y``."""
+        """The probabilities of an output below and above ``y``, which lies among the outputs."""
 
     @abc.abstractmethod
-    def log_height(self) -> Expression:
-        """At least the largest value of :meth:`log_density`."""
+    def tail(self, spans: Spans, M: int, k: arb) -> arb:
+        """At least the integral of ``(sup density) ** k`` over ``|t| > M``."""
 
     @abc.abstractmethod
-    def mean_size(self) -> Expression:
-        """At least the mean of ``|t|``."""
+    def log_height(self) -> Expression | None:
+        """At least the largest value of :meth:`log_density`, if a bound is known."""
 
     @abc.abstractmethod
-    def envelope(self, spans: Spans) -> Envelope:
-        """What holds for every density whose parameters stay within the spans."""
+    def mean_log_size(self) -> Expression:
+        """At least the mean of ``log(1 + |t|)``."""
 
     @abc.abstractmethod
-    def decay(self, spans: Spans, distance: arb, side: int) -> tuple[arb, arb]:
-        """A convex ``g`` and its slope: this far from the centre, densities are below
-        ``height * exp(-g)``."""
+    def spread(self, spans: Spans) -> arb:
+        """About how many of its own widths the density moves. It only limits a problem's size."""
+
+    def tails_at(self, threshold: Exact) -> Tails:
+        if not self.variable.low < threshold < self.variable.high:
+            return (0, 1) if threshold <= self.variable.low else (1, 0)
+        return self.tails(Expression(constant(threshold)))
 
     def log_W(self, y: Expression) -> Expression:
-        return self.log_density(log(y)) - log(y) if self.positive else self.log_density(y)
+        density = self.log_density(self.variable.of(y))
+        return density if self.variable is Variable.OUTPUT else density - log(y)
 
+
+class SingleDensity(RealDistribution):
+    """A density that is no mixture. Its two tails are bounded one at a time."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
     def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        """At least the integral of ``(sup density) ** k * exp(tilt * t)`` from ``side * t`` out."""
-        height, centre, _ = self.envelope(spans)
-        distance = t - (centre.high if side > 0 else -centre.low)
-        if not (distance > ZERO and height.is_finite()):
-            return INFINITY
-        fallen, slope = self.decay(spans, distance, side)
-        rate = k * slope - tilt  # A convex function lies above its tangent.
-        return (k * (height.log() - fallen) + tilt * t).exp() / rate if rate > ZERO else INFINITY
+        """At least the integral of ``(sup density(side * s)) ** k * exp(tilt * s)`` over ``s > t``.
+
+        ``side`` is 1 or -1, and ``t`` is at least 0. Only a density in the logarithm gets a tilt.
+        """
+
+    def tail(self, spans: Spans, M: int, k: arb) -> arb:
+        return self.beyond(spans, arb(M), -1, k) + self.beyond(spans, arb(M), 1, k)
 
     def R_k(self, spans: Spans, M: int, k: arb) -> arb:
-        if self.positive:
-            return self.beyond(spans, arb(M).log(), 1, k, 1 - k)
-        return self.beyond(spans, arb(M), 1, k) + self.beyond(spans, arb(M), -1, k)
+        if self.variable is Variable.OUTPUT:
+            return self.tail(spans, M, k)
+        if M < 1 or self.variable is Variable.LOGIT:
+            return INFINITY if M < 1 else ZERO
+        return self.beyond(spans, arb(M).log(), 1, k, 1 - k)
+
+    def no_tails(self, condition: str = "") -> ChannelError:
+        return ChannelError(
+            f"{self.name} cannot be quantized{condition}, because no formula of ours gives its"
+            " distribution function. Use its density, or write the bins' probabilities yourself."
+        )
+
+
+def under_tangent(log_height: arb, rate: arb, t: arb, k: arb, tilt: arb) -> arb:
+    """:meth:`SingleDensity.beyond`, for densities below ``exp(log_height - rate * (s - t))``."""
+    rate = k * rate - tilt
+    total = (k * log_height + tilt * t).exp() / rate
+    return total if rate > ZERO and total.is_finite() else INFINITY
+
+
+def distance_from(centre: Span, t: arb, side: int) -> arb:
+    """How far ``side * t`` lies beyond every centre. It is negative or NaN if it does not."""
+    return t - (centre.high if side > 0 else -centre.low)
 
 
 def as_thresholds(values: object) -> tuple[Exact, ...]:
@@ -129,6 +155,12 @@ class Quantized(OutputDistribution):
     def parameters(self) -> list[tuple[str, Domain, Parameter]]:
         return self.noise.parameters()
 
+    def derived(self) -> list[tuple[str, Domain, Expression]]:
+        return self.noise.derived()
+
+    def classes(self) -> list[type]:
+        return self.noise.classes()
+
     def with_values(self, values: Iterable[Parameter]) -> Self:
         return type(self)(self.noise.with_values(values), self.thresholds)
 
@@ -149,13 +181,7 @@ class Quantized(OutputDistribution):
         return [right[0] - left[0] for left, right in self._tails_around_each_bin()]
 
     def _tails_around_each_bin(self) -> Iterator[tuple[Tails, Tails]]:
-        tails: list[Tails] = [(0, 1)]
-        for edge in self.thresholds:
-            if self.noise.positive and edge <= 0:
-                tails.append((0, 1))
-            else:
-                tails.append(self.noise.tails(Expression(constant(edge))))
-        return itertools.pairwise([*tails, (1, 0)])
+        return itertools.pairwise([(0, 1), *map(self.noise.tails_at, self.thresholds), (1, 0)])
 
     def sensitivities(self, spans: Spans) -> list[arb] | None:
         return self.noise.sensitivities(spans)

@@ -87,7 +87,7 @@ class Moments(NamedTuple):
     Attributes:
         growth: A lower and an upper bound on ``exp(z) / I_0(z)``.
         mean: About the mean.
-        central: The mean of ``(cos(theta) - mean) ** k`` for each ``k``, to within ``2**k * error``.
+        central: The mean of each ``(cos(theta) - mean) ** k``, to within ``2**k * error``.
     """
 
     growth: tuple[FloatArray, FloatArray]

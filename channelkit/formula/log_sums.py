@@ -6,6 +6,7 @@ only in forms of a formula that are made for an enclosure, and never in a file.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from flint import acb, acb_series, arb, arb_series
 
@@ -18,7 +19,7 @@ _MOST_TERMS = 1024
 _Term = tuple[Node, Node]
 """A factor, and the exponent that goes with it."""
 
-_Value = arb | arb_series | acb_series
+_Value: TypeAlias = arb | arb_series | acb_series
 
 
 def with_log_sums(formula: Node) -> Node:
@@ -129,6 +130,6 @@ def real_part_and_size(terms: Sequence[tuple[arb | acb, arb | acb]]) -> tuple[ar
         if turn < 1.57:
             least += below(exponent.real).exp() * smallest * turn.cos()
         else:
-            least += size * (turn.cos() if turn < 3.14 else -1)
+            least += size * (turn.cos().min(0) if turn < 3.14 else -1)
         most += size
     return below(least), above(most)

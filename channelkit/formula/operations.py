@@ -15,13 +15,11 @@ class Operation(NamedTuple):
         edge: The value of the last operand at which it stops being defined or smooth, if there is
             one. A function of one operand is undefined below it.
         effort: About how many additions it is worth in Arb.
-        version: The first version of the certificate file that has it.
     """
 
     arity: int
     edge: int | None = None
     effort: int = 1
-    version: int = 2
 
 
 BRANCHES = {"if<": {-1}, "if<=": {-1, 0}, "if==": {0}}
@@ -44,7 +42,7 @@ OPERATIONS = {
     "log1p": Operation(1, edge=-1, effort=2),
     "xlogy": Operation(2, edge=0, effort=4),
     "loggamma": Operation(1, edge=0, effort=80),
-    "log_i0": Operation(1, effort=60, version=3),
+    "log_i0": Operation(1, effort=60),
     "gammaincc": Operation(2, effort=200),
     "erf": Operation(1, effort=4),
     "erfc": Operation(1, effort=4),

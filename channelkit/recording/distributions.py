@@ -11,9 +11,11 @@ from channelkit import distributions
 from channelkit.alphabets import Inputs, cells_of
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.from_scipy import as_distribution
 from channelkit.distributions.parametric import Parametric, check_defined, log_node, row_nodes
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
+from channelkit.formula.expression import Expression
 from channelkit.formula.formula import roots_of
 from channelkit.formula.graph import Node, X
 from channelkit.formula.table import Table
@@ -35,11 +37,8 @@ class RecordedLaw(Parametric):
     @property
     def is_built_in(self) -> bool:
         """False for a subclass of a distribution, whose formulas are only its author's word."""
-        kind = self.blank.family()[0]
-        return (
-            self.blank.name in distributions.__all__
-            and getattr(distributions, self.blank.name) is kind
-        )
+        ours = [getattr(distributions, name) for name in distributions.__all__]
+        return all(kind in ours for kind in self.blank.classes())
 
     @classmethod
     def from_code(cls, law: Callable[[Number], OutputDistribution], inputs: Inputs) -> Self:
@@ -47,11 +46,7 @@ class RecordedLaw(Parametric):
         cells, examples = cells_of(inputs), list[OutputDistribution]()
 
         def parameters(x: Number) -> list[Number]:
-            if not isinstance(distribution := law(x), OutputDistribution):
-                raise ChannelError(
-                    "The law must return one of ck.distributions, not"
-                    f" {type(distribution).__name__}."
-                )
+            distribution = as_distribution(law(x), "The law must return")
             examples[:] = examples or [distribution]
             if distribution.family() != examples[0].family():
                 raise ChannelError(
@@ -59,7 +54,8 @@ class RecordedLaw(Parametric):
                     f" and {distribution.name}, or other outputs); only the parameters may depend"
                     " on x."
                 )
-            return [value for _, _, value in distribution.parameters()]
+            values = [value for _, _, value in distribution.parameters()]
+            return [Symbol(v.node) if type(v) is Expression else v for v in values]
 
         def on_symbol(numpy: bool) -> list[Node]:
             return nodes_of(parameters(Symbol(X, numpy)))

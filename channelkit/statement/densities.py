@@ -11,6 +11,7 @@ from flint import arb
 
 from channelkit.alphabets import Interval
 from channelkit.common.limits import LARGEST_REAL_CUT
+from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import INFINITY
 from channelkit.formula.branches import has_moving_break
@@ -28,7 +29,7 @@ class Density(Law):
 
     Attributes:
         support: The interval of the outputs.
-        logarithmic: Whether ``y`` stands for the logarithm of the channel's output.
+        variable: What ``y`` stands for: the channel's output, or a function of it.
     """
 
     kind: ClassVar[Kind] = Kind.DENSITY
@@ -36,7 +37,7 @@ class Density(Law):
     largest_cut: ClassVar[int] = LARGEST_REAL_CUT
 
     support: Interval
-    logarithmic: bool = False
+    variable: Variable = Variable.OUTPUT
 
     def __attrs_post_init__(self) -> None:
         if self.support.lower == self.support.upper or self.n_outputs is not None:
@@ -46,19 +47,6 @@ class Density(Law):
     def log(self) -> Node:
         """The logarithm of the density, in ``x`` and ``y``."""
 
-    def far_bound(self) -> Node | None:
-        """At least the divergence of ``W(.|x)`` from ``1 / (2 (1 + |y|)^2)``, if that is known."""
-        return None
-
-    def check_size(self) -> None:
-        """Refuse at once what is known to be too large."""
-
-    @property
-    def needs_window(self) -> bool:
-        """Whether the outputs wander off with the input, so that no cut holds for all of them."""
-        endless = isinstance(self.inputs, Interval) and not self.inputs.bounded
-        return endless and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
-
     def definitions(self, M: int) -> dict[str, Node]:
         return {LOG_NAME: self.log()}
 
@@ -66,7 +54,7 @@ class Density(Law):
         return self.support.lower >= -M and self.support.upper <= M
 
     def outputs_in_words(self, M: int) -> str:
-        outputs = ("logarithms of the outputs" if self.logarithmic else "outputs") + " lie in "
+        outputs = f"{self.variable.words} lie in "
         if self.holds_all(M):
             return f"The {outputs}{in_words(self.support)}, and all are kept."
         return f"The {outputs}{in_words(self.support)}; the cut M = {M} keeps those from -M to M."

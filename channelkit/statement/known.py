@@ -4,7 +4,6 @@ import math
 from typing import Any, cast
 
 import attrs
-from flint import arb
 
 from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, real_inputs
 from channelkit.common.caching import cached
@@ -70,7 +69,7 @@ def known_law(
     shared |= {"parametric": parametric, "spans": spans, "member": member}
     if isinstance(distribution, RealDistribution):
         line = Interval(-math.inf, math.inf)
-        return KnownDensity(support=line, logarithmic=distribution.positive, **shared)
+        return KnownDensity(support=line, variable=distribution.variable, **shared)
     return KnownCounts(n_outputs=distribution.n_outputs(lambda: spans), **shared)
 
 
@@ -92,6 +91,11 @@ class KnownCounts(KnownLaw, Counts):
         with precision(RANGE_BITS):
             return as_bound(self.parametric.distribution.R_k(self.spans, M, ONE))
 
+    def far_bound(self) -> Node | None:
+        if (mean := self.parametric.distribution.mean_count()) is None:
+            return None
+        return (2 * log(2 + mean)).node  # No entropy is negative, and the logarithm is concave.
+
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class KnownDensity(KnownLaw, Density):
@@ -111,12 +115,13 @@ class KnownDensity(KnownLaw, Density):
 
     def _R_1(self, M: int) -> object:
         with precision(RANGE_BITS):
-            sides = (self._noise.beyond(self.spans, arb(M), side, ONE) for side in (-1, 1))
-            return as_bound(sum(sides, arb(0)))
+            return as_bound(self._noise.tail(self.spans, M, ONE))
 
-    def far_bound(self) -> Node:
-        # The entropy is at least minus the log of the height, and the logarithm is concave.
-        return (self._noise.log_height() + log(2) + 2 * log(1 + self._noise.mean_size())).node
+    def far_bound(self) -> Node | None:
+        if (height := self._noise.log_height()) is None:
+            return None
+        # The entropy is at least minus the log of the height.
+        return (height + log(2) + 2 * self._noise.mean_log_size()).node
 
     def check_size(self) -> None:
         if isinstance(self.inputs, FiniteSet):
@@ -127,9 +132,7 @@ class KnownDensity(KnownLaw, Density):
                 )
             return
         with precision(RANGE_BITS):
-            _, centre, width = self._noise.envelope(self.spans)
-            widest = self.spans[1].high if width == self.spans[1].low else width
-            spread = float((centre.high - centre.low) / widest)
+            spread = float(self._noise.spread(self.spans))
         if not spread <= MAX_SPREAD:
             raise ChannelError(
                 f"{self.name} is too large to start: its inputs move the noise by {spread:.3g}"

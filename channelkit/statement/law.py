@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 
-from channelkit.alphabets import FiniteSet, Inputs, cells_of, stand_ins
+from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, stand_ins
 from channelkit.common.caching import cached
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
@@ -70,6 +70,22 @@ class Law(StatedChannel):
 
     def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
         """Raise an error if there is code, and it differs from the formula at these inputs."""
+
+    def far_bound(self) -> Node | None:
+        """At least the divergence of ``W(.|x)`` from a fixed heavy-tailed law, if that is known.
+
+        That law is ``1 / ((y + 1) (y + 2))`` for counts, and ``1 / (2 (1 + |y|)^2)`` for densities.
+        """
+        return None
+
+    def check_size(self) -> None:
+        """Refuse at once what is known to be too large."""
+
+    @property
+    def needs_window(self) -> bool:
+        """Whether the outputs wander off with the input, so that no cut holds for all of them."""
+        endless = isinstance(self.inputs, Interval) and not self.inputs.bounded
+        return endless and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
 
     def within(self, inputs: Inputs) -> Self:
         """The same law, for use on these of its inputs only. Its tail may then be smaller."""

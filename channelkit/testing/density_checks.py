@@ -8,6 +8,7 @@ from flint import arb
 from channelkit.alphabets import Interval
 from channelkit.channels.base import Channel
 from channelkit.channels.rebuilding import channel_from
+from channelkit.distributions.variables import Variable
 from channelkit.formula.balls import MINUS_INFINITY, precision
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.rule import Rule
@@ -53,7 +54,9 @@ class DensitySubject:
             outputs, lengths = np.array(rule.nodes(), dtype=float)
         assert rows.table is not None
         peaks = np.nanmax(rows.table.floats(self.points), axis=0) / lengths
-        if self.law.logarithmic:
+        if self.law.variable is Variable.LOGIT:  # Its outputs are bounded too.
+            return
+        if self.law.variable is Variable.LOGARITHM:
             with np.errstate(all="ignore"):
                 outputs = np.exp(outputs)
                 peaks, lengths = peaks / outputs, lengths * outputs

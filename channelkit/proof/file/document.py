@@ -98,8 +98,8 @@ def read(top: object) -> Claim:
     witness = _read_witness(top["witness"])
     channel = read_channel(top["channel"], cut_of(witness))
     costs = [read_cost(entry) for entry in as_list(top["costs"], "costs", MAX_COSTS)]
-    if version < version_of(top["channel"], top["costs"]):
-        raise CertificateError(f"Version {version} has no such kind of channel or cost.")
+    if version < version_of(top["channel"], top["costs"], top["witness"]):
+        raise CertificateError(f"Version {version} has no such kind of channel, cost or witness.")
     description = str(top["channel"].get("description", ""))
     return Claim(lower, upper, top["unit"], places, channel, description, costs, witness)
 
@@ -107,17 +107,18 @@ def read(top: object) -> Claim:
 def dumps(statement: Statement, witness: Witness, lower: str, upper: str, unit: str) -> str:
     """The text of a file."""
     channel, costs = _entries(statement, cut_of(witness))
+    numbers = _write_witness(witness, isinstance(statement.channel, Indexed))
     text = _layout(
         {
             "format": FORMAT,
-            "version": version_of(channel, costs),
+            "version": version_of(channel, costs, numbers),
             "lower": lower,
             "upper": upper,
             "unit": unit,
             "decimal_places": len(upper.partition(".")[2]),
             "channel": channel,
             "costs": costs,
-            "witness": _write_witness(witness, isinstance(statement.channel, Indexed)),
+            "witness": numbers,
         }
     )
     if len(text) >= MAX_BYTES:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from channelkit.alphabets import FiniteSet, Inputs, Interval, is_complex, real_inputs
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.counts import Binomial, Poisson
-from channelkit.distributions.densities import Gamma, Normal
 from channelkit.distributions.parametric import Parametric
+from channelkit.distributions.positive import Gamma
+from channelkit.distributions.symmetric import Normal
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, not_negative
 from channelkit.formula.expression import Expression, node_of
@@ -33,8 +34,8 @@ _X = Expression(X)
 _Law = tuple[OutputDistribution, Inputs]
 
 
-def _poisson(peak: Exact, dark_current: Exact) -> _Law:
-    return Poisson(_X + dark_current), Interval(0, peak)
+def _poisson(peak: Exact | None, dark_current: Exact) -> _Law:
+    return Poisson(_X + dark_current), Interval(0, math.inf if peak is None else peak)
 
 
 def _binomial(n: int) -> _Law:
@@ -69,7 +70,7 @@ class _Family(NamedTuple):
 
 
 _FAMILIES = {
-    "poisson": _Family("PoissonChannel", _poisson),
+    "poisson": _Family("PoissonChannel", _poisson, ("peak",)),
     "binomial": _Family("BinomialChannel", _binomial),
     "rayleigh": _Family("RayleighChannel", _rayleigh, ("peak",)),
     "awgn": _Family("QuantizedAWGN", _awgn, ("peak",)),

@@ -115,6 +115,8 @@ def as_inputs(entry: object) -> Inputs:
     if not (isinstance(entry, dict) and "points" in entry):
         return as_interval(entry)
     points = as_list(as_object(entry, Keys(("points",)), "The inputs")["points"], "points")
+    if len({isinstance(x, list) for x in points}) > 1:  # A plain one would be rounded to a float.
+        raise CertificateError("Among complex points, every point must be a pair of numbers.")
     return FiniteSet(
         [_complex(x) if isinstance(x, list) else as_number(x, "A point") for x in points]
     )

@@ -6,7 +6,7 @@ Entry = dict[str, Any]
 """A JSON object."""
 
 FORMAT = "channelkit-certificate"
-VERSION = 2
+VERSION = 3
 
 MAX_BYTES = 2**29
 MAX_STEPS = 500_000
@@ -16,7 +16,7 @@ MAX_NESTED = 8
 
 
 class Keys(NamedTuple):
-    """The keys of one object. ``optional`` ones need version 2."""
+    """The keys of one object. ``optional`` ones need at least version 2."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
@@ -28,12 +28,13 @@ CERTIFICATE = Keys(
 )
 WITNESS = Keys(("points", "weights", "output_weights", "multipliers"), ("mixture",))
 MIXTURE = Keys(("points", "cut", "floor", "window"))
+COMPONENT = Keys(("name", "thresholds", "parameters"), ("components",))
 FORMULA = Keys(("steps", "values"))
 
 CHANNELS = {
     "matrix": Keys(("kind", "rows")),
     "sparse": Keys(("kind", "outputs", "rows")),
-    "distribution": Keys(("kind", "name", "thresholds", "inputs", "formula"), version=2),
+    "distribution": Keys(("kind", "name", "thresholds", "inputs", "formula"), ("components",), 2),
     "formula": Keys(
         ("kind", "description", "inputs", "outputs", "form", "formula", "tail"), version=2
     ),
@@ -55,8 +56,25 @@ COSTS = {
 }
 
 
-def version_of(channel: Entry, costs: list[Entry]) -> int:
-    """The first version that can say this."""
-    keys = CHANNELS[channel["kind"]]
-    own = 2 if channel.keys() & set(keys.optional) else keys.version
-    return max([own, *(COSTS[cost["kind"]].version for cost in costs)])
+NEW_IN_VERSION_3 = frozenset(
+    ("Beta", "Exponential", "InverseGaussian", "Mixture", "Rice", "StudentT", "Uniform", "log_i0")
+)
+"""Names of distributions and of operations."""
+
+
+def version_of(channel: Entry, costs: list[Entry], witness: Entry) -> int:
+    """The first version that can say this. The entries must have been checked."""
+    # Only counts have a mixture with no points, and they have one only with a window.
+    has_count_window = "mixture" in witness and not witness["mixture"]["points"]
+    own = [_version(channel, CHANNELS), *(_version(cost, COSTS) for cost in costs)]
+    return 3 if has_count_window else max(own)
+
+
+def _version(entry: Entry, kinds: dict[str, Keys]) -> int:
+    keys = kinds[entry["kind"]]
+    if entry["kind"] == "cascade":
+        return max(keys.version, _version(entry["first"], kinds))
+    steps = entry["formula"]["steps"] if "formula" in entry else []
+    if NEW_IN_VERSION_3 & {entry.get("name"), *(step[0] for step in steps)}:
+        return 3
+    return 2 if entry.keys() & set(keys.optional) else keys.version

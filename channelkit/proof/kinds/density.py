@@ -93,7 +93,7 @@ class DensityProblem(LawProblem):
 
     def outputs(self, witness: Witness) -> ExactArray:
         nodes = self.last.nodes if self.last else []
-        return np.array([y.exp() if self.law.logarithmic else y for y in nodes], dtype=float)
+        return np.array(list(map(self.law.variable.output_at, nodes)), dtype=float)
 
     def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
         mixture = self._mixture(witness)

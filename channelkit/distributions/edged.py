@@ -1,0 +1,165 @@
+"""Densities whose outputs have an edge: beta, uniform and exponential."""
+
+import math
+
+import attrs
+from flint import arb
+
+from channelkit.distributions.base import POSITIVE, REAL, Domain, Parameter, Spans, within
+from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
+from channelkit.distributions.variables import Variable
+from channelkit.formula.balls import INFINITY, ZERO
+from channelkit.formula.expression import (
+    Expression,
+    applied,
+    exp,
+    expm1,
+    log,
+    log1p,
+    loggamma,
+    maximum,
+    minimum,
+    xlogy,
+)
+from channelkit.formula.linear import collected
+
+
+@attrs.frozen(eq=False)
+class Beta(SingleDensity):
+    r"""A share between 0 and 1: :math:`W(y) = y^{a - 1} (1 - y)^{b - 1} / B(a, b)`.
+
+    It is integrated in the logit of the output, where it has no poles. It cannot be quantized.
+
+    Args:
+        a: :math:`a > 0`.
+        b: :math:`b > 0`.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.Beta(5 * x, 5 * (1 - x))
+    >>> round(ck.capacity(ck.ParametricChannel(law, ck.Interval("0.1", "0.9"))).lower, 6)
+    1.062506
+    """
+
+    a: Parameter = within(POSITIVE)
+    b: Parameter = within(POSITIVE)
+
+    @property
+    def variable(self) -> Variable:
+        return Variable.LOGIT
+
+    def _log_beta(self) -> Expression:
+        return loggamma(self.a) + loggamma(self.b) - loggamma(self.a + self.b)
+
+    def log_density(self, t: Expression) -> Expression:
+        return -(self.a * log1p(exp(-t)) + self.b * log1p(exp(t)) + self._log_beta())
+
+    def log_W(self, y: Expression) -> Expression:
+        return xlogy(self.a - 1, y) + xlogy(self.b - 1, 1 - y) - self._log_beta()
+
+    def tails(self, y: Expression) -> Tails:
+        raise self.no_tails()
+
+    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        a, b = spans
+        # The density is below exp(a t) / B and exp(-b t) / B, and B falls with both parameters.
+        log_beta = a.high.lgamma() + b.high.lgamma() - (a.high + b.high).lgamma()
+        rate = b.low if side > 0 else a.low
+        return under_tangent(-rate * t - log_beta, rate, t, k, tilt)
+
+    def log_height(self) -> Expression:
+        return log(self.a / 6) / 2  # By Stirling it is below sqrt(a b / (a + b) / 2 pi).
+
+    def mean_log_size(self) -> Expression:
+        # t is the difference of the logarithms of two gamma variables; see Gamma.
+        return log(3 + abs(log(self.a)) + abs(log(self.b)) + 1 / self.a + 1 / self.b)
+
+    def spread(self, spans: Spans) -> arb:
+        a, b = spans
+        return ((a.high / a.low) * (b.high / b.low)).log() * (a.low.min(b.low) + 1).sqrt()
+
+
+@attrs.frozen(eq=False)
+class Uniform(SingleDensity):
+    r"""Even noise: :math:`W(y) = 1 / (b - a)` for :math:`a \le y \le b`.
+
+    Args:
+        low: :math:`a`.
+        high: :math:`b > a`.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.Uniform(low=x, high=x + 1)
+    >>> round(2 ** ck.capacity(ck.ParametricChannel(law, ck.Interval(0, 2))).lower, 6)
+    3.0
+    """
+
+    low: Parameter = within(REAL)
+    high: Parameter = within(REAL)
+
+    def derived(self) -> list[tuple[str, Domain, Expression]]:
+        return [("high - low", POSITIVE, self._width())]
+
+    def _width(self) -> Expression:
+        return Expression(collected((self.high - self.low).node))
+
+    def log_density(self, t: Expression) -> Expression:
+        below_high = applied("if<=", t, self.high, -log(self._width()), -math.inf)
+        return applied("if<=", self.low, t, below_high, -math.inf)
+
+    def tails(self, y: Expression) -> Tails:
+        below, above = ((gap / self._width()) for gap in (y - self.low, self.high - y))
+        return minimum(maximum(below, 0), 1), minimum(maximum(above, 0), 1)
+
+    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        return ZERO if distance_from(spans[side > 0], t, side) >= ZERO else INFINITY
+
+    def log_height(self) -> Expression:
+        return -log(self._width())
+
+    def mean_log_size(self) -> Expression:
+        return log(1 + maximum(abs(self.low), abs(self.high)))
+
+    def spread(self, spans: Spans) -> arb:
+        return (spans[1].high - spans[0].low) / spans[2].high
+
+
+@attrs.frozen(eq=False)
+class Exponential(SingleDensity):
+    r"""A delay: :math:`W(y) = e^{-(y - m) / s} / s` for :math:`y \ge m`.
+
+    Args:
+        scale: The mean delay :math:`s > 0`.
+        loc: Its start :math:`m`.
+
+    >>> import channelkit as ck
+    >>> law = lambda x: ck.distributions.Exponential(scale=1, loc=x)
+    >>> round(ck.capacity(ck.ParametricChannel(law, ck.FiniteSet([0, 1]))).lower, 6)
+    0.433
+    """
+
+    scale: Parameter = within(POSITIVE)
+    loc: Parameter = within(REAL, default=0)
+
+    def log_density(self, t: Expression) -> Expression:
+        falling = (self.loc - t) / self.scale - log(self.scale)
+        return applied("if<=", self.loc, t, falling, -math.inf)
+
+    def tails(self, y: Expression) -> Tails:
+        exponent = -maximum(y - self.loc, 0) / self.scale
+        return -expm1(exponent), exp(exponent)
+
+    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        scale, start = spans
+        if not (distance := distance_from(start, t, side)) >= ZERO:
+            return INFINITY
+        if side < 0:
+            return ZERO
+        return under_tangent(-scale.low.log() - distance / scale.high, 1 / scale.high, t, k, tilt)
+
+    def log_height(self) -> Expression:
+        return -log(self.scale)
+
+    def mean_log_size(self) -> Expression:
+        return log(1 + abs(self.loc) + self.scale)
+
+    def spread(self, spans: Spans) -> arb:
+        return (spans[1].high - spans[1].low) / spans[0].high

@@ -1,0 +1,232 @@
+"""A choice among several distributions, made anew for each output."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Self, cast
+
+import attrs
+from flint import arb
+
+from channelkit.distributions.base import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Domain,
+    OutputDistribution,
+    Parameter,
+    Spans,
+    as_value,
+)
+from channelkit.distributions.from_scipy import as_distribution
+from channelkit.distributions.real import RealDistribution, Tails
+from channelkit.distributions.variables import Variable
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import ONE, ZERO, above
+from channelkit.formula.exact import Exact
+from channelkit.formula.expression import Expression, Operand, applied, exp, log, maximum, node_of
+from channelkit.formula.graph import constant
+from channelkit.formula.linear import collected
+from channelkit.formula.regions import Region
+
+MAX_COMPONENTS = 1000
+
+
+def _listed(values: object, name: str) -> tuple[Any, ...]:
+    if isinstance(values, str | dict | set) or not isinstance(values, Iterable):
+        raise ChannelError(f"{name} must be a sequence, not {type(values).__name__}.")
+    return tuple(values)
+
+
+@attrs.frozen(eq=False, init=False)
+class Mixture(OutputDistribution):
+    r"""One of several distributions, by chance: :math:`W = \sum_k w_k W_k / \sum_k w_k`.
+
+    Args:
+        weights: :math:`w_k \ge 0`, with a positive sum. They may depend on the input.
+        components: As many distributions, which are all counts or all densities.
+
+    >>> import channelkit as ck
+    >>> d = ck.distributions
+    >>> law = lambda x: d.Mixture([0.9, 0.1], [d.Normal(x, 1), d.Normal(x, 5)])
+    >>> impulsive = ck.ParametricChannel(law, ck.Interval(-float("inf"), float("inf")))
+    >>> round(ck.capacity(impulsive, ck.AverageCost.power(1)).lower, 6)
+    0.400705
+    """
+
+    weights: tuple[Parameter, ...]
+    components: tuple[OutputDistribution, ...]
+
+    def __new__(cls, weights: Iterable[Parameter], components: Iterable[Any]) -> Self:
+        shares = tuple(as_value(weight, "A weight") for weight in _listed(weights, "weights"))
+        parts = tuple(
+            as_distribution(c, "A component must be") for c in _listed(components, "components")
+        )
+        if not 0 < len(shares) == len(parts) <= MAX_COMPONENTS:
+            raise ChannelError(
+                f"A Mixture needs a weight for each of 1 to {MAX_COMPONENTS:,} components, but it"
+                f" has {len(shares)} weights and {len(parts)} components."
+            )
+        real = {isinstance(part, RealDistribution) for part in parts}
+        if len(real) > 1:
+            raise ChannelError("The components of a Mixture must be all counts or all densities.")
+        # A mixture of densities is a density itself, so it has a class of its own.
+        mixture = object.__new__(_MixedDensity if real.pop() else _MixedCounts)
+        mixture.__attrs_init__(shares, parts)  # type: ignore[attr-defined]
+        return cast(Self, mixture)
+
+    def __init__(self, weights: Iterable[Parameter], components: Iterable[Any]) -> None:
+        pass
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mixture, (self.weights, self.components)
+
+    @property
+    def name(self) -> str:
+        return "Mixture"
+
+    def parameters(self) -> list[tuple[str, Domain, Parameter]]:
+        own = [(f"weights[{k}]", NOT_NEGATIVE, weight) for k, weight in enumerate(self.weights)]
+        return own + self._gathered(lambda part: part.parameters())
+
+    def derived(self) -> list[tuple[str, Domain, Expression]]:
+        total = "The sum of the weights", POSITIVE, self._total()
+        return [*self._gathered(lambda part: part.derived()), total]
+
+    def _gathered(self, of: Callable[[OutputDistribution], list[Any]]) -> list[Any]:
+        return [
+            (f"components[{k}].{name}", domain, value)
+            for k, part in enumerate(self.components)
+            for name, domain, value in of(part)
+        ]
+
+    def with_values(self, values: Iterable[Parameter]) -> Self:
+        rest = iter(values)
+        weights = list(itertools.islice(rest, len(self.weights)))
+        parts = [
+            part.with_values(list(itertools.islice(rest, len(part.parameters()))))
+            for part in self.components
+        ]
+        return cast(Self, Mixture(weights, parts))
+
+    def family(self) -> tuple[object, ...]:
+        return Mixture, tuple(part.family() for part in self.components)
+
+    def classes(self) -> list[type]:
+        return [Mixture, *(kind for part in self.components for kind in part.classes())]
+
+    def check(self, inputs: Region) -> None:
+        for part in self.components:
+            part.check(inputs)
+
+    def _total(self) -> Expression:
+        return Expression(collected(node_of(sum(self.weights))))
+
+    def _mean_of(self, values: Iterable[Operand]) -> Expression:
+        pairs = zip(self.weights, values, strict=True)
+        return sum(weight * value for weight, value in pairs) / self._total()
+
+    def _spans_of_parts(self, spans: Spans) -> list[Spans]:
+        rest = iter(spans[len(self.weights) :])
+        own = [list(itertools.islice(rest, len(part.parameters()))) for part in self.components]
+        derived = [list(itertools.islice(rest, len(part.derived()))) for part in self.components]
+        return [first + last for first, last in zip(own, derived, strict=True)]
+
+    def _joined_tail(self, spans: Spans, k: arb, tail_of: Callable[[Any, Spans], arb]) -> arb:
+        """For ``k <= 1`` the power of a sum is at most the sum of the powers. Above 1, Minkowski's
+        inequality adds the ``k``-th roots."""
+        root, total = k.max(ONE), ZERO
+        parts = zip(spans, self.components, self._spans_of_parts(spans), strict=False)
+        for weight, part, ranges in parts:
+            share = min(above(weight.high / spans[-1].low), ONE)
+            if not (weight.high.is_zero() or (tail := above(tail_of(part, ranges))).is_zero()):
+                total += (share**k * tail) ** (1 / root) if tail.is_finite() else tail
+        return total**root if total > ZERO and total.is_finite() else above(total)
+
+
+class _MixedCounts(Mixture):
+    __slots__ = ()
+
+    def n_outputs(self, spans: Callable[[], Spans]) -> int | None:
+        ranges = functools.cache(lambda k: self._spans_of_parts(spans())[k])
+        counts = [
+            part.n_outputs(functools.partial(ranges, k)) for k, part in enumerate(self.components)
+        ]
+        return None if None in counts else max(cast(list[int], counts))
+
+    def probability(self, y: Expression) -> Operand:
+        return self._mean_of(part.probability(y) for part in self.components)
+
+    def log_W(self, y: Expression) -> Expression:
+        return log(self.probability(y))
+
+    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+        def tail_of(part: OutputDistribution, ranges: Spans) -> arb:
+            count = part.n_outputs(lambda: ranges)
+            return part.R_k(ranges, M, k) if count is None else arb(max(count - M, 0))
+
+        return self._joined_tail(spans, k, tail_of)
+
+    def mean_count(self) -> Operand | None:
+        means = [part.mean_count() for part in self.components]
+        return None if any(mean is None for mean in means) else functools.reduce(maximum, means)
+
+
+class _MixedDensity(Mixture, RealDistribution):
+    """If the parts have different variables, the mixture is integrated in the output itself."""
+
+    __slots__ = ()
+
+    components: tuple[RealDistribution, ...]
+
+    @property
+    def variable(self) -> Variable:
+        variables = {part.variable for part in self.components}
+        return variables.pop() if len(variables) == 1 else Variable.OUTPUT
+
+    def _shares_variable(self) -> bool:
+        return all(part.variable is self.variable for part in self.components)
+
+    def log_density(self, t: Expression) -> Expression:
+        if not self._shares_variable():
+            return self.log_W(t)
+        return log(self._mean_of(exp(part.log_density(t)) for part in self.components))
+
+    def log_W(self, y: Expression) -> Expression:
+        def density(part: RealDistribution) -> Expression:
+            value, low, high = exp(part.log_W(y)), part.variable.low, part.variable.high
+            if low > self.variable.low:
+                value = applied("if<", low, y, value, 0)
+            return applied("if<", y, high, value, 0) if high < self.variable.high else value
+
+        return log(self._mean_of(map(density, self.components)))
+
+    def tails(self, y: Expression) -> Tails:
+        return self.tails_at(y.node.value)
+
+    def tails_at(self, threshold: Exact) -> Tails:
+        below, above = zip(*(part.tails_at(threshold) for part in self.components), strict=True)
+        return self._mean_of(below), self._mean_of(above)
+
+    def tail(self, spans: Spans, M: int, k: arb) -> arb:
+        if not self._shares_variable():
+            return self.R_k(spans, M, k)
+        return self._joined_tail(spans, k, lambda part, ranges: part.tail(ranges, M, k))
+
+    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+        return self._joined_tail(spans, k, lambda part, ranges: part.R_k(ranges, M, k))
+
+    def log_height(self) -> Expression | None:
+        heights = [part.log_height() for part in self.components]
+        if not self._shares_variable() or any(height is None for height in heights):
+            return None
+        return functools.reduce(maximum, heights)
+
+    def mean_log_size(self) -> Expression:
+        if not self._shares_variable():
+            return Expression(constant(math.inf))
+        return functools.reduce(maximum, (part.mean_log_size() for part in self.components))
+
+    def spread(self, spans: Spans) -> arb:
+        pairs = zip(self.components, self._spans_of_parts(spans), strict=True)
+        return max(above(part.spread(ranges)) for part, ranges in pairs)
