@@ -21,13 +21,18 @@ from channelkit.formula.spans import Span
 
 
 class Domain(NamedTuple):
-    """The values that a parameter may take, and what a message calls them."""
+    """The values that a parameter may take, and what a message calls them.
+
+    Attributes:
+        slack: By what share of itself an end of the parameter's proved range may be off.
+    """
 
     text: str
     low: float = -math.inf
     high: float = math.inf
     open_below: bool = False
     whole: bool = False
+    slack: float = 1e-3
 
 
 REAL = Domain("finite")

@@ -31,6 +31,9 @@ from channelkit.formula.regions import Region
 
 MAX_COMPONENTS = 1000
 
+# A tail bound needs only their rough sizes, and there may be many.
+_WEIGHT, _TOTAL = NOT_NEGATIVE._replace(slack=100), POSITIVE._replace(slack=100)
+
 
 def _listed(values: object, name: str) -> tuple[Any, ...]:
     if isinstance(values, str | dict | set) or not isinstance(values, Iterable):
@@ -86,11 +89,11 @@ class Mixture(OutputDistribution):
         return "Mixture"
 
     def parameters(self) -> list[tuple[str, Domain, Parameter]]:
-        own = [(f"weights[{k}]", NOT_NEGATIVE, weight) for k, weight in enumerate(self.weights)]
+        own = [(f"weights[{k}]", _WEIGHT, weight) for k, weight in enumerate(self.weights)]
         return own + self._gathered(lambda part: part.parameters())
 
     def derived(self) -> list[tuple[str, Domain, Expression]]:
-        total = "The sum of the weights", POSITIVE, self._total()
+        total = "The sum of the weights", _TOTAL, self._total()
         return [*self._gathered(lambda part: part.derived()), total]
 
     def _gathered(self, of: Callable[[OutputDistribution], list[Any]]) -> list[Any]:

@@ -149,7 +149,7 @@ def as_bound(value: arb) -> float | Fraction:
     return fraction_above(value) if ZERO < value < 1e-290 else upper_float(value)
 
 
-def _extreme(node: Node, cells: Region, limit: float, strict: bool = False) -> Highest:
+def _extreme(node: Node, cells: Region, limit: float, strict: bool, slack: float) -> Highest:
     """The highest value, closely enough to tell whether it passes the limit."""
 
     def enough(bound: arb, reached: arb) -> bool:
@@ -159,7 +159,7 @@ def _extreme(node: Node, cells: Region, limit: float, strict: bool = False) -> H
             limit == bound and reached > 1e9 and math.isinf(cells[-1][1] - cells[0][0])
         )  # Any range will then do.
         return bool(
-            outside or endless or (inside and bound - reached <= abs(reached) / 1000 + 1e-30)
+            outside or endless or (inside and bound - reached <= abs(reached) * slack + 1e-30)
         )
 
     return highest(tight_span(node, Constants()), cells, enough, 600)
@@ -169,7 +169,7 @@ def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[st
     ends = []
     for sign, limit in ((-1, -domain.low), (1, domain.high)):
         strict = sign < 0 and domain.open_below
-        top = _extreme(node if sign > 0 else make("neg", node), cells, limit, strict)
+        top = _extreme(node if sign > 0 else make("neg", node), cells, limit, strict, domain.slack)
         if math.isfinite(limit) and (top.reached >= limit if strict else top.reached > limit):
             value = float(span_of(node, top.place).as_ball())
             raise ChannelError(

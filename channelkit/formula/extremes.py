@@ -164,17 +164,25 @@ class _Growth(Evaluator):
             return none, UNKNOWN
         if op in ("add", "sub", "max"):
             return self._aligned(op, *operands)
-        if op in ("mul", "div"):
-            other = operands[1][0] * (1 if op == "mul" else -1)
-            return power + other, ON_SPANS[op](span, operands[1][1])
+        if op in ("mul", "div", "xlogy"):
+            other, factor = self._log(operands[1]) if op == "xlogy" else operands[1]
+            if op == "div":
+                return power - other, ON_SPANS[op](span, factor)
+            return power + other, ON_SPANS["mul"](span, factor)
         if op in ("neg", "abs", "sqrt"):
             return power / (2 if op == "sqrt" else 1), ON_SPANS[op](span)
         if op == "pow" and node.args[1].is_rational:
             return power * node.args[1].value, ON_SPANS[op](span, operands[1][1])
         if op == "log1p":
-            op, (power, span) = "log", self._aligned("add", operands[0], (none, Span(ONE, ONE)))
-        if op == "log" and power > 0:  # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
-            growth = Fraction(1, 4), Span(ZERO, 1.5 * ball(power))
-            return self._aligned("add", growth, (none, ON_SPANS[op](span)))
-        plain = [self._in_units(value, none) for value in [(power, span), *operands[1:]]]
-        return none, ON_SPANS[op](*plain)
+            return self._log(self._aligned("add", operands[0], (none, Span(ONE, ONE))))
+        if op == "log":
+            return self._log(operands[0])
+        return none, ON_SPANS[op](*(self._in_units(value, none) for value in operands))
+
+    def _log(self, value: Power) -> Power:
+        (power, span), none = value, Fraction(0)
+        if power <= 0:
+            return none, ON_SPANS["log"](self._in_units(value, none))
+        # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
+        growth = Fraction(1, 4), Span(ZERO, 1.5 * ball(power))
+        return self._aligned("add", growth, (none, ON_SPANS["log"](span)))

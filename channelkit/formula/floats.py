@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from channelkit.common.deadline import spend
+from channelkit.formula import strips
 from channelkit.formula.balls import precision
 from channelkit.formula.evaluator import Evaluator
 from channelkit.formula.graph import Node
@@ -66,9 +67,15 @@ def operation(name: str) -> Callable[..., Any]:
 
 
 class FloatConstants:
-    """The parts of graphs that depend on neither variable, rounded to floats from Arb."""
+    """The parts of graphs that do not depend on the input, rounded to floats from Arb.
+
+    Attributes:
+        exponents: Nodes in which only the absolute error matters. A mixture has many, so they are
+            tried in floats first.
+    """
 
     def __init__(self) -> None:
+        self.exponents: set[Node] = set()
         self._exact = Constants()
         self._known: dict[Node, tuple[Any, Any]] = {}
 
@@ -77,10 +84,27 @@ class FloatConstants:
         if node not in self._known:
             if node.op == "column" and isinstance(node.value, range):
                 self._known[node] = np.array(node.value, dtype=float), 0.0
+            elif node in self.exponents and (quick := self._in_floats(node)) is not None:
+                self._known[node] = quick
             else:
                 with precision(_BITS):
                     self._known[node] = _rounded(self._exact.spans(node))
         return self._known[node]
+
+    def _in_floats(self, root: Node) -> tuple[Any, Any] | None:
+        def is_leaf(node: Node) -> bool:
+            return not (node.has_y and node.args)
+
+        def leaf(node: Node) -> strips.Strip:
+            value, error = self[node]
+            return strips.outward(value - error, value + error, 0.0)
+
+        if is_leaf(root) or not strips.can_follow(root, is_leaf):
+            return None
+        with np.errstate(all="ignore"):
+            low, high, _ = strips.Strips({}, is_leaf, leaf)(root)
+            is_close = np.ndim(low) == 1 and np.all(high - low < 2e-12 * (1 + np.abs(low)))
+        return (low / 2 + high / 2, high - low) if is_close else None
 
 
 def _rounded(spans: Span | list[Span]) -> tuple[Any, Any]:

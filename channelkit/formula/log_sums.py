@@ -5,6 +5,7 @@ the operation ``LOG_SUM`` takes out the term that dominates before it adds the o
 only in forms of a formula that are made for an enclosure, and never in a file.
 """
 
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -94,33 +95,49 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     levels = [(_level(c), _level(u)) for c, u in terms]
     if not (terms and all(c.is_finite() and u.is_finite() for c, u in levels)):
         return None
-    sizes = [(abs(c).upper() + 1e-300).log().mid() + u.real.mid() for c, u in levels]
+    sizes = [math.log(abs(float(c.real)) + 1e-300) + float(u.real) for c, u in levels]
     top = sizes.index(max(sizes))
-    scaled = [c if k == top else c * (u - terms[top][1]).exp() for k, (c, u) in enumerate(terms)]
-    total = sum(scaled[1:], scaled[0])
-    if _level(total).real > 0 and _level(total).real.rel_accuracy_bits() > 4:
-        return terms[top][1] + total.log()
+    series = [value for value in operands if type(value) is not arb]
+    is_complex = any(type(value) is acb_series for value in series)
+    total = None
+    if not is_complex or series[0].prec > 1:
+        scaled = [
+            c if k == top else c * (u - terms[top][1]).exp() for k, (c, u) in enumerate(terms)
+        ]
+        total = sum(scaled[1:], scaled[0])
+        if _level(total).real > 0 and _level(total).real.rel_accuracy_bits() > 4:
+            return terms[top][1] + total.log()
     # The midpoint and the radius of a wide ball lose its lower end, so bound that on its own.
     gaps = [(c, arb(0) if k == top else u - levels[top][1]) for k, (c, u) in enumerate(levels)]
-    least, most = real_part_and_size(gaps)
+    least, most = real_part_and_size(gaps, levels[top][0].abs_lower() / (16 * len(terms)))
     if not least > 0:
         return None
     log: arb | acb = least.log().union(most.log())
-    if type(total) is arb:
-        return terms[top][1] + log
-    if type(total) is acb_series:
+    if is_complex:
         log = acb(log, arb(0, above((most / least).atan())))
+    if total is None or type(total) is arb:
+        return terms[top][1] + (acb_series([log], prec=series[0].prec) if is_complex else log)
     # Divided by its own value, the sum is a series that starts with exactly 1.
     inverse = (-log).exp()
     rest = type(total)([1, *(c * inverse for c in total.coeffs()[1:])], prec=total.prec)
     return terms[top][1] + rest.log() + log
 
 
-def real_part_and_size(terms: Sequence[tuple[arb | acb, arb | acb]]) -> tuple[arb, arb]:
-    """At most the real part, and at least the size, of the sum of ``factor * exp(exponent)``."""
+def real_part_and_size(
+    terms: Sequence[tuple[arb | acb, arb | acb]], negligible: arb
+) -> tuple[arb, arb]:
+    """At most the real part, and at least the size, of the sum of ``factor * exp(exponent)``.
+
+    No effort is spent on the direction of a term that is ``negligible``.
+    """
     least = most = arb(0)
     for factor, exponent in terms:
-        turn, size = above(abs(exponent.imag)), above(exponent.real).exp() * above(abs(factor))
+        size = exponent.real.upper().exp() * factor.abs_upper()
+        most += size
+        if size < negligible:
+            least -= size
+            continue
+        turn = above(abs(exponent.imag))
         if factor.imag.is_zero() and factor.real >= 0:
             smallest = below(factor.real)
         elif factor.real > 0:
@@ -131,5 +148,4 @@ def real_part_and_size(terms: Sequence[tuple[arb | acb, arb | acb]]) -> tuple[ar
             least += below(exponent.real).exp() * smallest * turn.cos()
         else:
             least += size * (turn.cos().min(0) if turn < 3.14 else -1)
-        most += size
     return below(least), above(most)

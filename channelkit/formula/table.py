@@ -15,7 +15,7 @@ from channelkit.formula.floats import FloatConstants, Floats
 from channelkit.formula.graph import Node, X, Y, column, fold, in_order, make, substitute
 from channelkit.formula.log_sums import with_log_sums
 from channelkit.formula.logarithm import logarithms, sharpened
-from channelkit.formula.operations import BRANCHES
+from channelkit.formula.operations import BRANCHES, LOG_SUM
 from channelkit.formula.ranges import Constants, Ranges, each_case
 from channelkit.formula.series import Series, padded
 from channelkit.formula.spans import Span, hull
@@ -117,7 +117,10 @@ class Table:
             factor = column(weights)
             entry, log = make("mul", entry, factor), make("add", log, make("log", factor))
         logs, direct = (Pieces([Piece(root, range(len(outputs)))]) for root in (log, entry))
-        return cls(len(outputs), logs, Pieces([]), lambda: direct)
+        table = cls(len(outputs), logs, Pieces([]), lambda: direct)
+        sums = (node for node in in_order([log]) if node.op == LOG_SUM)
+        table.float_constants.exponents = {u for node in sums for u in node.args[1::2]}
+        return table
 
     @cached
     def direct(self) -> Pieces:

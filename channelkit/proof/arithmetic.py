@@ -1,4 +1,4 @@
-"""The three computations of a proof that take time, in Arb."""
+"""The computations of a proof that take time, in Arb."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -19,7 +19,9 @@ from channelkit.proof.goal import Goal, Supremum
 
 if TYPE_CHECKING:
     from channelkit.proof.covering.score import Prices
+    from channelkit.proof.integration.integrand import Integrand
     from channelkit.proof.integration.lattice import Lattice
+    from channelkit.proof.integration.panels import Panel
     from channelkit.statement.rows import Rows
 
 ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
@@ -76,6 +78,17 @@ class InArb:
         from channelkit.proof.covering.supremum import supremum  # A matrix needs neither.
 
         return supremum(Score(prices, series_order(), goal.slack), inputs, anchors, goal)
+
+    def easy_panels(
+        self,
+        integrand: "Integrand",
+        start: list["Panel"],
+        share: arb,
+        faint: arb,
+        deadline: Deadline,
+    ) -> tuple[list["Panel"], list["Panel"]]:
+        """Panels of a rule that a quicker way has settled, and those that are left for Arb."""
+        return [], start
 
     def lattice_sums(self, lattice: "Lattice", deadline: Deadline) -> list[arb]:
         """For each point of a constellation, the rule's value of the mean of ``-log q``."""

@@ -7,6 +7,7 @@ import attrs
 from flint import arb
 
 from channelkit.common.deadline import Deadline
+from channelkit.formula.balls import above, below
 from channelkit.formula.exact import Exact
 
 
@@ -25,6 +26,10 @@ class Goal:
     deadline: Deadline = attrs.field(factory=Deadline)
     refute: bool = False
 
+    def before(self, shift: arb) -> "Goal":
+        """The goal for a supremum to which ``shift`` will be added."""
+        return attrs.evolve(self, target=below(self.target - shift - self.slack / 64))
+
 
 @attrs.frozen
 class Supremum:
@@ -39,3 +44,7 @@ class Supremum:
     bound: arb
     peaks: Sequence[tuple[arb, Exact]]
     stuck: Fraction | None = None
+
+    def raised(self, shift: arb) -> "Supremum":
+        peaks = [(below(height + shift), x) for height, x in self.peaks]
+        return Supremum(above(self.bound + shift), peaks, self.stuck)

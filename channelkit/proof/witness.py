@@ -11,10 +11,13 @@ from channelkit.formula.exact import Exact
 class Mixture:
     """For real outputs, ``q`` is a mixture of the channel's own densities, plus a little.
 
+    Countable outputs have one only for the sake of its window, and then with no points.
+
     Attributes:
         points: The inputs whose densities are mixed, by the witness's output weights.
         cut: The integrals run over the outputs from ``-cut`` to ``cut``.
-        floor: The mass that is spread evenly over those, so that ``q`` is positive.
+        floor: The mass that is spread evenly over those, so that ``q`` is positive. With a
+            window, a heavy-tailed law gets that mass too; for counts, only that law does.
         window: On an unbounded input, the inputs for which the cut holds.
     """
 
@@ -47,3 +50,7 @@ class Witness:
 def cut_of(witness: Witness) -> int:
     """The ``M`` at which a witness cuts the outputs."""
     return len(witness.output_weights) if witness.mixture is None else witness.mixture.cut
+
+
+def window_of(witness: Witness) -> Interval | None:
+    return None if witness.mixture is None else witness.mixture.window

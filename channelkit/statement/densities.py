@@ -83,9 +83,16 @@ class DensityRows(Rows):
     ceiling = INFINITY
 
     def __init__(
-        self, law: Density, M: int, nodes: Sequence[arb], weights: Sequence[arb], error: float
+        self,
+        law: Density,
+        M: int,
+        nodes: Sequence[arb],
+        weights: Sequence[arb],
+        error: float,
+        log: Node | None = None,
     ) -> None:
-        super().__init__(law, M, len(nodes), Table.of_logs(law.log(), nodes, weights))
+        """``log`` is a form of the law's own formula that suits these nodes better."""
+        super().__init__(law, M, len(nodes), Table.of_logs(log or law.log(), nodes, weights))
         self.error, self.has_moving_break = error, has_moving_break(law.log())
 
     def _bad_entry(self, y: int, value: float) -> str:

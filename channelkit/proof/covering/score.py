@@ -61,7 +61,7 @@ class CellBound:
     cell: Cell
 
 
-class _Majorant:
+class Majorant:
     """``score(anchor + t) <= series(t) + remainder t^order + constant``, built term by term."""
 
     def __init__(self, cell: Cell, order: int) -> None:
@@ -80,6 +80,15 @@ class _Majorant:
     def add_series(self, series: arb_series, remainder: arb) -> None:
         self.series += series
         self.remainder += remainder
+
+    def add_polynomial(self, polynomial: arb_poly) -> None:
+        """Add one in ``t`` of any degree, whose balls need hold the truth only at each ``t``."""
+        terms = polynomial.coeffs()
+        self.add_series(
+            arb_series(terms[: self.order], prec=self.order),
+            arb_poly(terms[self.order :])(self.offsets),
+        )
+        self.looseness += 2 * polynomial(ZERO).rad()
 
     def add_constant(self, top: arb, spread: arb) -> None:
         self.constant += top
@@ -133,14 +142,9 @@ class Score:
 
     def over(self, cell: Cell, enough: arb) -> CellBound:
         """Bound the score on a cell. No effort is spent on getting below ``enough``."""
-        majorant = _Majorant(cell, self._order)
+        majorant = Majorant(cell, self._order)
         spend(step_cost() * self._order**2)
-        rough = cell.live
-        for add in (self._add_logs, self._add_entries) if majorant.finite else ():
-            rough = add(majorant, rough) if rough else rough
-        if rough:
-            self._add_ranges(majorant, rough)
-        majorant.live.sort()
+        self._add_outputs(majorant)
         self._add_costs(majorant)
         cell = Cell(cell.low, cell.high, cell.anchor, majorant.live, majorant.settled)
         top = self._bounded(majorant, cell, enough)
@@ -151,7 +155,15 @@ class Score:
             return CellBound(top.bound, min(reached, top.bound), place, cell)
         return top
 
-    def _bounded(self, majorant: _Majorant, cell: Cell, enough: arb) -> CellBound:
+    def _add_outputs(self, majorant: Majorant) -> None:
+        rough = majorant.cell.live
+        for add in (self._add_logs, self._add_entries) if majorant.finite else ():
+            rough = add(majorant, rough) if rough else rough
+        if rough:
+            self._add_ranges(majorant, rough)
+        majorant.live.sort()
+
+    def _bounded(self, majorant: Majorant, cell: Cell, enough: arb) -> CellBound:
         if majorant.series.prec < majorant.order:
             raise AssertionError("A series was cut short, which would erase part of the score.")
         if not majorant.finite or (majorant.series.length() == 0 and majorant.remainder.is_zero()):
@@ -194,7 +206,7 @@ class Score:
         first, last = least * low, most * high
         return first.max(last), abs(first - last) + (most - least)
 
-    def _settles(self, majorant: _Majorant, top: arb, spread: arb) -> bool:
+    def _settles(self, majorant: Majorant, top: arb, spread: arb) -> bool:
         if spread < self._negligible:
             majorant.settled += top
             majorant.add_constant(top, spread)
@@ -204,7 +216,7 @@ class Score:
     def _expanded(
         self,
         expand: Callable[..., list[arb_series | None]],
-        majorant: _Majorant,
+        majorant: Majorant,
         outputs: Sequence[int],
     ) -> tuple[list[tuple[int, arb_series, arb_series]], list[int]]:
         """The outputs with a series on the cell and one at its anchor, and those without."""
@@ -215,7 +227,7 @@ class Score:
         taken = {y for y, _, _ in expanded}
         return expanded, [y for y in outputs if y not in taken]
 
-    def _add_logs(self, majorant: _Majorant, outputs: Sequence[int]) -> list[int]:
+    def _add_logs(self, majorant: Majorant, outputs: Sequence[int]) -> list[int]:
         """Add the outputs whose logarithm is smooth on the cell, and return the others."""
         expanded, others = self._expanded(self._rows.log_series, majorant, outputs)
         # With u = log(w / q) the term is q u e^u.
@@ -228,7 +240,7 @@ class Score:
                 varying.append((y, on_cell, level, at_anchor, top, spread))
         effort = majorant.order * step_cost()
         with precision(max(64, ctx.prec // 8)):  # A remainder needs only a few digits.
-            lasts = [_last_of_term(s, u, majorant.order) for _, s, u, *_ in paced(varying, effort)]
+            lasts = [last_of_term(s, u, majorant.order) for _, s, u, *_ in paced(varying, effort)]
         for (y, _, _, at_anchor, top, spread), last in zip(
             paced(varying, effort), lasts, strict=True
         ):
@@ -240,7 +252,7 @@ class Score:
                 majorant.add_constant(top, spread)
         return others
 
-    def _add_entries(self, majorant: _Majorant, outputs: Sequence[int]) -> list[int]:
+    def _add_entries(self, majorant: Majorant, outputs: Sequence[int]) -> list[int]:
         """Add the outputs that are smooth on the cell themselves, and return the others."""
         expanded, others = self._expanded(self._rows.series, majorant, outputs)
         cell, order, rough = majorant.cell, majorant.order, []
@@ -268,13 +280,13 @@ class Score:
                 )
         return others
 
-    def _add_range(self, majorant: _Majorant, y: int, low: arb, high: arb) -> None:
+    def _add_range(self, majorant: Majorant, y: int, low: arb, high: arb) -> None:
         top, spread = self._convex(y, low, high)
         if not self._settles(majorant, top, spread):
             majorant.live.append(y)
             majorant.add_constant(top, spread)
 
-    def _add_ranges(self, majorant: _Majorant, outputs: Sequence[int]) -> None:
+    def _add_ranges(self, majorant: Majorant, outputs: Sequence[int]) -> None:
         """Add outputs by convexity, following each branch of the law on its own."""
         branches = self._rows.ranges(majorant.cell.low, majorant.cell.high, outputs)
         if len(branches) == 1:
@@ -292,7 +304,7 @@ class Score:
         terms = [self._convex(y, span.low, span.high) for y, span in pairs]
         return sum((top for top, _ in terms), ZERO), sum((spread for _, spread in terms), ZERO)
 
-    def _add_costs(self, majorant: _Majorant) -> None:
+    def _add_costs(self, majorant: Majorant) -> None:
         cell, order = majorant.cell, majorant.order
         for k, price in self._prices:
             function, budget = self._costs.functions[k], ball(self._costs.budgets[k])
@@ -307,7 +319,7 @@ class Score:
                 majorant.add_constant(above((budget - span.low) * price), spread * price)
 
 
-def _last_of_term(series: arb_series, level: arb, order: int) -> arb:
+def last_of_term(series: arb_series, level: arb, order: int) -> arb:
     """This coefficient of ``u e^u``, for a ``u`` with this level and the series' derivatives."""
     u = arb_series(series)
     u[0] = level

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -30,6 +31,10 @@ from channelkit.proof.float64.taylor_covering import (
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.lattice import Axis, Lattice
 from channelkit.statement.rows import Rows
+
+if TYPE_CHECKING:
+    from channelkit.proof.integration.integrand import Integrand
+    from channelkit.proof.integration.panels import Panel
 
 _MOST_LEFT_TO_ARB = 50_000  # Cells times nodes, of which a break that moves has thousands.
 
@@ -130,6 +135,18 @@ class InFloats(InArb):
         last = max(inner) + 1 if is_infinite(high) else float_above(high)
         marks = np.append(inner, np.linspace(first, last, 2 if len(inner) > 16 else 17))
         return np.unique(np.clip(marks, first, last))
+
+    def easy_panels(
+        self,
+        integrand: "Integrand",
+        start: list["Panel"],
+        share: arb,
+        faint: arb,
+        deadline: Deadline,
+    ) -> tuple[list["Panel"], list["Panel"]]:
+        from channelkit.proof.float64.many_panels import settled_in_floats  # Only for densities.
+
+        return settled_in_floats(integrand, start, share, faint, deadline)
 
     def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
         across, up = (_bells(axis, lattice.step) for axis in lattice.axes)

@@ -1,23 +1,27 @@
 """A log density with the output as the variable, enclosed on cells of inputs."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from flint import acb, acb_series, arb, arb_series
 
 from channelkit.common.caching import cached
-from channelkit.formula.balls import MINUS_INFINITY, ZERO
+from channelkit.formula.balls import MINUS_INFINITY, ZERO, fraction
 from channelkit.formula.branches import exponential, guarded, may_jump
 from channelkit.formula.exact import End
-from channelkit.formula.graph import Node, X, Y, column, substitute
+from channelkit.formula.extremes import tight_span
+from channelkit.formula.graph import Node, X, Y, rational_at
 from channelkit.formula.log_sums import with_log_sums
 from channelkit.formula.logarithm import sharpened
 from channelkit.formula.ranges import Constants, Ranges
 from channelkit.formula.regions import middle
 from channelkit.formula.series import Series, level, padded
 from channelkit.formula.spans import Span
+from channelkit.formula.stretches import Stretch
+from channelkit.proof.integration.charts import Chart, swapped
 
 NOTHING = object()
 """The series of a density that is zero on the whole panel."""
@@ -26,18 +30,63 @@ _MOST_FORKS = 6
 
 
 class InputCell:
-    """A closed range of inputs. Panels share it, and so its halves too."""
+    """One stretch of the density, on a closed range of inputs.
 
-    def __init__(self, low: End, high: End) -> None:
+    Panels and rules share a cell, and so its halves and what has been found out about it.
+
+    Attributes:
+        known: Enclosures on the cell, each under a key that says of what and where.
+    """
+
+    def __init__(self, low: End, high: End, stretch: Stretch) -> None:
         self.low, self.high, self.span, self.is_point = low, high, Span.of(low, high), low == high
+        self.stretch, self.known = stretch, dict[object, Any]()
+        self._ranges = Ranges({Y: self.span})
 
     @cached
     def centre(self) -> "InputCell":
-        return InputCell(cut := middle(self.low, self.high), cut)
+        return InputCell(cut := middle(self.low, self.high), cut, self.stretch)
 
     @cached
-    def halves(self) -> tuple["InputCell", "InputCell"]:
-        return InputCell(self.low, self.centre.low), InputCell(self.centre.low, self.high)
+    def halves(self) -> tuple["InputCell", ...]:
+        cut = self.centre.low
+        return tuple(InputCell(*ends, self.stretch) for ends in ((self.low, cut), (cut, self.high)))
+
+    def span_of(self, node: Node) -> Span:
+        """The range of a formula in which ``y`` is the input."""
+        return self._ranges(node)
+
+    def ball_of(self, node: Node) -> arb:
+        if node not in self.known:
+            self.known[node] = self._ranges(node).as_ball()
+        return self.known[node]
+
+    @cached
+    def breaks(self) -> tuple[End, End, End, End]:
+        """The least and the greatest output at which the stretch starts, and at which it ends."""
+        start, end = (range_of(node, self.low, self.high) for node in self.stretch[1:])
+        return *start, *end
+
+    def reaches(self, low: End, high: End) -> bool:
+        """Whether, for some of its inputs, the stretch may have some of these outputs."""
+        return self.breaks[0] < high and self.breaks[3] > low
+
+    def covers(self, low: End, high: End) -> bool:
+        """Whether it has them all, for all of its inputs."""
+        return self.breaks[1] <= low and self.breaks[2] >= high
+
+
+def range_of(node: Node, low: End, high: End) -> tuple[End, End]:
+    """Exact ends between which a formula in ``x`` stays on a cell."""
+    if node.op == "const":
+        return node.value, node.value
+    if low == high and (value := rational_at(node, low)) is not None:
+        return value, value
+    span = tight_span(node, Constants())(low, high)
+    first, last = (
+        fraction(e) if abs(e) < 1e300 else float(e) * 1e300 for e in (span.low, span.high)
+    )
+    return first, last
 
 
 Cells = tuple[InputCell, ...]
@@ -58,57 +107,93 @@ class Cases(NamedTuple):
     jumps: int
 
 
-@functools.lru_cache(maxsize=16)
-def _forms(log: Node) -> tuple[Node, Node, Node]:
-    """The logarithm as it is best for spans and for series, and the density itself."""
-    return guarded(log), with_log_sums(sharpened(log)), exponential(log)
+class Forms(NamedTuple):
+    """A log density as it is best for spans and for series, and the density itself."""
+
+    plain: Node
+    smooth: Node
+    density: Node
+
+
+@functools.lru_cache(maxsize=64)
+def forms_of(log: Node, chart: Chart | None) -> Forms:
+    log = log if chart is None else chart.log_density(log)
+    return Forms(*map(swapped, (guarded(log), with_log_sums(sharpened(log)), exponential(log))))
+
+
+class _OnCells(Constants):
+    """Gives each part of a formula that lacks the output, as a list with its value on each cell."""
+
+    def __init__(self, cells: Sequence[InputCell]) -> None:
+        self._cells = cells
+
+    def spans(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
+        if not node.has_y:
+            return self._cells[0].span_of(node)
+        return [cell.span_of(node) for cell in self._cells]
+
+    def balls(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
+        if not node.has_y or len(self._cells) == 1:
+            return self._cells[0].ball_of(node)
+        return [cell.ball_of(node) for cell in self._cells]
 
 
 class LogDensities:
-    """Each method gives one enclosure for each cell."""
+    """Each method gives one enclosure for each cell, of the formula of its stretch.
 
-    def __init__(self, log: Node, cells: Sequence[InputCell]) -> None:
-        swap = {X: column([cell.span for cell in cells]), Y: X}
-        self._plain, self._smooth, self._density = substitute(_forms(log), swap)
-        self._constants, self._count = Constants(), len(cells)
+    That formula is continued past the ends of the stretch. In a chart it is the density of ``t``.
+    """
 
-    def _listed(self, value: Any) -> list[Any]:
-        return value if type(value) is list else [value] * self._count
+    def __init__(self, cells: Sequence[InputCell], chart: Chart | None) -> None:
+        self._cells, self._chart = cells, chart
+
+    def _each(self, values_of: Callable[[Forms, Constants], Any]) -> list[Any]:
+        groups: dict[Node, list[InputCell]] = {}
+        for cell in self._cells:
+            groups.setdefault(cell.stretch.log, []).append(cell)
+        found: dict[InputCell, Any] = {}
+        for log, cells in groups.items():
+            values = values_of(forms_of(log, self._chart), _OnCells(cells))
+            found.update(
+                zip(cells, values if type(values) is list else repeat(values), strict=False)
+            )
+        return [found[cell] for cell in self._cells]
 
     def spans(self, low: Fraction, high: Fraction) -> list[Span]:
-        return self._listed(Ranges({X: Span.of(low, high)}, self._constants)(self._plain))
+        known = {X: Span.of(low, high)}
+        return self._each(lambda forms, constants: Ranges(known, constants)(forms.plain))
 
-    def series(self, centre: arb | acb, terms: int) -> list[Any]:
+    def series(self, centre: arb | acb, terms: int, form: str = "smooth") -> list[Any]:
         """About a real or complex ball; ``None`` unless it is seen to be analytic there."""
-        return self._series(self._smooth, centre, terms)
-
-    def _series(self, root: Node, centre: arb | acb, terms: int) -> list[Any]:
-        values = Series(centre, terms, self._constants)(root)
         kind = arb_series if isinstance(centre, arb) else acb_series
-        return [_as_series(value, terms, kind) for value in self._listed(values)]
+        values = self._each(lambda forms, known: Series(centre, terms, known)(getattr(forms, form)))
+        return [_as_series(value, terms, kind) for value in values]
 
     def cases(self, line: arb, *, logarithm: bool) -> list[Cases | None]:
         """Of the density or its logarithm on a real ball, if the breaks can be counted."""
-        root = self._smooth if logarithm else self._density
+        form = "smooth" if logarithm else "density"
         return [
-            self._forked(root, line, i) if series is None else Cases([series], 0)
-            for i, series in enumerate(self._series(root, line, 3))
+            _forked(getattr(forms_of(cell.stretch.log, self._chart), form), line, cell)
+            if series is None
+            else Cases([series], 0)
+            for cell, series in zip(self._cells, self.series(line, 3, form), strict=True)
         ]
 
-    def _forked(self, root: Node, line: arb, i: int) -> Cases | None:
-        pieces, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
-        while pending and len(pieces) + len(pending) <= _MOST_FORKS:
-            sides = pending.pop()
-            try:
-                series = _as_series(_Sided(line, self._constants, i, sides)(root), 3)
-            except _Fork as fork:
-                pending += [sides | {fork.node: side} for side in (True, False)]
-                jumps += may_jump(fork.node)
-                continue
-            if series is None:
-                return None
-            pieces.append(series)
-        return None if pending else Cases(pieces, jumps)
+
+def _forked(root: Node, line: arb, cell: InputCell) -> Cases | None:
+    pieces, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
+    while pending and len(pieces) + len(pending) <= _MOST_FORKS:
+        sides = pending.pop()
+        try:
+            series = _as_series(_Sided(line, cell, sides)(root), 3)
+        except _Fork as fork:
+            pending += [sides | {fork.node: side} for side in (True, False)]
+            jumps += may_jump(fork.node)
+            continue
+        if series is None:
+            return None
+        pieces.append(series)
+    return None if pending else Cases(pieces, jumps)
 
 
 def _as_series(value: Any, terms: int, kind: Any = arb_series) -> Any:
@@ -123,13 +208,9 @@ class _Fork(Exception):
 class _Sided(Series):
     """The series for one cell, with a side given for each comparison that can fall either way."""
 
-    def __init__(self, line: arb, constants: Constants, cell: int, sides: dict[Node, bool]) -> None:
-        super().__init__(line, 3, constants)
-        self.chosen, self._sides = [cell], sides
-
-    def leaf(self, node: Node) -> Any:
-        value = super().leaf(node)
-        return value[0] if type(value) is list else value
+    def __init__(self, line: arb, cell: InputCell, sides: dict[Node, bool]) -> None:
+        super().__init__(line, 3, _OnCells([cell]))
+        self._sides = sides
 
     def decide(self, node: Node, left: Any, right: Any) -> bool | None:
         taken = super().decide(node, left, right)

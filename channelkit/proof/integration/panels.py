@@ -1,8 +1,9 @@
 """How many nodes one panel of outputs needs, and the error that is left.
 
 A panel is left out if its integrands are small, and gets as many nodes as it needs if they are
-analytic inside a Bernstein ellipse. Where they are not smooth it gets two nodes, and an error for
-each input: a kink that moves with ``x`` is in only a few panels at a time.
+analytic inside a Bernstein ellipse. If a stretch can end inside it, it gets enough nodes to
+interpolate each stretch's integrand. Where nothing else works it gets two nodes, and an error for
+each input: a break that moves with ``x`` is in only a few panels at a time.
 """
 
 import itertools
@@ -11,12 +12,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import attrs
-from flint import acb, arb, ctx
+from flint import arb, ctx
 
 from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball
+from channelkit.formula.exact import End, is_infinite
+from channelkit.formula.stretches import has_break
 from channelkit.proof.entropy import largest
-from channelkit.proof.integration.enclosures import Cells, InputCell, halved
-from channelkit.proof.integration.integrand import Integrand
+from channelkit.proof.integration.charts import Chart
+from channelkit.proof.integration.enclosures import Cells, InputCell, LogDensities, halved
+from channelkit.proof.integration.integrand import Integrand, OnBox, Place, on_box, tops_on
 from channelkit.proof.integration.variation import Roughness
 
 _MOST_CELLS = 1024
@@ -29,14 +33,16 @@ class Panel:
 
     Attributes:
         cells: The inputs that matter on it.
+        chart: If there is one, ``low`` and ``high`` are in its variable.
         log_faint: No other input's log density passes this on it.
         common: At least the error for any input, apart from what ``rough`` adds.
         rough: If the panel is not smooth, a further error for each cell.
     """
 
-    low: Fraction
+    low: End
     high: Fraction
     cells: Cells
+    chart: Chart | None = None
     log_faint: arb = MINUS_INFINITY
     nodes: int = 0
     common: arb = INFINITY
@@ -44,102 +50,164 @@ class Panel:
     pieces: int = 1
 
     @property
+    def place(self) -> Place:
+        return Place(self.low, self.high, self.chart)
+
+    @property
     def error(self) -> arb:
         return above(self.common + largest([ZERO, *(r.error(self.pieces) for r in self.rough)]))
 
-    def part(self, low: Fraction, high: Fraction) -> "Panel":
+    @property
+    def is_split(self) -> bool:
+        """Whether some input's stretch may start or end inside it."""
+        outputs = self.place.outputs
+        return not all(cell.covers(*outputs) for cell in self.cells)
+
+    def part(self, low: End, high: Fraction) -> "Panel":
         """A part of this panel, before it is assessed."""
-        return Panel(low, high, self.cells, self.log_faint)
+        return Panel(low, high, self.cells, self.chart, self.log_faint)
 
     def piece_ends(self) -> list[tuple[Fraction, Fraction]]:
-        step = (self.high - self.low) / self.pieces
-        return list(itertools.pairwise(self.low + k * step for k in range(self.pieces + 1)))
+        """None for a panel that is left out."""
+        if not self.nodes:
+            return []
+        low, step = Fraction(self.low), Fraction(self.high - self.low) / self.pieces
+        return list(itertools.pairwise(low + k * step for k in range(self.pieces + 1)))
 
 
 def assessed(integrand: Integrand, panel: Panel, share: arb, log_faint: arb) -> Panel:
     """The panel with its nodes and its error. Inputs that stay below ``log_faint`` go."""
-    low, high = panel.low, panel.high
-    tops = [span.high for span in integrand.of(panel.cells).spans(low, high)]
+    place = panel.place
+    panel = attrs.evolve(panel, cells=_reaching(panel.cells, place))
+    if is_infinite(panel.low):
+        return _at_end(integrand, panel)
+    tops = tops_on(place, panel.cells)
     log_top = largest([panel.log_faint, *tops])
-    omitted = attrs.evolve(panel, common=integrand.size(low, high, panel.cells, log_top))
-    if omitted.common <= share or log_top <= log_faint:
+    log_faint = above(log_faint + (integrand.floor_on(place)[0] / integrand.floor).log())
+    omitted = attrs.evolve(panel, common=integrand.size(place, log_top))
+    if omitted.common <= share or log_top <= log_faint or integrand.has_break_in(place):
         return omitted
     omitted = attrs.evolve(
         omitted,
         cells=tuple(cell for cell, top in zip(panel.cells, tops, strict=True) if top > log_faint),
         log_faint=largest([panel.log_faint, *(top for top in tops if top <= log_faint)]),
     )
+    if not omitted.cells or (omitted.is_split and not integrand.moving):
+        return omitted
     best = _analytic(integrand, omitted, 2, share)
-    if best.nodes:
-        wider = _analytic(integrand, best, 4, share)
-        best = wider if 0 < wider.nodes < best.nodes else best
-    if not 0 < best.nodes <= _most_nodes():
-        if best.nodes or _is_smooth(integrand, best):
+    for rho in (4, 16, 64) if integrand.moving else (4,):
+        wider = _analytic(integrand, best, rho, share) if best.nodes else best
+        if not 0 < wider.nodes < best.nodes:
+            break
+        best = wider
+    if not 0 < best.nodes <= most_nodes(best):
+        if best.nodes or integrand.moving or _is_smooth(best):
             return attrs.evolve(omitted, cells=best.cells)
         best = _rough(integrand, omitted)
-    best = attrs.evolve(best, common=above(best.common + _faint_error(integrand, best, log_top)))
+    best = with_faint_error(integrand, best, log_top)
     return best if best.error.is_finite() or not omitted.common.is_finite() else omitted
 
 
-def _most_nodes() -> int:
-    return 24 + ctx.prec // 2
+def _reaching(cells: Cells, place: Place) -> Cells:
+    outputs = place.outputs
+    return tuple(cell for cell in cells if cell.reaches(*outputs))
 
 
-def _faint_error(integrand: Integrand, panel: Panel, log_top: arb) -> arb:
-    """What setting inputs aside costs, both in the rule and in the integral.
+def _at_end(integrand: Integrand, panel: Panel) -> Panel:
+    """The last panel of a chart. A wide cell may hide that its pole can be integrated."""
+    size = integrand.size_at_end(panel.place, panel.cells)
+    if size.is_finite() or panel.high > -8 or len(panel.cells) > 32:
+        return attrs.evolve(panel, common=size)
+    return attrs.evolve(
+        panel, cells=halved(panel.cells, {c for c in panel.cells if not c.is_point})
+    )
+
+
+def most_nodes(panel: Panel) -> int:
+    """A polynomial through many nodes magnifies the doubt about where a break lies."""
+    return 8 + ctx.prec // 10 if panel.is_split else 24 + ctx.prec // 2
+
+
+def with_faint_error(integrand: Integrand, panel: Panel, log_top: arb) -> Panel:
+    """Add what setting inputs aside costs, both in the rule and in the integral.
 
     Their own integrands are small, and their parts raise ``log q`` by at most ``faint / floor``.
     """
     if panel.log_faint == MINUS_INFINITY:
-        return ZERO
-    others = (log_top + panel.log_faint).exp() / integrand.floor
-    return 2 * ball(panel.high - panel.low) * (integrand.height(panel.log_faint, log_top) + others)
+        return panel
+    place = panel.place
+    others = (log_top + panel.log_faint).exp() / integrand.floor_on(place)[0]
+    size = place.length * (integrand.height(place, panel.log_faint, log_top) + others)
+    return attrs.evolve(panel, common=above(panel.common + 2 * max(integrand.moving, 1) * size))
 
 
-def _is_smooth(integrand: Integrand, panel: Panel) -> bool:
-    """Whether every density is seen to be analytic on the real panel."""
-    line = ball(panel.low).union(ball(panel.high))
-    return not any(series is None for series in integrand.of(panel.cells).series(line, 3))
+def _is_smooth(panel: Panel) -> bool:
+    """Whether the densities look analytic on the real panel, so that halving it will do."""
+    cells, line = panel.cells, ball(panel.low).union(ball(panel.high))
+    if not any(map(has_break, {cell.stretch.log for cell in cells})):
+        cells = tuple(cell.centre for cell in cells)  # A wide cell fails for its width alone.
+    return not any(series is None for series in LogDensities(cells, panel.chart).series(line, 3))
 
 
 def _analytic(integrand: Integrand, panel: Panel, rho: int, share: arb) -> Panel:
     """The panel with enough nodes, or with none if the ellipse ``rho`` is not seen to be clear."""
     failed = attrs.evolve(panel, nodes=0)
-    centre, half = ball((panel.low + panel.high) / 2), ball((panel.high - panel.low) / 2)
-    wide, tall = (half * (rho + side / arb(rho)) / 2 for side in (1, -1))
-    box = acb(centre + arb(0, above(wide)), arb(0, above(tall)))
-    if (sizes := integrand.mixture_of(panel.cells).log_size(centre, box)) is None:
+    if (sizes := _log_q_size(integrand, panel, rho)) is None:
         return failed
-    (log_q, level), cells, small = sizes, panel.cells, share.log()
-    bounds = dict(zip(cells, integrand.on_box(box, cells), strict=True))
-    for _ in range(12):
-        # A wide cell overstates its densities. Halve it until it is near what single inputs reach.
-        high = [c for c in cells if not (c.is_point or bounds[c][0] <= max(level, small) + 5)]
-        if high:
-            middles = integrand.on_box(box, tuple(cell.centre for cell in high))
-            level = largest([level, *(top for top, _ in middles)])
-        loose = [cell for cell in high if not bounds[cell][0] <= level + 5]
-        hopeful = level < small + 4 * _most_nodes()  # Otherwise the panel itself is too long.
-        if not (loose and hopeful and len(cells) < _MOST_CELLS):
-            break
-        cells, halves = halved(cells, set(loose)), halved(tuple(loose), set(loose))
-        bounds |= dict(zip(halves, integrand.on_box(box, halves), strict=True))
-    size = largest(top.exp() * (log + log_q + 1) for top, log in map(bounds.__getitem__, cells))
+    log_q, level = sizes
+    bounds = _refined(panel, rho, level, share.log())
+    size = largest(top.exp() * (log + log_q + 1) for top, log, _ in bounds.values())
     if not size.is_finite():
         return failed
-    # Trefethen, Approximation Theory and Approximation Practice, theorem 19.3.
-    scale = half * size * 64 / (15 * (rho**2 - 1))
-    needed = float((2 * scale / share).log() / (2 * arb(rho).log())) if size > 0 else 0.0
+    return with_nodes(integrand, attrs.evolve(panel, cells=tuple(bounds)), rho, size, share)
+
+
+def with_nodes(integrand: Integrand, panel: Panel, rho: int, size: arb, share: arb) -> Panel:
+    """For integrands that are analytic, and at most ``size``, inside the ellipse ``rho``."""
+    place = panel.place
+    # Trefethen, Approximation Theory and Approximation Practice, theorems 19.3 and 8.2.
+    scale, rate = place.length / 2 * size * 64 / (15 * (rho**2 - 1)), arb(rho) ** 2
+    if panel.is_split:  # On any part of the panel, in the mean square, Gauss nodes lose a factor 2.
+        scale, rate = integrand.moving * place.length * size * 4 / (rho - 1), arb(rho)
+    needed = float((2 * scale / share).log() / rate.log()) if size > 0 else 0.0
     nodes = max(math.ceil(min(needed, 1e6)) + 1, 2)
-    error = above(scale * arb(rho) ** (2 - 2 * nodes))
-    return attrs.evolve(panel, cells=cells, nodes=nodes, common=error)
+    return attrs.evolve(panel, nodes=nodes, common=above(scale * rate ** (1 - nodes)))
+
+
+def _log_q_size(integrand: Integrand, panel: Panel, rho: int) -> tuple[arb, arb] | None:
+    """At least ``|log q|`` on the box if it is analytic there, and a height that inputs reach."""
+    if integrand.moving:  # The mixture is then long, and the panels are short.
+        bounds = on_box(panel.place, rho, panel.cells)
+        if largest(bound.turn for bound in bounds) < 1.57:
+            # No density has a negative real part, so that of q is at least the floor.
+            most = integrand.floor + largest(bound.top for bound in bounds).exp()
+            return above(abs(integrand.floor.log()).max(abs(most.log())) + 1.58), ZERO
+        if rho > 2:
+            return None
+    return integrand.mixture_of(panel.place, panel.cells).log_size(rho)
+
+
+def _refined(panel: Panel, rho: int, level: arb, small: arb) -> dict[InputCell, OnBox]:
+    """A wide cell overstates its densities. Halve it until it is near what single inputs reach."""
+    cells, place = panel.cells, panel.place
+    for _ in range(12):
+        tops = zip(cells, on_box(place, rho, cells), strict=True)
+        high = {c: b.top for c, b in tops if not (c.is_point or b.top <= max(level, small) + 5)}
+        middles = on_box(place, rho, tuple(cell.centre for cell in high))
+        level = largest([level, *(bound.top for bound in middles)])
+        loose = {cell for cell, top in high.items() if not top <= level + 5}
+        hopeful = level < small + 100 + 2 * ctx.prec  # Otherwise the panel itself is too long.
+        if not (loose and hopeful and len(cells) < _MOST_CELLS):
+            break
+        cells = _reaching(halved(cells, loose), place)
+    return dict(zip(cells, on_box(place, rho, cells), strict=True))
 
 
 def _rough(integrand: Integrand, panel: Panel) -> Panel:
     """Two nodes. Cells are halved until none has much of the error, summed over the inputs."""
-    cells = panel.cells
-    bounds_of = integrand.mixture_of(cells).on_rough(panel.low, panel.high)
-    known = dict(zip(cells, bounds_of(integrand.of(cells)), strict=True))
+    cells, chart = panel.cells, panel.chart
+    bounds_of = integrand.mixture_of(panel.place, cells).on_rough()
+    known = dict(zip(cells, bounds_of(LogDensities(cells, chart)), strict=True))
 
     def burden(cell: InputCell) -> float:
         width = min(float(cell.high - cell.low), 1e100)
@@ -152,5 +220,5 @@ def _rough(integrand: Integrand, panel: Panel) -> Panel:
         if not heavy or len(cells) > _MOST_ROUGH_CELLS:
             break
         cells, halves = halved(cells, set(heavy)), halved(heavy, set(heavy))
-        known |= dict(zip(halves, bounds_of(integrand.of(halves)), strict=True))
+        known |= dict(zip(halves, bounds_of(LogDensities(halves, chart)), strict=True))
     return attrs.evolve(panel, cells=cells, nodes=2, common=ZERO, rough=[known[c] for c in cells])

@@ -11,10 +11,13 @@ from flint import arb, ctx
 
 from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import INFINITY, ZERO, above, ball
-from channelkit.formula.regions import Region
+from channelkit.formula.exact import End, is_infinite
+from channelkit.formula.regions import middle
+from channelkit.proof.arithmetic import InArb
 from channelkit.proof.entropy import largest
+from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.enclosures import InputCell
-from channelkit.proof.integration.integrand import Integrand
+from channelkit.proof.integration.integrand import Integrand, Place
 from channelkit.proof.integration.panels import Panel, assessed
 
 MAX_PANELS = 4096
@@ -23,6 +26,7 @@ MAX_PANELS = 4096
 _ENOUGH_ROUGH = 32
 _MOST_ROUGH = 192
 _KINK_ERROR = 8e-6  # Halving this takes 1.4 times the nodes wherever a kink can be.
+_DEEPEST = 2**16  # How far down the variable of a chart is followed.
 _MOST_PIECES = 2**13
 _MOST_PIECES_AT_JUMPS = 2**12
 
@@ -39,28 +43,30 @@ class Rule:
         """Whether a break moves with the input, so that the error falls only slowly with effort."""
         return any(panel.pieces > 1 for panel in self.panels)
 
-    def nodes(self) -> tuple[list[arb], list[arb]]:
-        """The nodes and their weights."""
-        nodes, weights = [], []
+    def places(self) -> list[tuple[Chart | None, arb, arb]]:
+        """Each node in the variable of its chart, and its weight there, in the order of outputs."""
+        places = []
         for panel in self.panels:
-            low, half = ball(panel.low), ball((panel.high - panel.low) / (2 * panel.pieces))
-            for piece in range(panel.pieces):
-                for node, weight in _gauss(panel.nodes, ctx.prec):
-                    nodes.append(low + half * (2 * piece + 1 + node))
-                    weights.append(half * weight)
-        return nodes, weights
+            own = []
+            for low, high in panel.piece_ends():
+                centre, half = ball((low + high) / 2), ball((high - low) / 2)
+                rule = gauss(panel.nodes, ctx.prec)
+                own += [(panel.chart, centre + half * node, half * weight) for node, weight in rule]
+            places += own[::-1] if panel.chart and panel.chart.reach < 0 else own
+        return places
+
+    def nodes(self) -> tuple[list[arb], list[arb]]:
+        """The nodes as outputs, and their weights."""
+        places = self.places()
+        return (
+            [t if chart is None else chart.output_at(t) for chart, t, _ in places],
+            [w if chart is None else w * chart.slope_at(t) for chart, t, w in places],
+        )
 
 
 @functools.lru_cache(maxsize=512)
-def _gauss(count: int, bits: int) -> list[tuple[arb, arb]]:
+def gauss(count: int, bits: int) -> list[tuple[arb, arb]]:
     return [arb.legendre_p_root(count, k, weight=True) for k in reversed(range(count))]
-
-
-def first_panels(low: Fraction, high: Fraction, inputs: Region) -> list[Panel]:
-    """A start for :func:`proved_rule`. Densities often break at 0, so that is an end."""
-    cells = tuple(InputCell(*cell) for cell in inputs)
-    ends = [low, Fraction(0), high] if low < 0 < high else [low, high]
-    return [Panel(*pair, cells) for pair in itertools.pairwise(ends)]
 
 
 def log_faint(floor: arb, width: Fraction, error: arb) -> arb:
@@ -69,12 +75,19 @@ def log_faint(floor: arb, width: Fraction, error: arb) -> arb:
 
 
 def proved_rule(
-    integrand: Integrand, start: Sequence[Panel], error: arb, deadline: Deadline
+    integrand: Integrand,
+    start: Sequence[Panel],
+    error: arb,
+    faint: arb,
+    arithmetic: InArb,
+    deadline: Deadline,
 ) -> Rule:
-    """Split the panels until the error is about as asked, or a limit on their number is reached."""
-    share, order = above(error / 256), itertools.count()
-    faint = log_faint(integrand.floor, start[-1].high - start[0].low, error)
-    done: list[Panel] = []
+    """Split the panels until the error is about as asked, or a limit on their number is reached.
+
+    Inputs whose log density stays below ``faint`` on a panel are set aside there.
+    """
+    share, order = above(error / max(256, 2 * len(start))), itertools.count()
+    done, left = arithmetic.easy_panels(integrand, list(start), share, faint, deadline)
     heap: list[tuple[arb, int, Panel]] = []
     rough = _RoughPanels()
 
@@ -87,24 +100,32 @@ def proved_rule(
             heapq.heappush(heap, (-size, next(order), panel))
             rough.add(panel, size)
 
-    for panel in start:
+    for panel in left:
         add(panel.part(panel.low, panel.high))
-    while heap and len(heap) + len(done) < MAX_PANELS:
+    while heap and len(heap) + len(done) < MAX_PANELS + len(start):
         panel = heapq.heappop(heap)[2]
         if _is_sliver(panel) or not rough.split(panel):
             done.append(panel)
             if not panel.error.is_finite():
                 break
         else:
-            cut = (panel.low + panel.high) / 2
+            cut = middle(panel.low, panel.high)
             add(panel.part(panel.low, cut))
             add(panel.part(cut, panel.high))
-    panels = sorted(done + [panel for _, _, panel in heap], key=lambda panel: panel.low)
+    panels = sorted(done + [panel for _, _, panel in heap], key=_position)
     return _in_pieces(panels, max(float(error), _KINK_ERROR))
 
 
+def _position(panel: Panel) -> tuple[End, End]:
+    """A key that sorts panels by their outputs."""
+    falling = panel.chart is not None and panel.chart.reach < 0
+    return panel.place.outputs[0], -panel.high if falling else panel.high
+
+
 def _is_sliver(panel: Panel) -> bool:
-    size = max(abs(panel.low), abs(panel.high), Fraction(1, 2 ** (8 * ctx.prec)))
+    if is_infinite(panel.low):
+        return panel.high < -_DEEPEST
+    size = max(abs(Fraction(panel.low)), abs(panel.high), Fraction(1, 2 ** (8 * ctx.prec)))
     return (panel.high - panel.low) * 2 ** (ctx.prec - 12) < size
 
 
@@ -113,24 +134,24 @@ class _RoughPanels:
 
     def __init__(self) -> None:
         self._count, self._level = 0, ZERO
-        self._tamed: dict[Fraction, arb] = {}
+        self._tamed: dict[Place, arb] = {}
 
     def add(self, panel: Panel, error: arb) -> None:
         if self._may_move(panel):
             self._count += 1
             if attrs.evolve(panel, pieces=64).error * 24 < error < 1:
-                self._tamed[panel.low] = error
+                self._tamed[panel.place] = error
 
     def split(self, panel: Panel) -> bool:
         if not self._may_move(panel):
             return True
         if self._level == ZERO and len(self._tamed) >= _ENOUGH_ROUGH:
             self._level = 2 * sorted(self._tamed.values())[-_ENOUGH_ROUGH // 2]
-        small = panel.error <= self._level * (1 if panel.low in self._tamed else 1e-3)
+        small = panel.error <= self._level * (1 if panel.place in self._tamed else 1e-3)
         if small or self._count >= _MOST_ROUGH:
             return False
         self._count -= 1
-        self._tamed.pop(panel.low, None)
+        self._tamed.pop(panel.place, None)
         return True
 
     @staticmethod

@@ -81,9 +81,17 @@ class RoughPanel:
     """The integrands ``W`` and ``W log(W / q)`` on a panel, where ``q`` is a floor and parts."""
 
     def __init__(
-        self, low: Fraction, high: Fraction, floor: arb, weights: Sequence[arb], parts: LogDensities
+        self,
+        low: Fraction,
+        high: Fraction,
+        floor_ends: Sequence[arb],
+        floor: arb_series,
+        weights: Sequence[arb],
+        parts: LogDensities,
     ) -> None:
-        self._ends, self._length, q = (low, high), ball(high - low), Span.of(floor)
+        """The floor is given by its least and its greatest value, and by its series."""
+        self._ends, self._length, q = (low, high), ball(high - low), Span(*floor_ends)
+        self._floor = floor
         self._line = ball(low).union(ball(high))
         for weight, log in zip(weights, parts.spans(low, high), strict=True):
             q = ON_SPANS["add"](q, ON_SPANS["mul"](Span.of(weight), ON_SPANS["exp"](log)))
@@ -96,7 +104,7 @@ class RoughPanel:
     def _log_of_mixture(
         self, span: Span, weights: Sequence[arb], parts: list[Cases | None]
     ) -> Variation | None:
-        q, count, log = Variation(ZERO), 0, self._log_q
+        q, count, log = Variation.of([self._floor], 0), 0, self._log_q
         for weight, part in zip(weights, parts, strict=True):
             if part is None:
                 return None

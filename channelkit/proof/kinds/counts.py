@@ -5,6 +5,7 @@ import math
 import numpy as np
 from flint import arb
 
+from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.limits import MAX_ENTRIES
 from channelkit.errors import CertificateError, ChannelError
@@ -17,7 +18,7 @@ from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
-from channelkit.proof.witness import Witness, cut_of
+from channelkit.proof.witness import Witness, cut_of, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.counts import CountRows, Counts
 from channelkit.statement.rows import Rows
@@ -36,22 +37,22 @@ def check_work(M: int, points: int, places: int) -> None:
         )
 
 
-class CountsProblem(LawProblem):
-    law: Counts
-
+class CountsProblem(LawProblem[Counts]):
     def __init__(self, statement: Statement, arithmetic: InArb) -> None:
         super().__init__(statement, arithmetic)
-        self._rows: dict[int, CountRows] = {}
+        self._rows: dict[tuple[int, Interval | None], CountRows] = {}
         self._tail_checked = 0
 
-    def rows(self, M: int) -> CountRows:
+    def rows(self, M: int, window: Interval | None = None) -> CountRows:
         """The first ``M`` entries."""
-        if M not in self._rows:
-            self._rows[M] = self.law.rows(M)
-        return self._rows[M]
+        if (M, window) not in self._rows:
+            self._rows[M, window] = self.windowed(window).rows(M)
+        return self._rows[M, window]
 
     def upper_without_search(self, M: int) -> float:
         """With ``q = 1`` on each of ``M`` outputs, none adds anything positive to the score."""
+        if self.law.needs_window:
+            return math.inf
         return upper_float(log_mass([M], self.law.tail(M)))
 
     def outputs(self, witness: Witness) -> ExactArray:
@@ -67,13 +68,22 @@ class CountsProblem(LawProblem):
             raise CertificateError(
                 f"There are more output weights than {self.law.name} has outputs."
             )
-        if witness.mixture is not None:
-            raise CertificateError("Only a witness for real outputs has a mixture.")
+        mixture = witness.mixture
+        if mixture is not None and (
+            len(mixture.points) or mixture.window is None or len(witness.output_weights) != M
+        ):
+            raise CertificateError(
+                "Only a witness for real outputs has a mixture. For counts it may only give a"
+                " window, with no points, and with the number of output weights as its cut."
+            )
 
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
         M, (points, weights) = cut_of(witness), merged(witness.points, witness.weights)
-        tail = self.law.tail(M)
-        value, output = self.mixed(self.rows(M), tail, M, points, weights, goal)
+        law = self.windowed(window := window_of(witness))
+        if window is not None and not all(x in window for x in points):
+            raise CertificateError("A point of the input lies outside the window.")
+        tail = law.tail(M)
+        value, output = self.mixed(self.rows(M, window), tail, M, points, weights, goal)
         value -= sum(map(x_log_x, output), ZERO)
         # No output's share is negative (the log-sum inequality), so leaving some out only lowers
         # it. With q = pW the upper bound's own argument shows that they add at most R_1.
@@ -81,22 +91,23 @@ class CountsProblem(LawProblem):
 
     def prices(self, witness: Witness, goal: Goal) -> Prices:
         q = [ball(weight) for weight in witness.output_weights.tolist()]
-        return Prices(self.rows(len(q)), q, self.costs, witness.multipliers.tolist())
+        rows = self.rows(len(q), window_of(witness))
+        return Prices(rows, q, self.costs, witness.multipliers.tolist())
 
     def upper(self, witness: Witness, goal: Goal) -> Supremum:
         M, q = cut_of(witness), witness.output_weights.tolist()
-        if not (tail := self.law.tail(M)) < math.inf:
+        law = self.windowed(window_of(witness))
+        if not (tail := law.tail(M)) < math.inf:
             return Supremum(INFINITY, [])
         self._check_borrowed_tail(M, goal)
-        return self.supremum(
-            self.prices(witness, goal), self.law.cells, log_mass(q, tail), witness, goal
-        )
+        mass = log_mass(q if witness.mixture is None else [*q, witness.mixture.floor], tail)
+        near = self.supremum(self.prices(witness, goal), law.cells, mass, witness, goal)
+        return self.with_outside(near, witness, mass)
 
     def _check_borrowed_tail(self, M: int, goal: Goal) -> None:
         """A family's tail bound is for the family's law. Under another, cover all inputs for mass
         that it does not allow."""
-        rows = self.rows(M)
-        if not self.law.borrows_tail or rows.table is None or self._tail_checked == M:
+        if not self.law.borrows_tail or self._tail_checked == M or not (rows := self.rows(M)).table:
             return
         try:
             x = unsettled_input(rows, self.law.cells, goal.deadline)

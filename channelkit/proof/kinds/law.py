@@ -3,12 +3,12 @@
 import abc
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import cast
+from typing import Generic, TypeVar, cast
 
 import attrs
 from flint import arb
 
-from channelkit.alphabets import Inputs
+from channelkit.alphabets import Inputs, Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
@@ -23,16 +23,19 @@ from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.row_sums import TOLERANCE, unsettled_input
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.goal import Goal, Supremum
+from channelkit.proof.kinds.window import check_window, outside_window
 from channelkit.proof.problem import Problem
-from channelkit.proof.witness import Witness, cut_of
+from channelkit.proof.witness import Witness, cut_of, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.law import Law
 from channelkit.statement.rows import SUM_TOLERANCE, Rows
 
 _MOST_ANCHORS = 400
 
+_Law = TypeVar("_Law", bound=Law)
 
-class LawProblem(Problem):
+
+class LawProblem(Problem, Generic[_Law]):
     """A channel given by a formula, or by floats and a Lipschitz constant.
 
     Attributes:
@@ -41,10 +44,11 @@ class LawProblem(Problem):
 
     def __init__(self, statement: Statement, arithmetic: InArb) -> None:
         super().__init__(statement, arithmetic)
-        self.law = cast(Law, statement.channel)
+        self.law = cast(_Law, statement.channel)
         self.costs, self.defect = CostFunctions(self.law.inputs, statement.costs), ZERO
         self._functions: dict[Function, None] = dict.fromkeys(self.costs.functions.values())
         self._probed: set[int] = set()
+        self._windows: dict[Interval, _Law] = {}
 
     @abc.abstractmethod
     def prices(self, witness: Witness, goal: Goal) -> Prices:
@@ -60,7 +64,21 @@ class LawProblem(Problem):
 
     def covered(self, witness: Witness) -> Inputs:
         """The inputs on which that score is used."""
-        return self.law.inputs
+        return window_of(witness) or self.law.inputs
+
+    def windowed(self, window: Interval | None) -> _Law:
+        """The law for use on the inputs of a window, if there is one."""
+        if window is not None and window not in self._windows:
+            self._windows[window] = self.law.within(window)
+        return self.law if window is None else self._windows[window]
+
+    def with_outside(self, near: Supremum, witness: Witness, log_mass: arb) -> Supremum:
+        """From a bound for the inputs of the window to one for all."""
+        if witness.mixture is None or witness.mixture.window is None:
+            return near
+        multipliers, enough = witness.multipliers.tolist(), below(near.bound - log_mass)
+        far = outside_window(self.law, self.costs, witness.mixture, multipliers, enough)
+        return attrs.evolve(near, bound=max(near.bound, above(far + log_mass)))
 
     def cost_table(self, points: Sequence[Exact]) -> CostTable:
         return self.costs.table(points)
@@ -69,6 +87,10 @@ class LawProblem(Problem):
         super().check(witness, places)
         if not all(x in self.law.inputs for x in witness.points):
             raise CertificateError(f"An input point lies outside the inputs of {self.law.name}.")
+        if witness.mixture is not None and not 0 < witness.mixture.floor <= 1:
+            raise CertificateError("The mixture needs a floor in (0, 1].")
+        if (window := window_of(witness)) is not None:
+            check_window(self.law, window)
 
     def mixed(
         self,
@@ -114,10 +136,8 @@ class LawProblem(Problem):
             x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
         )
         anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS) or 1]
-        goal = attrs.evolve(goal, target=below(goal.target - shift - goal.slack / 64))
-        top = self.arithmetic.supremum(prices, inputs, anchors, goal, self.law.tail)
-        peaks = [(below(height + shift), x) for height, x in top.peaks]
-        return Supremum(above(top.bound + shift), peaks, top.stuck)
+        top = self.arithmetic.supremum(prices, inputs, anchors, goal.before(shift), self.law.tail)
+        return top.raised(shift)
 
     def formula(self, witness: Witness) -> Formula | None:
         named = self.law.definitions(cut_of(witness))
@@ -127,21 +147,22 @@ class LawProblem(Problem):
 
     def assumptions(self, witness: Witness) -> list[str]:
         sentences, M = [*self.arithmetic.assumptions(), *self.law.premises], cut_of(witness)
-        if any("R_k" in text for text in sentences) and (tail := self.law.tail(M)) > 0:
+        law = self.windowed(window_of(witness))
+        if any("R_k" in text for text in sentences) and (tail := law.tail(M)) > 0:
             sentences.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
         return sentences + [text for function in self._functions for text in function.assumptions()]
 
     def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
-        law, M = self.law, cut_of(witness)
+        law, M = self.windowed(window_of(witness)), cut_of(witness)
         check = [self._check_of_sums(witness, deadline)] if law.is_authored else []
-        if not law.premises:
+        if not self.law.premises:
             return ()
         tail = (
             []
             if law.holds_all(M)
             else [f"The tail beyond the cut is taken to be {float(law.tail(M)):.3g}."]
         )
-        return (*law.premises, law.outputs_in_words(M), *tail, *check)
+        return (*self.law.premises, law.outputs_in_words(M), *tail, *check)
 
     def _check_of_sums(self, witness: Witness, deadline: Deadline) -> str:
         """Refuse rows that are seen not to be distributions, and say how far the others were."""

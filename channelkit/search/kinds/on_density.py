@@ -15,6 +15,7 @@ from channelkit.formula.balls import MINUS_INFINITY, fraction_above, precision
 from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.density import DensityProblem
+from channelkit.proof.kinds.window import outside_window
 from channelkit.proof.reporting import BITS
 from channelkit.proof.witness import Mixture, Witness
 from channelkit.search.kinds.law_witness import cut_for, fitted_multipliers, law_scores
@@ -141,7 +142,12 @@ def wide_enough(problem: DensityProblem, mixture: Mixture, multipliers: ExactArr
     assert frame is not None
     for _ in range(8):
         wider = attrs.evolve(mixture, window=frame)
-        if problem.beyond(wider, [float(mu) for mu in multipliers], arb(0)) <= 0:
+        if (
+            outside_window(
+                problem.law, problem.costs, wider, [float(mu) for mu in multipliers], arb(0)
+            )
+            <= 0
+        ):
             break
         step = float(frame.upper - frame.lower) / (6 if math.isinf(problem.law.cells[0][0]) else 3)
         frame = _window_of(problem, frame.lower - step, frame.upper + step)
