@@ -71,7 +71,7 @@ def output(result: Result, ax: Any = None) -> Any:
     reached = np.cumsum(masses)
     tail = 1e-3 * masses.sum()  # The same at both ends, so that a symmetric output looks it.
     shown = np.flatnonzero((reached > tail) & (reached - masses < masses.sum() - tail))
-    if result.witness.mixture is None:
+    if result.witness.mixture is None or not len(result.witness.mixture.points):
         shown = np.arange(len(y)) if len(y) <= MOST_LABELS else shown
         if len(shown) <= 200:
             ax.bar(y[shown], masses[shown], color="C2")

@@ -34,7 +34,8 @@ _ADVICE = {
     Stop.TRUNCATION: "Raise tol, give the truncator a larger M, or sharpen R_k",
     Stop.QUADRATURE: "Raise tol, give the quadrature more nodes, or use AdaptiveSupport",
     Stop.COVERING: "Raise tol, or see the manual's advice on laws that are hard to enclose",
-    Stop.INTEGRATION: "Raise tol, or quantize the output",
+    Stop.MASS_POINTS: "Raise tol, or take a FiniteSet of inputs",
+    Stop.INTEGRATION: "Raise tol, or take a FiniteSet of inputs",
 }
 
 

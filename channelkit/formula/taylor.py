@@ -7,7 +7,7 @@ Only ``capacity`` uses this arithmetic; certificates use Arb alone.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -275,6 +275,8 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
 def _log_sum(*operands: TaylorModel) -> TaylorModel:
     """Take out the exponent of the largest term, at each cell and output."""
     terms = list(zip(operands[::2], operands[1::2], strict=True))
+    if all(c.swing.shape[1] == 1 == len(u.terms) == len(u.swing) for c, u in terms):
+        return _separable_log_sum(operands[::2], operands[1::2])
     top, highest = terms[0][1], np.array(-np.inf)
     for factor, exponent in terms:
         height = np.log(factor.size + 1e-290) + exponent.terms[0]
@@ -282,6 +284,27 @@ def _log_sum(*operands: TaylorModel) -> TaylorModel:
     top = TaylorModel(top.terms, 0.0)  # Any polynomial may be taken out, so it has no error.
     scaled = [factor * exp(exponent - top) for factor, exponent in terms]
     return top + log(sum(scaled[1:], scaled[0]))
+
+
+def _separable_log_sum(
+    factors: Sequence[TaylorModel], exponents: Sequence[TaylorModel]
+) -> TaylorModel:
+    """With factors that lack the output and exponents that lack the input, it is one product."""
+    values, errors = (
+        np.concatenate(np.broadcast_arrays(*parts))
+        for parts in ([u.terms[0] for u in exponents], [u.error for u in exponents])
+    )
+    top = TaylorModel.flat(np.nan_to_num(values.max(axis=0)), 0.0)
+    scaled = exp(TaylorModel(values[None], errors) - top)
+    cells = max(len(factor.swing) for factor in factors)
+    terms = np.zeros((max(len(factor.terms) for factor in factors), cells, len(factors)))
+    misses = np.empty((cells, len(factors)))
+    for k, factor in enumerate(factors):
+        terms[: len(factor.terms), :, k], misses[:, k] = factor.terms[:, :, 0], factor.error[:, 0]
+    joined, rounding = TaylorModel(terms, misses), (len(factors) + 2) * U
+    error = joined.size @ (scaled.error + rounding * scaled.size)
+    error += joined.error @ (scaled.size + scaled.error)
+    return top + log(TaylorModel(terms @ scaled.terms[0], error))
 
 
 def exp(p: TaylorModel) -> TaylorModel:

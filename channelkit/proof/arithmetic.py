@@ -45,6 +45,10 @@ class InArb:
     def assumptions(self) -> list[str]:
         return [ARB_ASSUMPTION]
 
+    def row(self, rows: "Rows", x: Exact) -> list[arb]:
+        """The entries at one input, closely enough to show their sum."""
+        return rows.balls(x, rows.size)
+
     def mixed(
         self,
         rows: "Rows",

@@ -25,6 +25,7 @@ class Stop(enum.Enum):
     QUADRATURE = "the quadrature's inputs are too coarse"
     COVERING = "the law could not be enclosed tightly enough"
     INTEGRATION = "the density is not smooth enough for its integrals to be bounded more tightly"
+    MASS_POINTS = "the best input has a continuous part, which mass points approach only slowly"
     CALLBACK = "the callback stopped the run"
     INTERRUPTED = "the run was interrupted"
 

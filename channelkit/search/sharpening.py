@@ -63,17 +63,17 @@ def sharpened_witness(
         elif stale >= _PATIENCE or not joining:
             break
     reached = (ball(least) / nats_per_unit(unit)).str(2, radius=False)
+    cause = _cause(problem, witness, upper) or refiner.obstacle
     raise CertificateError(
-        f"Only a width of {reached} was proved, not 1e-{digits}: {_cause(problem, witness, upper)}."
-        " Ask for fewer digits."
+        f"Only a width of {reached} was proved, not 1e-{digits}: {cause}. Ask for fewer digits."
     )
 
 
-def _cause(problem: Problem, witness: Witness, upper: Supremum) -> str:
+def _cause(problem: Problem, witness: Witness, upper: Supremum) -> str | None:
     costs = problem.cost_table(witness.points.tolist())
     # Several budgets can be as good as an equality on the points of the witness.
     if len(costs) > 1 and cheapest(costs).overrun > -1e-12 * np.abs(costs.excess).max():
         return "the budgets leave no room for the rounding of a cost that is not rational"
     if upper.stuck is not None:
         return f"the law cannot be enclosed tightly enough near x = {float(upper.stuck):.6g}"
-    return "Newton's method does not settle on an optimal input"
+    return None

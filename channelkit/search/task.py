@@ -70,8 +70,10 @@ class Refiner(Protocol):
     Attributes:
         most_points: A witness with more points than this is not worth starting from.
         most_joining: How many inputs to let in at a time.
+        obstacle: What to blame if the digits are not reached, and no other cause is seen.
     """
 
+    obstacle: str
     most_points: int
     most_joining: int
 

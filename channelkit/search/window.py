@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from flint import arb
@@ -10,15 +11,24 @@ from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
 from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
-from channelkit.formula.balls import MINUS_INFINITY, lower_float
+from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision
 from channelkit.formula.exact import Exact
+from channelkit.formula.graph import Node
+from channelkit.formula.ranges import span_of
 from channelkit.proof.arithmetic import series_order
 from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.score import Prices, Score
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal
+from channelkit.proof.kinds.law import LawProblem
+from channelkit.proof.kinds.window import outside_window
+from channelkit.proof.witness import Mixture
 from channelkit.search.finite.feasible import cheapest, infeasible
+from channelkit.search.newton.decimals import significant
 from channelkit.statement.law import Law
+
+_FAR = 10**50
+_REMEDY = "set a peak, or add a constraint such as AverageCost.power"
 
 
 def affordable_inputs(
@@ -77,13 +87,67 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
                 return x
         raise ChannelError(
             f"{law.name} has an unbounded input and no budget that limits it towards"
-            f" {side * math.inf}: set a peak, or add a constraint such as AverageCost.power."
+            f" {side * math.inf}{', so its capacity is infinite' if wanders(side) else ''}: {_REMEDY}."
         )
 
+    def wanders(side: int) -> bool:
+        return law.needs_window and _far_value(law.far_bound(), side, 2) > _far_value(
+            law.far_bound(), side, 1
+        )
+
+    for side, end in ((-1, low), (1, high)):
+        if math.isinf(end) and len(costs) and wanders(side):
+            _check_growth(law, costs, side)
     return (
         low if math.isfinite(low) else edge(float(centre.min()), -1),
         high if math.isfinite(high) else edge(float(centre.max()), 1),
     )
+
+
+def _far_value(node: Node | None, side: int, step: int) -> arb:
+    assert node is not None
+    with precision(64):
+        return span_of(node, side * _FAR**step).as_ball()
+
+
+def _check_growth(law: Law, costs: CostFunctions, side: int) -> None:
+    """A rare input far out carries about the logarithm of its size. Some cost must outgrow that."""
+    bound, gains = law.far_bound(), []
+    for node in costs.nodes.values():
+        near, far = (_far_value(node, side, k) / _far_value(bound, side, k) for k in (1, 2))
+        gains.append(0.0 if near <= 0 or far <= 0 else float(far / near))
+    if len(gains) < len(costs) or not all(gain < 1.1 for gain in gains):
+        return
+    verdict = "is infinite" if max(gains) < 0.9 else "may be infinite, and cannot be bounded"
+    raise ChannelError(
+        f"{law.name} has an unbounded input and no budget that limits it towards {side * math.inf}"
+        f" by more than the logarithm of its size, so its capacity {verdict}: {_REMEDY}."
+    )
+
+
+def window_around(law: Law, low: float, high: float) -> Interval:
+    """The inputs, with each infinite end replaced by about one of these."""
+    inputs = law.inputs
+    assert isinstance(inputs, Interval)
+    first, last = (significant(Fraction(end), 3) for end in (low, high))
+    return Interval(
+        inputs.lower if math.isfinite(inputs.lower) else first,
+        inputs.upper if math.isfinite(inputs.upper) else last,
+    )
+
+
+def wide_enough(
+    problem: LawProblem, frame: Interval, floor: Exact, multipliers: ExactArray
+) -> Interval:
+    """This window, or a wider one, outside which every score is negative."""
+    law, prices = problem.law, [float(mu) for mu in multipliers]
+    for _ in range(16):
+        mixture = Mixture(np.zeros(0), 1, floor, frame)
+        if outside_window(law, problem.costs, mixture, prices, arb(0)) <= 0:
+            break
+        step = float(frame.upper - frame.lower) / (12 if math.isinf(law.cells[0][0]) else 6)
+        frame = window_around(law, frame.lower - step, frame.upper + step)
+    return frame
 
 
 def nearest_floats(inputs: Inputs, points: Sequence[Exact]) -> Vector:

@@ -32,7 +32,9 @@ class DensitySubject:
 
     def on_rule(self, M: int) -> tuple[Rule, Rows]:
         with precision(112):
-            return self.problem.resolved(M, self.window, Goal(MINUS_INFINITY, arb(1e-12)))
+            return self.problem.resolved(
+                M, self.window, Goal(MINUS_INFINITY, arb(1e-12)), follow=False
+            )
 
     def interface(self) -> None:
         with contextlib.suppress(Disagreement):

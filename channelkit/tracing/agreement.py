@@ -80,7 +80,10 @@ def examine(
 def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
     """Pairs that meet where Python changes its course: at a comparison, or by raising an error."""
     pairs: dict[tuple[Node, Node], bool] = {}
+    positive: set[Node] = set()
     for node in in_order(roots):
+        if _is_plainly_positive(node, positive):
+            positive.add(node)
         if node.op in BRANCHES:
             pairs[node.args[0], node.args[1]] = True
         elif node.args and (edge := OPERATIONS[node.op].edge) is not None:
@@ -90,8 +93,17 @@ def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
             if node.args[1].has_x:
                 pairs.setdefault((node, constant(sys.float_info.max)), False)
     usable = [pair for pair in pairs if pair[0] is not pair[1] and _only_of_x(*pair)]
-    failing = [pair for pair in usable if not pairs[pair]]
+    failing = [p for p in usable if not (pairs[p] or (p[0] in positive and p[1] is ZERO))]
     return [pair for pair in usable if pairs[pair]] + failing[:_MOST_FAILING]
+
+
+def _is_plainly_positive(node: Node, positive: set[Node]) -> bool:
+    """As a sum of exponentials is. Ranges would take long to see that, far out in its tails."""
+    if node.op in ("add", "mul", "div", "sqrt", "atan"):
+        return positive.issuperset(node.args)
+    if node.op == "pow":
+        return node.args[0] in positive
+    return node.op == "exp" or (node.op == "const" and node.value > 0)
 
 
 def _only_of_x(left: Node, right: Node) -> bool:

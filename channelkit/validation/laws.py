@@ -4,6 +4,8 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from channelkit.formula.exact import Exact
 from channelkit.formula.graph import Node, X, Y, constant, make, substitute
 from channelkit.formula.multiprecision import Context, Multiprecision, Real
 from channelkit.proof.goal import Goal
+from channelkit.proof.integration.panels import Panel
 from channelkit.proof.kinds.counts import CountsProblem
-from channelkit.proof.kinds.density import DensityProblem
+from channelkit.proof.kinds.density import DensityProblem, Discretised
 from channelkit.proof.kinds.law import LawProblem
-from channelkit.proof.witness import Mixture
+from channelkit.proof.witness import Mixture, window_of
 from channelkit.validation.climb import highest
 from channelkit.validation.view import View
 
@@ -51,7 +54,19 @@ class _LawView(View):
         inputs = self.problem.covered(self.witness)
         if not isinstance(inputs, Interval):
             return max(map(score, inputs.points))
-        return highest(self.mp, score, sorted(set(self._probes(inputs))))
+        return max([highest(self.mp, score, sorted(set(self._probes(inputs)))), *self._outside()])
+
+    def _outside(self) -> Iterator[Real]:
+        """The bound on the score at some of the inputs outside the window."""
+        mixture, far = self.witness.mixture, self.problem.law.far_bound()
+        if mixture is None or mixture.window is None or far is None:
+            return
+        window, prices = mixture.window, list(map(self.number, self.multipliers))
+        for step in ((window.upper - window.lower) * (2**k - 1) / 16 for k in range(40)):
+            for x in (window.lower - step, window.upper + step):
+                if self.has(x - 1e-9) and self.has(x + 1e-9):
+                    height = self.values([far], x)[0] - self.mp.ln(self.number(mixture.floor))
+                    yield height - self.mp.fdot(prices, self.excess(x))
 
     def _probes(self, inputs: Interval) -> Iterator[Real]:
         """An even grid, a finer one between the mass points, and steps away from each of them."""
@@ -87,13 +102,25 @@ class CountsView(_LawView):
     def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
         entries = self.values(self._entries, x)
         if not (entries and all(map(self.mp.isfinite, entries))):
-            floats = self.problem.rows(len(self.q)).floats([float(x)], hook=False)[0]
+            floats = self.problem.rows(len(self.q), window_of(self.witness)).floats(
+                [float(x)], hook=False
+            )[0]
             entries, self._used_floats = list(map(self.number, floats)), True
         return [(y, w) for y, w in enumerate(entries) if w > 0]
 
     def reference(self) -> tuple[list[Real], Real]:
         q, mass = super().reference()
-        return q, mass + self.number(self.problem.law.tail(len(q)))
+        floor = 0 if self.witness.mixture is None else self.witness.mixture.floor
+        tail = self.problem.windowed(window_of(self.witness)).tail(len(q))
+        return q, mass + self.number(floor) + self.number(tail)
+
+
+class _Node(NamedTuple):
+    """The density as a formula in ``x``, its weight, and the length of outputs that it stands for."""
+
+    density: Node
+    weight: Real
+    length: Real
 
 
 class DensityView(_LawView):
@@ -113,59 +140,85 @@ class DensityView(_LawView):
         return self.witness.mixture
 
     @functools.cached_property
-    def _rule(self) -> tuple[list[Node], list[Real]]:
-        """The density at each node, and the nodes' weights."""
+    def _proved(self) -> Discretised:
         with precision(self.mp.prec + 40):
             goal = Goal(MINUS_INFINITY, ball(self._mixture.floor))
-            self.problem.prices(self.witness, goal)
-        assert self.problem.last is not None
-        entries, weights, log = [], [], self.problem.law.log()
-        panels = self.problem.last.rule.panels
-        for panel, (low, high) in ((p, ends) for p in panels for ends in p.piece_ends()):
-            centre, half = self.number((low + high) / 2), self.number((high - low) / 2)
+            on_nodes = self.problem.of_mixture(self.witness, goal)
+            self.blur = self.number(fraction_above(on_nodes.rule.error))
+        return on_nodes
+
+    @functools.cached_property
+    def _nodes(self) -> list[_Node]:
+        """All that have been used so far. A row names them by their place in this list."""
+        return []
+
+    @functools.cached_property
+    def _of_part(self) -> dict[tuple[object, ...], range]:
+        return {}
+
+    def _nodes_on(self, panel: Panel, low: Real, high: Real) -> range:
+        if (key := (panel.chart, low, high)) not in self._of_part:
+            log, chart, first = self.problem.law.log(), panel.chart, len(self._nodes)
+            log = log if chart is None else chart.log_density(log)
+            centre, half = (low + high) / 2, (high - low) / 2
             # Where the checker relies on smoothness, more nodes would show too coarse a rule.
             for node, weight in _gauss(self.mp, panel.nodes + 3 * (panel.nodes > 2)):
-                entries.append(make("exp", *substitute([log], {Y: constant(centre + half * node)})))
-                weights.append(half * weight)
-        self.blur = self.number(fraction_above(self.problem.last.rule.error))
-        return entries, weights
+                t = centre + half * node
+                slope = 1 if chart is None else self.number(abs(chart.reach)) * self.mp.exp(t)
+                density = make("exp", *substitute([log], {Y: constant(t)}))
+                self._nodes.append(_Node(density, half * weight, half * weight * slope))
+            self._of_part[key] = range(first, len(self._nodes))
+        return self._of_part[key]
 
-    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
-        entries, weights = self._rule
-        row = [w * value for w, value in zip(weights, self.values(entries, x), strict=True)]
-        if any(map(self.mp.isnan, row)):
+    def _rule_for(self, x: Exact | Real) -> Iterator[int]:
+        """The nodes of every panel, or of its parts if a break of this input falls inside it."""
+        layout = self._proved.layout
+        ends = [end for stretch in layout.stretches for end in stretch[1:] if layout.moving]
+        breaks = sorted(set(self.values(ends, x)))
+        for panel in self._proved.rule.panels:
+            for low, high in (map(self.number, pair) for pair in panel.piece_ends()):
+                room = (high - low) * self.mp.eps * 2**20
+                inside = [y for y in breaks if low + room < y < high - room]
+                for part in itertools.pairwise([low, *inside, high]):
+                    yield from self._nodes_on(panel, *part)
+
+    def _entries(self, x: Exact | Real, nodes: list[int]) -> list[Real]:
+        values = self.values([self._nodes[y].density for y in nodes], x)
+        if any(map(self.mp.isnan, values)):
             raise ChannelError(
                 f"{self.problem.law.name}.log_W gives NaN in mpmath at x = {float(x)}."
             )
-        return [(y, w) for y, w in enumerate(row) if w > 0]
+        return [self._nodes[y].weight * value for y, value in zip(nodes, values, strict=True)]
+
+    def row(self, x: Exact | Real) -> list[tuple[int, Real]]:
+        nodes = list(self._rule_for(x))
+        row = zip(nodes, self._entries(x, nodes), strict=True)
+        self._extend_q()
+        return [(y, w) for y, w in row if w > 0]
+
+    @functools.cached_property
+    def _q(self) -> list[Real]:
+        """At each of ``_nodes``. It grows with them."""
+        return []
+
+    def _extend_q(self) -> None:
+        if not (new := list(range(len(self._q), len(self._nodes)))):
+            return
+        mixture, total = self._mixture, self.mp.fsum(map(self.number, self.q))
+        low, high = self.problem.windowed(mixture.window).kept(mixture.cut)
+        q = [
+            self._nodes[y].length * self.number(Fraction(mixture.floor) / (high - low)) for y in new
+        ]
+        for x, share in zip(mixture.points.tolist(), self.q, strict=True):
+            mass = self.number(share) / total
+            q = [before + mass * w for before, w in zip(q, self._entries(x, new), strict=True)]
+        self._q.extend(q)
 
     def reference(self) -> tuple[list[Real], Real]:
-        mixture, total = self._mixture, self.mp.fsum(map(self.number, self.q))
-        law, floor = self.problem.windowed(mixture.window), self.number(mixture.floor)
-        low, high = law.kept(mixture.cut)
-        q = [weight * floor / self.number(high - low) for weight in self._rule[1]]
-        for x, share in zip(mixture.points.tolist(), self.q, strict=True):
-            for y, w in self.row(x):
-                q[y] += self.number(share) / total * w
-        return q, 1 + floor * (1 if mixture.window is None else 2) + self.number(
-            law.tail(mixture.cut)
-        )
-
-    def supremum(self, score: Callable[[Real], Real]) -> Real:
-        mixture, far = self._mixture, self.problem.law.far_bound()
-        if mixture.window is None or far is None:
-            return super().supremum(score)
-        window, prices = mixture.window, list(map(self.number, self.multipliers))
-        width = window.upper - window.lower
-        steps = [width * (2**k - 1) / 16 for k in range(40)]
-        outside = [
-            x
-            for step in steps
-            for x in (window.lower - step, window.upper + step)
-            if self.has(x - 1e-9) and self.has(x + 1e-9)
-        ]
-        heights = (self.values([far], x)[0] - self.mp.fdot(prices, self.excess(x)) for x in outside)
-        return max(super().supremum(score), max(heights) - self.mp.ln(self.number(mixture.floor)))
+        mixture = self._mixture
+        tail = self.problem.windowed(mixture.window).tail(mixture.cut)
+        floors = self.number(mixture.floor) * (1 if mixture.window is None else 2)
+        return self._q, 1 + floors + self.number(tail)
 
     def note(self) -> str:
         return f"{super().note()} The error of the integrals was not bounded."

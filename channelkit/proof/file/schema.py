@@ -75,6 +75,7 @@ def _version(entry: Entry, kinds: dict[str, Keys]) -> int:
     if entry["kind"] == "cascade":
         return max(keys.version, _version(entry["first"], kinds))
     steps = entry["formula"]["steps"] if "formula" in entry else []
-    if NEW_IN_VERSION_3 & {entry.get("name"), *(step[0] for step in steps)}:
+    has_no_peak = entry["kind"] == "poisson" and entry["peak"] is None
+    if has_no_peak or NEW_IN_VERSION_3 & {entry.get("name"), *(step[0] for step in steps)}:
         return 3
     return 2 if entry.keys() & set(keys.optional) else keys.version

@@ -47,6 +47,13 @@ class InFloats(InArb):
     def assumptions(self) -> list[str]:
         return [*super().assumptions(), taylor.ASSUMPTION]
 
+    def row(self, rows: Rows, x: Exact) -> list[arb]:
+        if rows.error:  # The error of a rule blurs the sum more than floats do.
+            (values,), (errors,) = _entries(rows, [x])
+            if errors.sum() < rows.error:
+                return list(map(arb, values.tolist(), errors.tolist()))
+        return super().row(rows, x)
+
     def mixed(
         self,
         rows: Rows,

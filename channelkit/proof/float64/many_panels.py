@@ -5,7 +5,7 @@ of narrow boxes, which is far tighter than one box. What floats cannot settle is
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import Deadline, spend
 from channelkit.formula import strips
 from channelkit.formula.balls import MINUS_INFINITY, above, lower_float, upper_float
-from channelkit.formula.graph import Node, X, in_order
+from channelkit.formula.graph import Node, X, Y, in_order
 from channelkit.formula.spans import UNKNOWN
 from channelkit.formula.stretches import Stretch
 from channelkit.formula.strips import Strip, Strips, outward
@@ -83,7 +83,7 @@ class _Assessor:
         least, most = np.reshape(ends, (2, -1, 1, 1))
         self._weights = Strip(least, most, 0.0)
         self._hopeless = float(share.log()) + 100  # With such a size, a panel itself is too long.
-        self._steps = len(in_order([self._root]))
+        self._steps = sum(node.has_x and node.has_y for node in in_order([self._root])) + 8
 
     @property
     def can_start(self) -> bool:
@@ -120,31 +120,38 @@ class _Assessor:
         if not kept:
             return
         panels, faint = [panels[i] for i in kept], tops[kept] <= self._faint
-        sizes = {rho: self._sizes(panels, rho, faint) for rho in (2, 4)}
+        narrow = self._sizes(panels, 2, faint)
+        unsettled = narrow.loose if len(self.cells) < _MOST_CELLS else [set()] * len(panels)
+        passed = [k for k, size in enumerate(narrow.log_size) if size < 600 and not unsettled[k]]
+        wide = self._sizes([panels[k] for k in passed], 4, faint[passed]).log_size if passed else ()
+        sizes = {k: {2: narrow.log_size[k], 4: size} for k, size in zip(passed, wide, strict=True)}
         for k, panel in enumerate(panels):
-            choices = [
-                with_nodes(self._integrand, panel, rho, above(arb(log_size[k]).exp()), self._share)
-                for rho, (log_size, _) in sizes.items()
-                if log_size[k] < 600
-            ]
-            best = min(choices, key=lambda choice: choice.nodes, default=None)
-            unsettled = sizes[2].loose[k] if len(self.cells) < _MOST_CELLS else set()
-            if unsettled:
-                loose |= unsettled
+            best = self._with_nodes(panel, sizes.get(k, {}), log_tops[kept[k]], faint[k].any())
+            if best is not None:
+                done.append(best)
+            elif unsettled[k]:
+                loose |= unsettled[k]
                 again.append(panel)
-            elif (
-                best is not None
-                and best.nodes <= most_nodes(best)
-                and log_tops[kept[k]].is_finite()
-            ):
-                log_faint = arb(self._faint) if faint[k].any() else MINUS_INFINITY
-                best = attrs.evolve(best, log_faint=log_faint)
-                best = with_faint_error(self._integrand, best, log_tops[kept[k]])
-                # Its cells are all the inputs, so a later rule that starts from it owes nothing.
-                done.append(attrs.evolve(best, log_faint=MINUS_INFINITY))
             else:
                 cut = Fraction(panel.low + panel.high) / 2
                 again += [panel.part(panel.low, cut), panel.part(cut, panel.high)]
+
+    def _with_nodes(
+        self, panel: Panel, log_sizes: dict[int, float], log_top: arb, has_faint: bool
+    ) -> Panel | None:
+        """The panel with the nodes of the better ellipse, if either will do."""
+        choices = [
+            with_nodes(self._integrand, panel, rho, above(arb(log_size).exp()), self._share)
+            for rho, log_size in log_sizes.items()
+            if log_size < 600
+        ]
+        best = min(choices, key=lambda choice: choice.nodes, default=None)
+        if best is None or best.nodes > most_nodes(best) or not log_top.is_finite():
+            return None
+        best = attrs.evolve(best, log_faint=arb(self._faint) if has_faint else MINUS_INFINITY)
+        best = with_faint_error(self._integrand, best, log_top)
+        # Its cells are all the inputs, so a later rule that starts from it owes nothing for others.
+        return attrs.evolve(best, log_faint=MINUS_INFINITY)
 
     def _sizes(self, panels: list[Panel], rho: int, faint: FloatArray) -> _Sizes:
         count, centres = len(self.cells), [cell.centre for cell in self.cells] if rho == 2 else []
@@ -167,7 +174,7 @@ class _Assessor:
         level = sizes[:, count:].max(axis=1, initial=-np.inf, keepdims=True)
         level = np.maximum(level, self._hopeless - 95 - np.log(lengths))
         wide = np.array([not cell.is_point for cell in self.cells])
-        loose = ~(sizes[:, :count] <= level + 3) & (level + np.log(lengths) < self._hopeless) & wide
+        loose = ~(sizes[:, :count] <= level + 6) & (level + np.log(lengths) < self._hopeless) & wide
         chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in loose]
         return _Sizes(log_size + 1e-9 * (1 + np.abs(log_size)), chosen)
 
@@ -185,19 +192,37 @@ class _Assessor:
             tall * np.sqrt(1 - nearest**2),
         )
         spend(self._steps * len(panels) * len(cells) / 5)
-        value = Strips({X: boxes}, _is_leaf, functools.partial(_on_cells, cells))(self._root)
+        value = Strips({X: boxes}, _is_leaf, _on_cells(cells))(self._root)
         return Strip(*(np.broadcast_to(part, (len(panels), _BOXES, len(cells))) for part in value))
 
 
-def _on_cells(cells: Sequence[InputCell], node: Node) -> Strip:
-    """A part of the formula that lacks the output, from Arb."""
-    key, ends = (node, float), []
-    for cell in cells if node.has_y else cells[:1]:
-        if key not in cell.known:
-            span = cell.span_of(node)
-            cell.known[key] = (
-                (np.nan, np.nan) if span is UNKNOWN else (float(span.low), float(span.high))
-            )
-        ends.append(cell.known[key])
-    low, high = np.transpose(ends)
-    return outward(low, high, 0.0)
+def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], Strip]:
+    """Gives the parts of the formula that lack the output: in floats if they can, else from Arb."""
+
+    def is_constant(node: Node) -> bool:
+        return not node.has_y
+
+    def from_arb(node: Node) -> Strip:
+        key, ends = (node, float), []
+        for cell in cells if node.has_y else cells[:1]:
+            if key not in cell.known:
+                span = cell.span_of(node)
+                cell.known[key] = [
+                    np.nan if span is UNKNOWN else float(e) for e in (span.low, span.high)
+                ]
+            ends.append(cell.known[key])
+        low, high = np.transpose(ends)
+        return outward(low, high, 0.0)
+
+    def value_of(node: Node) -> Strip:
+        if _can_follow(node) and np.isfinite((value := in_floats(node)).high - value.low).all():
+            return value
+        return from_arb(node)
+
+    in_floats = Strips({Y: from_arb(Y)}, is_constant, from_arb)
+    return value_of
+
+
+@functools.lru_cache(maxsize=1024)
+def _can_follow(node: Node) -> bool:
+    return strips.can_follow(node, lambda part: not part.has_y)

@@ -114,7 +114,7 @@ class LawProblem(Problem, Generic[_Law]):
         if self.law.is_authored and M not in self._probed:
             self._probed.add(M)
             for x in ordinary_inputs(self.law.cells, near)[-3:]:
-                self._note_sum(rows, tail, rows.balls(x, rows.size), x)
+                self._note_sum(rows, tail, self.arithmetic.row(rows, x), x)
 
     def _note_sum(self, rows: Rows, tail: Exact, row: Sequence[arb], x: Exact) -> None:
         """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""

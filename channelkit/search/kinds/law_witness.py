@@ -17,7 +17,7 @@ from channelkit.search.finite.feasible import best_multipliers
 from channelkit.search.finite.problem import FiniteProblem
 from channelkit.search.newton.landscape import Landscape
 from channelkit.search.quadratures import resolved
-from channelkit.search.window import affordable_inputs, window
+from channelkit.search.window import affordable_inputs, window, window_around
 from channelkit.statement.law import Law
 
 
@@ -30,6 +30,15 @@ def cut_for(law: Law, tail: Fraction) -> int:
             " return a Fraction, as floats underflow."
         )
     return M
+
+
+def first_window(problem: LawProblem, points: ExactArray, deadline: Deadline) -> Interval | None:
+    """A window that holds these inputs, if the law needs one."""
+    if not problem.law.needs_window:
+        return None
+    centre = affordable_inputs(problem.law, problem.costs, deadline)[0]
+    ends = window(problem.law, problem.costs, np.append(centre, points.astype(float)))
+    return window_around(problem.law, *ends)
 
 
 def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vector:

@@ -8,18 +8,30 @@ import attrs
 import numpy as np
 from flint import arb
 
-from channelkit.alphabets import Interval, exact_points
-from channelkit.common.arrays import ExactArray
+from channelkit.alphabets import FiniteSet, Interval, exact_points, float_ends
+from channelkit.common.arrays import TINY, ExactArray, FloatArray, Vector
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import MINUS_INFINITY, fraction_above, precision
 from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
-from channelkit.proof.kinds.density import DensityProblem
-from channelkit.proof.kinds.window import outside_window
+from channelkit.proof.kinds.density import DensityProblem, worst_place
 from channelkit.proof.reporting import BITS
-from channelkit.proof.witness import Mixture, Witness
-from channelkit.search.kinds.law_witness import cut_for, fitted_multipliers, law_scores
+from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
+from channelkit.search.finite.feasible import best_multipliers
+from channelkit.search.kinds.broken_rows import BrokenRows, distinct
+from channelkit.search.kinds.law_witness import (
+    cut_for,
+    first_window,
+    fitted_multipliers,
+    law_scores,
+)
 from channelkit.search.kinds.on_law import LawTask
+from channelkit.search.kinds.on_moving_breaks import (
+    MOST_POINTS,
+    first_points,
+    peaks_of,
+    without_dust,
+)
 from channelkit.search.newton.arb_models import LawModel
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.polish import Candidate
@@ -29,25 +41,27 @@ from channelkit.search.outcome import Stop
 from channelkit.search.prover import Prover
 from channelkit.search.quadratures import UniformGrid
 from channelkit.search.run import Run
-from channelkit.search.task import Approach, Strategies, Target
-from channelkit.search.window import affordable_inputs, window
+from channelkit.search.task import Approach, Refiner, Strategies, Target
+from channelkit.search.window import nearest_floats, wide_enough
 from channelkit.statement.rows import Rows
 
 _MOST_MIXED = 1024
 _RENEWALS = 2
 _COARSE = 1e-4  # With such an error in the rule, the score is too jagged to move points on.
+_ROUNDS = 40
+_MOST_REFINED = 64  # Points, where breaks move. More stand for a continuous part.
 
 
 class DensityTask(LawTask):
     _problem: DensityProblem
+    _broken: BrokenRows | None = None
 
     def __init__(self, problem: DensityProblem, strategies: Strategies, run: Run) -> None:
         super().__init__(problem, strategies, run)
         self._optimizer, self._renewals = OwnOutput(self._optimizer), 0
-        self._prover, self._frame = Prover(problem, run, self._witness), None
+        self._prover = Prover(problem, run, self._witness)
         if isinstance(self._inputs, Interval):
-            ends = self._window()
-            self._frame = _window_of(problem, *ends) if problem.law.needs_window else None
+            self._window()  # An input that nothing limits is an error even if no time is left.
         self._enter(self._frame)
         with self._recording():
             problem.law.log()  # A density that cannot be recorded is an error.
@@ -58,11 +72,8 @@ class DensityTask(LawTask):
         run.record()
 
     def _enter(self, frame: Interval | None) -> None:
-        law = self._problem.windowed(frame)
-        law.check_size()
-        self._frame, self._inputs = frame, law.inputs
-        self._cut(law)
-        self._floor = significant(Fraction(self._goal / 40), 1)
+        self._problem.windowed(frame).check_size()
+        super()._enter(frame)
         self._problem.rule_error, self._asked = arb(self._goal / 32), self._goal
 
     def _use(self, rows: Rows) -> None:
@@ -70,28 +81,78 @@ class DensityTask(LawTask):
         self._rows, self._goal = rows, max(self._asked, 3.5 * rows.error)
         self._floor = significant(Fraction(self._goal / 40), 1)
 
-    def _first_rule(self) -> None:
+    def _prepare(self) -> None:
+        problem = self._problem
         with precision(BITS):
             goal = Goal(MINUS_INFINITY, arb(self._goal) / 64, self._run.deadline)
-            rule, rows = self._problem.resolved(self._M, self._frame, goal)
+            rule, rows = problem.resolved(self._M, self._frame, goal)
+            layout = problem.layout(self._M, self._frame)
         self._use(rows)
-        if rule.has_pieces:  # A later rule would be no better.
+        law = problem.windowed(self._frame)
+        self._broken = BrokenRows(law, layout, rule, self._M) if layout.moving else None
+        if rule.has_pieces or layout.moving:  # A later rule would be no better.
             self._renewals = _RENEWALS
-            if rule.error > _COARSE and self._quadrature.adaptive:
-                self._quadrature = UniformGrid(257)
+        if rule.has_pieces and rule.error > _COARSE and self._quadrature.adaptive:
+            self._quadrature = UniformGrid(257)
 
-    def work(self) -> Stop:
-        self._first_rule()
-        while self._frame is not None:  # Widen it until the costs rule out all that lies beyond.
-            rough = self._solve_on(*self._nodes())[0]
-            mixture = Mixture(rough.points, self._M, self._floor, self._frame)
-            with precision(BITS):
-                wider = wide_enough(self._problem, mixture, 0.97 * rough.multipliers)
-            if wider == self._frame:
-                break
-            self._enter(wider)
-            self._first_rule()
-        return self._search()
+    def _rows_at(self, points: Vector) -> FloatArray:
+        if self._broken is None:
+            return super()._rows_at(points)
+        # A quadrature compares the rows of several calls, so these are on fixed nodes, and rough.
+        rule = self._broken.rule_for(np.linspace(*self._broken.inputs, 257))
+        rows = self._broken.on_rule(points, rule)
+        return rows / np.maximum(rows.sum(axis=1, keepdims=True), TINY)
+
+    def _matrix_of(self, points: Vector) -> FloatArray:
+        if self._broken is None:
+            return super()._matrix_of(points)
+        rows = self._broken.rows(points)
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def _rough_multipliers(self) -> Vector:
+        if self._broken is None or not self._quadrature.adaptive:
+            return super()._rough_multipliers()
+        points = np.linspace(*self._broken.inputs, 129)
+        return self._solve_on(points, np.ones(len(points)), 1e-5)[0].multipliers
+
+    def _search(self) -> Stop:
+        if self._broken is None or not self._quadrature.adaptive:
+            return super()._search()
+        return self._follow_breaks(self._broken)
+
+    def _follow_breaks(self, rows: BrokenRows) -> Stop:
+        """Solve, and add the score's peaks, until none is too high or there are too many points."""
+        run, grid = self._run, first_points(rows)
+        low, high = self._problem.windowed(self._frame).kept(self._M)
+        points, floor = grid, float(self._floor / (high - low))
+        for rounds_left in reversed(range(_ROUNDS)):
+            points = np.clip(points, *float_ends(self._inputs))
+            solution, stop = self._solve_on(points, np.ones(len(points)))
+            candidate = without_dust(solution, self._goal)
+            peaks, leads = peaks_of(
+                rows, self._costs.floats, np.union1d(grid, points), candidate, floor
+            )
+            gap, room = max(leads.max(), 0), MOST_POINTS - len(candidate.points)
+            joining = peaks[leads > max(0.6 * self._goal, gap / 16)]
+            is_full = len(joining) > room
+            last = is_full or not rounds_left or stop in (Stop.TIME, Stop.OPTIMIZER)
+            if last or gap <= 0.75 * self._goal:
+                self._settle_for(gap)
+                self._prover.prove(candidate, max(self._goal, 1.3 * gap))
+                if run.converged or last or run.deadline.passed or not self._prover.peaks:
+                    break
+                joining = nearest_floats(self._inputs, self._prover.peaks[:room])
+            # A point that has just lost its mass may be needed again beside the new ones.
+            points = distinct(
+                np.append(joining, points if len(points) < 100 else []),
+                candidate.points,
+                rows.inputs,
+            )
+        return self._why(stop, Stop.MASS_POINTS if is_full else Stop.COVERING)
+
+    def _settle_for(self, gap: float) -> None:
+        """No integral need be much finer than the gap that the points leave."""
+        self._problem.rule_error = arb(max(self._goal, gap) / 32)
 
     def _renewed(self) -> bool:
         self._renewals += 1
@@ -113,8 +174,17 @@ class DensityTask(LawTask):
 
     def _why(self, inner: Stop, otherwise: Stop) -> Stop:
         stop, last = super()._why(inner, otherwise), self._problem.last
-        rough = last is not None and last.rows.error > max(self._run.tol, self._run.best.gap / 100)
-        return Stop.INTEGRATION if rough and stop is not Stop.TIME else stop
+        if last is None or stop is Stop.TIME or last.rule.error <= 2 * self._problem.rule_error:
+            return stop
+        rough = last.rows.error > max(self._run.tol, self._run.best.gap / 100)
+        return Stop.INTEGRATION if rough else stop
+
+    def detail(self, stop: Stop) -> str:
+        if stop is not Stop.INTEGRATION or (last := self._problem.last) is None:
+            return super().detail(stop)
+        if last.rule.has_pieces:
+            return " (it has a break that moves with x, and that cannot be followed; see the manual's limits)"
+        return f" {worst_place(last.rule, self._problem.law)}"
 
 
 def _thinned(points: ExactArray, weights: ExactArray) -> tuple[ExactArray, ExactArray]:
@@ -126,98 +196,128 @@ def _thinned(points: ExactArray, weights: ExactArray) -> tuple[ExactArray, Exact
     return points[heaviest], np.array([weights[group].sum() for group in groups])
 
 
-def _window_of(problem: DensityProblem, low: float, high: float) -> Interval:
-    inputs = problem.law.inputs
-    assert isinstance(inputs, Interval)
-    first, last = (significant(Fraction(end), 3) for end in (low, high))
-    return Interval(
-        inputs.lower if math.isfinite(inputs.lower) else first,
-        inputs.upper if math.isfinite(inputs.upper) else last,
-    )
-
-
-def wide_enough(problem: DensityProblem, mixture: Mixture, multipliers: ExactArray) -> Interval:
-    """The mixture's window, or a wider one, outside which every score is negative."""
-    frame = mixture.window
-    assert frame is not None
-    for _ in range(8):
-        wider = attrs.evolve(mixture, window=frame)
-        if (
-            outside_window(
-                problem.law, problem.costs, wider, [float(mu) for mu in multipliers], arb(0)
-            )
-            <= 0
-        ):
-            break
-        step = float(frame.upper - frame.lower) / (6 if math.isinf(problem.law.cells[0][0]) else 3)
-        frame = _window_of(problem, frame.lower - step, frame.upper + step)
-    return frame
-
-
 def _framed(
     problem: DensityProblem, witness: Witness, frame: Interval | None, floor: Exact
 ) -> Witness:
     """The witness with its own input as the mixture, and a cut and a window for this floor."""
     floor = significant(Fraction(floor), 1)
-    mixture = Mixture(witness.points, 1, floor, frame)
     if frame is not None:
-        frame = wide_enough(problem, mixture, witness.multipliers)
-    M = cut_for(problem.windowed(frame), floor)
-    mixture = attrs.evolve(mixture, cut=M, window=frame)
+        frame = wide_enough(problem, frame, floor, witness.multipliers)
+    mixture = Mixture(witness.points, cut_for(problem.windowed(frame), floor), floor, frame)
+    return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
+
+
+def _as_its_own_mixture(witness: Witness, mixture: Mixture | None) -> Witness:
+    assert mixture is not None
+    mixture = attrs.evolve(mixture, points=witness.points)
     return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
 
 
 class _MixtureRefiner(NewtonRefiner):
     """Newton's method on the nodes of a rule. The refined input is then the mixture too."""
 
-    mixture: Mixture
-
     def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
         refined = super().__call__(witness, joining)
-        mixture = attrs.evolve(self.mixture, points=refined.points)
-        return attrs.evolve(refined, output_weights=refined.weights, mixture=mixture)
+        return _as_its_own_mixture(refined, refined.mixture)
 
 
-def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> NewtonRefiner:
-    assert start.mixture is not None
-    witness = _framed(problem, start, start.mixture.window, target.gap / 100)
-    rows = problem.prices(witness, goal).rows
-    assert rows is not None and problem.last is not None and witness.mixture is not None
-    if problem.last.rule.error > 10**6 * goal.slack:
+class _WeightRefiner:
+    """Where breaks move, the points stay still, and the proof's peaks take their places."""
+
+    obstacle = Stop.MASS_POINTS.value
+    most_points, most_joining = MOST_POINTS, _MOST_REFINED // 2
+
+    def __init__(self, problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> None:
+        self._problem, self._mixture, self._target, self._goal = (
+            problem,
+            start.mixture,
+            target,
+            goal,
+        )
+
+    def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
+        assert self._mixture is not None
+        points = sorted({*witness.points.tolist(), *joining})
+        if len(points) > _MOST_REFINED:
+            self.most_joining = 0
+            return _as_its_own_mixture(witness, self._mixture)
+        every = np.array(points, dtype=object)
+        rows = self._problem.discretised(
+            every, np.ones(len(points)), self._mixture, self._goal
+        ).rows
+        model = LawModel(
+            self._problem, rows, FiniteSet(points), self._target.gap, self._goal.deadline
+        )
+        return _MixtureRefiner(model, self._target, 0, self._mixture)(witness, joining)
+
+
+def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> Refiner:
+    witness = _framed(problem, start, window_of(start), target.gap / 100)
+    if problem.layout(cut_of(witness), window_of(witness)).moving:
+        return _WeightRefiner(problem, witness, target, goal)
+    on_nodes = problem.of_mixture(witness, goal)
+    if on_nodes.rule.error > 10**6 * goal.slack:
+        cause = "it has a kink or a jump that moves with x"
+        if not on_nodes.rule.has_pieces:
+            cause = f"it is not smooth {worst_place(on_nodes.rule, problem.law)}"
         raise CertificateError(
-            f"The integrals of {problem.law.name} can only be bounded to {rows.error:.2g}, because"
-            " its density has a kink or a jump that moves with x."
+            f"The integrals of {problem.law.name} can only be bounded to {on_nodes.rows.error:.2g},"
+            f" because {cause}."
         )
     problem.check_exact(goal.slack)
-    model = LawModel(problem, rows, problem.covered(witness), target.gap, goal.deadline)
-    refiner = _MixtureRefiner(model, target, most_joining=8)
-    refiner.mixture = witness.mixture
-    return refiner
+    model = LawModel(problem, on_nodes.rows, problem.covered(witness), target.gap, goal.deadline)
+    return _MixtureRefiner(model, target, 8, witness.mixture)
 
 
 def _draft(problem: DensityProblem, points: ExactArray, weights: ExactArray, goal: Goal) -> Witness:
-    witness, frame = Witness(points, weights, weights, np.zeros(len(problem.costs))), None
-    if problem.law.needs_window:
-        centre = affordable_inputs(problem.law, problem.costs, goal.deadline)[0]
-        low, high = window(problem.law, problem.costs, np.append(centre, points.astype(float)))
-        frame = _window_of(problem, low, high)
-    M = cut_for(problem.windowed(frame), floor := significant(fraction_above(goal.slack), 1))
-    return attrs.evolve(witness, mixture=Mixture(points, M, floor, frame))
+    frame, floor = (
+        first_window(problem, points, goal.deadline),
+        significant(fraction_above(goal.slack), 1),
+    )
+    mixture = Mixture(points, cut_for(problem.windowed(frame), floor), floor, frame)
+    return Witness(points, weights, weights, np.zeros(len(problem.costs)), mixture)
 
 
 def _completed(problem: DensityProblem, draft: Witness, output: list[arb], goal: Goal) -> Witness:
-    assert draft.mixture is not None
     for _ in range(4 if problem.budgets else 0):
-        draft = attrs.evolve(draft, multipliers=fitted_multipliers(problem, draft, goal))
         assert draft.mixture is not None
-        frame, draft = (
-            draft.mixture.window,
-            _framed(problem, draft, draft.mixture.window, draft.mixture.floor),
-        )
-        if draft.mixture is None or draft.mixture.window == frame:
+        frame, floor = draft.mixture.window, draft.mixture.floor
+        if (found := _broken_divergences(problem, draft, goal)) is None:
+            multipliers = fitted_multipliers(problem, draft, goal)
+        else:
+            multipliers = best_multipliers(found[1], problem.costs.floats(found[0]))
+        draft = _framed(problem, attrs.evolve(draft, multipliers=multipliers), frame, floor)
+        if window_of(draft) == frame:
             break
     return draft
 
 
+def _scores(problem: DensityProblem, witness: Witness, goal: Goal) -> tuple[ExactArray, Vector]:
+    if (found := _broken_divergences(problem, witness, goal)) is None:
+        return law_scores(problem, witness, goal)
+    x, divergences = found
+    return x, divergences - witness.multipliers.astype(float) @ problem.costs.floats(x)
+
+
+def _broken_divergences(
+    problem: DensityProblem, witness: Witness, goal: Goal
+) -> tuple[Vector, Vector] | None:
+    """If breaks move, a grid of inputs and about their divergences from the witness's mixture."""
+    mixture = witness.mixture
+    assert mixture is not None
+    if not (layout := problem.layout(mixture.cut, mixture.window)).moving:
+        return None
+    law, rule = (
+        problem.windowed(mixture.window),
+        problem.resolved(mixture.cut, mixture.window, goal)[0],
+    )
+    rows, (low, high) = BrokenRows(law, layout, rule, mixture.cut), law.kept(mixture.cut)
+    points, masses = mixture.points.astype(float), witness.output_weights.astype(float)
+    x = np.union1d(np.linspace(*rows.inputs, 600), rows.echoes(points))
+    return x, rows.divergences(
+        x, points, masses / masses.sum(), float(mixture.floor / (high - low))
+    )
+
+
 # The rule for the integrals depends on the witness that the refiner starts from.
-APPROACH = Approach(DensityTask, _refiner, _draft, _completed, law_scores, needs_close_start=True)
+APPROACH = Approach(DensityTask, _refiner, _draft, _completed, _scores, needs_close_start=True)

@@ -1,8 +1,10 @@
 """Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
 
+import abc
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -18,7 +20,9 @@ from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.reporting import BITS
 from channelkit.search.finite.feasible import cheapest
 from channelkit.search.finite_search import FiniteSearch
+from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.landscape import Landscape
+from channelkit.search.newton.lattice_start import lattice, tilted
 from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle
 from channelkit.search.newton.spacing import is_long
 from channelkit.search.outcome import Distribution, Stop
@@ -26,7 +30,13 @@ from channelkit.search.prover import Prover
 from channelkit.search.quadratures import resolved, trapezoid_weights
 from channelkit.search.run import Best, Run
 from channelkit.search.task import Strategies, Task
-from channelkit.search.window import affordable_inputs, nearest_floats, window
+from channelkit.search.window import (
+    affordable_inputs,
+    nearest_floats,
+    wide_enough,
+    window,
+    window_around,
+)
 from channelkit.statement.law import Law
 from channelkit.statement.rows import Rows
 
@@ -40,7 +50,8 @@ _LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
 class LawTask(Task):
     """The finite problem only stands in for the law, so every reported bound is proved apart.
 
-    A subclass sets ``_prover``, and ``_rows`` and ``_M`` before it calls :meth:`_search`.
+    A subclass sets ``_prover``, and says in :meth:`_prepare` how it gets its ``_rows``. If the
+    outputs wander off with an unbounded input, all work is on the inputs of a window, ``_frame``.
     """
 
     _prover: Prover
@@ -55,6 +66,39 @@ class LawTask(Task):
         self._goal, self._next_proof = max(run.tol, 1e-13), 256
         with precision(BITS):
             self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
+        self._frame: Interval | None = None
+        if self._law.needs_window:
+            self._frame = window_around(self._law, *self._window())
+
+    def _enter(self, frame: Interval | None) -> None:
+        """Work on the inputs of this window, or on all."""
+        law = self._problem.windowed(frame)
+        self._frame, self._inputs = frame, law.inputs
+        self._cut(law)
+        self._floor = significant(Fraction(self._goal / 40), 1)
+
+    @abc.abstractmethod
+    def _prepare(self) -> None:
+        """Set ``_rows``, once the window and the cut are chosen."""
+
+    def work(self) -> Stop:
+        self._prepare()
+        while self._frame is not None:  # Widen it until the costs rule out all that lies beyond.
+            multipliers = self._rough_multipliers()
+            with precision(BITS):
+                wider = wide_enough(self._problem, self._frame, self._floor, 0.97 * multipliers)
+            if wider == self._frame:
+                break
+            self._enter(wider)
+            self._prepare()
+        return self._search()
+
+    def _rough_multipliers(self) -> Vector:
+        points, weights = self._nodes()
+        if self._quadrature.adaptive and len(points) > 1:
+            points = lattice(self._landscape(np.unique(points)))
+            weights = trapezoid_weights(points)
+        return self._solve_on(points, weights, 1e-5)[0].multipliers
 
     @contextlib.contextmanager
     def _recording(self) -> Iterator[None]:
@@ -80,8 +124,7 @@ class LawTask(Task):
         return window(self._law, self._costs, self._affordable)
 
     def _rows_at(self, points: Vector) -> FloatArray:
-        size = self._rows.size
-        if len(points) * size > MAX_ENTRIES:
+        if len(points) * (size := self._rows.size) > MAX_ENTRIES:
             raise ChannelError(
                 f"{len(points):,} inputs by {size:,} outputs pass the limit of {MAX_ENTRIES:,}"
                 " entries; use fewer nodes or a smaller M."
@@ -95,6 +138,10 @@ class LawTask(Task):
             if not (sized and rows.min() >= 0 and np.abs(rows.sum(axis=1) - 1).max() <= slack):
                 raise ChannelError(f"{self._truncation.name}.fold gave no valid rows.")
         return rows / rows.sum(axis=1, keepdims=True)
+
+    def _matrix_of(self, points: Vector) -> FloatArray:
+        """The rows that the optimizer gets. They need not fit those of another call."""
+        return self._rows_at(points)
 
     def _nodes(self) -> tuple[Vector, Vector]:
         if not isinstance(self._inputs, Interval):
@@ -151,7 +198,7 @@ class LawTask(Task):
             weights = np.append(weights, np.full(len(missing), weights.min()))
         with precision(BITS):
             costs = self._costs.table(exact_points(self._inputs, points))
-        rows, best = DenseRows(self._rows_at(points)), Best()
+        rows, best = DenseRows(self._matrix_of(points)), Best()
         search = FiniteSearch(rows, costs, cheapest(costs).input, best, weights / weights.sum())
 
         def candidate() -> Candidate:
@@ -175,7 +222,7 @@ class LawTask(Task):
         """Solve, move the mass onto the score's peaks, and add those that still stick out."""
         run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
         least, gap, stale = math.inf, math.inf, 0
-        if (start := self._carried(landscape) or self._patterned(landscape)) is not None:
+        if (start := self._start(landscape)) is not None:
             self._prover.prove(start[0], max(self._goal, 1.1 * start[1]))
             if run.converged:
                 return Stop.CONVERGED
@@ -209,6 +256,12 @@ class LawTask(Task):
             landscape = self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
             least, stale = math.inf, 0
         return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
+
+    def _start(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """A candidate that needs no search on the whole grid, if there is one, and its gap."""
+        if self._frame is not None:
+            return tilted(landscape, self._goal / 2)
+        return self._carried(landscape) or self._patterned(landscape)
 
     def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
         """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""

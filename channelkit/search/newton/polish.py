@@ -48,6 +48,11 @@ def _survey(landscape: Landscape, candidate: Candidate) -> _Survey:
     )
 
 
+def gap_of(landscape: Landscape, candidate: Candidate) -> float:
+    """How far the highest peak that floats find lies above the candidate's information."""
+    return float(_survey(landscape, candidate).leads.max())
+
+
 def lead(landscape: Landscape, candidate: Candidate, points: Vector) -> float:
     """How far the highest score among these inputs lies above the candidate's information."""
     scores = landscape.at(points) @ landscape.prices(candidate.q, candidate.multipliers)
@@ -87,7 +92,7 @@ def settle(landscape: Landscape, rough: Candidate) -> tuple[Candidate, float]:
     fine = Candidate(
         landscape.snapped(support.points[used]), support.masses[used], q, support.multipliers
     )
-    return fine, _survey(landscape, fine).leads.max()
+    return fine, gap_of(landscape, fine)
 
 
 def carried_over(landscape: Landscape, start: Witness, constraints: int) -> Candidate | None:

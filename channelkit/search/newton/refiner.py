@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+import attrs
 import numpy as np
 
 from channelkit.common.arrays import ExactArray
 from channelkit.errors import CertificateError
 from channelkit.formula.balls import ball, fraction
 from channelkit.formula.exact import Exact
-from channelkit.proof.witness import Witness
+from channelkit.proof.witness import Mixture, Witness
 from channelkit.search.newton.arb_models import ArbModel, midpoints
 from channelkit.search.newton.decimals import decimal_input, significant
 from channelkit.search.newton.method import Array, State, Support, refine
@@ -27,14 +28,25 @@ _MOST_IN_ARB = 600
 
 
 class NewtonRefiner:
-    """Refines the weights, the points and the multipliers together."""
+    """Refines the weights, the points and the multipliers together.
 
-    def __init__(self, model: ArbModel, target: Target, most_joining: int) -> None:
-        self._model, self._target = model, target
+    Args:
+        mixture: What every refined witness gets as its own.
+    """
+
+    obstacle = "Newton's method does not settle on an optimal input"
+
+    def __init__(
+        self, model: ArbModel, target: Target, most_joining: int, mixture: Mixture | None = None
+    ) -> None:
+        self._model, self._target, self._mixture = model, target, mixture
         self._level: Iterator[State] | None = None
         self.most_points, self.most_joining = model.M + model.K + 1, most_joining
 
     def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
+        return attrs.evolve(self._optimised(witness, joining), mixture=self._mixture)
+
+    def _optimised(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
         model, (gap, digits) = self._model, self._target
         if self._level is None:
             self._level = level_optima(model, witness, gap)

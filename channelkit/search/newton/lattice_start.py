@@ -1,0 +1,62 @@
+"""A start for an unbounded input whose best distribution is continuous. Nothing here is trusted.
+
+Smooth noise cannot tell a continuous input from one on a fine enough lattice. Where the best input
+falls like ``exp(-theta * cost)``, as it does for Gaussian noise, nothing is left to search for.
+"""
+
+import math
+
+import numpy as np
+
+from channelkit.common.arrays import Vector
+from channelkit.search.newton.landscape import Landscape
+from channelkit.search.newton.polish import Candidate, gap_of
+
+STEP = 0.75
+"""In deviations of the noise. It leaves a ripple of about 1e-15 in a Gaussian mixture."""
+
+_LIGHTEST = 1e-22
+
+
+def lattice(landscape: Landscape, step: float = STEP) -> Vector:
+    """Inputs that are evenly spaced in Fisher length, with both ends."""
+    length = landscape.lengths[-1]
+    places = np.linspace(0, length, max(math.ceil(length / step), 8) + 1)
+    return np.unique(np.interp(places, landscape.lengths, landscape.grid))
+
+
+def tilted(landscape: Landscape, goal: float) -> tuple[Candidate, float] | None:
+    """The lattice with weights that fall exponentially in a cost, if its gap meets the goal."""
+    for step in (STEP, 0.8 * STEP):  # A narrow input needs a finer lattice than the noise does.
+        features = landscape.at(points := lattice(landscape, step))
+        rows, neg_entropy, costs = np.split(features, [landscape.M, landscape.M + 1], axis=1)
+        for k in np.flatnonzero(np.ptp(costs, axis=0) > 0):
+            excess = costs[:, k]
+            masses = _spending(excess)
+            q = masses @ rows + landscape.floor
+            divergences = neg_entropy[:, 0] - rows @ np.log(q)
+            # The multiplier is the slope of the divergence against the cost.
+            multipliers = np.zeros(len(costs.T))
+            multipliers[k] = max(masses @ (divergences * excess) / (masses @ excess**2), 0)
+            kept = masses > _LIGHTEST
+            candidate = Candidate(points[kept], masses[kept], q, multipliers)
+            scores = divergences - costs @ multipliers
+            if scores.max() - masses @ scores > 1e-3 or (masses @ costs > 1e-9).any():
+                continue
+            if (gap := gap_of(landscape, candidate)) <= goal:
+                return candidate, gap
+    return None
+
+
+def _spending(excess: Vector) -> Vector:
+    """Masses in proportion to ``exp(-theta * excess)`` that spend just the budget."""
+
+    def masses(theta: float) -> Vector:
+        weights = np.exp(-theta * (excess - excess.min()))
+        return weights / weights.sum()
+
+    low, high = 1e-6 / np.ptp(excess), 1e12 / np.ptp(excess)
+    for _ in range(64):
+        theta = math.sqrt(low * high)
+        low, high = (theta, high) if masses(theta) @ excess > 0 else (low, theta)
+    return masses(high)
