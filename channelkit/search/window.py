@@ -85,9 +85,10 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
             excess = costs.floats(np.array([x]))[:, 0]
             if np.any(excess > np.where(room > 0, 32 * room, 1)):
                 return x
+        verdict = ", so its capacity is infinite" if wanders(side) else ""
         raise ChannelError(
             f"{law.name} has an unbounded input and no budget that limits it towards"
-            f" {side * math.inf}{', so its capacity is infinite' if wanders(side) else ''}: {_REMEDY}."
+            f" {side * math.inf}{verdict}: {_REMEDY}."
         )
 
     def wanders(side: int) -> bool:

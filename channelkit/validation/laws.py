@@ -116,7 +116,7 @@ class CountsView(_LawView):
 
 
 class _Node(NamedTuple):
-    """The density as a formula in ``x``, its weight, and the length of outputs that it stands for."""
+    """The density as a formula in ``x``, its weight, and its length among the outputs."""
 
     density: Node
     weight: Real

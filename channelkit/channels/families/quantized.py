@@ -9,8 +9,8 @@ from channelkit.alphabets import Inputs, real_inputs
 from channelkit.channels.families.declaration import Family, described, family, recipe
 from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA
 from channelkit.common.options import whole_number
-from channelkit.distributions.densities import Normal
 from channelkit.distributions.real import Quantized
+from channelkit.distributions.symmetric import Normal
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
 from channelkit.statement.arguments import bin_edges, peak_or_inputs, positive

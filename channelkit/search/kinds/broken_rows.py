@@ -86,7 +86,8 @@ class BrokenRows:
         sums = rows.sum(axis=1)
         for i in np.flatnonzero(~(np.abs(sums - 1) <= 10 * SUM_TOLERANCE + self._slack))[:1]:
             raise ChannelError(
-                f"{self._law.title} at x = {points[i]}: the density integrates to {sums[i]:.12g}, not to 1."
+                f"{self._law.title} at x = {points[i]}: the density integrates to"
+                f" {sums[i]:.12g}, not to 1."
             )
         return rows
 

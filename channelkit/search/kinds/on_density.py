@@ -1,7 +1,7 @@
 """The search on a density: on the nodes of a rule, and on a window of an unbounded input."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import attrs
@@ -138,6 +138,9 @@ class DensityTask(LawTask):
             last = is_full or not rounds_left or stop in (Stop.TIME, Stop.OPTIMIZER)
             if last or gap <= 0.75 * self._goal:
                 self._settle_for(gap)
+                candidate = self._simplest(
+                    candidate, lambda c: peaks_of(rows, self._costs.floats, grid, c, floor)[1].max()
+                )
                 self._prover.prove(candidate, max(self._goal, 1.3 * gap))
                 if run.converged or last or run.deadline.passed or not self._prover.peaks:
                     break
@@ -149,6 +152,14 @@ class DensityTask(LawTask):
                 rows.inputs,
             )
         return self._why(stop, Stop.MASS_POINTS if is_full else Stop.COVERING)
+
+    def _simplest(self, candidate: Candidate, gap_of: Callable[[Candidate], float]) -> Candidate:
+        """The candidate on its heavy points alone, if those meet the goal."""
+        heavy = candidate.points[candidate.masses > 1e-3 * candidate.masses.max()]
+        if len(heavy) == len(candidate.points) or len(heavy) > _MOST_REFINED:
+            return candidate
+        simple = without_dust(self._solve_on(heavy, np.ones(len(heavy)))[0], self._goal)
+        return simple if gap_of(simple) <= 0.75 * self._goal else candidate
 
     def _settle_for(self, gap: float) -> None:
         """No integral need be much finer than the gap that the points leave."""
@@ -174,16 +185,19 @@ class DensityTask(LawTask):
 
     def _why(self, inner: Stop, otherwise: Stop) -> Stop:
         stop, last = super()._why(inner, otherwise), self._problem.last
-        if last is None or stop is Stop.TIME or last.rule.error <= 2 * self._problem.rule_error:
+        if last is None or stop is Stop.TIME:
             return stop
-        rough = last.rows.error > max(self._run.tol, self._run.best.gap / 100)
-        return Stop.INTEGRATION if rough else stop
+        # A rule that is as fine as was asked is not to blame.
+        limit = max(
+            self._run.tol, self._run.best.gap / 100, 2 * float(self._problem.rule_error or 0)
+        )
+        return Stop.INTEGRATION if last.rows.error > limit else stop
 
     def detail(self, stop: Stop) -> str:
         if stop is not Stop.INTEGRATION or (last := self._problem.last) is None:
             return super().detail(stop)
-        if last.rule.has_pieces:
-            return " (it has a break that moves with x, and that cannot be followed; see the manual's limits)"
+        if last.rows.has_moving_break and isinstance(self._inputs, Interval):
+            return " (it has a break that moves with x, of a kind that cannot be followed)"
         return f" {worst_place(last.rule, self._problem.law)}"
 
 

@@ -22,8 +22,8 @@ from channelkit.search.finite.feasible import cheapest
 from channelkit.search.finite_search import FiniteSearch
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.landscape import Landscape
-from channelkit.search.newton.lattice_start import lattice, tilted
-from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle
+from channelkit.search.newton.lattice_start import lattice, padded, tilted
+from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle, survey
 from channelkit.search.newton.spacing import is_long
 from channelkit.search.outcome import Distribution, Stop
 from channelkit.search.prover import Prover
@@ -44,6 +44,9 @@ _GRACE = 0.5  # Seconds in which an ordinary law is recorded, and its faults are
 _ROUNDS = 80
 _PATIENCE = 6
 _MOST_KEPT = 400
+_EXCHANGES = 24
+_COARSE_STEP = 1.0
+_FEW = 14
 _LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
 
 
@@ -260,8 +263,26 @@ class LawTask(Task):
     def _start(self, landscape: Landscape) -> tuple[Candidate, float] | None:
         """A candidate that needs no search on the whole grid, if there is one, and its gap."""
         if self._frame is not None:
-            return tilted(landscape, self._goal / 2)
+            return tilted(landscape, self._goal / 2) or self._exchanged(landscape)
         return self._carried(landscape) or self._patterned(landscape)
+
+    def _exchanged(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """Start on a lattice, and let the peaks of the score join it.
+
+        Far out on an unbounded input the masses are too small for Newton's method to place them.
+        """
+        points, goal = lattice(landscape, _COARSE_STEP), self._goal / 2
+        for _ in range(_EXCHANGES):
+            rough, stop = self._solve_on(points, np.ones(len(points)))
+            if np.count_nonzero(rough.masses > 1e-6) <= _FEW:
+                break  # Newton's method does better.
+            _, peaks, leads = survey(landscape, rough)
+            if (covered := padded(landscape, rough, peaks, leads, goal)) is not None:
+                return covered
+            if stop is not Stop.CONVERGED:
+                break
+            points = np.union1d(points, peaks[leads > goal / 2])
+        return None
 
     def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
         """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""

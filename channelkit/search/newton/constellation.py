@@ -24,6 +24,7 @@ from channelkit.proof.problem import merged
 from channelkit.proof.witness import Witness
 from channelkit.search.newton.decimals import decimal_input, significant
 from channelkit.search.newton.method import System
+from channelkit.search.newton.refiner import NewtonRefiner
 from channelkit.search.task import Target
 
 _REACH = 7.0  # In noise deviations.
@@ -60,6 +61,8 @@ def plane_draft(
 
 class ConstellationRefiner:
     """Newton's method with the divergences from Arb, and their derivatives from floats."""
+
+    obstacle = NewtonRefiner.obstacle
 
     def __init__(
         self, problem: ConstellationProblem, start: Witness, target: Target, goal: Goal

@@ -48,6 +48,29 @@ def tilted(landscape: Landscape, goal: float) -> tuple[Candidate, float] | None:
     return None
 
 
+def padded(
+    landscape: Landscape, rough: Candidate, peaks: Vector, leads: Vector, goal: float
+) -> tuple[Candidate, float] | None:
+    """The candidate with a little mass on each high peak, if that makes its gap meet the goal.
+
+    Where the output is rare, a mass far below the goal lowers the score by much more than that.
+    """
+    high = leads > goal / 2
+    rows = landscape.rows_at(peaks[high])
+    extra = 2 * np.expm1(np.minimum(leads[high], 50)) / (rows**2 @ (1 / rough.q))
+    light = extra < goal / 20
+    if leads[high][~light].max(initial=0) > goal:
+        return None
+    points, masses = (
+        np.append(rough.points, peaks[high][light]),
+        np.append(rough.masses, extra[light]),
+    )
+    points, owner = np.unique(points, return_inverse=True)
+    masses = np.bincount(owner, masses) / masses.sum()
+    candidate = Candidate(points, masses, rough.q + extra[light] @ rows[light], rough.multipliers)
+    return (candidate, gap) if (gap := gap_of(landscape, candidate)) <= 1.4 * goal else None
+
+
 def _spending(excess: Vector) -> Vector:
     """Masses in proportion to ``exp(-theta * excess)`` that spend just the budget."""
 
@@ -55,7 +78,7 @@ def _spending(excess: Vector) -> Vector:
         weights = np.exp(-theta * (excess - excess.min()))
         return weights / weights.sum()
 
-    low, high = 1e-6 / np.ptp(excess), 1e12 / np.ptp(excess)
+    low, high = (end / float(np.ptp(excess)) for end in (1e-6, 1e12))
     for _ in range(64):
         theta = math.sqrt(low * high)
         low, high = (theta, high) if masses(theta) @ excess > 0 else (low, theta)

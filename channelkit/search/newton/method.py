@@ -95,7 +95,8 @@ class System:
 
     def solve_in_floats(self) -> Array:
         """The step, right to float precision. Repeating it still gains digits without end."""
-        size = max(abs(self.target))
+        if (size := max(abs(self.target))) == 0:
+            return self.target
         rough = System(*(part.astype(float) for part in attrs.astuple(self, recurse=False)))
         matrix = rough.matrix(
             (rough.outputs / np.maximum(rough.output, 1e-290)) @ rough.outputs.T, 1e-14

@@ -24,7 +24,7 @@ class Candidate:
     multipliers: Vector
 
 
-class _Survey(NamedTuple):
+class Survey(NamedTuple):
     """The peaks of a candidate's score, and how far each lies above its information."""
 
     prices: Vector
@@ -40,17 +40,17 @@ def _value(landscape: Landscape, candidate: Candidate) -> float:
     return float(neg_entropy[0] - output @ np.log(output + TINY) - penalty)
 
 
-def _survey(landscape: Landscape, candidate: Candidate) -> _Survey:
+def survey(landscape: Landscape, candidate: Candidate) -> Survey:
     prices = landscape.prices(candidate.q, candidate.multipliers)
     peaks, heights = landscape.peaks(prices)
-    return _Survey(
+    return Survey(
         prices, peaks, heights + math.log(candidate.q.sum()) - _value(landscape, candidate)
     )
 
 
 def gap_of(landscape: Landscape, candidate: Candidate) -> float:
     """How far the highest peak that floats find lies above the candidate's information."""
-    return float(_survey(landscape, candidate).leads.max())
+    return float(survey(landscape, candidate).leads.max())
 
 
 def lead(landscape: Landscape, candidate: Candidate, points: Vector) -> float:
@@ -64,7 +64,7 @@ def polish(landscape: Landscape, rough: Candidate, goal: float) -> tuple[Candida
 
     The polished form has fewer points, so it is preferred whenever its gap meets the goal.
     """
-    first = _survey(landscape, rough)
+    first = survey(landscape, rough)
     best, gap, previous, caution = rough, first.leads.max(), math.inf, 100
     support, q = landscape.gathered(
         rough.points, rough.masses, rough.multipliers, first.prices, first.peaks
@@ -73,7 +73,7 @@ def polish(landscape: Landscape, rough: Candidate, goal: float) -> tuple[Candida
         used = support.masses > 0
         points = landscape.snapped(support.points[used])
         fine = Candidate(points, support.masses[used], q, support.multipliers)
-        prices, peaks, leads = _survey(landscape, fine)
+        prices, peaks, leads = survey(landscape, fine)
         if leads.max() <= max(gap, goal):
             best, gap = fine, leads.max()
         caution *= 1 if leads.max() < previous else 10
