@@ -7,6 +7,8 @@ from .alphabets import FiniteSet as FiniteSet
 from .alphabets import Interval as Interval
 from .batches import Batch as Batch
 from .batches import capacities as capacities
+from .bitwise import BitwiseInformation as BitwiseInformation
+from .bitwise import bitwise_information as bitwise_information
 from .certificate import Certificate as Certificate
 from .certifying import certify as certify
 from .certifying import certify_input as certify_input
@@ -29,6 +31,8 @@ from .channels.textbook import noisy_typewriter as noisy_typewriter
 from .channels.textbook import q_ary_symmetric as q_ary_symmetric
 from .channels.textbook import z_channel as z_channel
 from .constraints import AverageCost as AverageCost
+from .crossings import Crossing as Crossing
+from .crossings import crossing as crossing
 from .errors import CertificateError as CertificateError
 from .errors import ChannelError as ChannelError
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -40,7 +44,12 @@ from .estimation.result import Estimate as Estimate
 from .information import Information as Information
 from .information import mutual_information as mutual_information
 from .io.reader import read_channel as read_channel
+from .proof.rates import Bounds as Bounds
 from .proof.witness import Witness as Witness
+from .rates import RateCurve as RateCurve
+from .rates import RequiredSNR as RequiredSNR
+from .rates import rate_curve as rate_curve
+from .rates import required_snr as required_snr
 from .result import Result as Result
 from .search.finite.problem import FiniteProblem as FiniteProblem
 from .search.finite.problem import Proposal as Proposal

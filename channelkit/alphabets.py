@@ -1,6 +1,6 @@
 """The sets from which a channel's input is drawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.errors import ChannelError
-from channelkit.formula.exact import Exact, float_above, float_below, is_infinite, parameter
+from channelkit.formula.exact import (
+    Exact,
+    float_above,
+    float_below,
+    is_infinite,
+    parameter,
+    shorten,
+)
 from channelkit.formula.regions import Region, region_of
 
 
@@ -36,15 +43,48 @@ class Interval:
         return bool(self.lower <= x <= self.upper)
 
 
+class ScaledPoints(tuple[float | complex, ...]):
+    """Points whose power was chosen by a ``gain``, so that it cannot surprise their user."""
+
+    __slots__ = ()
+
+
 def _points(values: Iterable[Any]) -> Sequence[Any]:
-    points: Sequence[Any] = values if isinstance(values, range) else tuple(values)
+    if hasattr(values, "to_numpy") and hasattr(
+        values, "columns"
+    ):  # A frame would yield its header.
+        values = values.to_numpy()
+    if isinstance(values, np.matrix):  # Its rows are matrices again.
+        values = np.asarray(values)
+    points: Sequence[Any] = values if isinstance(values, range | ScaledPoints) else tuple(values)
     if not points:
         raise ChannelError("A FiniteSet needs at least one point.")
-    if isinstance(points, range):
+    if isinstance(points, range | ScaledPoints):
         return points
+    if _is_row(points[0]):
+        points = _from_rows(points)
     if not any(isinstance(value, complex | np.complexfloating) for value in points):
         return tuple(parameter(value, _POINT) for value in points)
     return tuple(map(_complex, points))
+
+
+def _is_row(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _from_rows(rows: Sequence[Any]) -> Sequence[Any]:
+    """The points in a column, or in rows of two coordinates."""
+    widths = {len(row) if _is_row(row) else 0 for row in rows}
+    if widths == {1}:
+        return [row[0] for row in rows]
+    if widths == {2}:
+        pairs = ([float(parameter(part, "A real coordinate")) for part in row] for row in rows)
+        return [complex(*pair) for pair in pairs]
+    raise ChannelError(
+        "The points must be a list, one column, or an N x 2 array of coordinates, but the"
+        f" {len(rows)} rows have the length {' or '.join(map(str, sorted(widths)))}"
+        + ("; transpose the array." if len(rows) <= 2 and len(widths) == 1 else ".")
+    )
 
 
 def _complex(value: Any) -> complex:
@@ -65,6 +105,7 @@ class FiniteSet:
     """Finitely many inputs, such as the points of a constellation.
 
     They are real, or for :class:`AWGNChannel` complex. One complex point makes all of them complex.
+    They may be given as a list, as a column, or as an N x 2 array of real and imaginary parts.
 
     >>> import channelkit as ck
     >>> ck.FiniteSet([-1, "1/3", 1]).points
@@ -85,6 +126,19 @@ Inputs = Interval | FiniteSet
 
 def is_complex(inputs: object) -> bool:
     return isinstance(inputs, FiniteSet) and isinstance(inputs.points[0], complex)
+
+
+def as_inputs(inputs: object, name: str) -> Inputs:
+    """An interval or a set as it is, and a list or an array as the set of its points."""
+    if isinstance(inputs, Inputs):
+        return inputs
+    is_scalar = isinstance(inputs, np.ndarray) and inputs.ndim == 0
+    if not isinstance(inputs, Iterable) or isinstance(inputs, str | bytes | Mapping) or is_scalar:
+        raise ChannelError(
+            f"{name} must be a ck.Interval, a ck.FiniteSet, or a list or an array of points, not"
+            f" {shorten(repr(inputs))}."
+        )
+    return FiniteSet(inputs)
 
 
 def real_inputs(inputs: object, name: str) -> Inputs:

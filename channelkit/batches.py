@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from channelkit.channels.matrix import MatrixDMC, entries_of, notes_on
+from channelkit.common.display import MOST_ROWS, Columns, html_columns
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
@@ -51,6 +52,24 @@ class Batch:
     def gap(self) -> NDArray[np.float64]:
         """The width of each interval."""
         return self.upper - self.lower
+
+    def as_dict(self) -> Columns:
+        """Columns of plain values, with an entry for each matrix."""
+        return self._columns(slice(None))
+
+    def _columns(self, rows: slice) -> Columns:
+        lower, upper = self.lower[rows], self.upper[rows]
+        return {
+            "lower": lower.tolist(),
+            "upper": upper.tolist(),
+            "gap": (upper - lower).tolist(),
+            "unit": [self.unit] * len(lower),
+            "converged": self.converged[rows].tolist(),
+            "input": self.inputs[rows].tolist(),
+        }
+
+    def _repr_html_(self) -> str:
+        return html_columns("Capacities", self._columns(slice(MOST_ROWS)), len(self))
 
     def __len__(self) -> int:
         return len(self.lower)

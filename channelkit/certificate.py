@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,7 +11,9 @@ import mpmath
 
 from channelkit.common.caching import cached
 from channelkit.common.deadline import Deadline
+from channelkit.common.display import Plain, html_fields
 from channelkit.common.writing import replacing
+from channelkit.formula.exact import float_above, float_below
 from channelkit.proof.file import document
 from channelkit.proof.problem import Problem
 from channelkit.proof.witness import Witness, cut_of
@@ -69,13 +72,16 @@ class Certificate:
     @cached
     def channel(self) -> "Channel":
         """The channel."""
+        from channelkit.channels.families.gaussian import PowerWarning
         from channelkit.channels.rebuilding import channel_from
 
         if not isinstance(subject := self._channel, Subject):
             return subject
         if subject.channel is not None:
             return subject.channel
-        return channel_from(subject.statement.channel, cut_of(self.witness))
+        # The points and the noise were chosen by the file's author, who has been told.
+        with warnings.catch_warnings(action="ignore", category=PowerWarning):
+            return channel_from(subject.statement.channel, cut_of(self.witness))
 
     @cached
     def constraints(self) -> "tuple[AverageCost, ...]":
@@ -117,6 +123,24 @@ class Certificate:
         if width == 0:
             return len(self.upper_decimal.partition(".")[2])
         return len(str(math.floor(1 / width))) - 1
+
+    def as_dict(self) -> dict[str, Plain]:
+        """Plain values: the bounds as floats that were rounded outward, and as their decimals."""
+        lower, upper = Fraction(self.lower_decimal), Fraction(self.upper_decimal)
+        return {
+            "lower": float_below(lower),
+            "upper": float_above(upper),
+            "gap": float_above(upper - lower),
+            "unit": self.unit,
+            "lower_decimal": self.lower_decimal,
+            "upper_decimal": self.upper_decimal,
+            "digits": self.digits,
+            "assumptions": list(self.assumptions),
+            "premises": list(self.premises),
+        }
+
+    def _repr_html_(self) -> str:
+        return html_fields("Certificate of a capacity", self.as_dict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate as JSON. The file is replaced in one step or not at all."""

@@ -7,26 +7,25 @@ from typing import Any
 import attrs
 from flint import arb
 
-from channelkit.channels.base import stated
+from channelkit.channels.base import Channel, stated
 from channelkit.channels.matrix import as_channel
 from channelkit.common.arrays import ExactArray
+from channelkit.common.display import Plain, html_fields
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning
 from channelkit.formula.balls import MINUS_INFINITY, precision
 from channelkit.formula.exact import interval_text
-from channelkit.input_distribution import check_ties, given_input
+from channelkit.input_distribution import SUM_TOLERANCE, check_ties, given_input
 from channelkit.proof.float64.arithmetic import InFloats
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
-from channelkit.proof.problem import Problem
+from channelkit.proof.problem import FloatBounds, Problem
 from channelkit.proof.reporting import BITS, float_information, information_in
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.proof.witness import Witness
 from channelkit.search.kinds import approach_to
-from channelkit.statement.base import Statement
-
-_SUM_TOLERANCE = 1e-6
+from channelkit.statement.base import StatedChannel, Statement
 
 
 @attrs.frozen(repr=False)
@@ -38,17 +37,33 @@ class Information:
         upper: At least the information.
         unit: ``"bits"`` or ``"nats"``.
         assumptions: What the bounds take on trust, in words.
+        converged: Whether the interval is as narrow as was asked.
     """
 
     lower: float
     upper: float
     unit: str
     assumptions: tuple[str, ...]
+    converged: bool = attrs.field(default=True, eq=False)
 
     @property
     def gap(self) -> float:
         """The width of the interval."""
         return self.upper - self.lower
+
+    def as_dict(self) -> dict[str, Plain]:
+        """Plain values under the keys of the command's JSON."""
+        return {
+            "lower": self.lower,
+            "upper": self.upper,
+            "gap": self.gap,
+            "unit": self.unit,
+            "converged": self.converged,
+            "assumptions": list(self.assumptions),
+        }
+
+    def _repr_html_(self) -> str:
+        return html_fields("Mutual information", self.as_dict())
 
     def __str__(self) -> str:
         return f"information in {interval_text(self.lower, self.upper)} {self.unit}"
@@ -88,7 +103,18 @@ def mutual_information(
     nats = positive_number(tol, "tol") * NATS_PER_UNIT[checked_unit(unit)]
     channel = as_channel(channel)
     whole = stated(channel)  # A faulty channel is named before its inputs are read.
-    where, weights = given_input(channel, probabilities, points, _SUM_TOLERANCE)
+    where, weights = given_input(channel, probabilities, points, SUM_TOLERANCE)
+    bounds = information_bounds(channel, whole, where, weights, nats)
+    lower, upper = information_in(unit, bounds, len(where))
+    result = Information(lower, upper, unit, tuple(bounds.assumptions), upper - lower <= tol)
+    warn_if_wide(result.gap, tol, unit)
+    return result
+
+
+def information_bounds(
+    channel: Channel, whole: StatedChannel, where: ExactArray, weights: ExactArray, nats: float
+) -> FloatBounds:
+    """The information of one input, to this width if possible. ``whole`` states the channel."""
     # For these inputs alone, so that tails and integrals need cover no others.
     problem = problem_of(Statement.of(whole.on_points(where.tolist())), InFloats())
     bounds = problem.quick_information(where, weights)
@@ -97,15 +123,18 @@ def mutual_information(
             witness, goal = _draft(problem, where, weights, max(nats, 1e-15) / 64)
         check_ties(channel, problem.formula(witness), where)
         bounds = float_information(problem, witness, goal)
-    result = Information(*information_in(unit, bounds, len(where)), unit, tuple(bounds.assumptions))
-    if result.gap > tol:
+    return bounds
+
+
+def warn_if_wide(gap: float, tol: float, unit: str) -> None:
+    """For a public function under ``default_float_errors``. The warning names its caller."""
+    if gap > tol:
         warnings.warn(
-            f"The interval is true but {result.gap:.2g} {unit} wide, not {tol:g}: the tail bound,"
+            f"The interval is true but {gap:.2g} {unit} wide, not {tol:g}: the tail bound,"
             " the integrals or float64 allow no less. Raise tol.",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return result
 
 
 def _draft(

@@ -20,6 +20,9 @@ from channelkit.search.outcome import Distribution
 from channelkit.statement.indexed import power_of
 from channelkit.tracing.ties import comparisons_in, report, ties
 
+SUM_TOLERANCE = 1e-6
+"""How far from 1 the probabilities of an input may sum. They are divided by their sum."""
+
 _ROUNDING = 3e-6  # Of float32, or of six digits typed from a table.
 
 
@@ -47,6 +50,29 @@ def given_input(
     weights = _weights(probabilities, len(where), miss)
     used = [i for i, weight in enumerate(weights) if weight > 0]
     return np.array(where, dtype=object)[used], np.array(weights, dtype=object)[used]
+
+
+def weights_in_order(channel: Channel, probabilities: object) -> list[Fraction]:
+    """The exact weight of every input of a finite alphabet, in its order and with the zeros."""
+    every = cast(FiniteSet, channel.inputs).points
+    if isinstance(probabilities, Distribution):
+        if np.array_equal(probabilities.points, np.array(every, dtype=complex)):
+            return _weights(probabilities.probabilities, len(every), SUM_TOLERANCE)
+    elif by_label(probabilities, getattr(channel, "input_labels", None) or every) is None:
+        return _weights(probabilities, len(every), SUM_TOLERANCE)
+    names = _named(channel.inputs, None)
+    position_of = {name: i for i, name in enumerate(names)}
+    if len(set(every)) < len(every):
+        raise ChannelError("An input is repeated, so list the probabilities in the inputs' order.")
+    weights = [Fraction(0)] * len(every)
+    for name, weight in zip(*given_input(channel, probabilities, None, SUM_TOLERANCE), strict=True):
+        weights[position_of[name]] += weight
+    return weights
+
+
+def witness_names(inputs: FiniteSet) -> ExactArray:
+    """Every input as a witness names it."""
+    return np.array(_named(inputs, None), dtype=object)
 
 
 def _named(inputs: Inputs, points: Any) -> list[Exact]:

@@ -4,8 +4,8 @@ Each function draws on the ``Axes`` that it is given, or on a new one, and retur
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import arb
@@ -25,11 +25,26 @@ from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT
+from channelkit.rates import RateCurve
 from channelkit.result import Result
 from channelkit.search.kinds import approach_to
 from channelkit.tracing.evaluation import evaluated
 
-__all__ = ["constellation", "convergence", "curve", "estimate", "output", "score"]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "constellation",
+    "convergence",
+    "curve",
+    "estimate",
+    "output",
+    "rates",
+    "score",
+    "shannon_gap",
+]
+
+Curves = RateCurve | Iterable[RateCurve] | Mapping[str, RateCurve]
 
 _BOUNDED = (Result, Information)
 
@@ -204,3 +219,70 @@ def curve(
     name = "rate" if has_rates else "capacity"
     ax.set(xlabel=xlabel, ylabel=f"{name} ({units.pop()})" if units else name)
     return ax
+
+
+def rates(curves: Curves, ax: "Axes | None" = None) -> "Axes":
+    """Rates from :func:`~channelkit.rate_curve` against the SNR, under Shannon's limit.
+
+    ``curves`` is one curve, several, or a mapping from a name for the legend to each.
+    """
+    named, unit = _named_curves(curves)
+    axes, every_snr = _axes(ax), np.concatenate([each.snr_db for _, each in named])
+    snr_db = np.linspace(every_snr.min(), every_snr.max(), 200)
+    dimensions = sorted({each.dimensions for _, each in named})
+    for count in dimensions:
+        limit = count / 2 * np.log1p(10 ** (snr_db / 10)) / NATS_PER_UNIT[unit]
+        kind = "" if len(dimensions) == 1 else {1: ", real", 2: ", complex"}[count]
+        style = "-" if count == dimensions[-1] else ":"
+        axes.plot(snr_db, limit, style, color="black", linewidth=1, label=f"Shannon's limit{kind}")
+    for name, each in named:
+        order = np.argsort(each.snr_db)
+        axes.plot(each.snr_db[order], each.lower[order], label=name, **_curve_style(each))
+    top = max(each.upper.max() for _, each in named)
+    axes.set(xlabel="SNR (dB)", ylabel=f"rate ({unit})", ylim=(0, 1.2 * top or 1))
+    axes.legend(frameon=False)
+    return axes
+
+
+def shannon_gap(curves: Curves, ax: "Axes | None" = None) -> "Axes":
+    """How many dB more than Shannon's limit each of the curves needs, against the rate.
+
+    The gap grows without end as a constellation runs out of points, so the picture follows each
+    curve only to 3 dB above its least gap. ``curves`` is as for :func:`rates`.
+    """
+    named, unit = _named_curves(curves)
+    axes, top = _axes(ax), 0.0
+    for name, each in named:
+        order = np.argsort(each.snr_db)
+        # A rate that is known to less than three digits would put a visible error into its gap.
+        order = order[each.lower[order] > 1000 * each.gap[order]]
+        nats = each.lower[order] * NATS_PER_UNIT[unit]
+        gaps = each.snr_db[order] - 10 * np.log10(np.expm1(2 * nats / each.dimensions))
+        axes.plot(each.lower[order], gaps, label=name, **_curve_style(each))
+        if len(gaps):
+            top = max(top, min(gaps.min() + 3, 1.1 * gaps.max()))
+    axes.set(xlabel=f"rate ({unit})", ylabel="gap to Shannon's limit (dB)", ylim=(0, top or 1))
+    axes.legend(frameon=False)
+    return axes
+
+
+def _curve_style(drawn: RateCurve) -> dict[str, str]:
+    return {"linestyle": "--" if drawn.bitwise else "-", "marker": "o" if len(drawn) == 1 else ""}
+
+
+def _named_curves(curves: Curves) -> tuple[list[tuple[str, RateCurve]], str]:
+    """Each curve after its name, and their one unit."""
+    if isinstance(curves, Mapping):
+        given = list(curves.values())
+    else:
+        given = list(curves) if isinstance(curves, Iterable) else [curves]
+    if not given or not all(isinstance(each, RateCurve) and len(each) for each in given):
+        raise ChannelError("Give one or more results of ck.rate_curve, each with at least one SNR.")
+    if len({each.unit for each in given}) > 1:
+        raise ChannelError("The curves are in different units.")
+    names = ["bit-wise" if each.bitwise else "symbol-wise" for each in given]
+    if isinstance(curves, Mapping):
+        names = list(map(str, curves))
+    elif len(set(names)) < len(names):
+        names = [f"{name} {i + 1}" for i, name in enumerate(names)]
+    return list(zip(names, given, strict=True)), given[0].unit

@@ -7,6 +7,7 @@ import attrs
 from channelkit.channels.base import Channel
 from channelkit.channels.matrix import notes_on
 from channelkit.common.arrays import Vector
+from channelkit.common.display import Plain, json_scalar
 from channelkit.constraints import AverageCost
 from channelkit.formula.exact import interval_text
 from channelkit.formula.formula import Formula
@@ -62,6 +63,22 @@ class Result:
         """Whether the interval is at most ``tol`` wide."""
         return self.stop is Stop.CONVERGED
 
+    def as_dict(self) -> dict[str, Plain]:
+        """Plain values under the keys of the command's JSON, in which infinity is ``"inf"``."""
+        return {
+            "lower": self.lower,
+            "upper": json_scalar(self.upper),
+            "gap": json_scalar(self.gap),
+            "unit": self.unit,
+            "converged": self.converged,
+            "stop": self.stop.name.lower(),
+            "iterations": self.iterations,
+            "input": _plain(self.input),
+            "output": _plain(self.output),
+            "multipliers": list(map(json_scalar, self.multipliers.tolist())),
+            "assumptions": list(self.assumptions),
+        }
+
     def _headline(self) -> str:
         return f"capacity in {interval_text(self.lower, self.upper)} {self.unit}"
 
@@ -92,3 +109,15 @@ class Result:
             f"<div><p><strong>{html.escape(self._headline())}</strong></p>"
             f"<table><tr><th>input</th><th>probability</th></tr>{cells}</table>{notes}</div>"
         )
+
+
+def _plain(distribution: Distribution) -> dict[str, Plain]:
+    data: dict[str, Plain] = {
+        "points": [
+            [x.real, x.imag] if isinstance(x, complex) else x for x in distribution.points.tolist()
+        ],
+        "probabilities": distribution.probabilities.tolist(),
+    }
+    if distribution.labels is not None:
+        data["labels"] = list(map(json_scalar, distribution.labels))
+    return data

@@ -14,6 +14,7 @@ import attrs
 
 from channelkit.channels.base import Channel
 from channelkit.channels.matrix import as_channel
+from channelkit.common.display import Plain, html_fields
 from channelkit.common.options import positive_number
 from channelkit.constraints import AverageCost, Constraints, as_constraints
 from channelkit.errors import ConvergenceWarning
@@ -45,6 +46,13 @@ class Failure:
     def converged(self) -> bool:
         """Always ``False``, so that one test sorts out all that needs a second look."""
         return False
+
+    def as_dict(self) -> dict[str, Plain]:
+        """Plain values under the keys of the command's JSON."""
+        return {"converged": False, "error": str(self.error)}
+
+    def _repr_html_(self) -> str:
+        return html_fields(f"Channel {self.index} of the sweep failed", self.as_dict())
 
     def __str__(self) -> str:
         return f"Channel {self.index} of the sweep raised {type(self.error).__name__}: {self.error}"

@@ -7,6 +7,7 @@ import mpmath
 
 from channelkit.certificate import Certificate
 from channelkit.channels.base import statement_of
+from channelkit.common.display import Plain, html_fields, json_scalar
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
@@ -33,6 +34,19 @@ class Validation:
     upper: Any
     reason: str | None
     note: str
+
+    def as_dict(self) -> dict[str, Plain]:
+        """Plain values, with the witness's bounds as the nearest floats."""
+        return {
+            "ok": self.ok,
+            "lower": json_scalar(float(self.lower)),
+            "upper": json_scalar(float(self.upper)),
+            "reason": self.reason,
+            "note": self.note,
+        }
+
+    def _repr_html_(self) -> str:
+        return html_fields("Validation", self.as_dict())
 
     def __bool__(self) -> bool:
         return self.ok

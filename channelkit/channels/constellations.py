@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.alphabets import FiniteSet
+from channelkit.alphabets import FiniteSet, ScaledPoints
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter
 from channelkit.statement.indexed import MAX_ORDER, power_of
 
 
-def _scaled(points: NDArray[Any], gain: Any, each: bool = False) -> FiniteSet:
+def scaled(points: NDArray[Any], gain: Any, each: bool = False) -> FiniteSet:
     """Floats whose exact mean power, or whose ``each`` power, is just within ``gain**2``."""
     if not 1e-100 < (size := Fraction(parameter(gain, "gain"))) < 1e100:
         raise ChannelError(f"gain must be positive, but it is {gain}.")
+    if not 1e-100 < np.abs(points).max() < 1e100:
+        raise ChannelError("The points cannot be scaled: the largest is 0, tiny or huge.")
     scale = float(size) / math.sqrt(np.mean(np.abs(points) ** 2))
     while True:
         powers = [power_of(x) for x in (points * scale).tolist()]
         if (max(powers) if each else sum(powers) / len(powers)) <= size**2:
-            return FiniteSet((points * scale).tolist())
+            return FiniteSet(ScaledPoints((points * scale).tolist()))
         scale = math.nextafter(scale, 0)
 
 
@@ -41,7 +43,7 @@ def pam(n: int, gain: Any = 1) -> FiniteSet:
     [-3.0, -1.0, 1.0, 3.0]
     """
     n = whole_number(n, "The order", 2, MAX_ORDER)
-    return _scaled(np.arange(1.0 - n, n, 2), gain)
+    return scaled(np.arange(1.0 - n, n, 2), gain)
 
 
 def psk(n: int, gain: Any = 1) -> FiniteSet:
@@ -60,7 +62,7 @@ def psk(n: int, gain: Any = 1) -> FiniteSet:
     from scipy.special import cosdg, sindg
 
     degrees = np.arange(whole_number(n, "The order", 2, MAX_ORDER)) * 360 / n
-    return _scaled((cosdg(degrees) + 0.0) + 1j * (sindg(degrees) + 0.0), gain, each=True)
+    return scaled((cosdg(degrees) + 0.0) + 1j * (sindg(degrees) + 0.0), gain, each=True)
 
 
 def qam(n: int, gain: Any = 1) -> FiniteSet:
@@ -89,4 +91,4 @@ def qam(n: int, gain: Any = 1) -> FiniteSet:
     points = (levels[:, None] + 1j * levels).ravel()
     if side**2 > n:  # A cross lacks the corners, each a sixth of the side across.
         points = points[np.minimum(np.abs(points.real), np.abs(points.imag)) < 2 * side / 3]
-    return _scaled(points, gain)
+    return scaled(points, gain)

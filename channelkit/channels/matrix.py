@@ -28,7 +28,8 @@ class MatrixDMC(Channel):
 
     Args:
         W: A nested sequence, an array of any real type, a ``scipy.sparse`` matrix or a pandas
-            ``DataFrame``. Rows are inputs. Text such as ``"1/3"`` and ``Fraction`` are exact.
+            ``DataFrame``. Rows are inputs. Text such as ``"1/3"``, a ``Fraction`` and a SymPy
+            rational are exact.
         input_labels: A name for each row. A ``DataFrame`` supplies its index.
         output_labels: A name for each column. A ``DataFrame`` supplies its columns.
         as_given: Take every row as an input and every column as an output. Otherwise a table gets

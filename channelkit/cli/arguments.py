@@ -3,7 +3,7 @@
 import argparse
 import enum
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from channelkit import __version__
@@ -46,6 +46,14 @@ def _add_channel(parser: argparse.ArgumentParser, families: bool, *interval: str
         "--interval", *interval, nargs=2, metavar=("LOW", "HIGH"), help="the inputs; inf is allowed"
     )
     add("--points", nargs="+", metavar="X", help="finitely many inputs; for gaussian also 1-0.5j")
+    add(
+        "--constellation",
+        metavar="FILE",
+        help="finitely many inputs from a file of coordinates, with or without labels",
+    )
+
+
+def _add_costs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("costs").add_argument
     add("--mean", metavar="B", help="require E[X] <= B")
     add("--power", metavar="B", help="require E[|X|^2] <= B")
@@ -55,11 +63,22 @@ def _add_channel(parser: argparse.ArgumentParser, families: bool, *interval: str
     add("--budget", action="append", metavar="B", help="the budget of each --cost, in order")
 
 
+def _add_labels(add: Callable[..., object], purpose: str) -> None:
+    add("--bitwise", action="store_true", help=purpose)
+    add(
+        "--bit-labels",
+        nargs="+",
+        metavar="L",
+        help="gray, or each input's bits or number (those of the file, or else gray)",
+    )
+
+
 def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
     add = parser.add_argument_group("the run").add_argument
     if tol:
         add("--tol", type=float, default=1e-9, metavar="T", help="the width to reach (1e-9)")
         add("--uniform", action="store_true", help="give the rate of equally likely inputs instead")
+        _add_labels(add, "give their bit-wise rate (GMI) instead")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")
     add("--max-seconds", type=float, metavar="S", help="stop after about this long")
     return add
@@ -83,12 +102,14 @@ def build(families: bool = True) -> argparse.ArgumentParser:
 
     capacity = command("capacity", "enclose the capacity, and show the input that achieves it")
     _add_channel(capacity, families, "--range")
+    _add_costs(capacity)
     add = _add_run(capacity)
     add("--json", action="store_true", help="print one JSON object")
     add("--plot", metavar="FILE", help="draw the input and the output")
 
     certify = command("certify", "prove the capacity to many digits, and write a certificate")
     _add_channel(certify, families, "--range")
+    _add_costs(certify)
     add = _add_run(certify, tol=False)
     add("--digits", type=int, default=30, metavar="N", help="prove a width of 10^-N (30)")
     add("-o", "--output", metavar="FILE", help="where to write the certificate")
@@ -105,6 +126,7 @@ def build(families: bool = True) -> argparse.ArgumentParser:
 
     sweep = command("sweep", "enclose the capacity over a range of one parameter")
     _add_channel(sweep, families)
+    _add_costs(sweep)
     add = _add_run(sweep)
     add(
         "--vary",
@@ -119,6 +141,16 @@ def build(families: bool = True) -> argparse.ArgumentParser:
     add("--format", choices=["csv", "jsonl"], help="csv, unless the output is named .jsonl")
     add("-o", "--output", metavar="FILE", help="where to write (standard output)")
     add("--plot", metavar="FILE", help="draw the capacity against the parameter")
+
+    snr = command("snr", "enclose the SNR at which a constellation carries a rate")
+    _add_channel(snr, families)
+    add = snr.add_argument_group("the run").add_argument
+    add("--rate", required=True, metavar="R", help="the rate per symbol, such as 3.2 or 10/3")
+    _add_labels(add, "of a receiver that decodes bit by bit")
+    add("--tol", type=float, default=1e-6, metavar="T", help="the width to reach, in dB (1e-6)")
+    add("--unit", choices=["bits", "nats"], default="bits", help="the unit of the rate (bits)")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--plot", metavar="FILE", help="draw the rates, Shannon's limit and the gap to it")
     return parser
 
 
@@ -135,7 +167,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     argv = _with_interval(argv) if list(argv[:1]) == ["sweep"] else argv
     # argparse takes -2,0,2 and -1e3 for flags. A leading space makes them values.
     negative = {word for word in argv if re.match(r"-([\d.]|inf$)", word)}
-    parser = build(families=bool({"capacity", "certify", "sweep"} & set(argv[:1])))
+    parser = build(families=bool({"capacity", "certify", "snr", "sweep"} & set(argv[:1])))
     arguments = parser.parse_args([f" {word}" if word in negative else word for word in argv])
 
     def restored(value: Any) -> Any:

@@ -6,10 +6,11 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
-from channelkit.cli import output, rates, subject
+from channelkit.cli import constellation, output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, Interrupted
+from channelkit.labels import Labels
 from channelkit.result import Result
 from channelkit.sampling_remarks import sampling_remarks
 from channelkit.solver import DEFAULT_SOLVER, outcome_of
@@ -17,10 +18,12 @@ from channelkit.solver import DEFAULT_SOLVER, outcome_of
 
 def run(arguments: Namespace) -> int:
     tol, unit = positive_number(arguments.tol, "--tol"), arguments.unit
-    if arguments.uniform:
-        return _run_uniform(arguments, tol)
+    arguments = constellation.with_file_read(arguments)
+    labels = constellation.labels(arguments)
+    if rates.is_uniform(arguments):
+        return _run_uniform(arguments, labels, tol)
     figure = output.new_figure(arguments.plot, arguments.source, panels=2)
-    constraints, channel = subject.constraints(arguments), subject.channel(arguments)
+    channel, constraints = subject.job(arguments)
     try:
         with output.progress(tol, unit) as show:
             # A picture of the bounds wants them checked at every iteration.
@@ -38,7 +41,7 @@ def run(arguments: Namespace) -> int:
     except Interrupted as interrupt:
         result, warning = interrupt.result, "Interrupted; this is the best true interval so far."
         code = Exit.INTERRUPTED
-    print(json.dumps(output.as_data(result), allow_nan=False) if arguments.json else result)
+    print(json.dumps(result.as_dict(), allow_nan=False) if arguments.json else result)
     remarks = sampling_remarks(result) + rates.power_remarks([result])
     for text in ([warning] if warning else []) + remarks:
         print(f"channelkit: {text}", file=sys.stderr)
@@ -48,14 +51,14 @@ def run(arguments: Namespace) -> int:
     return code
 
 
-def _run_uniform(arguments: Namespace, tol: float) -> int:
+def _run_uniform(arguments: Namespace, labels: Labels | None, tol: float) -> int:
     if arguments.plot is not None:
-        raise ChannelError("With --uniform, only sweep has something to draw.")
-    constraints, channel = subject.constraints(arguments), subject.channel(arguments)
-    rates.check_uniform((channel, constraints), arguments)
-    rate = rates.uniform_rate(channel, tol, arguments.unit)
-    print(json.dumps(output.rate_as_data(rate, tol), allow_nan=False) if arguments.json else rate)
-    if rate.gap <= tol:
+        raise ChannelError(f"With {rates.flag_of(arguments)}, only sweep has something to draw.")
+    job = subject.job(arguments)
+    rates.check_uniform(job, arguments)
+    rate = rates.uniform_rate(job[0], labels, tol, arguments.unit)
+    print(json.dumps(rate.as_dict(), allow_nan=False) if arguments.json else rate)
+    if rate.converged:
         return Exit.OK
     print(
         f"channelkit: The interval is true but {rate.gap:.2g} wide. Raise --tol.", file=sys.stderr

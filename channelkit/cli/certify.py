@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from channelkit.certifying import certify
-from channelkit.cli import output, subject
+from channelkit.cli import constellation, output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import whole_number
 from channelkit.common.writing import descriptor_of
@@ -16,7 +16,7 @@ from channelkit.solver import DEFAULT_SOLVER, outcome_of
 def run(arguments: Namespace) -> int:
     digits = whole_number(arguments.digits, "--digits", 1, MAX_DIGITS)
     output.check_target(arguments.output, arguments.source)
-    constraints, channel = subject.constraints(arguments), subject.channel(arguments)
+    channel, constraints = subject.job(constellation.with_file_read(arguments))
     result, unit, seconds = None, arguments.unit, arguments.max_seconds
     try:
         with output.progress(1e-9, unit) as show:

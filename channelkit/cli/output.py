@@ -1,4 +1,4 @@
-"""What the commands show: progress, results as data, and pictures."""
+"""What the commands show: progress and pictures."""
 
 import contextlib
 import io
@@ -7,18 +7,15 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from channelkit.common.display import json_scalar as json_scalar
 from channelkit.common.extras import optional_import
 from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
-from channelkit.result import Result
-from channelkit.search.outcome import Distribution, Progress
+from channelkit.search.outcome import Progress
 from channelkit.search.run import Callback
-
-if TYPE_CHECKING:
-    from channelkit.information import Information
 
 
 def bar(**options: Any) -> Any:
@@ -44,54 +41,6 @@ def progress(tol: float, unit: str) -> Iterator[Callback | None]:
             shown.update(share - shown.n)
 
         yield show
-
-
-def json_scalar(value: object) -> int | float | str:
-    """A number if JSON has that number, and otherwise text."""
-    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    return str(value)
-
-
-def _distribution(distribution: Distribution) -> dict[str, Any]:
-    data = {
-        "points": [
-            [x.real, x.imag] if isinstance(x, complex) else x for x in distribution.points.tolist()
-        ],
-        "probabilities": distribution.probabilities.tolist(),
-    }
-    if distribution.labels is not None:
-        data["labels"] = list(map(json_scalar, distribution.labels))
-    return data
-
-
-def as_data(result: Result) -> dict[str, Any]:
-    """A result in JSON's types."""
-    return {
-        "lower": result.lower,
-        "upper": json_scalar(result.upper),
-        "gap": json_scalar(result.gap),
-        "unit": result.unit,
-        "converged": result.converged,
-        "stop": result.stop.name.lower(),
-        "iterations": result.iterations,
-        "input": _distribution(result.input),
-        "output": _distribution(result.output),
-        "multipliers": list(map(json_scalar, result.multipliers.tolist())),
-        "assumptions": list(result.assumptions),
-    }
-
-
-def rate_as_data(rate: "Information", tol: float) -> dict[str, Any]:
-    """Those fields of a result that the rate of a given input has too."""
-    return {
-        "lower": rate.lower,
-        "upper": rate.upper,
-        "gap": rate.gap,
-        "unit": rate.unit,
-        "converged": rate.gap <= tol,
-        "assumptions": list(rate.assumptions),
-    }
 
 
 def check_target(path: str | None, source: str) -> None:

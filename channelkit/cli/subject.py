@@ -1,16 +1,19 @@
 """From the arguments to a channel and its constraints."""
 
+import contextlib
 import math
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from channelkit.alphabets import FiniteSet, Inputs, Interval
 from channelkit.channels.base import Channel
 from channelkit.channels.families.declaration import all_recipes
+from channelkit.channels.families.gaussian import PowerWarning
 from channelkit.channels.matrix import notes_on
 from channelkit.channels.parametric import ParametricChannel
 from channelkit.cli.family_flags import built, family_parameters, listed
@@ -70,6 +73,28 @@ def channel(arguments: Namespace) -> Channel:
     return found
 
 
+@contextlib.contextmanager
+def remark_on_power() -> Iterator[None]:
+    """Of the channels that are built within, say once if ``--snr-db`` is not their SNR."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PowerWarning)
+        yield
+    about_power = [each.message for each in caught if isinstance(each.message, PowerWarning)]
+    for first in about_power[:1]:
+        advice = "Scale them (for a file, with --gain 1), or give --sigma."
+        print(f"channelkit: {first.finding} {advice}", file=sys.stderr)
+    for other in caught:
+        if other.message not in about_power:
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+
+
+def job(arguments: Namespace) -> tuple[Channel, tuple[AverageCost, ...]]:
+    """The one channel of a command, and its constraints."""
+    limits = constraints(arguments)
+    with remark_on_power():
+        return channel(arguments), limits
+
+
 def settings(arguments: Namespace) -> dict[str, Exact]:
     """The value of each named parameter of a model."""
     found = {}
@@ -84,6 +109,8 @@ def settings(arguments: Namespace) -> dict[str, Exact]:
 def _inputs(arguments: Namespace) -> Inputs | None:
     if arguments.interval is not None and arguments.points is not None:
         raise ChannelError("Give either --interval or --points, not both.")
+    if isinstance(arguments.points, FiniteSet):  # They come from a file.
+        return arguments.points
     if arguments.points is not None:
         return FiniteSet(map(_point, listed(arguments.points)))
     if arguments.interval is None:

@@ -13,7 +13,11 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from channelkit.cli import output, rates, subject
+import numpy as np
+
+from channelkit.alphabets import FiniteSet
+from channelkit.channels.families.gaussian import power_db
+from channelkit.cli import constellation, output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.cli.family_flags import family_parameters, listed
 from channelkit.cli.workers import executor_for
@@ -22,6 +26,7 @@ from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
 from channelkit.information import Information
+from channelkit.labels import bits_of
 from channelkit.result import Result
 from channelkit.sweeps import Failure, Job, run_jobs
 
@@ -42,9 +47,14 @@ def run(arguments: Namespace) -> int:
     figure = output.new_figure(arguments.plot, arguments.source, panels=1)
     name, values = arguments.vary.replace("-", "_"), _values(arguments)
     actual = [_from_db(value) if arguments.db else value for value in values]
-    jobs = _jobs(arguments, name, actual)
-    if arguments.uniform:
+    arguments = constellation.with_file_read(arguments)
+    labels = constellation.labels(arguments)
+    with subject.remark_on_power():
+        jobs = _jobs(arguments, name, actual)
+    if rates.is_uniform(arguments):
         rates.check_uniform(jobs[0], arguments)
+    if labels is not None:
+        bits_of(jobs[0][0], labels)  # Faulty labels are bad input, and not a failure of each value.
     outcomes, short = [], 0
     with (
         _writer(arguments.output) as write,
@@ -55,15 +65,15 @@ def run(arguments: Namespace) -> int:
         warnings.simplefilter("ignore", ConvergenceWarning)  # Each line says whether it converged.
         table = _Table(arguments, write)
         found: Iterable[Outcome] = (
-            rates.uniform_rates(jobs, executor, tol, arguments.unit)
-            if arguments.uniform
+            rates.uniform_rates(jobs, executor, labels, tol, arguments.unit)
+            if rates.is_uniform(arguments)
             else run_jobs(jobs, executor, None, (tol, arguments.unit, arguments.max_seconds, None))
         )
         for value, number, outcome in zip(values, actual, found, strict=True):
             place = ({f"{name}_db": _plain(value)} if arguments.db else {}) | {name: _plain(number)}
             if counter is not None:
                 counter.clear()
-            data = _as_data(outcome, tol)
+            data = outcome.as_dict()
             table.write(place, data, outcome)
             short += not data["converged"]
             outcomes.append(outcome)
@@ -73,14 +83,16 @@ def run(arguments: Namespace) -> int:
                 )
                 counter.update()
     if figure is not None:
-        from channelkit import plot
+        points = jobs[0][0].inputs
+        is_curve = name == "snr_db" and rates.is_uniform(arguments)
+        if is_curve and isinstance(points, FiniteSet) and any(points.points):
+            snr_db = np.array(actual, dtype=float) + power_db(points.points)
+            rates.draw_curves(figure, points, snr_db, labels, arguments.unit)
+        else:
+            from channelkit import plot
 
-        plot.curve(
-            map(float, values),
-            outcomes,
-            figure.axes[0],
-            xlabel="SNR (dB)" if name == "snr_db" else arguments.vary + " (dB)" * arguments.db,
-        )
+            xlabel = "SNR (dB)" if name == "snr_db" else arguments.vary + " (dB)" * arguments.db
+            plot.curve(map(float, values), outcomes, figure.axes[0], xlabel=xlabel)
         output.save_figure(figure, arguments.plot)
     for text in rates.power_remarks(outcomes):
         print(f"channelkit: {text}", file=sys.stderr)
@@ -154,14 +166,6 @@ def _writer(path: str | None) -> contextlib.AbstractContextManager[Callable[[str
     if path is None:
         return contextlib.nullcontext(functools.partial(print, end="", flush=True))
     return growing(path)
-
-
-def _as_data(outcome: Outcome, tol: float) -> dict[str, Any]:
-    if isinstance(outcome, Failure):
-        return {"converged": False, "error": str(outcome.error)}
-    if isinstance(outcome, Information):
-        return output.rate_as_data(outcome, tol)
-    return output.as_data(outcome)
 
 
 class _Table:

@@ -2,16 +2,18 @@
 
 import functools
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 import attrs
 import numpy as np
 
-from channelkit.alphabets import FiniteSet, Inputs, Interval, is_complex
+from channelkit.alphabets import FiniteSet, Inputs, Interval, ScaledPoints, as_inputs, is_complex
 from channelkit.channels.constellations import pam, psk, qam
 from channelkit.channels.families.declaration import Family, arguments_of, described, family, recipe
 from channelkit.distributions import Normal
+from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
 from channelkit.formula.graph import Node
 from channelkit.recording.meaning import replaces_law
@@ -30,6 +32,30 @@ SIGMA = "the standard deviation of the noise in one real dimension (1)"
 PEAK = "the largest input"
 INPUTS = "the inputs, in place of a peak"
 _SNR = "in place of sigma: the total noise variance is 10^(-SNR_DB/10)"
+_POWER_TOLERANCE_DB = 0.005  # Unit power, typed to three or four digits, is off by less.
+
+
+class PowerWarning(UserWarning):
+    """``snr_db`` is not the SNR of these points, because their mean power is not 1."""
+
+    @property
+    def finding(self) -> str:
+        """The first sentence. The command follows it with advice of its own."""
+        return str(self).partition(". ")[0] + "."
+
+
+def _checked_inputs(inputs: object, name: str) -> Inputs:
+    return real_or_complex_inputs(as_inputs(inputs, name), name)
+
+
+def _one_snr(value: object, name: str) -> Exact:
+    is_scalar = isinstance(value, str) or getattr(value, "shape", None) == ()
+    if isinstance(value, Sized) and not is_scalar:
+        raise ChannelError(
+            f"{name} must be one number. For the rate at each of several SNRs, use"
+            " ck.rate_curve(points, snr_db); for capacities, ck.sweep over several channels."
+        )
+    return decibels(value, name)
 
 
 @family("gaussian")
@@ -45,9 +71,14 @@ class AWGNChannel(Family):
         sigma: The standard deviation in one real dimension; 1 unless it or ``snr_db`` is given.
         peak: Inputs lie in ``[-peak, peak]``. With ``None`` they are unbounded, and the channel
             needs a budget such as :meth:`AverageCost.power`.
-        inputs: In place of a peak, any :class:`Interval`, or a real or complex :class:`FiniteSet`.
+        inputs: In place of a peak, any :class:`Interval`, or real or complex points as
+            :class:`FiniteSet` takes them.
         snr_db: In place of ``sigma``: the total noise variance :math:`d \sigma^2` is
             ``10 ** (-snr_db / 10)``, so this is the SNR of an input of unit power.
+
+    Warns:
+        UserWarning: ``snr_db`` is given with points whose mean power is not 1, unless that is by
+            the ``gain`` of :func:`pam`, :func:`psk` or :func:`qam`. It says what their SNR is.
 
     >>> import channelkit as ck
     >>> result = ck.capacity(ck.AWGNChannel(sigma=1, peak=2))
@@ -59,11 +90,13 @@ class AWGNChannel(Family):
 
     _sigma: Exact | None = described(SIGMA, positive, default=None)
     peak: Exact | None = described(PEAK, not_negative, default=None)
-    _inputs: Inputs | None = described(INPUTS, real_or_complex_inputs, default=None, kw_only=True)
-    snr_db: Exact | None = described(_SNR, decibels, default=None, kw_only=True)
+    _inputs: Inputs | None = described(INPUTS, _checked_inputs, default=None, kw_only=True)
+    snr_db: Exact | None = described(_SNR, _one_snr, default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         noise_deviation(self._sigma, self.snr_db, peak_or_inputs(self.peak, self._inputs))
+        if self.snr_db is not None and isinstance(self._inputs, FiniteSet):
+            _warn_of_power(self._inputs.points, float(self.snr_db))
 
     @property
     def inputs(self) -> Inputs:
@@ -105,6 +138,26 @@ class AWGNChannel(Family):
             arguments |= {} if self.snr_db is None else {"sigma": None, "snr_db": self.snr_db}
         member = FamilyMember("gaussian", type(self).__name__, arguments)
         return Constellation(points=inputs.points, sigma=deviation(self), member=member)
+
+
+def power_db(points: Sequence[Exact | complex]) -> float:
+    """About the mean power of equally likely points, in dB."""
+    size = math.hypot(*(abs(complex(x)) for x in points)) / math.sqrt(len(points))
+    return 20 * math.log10(size) if size else -math.inf
+
+
+def _warn_of_power(points: Sequence[Exact | complex], snr_db: float) -> None:
+    if isinstance(points, ScaledPoints):
+        return
+    excess = power_db(points)
+    if _POWER_TOLERANCE_DB < abs(excess) < 3000:  # Points that are all 0 have no SNR.
+        warnings.warn(
+            f"The points have the mean power {10 ** (excess / 10):.4g}, not 1, so if they are"
+            f" equally likely the SNR is {round(snr_db + excess, 2):g} dB, not {snr_db:g} dB."
+            f" Divide them by {10 ** (excess / 20):.9g}, or give the noise as sigma.",
+            PowerWarning,
+            stacklevel=4,
+        )
 
 
 def deviation(channel: AWGNChannel) -> Node:

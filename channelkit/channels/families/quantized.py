@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from channelkit.alphabets import Inputs, real_inputs
+from channelkit.alphabets import Inputs, as_inputs, real_inputs
 from channelkit.channels.families.declaration import Family, described, family, recipe
 from channelkit.channels.families.gaussian import INPUTS, PEAK, SIGMA
 from channelkit.common.options import whole_number
@@ -15,6 +15,10 @@ from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
 from channelkit.statement.arguments import bin_edges, peak_or_inputs, positive
 from channelkit.tracing.symbol import Number
+
+
+def _checked_inputs(inputs: object, name: str) -> Inputs:
+    return real_inputs(as_inputs(inputs, name), name)
 
 
 class _RoomForInputs(Family):
@@ -33,7 +37,8 @@ class QuantizedAWGN(_RoomForInputs):
         sigma: The standard deviation of the noise.
         peak: Inputs lie in ``[-peak, peak]``. With ``None`` they are unbounded, and the channel
             needs a budget such as :meth:`AverageCost.power`.
-        inputs: In place of a peak, any :class:`Interval` or real :class:`FiniteSet`.
+        inputs: In place of a peak, any :class:`Interval`, or real points as :class:`FiniteSet`
+            takes them.
 
     >>> import channelkit as ck
     >>> adc = ck.QuantizedAWGN(thresholds=[-1, 0, 1], sigma=1, peak=None)
@@ -49,7 +54,7 @@ class QuantizedAWGN(_RoomForInputs):
     peak: Exact | None = described(PEAK, not_negative, default=None)
 
     def __init__(
-        self, thresholds: Any, sigma: Any = 1, peak: Any = None, *, inputs: Inputs | None = None
+        self, thresholds: Any, sigma: Any = 1, peak: Any = None, *, inputs: object = None
     ) -> None:
         # Programs rely on these three fields: they list them, and add one called inputs in a
         # subclass. So a channel with a fourth belongs to a class of its own.
@@ -83,7 +88,7 @@ class QuantizedAWGN(_RoomForInputs):
 @family("awgn")
 @attrs.frozen(repr=False, init=False)
 class _OnInputs(QuantizedAWGN):
-    _inputs: Inputs | None = described(INPUTS, real_inputs, default=None, kw_only=True)
+    _inputs: Inputs | None = described(INPUTS, _checked_inputs, default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         peak_or_inputs(self.peak, self._inputs)

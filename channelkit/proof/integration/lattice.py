@@ -11,6 +11,9 @@ at least ``1 - 1.3^2 / 2``, ``g`` is analytic, and ``|g| <= V / 2 + 5.2``. The r
 line is an integral over that curve, with the kernel ``1 / (exp(2 pi |b| / step) - 1)``. The shifted
 noise density and the curve's slope give factors of 1.54 and 1.1, and there are two sides and two
 coordinates. ``docs/bounds-constellations.rst`` has the rest.
+
+The same bound holds for points on a line with real noise. There the divergence is the mean of ``g``
+less 1/2, there is one coordinate, and the sum that ``_PLANE`` bounds is below 5.
 """
 
 import itertools
@@ -19,6 +22,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import attrs
+import numpy as np
 from flint import arb
 
 from channelkit.errors import ChannelError
@@ -27,6 +31,21 @@ from channelkit.formula.balls import above, ball
 _KEPT = 0.475  # Of the noise's exp(-r^2 / 2). The other 0.025 makes sums over the plane converge.
 _PLANE = 20 * 1.21  # At least the integral or the lattice sum of exp(-0.025 r^2) / (2 pi).
 _CONTOUR = 2 * 2 * 1.54 * 1.1
+
+
+@attrs.frozen
+class Spacing:
+    """How fine and how wide a lattice must be, wherever the points lie.
+
+    Attributes:
+        step: At most 1/2, and a float holds it exactly.
+        reach: Every node within this distance of a point must be kept. Others may be.
+        error: At least the error of the rule for any point.
+    """
+
+    step: Fraction
+    reach: int
+    error: arb
 
 
 @attrs.frozen
@@ -54,10 +73,8 @@ class Lattice:
     error: arb
 
 
-def lattice_for(
-    points: Sequence[complex], sigma: arb, weights: Sequence[Fraction], error: arb, most_nodes: int
-) -> Lattice:
-    """The coarsest rule that about meets the error."""
+def spacing_for(weights: Sequence[Fraction], error: arb) -> Spacing:
+    """The coarsest that about meets the error, for any mixture with no weight below these."""
     depth = above(max(above(-2 * ball(min(weights)).log()), arb(2)))
     nats = max(-float((error / (4 * _PLANE * _CONTOUR)).log()), 5.0)
     reach = math.ceil(math.sqrt((nats + math.log(nats + float(depth))) / _KEPT))
@@ -66,15 +83,35 @@ def lattice_for(
     needs = ((r * r + float(depth), nats - _KEPT * (r - 1 / 8) ** 2) for r in radii)
     limits = (8.168 / math.sqrt(V) / max(rest + math.log(V / 2 + 5.2), 1) for V, rest in needs)
     step = Fraction(max(math.floor(min(*limits, 0.5) * 2**20), 1), 2**20)
+    return Spacing(step, reach, _error(step, depth, radii))
+
+
+def lattice_for(
+    points: Sequence[complex], sigma: arb, weights: Sequence[Fraction], error: arb, most_nodes: int
+) -> Lattice:
+    """The coarsest rule that about meets the error."""
+    spacing = spacing_for(weights, error)
+    step, reach = spacing.step, spacing.reach
     parts = ([x.real for x in points], [x.imag for x in points])
     across, up = (_axis(part, sigma, step, reach, most_nodes) for part in parts)
-    if (count := len(across[0].nodes) * len(up[0].nodes)) > most_nodes:
+    check_node_count(len(across[0].nodes) * len(up[0].nodes), most_nodes)
+    places = list(zip(across[1], up[1], strict=True))
+    return Lattice(step, (across[0], up[0]), places, weights, spacing.error)
+
+
+def check_node_count(count: int, most: int) -> None:
+    if count > most:
         raise ChannelError(
             f"The constellation is too large to start: its integrals need {count:,} nodes, and the"
-            f" limit is {most_nodes:,}."
+            f" limit is {most:,}."
         )
-    places = list(zip(across[1], up[1], strict=True))
-    return Lattice(step, (across[0], up[0]), places, weights, _error(step, depth, radii))
+
+
+def least_distance(points: Sequence[complex]) -> float:
+    """At most the distance between any two different points."""
+    unique = np.unique(points)
+    gaps = (float(np.abs(unique[:i] - unique[i]).min()) for i in range(1, len(unique)))
+    return max(min([1e300, *gaps]) * (1 - 1e-12) - 1e-300, 0.0)
 
 
 def _axis(

@@ -15,7 +15,7 @@ from channelkit.formula.balls import ZERO, above, ball, below
 from channelkit.formula.ranges import ball_of
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.goal import Goal, Supremum
-from channelkit.proof.integration.lattice import lattice_for
+from channelkit.proof.integration.lattice import lattice_for, least_distance
 from channelkit.proof.kinds.indexed import IndexedProblem
 from channelkit.proof.problem import merged
 from channelkit.proof.witness import Witness
@@ -71,10 +71,7 @@ class ConstellationProblem(IndexedProblem):
 
     @cached
     def _least_distance(self) -> float:
-        """At most the distance between any two different points."""
-        points = np.unique(self.points)
-        gaps = (float(np.abs(points[:i] - points[i]).min()) for i in range(1, len(points)))
-        return max(min([1e300, *gaps]) * (1 - 1e-12) - 1e-300, 0.0)
+        return least_distance(self.points)
 
     def raised(self, points: ExactArray, weights: ExactArray, goal: Goal) -> list[Fraction]:
         """A weight for every point, with small ones raised so that the rule may be coarse."""

@@ -1,0 +1,143 @@
+"""The information of several inputs in Gaussian noise, on one lattice and in float64.
+
+Lengths are in noise deviations, and ``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``, in ``d`` real
+dimensions. The information is the mean divergence of the points, so the rule of
+``integration/lattice.py`` gives it as ``-(step / sqrt(2 pi))^d sum q log q - d / 2``, with the same
+error. The sum is taken tile by tile, and only near the points.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from channelkit.common.arrays import TINY, FloatArray, Vector
+from channelkit.errors import ChannelError
+from channelkit.formula.balls import ZERO, above, ball, below
+from channelkit.formula.exact import Exact
+from channelkit.formula.taylor import U
+from channelkit.proof.integration.lattice import check_node_count, least_distance, spacing_for
+
+_SIDE = {1: 512, 2: 128}  # The nodes along one side of a tile, on the line and in the plane.
+_MOST_NODES = 2**29
+_FAR = 11.0  # A point adds less than 1e-26 to q at a node that is further away than this.
+
+
+class Mixtures:
+    """Inputs on one set of different points. Use it at a working precision.
+
+    Args:
+        points: Each has one coordinate, or each has two that are floats.
+        weights: A row for each input, whose exact sum is within 3 u of 1. The input is that row
+            divided by that sum. No weight lies between 0 and 1e-100.
+        slack: About the error to allow for each information, in nats.
+    """
+
+    def __init__(
+        self, points: Sequence[tuple[Exact, ...]], weights: FloatArray, slack: float
+    ) -> None:
+        used = np.flatnonzero(weights.any(axis=0))
+        kept = [points[k] for k in used.tolist()]
+        self._weights, self._slack, self._dimensions = weights[:, used], slack, len(points[0])
+        self._coordinates = [[ball(x) for x in axis] for axis in zip(*kept, strict=True)]
+        self._least_distance = _least_distance(kept)
+        lightest = Fraction(0.999 * float(weights[weights > 0].min()))
+        self._spacing = spacing_for([lightest], arb(slack))
+
+    def informations(self, sigma: arb) -> list[arb]:
+        """Encloses each input's information, in noise of this deviation in each dimension."""
+        # H(X | Y) is the mean of log(1 + sum_k p_k W_k / (p W)), and so at most that of the sum of
+        # the terms' roots. That is at most (sum_k sqrt(p_k))^2 exp(-d^2 / 8) for points d apart.
+        distance = below(self._least_distance / sigma).min(10**6)
+        doubt = above(self._weights.shape[1] * (-distance * distance / 8).exp())
+        if doubt < self._slack:
+            return [_entropy(row[row > 0]) - ZERO.union(doubt) for row in self._weights]
+        shift = arb(self._dimensions) / 2 + arb(0, self._spacing.error)
+        return [value - shift for value in self._rule_values(sigma)]
+
+    def _rule_values(self, sigma: arb) -> list[arb]:
+        """For each input, a ball around the rule's value of the mean of ``-log q``."""
+        step, side = float(self._spacing.step), _SIDE[self._dimensions]
+        reach = self._spacing.reach / step + 2  # In steps, with room for the rounding of a place.
+        nearest, rest = self._places(sigma * step)
+        sums: list[list[float]] = [[] for _ in self._weights]
+        most_near = 0
+        for corner in _tiles(nearest, reach, side):
+            # From each point's nearest node to the tile's first, in steps along each axis.
+            offsets = np.array(corner)[:, None] - nearest
+            outside = np.maximum(np.maximum(offsets, -offsets - (side - 1)), 0)
+            distances = np.sqrt((outside * outside).sum(axis=0))
+            near = np.flatnonzero(distances <= max(_FAR / step + 2, reach))
+            most_near = max(most_near, len(near))
+            bells = _bells(offsets[:, near], rest[:, near], step, side)
+            weights = self._weights[:, near]
+            for k in np.flatnonzero(weights[:, distances[near] <= reach].any(axis=1)):
+                sums[k].append(_tile_sum(weights[k], bells))
+        # A bell is within 320 u, so q is off by a factor 1 + e with e < (645 + most_near) u. That
+        # moves -q log q by e (q |log q| + q), and the rule's value of the mass of q is about 1.
+        # The logarithm, the product and the sums of these positive terms add (12 + 2 side) u.
+        # Far points and TINY move q by 1e-26, each term by 1e-24, and the value by less than 2 u.
+        relative = 1.1 * (660 + most_near + 2 * side) * U
+        scale = (step / (2 * arb.pi()).sqrt()) ** self._dimensions
+        values = (scale * math.fsum(terms) for terms in sums)
+        return [value + arb(0, above(relative * (abs(value) + 1))) for value in values]
+
+    def _places(self, step: arb) -> tuple[FloatArray, FloatArray]:
+        """Each coordinate in steps: a whole number, and a rest that is off by at most u."""
+        nearest, rest = np.empty((2, self._dimensions, self._weights.shape[1]))
+        for axis, coordinates in enumerate(self._coordinates):
+            places = [x / step for x in coordinates]
+            if not all(abs(place) < 2**45 and place.rad() < U / 4 for place in places):
+                raise ChannelError(
+                    "The constellation is too large to start, in units of its noise."
+                )
+            whole = [round(float(place)) for place in places]
+            nearest[axis] = whole
+            rest[axis] = [float(place - n) for place, n in zip(places, whole, strict=True)]
+        return nearest, rest
+
+
+def _least_distance(points: Sequence[tuple[Exact, ...]]) -> arb:
+    if len(points[0]) == 2:
+        return arb(least_distance([complex(*point) for point in points]))
+    gaps = (ball(b) - ball(a) for (a,), (b,) in itertools.pairwise(sorted(points)))
+    return max(min(map(below, gaps), default=ZERO), ZERO)
+
+
+def _entropy(weights: Vector) -> arb:
+    value = -math.fsum((weights * np.log(weights)).tolist())
+    return arb(value, 16 * U * (abs(value) + 1))
+
+
+def _tiles(nearest: FloatArray, reach: float, side: int) -> list[tuple[int, ...]]:
+    """The first node of every tile that comes within reach of a point."""
+    first, last = ((nearest + end).T // side * side for end in (-reach, reach))
+    corners: set[tuple[int, ...]] = set()
+    for lows, highs in zip(first.astype(int).tolist(), last.astype(int).tolist(), strict=True):
+        ranges = (range(low, high + 1, side) for low, high in zip(lows, highs, strict=True))
+        corners.update(itertools.product(*ranges))
+    check_node_count(len(corners) * side ** len(nearest), _MOST_NODES)
+    return sorted(corners)
+
+
+def _bells(offsets: FloatArray, rest: FloatArray, step: float, side: int) -> FloatArray:
+    """``exp(-t^2 / 2)`` by axis, point and node, and zero for a far point.
+
+    ``t`` is off by ``2 u |t| + u / 2``, so the exponent by ``2.5 u t^2 + u |t| / 2 < 310 u``.
+    """
+    t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * step
+    return np.exp(-t * t / 2, where=np.abs(t) < _FAR, out=np.zeros(t.shape))
+
+
+def _tile_sum(weights: Vector, bells: FloatArray) -> float:
+    """``-sum q log q`` over one tile. No term passes through more than two sides' additions."""
+    if len(bells) == 1:
+        q = weights[None] @ bells[0]
+    else:
+        used = np.flatnonzero(weights)
+        q = (bells[0, used].T * weights[used]) @ bells[1, used]
+    q += TINY
+    return -float(np.einsum("ij,ij->i", q, np.log(q)).sum())

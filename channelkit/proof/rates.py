@@ -1,0 +1,140 @@
+"""The bit-wise rate, from the information of several inputs. All of it is in nats.
+
+For a bit ``B`` of the label, the chain rule gives ``I(B; Y) = I(X; Y) - I(X; Y | B)``, because
+``B`` is a function of ``X``. The last term is a mean of the informations of two inputs: ``X`` given
+each value of the bit. The rate is ``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative.
+
+Use these functions at a working precision.
+"""
+
+import collections
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from channelkit.formula.balls import ZERO, above, below, lower_float, upper_float
+from channelkit.formula.exact import interval_text
+from channelkit.proof.problem import FloatBounds
+from channelkit.proof.reporting import information_in
+from channelkit.proof.units import nats_per_unit
+
+Bits = NDArray[np.bool_]
+"""A row of bits for each input."""
+
+
+class Bounds(NamedTuple):
+    """An interval that contains a number.
+
+    Attributes:
+        lower: At most the number.
+        upper: At least the number.
+    """
+
+    lower: float
+    upper: float
+
+    def __str__(self) -> str:
+        return interval_text(self.lower, self.upper)
+
+
+def bounds_of(value: arb) -> Bounds:
+    return Bounds(lower_float(value), upper_float(value))
+
+
+def enclosure(bounds: FloatBounds, points: int) -> arb:
+    """A ball around the information of an input on so many points."""
+    lower, upper = information_in("nats", bounds, points)
+    return arb(lower).union(arb(upper))
+
+
+def information_bounds_in(unit: str, value: arb, ceiling: arb) -> Bounds:
+    """Bounds on the greater of the value and 0, which is known not to pass the ceiling."""
+    size = nats_per_unit(unit)
+    lower, upper = max(below(value), ZERO), min(above(value), above(ceiling))
+    return Bounds(lower_float(lower / size), upper_float(max(upper, ZERO) / size))
+
+
+@attrs.frozen
+class Source:
+    """An input distribution on a finite alphabet.
+
+    Attributes:
+        positions: Where the inputs that have mass stand in the alphabet.
+        weights: Their masses, which are to be divided by their sum.
+    """
+
+    positions: Sequence[int]
+    weights: Sequence[int]
+
+    @classmethod
+    def of(cls, weights: Sequence[Fraction]) -> Self:
+        """From a weight for every input, of which some may be zero."""
+        common = math.lcm(*{weight.denominator for weight in weights})
+        whole = [weight.numerator * (common // weight.denominator) for weight in weights]
+        positions = [i for i, weight in enumerate(whole) if weight]
+        return cls(positions, [whole[i] for i in positions])
+
+    def given(self, event: Sequence[bool]) -> "Source":
+        """The part on which the event holds. It may be empty."""
+        kept = [k for k, i in enumerate(self.positions) if event[i]]
+        return Source([self.positions[k] for k in kept], [self.weights[k] for k in kept])
+
+
+def entropy(weights: Iterable[int]) -> arb:
+    """Of these positive weights, divided by their sum."""
+    counts = collections.Counter(weights)
+    total = arb(sum(weight * count for weight, count in counts.items()))
+    terms = (count * weight / total * (total / weight).log() for weight, count in counts.items())
+    return sum(terms, ZERO)
+
+
+def width_of_each_term(width: float, bit_count: int) -> float:
+    """Each bit brings the widths of two informations into the rate. Some room is left over."""
+    return width / (2.5 * bit_count)
+
+
+class BitwiseBounds(NamedTuple):
+    rate: Bounds
+    per_bit: tuple[Bounds, ...]
+    normalized: Bounds
+
+
+class LabelledSource:
+    """An input whose points have different labels.
+
+    Attributes:
+        sources: The inputs whose informations are needed: the whole, and then its parts for each
+            bit in turn. A bit that never changes has one part, and any other has two.
+    """
+
+    def __init__(self, source: Source, bits: Bits) -> None:
+        self.sources, self._entropy = [source], entropy(source.weights)
+        self._shares: list[list[arb]] = []
+        self._bit_entropies: list[arb] = []
+        total = arb(sum(source.weights))
+        for column in bits.T:
+            halves = (source.given(event.tolist()) for event in (~column, column))
+            parts = [part for part in halves if part.positions]
+            masses = [sum(part.weights) for part in parts]
+            self.sources += parts
+            self._shares.append([mass / total for mass in masses])
+            self._bit_entropies.append(entropy(masses))
+
+    def bounds(self, informations: Sequence[arb], unit: str) -> BitwiseBounds:
+        """From a ball around the information of each of the ``sources``."""
+        symbol_rate, of_parts = informations[0], iter(informations[1:])
+        per_bit, doubt = [], ZERO  # The doubt is the sum of H(B | Y) over the bits.
+        for shares, bit_entropy in zip(self._shares, self._bit_entropies, strict=True):
+            carried = symbol_rate - sum((share * next(of_parts) for share in shares), ZERO)
+            per_bit.append(information_bounds_in(unit, carried, bit_entropy))
+            doubt += bit_entropy - carried
+        # The bits determine X, so the doubt is at least H(X | Y), and the rate at most I(X; Y).
+        rate = information_bounds_in(unit, self._entropy - doubt, symbol_rate.min(self._entropy))
+        lower, upper = bounds_of(1 - doubt / (len(per_bit) * arb(2).log()))
+        return BitwiseBounds(rate, tuple(per_bit), Bounds(max(lower, 0.0), min(upper, 1.0)))
