@@ -33,8 +33,8 @@ class BitwiseInformation(Information):
 
     Attributes:
         per_bit: :class:`Bounds` on :math:`I(B_i; Y)` for each bit, from the left of a label. If
-            the bits are independent, as equally likely labels of full use are, they sum to the
-            rate.
+            the bits are independent, as when all :math:`2^m` labels are equally likely, these sum
+            to the rate.
         normalized: :class:`Bounds` on :math:`1 - \sum_i H(B_i \mid Y) / m`, with entropies in
             bits. This is the NGMI, the highest rate that the binary code may have.
         labels: The label of each input, as a string of bits.

@@ -28,6 +28,8 @@ def gray_codes(points: Points) -> Indices:
         raise ChannelError(f"Gray labels need 2, 4, 8, ... points, not {count}. {_OWN_LABELS}")
     if len(np.unique(points)) < count:
         raise ChannelError(f"Gray labels need different points, but some repeat. {_OWN_LABELS}")
+    if not points.imag.any():
+        return _reflected(np.argsort(np.argsort(points.real)))
     centred = points - points.mean()
     centred /= np.abs(centred).max()
     for find in (_on_grid, _on_ring):

@@ -18,8 +18,7 @@ TOL = 1e-3  # Finer than the picture can show.
 
 
 def uniform(order, snr_db):
-    channel = ck.AWGNChannel(snr_db=snr_db, inputs=ck.qam(order))
-    return ck.mutual_information(channel, tol=TOL).lower
+    return ck.rate_curve(ck.qam(order), snr_db, tol=TOL).lower
 
 
 def shaped(order, snr_db):
@@ -28,7 +27,7 @@ def shaped(order, snr_db):
         return -ck.capacity(channel, ck.AverageCost.power(1), tol=TOL).lower
 
     found = minimize_scalar(loss, bounds=(1, 1.8), options={"xatol": 0.03})
-    return max(-found.fun, uniform(order, snr_db))  # The search never tries a gain of exactly 1.
+    return max(-found.fun, uniform(order, snr_db)[0])  # The search never tries a gain of exactly 1.
 
 
 def shannon(snr_db):
@@ -39,7 +38,7 @@ figure, (rates, gaps) = plt.subplots(1, 2, figsize=(10, 4.4), layout="constraine
 fine = np.arange(31)
 rates.plot(fine, shannon(fine), color="black", label="Shannon")
 for order, last_db in {4: None, 16: 15, 64: 21, 256: 27}.items():
-    plain = np.array([uniform(order, db) for db in fine])
+    plain = uniform(order, fine)
     (line,) = rates.plot(fine, plain, label=f"{order}-QAM")
     gaps.plot(fine, shannon(fine) - plain, color=line.get_color())
     if last_db:

@@ -46,7 +46,7 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
     grid = _as_grid(tables.load(path, options, report), options)
     header, body = _header_and_body(grid, report)
     check_size(len(body), MAX_ORDER, "points")
-    roles = _roles(header, body, options)
+    roles = _roles(header, body, options, report)
     report.add(f"coordinates in {_columns_text(roles.coordinates)}")
     report.add(f"labels in {_columns_text(roles.label)}" if roles.label else "no labels")
     points = _points(body, roles.coordinates, grid.decimal)
@@ -73,41 +73,46 @@ def _is_value(cell: str) -> bool:
 
 
 def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list[Row]]:
-    """The last line of words above the numbers is the header, if it has a cell for each column."""
-    rows, width = grid.rows, usual_width(grid.rows)
+    rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
+    width = usual_width(rows or grid.rows)
     start = next((i for i, row in enumerate(rows) if _is_data(row, width)), None)
     if start is None:
         raise ChannelError("The file has no line of numbers; it needs one point a line.")
     above, body = rows[:start], rows[start:]
-    header = above.pop().cells if above and len(above[-1].cells) == width else None
-    if header is not None and width == 1 and _role_of(header[0]) is None:
-        above, header = rows[:start], None
+    header = _header(above, width)
     for row in above:
-        if len(row.cells) > 1 and all(_role_of(cell) for cell in row.cells):
-            raise ChannelError(
-                f"Line {row.line} names {len(row.cells)} columns, but the points have {width}."
-            )
-        report.skip(row.line, "title")
+        if row is not header:
+            report.skip(row.line, "title")
+    # An empty cell at the end of a line has been trimmed. It matters only if its column is read.
     for row in body:
-        if len(row.cells) != width:
+        if len(row.cells) > len(header.cells) if header else len(row.cells) != width:
             raise ChannelError(
                 f"Line {row.line} has {len(row.cells)} cells where the other points have {width};"
-                " fill it in, start a remark with #, or use --skip, --skip-footer or --delimiter."
+                " correct it, start a remark with #, or use --skip, --skip-footer or --delimiter."
             )
     if len(body) < 2:
-        raise ChannelError(
-            "The file has one line of numbers, but it needs one line for each point."
-        )
-    return header, body
+        raise ChannelError("The file has one line of numbers, but needs one line for each point.")
+    if header is None:
+        return None, body
+    filled = [Row(line, cells + [""] * (len(header.cells) - len(cells))) for line, cells in body]
+    return header.cells, filled
+
+
+def _header(above: list[Row], width: int) -> Row | None:
+    """The last line that names a coordinate, or else the last that has a word for each column."""
+    for row in reversed(above):
+        if len(row.cells) >= width and "real" in map(_role_of, row.cells):
+            return row
+    return above[-1] if above and len(above[-1].cells) == width > 1 else None
 
 
 def _is_data(row: Row, width: int) -> bool:
     """A mistyped point counts, so that it is reported and not passed over as a title."""
-    numeric = [bool(re.match(r"[-+(]?[.,]?\d", cell)) for cell in row.cells]
-    has_letters = sum(map(str.isalpha, "".join(row.cells))) > 2
-    if len(row.cells) == width > 1:
-        return any(numeric)
-    return all(map(_is_value, row.cells)) or (any(numeric) and not has_letters)
+    starts_with_number = any(re.match(r"[-+(]?[.,]?\d", cell) for cell in row.cells)
+    has_words = sum(map(str.isalpha, "".join(row.cells))) > 2
+    if starts_with_number and (len(row.cells) >= width > 1 or not has_words):
+        return True
+    return all(map(_is_value, row.cells))
 
 
 def _role_of(name: str) -> str | None:
@@ -126,14 +131,18 @@ def _position(name: Name, header: list[str] | None, width: int) -> int:
     )
 
 
-def _roles(header: list[str] | None, body: list[Row], options: Options) -> _Roles:
+def _roles(header: list[str] | None, body: list[Row], options: Options, report: Report) -> _Roles:
     width = len(body[0].cells)
     dropped = {_position(name, header, width) for name in options.drop_columns}
     label = [] if options.label_column is None else [_position(options.label_column, header, width)]
     free = [k for k in range(width) if k not in dropped and k not in label]
-    if header is not None:
-        return _by_name(header, free, label)
     columns = {k: [row.cells[k] for row in body] for k in free}
+    if header is not None:
+        for k in (k for k in columns if _role_of(header[k]) is None):
+            if not any(map(_is_value, columns[k])):
+                report.add(f"skipped column {k + 1}, which holds no numbers")
+                free.remove(k)
+        return _by_name(header, free, label)
     roles = _Roles(free, label) if label else _by_content(columns)
     if len(roles.coordinates) not in (1, 2):
         raise ChannelError(

@@ -2,6 +2,7 @@
 
 import argparse
 
+import bitwise
 import earlier
 import families
 import many_inputs
@@ -21,6 +22,7 @@ SECTIONS = {
     "poisson": workloads.poisson,
     "own-laws": models.own,
     "real-outputs": models.real,
+    "bitwise": bitwise.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
     "reading": workloads.reading,

@@ -1,0 +1,183 @@
+"""Bit-wise rates and thresholds on the command line, and files of coordinates."""
+
+import csv
+import io
+import json
+import shlex
+
+import numpy as np
+import pytest
+from helpers import h2
+
+import channelkit as ck
+from channelkit.cli import main
+from channelkit.io.coordinates import read_coordinates
+from channelkit.io.options import Options
+
+SYMBOL, GRAY, NATURAL = 3.16394318805, 3.16357893504, 2.90405955026  # Of 16-QAM at 10 dB.
+LEVELS = [(a, b) for a in (-3, -1, 1, 3) for b in (-3, -1, 1, 3)]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bsc.csv").write_text("0.75,0.25\n0.25,0.75\n")
+    (tmp_path / "bare.txt").write_text("".join(f"{a} {b}\n" for a, b in LEVELS))
+    lines = (f"{k:04b},{a},{b}\n" for k, (a, b) in enumerate(LEVELS))
+    (tmp_path / "natural.csv").write_text("bits,I,Q\n" + "".join(lines))
+
+    def run(line):
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def holds(data, value, slack=1e-11):
+    return float(data["lower"]) - slack <= value <= float(data["upper"]) + slack
+
+
+@pytest.mark.parametrize(
+    ("line", "bits"),
+    [
+        ("qam --order 16 --snr-db 10", GRAY),
+        (f"qam --order 16 --snr-db 10 --bit-labels {' '.join(map(str, range(16)))}", NATURAL),
+        ("bare.txt --snr-db 10 --gain 1", GRAY),
+        ("natural.csv --snr-db 10 --gain 1", NATURAL),
+        ("--constellation natural.csv --snr-db 10 --gain 1 --bit-labels gray", GRAY),
+        ("bsc.csv --bit-labels 10 01", 0),  # Each bit leaves a doubt of 0.81.
+        ("bsc.csv", 1 - h2(0.25)),
+    ],
+)
+def test_a_bitwise_rate(run, line, bits):
+    code, out, err = run(f"capacity {line} --bitwise --json")
+    assert code == 0 and holds(json.loads(out), bits) and "channelkit:" not in err
+
+
+def test_the_json_is_that_of_python(run):
+    channel = ck.AWGNChannel(snr_db=3, inputs=ck.pam(4))
+    for line, result in [
+        ("capacity pam --order 4 --snr-db 3 --bitwise", ck.bitwise_information(channel)),
+        ("snr pam --order 4 --rate 3/2", ck.required_snr(ck.pam(4), 1.5)),
+    ]:
+        assert json.loads(run(f"{line} --json")[1]) == result.as_dict()
+        assert run(line)[1] == f"{result}\n"
+
+
+def test_a_sweep_says_once_what_the_snr_is(run, tmp_path):
+    code, out, err = run("sweep natural.csv --bitwise --vary snr-db --range 0:2 --plot curve.svg")
+    assert code == 0 and holds(next(csv.DictReader(io.StringIO(out))), NATURAL)
+    assert err.count("mean power 10") == err.count("--gain 1") == err.count("Read natural") == 1
+    assert "gap to Shannon" in (tmp_path / "curve.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "snr_db"),
+    [
+        ("qam --order 64 --rate 4.8 --bitwise", 15.42614958),
+        ("--points -1 1 --rate 1/2 --plot gap.png", 0.18706038),
+        (f"natural.csv --rate {NATURAL} --bitwise", 10),
+        (f"natural.csv --rate {SYMBOL}", 10),
+    ],
+)
+def test_a_threshold(run, line, snr_db):
+    code, out, err = run(f"snr {line} --json")
+    assert code == 0 and holds(json.loads(out), snr_db, 1e-8) and "channelkit:" not in err
+
+
+def test_a_threshold_that_is_too_wide(run):
+    code, _, err = run("snr pam --order 2 --rate 0.5 --tol 1e-14")
+    assert code == 3 and "Raise --tol" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("snr qam --order 16 --rate 5", "below 4 bits"),
+        ("snr qam --order 16 --rate 3 --snr-db 3", "finds the noise"),
+        ("snr poisson --peak 1 --rate 1", "needs a constellation"),
+        ("snr missing.csv --rate 1", "Cannot read"),
+        ("snr natural.csv --rate 1 --counts", "does not apply"),
+        ("sweep qam --order 32 --bitwise --vary snr-db --range 0:2", "own labels"),
+        ("sweep --constellation bare.txt --vary sigma --values 1 -o bare.txt", "overwrite"),
+        ("capacity qam --order 4 --bitwise --power 1", "--bitwise fixes"),
+        ("capacity qam --order 4 --bit-labels gray", "add --bitwise"),
+        ("capacity qam --order 4 --bitwise --bit-labels 0 1 x 3", "whole numbers"),
+        ("capacity gaussian --peak 1 --bitwise", "finitely many"),
+        ("capacity --constellation bare.txt --points 1 2", "leave out"),
+        ("capacity bsc.csv --constellation bare.txt", "not of a file"),
+    ],
+)
+def test_bad_arguments(run, line, message):
+    code, out, err = run(line)
+    assert (code, out) == (2, "") and message in err
+
+
+def read(content, **options):
+    data = content.encode() if isinstance(content, str) else content
+    return read_coordinates(io.BytesIO(data), Options(**options))
+
+
+def saved(save, array):
+    buffer = io.BytesIO()
+    save(buffer, array)
+    return buffer.getvalue()
+
+
+POINTS, WORDS = (0.5 + 1j, -1.5 - 1j, 2j), ["00", "11", "10"]
+ARRAY = np.array([[0.5, 1, 0], [-1.5, -1, 3], [0, 2, 2]])
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("0.5,1\n-1.5,-1\n0,2\n", None),
+        ("0.5+1j\n(-1.5-1j)\n2i\n", None),
+        ("0.5+1j 0\n-1.5-1j 3\n2j 2\n", [0, 3, 2]),
+        ("0,5;1;00\r\n-1,5;-1;11\r\n0;2;10\r\n".encode("utf-16"), WORDS),
+        ("0.5,1,0\n-1.5,-1,11\n0,2,10\n", WORDS),
+        ("00 0.5 1\n11 -1.5 -1\n10 0 2\n", WORDS),
+        ("0.5 1 0 0\n-1.5 -1 1 1\n0 2 1 0\n", WORDS),
+        ("My points\n,Q,I,Label\n0,1,0.5,00\n1,-1,-1.5,11\n2,2,0,10\n", WORDS),
+        ("x,y,b0,b1,notes\nV,V,-,-,-\n0.5,1,0,0\n-1.5,-1,1,1,outer\n0,2,1,0\n", WORDS),
+        ("```\nreal,imag\n0.5,1\n-1.5,-1\n0,2\n```\n", None),
+        (saved(np.savetxt, ARRAY), [0, 3, 2]),
+        (saved(np.save, ARRAY), [0, 3, 2]),
+    ],
+)
+def test_forms_of_a_file(content, labels):
+    assert read(content)[:2] == (ck.FiniteSet(POINTS), labels)
+
+
+def test_real_points_and_chosen_columns():
+    assert read("-1,01\n1/3,10\n")[:2] == (ck.FiniteSet([-1, "1/3"]), ["01", "10"])
+    chosen = read("n,re,p\n1,-1,0.5\n0,1,0.5\n", label_column="n", drop_columns=["3"])
+    assert chosen[:2] == (ck.FiniteSet([-1, 1]), ["1", "0"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("real,imag\n", "no line of numbers"),
+        ("-3,-1,1,3\n", "one line for each point"),
+        ("1,-1\n-1\n1,1\n-1,1\n", "Line 2 has 1 cells"),
+        ("O.5,-1\n-1,-1\n", "Line 1, column 1"),
+        ("real,imag\n1,nan\n1,1\n", "Line 2, column 2"),
+        ("real,imag,label\n1,-1,0\n1,1\n", "Line 3: '' is not a label"),
+        ("real,imag,p\n1,-1,0.5\n1,1,0.5\n", "called 'p'"),
+        ("1,-1,0.5\n1,1,0.5\n", "not a label"),
+        ("-3,0\n-1,1\n1,3\n3,2\n", "may hold labels or a coordinate"),
+        ("0,-3,0\n1,-1,1\n2,1,3\n3,3,2\n", "Cannot tell"),
+        ("1,-1,1\n1,1,1\n", "repeated, on lines 1 and 2"),
+        ("real,label\n-1,1\n1,2\n", "count them from 0"),
+        ("1e999,-1\n1,1\n", "too large"),
+        pytest.param("-1,-1\n" * 5000, "limit is 4,096", id="too many"),
+    ],
+)
+def test_faulty_files(content, message):
+    with pytest.raises(ck.ChannelError, match=message):
+        read(content)
