@@ -127,3 +127,8 @@ def test_curves_and_batches_give_columns():
     frame = pd.DataFrame(ck.rate_curve(ck.pam(2), [-math.pi, 50]).as_dict())
     assert list(frame) == ["snr_db", "lower", "upper", "gap", "unit", "converged"]
     assert frame.snr_db[0] == -math.pi and frame.upper[1] == pytest.approx(1)
+
+
+def test_a_law_takes_a_list_of_points():
+    channel = ck.ParametricChannel(lambda x: ck.distributions.Poisson(x), [0, 2])
+    assert channel.inputs == ck.FiniteSet([0, 2])

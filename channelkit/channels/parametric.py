@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 from flint import arb
 
-from channelkit.alphabets import Inputs, Interval, cells_of, real_inputs
+from channelkit.alphabets import Inputs, Interval, as_inputs, cells_of, real_inputs
 from channelkit.channels.base import Channel
 from channelkit.common.arrays import Vector
 from channelkit.common.caching import overridable
@@ -198,8 +198,9 @@ class ParametricChannel(DistributionChannel):
     and can be sent to another process even if the law is a ``lambda``.
 
     Args:
-        law: A function from ``x`` to one of :mod:`channelkit.distributions`.
-        inputs: An :class:`Interval` or a :class:`FiniteSet`.
+        law: A function from ``x`` to one of :mod:`channelkit.distributions`, or to a frozen
+            distribution of ``scipy.stats`` from the same families, in SciPy's own parameters.
+        inputs: An :class:`Interval`, or real points as :class:`FiniteSet` takes them.
 
     Raises:
         ChannelError: A parameter leaves its domain. The message has its name and an input.
@@ -216,7 +217,8 @@ class ParametricChannel(DistributionChannel):
     law: RecordedLaw
     inputs: Inputs
 
-    def __init__(self, law: Callable[[Number], OutputDistribution], inputs: Inputs) -> None:
+    def __init__(self, law: Callable[[Number], OutputDistribution], inputs: object) -> None:
+        inputs = as_inputs(inputs, "inputs")
         checked = real_inputs(inputs, "inputs")
         if isinstance(law, OutputDistribution) or not callable(law):
             raise ChannelError(

@@ -55,6 +55,8 @@ def exact(value: Any, name: str = "The value") -> Exact:
             return int(value)
         if isinstance(value, Fraction):
             return value
+        if isinstance(value, numbers.Rational):  # Such as SymPy's.
+            return Fraction(int(value.numerator), int(value.denominator))
         if getattr(value, "shape", None) == () and value.dtype.itemsize <= 8:
             value = value.item()
             if isinstance(value, int):

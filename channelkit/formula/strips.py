@@ -90,6 +90,20 @@ def _log(a: Strip) -> Strip:
     return outward(np.log(least), most, np.minimum(a.turn / least, 1.571))
 
 
+def _log_i0(a: Strip) -> Strip:
+    least, most = np.maximum(np.maximum(a.low, -a.high), 0.0), a.real_size
+    # On the real axis, I_0(z) exp(-z) lies between erf(pi sqrt(z / 2)) / sqrt(2 pi z) and
+    # 1 / sqrt(1 + 2 z). The square of erf(s) is at least 1 - exp(-s^2), and I_0 at least 1.
+    z = np.maximum(least, 1e-9)
+    low = np.maximum(z + np.log(-np.expm1(-4.93 * z) / (6.284 * z)) / 2, 0.0)
+    high = most - np.log1p(2 * most) / 2
+    # Off the axis its slope starts below 1, and its second coefficient is bounded in bessel.py.
+    distance = np.maximum(least, 2.39 - a.turn)
+    bend = (2.1 + distance * 0.7) * (a.turn / np.where(distance > 0, distance, np.nan)) ** 2
+    blur = 1e-12 * (1 + most)
+    return _add(Strip(low, high + 0 * bend, a.turn), Strip(-bend - blur, blur, bend))
+
+
 def _pow(base: Strip, exponent: Strip, whole: object) -> Strip:
     if type(whole) is not int or abs(whole) > 64:
         return _exp(_mul(_log(base), exponent))
@@ -149,6 +163,7 @@ _OPERATIONS: dict[str, Callable[..., Strip]] = {
     "expm1": lambda a: _add(_exp(a), _neg(_ONE)),
     "log": _log,
     "log1p": lambda a: _log(_add(a, _ONE)),
+    "log_i0": _log_i0,
     "xlogy": lambda a, b: _mul(a, _log(b)),
     "sqrt": lambda a: _exp(_mul(_log(a), Strip(0.5, 0.5, 0.0))),
     LOG_SUM: lambda *operands: log_sum(stacked(operands[::2]), stacked(operands[1::2])),

@@ -1,9 +1,7 @@
 """Turning what a user passes as a matrix into checked rows."""
 
 import math
-import numbers
 import sys
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,20 +56,7 @@ def as_table(data: Any) -> tuple[Any, NDArray[Any] | None]:
         if not 2.0**53 <= float(array.max()) < np.inf:  # There NumPy may have rounded an integer.
             return array, None
     entries = np.array(data, dtype=object)
-    if any(map(_is_foreign_rational, set(map(type, entries.flat)))):
-        entries = np.frompyfunc(_as_fraction, 1, 1)(entries)
     return _rounded(entries), entries
-
-
-def _is_foreign_rational(kind: type) -> bool:
-    """Whether this is another library's type of exact quotient, such as SymPy's."""
-    return issubclass(kind, numbers.Rational) and not issubclass(kind, int | np.integer | Fraction)
-
-
-def _as_fraction(entry: Any) -> object:
-    if _is_foreign_rational(type(entry)):
-        return Fraction(int(entry.numerator), int(entry.denominator))
-    return entry
 
 
 def _check_shape(shape: tuple[int, ...], data: Any) -> None:

@@ -55,6 +55,8 @@ def padded(
 
     Where the output is rare, a mass far below the goal lowers the score by much more than that.
     """
+    if leads.max() <= goal:
+        return rough, leads.max()
     high = leads > goal / 2
     rows = landscape.rows_at(peaks[high])
     extra = 2 * np.expm1(np.minimum(leads[high], 50)) / (rows**2 @ (1 / rough.q))
