@@ -386,7 +386,7 @@ def test_the_command_shuffles_in_other_processes(command):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("log.csv", "--counts"),
+        ("log.csv", "--columns"),
         ("counts.csv --counts --confidence 95", "between 0 and 1"),
         ("log.csv --columns dose late --bins x", "--bins"),
         ("absent.csv", "absent.csv"),

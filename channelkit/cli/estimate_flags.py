@@ -4,10 +4,20 @@ import argparse
 
 from channelkit.cli.file_flags import add_file_flags
 
+LAYOUT_FLAGS = ("wide", "paired", "block_column", "arrays")
+
 
 def add_estimate_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", help="a file of samples or --counts, or - for standard input")
+    parser.add_argument(
+        "outputs", nargs="?", help="a .npy file of outputs, if the first file holds only the inputs"
+    )
     add_file_flags(parser)
+    add = parser.add_argument_group("the layout of the samples").add_argument
+    add("--wide", action="store_true", default=None, help="each column holds one input's outputs")
+    add("--paired", action="store_true", default=None, help="--wide, and each line is a block")
+    add("--block-column", metavar="NAME", help="the column or array that names each sample's block")
+    add("--arrays", nargs=2, metavar=("INPUTS", "OUTPUTS"), help="the two arrays of a .npz file")
     add = parser.add_argument_group("costs").add_argument
     add("--mean", metavar="B", help="require E[X] <= B")
     add("--power", metavar="B", help="require E[X^2] <= B")
@@ -28,8 +38,20 @@ def add_estimate_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the columns of --counts have an order that was fixed before the samples were seen",
     )
-    add("--shuffles", type=int, default=0, metavar="N", help="for a p-value and a noise floor (0)")
-    add("--jobs", type=int, default=1, metavar="N", help="processes for the shuffles (1)")
+    add(
+        "--test-shuffles",
+        type=int,
+        metavar="N",
+        help="shuffles of the test for a leak (999, or more at a high confidence); 0 leaves it out",
+    )
+    add(
+        "--shuffles",
+        type=int,
+        default=0,
+        metavar="N",
+        help="for the noise floor of the empirical capacity, and its p-value (0)",
+    )
+    add("--jobs", type=int, default=1, metavar="N", help="processes for --shuffles (1)")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")
     add("--json", action="store_true", help="print one JSON object")
     add("--plot", metavar="FILE", help="draw the outputs of each input, and the interval")

@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import os
+import re
 from collections.abc import Sequence
 
 FILE_FLAGS = (
@@ -32,7 +33,12 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--counts", action="store_true", default=None, help="the table holds counts")
     add("--samples", action="store_true", default=None, help="one input and output a line")
     add("--inputs", choices=["rows", "columns"], help="the side that holds the inputs (rows)")
-    add("--columns", nargs="+", metavar="NAME", help="the input's column, then the outputs'")
+    add(
+        "--columns",
+        nargs="+",
+        metavar="NAME",
+        help="the input's column, then the outputs'; 2-9, 2- and first:last are ranges",
+    )
     add("--count-column", metavar="NAME", help="the column that says how often a line occurred")
     add("--label-column", metavar="NAME", help="the column that labels the rows of a matrix")
     add("--drop-columns", nargs="+", metavar="NAME", help="columns of a matrix to leave out")
@@ -62,6 +68,10 @@ def with_file_apart(argv: Sequence[str]) -> list[str]:
         if flag in words[1:] and words[1].startswith("--"):
             at = words.index(flag)
             run = list(itertools.takewhile(lambda w: w == "-" or w[:1] != "-", words[at + 1 :]))
+            if run and re.fullmatch(r"\d+-\d*|.+:.*", run[0]):  # One range names several columns.
+                least = 1
             if len(run) > least and (run[-1] == "-" or os.path.exists(run[-1])):
-                words.insert(1, words.pop(at + len(run)))
+                arrays = len(run) > least + 1 and run[-2].endswith(".npy")
+                for _ in range(2 if arrays else 1):
+                    words.insert(1, words.pop(at + len(run)))
     return words

@@ -6,19 +6,19 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from channelkit.common.arrays import Vector
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.estimation.columns import Coding, OutputColumn, Scale
+from channelkit.estimation.columns import Coding, OutputColumn, Scale, numbers_of
 from channelkit.estimation.measurements import Measurements
-from channelkit.estimation.tally import Tally, even_edges
+from channelkit.estimation.tally import Matrix, Tally, even_edges
 from channelkit.formula.exact import shorten
 
 _SPENT_ON_EDGES = 1 / 16
 _FEWEST_TO_SPEND = 10
 _MOST_DIRECTIONS = 4
+_MOST_DECOMPOSED = 64
 
 
 def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Measurements, str]:
@@ -64,23 +64,15 @@ def _has_values(column: OutputColumn) -> bool:
     return column.coding.numbers > 0 and column.coding.values is not None
 
 
-def _numbers_of(column: OutputColumn, floats: Vector) -> tuple[NDArray[np.bool_], Vector]:
-    """Which lines hold a number and not a word, and those numbers."""
-    if column.coding is None or column.coding.values is None:
-        return np.ones(len(floats), dtype=bool), floats
-    is_number = floats < column.coding.numbers
-    return is_number, column.coding.values[floats[is_number].astype(np.intp)]
-
-
 def _even_edges(column: OutputColumn, floats: Vector, counts: Vector, bins: int) -> Vector:
-    is_number, values = _numbers_of(column, floats)
+    is_number, values = numbers_of(column, floats)
     return even_edges(values, counts[is_number], bins) if len(values) else np.empty(0)
 
 
 def _in_bins(column: OutputColumn, floats: Vector, edges: Vector) -> tuple[OutputColumn, Vector]:
     """The column with its numbers in bins. Each word stays an output of its own."""
     names = [f"[{a:.4g}, {b:.4g})" for a, b in itertools.pairwise([-np.inf, *edges, np.inf])]
-    is_number, values = _numbers_of(column, floats)
+    is_number, values = numbers_of(column, floats)
     places = np.searchsorted(edges, values, side="right").astype(float)
     if column.coding is None or column.labels is None:
         return OutputColumn(column.name, Scale.INTEGERS, names), places
@@ -113,6 +105,17 @@ def _checked_edges(bins: Any, columns: int) -> list[Vector]:
     return edges
 
 
+def _main_components(values: Matrix) -> Matrix:
+    """The samples along the few directions in which they vary most."""
+    if values.shape[1] > _MOST_DECOMPOSED:
+        # A few steps of power iteration come close, in a time that is linear in the columns.
+        basis = np.random.default_rng(0).normal(size=(values.shape[1], 4 * _MOST_DIRECTIONS))
+        for _ in range(4):
+            basis = np.linalg.qr(values.T @ (values @ basis))[0]
+        values = values @ basis
+    return values @ np.linalg.eigh(values.T @ values)[1][:, -_MOST_DIRECTIONS:]
+
+
 def coarse(data: Measurements) -> Tally:
     """Real outputs in bins that suit the number of samples, chosen with no look at the inputs."""
     tally = data.tally
@@ -122,7 +125,7 @@ def coarse(data: Measurements) -> Tally:
         values = values / np.abs(values).max(axis=0)
         values -= values.mean(axis=0)
         values /= np.maximum(values.std(axis=0), 1e-300)
-        values = values @ np.linalg.eigh(values.T @ values)[1][:, -_MOST_DIRECTIONS:]
+        values = _main_components(values)
     cells = 2 * (tally.sizes.sum() / tally.inputs) ** (1 / 3)
     count = max(2, round(cells ** (1 / values.shape[1])))
     codes = [np.searchsorted(even_edges(v, tally.counts, count), v) for v in values.T]

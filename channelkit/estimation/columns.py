@@ -51,12 +51,19 @@ class OutputColumn:
     """A column of outputs. If it has ``labels``, its floats are positions among them.
 
     Without a ``coding``, the float of each output was settled before the samples were seen.
+
+    Attributes:
+        name: What a message calls the column.
+        key: The name or the position by which the user knows it.
+        doubted: Whether it holds whole numbers that were taken for the codes of labels.
     """
 
     name: str
     kind: Scale
     labels: Sequence[Any] | None = None
     coding: Coding | None = None
+    key: str | int = 0
+    doubted: bool = False
 
 
 def unordered(name: str, labels: Sequence[Any]) -> OutputColumn:
@@ -64,12 +71,29 @@ def unordered(name: str, labels: Sequence[Any]) -> OutputColumn:
     return OutputColumn(name, Scale.LABELS, labels, Coding(0, None, sorted_words=False))
 
 
+def numbers_of(column: OutputColumn, floats: Vector) -> tuple[NDArray[np.bool_], Vector]:
+    """Which lines hold a number and not a word, and those numbers.
+
+    Numbers that floats would not tell apart are given as their ranks.
+    """
+    if column.coding is None:
+        return np.ones(len(floats), dtype=bool), floats
+    is_number = floats < column.coding.numbers
+    if column.coding.values is None:
+        return is_number, floats[is_number]
+    return is_number, column.coding.values[floats[is_number].astype(np.intp)]
+
+
 def parsed(y: Any, keep_missing: bool) -> list[tuple[OutputColumn, Vector]]:
     """Each column of the outputs, with floats that differ wherever its values do."""
     named = _named(y)
-    if not (named and all(map(len, named.values()))):
+    if not (named and all(len(values) for _, _, values in named)):
         raise ChannelError("There are no samples.")
-    return [_column(name, values, keep_missing) for name, values in named.items()]
+    found = []
+    for key, name, values in named:
+        column, floats = _column(name, values, keep_missing)
+        found.append((attrs.evolve(column, key=key), floats))
+    return found
 
 
 def discrete(column: OutputColumn, values: Vector) -> tuple[OutputColumn, Vector]:
@@ -80,32 +104,43 @@ def discrete(column: OutputColumn, values: Vector) -> tuple[OutputColumn, Vector
         return attrs.evolve(column, kind=Scale.INTEGERS), values
     distinct, codes = np.unique(values, return_inverse=True)
     coding = Coding(len(distinct), distinct, sorted_words=True)
-    return OutputColumn(column.name, Scale.INTEGERS, distinct.tolist(), coding), codes.astype(float)
+    column = attrs.evolve(column, kind=Scale.INTEGERS, labels=distinct.tolist(), coding=coding)
+    return column, codes.astype(float)
 
 
-def _named(y: Any) -> dict[str, NDArray[Any]]:
-    """The columns of a data frame, a mapping, an array or a sequence, by what errors call them."""
+def _named(y: Any) -> list[tuple[str | int, str, NDArray[Any]]]:
+    """The columns of a data frame, a mapping, an array or a sequence, with their keys and names."""
+    given: list[tuple[str | int, str, NDArray[Any]]]
     if isinstance(y, Mapping) or hasattr(y, "columns"):
         pairs = y.items() if hasattr(y, "items") else ((name, y[name]) for name in y.columns)
-        given = [(f"output {name!r}", _array(values)) for name, values in pairs]
-        if len(dict(given)) < len(given):
-            given = [(f"output column {j}", values) for j, (_, values) in enumerate(given)]
+        given = [(_key(name), _title(name), _array(values)) for name, values in pairs]
+        if len({name for _, name, _ in given}) < len(given):
+            given = [(j, f"output column {j}", values) for j, (_, _, values) in enumerate(given)]
     elif (array := _array(y)).ndim == 2:
-        given = [(f"output column {j}", values) for j, values in enumerate(array.T)]
+        given = [(j, f"output column {j}", values) for j, values in enumerate(array.T)]
     else:
-        given = [("output", array)]
-    found: dict[str, NDArray[Any]] = {}
-    for name, values in given:
+        given = [(0, "output", array)]
+    found = []
+    for key, name, values in given:
         if values.ndim != 1:
             raise ChannelError(
                 "The outputs must be one value or one row of values for each sample, but they have"
                 f" the shape {values.shape}."
             )
         if values.dtype.kind == "c":
-            found |= {f"{name} (real part)": values.real, f"{name} (imaginary part)": values.imag}
+            found.append((key, f"{name} (real part)", values.real))
+            found.append((key, f"{name} (imaginary part)", values.imag))
         else:
-            found[name] = values
+            found.append((key, name, values))
     return found
+
+
+def _title(name: object) -> str:
+    return f"output column {name}" if isinstance(name, numbers.Integral) else f"output {name!r}"
+
+
+def _key(name: object) -> str | int:
+    return int(name) if isinstance(name, numbers.Integral) else str(name)
 
 
 def _array(values: Any) -> NDArray[Any]:
@@ -183,7 +218,9 @@ def _coded(name: str, values: NDArray[Any]) -> tuple[OutputColumn, Vector]:
     value_of = _numbers_among(labels)
     if len(labels) - len(value_of) > max(_FEW_WORDS, len(value_of)):
         value_of = {}  # These are names, of which some happen to look like numbers.
-    rising = sorted(value_of, key=lambda i: (value_of[i], isinstance(labels[i], str)))
+    # Two spellings of one number are ordered by their text, and never by their appearance.
+    spelling = {i: str(labels[i]) if isinstance(labels[i], str) else "" for i in value_of}
+    rising = sorted(value_of, key=lambda i: (value_of[i], spelling[i]))
     words = [i for i in range(len(labels)) if i not in value_of]
     sorted_words = all(isinstance(labels[i], str) for i in words)
     words.sort(key=lambda i: str(labels[i]))

@@ -1,9 +1,7 @@
 """The way in: from measurements to a confidence interval."""
 
-import logging
 import math
 import numbers
-import os
 import warnings
 from concurrent.futures import Executor
 from typing import Any
@@ -19,16 +17,16 @@ from channelkit.estimation import binary
 from channelkit.estimation.bins import binned, coarse
 from channelkit.estimation.budgets import Budgets
 from channelkit.estimation.histogram import histogram
-from channelkit.estimation.learners import BuiltIn, Classifier
+from channelkit.estimation.learners import Classifier
 from channelkit.estimation.lower import Decoded, decode
-from channelkit.estimation.measurements import Measurements, from_channel, from_log, from_pairs
+from channelkit.estimation.measurements import Measurements, measured
 from channelkit.estimation.numbering import Renumbering
 from channelkit.estimation.order import order_remarks
+from channelkit.estimation.remarks import on_resolution, on_single_samples
 from channelkit.estimation.result import Estimate
+from channelkit.estimation.selection import Selecting
 from channelkit.estimation.shuffling import permutation_test
 from channelkit.estimation.upper import empirical, tolerance, upper_bound
-from channelkit.io.options import Options
-from channelkit.io.samples import read_samples
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.result import Result
 from channelkit.sampling_remarks import corrected_capacity
@@ -92,7 +90,8 @@ def estimate(
     """A confidence interval for the capacity of the channel that gave these samples.
 
     It holds at any sample size if each input's outputs are independent draws from one
-    distribution. Few samples make it wide.
+    distribution. Few samples make it wide. To learn only whether there is a leak,
+    :func:`leak_test` needs far fewer.
 
     Args:
         x: The input of each sample, as any labels. Or, without ``y``: the path of a log with two
@@ -125,8 +124,9 @@ def estimate(
 
     Warns:
         SamplingWarning: The order of the samples shows drift or serial dependence, the inputs lost
-            different shares of their samples, the outputs seem to be numbered as they appeared, or
-            the decoder failed on the smallest parts of the samples.
+            different shares of their samples, the outputs seem to be numbered as they appeared,
+            hardly any input occurs twice, or the decoder failed on the smallest parts of the
+            samples.
 
     >>> import channelkit as ck
     >>> found = ck.estimate(ck.MatrixDMC.from_counts([[900, 100], [100, 900]]))
@@ -144,24 +144,11 @@ def estimate(
         executor=executor,
         progress=progress,
     )
-    for name, flag in (("ordered", ordered), ("keep_missing", keep_missing)):
-        if not isinstance(flag, bool | np.bool_):
-            raise ChannelError(f"{name} must be True or False, not {flag!r}.")
-    found = estimate_of(_measurements(x, y, ordered, keep_missing, bins is not None), settings)
+    data = measured(x, y, ordered=ordered, keep_missing=keep_missing, binned=bins is not None)
+    found = estimate_of(data, settings)
     for text in found.warnings:
         warnings.warn(text, SamplingWarning, stacklevel=2)
     return found
-
-
-@default_float_errors
-def _measurements(x: Any, y: Any, ordered: bool, keep_missing: bool, binned: bool) -> Measurements:
-    if y is not None:
-        return from_pairs(x, y, ordered=ordered, keep_missing=keep_missing)
-    if not isinstance(x, str | os.PathLike):
-        return from_channel(x, ordered, binned)
-    log = read_samples(x, Options(samples=True, keep_missing=keep_missing))
-    logging.getLogger("channelkit").info("%s", log.account)
-    return from_log(log, ordered=ordered)
 
 
 @default_float_errors
@@ -170,14 +157,15 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     dealing, shuffling = np.random.SeedSequence(settings.seed).spawn(2)
     rng, inputs = np.random.default_rng(dealing), data.tally.inputs
     budgets = Budgets(settings.constraints, inputs, data.input_labels)
-    samples, remarks = data.tally.sizes, [*data.warnings, *order_remarks(data)]
+    samples = data.tally.sizes
+    remarks = [*data.warnings, *on_single_samples(data), *order_remarks(data)]
     assumptions = [_INDEPENDENT, *data.assumptions]
     if settings.bins is not None:
         data, note = binned(data, settings.bins, rng)
         assumptions.append(note)
-    assumptions += [_TRIVIAL] if data.real else []
+    assumptions += [_TRIVIAL, *on_resolution(data)] if data.real else []
     tally = data.tally.by_output() if data.real else data.tally.merged()
-    data = attrs.evolve(data, tally=tally, in_order=False)
+    data = attrs.evolve(data, tally=tally, in_order=False, blocks=None)
     classifier = None
     if settings.decoder is not None:
         classifier = Classifier(settings.decoder, data)
@@ -229,7 +217,7 @@ def _bounds(
 ) -> tuple[Decoded, float]:
     """The lower and the upper bound in nats, each of which misses with a chance of ``delta``."""
     tally, fewest = data.tally, data.tally.sizes.min()
-    learner = Renumbering(classifier or BuiltIn(data), data.columns)
+    learner = Renumbering(classifier or Selecting(data.columns, tally.sizes), data.columns)
     if data.real:
         return decode(tally, learner, budgets, delta, rng), math.inf
     if tally.inputs == 2 and fewest >= binary.FEWEST_SAMPLES and not (budgets or classifier):

@@ -9,6 +9,7 @@ import numpy as np
 from channelkit.common.arrays import Vector
 from channelkit.estimation.columns import OutputColumn, Scale
 from channelkit.estimation.measurements import Measurements
+from channelkit.estimation.selection import best_columns
 from channelkit.estimation.tally import Index, Matrix, Tally, ranked
 
 _MOST_BINS = 60
@@ -32,8 +33,11 @@ class Histogram:
 
 def histogram(data: Measurements) -> Histogram:
     """Of the column that alone depends most on the input."""
-    columns = zip(data.columns[:_MOST_COLUMNS], data.tally.y.T, strict=False)
-    return max((_of_column(data.tally, *pair) for pair in columns), key=_dependence)
+    tally, candidates = data.tally, np.arange(len(data.columns))
+    if len(candidates) > _MOST_COLUMNS:
+        candidates = best_columns(tally)[:_MOST_COLUMNS]
+    found = (_of_column(tally, data.columns[j], tally.y[:, j]) for j in candidates)
+    return max(found, key=_dependence)
 
 
 def _of_column(tally: Tally, column: OutputColumn, values: Vector) -> Histogram:

@@ -10,7 +10,7 @@ from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 from channelkit.estimation.betting import Decoder, Likelihoods
 from channelkit.estimation.cloning import check_forgets, fresh_copy
-from channelkit.estimation.columns import Scale
+from channelkit.estimation.columns import OutputColumn, Scale
 from channelkit.estimation.measurements import Measurements
 from channelkit.estimation.smooth import smooth_decoders
 from channelkit.estimation.tables import CountDecoder
@@ -29,14 +29,14 @@ class BuiltIn:
 
     modest = True
 
-    def __init__(self, data: Measurements) -> None:
-        self._ordered = [column.kind is not Scale.LABELS for column in data.columns]
-        inputs, single = data.tally.inputs, len(data.columns) == 1
+    def __init__(self, columns: tuple[OutputColumn, ...], sizes: Vector) -> None:
+        self._ordered = [column.kind is not Scale.LABELS for column in columns]
+        inputs, single = len(sizes), len(columns) == 1
         self._smooth = self._ordered != [False] and inputs <= (2**14 if single else 2**8)
         self.lines = _lines_for_dense_answers(inputs) if self._smooth and not single else 2**17
-        self._exact = not data.real
+        self._exact = all(column.kind is not Scale.REALS for column in columns)
         # A grid needs a few samples of each input in a cell, or else many inputs to tell apart.
-        room, sides = int(data.tally.sizes.sum()) // min(4 * inputs, 32), sum(self._ordered)
+        room, sides = int(sizes.sum()) // min(4 * inputs, 32), sum(self._ordered)
         grids = (16, 128, 2048) if single else (2, 4, 8, 32)
         self._grids = [bins for bins in grids if sides and bins**sides <= max(room, 16)]
         if not (self._grids or self._smooth):

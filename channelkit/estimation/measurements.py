@@ -1,6 +1,8 @@
 """Checking what a user passes as measurements, and turning it into numbers."""
 
 import contextlib
+import logging
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,13 +12,14 @@ from numpy.typing import NDArray
 
 from channelkit.channels.matrix import EMPIRICAL, MatrixDMC, entries_of, notes_on
 from channelkit.common.arrays import Vector
+from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.estimation.columns import EXACT, OutputColumn, Scale, discrete, parsed, unordered
-from channelkit.estimation.tally import Tally
+from channelkit.estimation.tally import Index, Tally
 from channelkit.formula.exact import shorten
 from channelkit.io.losses import Trimmed
-from channelkit.io.options import Losses
-from channelkit.io.samples import Samples
+from channelkit.io.options import Losses, Options
+from channelkit.io.samples import Samples, read_samples
 from channelkit.tables.samples import count_pairs, encode
 
 _SEEN_ONCE_WITHOUT_A_GAP = 8
@@ -34,6 +37,7 @@ class Measurements:
         in_order: Whether the tally has one line for each sample, in the order of the log.
         assumptions: What was left out, or taken on trust, on the way here.
         warnings: What looked wrong on the way here.
+        blocks: The block of each line of the tally, numbered from 0, if there are blocks.
     """
 
     tally: Tally
@@ -42,6 +46,7 @@ class Measurements:
     in_order: bool
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    blocks: Index | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.tally.inputs < 2:
@@ -56,6 +61,52 @@ class Measurements:
     @property
     def real(self) -> bool:
         return any(column.kind is Scale.REALS for column in self.columns)
+
+
+@default_float_errors
+def measured(
+    x: object,
+    y: object,
+    *,
+    ordered: bool,
+    keep_missing: bool,
+    blocks: object = None,
+    binned: bool = False,
+) -> Measurements:
+    """The samples in any of the forms that the public functions take."""
+    for name, flag in (("ordered", ordered), ("keep_missing", keep_missing)):
+        if not isinstance(flag, bool | np.bool_):
+            raise ChannelError(f"{name} must be True or False, not {flag!r}.")
+    if y is not None:
+        return _in_blocks(from_pairs(x, y, ordered=ordered, keep_missing=keep_missing), blocks)
+    if isinstance(x, str | os.PathLike):
+        log = read_samples(x, Options(samples=True, keep_missing=keep_missing))
+        logging.getLogger("channelkit").info("%s", log.account)
+        return _in_blocks(from_log(log, ordered), blocks)
+    if blocks is not None:
+        raise ChannelError(
+            "blocks takes a label for each sample, and a table of counts has no single samples;"
+            " pass the inputs and the outputs as x and y."
+        )
+    return from_channel(x, ordered, binned)
+
+
+def _in_blocks(data: Measurements, blocks: object) -> Measurements:
+    if blocks is None:
+        return data
+    if isinstance(blocks, str):
+        raise ChannelError(f"blocks takes a label for each sample, not the name {blocks!r}.")
+    labels, codes = encode(blocks, "block")
+    if len(codes) != len(data.tally):
+        raise ChannelError(
+            f"There are {len(data.tally)} samples but {len(codes)} labels of blocks; give one for"
+            " each sample."
+        )
+    if None in labels:
+        raise ChannelError(
+            f"The block of sample {np.argmax(codes == labels.index(None))} is missing (None)."
+        )
+    return attrs.evolve(data, blocks=codes.astype(np.intp))
 
 
 def from_pairs(
@@ -103,8 +154,8 @@ def from_channel(channel: Any, ordered: bool = False, binned: bool = False) -> M
     """
     if not (isinstance(channel, MatrixDMC) and entries_of(channel).counts):
         raise ChannelError(
-            "estimate takes inputs and outputs as estimate(x, y), a log as estimate(path), or"
-            " counts as estimate(MatrixDMC.from_counts(counts))."
+            "Give inputs and outputs as in estimate(x, y), a log as in estimate(path), or counts"
+            " as in estimate(MatrixDMC.from_counts(counts))."
             f" {shorten(repr(channel))} does not say how many samples there were."
         )
     table = entries_of(channel).current().data
@@ -122,12 +173,13 @@ def from_channel(channel: Any, ordered: bool = False, binned: bool = False) -> M
     return _measurements(tally, channel.input_labels, columns, False, ordered, losses)
 
 
-def from_log(log: Samples, names: Sequence[object] = (), ordered: bool = False) -> Measurements:
-    """The samples of a file, with a name for each output column if there are several."""
-    if len(set(names)) != len(log.outputs):
-        names = range(1, len(log.outputs) + 1)
-    y = log.outputs[0] if len(log.outputs) == 1 else dict(zip(names, log.outputs, strict=True))
-    return from_pairs(log.inputs, y, log.counts, ordered=ordered, losses=log.losses)
+def from_log(log: Samples, ordered: bool = False) -> Measurements:
+    """The samples of a file, whose columns keep the names or the numbers that they have there."""
+    y = log.outputs[0] if len(log.outputs) == 1 else dict(zip(log.names, log.outputs, strict=True))
+    data = from_pairs(log.inputs, y, log.counts, ordered=ordered, losses=log.losses)
+    if len(log.outputs) == 1:
+        data = attrs.evolve(data, columns=(attrs.evolve(data.columns[0], key=log.names[0]),))
+    return _in_blocks(data, log.blocks)
 
 
 def _measurements(
@@ -146,7 +198,8 @@ def _measurements(
     for j, column in enumerate(columns):
         plain = column.kind is Scale.INTEGERS and column.labels is None
         if plain and not ordered and _numbered_as_seen(tally, tally.y[:, j]):
-            columns[j] = unordered(column.name, range(int(tally.y[:, j].max()) + 1))
+            as_labels = unordered(column.name, range(int(tally.y[:, j].max()) + 1))
+            columns[j] = attrs.evolve(as_labels, key=column.key, doubted=True)
             warnings.append(
                 f"The values of the {column.name} seem to be numbered as they first appeared, one"
                 " input after another, which would look like a leak. Their order was not used; say"

@@ -49,10 +49,16 @@ def order_remarks(data: Measurements) -> list[str]:
                 )
     if not found:
         return []
-    return [
+    text = (
         f"{' '.join(found.values())} The interval needs independent samples, and may be wrong"
-        " without them. Send the inputs in random order and space the samples out, unless the log"
-        " was only sorted afterwards."
+        " without them."
+    )
+    if data.blocks is not None:
+        return [f"{text} The test is not affected by changes from one block to the next."]
+    return [
+        f"{text} Send the inputs in random order and space the samples out, unless the log was only"
+        " sorted afterwards. If they were sent in rounds, test within those: say --paired or"
+        " --block-column, or give blocks to leak_test."
     ]
 
 

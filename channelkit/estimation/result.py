@@ -60,6 +60,30 @@ class Estimate:
         """Whether ``lower`` is above 0, which shows that the outputs depend on the input."""
         return self.lower > 0
 
+    def as_dict(self) -> dict[str, object]:
+        """The result as plain values, under the keys of the command's JSON."""
+        labels = self.input.labels or self.input.points.tolist()
+        return {
+            "lower": float(self.lower),
+            "upper": float(self.upper),
+            "value": float(self.value),
+            "unit": self.unit,
+            "confidence": self.confidence,
+            "leak_shown": bool(self.leak_shown),
+            "empirical": float(self.empirical),
+            "decoder": self.decoder,
+            "p_value": self.p_value,
+            "noise_floor": self.noise_floor,
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+            "shuffles": len(self.shuffled),
+            "input": {
+                "labels": list(map(_plain, labels)),
+                "probabilities": self.input.probabilities.tolist(),
+                "samples": self.samples.tolist(),
+            },
+        }
+
     def _places(self) -> int:
         """Enough decimals for two digits of the uncertainty, and one of a positive lower bound."""
         # A trivial upper bound says nothing about how well the value is known.
@@ -69,11 +93,16 @@ class Estimate:
         spread = min(max(spread, (self.upper - self.lower) / 30), 10 * self.lower or math.inf)
         return min(max(1 - math.floor(math.log10(max(spread, 1e-12))), 2), 12)
 
-    def _headline(self) -> str:
+    def _ends(self) -> tuple[str, str]:
+        """Both bounds as decimals, rounded outward."""
         places = self._places()
         lower = decimal_below(self.lower, places) if self.leak_shown else "0"
         # The slack keeps an allowance for rounding from turning 1 bit into 1.01.
         upper = decimal_above(max(self.upper - 1e-14, 0), places)
+        return lower, upper
+
+    def _headline(self) -> str:
+        lower, upper = self._ends()
         return (
             f"capacity in [{lower}, {upper}] {self.unit} with {100 * self.confidence:.12g}%"
             " confidence"
@@ -86,7 +115,8 @@ class Estimate:
         found = [
             f"A leak is shown: the channel carries about {figure(self.value)}."
             if self.leak_shown
-            else "No leak is shown: the capacity may be 0, or anything up to the upper bound.",
+            else "No leak is shown: the capacity may be 0, or anything up to the upper bound."
+            " leak_test notices fainter leaks.",
             f"The empirical capacity of the {self.samples.sum():,} samples is"
             f" {figure(self.empirical)}, noise included.",
         ]
@@ -115,11 +145,15 @@ class Estimate:
     def __repr__(self) -> str:
         return f"<Estimate: {self._headline()}, {'a' if self.leak_shown else 'no'} leak is shown>"
 
-    def __str__(self) -> str:
+    def _lines(self, with_verdict: bool) -> list[str]:
+        findings = self._findings() if with_verdict else self._findings()[1:]
         rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join([self._headline(), *self._findings(), *table, *self.assumptions])
+        return [self._headline(), *findings, *table, *self.assumptions]
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines(with_verdict=True))
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, texts: tuple[str, ...] | list[str]) -> str:
@@ -130,6 +164,15 @@ class Estimate:
             f"<div><p>{tagged('strong', [self._headline()])}</p>{tagged('p', self._findings())}"
             f"<table>{rows}</table>{tagged('p', self.assumptions + self.warnings)}</div>"
         )
+
+
+def _plain(label: object) -> int | float | str:
+    """A number if JSON has that number, and otherwise text."""
+    if isinstance(label, np.integer | np.floating):
+        label = label.item()
+    if isinstance(label, int) or (isinstance(label, float) and math.isfinite(label)):
+        return label
+    return str(label)
 
 
 def _printable(label: object) -> str:

@@ -70,7 +70,7 @@ class Tally:
 
     def table(self) -> Any:
         """The counts by input and distinct output, dense or sparse. Outputs must be whole."""
-        codes, size = _distinct(self.y)
+        codes, size = distinct_rows(self.y)
         return count_pairs(self.x, codes, (self.inputs, size), self.counts)
 
     def dense_table(self, cells: Index, size: int) -> Matrix:
@@ -84,7 +84,7 @@ class Tally:
 
     def merged(self) -> Self:
         """One line for each distinct pair, with equal outputs together. Outputs must be whole."""
-        codes, size = _distinct(self.y)
+        codes, size = distinct_rows(self.y)
         outputs = np.empty((size, self.y.shape[1]))
         outputs[codes] = self.y
         table = count_pairs(codes, self.x, (size, self.inputs), self.counts)
@@ -119,7 +119,7 @@ class Tally:
         return self.part(first), self.part(self.counts - first)
 
 
-def _distinct(rows: Matrix) -> tuple[Index, int]:
+def distinct_rows(rows: Matrix | Index) -> tuple[Index, int]:
     """A code for each row of whole numbers, and how many different rows there are."""
     joint, size = np.zeros(len(rows), dtype=np.intp), 1
     for column in rows.T:

@@ -12,6 +12,7 @@ import numpy as np
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
 from channelkit.io import excel, market, matlab
+from channelkit.io.arrays import Apart
 from channelkit.io.options import (
     MAX_ARRAY_BYTES,
     MAX_CELLS,
@@ -22,6 +23,7 @@ from channelkit.io.options import (
     pick,
 )
 from channelkit.io.source import head
+from channelkit.tables.slips import INPUT_NAMES, OUTPUT_NAMES
 
 _READ = rb"\x93NUMPY|PK\x03\x04|MATLAB 5.0 MAT-file|%%MatrixMarket"
 _NOT_READ = {
@@ -40,7 +42,7 @@ def recognises(start: bytes) -> bool:
 
 
 def read(file: IO[bytes], path: str | None, options: Options, report: Report) -> Any:
-    """An array, a sparse matrix, or a :class:`Grid` of text."""
+    """An array, the arrays of inputs and outputs, a sparse matrix, or a :class:`Grid` of text."""
     start = head(file)
     if start.startswith(b"\x93NUMPY"):
         with _reading("NumPy", report):
@@ -80,10 +82,15 @@ def _numeric(array: Any) -> Any:
     return array
 
 
-def _npy(file: IO[bytes]) -> Any:
+def _shape_and_type(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
     version = np.lib.format.read_magic(file)
     read_header = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
     shape, _, dtype = read_header(file)
+    return shape, dtype
+
+
+def _npy(file: IO[bytes]) -> Any:
+    shape, dtype = _shape_and_type(file)
     check_size(math.prod(shape) * dtype.itemsize, MAX_ARRAY_BYTES, "bytes in one array")
     file.seek(0)
     return _numeric(np.lib.format.read_array(file, allow_pickle=False))
@@ -107,5 +114,42 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
             check_size(int(_npy(archive.open("shape.npy")).max()), MAX_CELLS, "rows or columns")
             file.seek(0)
             return _numeric(load_npz(file))
-        name = pick([member[:-4] for member in members], "array", options, report)
-        return _npy(archive.open(name + ".npy"))
+        names = [member[:-4] for member in members]
+        if options.samples and not options.wide and options.name is None and len(names) > 1:
+            return _apart(archive, names, options, report)
+        return _npy(archive.open(pick(names, "array", options, report) + ".npy"))
+
+
+def _apart(archive: zipfile.ZipFile, names: list[str], options: Options, report: Report) -> Apart:
+    """The arrays of the inputs, the outputs and any blocks."""
+    listed = shorten(", ".join(map(repr, names)), 200)
+    blocks = [] if options.block_column is None else [str(options.block_column)]
+    for name in [*(options.arrays or ()), *blocks]:
+        if name not in names:
+            raise ChannelError(f"The file has no array called {name!r}, only {listed}.")
+    sides = options.arrays or _evident_sides(archive, [n for n in names if n not in blocks])
+    if sides is None or options.count_column is not None:
+        raise ChannelError(
+            f"The file has more than one array ({listed}); choose one that holds the pairs with"
+            " --name, or in channelkit estimate say --arrays INPUTS OUTPUTS."
+        )
+    chosen = [*sides, *blocks]
+    if len(set(chosen)) < len(chosen):
+        raise ChannelError("The inputs, the outputs and the blocks must be different arrays.")
+    roles = ("inputs", "outputs", "blocks")
+    report.add(", ".join(f"{role} {name!r}" for role, name in zip(roles, chosen, strict=False)))
+    return Apart(*(_npy(archive.open(name + ".npy")) for name in chosen))
+
+
+def _evident_sides(archive: zipfile.ZipFile, names: list[str]) -> list[str] | None:
+    """Two arrays as inputs and outputs, if their names or their shapes say which is which."""
+    if len(names) != 2:
+        return None
+    shapes = {name: _shape_and_type(archive.open(name + ".npy"))[0] for name in names}
+    for x, y in (names, names[::-1]):
+        if INPUT_NAMES.fullmatch(x) and OUTPUT_NAMES.fullmatch(y):
+            return [x, y]
+    for x, y in (names, names[::-1]):
+        if len(shapes[x]) == 1 and len(shapes[y]) == 2 and shapes[y][0] == shapes[x][0]:
+            return [x, y] if shapes[y][1] > 1 else None
+    return None

@@ -36,8 +36,11 @@ class Grid(NamedTuple):
     named: bool = False
 
 
-def trimmed(rows: list[Row], report: Report) -> list[Row]:
-    """Without the rows and the outer columns that are empty throughout."""
+def trimmed(rows: list[Row], report: Report, ragged: bool = False) -> list[Row]:
+    """Without the rows and the outer columns that are empty throughout.
+
+    In a ``ragged`` table, a first column that ends early is still a column.
+    """
     kept = []
     for row in rows:
         if any(row.cells):
@@ -51,7 +54,8 @@ def trimmed(rows: list[Row], report: Report) -> list[Row]:
             row.cells.pop()
     # A title may stand in a first column that is empty below it.
     below = list(itertools.dropwhile(lambda row: row.cells[0], kept[:20])) + kept[20:]
-    below = below if len(below) > 1 else kept
+    if len(below) <= 1 or (ragged and any(row.cells[0] and row.cells[1:] for row in kept[:20])):
+        below = kept
     while not any(row.cells[0] for row in below):
         for row in below:
             del row.cells[0]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
 from channelkit.io import numbers, remarks
-from channelkit.io.options import Report
+from channelkit.io.options import Name, Report
 
 _REALS = re.compile(
     r"(?: *+-?+(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]{1,30}+)?+(?:[eE][+-][0-9]{2})?+\n)*+"
@@ -45,21 +45,25 @@ def part_of(cells: Sequence[str], decimal: str | None) -> Part:
 
 
 class Log(NamedTuple):
-    """The chosen columns of a log: the input's, the outputs', and that of any counts.
+    """The chosen columns of a log: the input's, the outputs', and those of any blocks and counts.
 
     Attributes:
         columns: The parts of each.
-        chosen: Where each stands in the file, from 0.
+        titles: What a message calls each.
         line_of: The line of the sample with this index.
+        column_of: Where the cell of the k-th column and this index stands in its line, from 0.
         has_header: Whether a line named the columns.
+        names: What the file calls the input's column, and then each column of outputs.
     """
 
     columns: list[list[Part]]
-    chosen: list[int]
+    titles: list[str]
     line_of: Callable[[int], int]
+    column_of: Callable[[int, int], int]
     has_header: bool
     delimiter: str | None
     decimal: str | None
+    names: list[Name]
 
 
 def texts_in(parts: Iterable[Part]) -> list[str]:
@@ -72,7 +76,7 @@ class Column:
     """One column of a log."""
 
     def __init__(self, log: Log, k: int) -> None:
-        self._log, self._parts, self._number = log, log.columns[k], log.chosen[k] + 1
+        self._log, self._k, self._parts, self._title = log, k, log.columns[k], log.titles[k]
         self._texts = texts_in(self._parts)
         self._words = [text for text in self._texts if not numbers.is_number(text)]
         plain = any(not isinstance(part, Coded) for part in self._parts)
@@ -93,6 +97,10 @@ class Column:
     def _line(self, text: str) -> int:
         return self._log.line_of(int(np.argmax(self.where([text]))))
 
+    def _place(self, text: str) -> str:
+        index = int(np.argmax(self.where([text])))
+        return f"Line {self._log.line_of(index)}, column {self._log.column_of(self._k, index) + 1}"
+
     def holes(self) -> list[str]:
         """The texts that stand for no value."""
         return self._words if self._words_are_holes() else self._likely_holes()
@@ -104,21 +112,28 @@ class Column:
     def _likely_holes(self) -> list[str]:
         return [word for word in self._words if _NO_ANSWER.fullmatch(word)]
 
-    def check_filled(self, is_output: bool, report: Report) -> None:
+    def check_filled(self, is_output: bool, report: Report, advice: str = "") -> None:
         """Refuse a cell that has no value, and remark on one that may have none."""
         likely, certain = self._likely_holes(), self._words_are_holes()
         keep = ", or --keep-missing to count that as an output of its own" if is_output else ""
         certain = certain and "?" not in self._words  # That is also the name of an erasure.
         for text in self._words if certain else [word for word in likely if not word]:
             raise ChannelError(
-                f"Line {self._line(text)}, column {self._number} has no value ({text!r}); say"
-                f" --drop-missing to leave out such lines{keep}."
+                f"{self._place(text)} has no value ({text!r}); say"
+                f" --drop-missing to leave out such lines{keep}.{advice}"
             )
         for text in likely[:1]:
             report.add(
-                f"in column {self._number}, {text!r} counts as a label, first in line"
+                f"in {self._title}, {text!r} counts as a label, first in line"
                 f" {self._line(text)} (say --drop-missing if it means no value)"
             )
+
+    def ends_early(self) -> bool:
+        """Whether the last cells are empty, and no others."""
+        if "" not in self._words:
+            return False
+        empty = self.where([""])
+        return bool(empty[np.argmax(empty) :].all())
 
     def check_ends(self) -> None:
         """A lone word at either end of numbers, as in "Run 12" or "Total 4", is no sample."""
@@ -143,17 +158,17 @@ class Column:
         words = [text for text in texts if not numbers.is_number(text)]
         if words and self._has_numbers:
             report.add(
-                f"column {self._number} holds numbers and also words, such as"
+                f"{self._title} holds numbers and also words, such as"
                 f" {shorten(words[0])!r} in line {self._line(words[0])}"
             )
         if words:
-            remarks.on_twins(texts, f"in column {self._number}", report)
+            remarks.on_twins(texts, f"in {self._title}", report)
         labels = numbers.labels_of(texts, self._log.decimal or ".")
         if self._log.decimal is None and not words and any("," in text for text in texts):
             with_commas = numbers.labels_of(texts, ",")
             if with_commas != texts:  # Otherwise the commas group thousands, as in 1,048.5.
                 labels = with_commas
-                report.add(f"decimal commas in column {self._number}")
+                report.add(f"decimal commas in {self._title}")
         # 1.000 and 1 may be a thousand and one, so such labels are never merged on a guess.
         merged = len(set(labels)) < len(labels)
         if merged and self._log.decimal is None and self._log.delimiter != ",":
@@ -169,8 +184,7 @@ class Column:
         for text in texts:
             if (number := numbers.canonical(text, mark or ".")) is None:
                 raise ChannelError(
-                    f"Line {self._line(text)}, column {self._number} holds {shorten(text)!r},"
-                    " which is no count."
+                    f"{self._place(text)} holds {shorten(text)!r}, which is no count."
                 )
             values[text] = float(parameter(number, f"The count {shorten(text)!r}"))
         return self._array(values, kept).astype(float)

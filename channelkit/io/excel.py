@@ -42,7 +42,9 @@ def read(file: IO[bytes], options: Options, report: Report) -> Grid:
         else:
             rows.append(row)
     texts = any("," in cell for row in rows for cell in row.cells)
-    return Grid(trimmed(rows, report), [], None, options.decimal or (None if texts else "."))
+    return Grid(
+        trimmed(rows, report, options.wide), [], None, options.decimal or (None if texts else ".")
+    )
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -1,9 +1,11 @@
 """Which lines of a log are its title and its header, and which columns hold the samples."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from channelkit.errors import ChannelError
-from channelkit.io import numbers
+from channelkit.io import numbers, shapes
 from channelkit.io.cells import (
     Grid,
     Row,
@@ -15,17 +17,24 @@ from channelkit.io.cells import (
     row_naming,
     usual_width,
 )
-from channelkit.io.options import Options, Report
+from channelkit.io.options import TOO_FEW_COLUMNS, Name, Options, Report, some_of
+from channelkit.io.ranges import spelled_out
 from channelkit.tables.slips import COUNT_NAMES, INPUT_NAMES, OUTPUT_NAMES
 
 
 class Plan(NamedTuple):
-    """``chosen`` are the columns of the input, the outputs and the counts, counted from 0."""
+    """How to read a log.
+
+    Attributes:
+        chosen: The columns of the input, the outputs, and any blocks and counts, counted from 0.
+        names: The name of the input's column and of each output's, or its number from 1.
+    """
 
     header: Row | None
     body: list[Row]
     width: int
     chosen: list[int]
+    names: list[Name]
 
 
 def find(grid: Grid, options: Options, report: Report) -> Plan:
@@ -39,7 +48,7 @@ def find(grid: Grid, options: Options, report: Report) -> Plan:
     else:
         header, body = _below_header(grid.rows, width, options, report)
     width = max(width, len(header.cells) if header else 0)
-    chosen = positions(options, header, width)
+    chosen = positions(options, header, width, body)
     if header is not None and not grid.named:  # Logs that were joined repeat their header.
         for row in body:
             if row.cells == header.cells:
@@ -58,13 +67,25 @@ def find(grid: Grid, options: Options, report: Report) -> Plan:
             row.cells.extend([""] * (width - len(row.cells)))
     if header is not None and len(header.cells) == width:
         _describe(header.cells, chosen, options, report)
-    return Plan(header, body, width, chosen)
+    extras = (options.block_column is not None) + (options.count_column is not None)
+    return Plan(header, body, width, chosen, _names(header, chosen[: len(chosen) - extras]))
+
+
+def _names(header: Row | None, chosen: list[int]) -> list[Name]:
+    """The name of each column, or its number if it has no name of its own."""
+    cells = header.cells if header else []
+    times = Counter(cells)
+    return [
+        cells[j] if j < len(cells) and cells[j] and times[cells[j]] == 1 else j + 1 for j in chosen
+    ]
 
 
 def _describe(names: list[str], chosen: list[int], options: Options, report: Report) -> None:
     x, *y = (repr(names[j]) for j in chosen)
     counts = "" if options.count_column is None else f", counts {y.pop()}"
-    report.add(f"input {x}, output{'s' * (len(y) > 1)} {' and '.join(y)}{counts}")
+    blocks = "" if options.block_column is None else f", blocks {y.pop()}"
+    listed = " and ".join(y) if len(y) <= 5 else some_of([names[j] for j in chosen[1 : len(y) + 1]])
+    report.add(f"input {x}, output{'s' * (len(y) > 1)} {listed}{blocks}{counts}")
     for name in () if counts else filter(COUNT_NAMES.fullmatch, names):
         if names.index(name) not in chosen:
             report.add(f"each line counts once (say --count-column {name} if that is how often)")
@@ -73,7 +94,8 @@ def _describe(names: list[str], chosen: list[int], options: Options, report: Rep
 def _below_header(
     rows: list[Row], width: int, options: Options, report: Report
 ) -> tuple[Row | None, list[Row]]:
-    given = [*(options.columns or ()), options.count_column]
+    columns = spelled_out(options.columns or (), rows[:100], width)
+    given = [*columns, options.block_column, options.count_column]
     names = [name for name in given if name is not None and not is_position(name)]
     start, header = 0, None
     if names:
@@ -131,30 +153,55 @@ def _is_header(rows: list[Row], i: int, options: Options, has_one: bool) -> bool
     return False
 
 
-def positions(options: Options, header: Row | None, width: int) -> list[int]:
-    """Where the input, the outputs and any counts stand, counted from 0."""
+def positions(
+    options: Options, header: Row | None, width: int, body: Sequence[Row] = ()
+) -> list[int]:
+    """Where the input, the outputs, and any blocks and counts stand, counted from 0."""
     names = header.cells if header else []
-    given = [] if options.count_column is None else [options.count_column]
+    flags = {"--block-column": options.block_column, "--count-column": options.count_column}
+    given = {flag: name for flag, name in flags.items() if name is not None}
     if (given or options.columns) and header is not None and len(names) < width:
         raise ChannelError(f"Line {header.line} names fewer columns than the samples have.")
-    counts = [find_column(name, header, width, "--count-column") for name in given]
+    extras = [find_column(name, header, width, flag) for flag, name in given.items()]
+    if len(set(extras)) < len(extras):
+        raise ChannelError("The --count-column cannot also be the --block-column.")
     if options.columns is not None:
-        chosen = [find_column(name, header, width, "--columns") for name in options.columns]
-        if set(counts) & set(chosen):
-            raise ChannelError("The --count-column cannot also be one of the --columns.")
-        return chosen + counts
-    rest = [j for j in range(width) if j not in counts]
-    if len(rest) == 3 and names and not names[0]:  # pandas and R write their index first.
+        columns = spelled_out(options.columns, [header] if header else [], width)
+        if len(columns) < 2:
+            raise ChannelError(TOO_FEW_COLUMNS)
+        chosen = [find_column(name, header, width, "--columns") for name in columns]
+        for flag, j in zip(given, extras, strict=True):
+            if j in chosen:
+                raise ChannelError(f"The {flag} cannot also be one of the --columns.")
+        if len(columns) > len(options.columns) and chosen[0] in chosen[1:]:
+            raise ChannelError(
+                f"Column {chosen[0] + 1} holds the inputs, so leave it out of the range in"
+                " --columns."
+            )
+        return chosen + extras
+    rest = [j for j in range(width) if j not in extras]
+    if len(rest) == 3 and names and not names[0] and rest[0] == 0:  # The index of pandas or R.
         del rest[0]
     if len(rest) == 2:
         x, y = (names[j] if j < len(names) else "" for j in rest)
-        return (
-            rest[::-1] if INPUT_NAMES.fullmatch(y) and OUTPUT_NAMES.fullmatch(x) else rest
-        ) + counts
-    advice = "pick them with --columns INPUT OUTPUT"
-    for name in () if counts else filter(COUNT_NAMES.fullmatch, names):
-        advice += f", or say --count-column {name}"
+        swapped = INPUT_NAMES.fullmatch(y) and OUTPUT_NAMES.fullmatch(x)
+        return (rest[::-1] if swapped else rest) + extras
     raise ChannelError(
         f"The table has {len(rest)} column{'s' * (len(rest) != 1)} where samples have two; "
-        f"{'name the --delimiter' if width == 1 else advice}."
+        f"{'name the --delimiter' if width == 1 else _advice(options, names, len(rest), body)}."
     )
+
+
+def _advice(options: Options, names: list[str], columns: int, body: Sequence[Row]) -> str:
+    """How a table with more than two columns could be read."""
+    advice = "pick them with --columns INPUT OUTPUT"
+    if options.count_column is not None:
+        return advice
+    for name in filter(COUNT_NAMES.fullmatch, names):
+        advice += f", or say --count-column {name}"
+    if options.block_column is not None:
+        return advice
+    others = shapes.advice_for(body) if body else [shapes.WIDE]
+    if columns == 3:
+        others.append("if one numbers the rounds of measurement, name it as the --block-column")
+    return "; ".join([advice, *others])

@@ -33,9 +33,15 @@ class _Irregular(Exception):
 def from_grid(grid: Grid, plan: header.Plan) -> Log:
     """The chosen columns of rows that have been split already."""
     columns = [[part_of([row.cells[j] for row in plan.body], grid.decimal)] for j in plan.chosen]
-    has_header = plan.header is not None
     return Log(
-        columns, plan.chosen, lambda i: plan.body[i].line, has_header, grid.delimiter, grid.decimal
+        columns,
+        [f"column {j + 1}" for j in plan.chosen],
+        lambda index: plan.body[index].line,
+        lambda k, _: plan.chosen[k],
+        plan.header is not None,
+        grid.delimiter,
+        grid.decimal,
+        plan.names,
     )
 
 
@@ -43,7 +49,9 @@ def streamed(
     chunks: Iterator[bytes], seen: list[bytes], options: Options, report: Report
 ) -> Log | None:
     """The log, or ``None`` if it is short or irregular. The chunks taken are then in ``seen``."""
-    if options.skip_footer or (options.encoding or "utf-8").lower() not in ("utf-8", "utf8"):
+    if options.wide or options.skip_footer:
+        return None
+    if (options.encoding or "utf-8").lower() not in ("utf-8", "utf8"):
         return None
     blocks, found = _blocks(chunks, seen), Report()
     try:

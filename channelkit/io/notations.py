@@ -16,11 +16,18 @@ _VALUE = re.compile(rf"""\s*({_QUOTED}|[^,\t%'"]*+)[ ]*(?:([,\t])|\s*(?:%.*)?$)"
 _INSIDE = r'(?:[^()",\n]|"[^"\n]*")*+'
 _PAIR = re.compile(rf"^[ \t]*\(({_INSIDE},{_INSIDE})\)[ \t]*(?:[,;]|//.*)?$", re.MULTILINE)
 _NESTED = re.compile(r"\s*(?:array\()?\[\s*(\[.*\])[\s,]*\]\)?\s*", re.DOTALL)
+_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:')
 _INNER = re.compile(r"\[([^\[\]]*)\]")
 
 
 def grid_of(text: str, options: Options, report: Report) -> Grid:
     """The table in a text of any notation."""
+    if _JSON.match(text):
+        raise ChannelError(
+            "This is a JSON file, which is not read as a table; write its samples as CSV, with an"
+            " input and an output on each line. An export of hyperfine lists the 'times' of each"
+            " 'command' under 'results', and a certificate is read by channelkit verify."
+        )
     if _ARFF.match(text):
         return _arff(text, options, report)
     if options.samples and _holds_pairs(text):

@@ -20,6 +20,8 @@ MAX_ARRAY_BYTES = 2**33
 
 DELIMITERS = {"semicolon": ";", "tab": "\t", "pipe": "|", "comma": ",", "space": " "}
 
+TOO_FEW_COLUMNS = "--columns takes names or numbers: the input's, then one or more outputs'."
+
 Name = str | int
 """A column: its name in the header, or its number counted from 1."""
 
@@ -41,7 +43,7 @@ def _names(names: Name | Sequence[Name] | None) -> tuple[Name, ...]:
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keywords of ``read_channel``."""
+    """The keywords of ``read_channel``, and the further flags of ``channelkit estimate``."""
 
     counts: bool = False
     samples: bool = False
@@ -61,8 +63,13 @@ class Options:
     skip_footer: int = count_field("skip_footer", 0, 0)
     comments: bool = True
     name: str | None = None
+    wide: bool = False
+    paired: bool = False
+    block_column: Name | None = None
+    arrays: Sequence[str] | None = None
 
     def __attrs_post_init__(self) -> None:
+        self._check_layout()
         if self.count_column is not None:  # Both flags describe such a file, and so does neither.
             object.__setattr__(self, "counts", False)
             object.__setattr__(self, "samples", True)
@@ -70,10 +77,8 @@ class Options:
             raise ChannelError("A file holds either --counts or --samples, not both.")
         if self.columns is not None and not self.samples:
             raise ChannelError("--columns picks the columns of --samples; add that flag.")
-        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) < 2):
-            raise ChannelError(
-                "--columns takes names or numbers: the input's, then one or more outputs'."
-            )
+        if self.columns is not None and (isinstance(self.columns, str) or not self.columns):
+            raise ChannelError(TOO_FEW_COLUMNS)
         if self.samples and self.inputs == "columns":
             raise ChannelError("Samples are read one pair a line; --columns 2 1 swaps the two.")
         if self.samples and (self.drop_columns or self.label_column is not None):
@@ -86,6 +91,22 @@ class Options:
             raise ChannelError("--min-samples applies to --samples and to --counts.")
         if self.label_column is not None and self.labels in ("none", "columns"):
             raise ChannelError("With --label-column, --labels is either rows or both.")
+
+    def _check_layout(self) -> None:
+        if self.paired:
+            object.__setattr__(self, "wide", True)
+        if self.counts and (self.wide or self.block_column is not None or self.arrays):
+            raise ChannelError(
+                "--wide, --paired, --block-column and --arrays describe samples, and not --counts."
+            )
+        if self.paired and self.block_column is not None:
+            raise ChannelError(
+                "--paired makes each line a block, so leave out either that or --block-column."
+            )
+        if (self.wide or self.arrays) and self.count_column is not None:
+            raise ChannelError("--count-column goes with neither --wide nor --arrays.")
+        if self.arrays and (self.wide or self.name is not None):
+            raise ChannelError("--arrays picks two arrays, and --wide and --name are for one.")
 
     def refuse_for_array(self) -> None:
         """An array has no lines and no labels."""

@@ -7,13 +7,20 @@ from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.errors import ChannelError
-from channelkit.io import header, logs, remarks
+from channelkit.io import arrays, header, logs, remarks, shapes, wide
 from channelkit.io.cells import Grid
 from channelkit.io.columns import Column, Log
 from channelkit.io.losses import note_lost_outputs
-from channelkit.io.options import Options, Report, some_of
+from channelkit.io.options import Name, Options, Report, some_of
 from channelkit.io.rare import frequent_inputs
 from channelkit.tables.samples import count_pairs, encode
+
+_LOOKS_WIDE = (
+    "The first column was read as the inputs, but it looks like measurements of the same kind as"
+    " the second. If each column holds the outputs of one input, this result is wrong: say --wide"
+    " to channelkit estimate, or --paired if each line is one round. If the first column does hold"
+    " the inputs, say --columns 1 2."
+)
 
 
 class Observed(NamedTuple):
@@ -21,33 +28,67 @@ class Observed(NamedTuple):
 
     inputs: NDArray[Any]
     outputs: tuple[NDArray[Any], ...]
+    names: list[Name]
+    blocks: NDArray[Any] | None
     counts: NDArray[np.float64] | None
 
     def only(self, kept: NDArray[np.bool_]) -> "Observed":
         if kept.all():
             return self
-        counts = None if self.counts is None else self.counts[kept]
-        return Observed(self.inputs[kept], tuple(y[kept] for y in self.outputs), counts)
+        return Observed(
+            self.inputs[kept],
+            tuple(y[kept] for y in self.outputs),
+            self.names,
+            None if self.blocks is None else self.blocks[kept],
+            None if self.counts is None else self.counts[kept],
+        )
 
 
-def observed(table: Any, options: Options, report: Report) -> Observed:
-    """The samples in a log, a grid or an array, without those that the options leave out."""
-    if isinstance(table, Grid):
-        table = logs.from_grid(table, header.find(table, options, report))
-    x, *y = (_from_log if isinstance(table, Log) else _from_array)(table, options, report)
-    counts = None if options.count_column is None else _checked_counts(y.pop())
-    headless = not (isinstance(table, Log) and table.has_header) and options.labels is None
-    if headless and x[0] == 0 and y[0][0] == 1 and 0 not in x[1:] and 1 not in y[0][1:]:
-        report.add("the first pair, 0 1, was taken as data (say --labels columns for a header)")
+def observed(table: object, options: Options, report: Report) -> Observed:
+    """The samples in a log, a grid or arrays, without those that the options leave out."""
+    chosen = _chosen_columns(table, options, report)
+    if isinstance(chosen, Log):
+        found = _from_log(chosen, options, report)
+    else:
+        found = _from_arrays(chosen, options, report)
+    x, y, counts = found.inputs, found.outputs, found.counts
+    if options.labels is None and not isinstance(table, arrays.Apart):
+        headless = not (isinstance(chosen, Log) and chosen.has_header)
+        if headless and x[0] == 0 and y[0][0] == 1 and 0 not in x[1:] and 1 not in y[0][1:]:
+            report.add("the first pair, 0 1, was taken as data (say --labels columns for a header)")
+    if _may_be_wide(chosen, found, options) and not isinstance(table, arrays.Apart):
+        report.losses.warnings.append(_LOOKS_WIDE)
     labels, codes = encode(x, "input")
     totals = np.bincount(codes, counts)
     frequent = frequent_inputs(labels, totals, options, report)
     remarks.on_strays(labels, totals * frequent, report)
-    found = Observed(x, tuple(y), counts)
     if counts is not None or not frequent.all():
         found = found.only(frequent[codes] if counts is None else frequent[codes] & (counts > 0))
     report.add(f"{len(found.inputs) if found.counts is None else found.counts.sum():,.15g} pairs")
     return found
+
+
+def _chosen_columns(table: object, options: Options, report: Report) -> Log | arrays.Arrays:
+    if isinstance(table, arrays.Apart):
+        return arrays.paired_up(table, options)
+    if options.arrays:
+        raise ChannelError("--arrays picks two arrays of a .npz file, and this file has no two.")
+    if isinstance(table, Log):
+        return table
+    if isinstance(table, Grid) and options.wide:
+        return wide.from_grid(table, options, report)
+    if isinstance(table, Grid):
+        return logs.from_grid(table, header.find(table, options, report))
+    if options.wide:
+        return wide.from_array(table, options, report)
+    return arrays.side_by_side(table, options)
+
+
+def _may_be_wide(chosen: Log | arrays.Arrays, found: Observed, options: Options) -> bool:
+    """Whether two columns that nobody has explained may be the outputs of two inputs."""
+    if options.wide or options.columns or found.counts is not None or found.blocks is not None:
+        return False
+    return not shapes.name_sides(chosen.names) and shapes.look_alike(found.inputs, found.outputs[0])
 
 
 def empirical(found: Observed) -> MatrixDMC:
@@ -92,83 +133,95 @@ def _kept(missing: NDArray[np.bool_], spellings: list[Any], report: Report) -> N
     return ~missing
 
 
-def _from_log(log: Log, options: Options, report: Report) -> list[NDArray[Any]]:
-    columns = [Column(log, k) for k in range(len(log.chosen))]
+def _from_log(log: Log, options: Options, report: Report) -> Observed:
+    columns = [Column(log, k) for k in range(len(log.columns))]
     first, *outputs = columns
     counts = None if options.count_column is None else outputs.pop()
-    if options.labels is None:
+    blocks = outputs.pop() if len(outputs) >= len(log.names) else None
+    if options.labels is None and not options.wide:
         first.check_ends()
     kept = None
     if options.drop_missing:
-        kept = _complete_lines(first, [] if options.keep_missing else outputs, counts, report)
+        needed = [] if options.keep_missing else outputs
+        kept = _complete_lines(first, needed, blocks, counts, report)
     else:
-        for column in columns:
+        for column in columns[1 if options.wide else 0 :]:
             if not (options.keep_missing and column in outputs):
-                column.check_filled(column in outputs, report)
-    last = [] if counts is None else [counts.counts(kept)]
-    found = [first.values(kept, report)]
+                ends_early = len(columns) == 2 and not options.wide and column.ends_early()
+                advice = f" The column ends early: {shapes.WIDE}." if ends_early else ""
+                column.check_filled(column in outputs, report, advice)
+    weights = None if counts is None else _checked_counts(counts.counts(kept))
+    inputs, values = first.values(kept, report), []
     for column in outputs:
         holes = column.holes() if options.keep_missing else []
         if holes:
             report.add(f"kept missing values as outputs ({some_of(holes)})")
-        found.append(column.values(kept, report, holes))
-    return found + last
+        values.append(column.values(kept, report, holes))
+    labels = None if blocks is None else blocks.values(kept, report)
+    return Observed(inputs, tuple(values), log.names[1:], labels, weights)
 
 
 def _complete_lines(
-    inputs: Column, outputs: list[Column], counts: Column | None, report: Report
+    inputs: Column,
+    outputs: list[Column],
+    blocks: Column | None,
+    counts: Column | None,
+    report: Report,
 ) -> NDArray[np.bool_]:
     """Which lines have a value in each of these columns. The others are reported."""
-    columns = [inputs, *outputs] if counts is None else [inputs, *outputs, counts]
-    missing = [column.where(column.holes()) for column in columns]
-    spellings = sorted({text for column in columns for text in column.holes()})
+    given = [column for column in (inputs, blocks, counts) if column is not None]
+    missing = [column.where(column.holes()) for column in [*given, *outputs]]
+    spellings = sorted({text for column in [*given, *outputs] for text in column.holes()})
     kept = _kept(np.any(missing, axis=0), spellings, report)
-    known = ~missing[0] if counts is None else ~(missing[0] | missing[-1])
-    _note_unknown(known, report)
+    known = ~np.any(missing[: len(given)], axis=0)
+    _note_unknown(known, blocks is not None, report)
     if not kept[known].all():
         weights = None if counts is None else _checked_counts(counts.counts(known))
         note_lost_outputs(inputs.values(known, Report()), weights, ~kept[known], report)
     return kept
 
 
-def _note_unknown(known: NDArray[np.bool_], report: Report) -> None:
+def _note_unknown(known: NDArray[np.bool_], has_blocks: bool, report: Report) -> None:
     if count := np.count_nonzero(~known):
+        what = "input, block or count" if has_blocks else "input or count"
         report.losses.assumptions.append(
-            f"{count:,} {'line was' if count == 1 else 'lines were'} dropped for a missing input or"
-            " count, which is taken to have nothing to do with the output."
+            f"{count:,} {'line was' if count == 1 else 'lines were'} dropped for a missing {what},"
+            " which is taken to have nothing to do with the output."
         )
 
 
-def _from_array(data: Any, options: Options, report: Report) -> list[NDArray[Any]]:
-    if not isinstance(data, np.ndarray) or data.ndim != 2 or not data.size:
-        raise ChannelError("Samples must be a dense array with one pair a row.")
-    options.refuse_for_array()
-    # This is a copy, so a mapped file may change afterwards.
-    table = np.asarray(data)[:, header.positions(options, None, data.shape[1])]
-    outputs = range(1, table.shape[1] - (options.count_column is not None))
-    holes = table != table
-    if options.keep_missing:
-        holes[:, outputs] = False
-    missing = holes.any(axis=1)
+def _from_arrays(given: arrays.Arrays, options: Options, report: Report) -> Observed:
+    x, y, names, blocks, counts, rows = given
+    known = np.all([v == v for v in (x, blocks, counts) if v is not None], axis=0)
+    missing = ~known if options.keep_missing else ~known | (y != y).any(axis=1)
+    kept: NDArray[np.bool_] | slice = slice(None)
     if options.drop_missing:
         kept = _kept(missing, [np.nan], report)
-        known = ~np.delete(holes, outputs, axis=1).any(axis=1)
-        _note_unknown(known, report)
+        _note_unknown(known, blocks is not None, report)
         if missing[known].any():
-            weights = None if options.count_column is None else _checked_counts(table[known, -1])
-            note_lost_outputs(table[known, 0], weights, missing[known], report)
-        table = table[kept]
+            weights = None if counts is None else _checked_counts(counts[known])
+            note_lost_outputs(x[known], weights, missing[known], report)
     elif missing.any():
+        row = np.argmax(missing) if rows is None else rows[np.argmax(missing)]
         raise ChannelError(
-            f"Row {np.argmax(missing)} (from 0) has a missing value; say --drop-missing to leave"
+            f"Row {row} (from 0) has a missing value; say --drop-missing to leave"
             " out such rows, or --keep-missing to count a missing output as one of its own."
         )
-    dtype = {"U": object, "f": float, "b": np.int8}.get(table.dtype.kind, table.dtype)
-    columns = list(table.astype(dtype, copy=False).T)
-    if options.keep_missing and table.dtype.kind == "f":
-        for j in outputs:
-            columns[j] = _with_holes_as_text(columns[j], report)
-    return columns
+    outputs = list(_plain(y[kept]).T)
+    if options.keep_missing and y.dtype.kind == "f":
+        outputs = [_with_holes_as_text(column, report) for column in outputs]
+    return Observed(
+        _plain(x[kept]),
+        tuple(outputs),
+        names,
+        None if blocks is None else _plain(blocks[kept]),
+        None if counts is None else _checked_counts(counts[kept]),
+    )
+
+
+def _plain(array: NDArray[Any]) -> NDArray[Any]:
+    dtype = {"U": object, "f": float, "b": np.int8}.get(array.dtype.kind, array.dtype)
+    return array.astype(dtype, copy=False)
 
 
 def _with_holes_as_text(column: NDArray[np.float64], report: Report) -> NDArray[Any]:

@@ -14,6 +14,7 @@ from channelkit.errors import ChannelError
 from channelkit.io.cells import Grid, Row, is_position, trimmed
 from channelkit.io.numbers import is_number
 from channelkit.io.options import DELIMITERS, MAX_CELLS, Options, Report, check_size
+from channelkit.io.ranges import may_be_range
 
 _TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<!\s)#|#(?=\S))*+)#(?:\s.*)?$')
 # A spreadsheet quotes a comment that holds the delimiter, and fills the line with empty cells.
@@ -147,7 +148,7 @@ def split(text: str, options: Options, report: Report) -> Grid:
     names = {mark: name for name, mark in DELIMITERS.items()}
     report.add(f"{names.get(dialect.delimiter, repr(dialect.delimiter))}-separated")
     records = _Records(text, dialect, options, report)
-    rows = trimmed(list(records), report)
+    rows = trimmed(list(records), report, options.wide)
     indents = [(n, len(line) - len(line.lstrip())) for n, line in records.starts.items()]
     apart = {a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1]}
     apart |= {number for number, line in records.starts.items() if _ALL_QUOTED.fullmatch(line)}
@@ -173,7 +174,8 @@ def _dialect(text: str, options: Options) -> _Dialect:
     declared = filled and _DECLARED.fullmatch(filled[0].strip(" "))
     if given := options.delimiter or (declared[1] if declared else None):
         return _Dialect(given, ended)
-    names = {str(name).casefold() for name in options.columns or () if not is_position(name)}
+    given = (name for name in options.columns or () if not may_be_range(name))
+    names = {str(name).casefold() for name in given if not is_position(name)}
     ranks: dict[str, tuple[bool, int]] = {}
     for mark in DELIMITERS.values():
         # Splitting at runs of space would close up the empty cells between tabs.
@@ -183,6 +185,8 @@ def _dialect(text: str, options: Options) -> _Dialect:
             rows = _sample(text, _Dialect(mark, ended), options)
         except ChannelError:  # A stray quote must not make another delimiter look better.
             rows = _sample("\n".join(filled).replace('"', ""), _Dialect(mark), Options())
+        if options.wide and sum(len(row) > 1 for row in rows) > 2:
+            rows = [row for row in rows if len(row) > 1]  # The first column may go on alone.
         if (faults := _faults(rows[len(rows) // 2 :][-100:])) is not None:  # Away from any title.
             named = any(names <= set(map(str.casefold, row)) for row in rows[:100])
             ranks[mark] = not named, faults

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.floats import default_float_errors
+from channelkit.errors import ChannelError
 from channelkit.io import pairs, source, tables
-from channelkit.io.options import Losses, Options, Report
+from channelkit.io.arrays import Apart
+from channelkit.io.options import Losses, Name, Options, Report
 
 
 @attrs.frozen(eq=False)
@@ -28,6 +30,8 @@ class Samples:
     Attributes:
         inputs: The input of each line.
         outputs: One array for each output column, in the order of ``Options.columns``.
+        names: For each of those a name that no other has, or its number in the file from 1.
+        blocks: The block of each line, or ``None`` if the file has no blocks.
         counts: How many samples each line stands for, as ``float64`` above 0, or ``None`` if the
             file has no column of counts. They need not be whole. With counts, the order of the
             lines says nothing about time.
@@ -38,19 +42,49 @@ class Samples:
 
     inputs: NDArray[Any]
     outputs: tuple[NDArray[Any], ...]
+    names: list[Name]
+    blocks: NDArray[Any] | None
     counts: NDArray[np.float64] | None
     account: str
     losses: Losses
 
 
 @default_float_errors
-def read_samples(path: source.Source, options: Options) -> Samples:
+def read_samples(path: source.Source, options: Options, second: str | None = None) -> Samples:
     """Read a log from a path, ``"-"`` or an open file. ``options.samples`` is implied.
+
+    With a ``second`` path, the first holds an array of inputs and the second one of outputs.
 
     Raises:
         ChannelError: The file cannot be read, or can be read in two ways.
     """
     options, report = attrs.evolve(options, samples=True), Report()
-    inputs, outputs, counts = pairs.observed(tables.load(path, options, report), options, report)
-    account = f"Read {source.title(path)}: samples; {report}."
-    return Samples(inputs, outputs, counts, account, report.losses)
+    title = source.title(path)
+    if second is None:
+        table = tables.load(path, options, report)
+    else:
+        table, title = _two_files(path, second, options, report), f"{title} and {second}"
+    found = pairs.observed(table, options, report)
+    return Samples(*found, f"Read {title}: samples; {report}.", report.losses)
+
+
+def _two_files(first: source.Source, second: str, options: Options, report: Report) -> Apart:
+    if options.wide or options.arrays or options.block_column or options.count_column:
+        raise ChannelError(
+            "--wide, --paired, --arrays, --block-column and --count-column need all samples in one"
+            " file; save the arrays together with numpy.savez."
+        )
+    found = []
+    for path in (first, second):
+        try:
+            array = tables.load(path, Options(name=options.name), Report())
+        except ChannelError as error:
+            raise ChannelError(f"{source.title(path)}: {error}") from None
+        if not isinstance(array, np.ndarray):
+            raise ChannelError(
+                "Two files are read as an array of inputs and an array of outputs, and"
+                f" {source.title(path)} is no array; save it with numpy.save."
+            )
+        found.append(array)
+    report.add("inputs from the first array, outputs from the second")
+    return Apart(*found)

@@ -1,0 +1,84 @@
+"""One answer from the test and the interval: whether there is a leak, and how large it can be."""
+
+import attrs
+
+from channelkit.estimation.leaks.result import LeakTest
+from channelkit.estimation.result import Estimate
+
+_ACROSS_BLOCKS = (
+    "The interval ignores the blocks: it is for one output whose block is not known, and comparing"
+    " the outputs within a block may reveal more."
+)
+
+
+def level_for(confidence: float) -> float:
+    """The p-value up to which the test counts as finding a leak. 1 - 0.9 must not fall short."""
+    return float(f"{1 - confidence:.9g}")
+
+
+@attrs.frozen(eq=False)
+class Verdict:
+    """An estimate, and the test of the same samples unless that was left out."""
+
+    estimate: Estimate
+    test: LeakTest | None
+
+    @property
+    def leak_found(self) -> bool:
+        """With blocks only the test counts, as differences between blocks can lift the interval."""
+        if self.test is None:
+            return bool(self.estimate.leak_shown)
+        return self._finds(self.test) or bool(self.estimate.leak_shown and self.test.blocks is None)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = list(self.estimate.warnings)
+        if self.test is None:
+            return found
+        found += [text for text in self.test.warnings if text not in found]
+        if 1 / (self.test.shuffles + 1) > level_for(self.estimate.confidence):
+            found.append(
+                f"With {self.test.shuffles:,} shuffles the test cannot find a leak at this"
+                " confidence; raise --test-shuffles."
+            )
+        return found
+
+    def as_dict(self) -> dict[str, object]:
+        return self.estimate.as_dict() | {
+            "warnings": self.warnings,
+            "leak_found": self.leak_found,
+            "leak_test": None if self.test is None else self.test.as_dict(),
+        }
+
+    def _finds(self, test: LeakTest) -> bool:
+        return test.p_value <= level_for(self.estimate.confidence)
+
+    def _whether(self, test: LeakTest) -> str:
+        where = "" if test.blocks is None else " within the blocks"
+        if self._finds(test):
+            return f"A leak is found{where}: {test._evidence()} ({test._figure()})."
+        if self.leak_found:
+            return f"A leak is found by the interval, though the test misses it ({test._figure()})."
+        return f"No leak is found{where} ({test._figure()}). That does not prove there is none."
+
+    def _how_much(self) -> str:
+        found = self.estimate
+        lower, upper = found._ends()
+        sure = f"{found.unit} a sample, with {100 * found.confidence:.12g}% confidence."
+        if self.leak_found and found.leak_shown:
+            return f"It carries between {lower} and {upper} {sure}"
+        if self.leak_found:
+            return f"It carries at most {upper} {sure} A lower bound above 0 needs more samples."
+        text = f"Any leak carries at most {upper} {sure}"
+        if found.leak_shown:
+            text += " The lower bound is above 0, which differences between blocks can cause."
+        return text
+
+    def __str__(self) -> str:
+        if self.test is None:
+            return str(self.estimate)
+        notes = [text for text in self.test.assumptions if text not in self.estimate.assumptions]
+        if self.test.blocks is not None:
+            notes.append(_ACROSS_BLOCKS)
+        details = self.estimate._lines(with_verdict=self.leak_found and self.estimate.leak_shown)
+        return "\n".join([self._whether(self.test), self._how_much(), "", *details, *notes])

@@ -1,0 +1,214 @@
+"""Tables with one column for each input, as timing tools write them."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import shorten
+from channelkit.io import numbers, shapes
+from channelkit.io.arrays import Arrays, checked_table
+from channelkit.io.cells import Grid, Row, check_footer, check_hashed, check_width, find_column
+from channelkit.io.columns import Coded, Log, part_of
+from channelkit.io.options import Options, Report, some_of
+from channelkit.io.ranges import spelled_out
+
+_LINES_OF_A_COUNTER = 8
+
+
+def from_grid(grid: Grid, options: Options, report: Report) -> Log:
+    """The cells as a log, line after line. A column ends at its last cell that is not empty."""
+    header, body = _below_header(grid, options, report)
+    width = _width(grid, header, body)
+    chosen, block = _positions(options, header, width, report)
+    names = [header.cells[j] if header else str(j + 1) for j in chosen]
+    rows = [row.cells + [""] * (width - len(row.cells)) for row in body]
+    cells = np.array(rows, dtype=object)[:, chosen]
+    inside = np.logical_or.accumulate((cells != "")[::-1])[::-1]
+    _check_columns(names, cells, inside, options, report)
+    lines, places = np.nonzero(inside)
+    columns = [Coded(names, places), part_of(cells[inside].tolist(), grid.decimal)]
+    if block is not None:
+        columns.append(part_of([rows[i][block] for i in lines], grid.decimal))
+    elif options.paired:
+        columns.append(lines)
+
+    def column_of(k: int, index: int) -> int:
+        return block if k == 2 and block is not None else chosen[places[index]]
+
+    return Log(
+        [[part] for part in columns],
+        ["the header", "the table", "the column of blocks"][: len(columns)],
+        lambda index: body[lines[index]].line,
+        column_of,
+        True,
+        grid.delimiter,
+        grid.decimal,
+        ["input", "output"],
+    )
+
+
+def from_array(array: object, options: Options, report: Report) -> Arrays:
+    """The entries of an array as samples, row after row. The inputs are numbered from 1."""
+    table = checked_table(array, options)
+    chosen, block = _positions(options, None, table.shape[1], report)
+    rows = np.repeat(np.arange(len(table)), len(chosen))
+    blocks = rows if options.paired else None
+    if block is not None:
+        blocks = table[rows, block]
+    report.add(f"{len(chosen):,} inputs in columns")
+    inputs = np.tile(np.add(chosen, 1), len(table))
+    return Arrays(inputs, table[:, chosen].reshape(-1, 1), ["output"], blocks, None, rows)
+
+
+def _below_header(grid: Grid, options: Options, report: Report) -> tuple[Row | None, list[Row]]:
+    """The line that names the inputs, if there is one, and the lines of outputs."""
+    rows = grid.rows
+    widest = max(len(row.cells) for row in rows[:100])
+    start = 0
+    while start < len(rows) - 1 and _is_title(rows, start, widest):
+        report.skip(rows[start].line, "title")
+        start += 1
+    first, rest = rows[start], rows[start + 1 :]
+    if not (grid.named or _is_header(first, rest, options)):
+        report.add(
+            f"no header, so the inputs are the columns' numbers (say --labels columns if line"
+            f" {first.line} names them)"
+        )
+        return None, rows[start:]
+    report.skip(first.line, "header")
+    for row in rest:  # Files that were joined repeat their header.
+        if row.cells == first.cells and any(map(numbers.is_word, row.cells)):
+            report.skip(row.line, "header")
+    if any(map(numbers.is_word, first.cells)):
+        rest = [row for row in rest if row.cells != first.cells]
+    if not rest:
+        raise ChannelError("The file has a header but no samples.")
+    if len(first.cells) == len(rest[0].cells) - 1 and first.line in grid.set_apart:
+        first.cells.insert(0, "")  # R writes no name above its row names.
+    return first, rest
+
+
+def _new_words(row: Row, below: Sequence[Row]) -> list[str]:
+    """The words of a row that no row further down has, unless it repeats the whole row."""
+    others = (other.cells for other in below[:1000] if other.cells != row.cells)
+    later = set(itertools.chain.from_iterable(others))
+    return [cell for cell in row.cells if numbers.is_word(cell) and cell not in later]
+
+
+def _is_title(rows: list[Row], i: int, widest: int) -> bool:
+    """Whether a row starts with a word of its own, and is short or stands above a row of names."""
+    row, below = rows[i], rows[i + 1]
+    if i >= 100 or row.cells[0] not in _new_words(row, rows[i + 1 :]):
+        return False
+    names = [cell for cell in below.cells if cell]
+    above_names = len(names) > 1 and _new_words(below, rows[i + 2 :]) == names
+    return len(row.cells) == 1 < widest or (above_names and row.cells != below.cells)
+
+
+def _is_header(first: Row, rest: list[Row], options: Options) -> bool:
+    if options.labels is not None:
+        return options.labels in ("columns", "both")
+    cells, words = [cell for cell in first.cells if cell], _new_words(first, rest)
+    if words and not any(map(numbers.is_number, cells)):
+        return True
+    counting = ([str(j) for j in range(least, least + len(cells))] for least in (0, 1))
+    if words or cells in counting:
+        raise ChannelError(
+            f"Line {first.line} may name the inputs or hold their outputs; say --labels columns if"
+            " it names them, --labels none if it does not, or --skip if it is a title."
+        )
+    return False
+
+
+def _width(grid: Grid, header: Row | None, body: list[Row]) -> int:
+    """The number of columns, once it is sure that every cell stands in the right one."""
+    model = header or body[0]
+    width = len(header.cells) if header else max(len(row.cells) for row in body[:100])
+    check_hashed(grid, width, body[0].line)
+    check_footer(body, width)
+    for row in body:
+        if len(row.cells) > width:
+            check_width(row, width, model)
+        if len(row.cells) < width and grid.delimiter == " ":
+            raise ChannelError(
+                f"Line {row.line} has {len(row.cells)} of {width} cells, and spaces do not show"
+                " which are empty; separate the columns by commas or tabs."
+            )
+    return width
+
+
+def _positions(
+    options: Options, header: Row | None, width: int, report: Report
+) -> tuple[list[int], int | None]:
+    """Where the inputs' columns stand, and where that of the blocks does, counted from 0."""
+    block = None
+    if options.block_column is not None:
+        block = find_column(options.block_column, header, width, "--block-column")
+    if options.columns is not None:
+        names = spelled_out(options.columns, [header] if header else [], width)
+        chosen = [find_column(name, header, width, "--columns") for name in names]
+        if block in chosen or len(set(chosen)) < len(chosen):
+            raise ChannelError("With --wide, --columns and --block-column name each column once.")
+    else:
+        chosen = [j for j in range(width) if j != block]
+        if header and not header.cells[0] and block != 0:  # The index of pandas or R.
+            report.add("left out the first column, which has no name")
+            del chosen[0]
+    if len(chosen) < 2:
+        raise ChannelError(
+            "--wide needs a column for each of at least two inputs, and there is only one; if the"
+            " lines were not split into columns, name the --delimiter."
+        )
+    return chosen, block
+
+
+def _check_columns(
+    names: list[str],
+    cells: NDArray[np.object_],
+    inside: NDArray[np.bool_],
+    options: Options,
+    report: Report,
+) -> None:
+    """Refuse a column that cannot be an input's, since it would show a leak that is not there."""
+    advice = "pick the inputs' columns with --columns"
+    values = numbers.labels_of(names, ".")
+    for value, times in Counter(values).items():
+        if times > 1 or value == "":
+            fault = f"Two columns are called {value!r}" if value != "" else "A column has no name"
+            raise ChannelError(f"{fault}; give each input a name of its own, or {advice}.")
+    lengths = inside.sum(axis=0).tolist()
+    for name, column, length in zip(names, cells.T, lengths, strict=True):
+        if not length:
+            raise ChannelError(f"The column {shorten(name)!r} is empty; {advice}.")
+        if options.columns is None and _counts_lines(column[:length]):
+            raise ChannelError(
+                f"The column {shorten(name)!r} only numbers the lines; {advice}, or name it as the"
+                " --block-column."
+            )
+    unequal = f" of unequal length ({some_of(lengths)})" if len(set(lengths)) > 1 else ""
+    report.add(f"{len(names):,} inputs in columns{unequal}")
+    if options.columns is None and _looks_long(names, cells):
+        report.losses.warnings.append(
+            "This file looks like a log with an input and its output on each line. If it is one,"
+            " leave out --wide and --paired, which would show a leak that is not there."
+        )
+
+
+def _counts_lines(column: NDArray[np.object_]) -> bool:
+    if len(column) < _LINES_OF_A_COUNTER or column[0] not in ("0", "1"):
+        return False
+    return all(cell == str(i) for i, cell in enumerate(column, start=int(column[0])))
+
+
+def _looks_long(names: list[str], cells: NDArray[np.object_]) -> bool:
+    """Whether the columns are named like inputs and outputs, or one holds labels beside numbers."""
+    if shapes.name_sides(names):
+        return True
+    first, *others = (set(column) - {""} for column in cells[:1000].T)
+    rest = set().union(*others)
+    labels = all(map(numbers.is_word, first)) or first <= {"0", "1"}
+    return len(first) > 1 and labels and any(map(numbers.is_number, rest)) and not first & rest
