@@ -185,7 +185,7 @@ def _dialect(text: str, options: Options) -> _Dialect:
             rows = _sample(text, _Dialect(mark, ended), options)
         except ChannelError:  # A stray quote must not make another delimiter look better.
             rows = _sample("\n".join(filled).replace('"', ""), _Dialect(mark), Options())
-        if options.wide and sum(len(row) > 1 for row in rows) > 2:
+        if options.wide and sum(len(row) > 1 for row in rows) > 1:
             rows = [row for row in rows if len(row) > 1]  # The first column may go on alone.
         if (faults := _faults(rows[len(rows) // 2 :][-100:])) is not None:  # Away from any title.
             named = any(names <= set(map(str.casefold, row)) for row in rows[:100])

@@ -130,6 +130,11 @@ def _width(grid: Grid, header: Row | None, body: list[Row]) -> int:
     width = len(header.cells) if header else max(len(row.cells) for row in body[:100])
     check_hashed(grid, width, body[0].line)
     check_footer(body, width)
+    if len(body[-1].cells) == 1 and not any(map(str.isalnum, body[-1].cells[0])):
+        raise ChannelError(
+            f"The last line, line {body[-1].line}, holds only {shorten(body[-1].cells[0])!r}; leave"
+            " out the last N lines with --skip-footer N."
+        )
     for row in body:
         if len(row.cells) > width:
             check_width(row, width, model)
@@ -181,6 +186,7 @@ def _check_columns(
             fault = f"Two columns are called {value!r}" if value != "" else "A column has no name"
             raise ChannelError(f"{fault}; give each input a name of its own, or {advice}.")
     lengths = inside.sum(axis=0).tolist()
+    numeric = [any(map(numbers.is_number, column)) for column in cells.T]
     for name, column, length in zip(names, cells.T, lengths, strict=True):
         if not length:
             raise ChannelError(f"The column {shorten(name)!r} is empty; {advice}.")
@@ -189,6 +195,11 @@ def _check_columns(
                 f"The column {shorten(name)!r} only numbers the lines; {advice}, or name it as the"
                 " --block-column."
             )
+    if options.columns is None and any(numeric) and not all(numeric):
+        raise ChannelError(
+            f"The column {shorten(names[numeric.index(False)])!r} holds no number, unlike the"
+            f" others; {advice}. If it names the input of each line, leave out --wide and --paired."
+        )
     unequal = f" of unequal length ({some_of(lengths)})" if len(set(lengths)) > 1 else ""
     report.add(f"{len(names):,} inputs in columns{unequal}")
     if options.columns is None and _looks_long(names, cells):
@@ -205,10 +216,6 @@ def _counts_lines(column: NDArray[np.object_]) -> bool:
 
 
 def _looks_long(names: list[str], cells: NDArray[np.object_]) -> bool:
-    """Whether the columns are named like inputs and outputs, or one holds labels beside numbers."""
-    if shapes.name_sides(names):
-        return True
+    """Whether the columns are named like inputs and outputs, or the first holds just 0 and 1."""
     first, *others = (set(column) - {""} for column in cells[:1000].T)
-    rest = set().union(*others)
-    labels = all(map(numbers.is_word, first)) or first <= {"0", "1"}
-    return len(first) > 1 and labels and any(map(numbers.is_number, rest)) and not first & rest
+    return shapes.name_sides(names) or (first == {"0", "1"} and not first & set().union(*others))
