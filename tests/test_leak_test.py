@@ -91,6 +91,17 @@ def test_differences_between_blocks_are_no_leak(size):
     assert ck.leak_test(x, y).p_value < 0.2
 
 
+def test_permutations_are_uniform_within_blocks():
+    x, blocks = np.array([0, 1, 1, 0, 1, 0, 1, 0]), np.array([0, 1, 2, 1, 0, 2, 2, 1])
+    tally = data_of(x, np.arange(8)).tally
+    dealer = arrangements.ByPermutation.of(tally, tally.counts, blocks, rng_of())
+    drawn = np.vstack([(batch @ np.eye(8))[1::2] for batch in dealer.draw(1800, rng_of())])
+    assert np.all(drawn @ np.eye(3)[blocks] == [1, 1, 2])
+    times = np.unique(drawn, axis=0, return_counts=True)[1]
+    assert len(times) == 2 * 3 * 3
+    assert stats.chisquare(times).pvalue > 1e-3
+
+
 def test_large_blocks_are_shuffled_apart():
     # Mixing the blocks would make the sums vary more. The first is then the whole test.
     x = np.repeat([0, 0, 1, 1, 0, 1], [60, 40, 45, 55, 300, 300])
@@ -215,12 +226,11 @@ def test_numbers_that_look_like_codes_get_the_larger_of_two_p_values():
     with pytest.warns(ck.SamplingWarning, match="numbered as they first appeared"):
         assert ck.leak_test(x, codes).p_value > 0.05
     assert ck.leak_test(x, codes, ordered=True).p_value == 0.001
-    # Here the labels differ more clearly than the numbers do.
-    x = np.repeat([0, 1], [40, 20])
-    y = np.r_[np.arange(20), np.tile([9, 11], 10), np.tile([8, 12], 9), 10, 20]
+    # As labels, the odd values give the first input away. As numbers they lie among the even ones.
+    x, y = np.repeat([0, 1], [40, 21]), np.r_[0:40, 0:41:2]
+    assert ck.leak_test(x, [f"value {v}" for v in y]).p_value < 0.01
     with pytest.warns(ck.SamplingWarning, match="numbered as they first appeared"):
-        doubted = ck.leak_test(x, y, shuffles=MANY)
-    assert doubted.p_value >= ck.leak_test(x, y, shuffles=MANY, ordered=True).p_value
+        assert ck.leak_test(x, y).p_value > 0.5
 
 
 def test_the_level_holds_with_unequal_inputs_ties_words_and_blocks():
@@ -259,6 +269,13 @@ def test_it_names_the_difference_and_its_column(y, difference):
     frame = {"constant": np.zeros(2000), "leaky": y, "noise": rng_of(3).normal(size=2000)}
     test = ck.leak_test(X, frame, shuffles=199)
     assert (test.p_value, test.column, test.difference) == (0.005, "leaky", difference)
+
+
+@pytest.mark.parametrize("rare", [4, 40])
+def test_the_shift_of_a_rare_input_is_called_a_shift(rare):
+    x = np.arange(2000) < rare
+    test = ck.leak_test(x, NOISE + 5 * x, shuffles=199)
+    assert (test.p_value, test.difference) == (0.005, "shift")
 
 
 def test_a_word_leaves_the_numbers_their_order():

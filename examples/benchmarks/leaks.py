@@ -66,19 +66,19 @@ def friedman(x, y, blocks):
     return stats.friedmanchisquare(*groups(x, y)).pvalue
 
 
-def rejections(make, peer, runs):
+def rejections(make, peer, runs, shuffles=999):
     """The shares of the runs in which our test and the peer reject."""
     ours = theirs = 0
     for seed in range(runs):
         data = make(np.random.default_rng(seed))
-        ours += ck.leak_test(*data, seed=seed).p_value <= LEVEL
+        ours += ck.leak_test(*data, shuffles=shuffles, seed=seed).p_value <= LEVEL
         theirs += peer(*data) <= LEVEL
     return ours / runs, theirs / runs
 
 
-def compare(cases, runs):
+def compare(cases, runs, shuffles=999):
     for name, (make, peer) in cases.items():
-        ours, theirs = rejections(make, peer, runs)
+        ours, theirs = rejections(make, peer, runs, shuffles)
         print(f"  {name}: {ours:.1%}, {peer.__name__} {theirs:.1%}", flush=True)
 
 
@@ -146,6 +146,24 @@ def power(options):
     compare(others, options.runs // 5)
 
 
+def long(options):
+    print(
+        f"Rejections on logs that are shuffled in bundles, {options.runs // 2:,} runs, 99 shuffles"
+    )
+    x = halves(6000)
+
+    def traces(shift):
+        return lambda rng: (x, rng.normal(size=(12000, 3)) + np.outer(x, [shift, 0, 0]))
+
+    cases = {
+        "10,000 pairs, no leak": (in_rounds(10000, 2, lambda x, rng: 0), signed_rank),
+        "10,000 pairs, a shift": (in_rounds(10000, 2, lambda x, rng: 0.04 * x), signed_rank),
+        "12,000 of 3 columns, no leak": (traces(0), welch_on_each_column),
+        "12,000 of 3 columns, a shift": (traces(0.06), welch_on_each_column),
+    }
+    compare(cases, options.runs // 2, shuffles=99)
+
+
 def weak(options):
     print(f"Rejections where the test is weakest, {options.runs // 10:,} runs")
     x = halves(200)
@@ -191,7 +209,7 @@ def time(options):
     print("1,000,000 samples of one column")
     warm_up()
     rng, n = np.random.default_rng(0), 10**6
-    outputs = {"reals": rng.normal(size=n), "integers": rng.poisson(3, n)}
+    outputs = {"reals": rng.normal(size=n), "integers": rng.poisson(400, n)}
     for inputs in (2, 8, 256):
         x = rng.integers(inputs, size=n)
         for name, y in outputs.items():
@@ -229,7 +247,14 @@ def columns(options):
             )
 
 
-SECTIONS = {"level": level, "power": power, "weak": weak, "time": time, "columns": columns}
+SECTIONS = {
+    "level": level,
+    "power": power,
+    "long": long,
+    "weak": weak,
+    "time": time,
+    "columns": columns,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -18,7 +18,7 @@ _TIE = 1e-7
 """Values that are closer than this, in relative or in absolute terms, count as equal."""
 
 # A large shift also moves the other statistics, so it is named unless they are well above it.
-_PREFERENCE: dict[Difference, float] = {"shift": 3, "spread": 1, "shape": 2}
+_PREFERENCE: dict[Difference, float] = {"shift": 3, "spread": 1, "shape": 1}
 
 
 class Finding(NamedTuple):
@@ -90,7 +90,7 @@ def _difference(best: _Seen, seen: list[_Seen]) -> Difference:
         one
         for one in seen
         if one.about.column == best.about.column
-        and one.about.averaged
+        and one.about.specific
         and one.reached <= best.reached
     ]
     chosen = max(clear or [best], key=lambda one: one.value * _PREFERENCE[one.about.difference])

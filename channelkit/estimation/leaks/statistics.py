@@ -17,12 +17,12 @@ _ROUNDING_NOISE = 1e-18
 
 
 class Statistic(NamedTuple):
-    """What one statistic is about. Without ``averaged``, it takes the input that differs most."""
+    """What one statistic is about. If it is ``specific``, its size can name the difference."""
 
     column: int
     difference: Difference
     weight: float
-    averaged: bool
+    specific: bool
 
 
 def statistics(
@@ -102,11 +102,12 @@ def _pooled(
     for view in views:
         for features in view.features:
             width = features.values.shape[1]
-            about.append(Statistic(view.column, features.difference, features.weight, True))
+            kind = view.column, features.difference
+            about.append(Statistic(*kind, features.weight, features.specific))
             rows.append(averages[start : start + width].mean(axis=0))
             if inputs > 2 or width > 2:
                 weight = features.weight * _WEIGHT_OF_THE_LARGEST
-                about.append(Statistic(view.column, features.difference, weight, False))
+                about.append(Statistic(*kind, weight, False))
                 rows.append(largest[start : start + width].max(axis=0))
             start += width
     return about, np.array(rows)

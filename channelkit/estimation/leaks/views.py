@@ -30,7 +30,8 @@ _POLYNOMIALS: tuple[tuple[Difference, slice, float], ...] = (
     ("spread", slice(2, 3), 0.2),
     ("shape", slice(3, 5), 0.06),
 )
-_WEIGHT_OF_CELLS = 0.1
+_WEIGHT_OF_BINS = 0.1
+_WEIGHT_OF_WORDS = 0.2
 _WEIGHT_OF_LABELS = 0.7
 _WEIGHT_WITHOUT_CENTRING = 0.3
 
@@ -42,11 +43,13 @@ class Features:
     Attributes:
         values: One row for each cell, and one column for each function. They lie in [-1, 1].
         weight: How much of the test's level is spent on them, relative to other features.
+        specific: Whether they respond mainly to that difference. Single bins respond to any.
     """
 
     difference: Difference
     values: Matrix
     weight: float
+    specific: bool = True
 
 
 @attrs.frozen(eq=False)
@@ -68,8 +71,10 @@ def views_of(
 ) -> Iterator[View]:
     """The views of all columns. With blocks, numbers are seen both centred and as they are."""
     few = len(columns) <= _FEW_COLUMNS
-    # The work of a shuffle grows with the inputs times the cells.
-    most = int(np.clip(2**11 // tally.inputs, 8, 256))
+    # The work of a shuffle grows with the inputs times the cells. On a long log it is kept below
+    # that of the interval.
+    entries = 2**11 if len(tally) <= 2**16 else 2**9
+    most = int(np.clip(entries // tally.inputs, 8, 256))
     if not few or ((blocks is not None or len(columns) > 1) and len(tally) > 2**16):
         most = min(most, _EVEN_BINS + 2 * len(_TAILS))
     for j, column in enumerate(columns):
@@ -174,10 +179,11 @@ def _view(
         for difference, degrees, weight in _POLYNOMIALS:
             if degrees.start < ordered:
                 found.append(Features(difference, polynomials[:, degrees], weight))
-    first = 0 if every_cell else ordered
-    if size > max(first, 1):
-        weight = _WEIGHT_OF_CELLS if ordered > 1 else _WEIGHT_OF_LABELS
-        found.append(Features("shape", np.eye(size)[:, first:], weight))
+        if every_cell:
+            found.append(Features("shape", np.eye(size)[:, :ordered], _WEIGHT_OF_BINS, False))
+    if size > max(ordered, 1):
+        weight = _WEIGHT_OF_WORDS if ordered > 1 else _WEIGHT_OF_LABELS
+        found.append(Features("shape", np.eye(size)[:, ordered:], weight))
     return View(column, cells, size, found)
 
 
