@@ -40,6 +40,8 @@ from .errors import InfeasibleError as InfeasibleError
 from .errors import Interrupted as Interrupted
 from .errors import SamplingWarning as SamplingWarning
 from .estimation.estimator import estimate as estimate
+from .estimation.leaks.result import LeakTest as LeakTest
+from .estimation.leaks.tester import leak_test as leak_test
 from .estimation.result import Estimate as Estimate
 from .information import Information as Information
 from .information import mutual_information as mutual_information

@@ -15,6 +15,7 @@ import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import MINUS_INFINITY, above, ball, below, precision
+from channelkit.formula.stretches import Stretch
 from channelkit.matrices.rows import as_rows
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
@@ -204,15 +205,17 @@ def integrand(log, inputs, source, floor):
     """
     with precision(BITS):
         formula = problem(density_of(log, inputs)).law.log()
-        return Integrand(formula, list(source), list(map(Fraction, source.values())), ball(floor))
+        cells = point_cells(inputs, Stretch(formula))
+        return Integrand(cells, list(source), list(map(Fraction, source.values())), ball(floor))
 
 
-def point_cells(points):
-    return tuple(InputCell(Fraction(x), Fraction(x)) for x in points)
+def point_cells(points, stretch):
+    with precision(BITS):
+        return tuple(InputCell(Fraction(x), Fraction(x), stretch) for x in points)
 
 
-def panel(low, high, cells):
-    return Panel(Fraction(low), Fraction(high), cells)
+def panel(low, high, cells, chart=None):
+    return Panel(low if low == -math.inf else Fraction(low), Fraction(high), cells, chart)
 
 
 def assessed_panel(integrand, panel, share, faint=0):
@@ -232,4 +235,4 @@ def rule_of(panels):
 
 def log_q_variation(integrand, panel):
     with precision(BITS):
-        return integrand.mixture_of(panel.cells).on_rough(panel.low, panel.high)._log_q_variation
+        return integrand.mixture_of(panel.place, panel.cells).on_rough()._log_q_variation

@@ -15,6 +15,7 @@ from internals import BITS, integral, mp, real
 
 from channelkit import math as m
 from channelkit.formula.balls import precision
+from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.variation import Variation
 
 NODE = 0.2114  # Just past the first of two Gauss nodes on [0, 1], where a break costs the most.
@@ -25,11 +26,11 @@ class Case:
 
     def __init__(self, log, inputs=(0,), source=None, floor=1):
         self.log, self.source, self.floor = log, source or {}, real(floor)
-        self.cells = internals.point_cells(inputs)
         self.integrand = internals.integrand(log, list(inputs), self.source, floor)
+        self.cells = self.integrand.cells
 
-    def panel(self, low, high, share=1e-9, faint=0):
-        fresh = internals.panel(low, high, self.cells)
+    def panel(self, low, high, share=1e-9, faint=0, chart=None):
+        fresh = internals.panel(low, high, self.cells, chart)
         return internals.assessed_panel(self.integrand, fresh, share, faint)
 
     def W(self, y, x):
@@ -125,7 +126,8 @@ def test_a_part_of_a_panel_still_owes_for_its_faint_inputs(slope):
 
 def error_at_a_pole(power, length, floor):
     case = Case(lambda y, x: (x - 1) * m.log(y), [power], floor=floor)
-    return internals.rule_of([case.panel(0, length, share=1e99)])[2]
+    chart = Chart(Fraction(0), Fraction(length * math.e))  # Its last panel ends at this length.
+    return internals.rule_of([case.panel(-math.inf, -1, share=1e99, chart=chart)])[2]
 
 
 @pytest.mark.parametrize(
@@ -220,7 +222,7 @@ def test_the_errors_of_rough_panels_add_up_for_an_input(shared):
     # A staircase, with a step at the worst place of both panels.
     case = Case(lambda y, x: m.log(1 + ((y > x) + (y > x + 1)) / 100), [NODE])
     first = case.panel(0, 1)
-    case.cells = case.cells if shared else internals.point_cells([NODE])
+    case.cells = case.cells if shared else internals.point_cells([NODE], case.cells[0].stretch)
     case.check([first, case.panel(1, 2)], NODE, [NODE, 1, 1 + NODE])
 
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from channelkit.common.display import json_scalar as json_scalar
 from channelkit.common.extras import optional_import
 from channelkit.common.writing import replacing
 from channelkit.errors import ChannelError

@@ -4,6 +4,8 @@ import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 Plain = bool | int | float | str | Sequence["Plain"] | Mapping[str, "Plain"] | None
 """What JSON can hold."""
 
@@ -16,6 +18,8 @@ _MOST_ITEMS = 12  # Of a list within one cell.
 
 def json_scalar(value: object) -> int | float | str:
     """A number if JSON has that number, and otherwise text."""
+    if isinstance(value, np.integer | np.floating):
+        value = value.item()
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     return str(value)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.common.display import json_scalar
 from channelkit.estimation.histogram import Histogram
 from channelkit.formula.exact import decimal_above, decimal_below
 from channelkit.search.outcome import Distribution
@@ -78,7 +79,7 @@ class Estimate:
             "warnings": list(self.warnings),
             "shuffles": len(self.shuffled),
             "input": {
-                "labels": list(map(_plain, labels)),
+                "labels": list(map(json_scalar, labels)),
                 "probabilities": self.input.probabilities.tolist(),
                 "samples": self.samples.tolist(),
             },
@@ -164,15 +165,6 @@ class Estimate:
             f"<div><p>{tagged('strong', [self._headline()])}</p>{tagged('p', self._findings())}"
             f"<table>{rows}</table>{tagged('p', self.assumptions + self.warnings)}</div>"
         )
-
-
-def _plain(label: object) -> int | float | str:
-    """A number if JSON has that number, and otherwise text."""
-    if isinstance(label, np.integer | np.floating):
-        label = label.item()
-    if isinstance(label, int) or (isinstance(label, float) and math.isfinite(label)):
-        return label
-    return str(label)
 
 
 def _printable(label: object) -> str:

@@ -2,6 +2,7 @@
 
 import attrs
 
+from channelkit.common.display import html_fields
 from channelkit.estimation.leaks.views import Difference
 
 _IN_WORDS = {
@@ -51,6 +52,9 @@ class LeakTest:
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
+
+    def _repr_html_(self) -> str:
+        return html_fields("Test for a leak", self.as_dict())
 
     def _figure(self) -> str:
         text = f"p = {self.p_value:.3g}"
