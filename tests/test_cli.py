@@ -76,7 +76,7 @@ def test_not_converged(run):
         ("capacity bsc.csv --peak 1", "--peak"),
         ("capacity bsc.csv --cost 0,1", "--budget"),
         ("capacity bsc.csv --plot a.bmpx", ".png"),
-        ("capacity poisson", "needs --peak"),
+        ("capacity poisson", "no budget that limits it"),
         ("capacity poisson --peak -1", "peak"),
         ("capacity poisson --peak 1e12", "limit"),
         ("capacity poisson --peak 1 --sigma 1", "--sigma"),

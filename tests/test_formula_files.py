@@ -200,6 +200,7 @@ def by_the_steps(steps, x):
         "add": mp.fadd, "sub": mp.fsub, "mul": mp.fmul, "div": mp.fdiv, "pow": mp.power,
         "neg": mp.fneg, "abs": abs, "max": max, "xlogy": lambda a, b: a and a * mp.log(b),
         "exprel": lambda a: mp.expm1(a) / a if a else mp.one,
+        "log_i0": lambda a: mp.log(mp.besseli(0, a)),
         "gammaincc": lambda a, z: mp.gammainc(a, z, regularized=True),
         "if<": lambda a, b, yes, no: yes if a < b else no,
         "if<=": lambda a, b, yes, no: yes if a <= b else no,

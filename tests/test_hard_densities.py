@@ -194,8 +194,10 @@ SOURCE = {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
 
 @functools.cache
 def on_a_rule(name):
+    """By the method for breaks that cannot be followed, which must hold for these too."""
     channel, cut, _ = BROKEN[name]
     problem = problem_of(statement_of(channel, [ck.AverageCost.power(1)]), InFloats())
+    problem.layout = functools.partial(problem.layout, follow=False)
     points = np.array([*SOURCE])
     with precision(112):
         mixture, goal = Mixture(points, cut, Fraction(1, 1000)), Goal(MINUS_INFINITY, arb(5e-4))
@@ -236,11 +238,10 @@ def two_point_laplace(peak):
     return divergence(laplace_log, peak, source, [-45, -peak, peak, 45]) / math.log(2)
 
 
-def test_laplace_noise_warns_and_is_narrow():
-    with pytest.warns(ck.ConvergenceWarning, match="not smooth"):
-        result = ck.capacity(laplace(1))
-    assert contains(result, two_point_laplace(1))
-    assert result.gap <= 1e-4
+def test_laplace_noise_at_a_low_peak():
+    result = ck.capacity(laplace(1))
+    assert contains(result, two_point_laplace(1), 1e-12)
+    assert result.gap <= 1e-9
 
 
 def test_laplace_noise_with_a_flat_score():
@@ -282,10 +283,9 @@ def test_given_points_have_no_moving_kink():
 
 def test_uniform_noise():
     channel = density(uniform, (-2, 2), (-INF, INF), lambda M: 0 if M >= 3 else 3)
-    with pytest.warns(ck.ConvergenceWarning, match="not smooth"):
-        result = ck.capacity(channel)
+    result = ck.capacity(channel)
     assert contains(result, math.log2(3))
-    assert result.gap <= 0.015
+    assert result.gap <= 1e-9
 
 
 def test_bounded_outputs_need_no_tail_bound():

@@ -162,7 +162,7 @@ def test_a_float_only_law():
 
 def test_a_float_only_bump_is_found_from_its_lipschitz_constant():
     table = binary(
-        lambda x: np.interp(x, [0.3712, 0.3714, 0.3716], [0.25, 0.75, 0.25]),
+        lambda x: np.interp(float(x), [0.3712, 0.3714, 0.3716], [0.25, 0.75, 0.25]),
         lipschitz=lambda _: 2501,
     )
     with pytest.warns(ck.ConvergenceWarning, match="enclosed"):
@@ -180,7 +180,7 @@ def test_a_float_only_law_that_reuses_its_array():
     buffer = np.zeros(2)
 
     def row(x):
-        buffer[1] = np.interp(x, [0.3, 0.31, 0.32], [0.25, 0.75, 0.25])
+        buffer[1] = np.interp(float(x), [0.3, 0.31, 0.32], [0.25, 0.75, 0.25])
         buffer[0] = 1 - buffer[1]
         return buffer
 

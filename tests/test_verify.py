@@ -86,7 +86,7 @@ def test_a_moved_bound(verified, name, bound, inward):
         ("v1-matrix.json", ("lower",), 0.08, "decimal string"),
         ("v1-matrix.json", ("upper",), "1e2999", "too large"),
         ("v1-matrix.json", ("unit",), "nats", "not proved"),
-        ("v1-matrix.json", ("version",), 3, "newer"),
+        ("v1-matrix.json", ("version",), 4, "newer"),
         ("v1-matrix.json", ("decimal_places",), 10**9, "limit"),
         ("v1-matrix.json", ("upper",), "1e1000000000", "limit"),
         ("v1-matrix.json", ("upper",), "0." + "9" * 10**6, "limit"),

@@ -133,7 +133,7 @@ class Exponential(SingleDensity):
     >>> import channelkit as ck
     >>> law = lambda x: ck.distributions.Exponential(scale=1, loc=x)
     >>> round(ck.capacity(ck.ParametricChannel(law, ck.FiniteSet([0, 1]))).lower, 6)
-    0.433
+    0.436401
     """
 
     scale: Parameter = within(POSITIVE)

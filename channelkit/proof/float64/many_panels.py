@@ -148,6 +148,9 @@ class _Assessor:
         best = min(choices, key=lambda choice: choice.nodes, default=None)
         if best is None or best.nodes > most_nodes(best) or not log_top.is_finite():
             return None
+        if not self._points:
+            # The search will take the logarithm of mixtures on this rule. More nodes lose nothing.
+            best = attrs.evolve(best, nodes=2 * best.nodes)
         best = attrs.evolve(best, log_faint=arb(self._faint) if has_faint else MINUS_INFINITY)
         best = with_faint_error(self._integrand, best, log_top)
         # Its cells are all the inputs, so a later rule that starts from it owes nothing for others.

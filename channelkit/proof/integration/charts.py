@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
-from channelkit.formula.balls import INFINITY, ONE, ZERO, above, ball
+from channelkit.formula.balls import INFINITY, ONE, ZERO, above, ball, fraction_above
 from channelkit.formula.exact import End
 from channelkit.formula.extremes import tight_span
 from channelkit.formula.graph import Node, X, Y, column, constant, fold, in_order, make, substitute
@@ -169,20 +169,21 @@ class _OneCell(Constants):
         self._ranges = Ranges({Y: inputs})
 
 
-def power_below(log: Node, chart: Chart, t: Fraction, inputs: Span) -> arb:
-    """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` up to ``t``.
+def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
+    """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` near the end.
 
-    It is of use only if it is positive. The distance at ``t`` must be below 1.
+    That is up to the distance ``length``, which must be below 1/4. Only a positive ``a`` is of use.
     """
-    scale, constants = make("log", constant(abs(chart.reach))), _OneCell(inputs)
-    # A pole: in s = -t the log density grows at most in proportion to -log(distance).
-    falling = _in_distance(log, chart, lambda k: make("exp", make("mul", constant(-k), X)))
-    growth = tight_span(make("div", falling, make("sub", X, scale)), constants)(-t, math.inf).high
-    if not growth < 1 and t > -200:
-        # An essential zero: in u = exp(-t) a power of u outgrows every logarithm.
-        rising = _in_distance(log, chart, lambda k: make("pow", X, constant(-k)))
-        top = tight_span(rising, constants)(Fraction(2) ** math.floor(-t), math.inf).high
-        growth = above(max(top, ZERO) / -chart.slope_at(ball(t)).log())
+    unit, constants = Chart(chart.end, Fraction(1 if chart.reach > 0 else -1)), _OneCell(inputs)
+    # A pole: in s = -log(distance), the log density grows at most in proportion to s.
+    start = -fraction_above(length.log())
+    falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
+    growth = tight_span(make("div", falling, X), constants)(start, math.inf).high
+    if not growth < 1 and start < 400:
+        # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm.
+        rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
+        top = tight_span(rising, constants)(-fraction_above(-1 / length), math.inf).high
+        growth = above(max(top, ZERO) / ball(start))
     return (1 - max(growth, ZERO)).lower() if growth < 1 else ZERO
 
 

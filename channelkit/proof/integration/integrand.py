@@ -130,9 +130,9 @@ class Integrand:
         """The same for the last panel of a chart, which has no lower end."""
         assert place.chart is not None
         length = place.chart.slope_at(ball(place.high))
-        if not (length < 0.25 and place.high <= -1):
+        if not length < 0.25:
             return INFINITY
-        powers = (power_below(c.stretch.log, place.chart, place.high, c.span) for c in cells)
+        powers = (power_below(c.stretch.log, place.chart, length, c.span) for c in cells)
         return size_at_end(min(powers, default=ONE), length, self.floor)
 
     def height(self, place: Place, log_w: arb, log_top: arb) -> arb:

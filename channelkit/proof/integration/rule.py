@@ -3,7 +3,7 @@
 import functools
 import heapq
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import attrs
@@ -13,7 +13,6 @@ from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import INFINITY, ZERO, above, ball
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.regions import middle
-from channelkit.proof.arithmetic import InArb
 from channelkit.proof.entropy import largest
 from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.enclosures import InputCell
@@ -29,6 +28,10 @@ _KINK_ERROR = 8e-6  # Halving this takes 1.4 times the nodes wherever a kink can
 _DEEPEST = 2**16  # How far down the variable of a chart is followed.
 _MOST_PIECES = 2**13
 _MOST_PIECES_AT_JUMPS = 2**12
+
+
+EasyPanels = Callable[[Integrand, list[Panel], arb, arb, Deadline], tuple[list[Panel], list[Panel]]]
+"""A quicker way to settle some panels; see ``InArb.easy_panels``."""
 
 
 @attrs.frozen
@@ -79,7 +82,7 @@ def proved_rule(
     start: Sequence[Panel],
     error: arb,
     faint: arb,
-    arithmetic: InArb,
+    easy_panels: EasyPanels,
     deadline: Deadline,
 ) -> Rule:
     """Split the panels until the error is about as asked, or a limit on their number is reached.
@@ -87,7 +90,7 @@ def proved_rule(
     Inputs whose log density stays below ``faint`` on a panel are set aside there.
     """
     share, order = above(error / max(256, 2 * len(start))), itertools.count()
-    done, left = arithmetic.easy_panels(integrand, list(start), share, faint, deadline)
+    done, left = easy_panels(integrand, list(start), share, faint, deadline)
     heap: list[tuple[arb, int, Panel]] = []
     rough = _RoughPanels()
 

@@ -160,7 +160,9 @@ class DensityProblem(LawProblem[Density]):
         breaks = integrand.breaks if layout.moving else []
         demands = layout, error, faint, breaks
         start = self._panels[1] if demands == self._panels[0] else layout.first_panels(breaks)
-        rule = proved_rule(integrand, start, error, faint, self.arithmetic, goal.deadline)
+        rule = proved_rule(
+            integrand, start, error, faint, self.arithmetic.easy_panels, goal.deadline
+        )
         _check_rule(rule, self.law)
         self._panels = demands, rule.panels
         return rule
