@@ -68,4 +68,4 @@ REMOVABLE = (
 
 
 def effort_of(op: str, operands: int) -> int:
-    return 3 * operands if op == LOG_SUM else OPERATIONS[op].effort
+    return 2 * operands if op == LOG_SUM else OPERATIONS[op].effort

@@ -27,7 +27,7 @@ def allowed_work(length: int, claim: Claim | None = None) -> float:
     if claim is not None and claim.needs_code:
         factor = 1000  # The length of the file says nothing about the caller's own code.
     elif claim is not None and claim.channel is not None and claim.channel.has_integrals:
-        factor = 10
+        factor = 30
     return _LEAST_WORK + length * min(_WORK_PER_PAIR * length, _WORK_PER_CHARACTER) * factor
 
 

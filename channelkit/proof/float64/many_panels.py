@@ -18,6 +18,7 @@ from channelkit.common.deadline import Deadline, spend
 from channelkit.formula import strips
 from channelkit.formula.balls import MINUS_INFINITY, above, lower_float, upper_float
 from channelkit.formula.graph import Node, X, Y, in_order
+from channelkit.formula.operations import LOG_SUM
 from channelkit.formula.spans import UNKNOWN
 from channelkit.formula.stretches import Stretch
 from channelkit.formula.strips import Strip, Strips, outward
@@ -83,7 +84,9 @@ class _Assessor:
         least, most = np.reshape(ends, (2, -1, 1, 1))
         self._weights = Strip(least, most, 0.0)
         self._hopeless = float(share.log()) + 100  # With such a size, a panel itself is too long.
-        self._steps = sum(node.has_x and node.has_y for node in in_order([self._root])) + 8
+        nodes = in_order([self._root])
+        self._steps = sum(node.has_x and node.has_y for node in nodes) + 8
+        self._is_mixture = any(node.op == LOG_SUM for node in nodes)
 
     @property
     def can_start(self) -> bool:
@@ -148,7 +151,7 @@ class _Assessor:
         best = min(choices, key=lambda choice: choice.nodes, default=None)
         if best is None or best.nodes > most_nodes(best) or not log_top.is_finite():
             return None
-        if not self._points:
+        if not (self._points or self._is_mixture):
             # The search will take the logarithm of mixtures on this rule. More nodes lose nothing.
             best = attrs.evolve(best, nodes=2 * best.nodes)
         best = attrs.evolve(best, log_faint=arb(self._faint) if has_faint else MINUS_INFINITY)
