@@ -1,0 +1,125 @@
+"""Breaks, poles, mixtures and windows, at fixed witnesses, against direct sums and integrals."""
+
+import math
+from fractions import Fraction
+
+import attrs
+import internals
+import numpy as np
+import pytest
+from flint import arb
+from internals import mp, real
+from test_hard_densities import divergence
+
+import channelkit as ck
+from channelkit.formula.balls import precision
+from channelkit.proof.kinds.window import outside_window
+from channelkit.proof.witness import Mixture
+
+d, INF = ck.distributions, math.inf
+FLOOR = Fraction(1, 1000)
+
+# The law, its log density, where that breaks, and the cut.
+BROKEN = {
+    "kink": (lambda x: d.Laplace(x, 1), lambda y, x: -abs(y - x) - math.log(2), lambda x: [x], 40),
+    "jump": (
+        lambda x: d.Exponential(1, x * x),
+        lambda y, x: x * x - y if y >= x * x else -INF,
+        lambda x: [x * x],
+        40,
+    ),
+    "two jumps": (
+        lambda x: d.Uniform(x, 2 * x + 2),
+        lambda y, x: -math.log(x + 2) if x <= y <= 2 * x + 2 else -INF,
+        lambda x: [x, 2 * x + 2],
+        4,
+    ),
+}
+
+
+@pytest.mark.parametrize("floats", [False, True], ids=["in Arb", "in floats"])
+@pytest.mark.parametrize("slack", [1e-1, 1e-3, 1e-8])
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_score_is_bounded_across_moving_breaks(name, slack, floats):
+    law, log, breaks, cut = BROKEN[name]
+    source = {0: 0.5, 1: 0.5}  # The score is highest between the two.
+    problem = internals.problem(ck.ParametricChannel(law, ck.Interval(0, 1)), floats=floats)
+    bound = internals.upper(problem, internals.density_witness(source, cut, FLOOR), slack)
+
+    def score(x):
+        places = [-cut, cut, *breaks(x), *breaks(0), *breaks(1)]
+        return divergence(log, x, source, places, float(FLOOR) / (2 * cut))
+
+    coarse = max(np.linspace(0, 1, 21).tolist(), key=score)
+    highest = max(score(x) for x in np.clip(coarse + np.linspace(-0.05, 0.05, 41), 0, 1).tolist())
+    assert 0 <= bound - highest - math.log1p(FLOOR) + 1e-12 <= 1e-5 + 10 * slack
+
+
+@pytest.mark.parametrize(
+    ("floor", "multiplier", "budget", "x"),
+    [
+        # At so low a price the score peaks far beyond the window, where q has only its heavy tail.
+        pytest.param(Fraction(1, 10**6), 0.01, 1, 150, id="outside"),
+        pytest.param(1, 0.01, 10**4, 150, id="large budget"),
+        # At this price it peaks inside, where the heavy tail only adds to the mass of q.
+        pytest.param(1, 50, 1, 0, id="inside"),
+    ],
+)
+def test_a_window_for_counts_covers_the_divergence_from_its_q(floor, multiplier, budget, x):
+    cut, outputs = 30, range(400)
+    kept = [Fraction(1, 2**y) for y in range(1, cut + 1)]
+    witness = attrs.evolve(
+        internals.witness({0: 1}, kept, [multiplier]),
+        mixture=Mixture(np.array([], dtype=object), cut, floor, ck.Interval(0, 1)),
+    )
+    problem = internals.problem(ck.PoissonChannel(), [ck.AverageCost.mean(budget)])
+    q = [real(kept[y] if y < cut else 0) + real(floor) / ((y + 1) * (y + 2)) for y in outputs]
+    row = [mp.exp(-x) * mp.mpf(x) ** y / mp.factorial(y) for y in outputs]
+    mass = real(sum(kept) + floor)
+    score = internals.divergence(row, q) + mp.log(mass) - multiplier * (x - budget)
+    if x == 0:
+        assert score <= internals.upper(problem, witness, 1e-6) < score + 1
+        return
+    # Outside, a bound is only as sharp as is asked. It must never get below the truth.
+    assert score <= internals.upper(problem, witness, 1e-6)
+    for excess, reached in [(-1e-6, False), (6, True)]:
+        asked = arb(float(score - mp.log(mass) + excess))
+        with precision(internals.BITS):
+            far = outside_window(problem.law, problem.costs, witness.mixture, [multiplier], asked)
+        assert (far <= asked) == reached
+
+
+@pytest.mark.parametrize("slack", [1e-2, 1e-5, 1e-9])
+def test_the_information_of_mixtures_whose_logarithm_has_zeros_nearby(slack):
+    def log(y, x):
+        bells = (ck.math.exp(-((y - centre) ** 2) / 2) for centre in (x - 3, x + 3))
+        return ck.math.log(sum(bells) / ck.math.sqrt(8 * ck.math.pi(x)))
+
+    source, outputs, breaks = {-1: 0.25, 1: 0.75}, ck.Interval(-20, 20), range(-20, 21, 2)
+    channel = internals.channel_of(list(source), outputs=outputs, log_W=staticmethod(log))
+    problem = internals.problem(channel, floats=True)
+    witness = internals.density_witness(source, 100, Fraction(1, 10**30))
+    least, most = internals.information(problem, witness, slack)
+
+    def term(y):
+        densities = {x: mp.exp(log(y, mp.mpf(x))) for x in source}
+        q = sum(p * densities[x] for x, p in source.items())
+        return sum(p * densities[x] * mp.log(densities[x] / q) for x, p in source.items())
+
+    assert least <= internals.integral(term, breaks) <= most <= least + 10 * slack
+
+
+@pytest.mark.parametrize("slack", [1e-2, 1e-9])
+@pytest.mark.parametrize("mirrored", [False, True], ids=["at 0", "at 1"])
+def test_the_information_next_to_a_pole(mirrored, slack):
+    def log(y, x):
+        return ck.math.log(x) + (x - 1) * ck.math.log(1 - y if mirrored else y)
+
+    channel = internals.channel_of([0.5, 2], outputs=ck.Interval(0, 1), log_W=staticmethod(log))
+    witness = internals.density_witness({0.5: 1, 2: 1}, 1, Fraction(1, 10**30))
+    least, most = internals.information(internals.problem(channel), witness, slack)
+
+    def term(s):  # In the square root of the distance, the two densities are 1 and 4 s^3.
+        return sum(w * mp.log(2 * w / (1 + 4 * s**3)) for w in (1, 4 * s**3)) / 2
+
+    assert least <= internals.integral(term, [0, 0.5, 1]) <= most <= least + 10 * slack

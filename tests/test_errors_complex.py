@@ -1,0 +1,173 @@
+"""Enclosures off the real axis, where the error of a Gauss rule is decided."""
+
+import cmath
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from flint import acb, acb_series, arb, arb_series
+from internals import mp, real
+
+from channelkit.formula import bessel, strips
+from channelkit.formula.balls import precision
+from channelkit.formula.log_sums import series_log_sum
+from channelkit.formula.operations import LOG_SUM
+from channelkit.formula.strips import Strip
+
+SHARES = (0, 0.13, 0.5, 0.81, 1)
+
+
+def log_i0(z):
+    """Continued from the real axis, by taking out the growth."""
+    sign = -1 if z.real < 0 else 1
+    return complex(sign * z + mp.log(mp.besseli(0, z) * mp.exp(-sign * z)))
+
+
+TRUTHS = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "neg": lambda a: -a,
+    "mul": lambda a, b: a * b,
+    "div": lambda a, b: a / b,
+    "exp": cmath.exp,
+    "expm1": lambda a: complex(mp.expm1(a)),
+    "log": cmath.log,
+    "log1p": lambda a: complex(mp.log1p(a)),
+    "log_i0": log_i0,
+    "xlogy": lambda a, b: a * cmath.log(b),
+    "sqrt": cmath.sqrt,
+}
+
+
+def random_strip(rng):
+    low = rng.choice([0.01, 0.5, 1, 3, 20, -0.4, -2, -15])
+    ends = low, low + rng.choice([0, 0.01, 0.3, 4]), rng.choice([0, 0.01, 0.4, 1.2, 2.2, 5])
+    return Strip(*map(np.float64, ends))
+
+
+def points_of(strip, shares=SHARES):
+    for s, t in itertools.product(shares, repeat=2):
+        yield complex(strip.low + (strip.high - strip.low) * s, strip.turn * (2 * t - 1))
+
+
+def is_known(strip):
+    return not np.isnan(np.add(strip.low, strip.high) + strip.turn).any()
+
+
+def inside(value, strip):
+    blur = 1e-15 * abs(value)
+    real_part = strip.low - blur <= value.real <= strip.high + blur
+    return real_part and abs(value.imag) <= strip.turn + blur
+
+
+def test_every_operation_on_strips_is_listed_here():
+    assert {*TRUTHS, LOG_SUM} == set(strips._OPERATIONS)
+
+
+@pytest.mark.parametrize("name", TRUTHS)
+def test_a_strip_holds_every_value(name):
+    rng, known, arity = random.Random(0), 0, 1 + (name in ("add", "sub", "mul", "div", "xlogy"))
+    for _ in range(100):
+        operands = [random_strip(rng) for _ in range(arity)]
+        with np.errstate(all="ignore"):
+            found = strips._OPERATIONS[name](*operands)
+        if is_known(found):
+            known += 1
+            shares = (0, 0.5, 1) if arity == 2 or name == "log_i0" else SHARES
+            for point in itertools.product(*(points_of(each, shares) for each in operands)):
+                assert inside(TRUTHS[name](*point), found)
+    assert known > 30
+
+
+@pytest.mark.parametrize("power", [2, 3, 4, -1, -2])
+def test_a_strip_holds_every_power(power):
+    rng = random.Random(1)
+    for base in (random_strip(rng) for _ in range(100)):
+        with np.errstate(all="ignore"):
+            found = strips._pow(base, None, power)
+        assert is_known(found) or (power < 0 and base.low <= base.turn)
+        assert not is_known(found) or all(inside(z**power, found) for z in points_of(base))
+
+
+@pytest.mark.parametrize(
+    ("name", "box"),
+    [("log", (-1, 1, 0.1)), ("sqrt", (-2, -1, 0.1)), ("log_i0", (-0.1, 0.1, 2.5))],
+)
+def test_a_strip_across_a_cut_or_a_zero_is_unknown(name, box):
+    with np.errstate(all="ignore"):
+        assert not is_known(strips._OPERATIONS[name](Strip(*map(np.float64, box))))
+
+
+def continued_log(function, steps=64):
+    """The logarithm of ``function(1)``, followed from the positive ``function(0)``."""
+    values = [function(k / steps) for k in range(steps + 1)]
+    turn = sum(cmath.phase(after / before) for before, after in itertools.pairwise(values))
+    return complex(math.log(abs(values[-1])), turn)
+
+
+def two_terms(rng):
+    """The boxes of two exponents, two factors, and values that the logarithm of the sum takes."""
+    boxes, factors = [random_strip(rng), random_strip(rng)], [1, rng.choice([1, 0.01, 30])]
+
+    def truth(point):
+        def total(share):
+            pairs = zip(factors, point, strict=True)
+            return sum(c * cmath.exp(complex(u.real, share * u.imag)) for c, u in pairs)
+
+        return continued_log(total)
+
+    corners = itertools.product(*(points_of(box, (0, 1)) for box in boxes))
+    return boxes, factors, map(truth, corners)
+
+
+def test_a_strip_holds_the_logarithm_of_a_sum():
+    rng, known = random.Random(2), 0
+    for boxes, factors, truths in (two_terms(rng) for _ in range(200)):
+        weights = strips.stacked([Strip(c, c, 0.0) for c in factors])
+        with np.errstate(all="ignore"):
+            found = strips.log_sum(weights, strips.stacked(boxes))
+        if is_known(found):
+            known += 1
+            assert all(inside(value, Strip(*(part.item() for part in found))) for value in truths)
+    assert known > 100
+
+
+def ball_of(strip):
+    return acb(arb(float(strip.low)).union(arb(float(strip.high))), arb(0, float(strip.turn)))
+
+
+def near(value, ball):
+    value = complex(value)
+    return ball.overlaps(acb(arb(value.real, 1e-12), arb(value.imag, 1e-12)))
+
+
+def test_a_ball_holds_the_logarithm_of_a_sum():
+    rng, known = random.Random(3), 0
+    for boxes, factors, truths in (two_terms(rng) for _ in range(200)):
+        with precision(64):
+            first, second = (acb_series([ball_of(box)], prec=1) for box in boxes)
+            found = series_log_sum(arb(factors[0]), first, arb(factors[1]), second)
+        if found is not None:
+            known += 1
+            assert all(near(value, found[0]) for value in truths)
+    assert known > 80
+
+
+@pytest.mark.parametrize("centre", [0, 0.7, -1.9, 2.5, 40])
+@pytest.mark.parametrize("radius", [0, 0.01, 0.6])
+def test_the_series_of_log_i0_holds_at_every_point_of_a_ball(centre, radius):
+    with precision(96):
+        found = bessel.log_i0(arb_series([arb(centre, radius), 1], prec=5))
+        turned = bessel.log_i0(acb_series([acb(centre, arb(0, radius)), 1], prec=5))
+    for series, offset in [(found, radius), (found, -radius), (turned, 1j * radius)]:
+        terms = mp.taylor(lambda z: mp.log(mp.besseli(0, z)), centre + offset, 4)
+        assert all(near(term, acb(series[k])) for k, term in enumerate(terms))
+        assert all(series[k].is_finite() for k in range(5))
+    assert radius or real(found[4].rad()) < 1e-15
+
+
+def test_log_i0_is_not_called_analytic_around_a_zero():
+    with precision(64):
+        assert not bessel.log_i0(acb_series([acb(0, arb(0, 2.41))], prec=1))[0].is_finite()
