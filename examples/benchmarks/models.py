@@ -61,10 +61,8 @@ REAL = {
     "256-QAM at 22 dB, uniform": lambda: ck.mutual_information(_qam()),
     "  shaped": _solved(lambda: _qam(1.25), UNIT_POWER),
     "  OptiCommPy, uniform": _opticommpy,
-    "Gaussian, power 10, no peak, to 1e-6": _solved(ck.AWGNChannel, ck.AverageCost.power(10), 1e-6),
     "Rayleigh, power 0.1": _solved(ck.RayleighChannel, ck.AverageCost.power("0.1")),
     "logistic noise, peak 4": _solved(_law(lambda x: d.Logistic(x, 1), -4, 4)),
-    "Laplace noise, peak 2": _solved(_law(lambda x: d.Laplace(x, 1), -2, 2)),
     "Gaussian, x >= 0, mean 2, to 1e-5": _solved(
         functools.partial(ck.AWGNChannel, inputs=ck.Interval(0, math.inf)),
         ck.AverageCost.mean(2),

@@ -5,6 +5,7 @@ import argparse
 import bitwise
 import earlier
 import families
+import literature
 import many_inputs
 import models
 import peers
@@ -22,6 +23,7 @@ SECTIONS = {
     "poisson": workloads.poisson,
     "own-laws": models.own,
     "real-outputs": models.real,
+    "literature": literature.run,
     "bitwise": bitwise.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
