@@ -62,7 +62,7 @@ def certify(result: Result, digits: int = 30, *, max_seconds: float | None = Non
         statement = statement_of(result.channel, result.constraints)
         problem, goal = problem_of(statement), sharpest(places, deadline)
         witness, lower, upper = sharpened_witness(
-            problem, result.witness, result.gap <= 2e-9, solve_again, digits, unit, goal
+            problem, result.witness, result.gap, solve_again, digits, unit, goal
         )
         subject = Subject(statement, result.channel, result.constraints)
         bounds = decimal_bounds(lower, upper, places, unit)

@@ -20,12 +20,14 @@ from channelkit.search.task import Target
 
 _ROUNDS = 40
 _PATIENCE = 4
+_MANY = 32
+_CLOSE = 2e-9
 
 
 def sharpened_witness(
     problem: Problem,
     start: Witness,
-    is_close: bool,
+    start_gap: float,
     solve_again: Callable[[], Witness],
     digits: int,
     unit: str,
@@ -34,11 +36,17 @@ def sharpened_witness(
     """A witness, and the bounds that it proves, in nats. Call it at the precision of the proof.
 
     Args:
-        is_close: Whether ``start`` is as good as floats can make it.
-        solve_again: Gives a witness that is, on as few points as it can.
+        start_gap: The width that ``start`` proved in floats.
+        solve_again: Gives a witness that is as good as floats can make it, on few points.
     """
     approach, width, places = approach_to(problem), Fraction(1, 10**digits), digits + GUARD_PLACES
-    target, witness = Target(width / 10**5, places + 8), start
+    if start.mixture is not None and len(start.points) > _MANY and start_gap < width / 4:
+        # So many points stand for a continuous input, or an endless one. Newton's method is slow
+        # to settle on that, and the witness may be good enough as it is.
+        lower, upper = _bounds(problem, start, places, goal)
+        if upper.bound - lower < ball(width) / 2:
+            return start, lower, upper.bound
+    target, witness, is_close = Target(width / 10**5, places + 8), start, start_gap <= _CLOSE
     if solved_first := approach.needs_close_start and not is_close:
         witness = solve_again()
     refiner = approach.refiner(problem, witness, target, goal)
@@ -48,8 +56,7 @@ def sharpened_witness(
     least, stale, aims_lower = None, 0, False
     for _ in range(_ROUNDS):
         witness = refiner(witness, joining)
-        problem.check(witness, places)
-        lower, upper = problem.lower(witness, goal)[0], exact_upper(problem, witness, goal)
+        lower, upper = _bounds(problem, witness, places, goal)
         gap = upper.bound - lower
         if gap < ball(width) / 2:
             return witness, lower, upper.bound
@@ -67,6 +74,11 @@ def sharpened_witness(
     raise CertificateError(
         f"Only a width of {reached} was proved, not 1e-{digits}: {cause}. Ask for fewer digits."
     )
+
+
+def _bounds(problem: Problem, witness: Witness, places: int, goal: Goal) -> tuple[arb, Supremum]:
+    problem.check(witness, places)
+    return problem.lower(witness, goal)[0], exact_upper(problem, witness, goal)
 
 
 def _cause(problem: Problem, witness: Witness, upper: Supremum) -> str | None:
