@@ -181,8 +181,8 @@ class _Growth(Evaluator):
 
     def _log(self, value: Power) -> Power:
         (power, span), none = value, Fraction(0)
-        if power <= 0:
-            return none, ON_SPANS["log"](self._in_units(value, none))
+        if power == 0:
+            return none, ON_SPANS["log"](span)
         # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
-        growth = Fraction(1, 4), Span(ZERO, 1.5 * ball(power))
+        growth = Fraction(1, 4), ON_SPANS["mul"](Span(ZERO, ONE), Span.of(power * Fraction(3, 2)))
         return self._aligned("add", growth, (none, ON_SPANS["log"](span)))

@@ -13,6 +13,7 @@ from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
 from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision
 from channelkit.formula.exact import Exact
+from channelkit.formula.formula import roots_of
 from channelkit.formula.graph import Node
 from channelkit.formula.ranges import span_of
 from channelkit.proof.arithmetic import series_order
@@ -25,9 +26,11 @@ from channelkit.proof.kinds.window import outside_window
 from channelkit.proof.witness import Mixture
 from channelkit.search.finite.feasible import cheapest, infeasible
 from channelkit.search.newton.decimals import significant
+from channelkit.statement.known import KnownLaw
 from channelkit.statement.law import Law
 
 _FAR = 10**50
+_PERHAPS = "may be infinite, and cannot be bounded"
 _REMEDY = "set a peak, or add a constraint such as AverageCost.power"
 
 
@@ -85,7 +88,7 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
             excess = costs.floats(np.array([x]))[:, 0]
             if np.any(excess > np.where(room > 0, 32 * room, 1)):
                 return x
-        verdict = ", so its capacity is infinite" if wanders(side) else ""
+        verdict = f", so its capacity {_verdict(law)}" if wanders(side) else ""
         raise ChannelError(
             f"{law.name} has an unbounded input and no budget that limits it towards"
             f" {side * math.inf}{verdict}: {_REMEDY}."
@@ -105,6 +108,17 @@ def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float
     )
 
 
+def _verdict(law: Law) -> str:
+    """What is known of a capacity that only the bound outside a window has shown to be large.
+
+    That bound is of the right order if just the first parameter moves, except for two families.
+    """
+    if not isinstance(law, KnownLaw) or law.parametric.blank.name in ("InverseGaussian", "Mixture"):
+        return _PERHAPS
+    moving = [node.has_x for node in roots_of(law.parametric.formula)]
+    return _PERHAPS if any(moving[1:]) else "is infinite"
+
+
 def _far_value(node: Node | None, side: int, step: int) -> arb:
     assert node is not None
     with precision(64):
@@ -119,7 +133,7 @@ def _check_growth(law: Law, costs: CostFunctions, side: int) -> None:
         gains.append(0.0 if near <= 0 or far <= 0 else float(far / near))
     if len(gains) < len(costs) or not all(gain < 1.1 for gain in gains):
         return
-    verdict = "is infinite" if max(gains) < 0.9 else "may be infinite, and cannot be bounded"
+    verdict = _verdict(law) if max(gains) < 0.9 else _PERHAPS
     raise ChannelError(
         f"{law.name} has an unbounded input and no budget that limits it towards {side * math.inf}"
         f" by more than the logarithm of its size, so its capacity {verdict}: {_REMEDY}."
@@ -138,13 +152,13 @@ def window_around(law: Law, low: float, high: float) -> Interval:
 
 
 def wide_enough(
-    problem: LawProblem, frame: Interval, floor: Exact, multipliers: ExactArray
+    problem: LawProblem, frame: Interval, floor: Exact, multipliers: ExactArray, deadline: Deadline
 ) -> Interval:
     """This window, or a wider one, outside which every score is negative."""
     law, prices = problem.law, [float(mu) for mu in multipliers]
     for _ in range(16):
         mixture = Mixture(np.zeros(0), 1, floor, frame)
-        if outside_window(law, problem.costs, mixture, prices, arb(0)) <= 0:
+        if deadline.passed or outside_window(law, problem.costs, mixture, prices, arb(0)) <= 0:
             break
         step = float(frame.upper - frame.lower) / (12 if math.isinf(law.cells[0][0]) else 6)
         frame = window_around(law, frame.lower - step, frame.upper + step)

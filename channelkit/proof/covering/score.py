@@ -88,7 +88,8 @@ class Majorant:
             arb_series(terms[: self.order], prec=self.order),
             arb_poly(terms[self.order :])(self.offsets),
         )
-        self.looseness += 2 * polynomial(ZERO).rad()
+        radii = arb_poly([term.rad() for term in terms])
+        self.looseness += 2 * above(radii(self.offsets.abs_upper()))
 
     def add_constant(self, top: arb, spread: arb) -> None:
         self.constant += top

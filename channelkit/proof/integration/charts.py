@@ -169,6 +169,41 @@ class _OneCell(Constants):
         self._ranges = Ranges({Y: inputs})
 
 
+def _by_largest_terms(log: Node) -> Node:
+    """At least a log density. Where that is the logarithm of a sum, it grows as its terms' do."""
+
+    def parts(node: Node) -> tuple[Node, ...]:
+        if not node.has_x or node.op not in ("add", "sub", "mul", "div", "pow"):
+            return ()
+        if node.op == "pow":
+            return node.args[:1] if node.args[0].op == "exp" else ()
+        return node.args[:1] if node.op == "div" else node.args
+
+    def log_size(node: Node, logs: list[Node]) -> Node:
+        """At least the logarithm of the node's absolute value, and equal to it for ``exp``."""
+        if not logs:
+            return node.args[0] if node.op == "exp" else make("log", make("abs", node))
+        if node.op in ("add", "sub"):
+            return make("add", make("max", *logs), make("log", constant(2)))
+        if node.op == "div":
+            return make("sub", logs[0], make("log", make("abs", node.args[1])))
+        return make("add", *logs) if node.op == "mul" else make("mul", node.args[1], logs[0])
+
+    def terms(node: Node) -> tuple[Node, ...]:
+        if not node.has_x or node.op not in ("add", "sub"):
+            return ()
+        return node.args if node.op == "add" else node.args[:1]
+
+    def raised(node: Node, args: list[Node]) -> Node:
+        if args:
+            return make(node.op, *args, *node.args[len(args) :])
+        if node.op == "xlogy" and node.args[0] is constant(1):
+            node = make("log", node.args[1])
+        return fold(node.args, parts, log_size, {})[node.args[0]] if node.op == "log" else node
+
+    return fold([log], terms, raised, {})[log]
+
+
 def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
     """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` near the end.
 
@@ -178,11 +213,14 @@ def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
     # A pole: in s = -log(distance), the log density grows at most in proportion to s.
     start = -fraction_above(length.log())
     falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
+    falling = _by_largest_terms(falling)
     growth = tight_span(make("div", falling, X), constants)(start, math.inf).high
     if not growth < 1 and start < 400:
         # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm.
         rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
-        top = tight_span(rising, constants)(-fraction_above(-1 / length), math.inf).high
+        top = tight_span(_by_largest_terms(rising), constants)(
+            -fraction_above(-1 / length), math.inf
+        ).high
         growth = above(max(top, ZERO) / ball(start))
     return (1 - max(growth, ZERO)).lower() if growth < 1 else ZERO
 

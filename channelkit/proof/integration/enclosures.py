@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import repeat
 from typing import Any, NamedTuple
 
-from flint import acb, acb_series, arb, arb_series
+from flint import acb, acb_series, arb, arb_series, ctx
 
 from channelkit.common.caching import cached
 from channelkit.formula.balls import MINUS_INFINITY, ZERO, fraction
@@ -83,10 +83,17 @@ def range_of(node: Node, low: End, high: End) -> tuple[End, End]:
     if low == high and (value := rational_at(node, low)) is not None:
         return value, value
     span = tight_span(node, Constants())(low, high)
-    first, last = (
-        fraction(e) if abs(e) < 1e300 else float(e) * 1e300 for e in (span.low, span.high)
-    )
-    return first, last
+    return _outward(span.low, -1), _outward(span.high, 1)
+
+
+def _outward(end: arb, side: int) -> End:
+    """A tiny end is moved outward, since it would be a fraction of enormous length."""
+    if not abs(end) < 1e300:
+        return float(end) * 1e300
+    tiny = Fraction(1, 2 ** (8 * ctx.prec))
+    if abs(end) < ball(tiny):
+        return side * tiny if side * end > 0 else 0
+    return fraction(end)
 
 
 Cells = tuple[InputCell, ...]

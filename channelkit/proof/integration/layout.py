@@ -35,8 +35,7 @@ class Layout:
     def __init__(
         self, log: Node, inputs: Region, low: Fraction, high: Fraction, follow: bool = True
     ) -> None:
-        self._log, self._inputs, self._low, self._high = log, inputs, low, high
-        self._is_singular: dict[Fraction, bool] = {}
+        self._inputs, self._low, self._high = inputs, low, high
         self._use(stretches_of(log, inputs) or [Stretch(log)])
         if self.moving and not (follow and self._can_follow()):
             self._use([Stretch(log)])
@@ -44,6 +43,7 @@ class Layout:
     def _use(self, stretches: list[Stretch]) -> None:
         is_interval = self._inputs[0][0] < self._inputs[0][1]
         self.stretches = stretches
+        self._is_singular: dict[Fraction, bool] = {}
         self.moving = is_interval and any(stretch.moves for stretch in stretches)
         self.cells = tuple(InputCell(*cell, s) for s in stretches for cell in self._inputs)
         # Densities often break at 0, in ways that no stretch shows.
@@ -73,7 +73,8 @@ class Layout:
     def _singular(self, y: Fraction) -> bool:
         if y in self._marks and y not in self._is_singular:
             few = len(self._marks) < 16 or y in (self._low, 0, self._high)
-            self._is_singular[y] = few and is_singular_at(self._log, y, self._inputs)
+            logs = {c.stretch.log for c in self.cells if c.breaks[0] <= y <= c.breaks[3]}
+            self._is_singular[y] = few and any(is_singular_at(log, y, self._inputs) for log in logs)
         return self._is_singular.get(y, False)
 
     def first_panels(self, breaks: Sequence[End] = ()) -> list[Panel]:

@@ -75,13 +75,13 @@ class CountsTask(LawTask):
                 points, weights, np.ones(self._M), np.zeros(len(self._costs)), self._mixture()
             )
         q = np.maximum(candidate.q[: self._M], max(width * 1e-4 / self._M, TINY))
-        return Witness(points, weights, q, candidate.multipliers, self._mixture())
+        return Witness(points, weights, q, self._multipliers_of(candidate), self._mixture())
 
 
 def _refiner(problem: CountsProblem, start: Witness, target: Target, goal: Goal) -> NewtonRefiner:
     floor, frame, points = significant(target.gap / 100, 1), window_of(start), start.points.tolist()
     if frame is not None:
-        frame = wide_enough(problem, frame, floor, start.multipliers)
+        frame = wide_enough(problem, frame, floor, start.multipliers, goal.deadline)
     law = problem.windowed(frame)
     check_work(M := cut_for(law, target.gap / 100), 1, target.digits - 8)
     problem.cost_table(points[:1])
@@ -110,7 +110,9 @@ def _completed(problem: CountsProblem, draft: Witness, output: list[arb], goal: 
         witness = attrs.evolve(witness, multipliers=fitted_multipliers(problem, witness, goal))
         if (mixture := witness.mixture) is None or mixture.window is None:
             break
-        frame = wide_enough(problem, mixture.window, mixture.floor, witness.multipliers)
+        frame = wide_enough(
+            problem, mixture.window, mixture.floor, witness.multipliers, goal.deadline
+        )
         if frame == mixture.window:
             break
         draft = _framed(problem, draft, frame, goal)

@@ -178,7 +178,9 @@ class DensityTask(LawTask):
     def _witness(
         self, points: ExactArray, weights: ExactArray, candidate: Candidate | None, width: float
     ) -> Witness:
-        multipliers = np.zeros(len(self._costs)) if candidate is None else candidate.multipliers
+        multipliers = (
+            np.zeros(len(self._costs)) if candidate is None else self._multipliers_of(candidate)
+        )
         parts, shares = _thinned(points, weights)
         mixture = Mixture(parts, self._M, self._floor, self._frame)
         return Witness(points, weights, shares, multipliers, mixture)
@@ -211,12 +213,12 @@ def _thinned(points: ExactArray, weights: ExactArray) -> tuple[ExactArray, Exact
 
 
 def _framed(
-    problem: DensityProblem, witness: Witness, frame: Interval | None, floor: Exact
+    problem: DensityProblem, witness: Witness, frame: Interval | None, floor: Exact, goal: Goal
 ) -> Witness:
     """The witness with its own input as the mixture, and a cut and a window for this floor."""
     floor = significant(Fraction(floor), 1)
     if frame is not None:
-        frame = wide_enough(problem, frame, floor, witness.multipliers)
+        frame = wide_enough(problem, frame, floor, witness.multipliers, goal.deadline)
     mixture = Mixture(witness.points, cut_for(problem.windowed(frame), floor), floor, frame)
     return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
 
@@ -266,7 +268,7 @@ class _WeightRefiner:
 
 
 def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> Refiner:
-    witness = _framed(problem, start, window_of(start), target.gap / 100)
+    witness = _framed(problem, start, window_of(start), target.gap / 100, goal)
     if problem.layout(cut_of(witness), window_of(witness)).moving:
         return _WeightRefiner(problem, witness, target, goal)
     on_nodes = problem.of_mixture(witness, goal)
@@ -300,7 +302,7 @@ def _completed(problem: DensityProblem, draft: Witness, output: list[arb], goal:
             multipliers = fitted_multipliers(problem, draft, goal)
         else:
             multipliers = best_multipliers(found[1], problem.costs.floats(found[0]))
-        draft = _framed(problem, attrs.evolve(draft, multipliers=multipliers), frame, floor)
+        draft = _framed(problem, attrs.evolve(draft, multipliers=multipliers), frame, floor, goal)
         if window_of(draft) == frame:
             break
     return draft

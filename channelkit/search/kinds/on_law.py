@@ -87,14 +87,26 @@ class LawTask(Task):
     def work(self) -> Stop:
         self._prepare()
         while self._frame is not None:  # Widen it until the costs rule out all that lies beyond.
-            multipliers = self._rough_multipliers()
+            multipliers = np.maximum(0.97 * self._rough_multipliers(), self._least_multipliers())
             with precision(BITS):
-                wider = wide_enough(self._problem, self._frame, self._floor, 0.97 * multipliers)
+                wider = wide_enough(
+                    self._problem, self._frame, self._floor, multipliers, self._run.deadline
+                )
             if wider == self._frame:
                 break
             self._enter(wider)
             self._prepare()
         return self._search()
+
+    def _least_multipliers(self) -> Vector:
+        """Only a positive price rules out the inputs beyond a window. These cost little."""
+        if self._frame is None:
+            return np.zeros(len(self._costs))
+        room = -self._costs.floats(self._affordable).min(axis=1)
+        return self._goal / (8 * len(room) * np.maximum(room, self._goal / 800))
+
+    def _multipliers_of(self, candidate: Candidate) -> Vector:
+        return np.maximum(candidate.multipliers, self._least_multipliers())
 
     def _rough_multipliers(self) -> Vector:
         points, weights = self._nodes()

@@ -30,7 +30,7 @@ def tilted(landscape: Landscape, goal: float) -> tuple[Candidate, float] | None:
     for step in (STEP, 0.8 * STEP):  # A narrow input needs a finer lattice than the noise does.
         features = landscape.at(points := lattice(landscape, step))
         rows, neg_entropy, costs = np.split(features, [landscape.M, landscape.M + 1], axis=1)
-        for k in np.flatnonzero(np.ptp(costs, axis=0) > 0):
+        for k in np.flatnonzero((np.ptp(costs, axis=0) > 0) & (costs.min(axis=0) < 0)):
             excess = costs[:, k]
             masses = _spending(excess)
             q = masses @ rows + landscape.floor
