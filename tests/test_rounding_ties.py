@@ -60,6 +60,9 @@ DECIDED_BY_ROUNDING = {
     "an equality": (lambda x: 0.75 if x == 0.1 else 0.25, ck.FiniteSet(["0", "0.1", "1"])),
     "a difference": (lambda x: 0.75 if x - 0.1 >= 0 else 0.25, ck.FiniteSet(["0", "0.1"])),
     "at an end": (lambda x: 0.75 if x >= 0.1 else 0.25, ck.Interval(0, "0.1")),
+    "just inside an upper end": (lambda x: 0.75 if x > 0.3 else 0.25, ck.Interval(0, "0.3")),
+    "just inside a lower end": (lambda x: 0.75 if x < 0.1 else 0.25, ck.Interval("0.1", 1)),
+    "just inside a float end": (lambda x: 0.75 if 100 * x >= 35 else 0.25, ck.Interval(0.35, 1)),
 }
 
 

@@ -63,8 +63,7 @@ def examine(
             return False
         return True
 
-    ends = sorted({end for cell in inputs for end in cell if not is_infinite(end)})
-    ends = [float(end) if float(end) == end else end for end in ends]
+    ends = ends_of(inputs)
     places: set[Exact] = {*ordinary_inputs(inputs)}
     if inputs[0][0] == inputs[0][1]:
         places.update(ends)
@@ -75,6 +74,12 @@ def examine(
         if not isinstance(tie.x, float):  # The code gets the nearest float, which is not tied.
             places.discard(tie.x)
     compare_at(sorted(places))
+
+
+def ends_of(inputs: Region) -> list[Exact]:
+    """The finite ends of an interval, or the points of a set; as floats, where those are exact."""
+    ends = sorted({end for cell in inputs for end in cell if not is_infinite(end)})
+    return [float(end) if float(end) == end else end for end in ends]
 
 
 def _watched(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
@@ -189,9 +194,10 @@ def _settle(
         cases = table.ranges(x, x, entries, exactly=False)
         sides = [hulls(table.ranges(at, at, entries, exactly=False)) for at in beside]
     if len(cases) > 1 and len(beside) < 2:
-        # Rounding may move a jump a little, but not from beyond the inputs onto one of them.
+        # Rounding may move a jump a little among the inputs. It may not move one across an end or
+        # a single point, which adds a row or takes one away, so only the value right there counts.
         with precision(256):
-            cases = table.ranges(x, x, entries)
+            cases, sides = table.ranges(x, x, entries), []
     for y, span, *others in zip(entries, hulls(cases), *sides, strict=True):
         if span is UNKNOWN and float(x) != x:  # The code was not asked for this very input.
             continue
