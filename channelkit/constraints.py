@@ -95,6 +95,17 @@ class _Lookup:
         return cost
 
 
+def values_at(cost: Any, points: Sequence[Exact]) -> list[Any] | None:
+    """What a cost that goes by label gives for these real inputs; ``None`` for any other cost.
+
+    A point such as ``"0.1"`` is found under its exact value, or else under the nearest float.
+    """
+    if not isinstance(cost, _Lookup):
+        return None
+    labels = set(cost.labels)
+    return [cost(x if x in labels or float(x) not in labels else float(x)) for x in points]
+
+
 def aligned(constraint: "AverageCost", labels: Sequence[Any]) -> Any:
     """The cost as a function of the label, or as a vector in the order of these labels."""
     cost = constraint.cost

@@ -1,17 +1,18 @@
 """From a user's constraints to the costs of a statement."""
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 import attrs
 import numpy as np
 
 from channelkit.alphabets import FiniteSet
-from channelkit.constraints import AverageCost, aligned, cost_name
+from channelkit.constraints import AverageCost, aligned, cost_name, values_at
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.formula import Formula, roots_of
 from channelkit.formula.function import FloatCode
-from channelkit.formula.graph import Node, X
+from channelkit.formula.graph import Node, X, constant, make
 from channelkit.formula.regions import Region
 from channelkit.formula.table import Table
 from channelkit.statement.base import StatedChannel, Statement
@@ -47,7 +48,11 @@ def _cost(channel: StatedChannel, constraint: AverageCost, k: int) -> Cost:
         return _by_label(channel.labels, constraint, k)
     assert isinstance(channel, Law)
     inputs = channel.inputs
-    cost = aligned(constraint, inputs.points) if isinstance(inputs, FiniteSet) else constraint.cost
+    cost = constraint.cost
+    if isinstance(inputs, FiniteSet):
+        cost = aligned(constraint, inputs.points)
+        if (values := values_at(cost, inputs.points)) is not None:
+            return _at_points(inputs.points, values, constraint.budget, k)
     if not callable(cost):
         return TabulatedCost(constraint.budget, np.asarray(cost))
     return _recorded(cost, constraint, f"Cost {k}", channel.cells)
@@ -59,6 +64,23 @@ def _by_label(labels: Sequence[object], constraint: AverageCost, k: int) -> Tabu
     if callable(cost):
         cost = exact_array([parameter(cost(x), f"Cost {k} of the input {x!r}") for x in labels])
     return TabulatedCost(constraint.budget, np.asarray(cost))
+
+
+def _at_points(points: Sequence[Exact], values: Sequence[object], budget: Exact, k: int) -> Cost:
+    """A table, or else a formula: a file has no table for inputs that repeat a point."""
+    pairs = zip(points, values, strict=True)
+    costs = {x: parameter(value, f"Cost {k} of the input {x}") for x, value in pairs}
+    if len(costs) == len(points):
+        return TabulatedCost(budget, exact_array(list(costs.values())))
+
+    def among(inputs: list[Exact]) -> Node:
+        if len(inputs) == 1:
+            return constant(costs[inputs[0]])
+        left, right = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
+        between = constant((Fraction(left[-1]) + Fraction(right[0])) / 2)
+        return make("if<", X, between, among(left), among(right))
+
+    return FunctionCost(budget, among(sorted(costs)))
 
 
 def _recorded(
