@@ -4,12 +4,11 @@ import math
 import os
 import warnings
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import attrs
 import mpmath
 
-from channelkit.common.caching import cached
 from channelkit.common.deadline import Deadline
 from channelkit.common.display import Plain, html_fields
 from channelkit.common.writing import replacing
@@ -49,6 +48,8 @@ class Certificate:
         lower_decimal: The lower bound, as the decimal that the file states.
         upper_decimal: The upper bound, likewise.
         unit: ``"bits"`` or ``"nats"``.
+        channel: The channel.
+        constraints: The constraints.
         witness: The exact numbers that prove the bounds.
         assumptions: What the proof takes on trust, in words.
         formula: The law and the costs as they were proved, or ``None`` for a matrix.
@@ -59,52 +60,34 @@ class Certificate:
     lower_decimal: str
     upper_decimal: str
     unit: str
-    # One subject stands in both places if we made the certificate, and users' objects if they did.
-    _channel: "Channel | Subject"
-    _constraints: "tuple[AverageCost, ...] | Subject"
+    channel: "Channel"
+    constraints: "tuple[AverageCost, ...]"
     witness: Witness
     assumptions: tuple[str, ...]
     formula: "Formula | None" = None
     premises: tuple[str, ...] = ()
 
-    # Those who only verify a file need no Channel, so its code is imported on first use.
+    if not TYPE_CHECKING:  # A type checker would take it to mean that every name exists.
 
-    @cached
-    def channel(self) -> "Channel":
-        """The channel."""
-        from channelkit.channels.families.gaussian import PowerWarning
-        from channelkit.channels.rebuilding import channel_from
-
-        if not isinstance(subject := self._channel, Subject):
-            return subject
-        if subject.channel is not None:
-            return subject.channel
-        # The points and the noise were chosen by the file's author, who has been told.
-        with warnings.catch_warnings(action="ignore", category=PowerWarning):
-            return channel_from(subject.statement.channel, cut_of(self.witness))
-
-    @cached
-    def constraints(self) -> "tuple[AverageCost, ...]":
-        """The constraints."""
-        from channelkit.channels.rebuilding import constraint_from
-
-        if not isinstance(subject := self._constraints, Subject):
-            return subject
-        if subject.constraints is not None:
-            return subject.constraints
-        return tuple(map(constraint_from, subject.statement.costs))
+        def __getattr__(self, name: str) -> object:
+            """Build a field that :func:`certificate_of` left out, when it is first asked for."""
+            if name == "channel":
+                return vars(self).setdefault(name, _rebuilt_channel(self))
+            if name == "constraints":
+                return vars(self).setdefault(name, _rebuilt_constraints(self))
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _statement(self) -> Statement:
-        if isinstance(self._channel, Subject) and self._constraints is self._channel:
-            return self._channel.statement
+        """The one that was proved, or for a copy that of its channel and its constraints."""
+        if (proved := vars(self).get("_proved")) is not None:
+            return cast(Statement, proved)
         from channelkit.channels.base import statement_of
 
         return statement_of(self.channel, self.constraints)
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         """A statement holds callables, so a pickle holds the channel and the constraints."""
-        names = (str(field.alias) for field in attrs.fields(Certificate))
-        return type(self), tuple(getattr(self, name) for name in names)
+        return type(self), attrs.astuple(self, recurse=False)
 
     @property
     def lower(self) -> Any:
@@ -164,6 +147,24 @@ class Certificate:
         return "\n".join(lines)
 
 
+# Those who only verify a file need no Channel, so its code is imported on first use.
+
+
+def _rebuilt_channel(certificate: Certificate) -> "Channel":
+    from channelkit.channels.families.gaussian import PowerWarning
+    from channelkit.channels.rebuilding import channel_from
+
+    # The points and the noise were chosen by the file's author, who has been told.
+    with warnings.catch_warnings(action="ignore", category=PowerWarning):
+        return channel_from(certificate._statement().channel, cut_of(certificate.witness))
+
+
+def _rebuilt_constraints(certificate: Certificate) -> "tuple[AverageCost, ...]":
+    from channelkit.channels.rebuilding import constraint_from
+
+    return tuple(map(constraint_from, certificate._statement().costs))
+
+
 def certificate_of(
     subject: Subject,
     problem: Problem,
@@ -175,4 +176,18 @@ def certificate_of(
     """For bounds that the problem has just proved. Its premises are checked on the way."""
     premises = problem.checked_premises(witness, deadline)
     assumptions, formula = tuple(problem.assumptions(witness)), problem.formula(witness)
-    return Certificate(*bounds, unit, subject, subject, witness, assumptions, formula, premises)
+    given: dict[str, Any] = {"channel": subject.channel, "constraints": subject.constraints}
+    certificate = Certificate(
+        *bounds,
+        unit,
+        **given,
+        witness=witness,
+        assumptions=assumptions,
+        formula=formula,
+        premises=premises,
+    )
+    vars(certificate)["_proved"] = subject.statement
+    for name, value in given.items():
+        if value is None:
+            del vars(certificate)[name]
+    return certificate
