@@ -74,6 +74,7 @@ OWN_MEMBERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Own.law does not return one of")
 @pytest.mark.parametrize("name", OWN_MEMBERS)
 @pytest.mark.parametrize("own_row", [False, True])
 @pytest.mark.parametrize(("family", "arguments"), [case[:2] for case in FAMILIES])

@@ -1,5 +1,6 @@
 """Channels one after the other, and side by side."""
 
+import contextlib
 import itertools
 import math
 import warnings
@@ -16,9 +17,13 @@ from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_
 from channelkit.errors import ChannelError
 from channelkit.math import lift
 from channelkit.matrices.rows import DenseRows
+from channelkit.proof.constants import steepest_slope
 from channelkit.recording.counts import checked_row
-from channelkit.recording.meaning import refuse_own_row
-from channelkit.statement.cascade import CascadedCounts, cascaded, check_fit
+from channelkit.recording.laws import law_of
+from channelkit.recording.meaning import is_own, meaning_of, refuse_own_row
+from channelkit.statement.base import StatedChannel
+from channelkit.statement.cascade import CascadedCounts, cascaded, check_fit, slope_through
+from channelkit.statement.counts import Counts
 from channelkit.tracing.symbol import Number
 
 MAX_PRODUCT = 2**27
@@ -284,7 +289,7 @@ class Cascade(Channel):
     second: MatrixDMC
 
     def __attrs_post_init__(self) -> None:
-        self._channelkit_stated()  # Parts that do not fit are an error now, not later.
+        _of_parts(self)  # Parts that do not fit are an error now, not later.
 
     @property
     def inputs(self) -> Inputs:
@@ -306,12 +311,37 @@ class Cascade(Channel):
         return row[:M]
 
     def on_trust(self) -> tuple[str, ...]:
-        return self._channelkit_stated().premises
+        return _of_parts(self).premises
 
     def lipschitz(self) -> float:
-        code = self._channelkit_stated().code
-        declared = None if code is None else code.lipschitz()
-        return Channel.lipschitz(self) if declared is None else declared
+        if _is_overridden(self) and not is_own(self, "lipschitz"):
+            return Channel.lipschitz(self)
+        parts = _of_parts(self)
+        if parts.code is not None and (declared := parts.code.lipschitz()) is not None:
+            return declared
+        with contextlib.suppress(ChannelError):
+            return steepest_slope(parts)
+        # The first part may know a constant that no enclosure gives, or else says what it lacks.
+        return slope_through(self.first.lipschitz(), parts.second)
 
-    def _channelkit_stated(self) -> CascadedCounts:
-        return cascaded(stated(self.first), self.second._channelkit_stated())
+    def _channelkit_stated(self) -> StatedChannel:
+        parts = _of_parts(self)
+        law = law_of(self, meaning_of(self)) if _is_overridden(self) else parts
+        law = attrs.evolve(law, premises=tuple(dict.fromkeys([*law.premises, *parts.premises])))
+        labels = self.output_labels
+        if isinstance(law, Counts) and labels is not None and len(labels) == law.n_outputs:
+            return attrs.evolve(law, output_labels=labels)
+        return law
+
+
+def _of_parts(channel: Cascade) -> CascadedCounts:
+    """The two parts in a row, whatever a subclass has replaced."""
+    return cascaded(stated(channel.first), channel.second._channelkit_stated())
+
+
+def _is_overridden(channel: Cascade) -> bool:
+    """Whether a subclass says more than its parts do. It is then recorded as any author's is."""
+    methods = ("W_row", "log_W", "R_k", "lipschitz", "on_trust")
+    alphabets = channel.first.inputs, channel.second.shape[1]
+    has_own_method = any(is_own(channel, method) for method in methods)
+    return has_own_method or (channel.inputs, channel.n_outputs) != alphabets

@@ -69,19 +69,19 @@ class DistributionChannel(Channel):
         return proved_ranges(law, _cells(self)).doubts
 
     def log_W(self, y: Number, x: Number) -> Number:
-        distribution = _distribution(self)
-        if distribution.form == "W_row":
+        law = distribution_of(self)
+        if law.blank.form == "W_row":
             return log(_row(self, x, int(y) + 1)[int(y)])
-        return log_entry(distribution, y, x)
+        return log_entry(law, y, x)
 
     def W_row(self, x: Number, M: int) -> Sequence[Number]:
         return Channel.W_row(self, x, M) if row_follows_log_W(self) else _row(self, x, M)
 
     def W_rows(self, x: Vector, M: int) -> Any:
-        distribution = _distribution(self)
-        if isinstance(distribution, RealDistribution) or row_follows_log_W(self):
+        law = distribution_of(self)
+        if isinstance(law.blank, RealDistribution) or row_follows_log_W(self):
             return NotImplemented
-        return float_rows(distribution, _count(self, distribution), x, M)
+        return float_rows(law, _count(self, law.distribution), x, M)
 
     def R_k(self, M: int, k: float) -> Number:
         """A bound that follows from the proved ranges of the parameters."""
@@ -100,7 +100,7 @@ class DistributionChannel(Channel):
         it only inherits the method, the constant is derived from its own law where that can be
         done, and otherwise comes with a warning. No capacity bound relies on it then.
         """
-        is_replaced = replaces_law(self)
+        is_replaced = _has_own_law(self)
         if is_own(self, "lipschitz") or (not is_replaced and isinstance(self.inputs, Interval)):
             slope = _distribution_slope(self)
             return Channel.lipschitz(self) if slope is None else slope
@@ -121,7 +121,7 @@ class DistributionChannel(Channel):
     def _log2_least_entry(self, M: int) -> float:
         distribution, spans = _distribution(self), _spans(self)
         bounded = all(span.is_finite for span in spans)
-        if replaces_law(self) or not (bounded and distribution.log_concave(spans)):
+        if _has_own_law(self) or not (bounded and distribution.log_concave(spans)):
             return Channel._log2_least_entry(self, M)
         outputs = 0, min(whole_number(M, "M"), self.n_outputs or M) - 1
         ends = ([_exactly(fraction(span.low)), _exactly(fraction(span.high))] for span in spans)
@@ -140,6 +140,11 @@ def _exactly(number: Exact) -> Expression:
 
 def _distribution(channel: DistributionChannel) -> OutputDistribution:
     return distribution_of(channel).distribution
+
+
+def _has_own_law(channel: DistributionChannel) -> bool:
+    """Whether a subclass, of the channel or of its distribution, may have outdated a constant."""
+    return replaces_law(channel) or not distribution_of(channel).is_built_in
 
 
 def _cells(channel: DistributionChannel) -> Region:
@@ -165,9 +170,9 @@ def _count(channel: DistributionChannel, distribution: OutputDistribution) -> in
 
 def _row(channel: DistributionChannel, x: Number, M: int) -> list[Number]:
     """The row of the distribution, whatever a subclass has replaced."""
-    if isinstance(distribution := _distribution(channel), RealDistribution):
+    if isinstance((law := distribution_of(channel)).blank, RealDistribution):
         raise ChannelError(f"{type(channel).__name__} has real outputs, so it needs log_W(y, x).")
-    return row_at(distribution, _count(channel, distribution), x, M)
+    return row_at(law, _count(channel, law.distribution), x, M)
 
 
 def _distribution_slope(channel: DistributionChannel) -> float | None:

@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import attrs
 from flint import arb
@@ -82,7 +82,7 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
 
     def parameters(self) -> list[tuple[str, Domain, Parameter]]:
         """The name, domain and value of each parameter."""
-        fields = attrs.fields(type(self))
+        fields = (f for f in attrs.fields(type(self)) if "domain" in f.metadata)
         return [(f.name, f.metadata["domain"], getattr(self, f.name)) for f in fields]
 
     def derived(self) -> list[tuple[str, Domain, Expression]]:
@@ -90,13 +90,21 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         return []
 
     def with_values(self, values: Iterable[Parameter]) -> Self:
-        return type(self)(*values)
+        """A copy with other parameters. It keeps whatever else a subclass stores."""
+        names = (name for name, _, _ in self.parameters())
+        return self._copy_with(**dict(zip(names, values, strict=True)))
+
+    def _copy_with(self, /, **changes: object) -> Self:
+        return _restored(type(self), attributes_of(self) | changes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (type(self), attributes_of(self))
 
     def family(self) -> tuple[object, ...]:
         """What must be the same for every input. The class comes first."""
         return (type(self),)
 
-    def classes(self) -> list[type]:
+    def classes(self) -> list[type["OutputDistribution"]]:
         """The classes whose formulas it uses."""
         return [type(self)]
 
@@ -147,3 +155,32 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         Lipschitz constant to be derived from the entries.
         """
         return None
+
+
+_Distribution = TypeVar("_Distribution", bound=OutputDistribution)
+
+
+def attributes_of(distribution: OutputDistribution) -> dict[str, Any]:
+    """All that an instance stores. The copies and pickles of attrs would hold only its fields."""
+    state: Any = object.__getstate__(distribution)
+    in_dict, in_slots = state if isinstance(state, tuple) else (state, {})
+    return {**(in_dict or {}), **in_slots}
+
+
+def _restored(kind: type[_Distribution], attributes: dict[str, Any]) -> _Distribution:
+    """A subclass's ``__init__`` is not run again, since it may change what it is given."""
+    distribution = object.__new__(kind)
+    for name, value in attributes.items():
+        object.__setattr__(distribution, name, value)
+    return distribution
+
+
+def replaced_without(kind: type, methods: Sequence[str], companions: Sequence[str]) -> str | None:
+    """One of the methods that an author replaced later than any of their companions, if any."""
+    for owner in kind.__mro__:
+        if owner.__module__.startswith("channelkit.") or vars(owner).keys() & set(companions):
+            break
+        for method in methods:
+            if method in vars(owner):
+                return method
+    return None

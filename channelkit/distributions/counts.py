@@ -188,7 +188,7 @@ class Categorical(OutputDistribution):
         return [(f"probabilities[{i}]", NOT_NEGATIVE, p) for i, p in enumerate(self.probabilities)]
 
     def with_values(self, values: Iterable[Parameter]) -> Self:
-        return type(self)(list(values))
+        return self._copy_with(probabilities=tuple(values))
 
     def family(self) -> tuple[object, ...]:
         return (*super().family(), len(self.probabilities))

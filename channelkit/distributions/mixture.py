@@ -61,6 +61,11 @@ class Mixture(OutputDistribution):
     components: tuple[OutputDistribution, ...]
 
     def __new__(cls, weights: Iterable[Parameter], components: Iterable[Any]) -> Self:
+        if cls is not Mixture:
+            raise ChannelError(
+                f"{cls.__name__} is a subclass of Mixture, whose methods would not be used;"
+                " subclass a component instead."
+            )
         shares = tuple(as_value(weight, "A weight") for weight in _listed(weights, "weights"))
         parts = tuple(
             as_distribution(c, "A component must be") for c in _listed(components, "components")
@@ -115,7 +120,7 @@ class Mixture(OutputDistribution):
     def family(self) -> tuple[object, ...]:
         return Mixture, tuple(part.family() for part in self.components)
 
-    def classes(self) -> list[type]:
+    def classes(self) -> list[type[OutputDistribution]]:
         return [Mixture, *(kind for part in self.components for kind in part.classes())]
 
     def check(self, inputs: Region) -> None:

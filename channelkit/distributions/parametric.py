@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import attrs
 from flint import arb
 
+from channelkit import distributions
 from channelkit.distributions.base import Domain, OutputDistribution
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import ZERO, above, fraction_above, precision, upper_float
@@ -32,7 +33,8 @@ _SLIVER = 1e-12
 class Parametric:
     """A class of distribution, and a formula for each of its parameters. It pickles.
 
-    Two are equal only if they are the same law, so they may serve as keys of a cache.
+    Two that are built in are equal only if they are the same law, so they may serve as keys of a
+    cache.
 
     Attributes:
         blank: An instance of the class whose parameters are all 0.
@@ -50,6 +52,12 @@ class Parametric:
     def distribution(self) -> OutputDistribution:
         """The distribution whose parameters are the formulas, as expressions."""
         return _with_expressions(self)
+
+    @property
+    def is_built_in(self) -> bool:
+        """False for a subclass of a distribution, whose formulas are only its author's word."""
+        ours = [getattr(distributions, name) for name in distributions.__all__]
+        return all(kind in ours for kind in self.blank.classes())
 
     @property
     def thresholds(self) -> tuple[Exact, ...] | None:
@@ -96,7 +104,8 @@ class ParameterRanges(NamedTuple):
 
 def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
     """Raise an error, with its name and an input, for a parameter that leaves its domain."""
-    return _proved_ranges(law, tuple(inputs))
+    prove = _proved_ranges if law.is_built_in else _proved_ranges.__wrapped__
+    return prove(law, tuple(inputs))
 
 
 @functools.lru_cache(maxsize=64)

@@ -3,7 +3,7 @@
 import abc
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 from flint import arb
@@ -13,6 +13,7 @@ from channelkit.distributions.base import (
     OutputDistribution,
     Parameter,
     Spans,
+    replaced_without,
 )
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
@@ -21,7 +22,9 @@ from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.expression import (
     Expression,
     Operand,
+    expression_like,
     log,
+    log1p,
 )
 from channelkit.formula.graph import constant
 from channelkit.formula.ranges import ball_of
@@ -37,6 +40,12 @@ class RealDistribution(OutputDistribution):
 
     Every bound below is trusted, and must hold for all parameters within the spans.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Some of ours restate their density in a log_W, which a new log_density outdates.
+        if replaced_without(cls, ["log_density"], ["log_W"]):
+            cls.log_W = RealDistribution.log_W  # type: ignore[method-assign]
 
     @property
     def variable(self) -> Variable:
@@ -71,12 +80,22 @@ class RealDistribution(OutputDistribution):
         """About how many of its own widths the density moves. It only limits a problem's size."""
 
     def tails_at(self, threshold: Exact) -> Tails:
+        companions = ["tails", "tails_at", "_above"]
+        if method := replaced_without(type(self), ["log_density", "log_W"], companions):
+            raise ChannelError(
+                f"{self.name} replaces {method}, but its bins would come from the tails that it"
+                f" inherits. To quantize it, define {self.name}.tails(y): the probabilities of an"
+                " output below and above y."
+            )
         if not self.variable.low < threshold < self.variable.high:
             return (0, 1) if threshold <= self.variable.low else (1, 0)
-        return self.tails(Expression(constant(threshold)))
+        values = (value for _, _, value in self.parameters())
+        return self.tails(expression_like(constant(threshold), *values))
 
     def log_W(self, y: Expression) -> Expression:
         density = self.log_density(self.variable.of(y))
+        if self.variable is Variable.LOGIT:
+            return density - log(y) - log1p(-y)
         return density if self.variable is Variable.OUTPUT else density - log(y)
 
 
@@ -158,7 +177,7 @@ class Quantized(OutputDistribution):
     def derived(self) -> list[tuple[str, Domain, Expression]]:
         return self.noise.derived()
 
-    def classes(self) -> list[type]:
+    def classes(self) -> list[type[OutputDistribution]]:
         return self.noise.classes()
 
     def with_values(self, values: Iterable[Parameter]) -> Self:

@@ -36,6 +36,14 @@ class Expression:
     __truediv__, __rtruediv__ = _operator("div"), _operator("div", True)
     __pow__, __rpow__ = _operator("pow"), _operator("pow", True)
 
+    # Python's own answers to these two would be the same for every input.
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("a formula cannot be compared outside a recording")
+
+    def __bool__(self) -> bool:
+        return self != 0
+
     def __neg__(self) -> "Expression":
         return applied("neg", self)
 
@@ -50,9 +58,17 @@ def node_of(value: Operand) -> Node:
     return value.node if isinstance(value, Expression) else constant(value)
 
 
+def expression_like(node: Node, *operands: object) -> Expression:
+    """A symbol if one of the operands is, so that a user's code can go on with what ours gives."""
+    for operand in operands:
+        if isinstance(operand, Expression) and type(operand) is not Expression:
+            return type(operand)(node)
+    return Expression(node)
+
+
 def applied(op: str, *operands: Operand) -> Expression:
     """Any operation of the table in :mod:`~channelkit.formula.operations`."""
-    return Expression(make(op, *map(node_of, operands)))
+    return expression_like(make(op, *map(node_of, operands)), *operands)
 
 
 def _function(op: str) -> Callable[..., Expression]:

@@ -5,40 +5,65 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Self
 
+import attrs
 import numpy as np
 
-from channelkit import distributions
 from channelkit.alphabets import Inputs, cells_of
 from channelkit.common.arrays import FloatArray, Vector
-from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.base import OutputDistribution, attributes_of, replaced_without
 from channelkit.distributions.from_scipy import as_distribution
 from channelkit.distributions.parametric import Parametric, check_defined, log_node, row_nodes
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.formula.expression import Expression
-from channelkit.formula.formula import roots_of
-from channelkit.formula.graph import Node, X
+from channelkit.formula.formula import Formula, roots_of
+from channelkit.formula.graph import Node, X, Y
+from channelkit.formula.regions import Region
 from channelkit.formula.table import Table
 from channelkit.math import exp, lift
-from channelkit.tracing.agreement import compare, examine, record_faithfully
+from channelkit.statement.counts import LogFormula
+from channelkit.tracing.agreement import compare, ends_of, examine, record_faithfully
 from channelkit.tracing.evaluation import evaluated
 from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
 from channelkit.tracing.symbol import RECORDER, Number, Symbol
+from channelkit.tracing.ties import report, ties
 
 
+@attrs.frozen(repr=False)
 class RecordedLaw(Parametric):
-    """A function from ``x`` to a distribution. It holds formulas and no code, so it pickles."""
+    """A function from ``x`` to a distribution. It holds formulas and no code, so it pickles.
 
-    __slots__ = ()
+    Attributes:
+        own_entries: For an author's subclass of a distribution, what its ``log_W`` or its
+            ``W_row`` gave when the law was recorded.
+        has_varying_state: Whether such a subclass stores more than its parameters, and that
+            depends on ``x``. Only ``own_entries`` follow it then, and ``blank`` does not.
+    """
+
+    own_entries: Formula | None = None
+    has_varying_state: bool = False
 
     def __call__(self, x: Number) -> OutputDistribution:
+        if self.has_varying_state:
+            raise ChannelError(
+                f"{self.blank.name} stores values that depend on x beside its parameters, so the"
+                " recorded law cannot rebuild it; call your own function instead."
+            )
         return self.blank.with_values(evaluated(roots_of(self.formula), x))
 
     @property
-    def is_built_in(self) -> bool:
-        """False for a subclass of a distribution, whose formulas are only its author's word."""
-        ours = [getattr(distributions, name) for name in distributions.__all__]
-        return all(kind in ours for kind in self.blank.classes())
+    def distribution(self) -> OutputDistribution:
+        if self.is_built_in:
+            return super().distribution
+        return self.blank.with_values(map(Symbol, roots_of(self.formula)))
+
+    @property
+    def entries(self) -> list[Node]:
+        """The one formula of its ``log_W``, or those of its ``W_row``."""
+        if self.own_entries is not None:
+            return roots_of(self.own_entries)
+        distribution = self.distribution
+        return [log_node(distribution)] if distribution.form == "log_W" else row_nodes(distribution)
 
     @classmethod
     def from_code(cls, law: Callable[[Number], OutputDistribution], inputs: Inputs) -> Self:
@@ -47,7 +72,7 @@ class RecordedLaw(Parametric):
 
         def parameters(x: Number) -> list[Number]:
             distribution = as_distribution(law(x), "The law must return")
-            examples[:] = examples or [distribution]
+            examples.append(distribution)
             if distribution.family() != examples[0].family():
                 raise ChannelError(
                     f"The law gives different families on different branches ({examples[0].name}"
@@ -75,38 +100,84 @@ class RecordedLaw(Parametric):
                 f"The law cannot be recorded as a formula ({refusal}); write each parameter with"
                 " arithmetic and channelkit.math."
             ) from refusal
-        return cls.of(examples[0], nodes)
+        recorded = cls.of(examples[0], nodes)
+        if recorded.is_built_in:
+            return recorded
+        entries = _own_entries(law, recorded.blank, cells)
+        zeros = [0] * len(nodes)
+        states = {_state_in_words(example.with_values(zeros)) for example in examples}
+        return attrs.evolve(recorded, own_entries=entries, has_varying_state=len(states) > 1)
 
 
-def log_entry(distribution: OutputDistribution, y: Number, x: Number) -> Number:
-    return evaluated([log_node(distribution)], x, y)[0]
+def _state_in_words(value: object) -> str:
+    """All that a distribution and its parts store. As text, since any object may be among it."""
+    if isinstance(value, OutputDistribution):
+        value = tuple(attributes_of(value).values())
+    return ", ".join(map(_state_in_words, value)) if isinstance(value, tuple) else repr(value)
 
 
-def row_at(distribution: OutputDistribution, count: int | None, x: Number, M: int) -> list[Number]:
+def _own_entries(
+    law: Callable[[Number], OutputDistribution], example: OutputDistribution, cells: Region
+) -> Formula:
+    """Record the methods of an author's subclass, on the very objects that the law returns."""
+    for kind in example.classes():
+        if method := replaced_without(kind, ["log_W", "W_row"], [kind.form]):
+            raise ChannelError(
+                f"{kind.__name__} replaces {method}, which would not be used: its law is stated"
+                f" by {kind.form}. Override that, or give the method another name."
+            )
+    title = f"{example.name}.{example.form}"
+
+    def on_symbols(numpy: bool) -> list[Node]:
+        given = as_distribution(law(Symbol(X, numpy)), "The law must return")
+        nodes = nodes_of([value for _, _, value in given.parameters()])
+        distribution = given.with_values([Symbol(node, numpy) for node in nodes])
+        if distribution.form == "log_W":
+            return nodes_of([distribution.log_W(Symbol(Y, numpy))])
+        return nodes_of(distribution.W_row())
+
+    def check(recording: Recording) -> None:
+        # These methods are never given floats, so there is no code to hold the formulas against.
+        for tie in ties(recording.comparisons, ends_of(cells)):
+            report(title, tie, recording.values)
+
+    try:
+        entries = record_faithfully(on_symbols, cells, check)
+    except NotRecordable as refusal:
+        raise ChannelError(
+            f"{title} cannot be recorded as a formula ({refusal}); write it with arithmetic and"
+            " channelkit.math."
+        ) from refusal
+    return Formula([f"entry {i}" for i in range(len(entries))], entries)
+
+
+def log_entry(law: RecordedLaw, y: Number, x: Number) -> Number:
+    return evaluated(law.entries, x, y)[0]
+
+
+def row_at(law: RecordedLaw, count: int | None, x: Number, M: int) -> list[Number]:
     """``M`` entries. ``count`` is the number of outputs, or ``None`` if they have no end."""
     if isinstance(x, int | float | Fraction) and RECORDER.get() is None:
-        return list(float_rows(distribution, count, np.array([float(x)]), M)[0])
-    if distribution.form == "log_W":
-        row = [exp(log_entry(distribution, lift(y, x), x)) for y in range(min(M, count or M))]
+        return list(float_rows(law, count, np.array([float(x)]), M)[0])
+    if law.blank.form == "log_W":
+        row = [exp(log_entry(law, lift(y, x), x)) for y in range(min(M, count or M))]
     else:
-        row = evaluated(row_nodes(distribution)[:M], x)
+        row = evaluated(law.entries[:M], x)
     return row + [0] * (M - len(row))
 
 
-def float_rows(
-    distribution: OutputDistribution, count: int | None, x: Vector, M: int
-) -> FloatArray:
-    rows, *from_below = (table.floats(x) for table in _tables(distribution, count or M))
+def float_rows(law: RecordedLaw, count: int | None, x: Vector, M: int) -> FloatArray:
+    rows, *from_below = (table.floats(x) for table in _tables(law, count or M))
     for lower in from_below:  # Subtract the two small tails, on whichever side the bin lies.
         rows = np.where(np.cumsum(rows, axis=1) < 0.5, lower, rows)
     return np.pad(rows[:, :M], ((0, 0), (0, max(M - rows.shape[1], 0))))
 
 
 @functools.lru_cache(maxsize=16)
-def _tables(distribution: OutputDistribution, size: int) -> list[Table]:
-    if distribution.form == "log_W":
-        return [Table.of_logs(log_node(distribution), range(size))]
-    rows = [row_nodes(distribution)]
-    if (from_below := distribution.W_row_from_below()) is not None:
+def _tables(law: RecordedLaw, size: int) -> list[Table]:
+    if law.blank.form == "log_W":
+        return [LogFormula(law.entries[0], size).table]
+    rows = [law.entries]
+    if law.is_built_in and (from_below := law.distribution.W_row_from_below()) is not None:
         rows.append(nodes_of(from_below))
     return [Table.of_entries(row, take_apart=False) for row in rows]

@@ -9,6 +9,7 @@ member counts as one of our hooks only if it looks and behaves like one.
 import contextlib
 import inspect
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -77,6 +78,7 @@ def meaning_of_family(channel: FamilyLike) -> Meaning:
     if replaces_law(channel):
         inherits = not has_own_tail
         return attrs.evolve(meaning_of(channel), inherits_tail=inherits, borrows_tail=inherits)
+    _warn_of_unused_law(channel)
     law = distribution_of(channel)
     is_real = isinstance(law.blank, RealDistribution)
     is_proved = not has_own_tail and law.is_built_in and not _recounts(channel, law)
@@ -148,7 +150,11 @@ def method_of(channel: ChannelLike) -> str:
     """The name of the method that states the law. For countable outputs, a row goes first."""
     if is_own(channel, "log_W") and _support(channel) is not None:
         return "log_W"
-    return "W_row" if is_own(channel, "W_row") else "log_W"
+    if is_own(channel, "W_row"):
+        return "W_row"
+    if is_own(channel, "log_W") or "log_W" in vars(_nearest_owner(type(channel), "W_row", "log_W")):
+        return "log_W"
+    return "W_row"  # A matrix and a cascade have only a row.
 
 
 def _own_premises(channel: ChannelLike) -> tuple[str, ...] | None:
@@ -237,6 +243,23 @@ def _gives_distributions(channel: FamilyLike) -> bool:
         return not is_own(channel, "W_row")
 
 
+def _warn_of_unused_law(channel: FamilyLike) -> None:
+    """A ``law(x)`` that gives something else may be a helper, so it is no error."""
+    if isinstance(channel.law, RecordedLaw) or not is_own(channel, "law"):
+        return
+    if _arguments_taken(channel.law, 1) is None or _is_on_trial(channel, "law"):
+        return
+    with _trying(channel, "law"):
+        is_used = _gives_distributions(channel)
+    if not is_used:
+        warnings.warn(
+            f"{type(channel).__name__}.law does not return one of ck.distributions, so it is not"
+            " used, and the law is that of the family. Return one of those to change the law; if"
+            " it is a helper, give it another name.",
+            stacklevel=2,
+        )
+
+
 def _recounts(channel: FamilyLike, law: RecordedLaw) -> bool:
     """Whether the author has set ``n_outputs`` to what the distribution does not have."""
     if isinstance(inspect.getattr_static(channel, "n_outputs"), overridable):
@@ -277,10 +300,10 @@ def _log_W_restates_row(channel: FamilyLike) -> bool:
     """Whether it asks for the row, of which it must then be the logarithm."""
     pairs: list[tuple[float, Number]] = []
     with _trying(channel, "log_W") as trial:
-        distribution = distribution_of(channel).distribution
+        law = distribution_of(channel)
         for x in _some_inputs(channel):
             with contextlib.suppress(ArithmeticError, ValueError):  # Such as log(0).
-                pairs.append((math.exp(channel.log_W(0, x)), row_at(distribution, None, x, 1)[0]))
+                pairs.append((math.exp(channel.log_W(0, x)), row_at(law, None, x, 1)[0]))
     if not trial.calls_back:
         return False
     if not is_own(channel, "W_row") and not all(math.isclose(*p, abs_tol=1e-15) for p in pairs):

@@ -11,7 +11,14 @@ from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph import ZERO, constant, make
 from channelkit.statement.base import StatedChannel
-from channelkit.statement.counts import CountFormula, Counts, NoFormula, RowCode, RowFormula
+from channelkit.statement.counts import (
+    CountFormula,
+    CountRows,
+    Counts,
+    NoFormula,
+    RowCode,
+    RowFormula,
+)
 from channelkit.statement.indexed import Matrix
 from channelkit.statement.law import Law
 
@@ -43,6 +50,10 @@ class CascadedCounts(Counts):
 
     def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
         self.first.compare_with_code(points, self.second.size)
+
+    def written_rows(self, M: int) -> CountRows:
+        # The matrix turns distributions into distributions, but could hide a negative entry.
+        return self.first.written_rows(self.second.size)
 
     def _formula_of(self, size: int) -> CountFormula:
         if isinstance(before := self.first.formula(self.second.size), NoFormula):
@@ -86,6 +97,12 @@ def check_fit(outputs: int, inputs: int) -> None:
         )
 
 
+def slope_through(slope: float, second: Matrix) -> float:
+    """A Lipschitz constant of a cascade, from one of its first law."""
+    # An entry is a sum of the first law's entries, weighted by one column of the matrix.
+    return slope * float(second.entries.rows.combine(np.ones(second.size)).max()) * (1 + 1e-9)
+
+
 def _code_through(code: RowCode, second: Matrix) -> RowCode:
     matrix, count = second.entries.rows, second.size
 
@@ -93,9 +110,7 @@ def _code_through(code: RowCode, second: Matrix) -> RowCode:
         return matrix.combine(np.array(code.row(x, count), dtype=float)).tolist()
 
     def lipschitz() -> float | None:
-        if (slope := code.lipschitz()) is None:
-            return None
-        # An entry is a sum of the first law's entries, weighted by one column of the matrix.
-        return slope * float(matrix.combine(np.ones(count)).max()) * (1 + 1e-9)
+        slope = code.lipschitz()
+        return None if slope is None else slope_through(slope, second)
 
     return RowCode(row, lambda x, size: NotImplemented, lipschitz)

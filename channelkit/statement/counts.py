@@ -139,6 +139,10 @@ class Counts(Law):
     def rows(self, M: int) -> "CountRows":
         return CountRows(self, M, self.formula(M))
 
+    def written_rows(self, M: int) -> "CountRows":
+        """The rows that a premise says are distributions."""
+        return self.rows(M)
+
     def holds_all(self, M: int) -> bool:
         return self.n_outputs is not None and self.n_outputs <= M
 

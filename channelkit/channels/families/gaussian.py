@@ -16,7 +16,7 @@ from channelkit.distributions import Normal
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
 from channelkit.formula.graph import Node
-from channelkit.recording.meaning import replaces_law
+from channelkit.recording.meaning import is_own, replaces_law
 from channelkit.statement.arguments import (
     decibels,
     noise_deviation,
@@ -105,7 +105,9 @@ class AWGNChannel(Family):
     @property
     def sigma(self) -> Exact:
         """The standard deviation in one real dimension; rounded, if it follows from ``snr_db``."""
-        return (self._sigma or 1) if self.snr_db is None else float(Symbol(deviation(self)))
+        if self.snr_db is None:
+            return self._sigma or 1
+        return float(Symbol(noise_deviation(None, self.snr_db, self.inputs)))
 
     @property
     def n_outputs(self) -> None:
@@ -116,7 +118,7 @@ class AWGNChannel(Family):
         return None if is_complex(self.inputs) else Interval(-math.inf, math.inf)
 
     def law(self, x: Number) -> Normal:
-        return Normal(x, Symbol(deviation(self)) if self.snr_db is not None else self.sigma)
+        return Normal(x, Symbol(deviation(self)) if _follows_snr(self) else self.sigma)
 
     def on_trust(self) -> tuple[str, ...]:
         return ()
@@ -129,13 +131,13 @@ class AWGNChannel(Family):
 
     def _channelkit_stated(self) -> StatedChannel:
         inputs = self.inputs
-        if not is_complex(inputs) or type(self).law is not AWGNChannel.law or replaces_law(self):
+        if not is_complex(inputs) or is_own(self, "law") or replaces_law(self):
             return Family._channelkit_stated(self)
         assert isinstance(inputs, FiniteSet)
         arguments = arguments_of(self)
         if type(self) is not AWGNChannel:  # A subclass may have other fields, or compute these.
             arguments = {"sigma": self.sigma, "peak": None, "inputs": inputs}
-            arguments |= {} if self.snr_db is None else {"sigma": None, "snr_db": self.snr_db}
+            arguments |= {"sigma": None, "snr_db": self.snr_db} if _follows_snr(self) else {}
         member = FamilyMember("gaussian", type(self).__name__, arguments)
         return Constellation(points=inputs.points, sigma=deviation(self), member=member)
 
@@ -160,10 +162,16 @@ def _warn_of_power(points: Sequence[Exact | complex], snr_db: float) -> None:
         )
 
 
+def _follows_snr(channel: AWGNChannel) -> bool:
+    """Whether ``snr_db`` sets the noise. A subclass's own ``sigma`` goes before it."""
+    return channel.snr_db is not None and type(channel).sigma is AWGNChannel.sigma
+
+
 def deviation(channel: AWGNChannel) -> Node:
     """The exact ``sigma`` of a channel."""
-    sigma = channel.sigma if channel.snr_db is None else None
-    return noise_deviation(sigma, channel.snr_db, channel.inputs)
+    if _follows_snr(channel):
+        return noise_deviation(None, channel.snr_db, channel.inputs)
+    return noise_deviation(positive(channel.sigma, "sigma"), None, channel.inputs)
 
 
 def _with_constellation(

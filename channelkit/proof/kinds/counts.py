@@ -59,7 +59,7 @@ class CountsProblem(LawProblem[Counts]):
         return np.arange(cut_of(witness))
 
     def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
-        return self.rows(cut_of(witness)), self.law.cells
+        return self.law.written_rows(cut_of(witness)), self.law.cells
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
