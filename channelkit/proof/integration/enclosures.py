@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flint import acb, acb_series, arb, arb_series, ctx
 
 from channelkit.common.caching import cached
-from channelkit.formula.balls import MINUS_INFINITY, ZERO, fraction
+from channelkit.formula.balls import MINUS_INFINITY, ZERO, ball, fraction
 from channelkit.formula.branches import exponential, guarded, may_jump
 from channelkit.formula.exact import End
 from channelkit.formula.extremes import tight_span
