@@ -151,6 +151,56 @@ def test_an_infinite_capacity_is_named(channel, costs, message):
         ck.capacity(channel, costs)
 
 
+def test_a_finite_capacity_is_not_called_infinite():
+    # As its mean grows, this law tends to one distribution, so far inputs add almost nothing.
+    with pytest.raises(ck.ChannelError, match="may be infinite"):
+        ck.capacity(on(lambda x: d.InverseGaussian(x, 4), 1, INF))
+
+
+def test_a_budget_of_zero_with_no_peak():
+    check(ck.capacity(ck.PoissonChannel(), mean(0)), 0)
+
+
+@pytest.mark.parametrize("budget", [1e-3, 1e-5])
+def test_a_tolerance_above_the_capacity_still_prices_the_far_inputs(budget):
+    result = ck.capacity(ck.AWGNChannel(), power(budget), tol=0.01)
+    check(result, math.log2(1 + budget) / 2, width=0.01)
+
+
+def test_noise_that_shrinks_without_end():
+    channel = on(lambda x: d.Normal(0, 1 / (1 + x)), 0, INF)
+    result = ck.capacity(channel, mean(1), tol=1e-6)
+    source, log = result.input.as_dict(), lambda y, x: stats.norm.logpdf(y, 0, 1 / (1 + x))
+    nats = sum(p * divergence(log, x, source, [-12, -1, 0, 1, 12]) for x, p in source.items())
+    check(result, nats / math.log(2), 1e-9, width=1e-6)
+
+
+def test_extra_zeros_in_a_count():
+    channel = on(lambda x: d.Mixture([1, 3], [d.Poisson(0), d.Poisson(x)]), 0, 0.5)
+    # At so low a peak the best input is on or off, and all that counts is whether a photon came.
+    check(ck.capacity(channel), two_rows(0, 0.75 * -math.expm1(-0.5)), 1e-15)
+
+
+def test_a_mixture_with_moving_jumps():
+    # A quarter of the outputs are noise that lies apart, so they are erasures.
+    channel = on(lambda x: d.Mixture([3, 1], [d.Uniform(x, x + 1), d.Uniform(-2, -1)]), 0, 2)
+    check(ck.capacity(channel), 0.75 * math.log2(3), 1e-15)
+
+
+def test_a_pole_inside_a_sum():
+    def log(y, x):
+        return m.log(0.75 * x * y ** (x - 1) + 0.25)
+
+    found = ck.mutual_information(density(log, [0.5, 4], (0, 1)))
+    source, breaks = {0.5: 0.5, 4: 0.5}, [0, 1e-8, 1e-4, 1]
+    check(found, sum(divergence(log, x, source, breaks) for x in source) / math.log(4), 1e-10)
+
+
+def test_a_moving_kink_whose_scale_has_a_kink():
+    channel = on(lambda x: d.Laplace(x, 0.1 + 0.2 * abs(x)), -0.2, 0.3)
+    assert ck.capacity(channel, tol=1e-3).gap <= 1e-3
+
+
 def uniform_bits(span):
     """The best input is a comb of whole steps from each end (Oettli, 1974)."""
     whole, rest = divmod(span, 1)

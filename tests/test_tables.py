@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mpmath
 import pytest
-from helpers import POISSON_BITS
+from helpers import POISSON_BITS, REFERENCE
 
 import channelkit as ck
 
@@ -53,6 +53,9 @@ def test_the_tables_agree_with_independent_values():
         [POISSON_BITS[db] for db in range(15)], abs=1e-9
     )
     assert poisson[10].startswith("1.05723479990984600864797832882904627300")
+    reference = {entry["name"]: entry["bits"] for entry in REFERENCE["literature"]}
+    for mean, value, _ in table("poisson_mean")[1:]:
+        assert float(value) == pytest.approx(reference[f"poisson_mean_{mean}"], abs=3.1e-9)
     with mpmath.workdps(50):
         for row, value in zip(
             table("binomial"), (2, Fraction(17, 8), Fraction(19, 8)), strict=False

@@ -28,11 +28,11 @@ STEP = Decimal("0.0001")
 class Certified:
     """What the named file states. It is made first if it does not exist."""
 
-    def __init__(self, name, digits, channel, constraints=()):
+    def __init__(self, name, digits, channel, constraints=(), tol=1e-9):
         self.path = HERE / "certificates" / f"{name}.json"
         if not self.path.exists():
             print(f"Certifying {name}", flush=True)
-            ck.certify(ck.capacity(channel, constraints), digits).save(self.path)
+            ck.certify(ck.capacity(channel, constraints, tol=tol), digits).save(self.path)
             ck.verify(self.path, channel, constraints)
         stated = json.loads(self.path.read_text())
         self.lower, self.upper = Fraction(stated["lower"]), Fraction(stated["upper"])
@@ -76,6 +76,15 @@ def poisson():
         )
         found = Certified(f"poisson-{db}dB", 50, channel)
         yield db, found.value, len(found.points)
+
+
+def poisson_mean():
+    """The best input has no last point, so each further digit needs more points, further out."""
+    yield "Mean", "Capacity in bits", "Points"
+    for mean, digits, tol in (("0.1", 50, 1e-9), ("1", 50, 1e-9), ("10", 9, 2.4e-10)):
+        budget = ck.AverageCost.mean(mean)
+        found = Certified(f"poisson-mean-{mean}", digits, ck.PoissonChannel(), budget, tol)
+        yield mean, found.value, len(found.points)
 
 
 def binomial():
@@ -157,7 +166,7 @@ def text_of(table):
     return stream.getvalue()
 
 
-TABLES = gaussian, poisson, binomial, rayleigh, disputed, brackets
+TABLES = gaussian, poisson, poisson_mean, binomial, rayleigh, disputed, brackets
 
 if __name__ == "__main__":
     for table in TABLES:
