@@ -148,9 +148,7 @@ def test_a_panel_at_a_pole_owes_its_whole_integral(power, length, floor):
 def test_a_pole_in_a_sum_owes_for_its_steepest_term():
     case = Case(lambda y, x: m.log(y ** (x - 1) + 3 * y**-0.25), [1 / 128])
     chart = Chart(Fraction(0), Fraction(math.e / 2**40))
-    panel = case.panel(
-        -math.inf, -1, share=1e99, chart=Chart(Fraction(0), Fraction(math.e / 2**40))
-    )
+    panel = case.panel(-math.inf, -1, share=1e99, chart=chart)
     assert internals.rule_of([panel])[2] >= 128 * 2 ** (-40 / 128)
 
 

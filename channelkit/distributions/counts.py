@@ -53,11 +53,6 @@ class Poisson(OutputDistribution):
     def log_W(self, y: Expression) -> Expression:
         return xlogy(y, self.mean) - self.mean - loggamma(y + 1)
 
-    def probability(self, y: Expression) -> Operand:
-        if node_of(self.mean).value == 0 and type(self) is Poisson:
-            return applied("if==", y, 0, 1, 0)  # A logarithm of 0 would be slow to enclose.
-        return exp(self.log_W(y))
-
     def R_k(self, spans: Spans, M: int, k: arb) -> arb:
         top = spans[0].high
         if top.is_zero() or not top < 1e300:

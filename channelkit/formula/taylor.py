@@ -347,7 +347,16 @@ class TaylorModels(Evaluator):
     def leaf(self, node: Node) -> TaylorModel:
         return TaylorModel.flat(*self._constants[node])
 
+    def _exponent(self, node: Node) -> TaylorModel:
+        """A term that is exactly 0 gets a finite exponent, which underflow's allowance covers."""
+        value, error = self._constants[node]
+        return TaylorModel.flat(np.where((value == -np.inf) & (error == 0), -1e100, value), error)
+
     def apply(self, node: Node, operands: list[Any]) -> TaylorModel:
+        if node.op == LOG_SUM:
+            pairs = zip(node.args[1::2], operands[1::2], strict=True)
+            operands = operands.copy()
+            operands[1::2] = [u if arg.has_x else self._exponent(arg) for arg, u in pairs]
         if node.op in _SMOOTH:
             return _function(node.op, *operands)
         if node.op in BRANCHES:
