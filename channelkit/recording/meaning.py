@@ -201,7 +201,11 @@ def _trying(channel: FamilyLike, method: str) -> Iterator[_Trial]:
         _TRIALS.reset(token)
 
 
-def _is_on_trial(channel: FamilyLike, method: str) -> bool:
+def _note_call_back(channel: FamilyLike, method: str) -> bool:
+    """Whether we were called from within a trial of this method. If so, tell that trial.
+
+    The caller must then answer with the family's own law, or it would start the trial again.
+    """
     for trial in _TRIALS.get():
         if trial.channel is channel and trial.method == method:
             trial.calls_back.append(True)
@@ -221,7 +225,7 @@ def distribution_of(channel: FamilyLike) -> RecordedLaw:
     """
     if isinstance(channel.law, RecordedLaw):
         return channel.law
-    if is_own(channel, "law") and not _is_on_trial(channel, "law"):
+    if is_own(channel, "law") and not _note_call_back(channel, "law"):
         with _trying(channel, "law"):
             if _gives_distributions(channel):
                 return RecordedLaw.from_code(channel.law, real_inputs(channel.inputs, "inputs"))
@@ -247,7 +251,7 @@ def _warn_of_unused_law(channel: FamilyLike) -> None:
     """A ``law(x)`` that gives something else may be a helper, so it is no error."""
     if isinstance(channel.law, RecordedLaw) or not is_own(channel, "law"):
         return
-    if _arguments_taken(channel.law, 1) is None or _is_on_trial(channel, "law"):
+    if _arguments_taken(channel.law, 1) is None or _note_call_back(channel, "law"):
         return
     with _trying(channel, "law"):
         is_used = _gives_distributions(channel)
@@ -281,7 +285,7 @@ def row_follows_log_W(channel: FamilyLike) -> bool:
         _nearest_owner(type(channel), "W_row", "log_W")
     ):
         return False  # The author's row calls the family's, and its log_W is no older than it.
-    return not _is_on_trial(channel, "log_W") and _log_W_is_a_law(channel)
+    return not _note_call_back(channel, "log_W") and _log_W_is_a_law(channel)
 
 
 def _log_W_is_a_law(channel: FamilyLike) -> bool:

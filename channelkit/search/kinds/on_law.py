@@ -234,43 +234,60 @@ class LawTask(Task):
         return candidate(), search.stop
 
     def _adapt(self, grid: Vector) -> Stop:
-        """Solve, move the mass onto the score's peaks, and add those that still stick out."""
+        """Solve, move the mass onto the score's peaks, and add those that still stick out.
+
+        A candidate is proved once it seems good enough, or once the search stops gaining. If the
+        proof then finds inputs that the grid had missed, the search goes on with them.
+        """
         run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
-        least, gap, stale = math.inf, math.inf, 0
         if (start := self._start(landscape)) is not None:
             self._prover.prove(start[0], max(self._goal, 1.1 * start[1]))
             if run.converged:
                 return Stop.CONVERGED
+        least, idle_rounds = math.inf, 0
         for rounds_left in reversed(range(_ROUNDS)):
-            points = np.union1d(landscape.grid, extra)
-            weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
-            rough, stop = self._solve_on(points, weights)
-            size = len(points) * self._rows.size
-            if run.best.gap > 0.01 and (size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)):
-                self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
-            candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
-            heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
-            extra = np.concatenate([peaks, candidate.points, heaviest])
-            least, stale = (gap, 0) if gap < 0.7 * least else (least, stale + 1)
-            solved = gap <= self._goal / 2
-            spent = stop is Stop.TIME or (
-                stop is Stop.OPTIMIZER and (stale or run.iterations > 2000)
-            )
-            last = not rounds_left or stale >= _PATIENCE or (spent and not solved)
-            if not (solved or last):
+            candidate, gap, stop, extra = self._round(landscape, extra)
+            least, idle_rounds = (gap, 0) if gap < 0.7 * least else (least, idle_rounds + 1)
+            is_solved = gap <= self._goal / 2
+            is_stalled = stop is Stop.OPTIMIZER and (idle_rounds > 0 or run.iterations > 2000)
+            is_spent = (stop is Stop.TIME or is_stalled) and not is_solved
+            is_last = not rounds_left or idle_rounds >= _PATIENCE or is_spent
+            if not (is_solved or is_last):
                 continue
             self._prover.prove(candidate, max(self._goal, 1.1 * gap))
-            missed = nearest_floats(self._inputs, self._prover.peaks[:32])
-            if run.converged or last or run.deadline.passed:
+            if run.converged or is_last or run.deadline.passed:
                 break
-            known = max(gap, 0) + self._goal / 20
-            if not (
-                self._renewed() or (len(missed) and lead(landscape, candidate, missed) > known)
-            ):
-                break  # The proof found nothing that the search did not know.
-            landscape = self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
-            least, stale = math.inf, 0
-        return self._why(stop, Stop.COVERING if gap <= self._goal / 2 else Stop.OPTIMIZER)
+            if (wider := self._with_missed_peaks(landscape, candidate, gap)) is None:
+                break
+            landscape, least, idle_rounds = wider, math.inf, 0
+        return self._why(stop, Stop.COVERING if is_solved else Stop.OPTIMIZER)
+
+    def _round(self, landscape: Landscape, extra: Vector) -> tuple[Candidate, float, Stop, Vector]:
+        """Solve on the grid and the extra points, and polish.
+
+        Returns:
+            The candidate, its gap, why the optimizer stopped, and the next round's extra points.
+        """
+        points = np.union1d(landscape.grid, extra)
+        weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
+        rough, stop = self._solve_on(points, weights)
+        size = len(points) * self._rows.size
+        is_slow = size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)
+        if self._run.best.gap > 0.01 and is_slow:
+            self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
+        candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
+        heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
+        return candidate, gap, stop, np.concatenate([peaks, candidate.points, heaviest])
+
+    def _with_missed_peaks(
+        self, landscape: Landscape, candidate: Candidate, gap: float
+    ) -> Landscape | None:
+        """A landscape with what the last proof found, unless the search knew all of that."""
+        missed = nearest_floats(self._inputs, self._prover.peaks[:32])
+        known = max(gap, 0) + self._goal / 20
+        if self._renewed() or (len(missed) and lead(landscape, candidate, missed) > known):
+            return self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
+        return None
 
     def _start(self, landscape: Landscape) -> tuple[Candidate, float] | None:
         """A candidate that needs no search on the whole grid, if there is one, and its gap."""
