@@ -13,6 +13,10 @@ from test_hard_densities import divergence
 
 import channelkit as ck
 from channelkit.formula.balls import precision
+from channelkit.proof.covering.score import Cell
+from channelkit.proof.covering.stretch_score import StretchScore
+from channelkit.proof.integration.integrand import Integrand
+from channelkit.proof.integration.panels import with_nodes
 from channelkit.proof.kinds.window import outside_window
 from channelkit.proof.witness import Mixture
 
@@ -53,6 +57,46 @@ def test_the_score_is_bounded_across_moving_breaks(name, slack, floats):
     coarse = max(np.linspace(0, 1, 21).tolist(), key=score)
     highest = max(score(x) for x in np.clip(coarse + np.linspace(-0.05, 0.05, 41), 0, 1).tolist())
     assert 0 <= bound - highest - math.log1p(FLOOR) + 1e-12 <= 1e-5 + 10 * slack
+
+
+def laplace_on_a_rule(slack):
+    problem = internals.problem(ck.ParametricChannel(BROKEN["kink"][0], ck.Interval(0, 1)))
+    witness = internals.density_witness({0: 1, 1: 1}, 40, FLOOR)
+    with precision(internals.BITS):
+        return problem, witness, problem.of_mixture(witness, internals.goal(slack))
+
+
+def test_the_bound_across_moving_breaks_includes_the_error_of_the_rule():
+    problem, witness, found = laplace_on_a_rule(1e-4)
+    before = internals.upper(problem, witness, 1e-4)
+    problem.last = attrs.evolve(found, rule=attrs.evolve(found.rule, error=found.rule.error + 1))
+    assert internals.upper(problem, witness, 1e-4) == pytest.approx(before + 1, abs=1e-3)
+
+
+def test_a_short_series_across_moving_breaks_is_raised_by_its_remainder():
+    problem, witness, found = laplace_on_a_rule(1e-4)
+    ends, log = (Fraction(0), Fraction(1)), BROKEN["kink"][1]
+    with precision(internals.BITS):
+        prices = problem.prices(witness, internals.goal(1e-4))
+        # With so much slack, one straight line in x serves all the inputs.
+        score = StretchScore(prices, found.layout.stretches, found.rule, ends, 2, arb(1e6))
+        for x in (Fraction(k, 8) for k in range(9)):
+            bound = score.over(Cell(x, x, x, []), arb(-1)).bound + found.rule.error
+            breaks = [-40, 0, float(x), 1, 40]
+            assert divergence(log, float(x), {0: 0.5, 1: 0.5}, breaks, 1e-3 / 80) <= bound < 2
+
+
+def test_a_panel_with_a_break_pays_for_interpolating_up_to_it():
+    cells = laplace_on_a_rule(1e-4)[2].layout.cells
+    with precision(internals.BITS):
+        integrand = Integrand(cells, [], [], arb(1), moving=True)
+        # On the ellipse 2 about this panel, which reaches 1.25, the function stays below 20.
+        panel = with_nodes(integrand, internals.panel(-1, 1, cells), 2, arb(20), arb(1e-6))
+    nodes = np.polynomial.legendre.leggauss(panel.nodes)[0]
+    fitted = np.polynomial.Legendre.fit(nodes, 1 / (1.3 - nodes), panel.nodes - 1, domain=[-1, 1])
+    ends = np.linspace(-1, 1, 201)
+    miss = np.abs(fitted.integ(lbnd=-1)(ends) - np.log(2.3 / (1.3 - ends))).max()
+    assert 0 < miss <= real(panel.common) <= 1e-6
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ from flint import arb, arb_series
 from internals import BITS, integral, mp, real
 
 from channelkit import math as m
+from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import precision
+from channelkit.proof.float64.many_panels import settled_in_floats
 from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.variation import Variation
 
@@ -90,6 +92,15 @@ def test_a_panel_without_nodes_owes_its_whole_integral(level, floor):
     panel = case.panel(0, 100, share=1e99)
     assert panel.nodes == 0
     case.check([panel])
+
+
+def test_a_panel_that_floats_leave_out_owes_its_whole_integral():
+    case = Case(lambda y, x: -20 - (y - x) ** 2 / 1e9)
+    with precision(BITS):
+        start, faint = [internals.panel(0, 100, case.cells)], arb(-100)
+        done, left = settled_in_floats(case.integrand, start, arb(1), faint, Deadline())
+    assert (len(done), done[0].nodes, left) == (1, 0, [])
+    case.check(done)
 
 
 def with_a_faint_spike(log):
