@@ -4,6 +4,7 @@ import json
 import math
 from fractions import Fraction
 
+import internals
 import pytest
 from forging import edited, verifier
 from helpers import DATA, Geometric, law
@@ -11,6 +12,8 @@ from helpers import DATA, Geometric, law
 import channelkit as ck
 from channelkit import math as m
 from channelkit.cli import main
+from channelkit.common.deadline import Deadline
+from channelkit.proof.covering.row_sums import UnsoundRow, unsettled_input
 
 
 @pytest.fixture(scope="module")
@@ -55,13 +58,13 @@ def test_a_false_row_is_found_however_narrow_or_shallow(verified, content):
         verified(content)
 
 
-def test_a_false_row_that_only_a_remainder_shows(verified):
-    # Both entries are 1/2 - x (1 - x) (2 x - 1)^16 / 1000: right at the ends, and flat at 1/2.
-    factors = [["const", 1], ["sub", 3, 0], ["mul", 0, 4], ["sub", 0, 4], ["const", 16]]
-    product = [["pow", 6, 7], ["mul", 8, 5], ["const", "1e-3"], ["mul", 9, 10]]
-    content = forged([*factors, *product, ["sub", 1, 11]], [12, 12])
-    with pytest.raises(ck.CertificateError, match=r"sums to 0\.99"):
-        verified(content)
+def test_a_false_row_that_only_a_remainder_shows():
+    # The dent is 0 at both ends, and so flat at 1/2 that no term of a short series has it.
+    def row(x):
+        return [(10 + x) / 20 - x * (1 - x) * (2 * x - 1) ** 16 / 10**5, (10 - x) / 20]
+
+    with pytest.raises(UnsoundRow, match=r"sums to 0\.99"):
+        unsettled_input(internals.rows(law(row), 2), [(0, 1)], Deadline())
 
 
 def test_a_miss_within_the_tolerance_is_accepted(verified):
