@@ -29,6 +29,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import pairwise
@@ -42,6 +43,7 @@ MAX_OUTPUTS = 2**17
 MAX_EXPRESSIONS = 2_000_000
 MAX_SPLITS = 3000
 MAX_PANELS = 4096
+MAX_SHAPE = 2**18  # Above this, Arb's incomplete gamma function can take very long.
 
 
 class Refusal(Exception):
@@ -66,7 +68,7 @@ def require(condition: object, rule: str) -> None:
 class Clock:
     """Reports long work on standard error, and ends it at the deadline."""
 
-    stage, next_report, deadline = "", math.inf, math.inf
+    stage, start, next_report, deadline = "", 0.0, math.inf, math.inf
 
     @classmethod
     def tick(cls, stage: str = "") -> None:
@@ -74,14 +76,14 @@ class Clock:
         if now > cls.deadline:
             raise Refusal("The time ran out.")
         if now > cls.next_report:
-            print(f"  ... {cls.stage}", file=sys.stderr, flush=True)
+            print(f"  {now - cls.start:.0f} s: {cls.stage}", file=sys.stderr, flush=True)
             cls.next_report = now + 5
 
 
 # 1. Intervals ------------------------------------------------------------------------------------
 
 Real: TypeAlias = fmpq | arb
-ZERO, ONE, INF = fmpq(0), fmpq(1), arb.pos_inf()
+ZERO, ONE, INF, MINUS_INF = fmpq(0), fmpq(1), arb.pos_inf(), arb.neg_inf()
 with ctx.workprec(4 * MAX_PLACES):
     PI = arb.pi()
     HALF_PI, MINUS_HALF_PI = PI / 2, PI / -2
@@ -100,12 +102,15 @@ def up(value: Real) -> Real:
 
 
 def down(value: Real) -> Real:
-    return -up(-value)
+    if isinstance(value, fmpq):
+        return -up(-value)
+    end = value.lower()
+    return MINUS_INF if end.is_nan() else end
 
 
 def largest(*values: Real) -> Real:
-    best = -INF
-    for value in map(up, values):
+    best = up(values[0])
+    for value in map(up, values[1:]):
         if value >= best:
             best = value
         elif not value <= best:  # A fraction and a binary number can be too close to compare.
@@ -128,10 +133,10 @@ class Interval(NamedTuple):
         return self.closed and infinity in (self.lo, self.hi)
 
     def is_finite(self) -> bool:
-        return not (self.reaches(INF) or self.reaches(-INF))
+        return not self.closed or self.is_bounded()
 
     def is_bounded(self) -> bool:
-        return self.lo > -INF and self.hi < INF
+        return self.lo > MINUS_INF and self.hi < INF
 
     def is_point(self) -> bool:
         return self.lo == self.hi
@@ -145,7 +150,7 @@ def hull(*values: Real, closed: bool = False) -> Interval:
 
 
 def add(a: Interval, b: Interval) -> Interval:
-    if (a.reaches(INF) and b.reaches(-INF)) or (a.reaches(-INF) and b.reaches(INF)):
+    if (a.reaches(INF) and b.reaches(MINUS_INF)) or (a.reaches(MINUS_INF) and b.reaches(INF)):
         raise Undefined
     return Interval(down(a.lo + b.lo), up(a.hi + b.hi), a.closed or b.closed)
 
@@ -155,9 +160,12 @@ def multiply(a: Interval, b: Interval) -> Interval:
         if not (one.is_finite() or other.lo > 0 or other.hi < 0):
             raise Undefined  # It may be 0 times infinity.
     closed = a.closed or b.closed
-    if a.lo >= 0 and b.lo >= 0:
-        return Interval(down(times(a.lo, b.lo)), up(times(a.hi, b.hi)), closed)
-    # A product is linear in each factor, so its extremes are at the corners.
+    # A product is linear in each factor, so its extremes are at corners. If b keeps its sign, we
+    # know at which. This case is here only because it saves half of the time.
+    if b.lo >= 0 or b.hi <= 0:
+        s, t = (a.lo, a.hi) if b.lo >= 0 else (a.hi, a.lo)
+        lo, hi = times(s, b.lo if s >= 0 else b.hi), times(t, b.hi if t >= 0 else b.lo)
+        return Interval(down(lo), up(hi), closed)
     return hull(*[times(s, t) for s in a[:2] for t in b[:2]], closed=closed)
 
 
@@ -168,7 +176,7 @@ def times(s: Real, t: Real) -> Real:
         return product
     if s == 0 or t == 0:
         return ZERO
-    return INF if (s > 0) == (t > 0) else -INF
+    return INF if (s > 0) == (t > 0) else MINUS_INF
 
 
 def invert(a: Interval) -> Interval:
@@ -176,7 +184,7 @@ def invert(a: Interval) -> Interval:
         return hull(1 / a.lo, 1 / a.hi)
     if a.lo == 0:  # The format gives zero no sign, so 1 / 0 is plus infinity.
         return Interval(down(1 / a.hi) if a.hi > 0 else INF, INF, True)
-    return Interval(-INF, INF, True)
+    return Interval(MINUS_INF, INF, True)
 
 
 def maximum(a: Interval, b: Interval) -> Interval:
@@ -194,8 +202,9 @@ def rising(function: Callable, edge: Real, bottom: Real, top: Real, a: Interval)
     if not a.lo >= edge:
         raise Undefined
     ends = [bottom if t == edge else top if t == INF else function(arb(t)) for t in a[:2]]
-    lo, hi = largest(down(ends[0]), down(bottom)), least(up(ends[1]), up(top))
-    return Interval(lo, hi, a.reaches(INF) or (a.lo == edge and bottom == -INF))
+    lo, hi = down(ends[0]), up(ends[1])
+    closed = a.reaches(INF) or (a.lo == edge and bottom == MINUS_INF)
+    return Interval(down(bottom) if lo < bottom else lo, up(top) if hi > top else hi, closed)
 
 
 def wave(function: Callable, slope: Callable | None, a: Interval) -> Interval:
@@ -220,6 +229,8 @@ def loggamma(a: Interval) -> Interval:
 def gammaincc(a: Interval, b: Interval) -> Interval:
     if not (a.lo > 0 and a.is_finite() and b.lo >= 0):
         raise Undefined
+    if not a.hi < MAX_SHAPE:
+        return Interval(ZERO, ONE)
     # The chance that a gamma variable of shape a exceeds b rises with a, and falls with b.
     lo, hi = (arb(t).gamma_upper(arb(s), regularized=1) for s, t in [(a.lo, b.hi), (a.hi, b.lo)])
     return Interval(largest(down(lo), ZERO), least(up(hi), ONE))
@@ -237,13 +248,13 @@ def share(w: Interval, log_q: Interval, cap: Interval) -> Interval:
     ends = [largest(w.lo, ZERO), least(w.hi, cap.hi)]
     if not (ends[0] >= 0 and ends[1] >= 0 and ends[1] < INF and log_q.is_bounded()):
         raise Undefined
-    values = [ZERO if t == 0 else t * (arb(t).log() - log_q.ball()) for t in ends]
+    level = log_q.ball()
+    values = [ZERO if t == 0 else t * (arb(t).log() - level) for t in ends]
     # It is convex in w, so it is largest at an end. It is least at an end too, unless the range
     # includes w = q / e, where it has its minimum -q / e.
-    turn = (log_q.ball() - 1).exp()
-    if not (turn < ends[0] or turn > ends[1]):
-        return Interval(-up(turn), largest(*values))
-    return hull(*values)
+    turn = (level - 1).exp()
+    lo = least(*values) if turn < ends[0] or turn > ends[1] else down(-turn)
+    return Interval(lo, largest(*values))
 
 
 RANGES: dict[str, Callable[..., Interval]] = {
@@ -252,12 +263,12 @@ RANGES: dict[str, Callable[..., Interval]] = {
     "invert": invert,
     "max": maximum,
     "square": square,
-    "exp": partial(rising, arb.exp, -INF, ZERO, INF),
-    "log": partial(rising, arb.log, ZERO, -INF, INF),
+    "exp": partial(rising, arb.exp, MINUS_INF, ZERO, INF),
+    "log": partial(rising, arb.log, ZERO, MINUS_INF, INF),
     "sqrt": partial(rising, arb.sqrt, ZERO, ZERO, INF),
-    "atan": partial(rising, arb.atan, -INF, MINUS_HALF_PI, HALF_PI),
-    "exprel": partial(rising, lambda t: ONE if t == 0 else t.expm1() / t, -INF, ZERO, INF),
-    "erfc_of_minus": partial(rising, lambda t: (-t).erfc(), -INF, ZERO, 2 * ONE),
+    "atan": partial(rising, arb.atan, MINUS_INF, MINUS_HALF_PI, HALF_PI),
+    "exprel": partial(rising, lambda t: ONE if t == 0 else t.expm1() / t, MINUS_INF, ZERO, INF),
+    "erfc_of_minus": partial(rising, lambda t: (-t).erfc(), MINUS_INF, ZERO, 2 * ONE),
     "sin": partial(wave, arb.sin, arb.cos),
     "cos": partial(wave, arb.cos, arb.sin),
     "sinc": partial(wave, arb.sinc, None),
@@ -389,7 +400,7 @@ class Ranges:
         self, x: Interval, y: Interval | None = None, sides: dict[Expr, bool] | None = None
     ) -> None:
         self.x, self.sides = x, sides
-        self.known = {X: x, Y: y or Interval(-INF, INF)}
+        self.known = {X: x, Y: y or Interval(MINUS_INF, INF)}
 
     def __call__(self, expr: Expr) -> Interval:
         if not (expr.has_x or expr.has_y):
@@ -478,7 +489,7 @@ def arctangent(a: Series) -> Series:
 
 
 def upper_gamma(a: Series, b: Series) -> Series:
-    if not (isinstance(a, arb) and a > 0):
+    if not (isinstance(a, arb) and 0 < a < MAX_SHAPE):
         raise Rough
     return type(b).gamma_upper(a, b, regularized=1)
 
@@ -522,31 +533,34 @@ class Expansion:
         return function(*operands)
 
 
-def factor(expr: Expr, sign: int, known: dict[Expr, tuple[fmpq, Expr]]) -> tuple[fmpq, Expr]:
-    """Write an expression as |x|^k times c, where sign * x >= 1, and return k and c.
+def factor(expr: Expr, ranges: Ranges, known: dict[Expr, tuple[fmpq, Expr]]) -> tuple[fmpq, Expr]:
+    """Write an expression as |x|^k times c, on a cell where |x| >= 1, and return k and c.
 
     Far out, intervals cannot tell that x^2 outgrows x. They can tell that 1 - 1/x is positive.
     """
+    if expr in known or not expr.has_x:
+        return known.get(expr, (ZERO, expr))
+    k, c, again = ZERO, expr, partial(factor, ranges=ranges, known=known)
     if expr is X:
-        return ONE, lift(sign)
-    if not expr.has_x or expr.op not in ("add", "max", "mul", "square", "sqrt", "invert", "log"):
-        return ZERO, expr
-    if expr not in known:
-        parts = [factor(arg, sign, known) for arg in expr.args]
-        k, c = parts[0]
-        if expr.op in ("add", "max"):
-            k = max(j for j, _ in parts)
-            known[expr] = k, call(expr.op, *(c * abs(X) ** (j - k) for j, c in parts))
-        elif expr.op == "mul":
-            known[expr] = k + parts[1][0], c * parts[1][1]
-        elif expr.op == "log":
-            # For u >= 1, log u lies between 0 and 1.5 u^(1/4). The second term is for u < 1.
-            root = sqrt(sqrt(expr.args[0])) * Interval(ZERO, fmpq(3, 2))
-            known[expr] = factor(root + branch("<", expr, 0, -abs(expr), 0), sign, known)
+        k, c = ONE, lift(1 if ranges.x.lo > 0 else -1)
+    elif expr.op == "if" and (chosen := ranges.choice(expr)):
+        k, c = again(chosen)
+    elif expr.op in ("add", "max", "mul"):
+        (i, a), (j, b) = map(again, expr.args)
+        if expr.op == "mul":
+            k, c = i + j, a * b
         else:
-            power = {"square": 2 * ONE, "sqrt": ONE / 2, "invert": -ONE}[expr.op]
-            known[expr] = k * power, call(expr.op, c)
-    return known[expr]
+            k = max(i, j)
+            c = call(expr.op, a * abs(X) ** (i - k), b * abs(X) ** (j - k))
+    elif expr.op in ("square", "sqrt", "invert"):
+        i, a = again(expr.args[0])
+        k, c = i * {"square": 2, "sqrt": ONE / 2, "invert": -1}[expr.op], call(expr.op, a)
+    elif expr.op == "log":
+        # For u >= 1, log u lies between 0 and 1.5 u^(1/4). The second term is for u < 1.
+        root = sqrt(sqrt(expr.args[0])) * Interval(ZERO, fmpq(3, 2))
+        k, c = again(root + branch("<", expr, 0, -abs(expr), 0))
+    known[expr] = k, c
+    return k, c
 
 
 # 3. Suprema --------------------------------------------------------------------------------------
@@ -558,7 +572,7 @@ Bound: TypeAlias = Callable[[Interval], Real]  # At least the values of some fun
 def middle(cell: Interval) -> fmpq:
     if cell.is_bounded():
         return (cell.lo + cell.hi) / 2
-    if cell.lo > -INF:
+    if cell.lo > MINUS_INF:
         return cell.lo + abs(cell.lo) + 1
     return cell.hi - abs(cell.hi) - 1 if cell.hi < INF else ZERO
 
@@ -572,7 +586,7 @@ def supremum(
     top is halved until ``enough`` holds for the two results.
     """
     heap: list[tuple[arb, int, Interval]] = []
-    seen, count, new = -INF, 0, cells
+    seen, count, new = MINUS_INF, 0, cells
     while True:
         for cell in new:
             Clock.tick()
@@ -584,8 +598,11 @@ def supremum(
         if splits == 0 or top == seen or enough(top, seen):
             return top, seen
         heapq.heappop(heap)
-        splits, cut = splits - 1, middle(cell)
-        new = [Interval(cut, cut), Interval(cell.lo, cut), Interval(cut, cell.hi)]
+        cut = middle(cell)
+        new = [Interval(cell.lo, cut), Interval(cut, cell.hi)]
+        if splits % 4 == 0:  # Now and then we try a single point, which may show that we can stop.
+            new.append(Interval(cut, cut))
+        splits -= 1
 
 
 def settles(target: Real) -> Callable[[arb, arb], bool]:
@@ -620,16 +637,13 @@ def by_cases(bound: Callable[[Ranges], Real], panel: Interval | None = None) -> 
 
 def highest(expr: Expr, ranges: Ranges) -> Real:
     """At least the expression on the cell, which may reach to infinity."""
-    forms, cell = [expr], ranges.x
+    best, cell = INF, ranges.x
+    with suppress(Undefined):
+        best = ranges(expr).hi
     if not cell.is_bounded() and (cell.lo >= 1 or cell.hi <= -1):
-        k, c = factor(expr, 1 if cell.lo >= 1 else -1, {})
-        forms.append(c * abs(X) ** k)
-    best = INF
-    for form in forms:
-        try:
-            best = least(best, ranges(form).hi)
-        except Undefined:
-            continue
+        with suppress(Undefined):
+            k, c = factor(expr, ranges, {})
+            best = least(best, ranges(c * abs(X) ** k).hi)
     return best
 
 
@@ -642,34 +656,30 @@ def polynomial_bound(polynomial: arb_poly, cell: Interval) -> Real:
 
 
 def sum_bound(terms: Sequence[Expr], target: Real, digits: int, ranges: Ranges) -> Real:
-    """At least the sum of the terms on a cell. It does no more work than the target needs."""
+    """At least the sum of the terms on a cell. It is no sharper than the target needs."""
     cell = ranges.x
-    crude = up(sum((arb(highest(term, ranges)) for term in terms), arb(0)))
-    if crude <= target or crude == INF or cell.is_point() or not cell.is_bounded():
-        return crude
+    if cell.is_point() or not cell.is_bounded():
+        return sum((highest(term, ranges) for term in terms), arb(0))
     # By Taylor's theorem a smooth term is its polynomial about the centre, plus t^order times the
     # next coefficient at some point of the cell. Any other term is at most the top of its range.
-    order, centre = digits + 4, middle(cell)
+    order, centre = 3 * digits // 2, middle(cell)
     reach = arb(cell.hi - centre) ** order
     on_cell, at_centre = (Expansion(ranges, x, order + 1) for x in (cell.ball(), arb(centre)))
     negligible = arb(10) ** -digits / len(terms)
     series, rest = arb_series([], prec=order + 1), arb(0)
     for term in terms:
         Clock.tick()
-        span = ranges(term)
-        try:
-            if span.hi - span.lo > negligible:
-                remainder = abs(coefficient(on_cell(term), order)) * reach
-                if remainder < span.hi - span.lo:
-                    series, rest = series + at_centre(term), rest + remainder
-                    continue
-        except (Rough, Undefined):
-            pass
-        rest += span.hi
-    polynomial = arb_poly([coefficient(series, i) for i in range(order)]) + rest
+        with suppress(Rough, Undefined):
+            remainder = abs(coefficient(on_cell(term), order)) * reach
+            if remainder < negligible or remainder < ranges(term).hi - ranges(term).lo:
+                series, rest = series + at_centre(term), rest + remainder
+                continue
+        rest += ranges(term).hi
+    if not rest.is_finite():
+        return rest
+    polynomial = arb_poly([coefficient(series, i) for i in range(order)]) + up(rest)
     offsets = [Interval(cell.lo - centre, cell.hi - centre)]
-    sharp, _ = supremum(partial(polynomial_bound, polynomial), offsets, settles(target), 50 * order)
-    return least(crude, sharp)
+    return supremum(partial(polynomial_bound, polynomial), offsets, settles(target), 50 * order)[0]
 
 
 def sum_supremum(
@@ -709,7 +719,7 @@ class Law:
     stated: "Law | None" = None  # A user's formula in this law. That it is a law is a premise.
 
 
-LINE = Interval(-INF, INF)
+LINE = Interval(MINUS_INF, INF)
 
 
 def given(condition: Expr, value: Expr) -> Expr:
@@ -881,9 +891,10 @@ class Mixture:
         parts = [(acb(arb(self.level).log()), acb(0))]  # Each u = log(weight W), and its slope.
         for x, weight in self.masses:
             ranges = Ranges(hull(x), panel)
-            if ranges(W).hi != 0:
-                u, on_box = (Expansion(ranges, y, 2)(log(W)) for y in (centre, box))
-                parts.append((acb(coefficient(u, 0) + arb(weight).log()), coefficient(on_box, 1)))
+            if ranges(W).hi == 0:
+                continue
+            u, on_box = (Expansion(ranges, y, 2)(log(W)) for y in (centre, box))
+            parts.append((acb(coefficient(u, 0) + arb(weight).log()), coefficient(on_box, 1)))
         # Take out the largest part. A function differs from its value at the centre by the step
         # times a mean of its slopes, and this form keeps what cancels between two parts.
         u0, slope0 = parts.pop(max(range(len(parts)), key=lambda i: parts[i][0].real.mid()))
@@ -1043,13 +1054,17 @@ def prove_domains(law: Law, inputs: Cells) -> None:
         raise Refusal("A parameter of the distribution is not shown to stay in its domain.")
 
 
+def keeps_all(law: Law, cut: int) -> bool:
+    return isinstance(law.outputs, Interval) and -cut <= law.outputs.lo <= law.outputs.hi <= cut
+
+
 def tail_bound(law: Law, cells: Cells, cut: int, digits: int) -> Real:
     """R(M): at least the sum or integral, over the outputs beyond the cut, of sup_x W(y|x)."""
     if isinstance(law.outputs, int):
         slack = arb(10) ** -digits / law.outputs
         rest = (greatest(law.W(lift(y)), cells, slack) for y in range(cut, law.outputs))
         return up(sum(rest, arb(0)))
-    if isinstance(law.outputs, Interval) and -cut <= law.outputs.lo and law.outputs.hi <= cut:
+    if keeps_all(law, cut):
         return ZERO
 
     @cache
@@ -1130,8 +1145,9 @@ def prove_law(claim: Claim, law: Law) -> None:
         prove_outside(claim, claim.window, law, down(target))
     Clock.tick(f"proving the upper bound: {len(for_upper.divergence)} terms at every input")
     terms, target = [*for_upper.divergence, -claim.price()], down(target - for_upper.error)
-    # The points of p are among the inputs. They come first because a false bound fails there.
-    score, _ = sum_supremum(terms, [*points, *inside], target, digits)
+    # The heaviest point of p is tried by itself, because a false bound tends to fail there.
+    heaviest, _ = max(claim.p, key=lambda mass: mass[1])
+    score, _ = sum_supremum(terms, [hull(heaviest), *inside], target, digits)
     prove_upper(score, target, "for this witness")
 
 
@@ -1155,7 +1171,7 @@ def prove_outside(claim: Claim, window: Interval, law: Law, target: Real) -> Non
 # 7. The file -------------------------------------------------------------------------------------
 
 Json: TypeAlias = Any
-DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
+DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
 
 
 def brief(value: Json, length: int = 60) -> str:
@@ -1212,7 +1228,7 @@ def decimal(text: Json) -> fmpq:
     match = isinstance(text, str) and len(text) <= 4000 and DECIMAL.fullmatch(text.strip())
     if not match or abs(int(match[4] or 0)) > 3000:
         raise BadFile(f"{brief(text)} is not a decimal in quotes, or is too long.")
-    sign, whole, fraction, exponent = match.groups()
+    sign, whole, fraction, exponent = match.groups("")
     return int(sign + whole + fraction) * fmpq(10) ** (int(exponent or 0) - len(fraction))
 
 
@@ -1227,7 +1243,7 @@ def number(value: Json) -> fmpq:
 
 
 def extended(value: Json) -> Real:
-    return INF if value == "inf" else -INF if value == "-inf" else number(value)
+    return INF if value == "inf" else MINUS_INF if value == "-inf" else number(value)
 
 
 def signed(value: Json, what: str, zero: bool = False) -> fmpq:
@@ -1238,7 +1254,7 @@ def signed(value: Json, what: str, zero: bool = False) -> fmpq:
 
 def read_interval(value: Json) -> Interval:
     lo, hi = map(extended, items(fields(value, "interval")[0], exactly=2))
-    require(lo <= hi and lo < INF and hi > -INF, f"The interval {brief(value)} is empty.")
+    require(lo <= hi and lo < INF and hi > MINUS_INF, f"The interval {brief(value)} is empty.")
     return Interval(lo, hi)
 
 
@@ -1480,7 +1496,7 @@ def read_and_prove(file: Json) -> Law | None:
     keys = "format version lower upper unit decimal_places channel costs witness"
     _, _, lower, upper, unit, places, channel, costs, witness = fields(file, keys)
     digits = integer(places, 1, MAX_PLACES, "decimal_places") + 8
-    ctx.prec, ctx.cap = digits * 10 // 3 + 64, digits + 20
+    ctx.prec, ctx.cap = digits * 10 // 3 + 64, 2 * digits + 20
     require(unit in ("bits", "nats"), 'The unit must be "bits" or "nats".')
     nats = arb(2).log() if unit == "bits" else arb(1)
     bounds = decimal(lower) * nats, decimal(upper) * nats
@@ -1544,9 +1560,10 @@ def describe(title: str, value: Json) -> list[str]:
 
 def check(data: bytes, max_seconds: float | None = None) -> str:
     """Prove the certificate in these bytes and return its statement, or raise a Refusal."""
-    Clock.stage, Clock.next_report = "reading", time.monotonic() + 5
-    Clock.deadline = math.inf if max_seconds is None else time.monotonic() + max_seconds
     file, settings = parse(data), (ctx.prec, ctx.cap)
+    Clock.stage, Clock.start = "reading", time.monotonic()
+    Clock.next_report = Clock.start + 5
+    Clock.deadline = math.inf if max_seconds is None else Clock.start + max_seconds
     try:
         law = read_and_prove(file)
     except Undefined:
@@ -1563,10 +1580,13 @@ def check(data: bytes, max_seconds: float | None = None) -> str:
         lines += describe("cost", cost)
     if law and law.stated:
         lines.append("premise: at every input, the formula is defined and is a distribution.")
-        if not isinstance(law.outputs, int):
-            cut = file["witness"].get("mixture", {}).get("cut")
-            beyond = f"|y| > {cut}" if cut else f"y >= {len(file['witness']['output_weights'])}"
-            lines.append(f"premise: sup_x W(y|x) has a mass of at most the tail on any {beyond}.")
+        witness = file["witness"]
+        if law.outputs is None:
+            beyond = f"the sum over y >= {len(witness['output_weights'])}"
+            lines.append(f"premise: {beyond} of sup_x W(y|x) is at most the tail.")
+        elif isinstance(law.outputs, Interval) and not keeps_all(law, witness["mixture"]["cut"]):
+            beyond = f"the integral over |y| > {witness['mixture']['cut']}"
+            lines.append(f"premise: {beyond} of sup_x W(y|x) is at most the tail.")
     return "\n".join([*lines, f"SHA-256 of the file: {hashlib.sha256(data).hexdigest()}"])
 
 

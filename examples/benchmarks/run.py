@@ -3,6 +3,7 @@
 import argparse
 
 import bitwise
+import checkers
 import earlier
 import families
 import many_inputs
@@ -25,6 +26,7 @@ SECTIONS = {
     "bitwise": bitwise.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
+    "checkers": checkers.run,
     "reading": workloads.reading,
     "scale": workloads.scale,
     "earlier": earlier.run,
