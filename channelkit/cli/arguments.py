@@ -123,6 +123,9 @@ def build(families: bool = True) -> argparse.ArgumentParser:
     verify.add_argument(
         "--max-seconds", type=float, metavar="S", help="give up on a file after this long"
     )
+    verify.add_argument(
+        "--independent", action="store_true", help="prove each again with the stand-alone checker"
+    )
 
     sweep = command("sweep", "enclose the capacity over a range of one parameter")
     _add_channel(sweep, families)
