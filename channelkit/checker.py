@@ -557,8 +557,9 @@ def factor(expr: Expr, ranges: Ranges, known: dict[Expr, tuple[fmpq, Expr]]) -> 
         k, c = i * {"square": 2, "sqrt": ONE / 2, "invert": -1}[expr.op], call(expr.op, a)
     elif expr.op == "log":
         # For u >= 1, log u lies between 0 and 1.5 u^(1/4). The second term is for u < 1.
-        root = sqrt(sqrt(expr.args[0])) * Interval(ZERO, fmpq(3, 2))
-        k, c = again(root + branch("<", expr, 0, -abs(expr), 0))
+        i, a = again(sqrt(sqrt(expr.args[0])) * Interval(ZERO, fmpq(3, 2)))
+        k = max(i, ZERO)
+        c = a * abs(X) ** (i - k) - call("max", -expr, 0) * abs(X) ** -k
     known[expr] = k, c
     return k, c
 
@@ -1280,11 +1281,12 @@ def x_log_y(a: Expr, b: Expr) -> Expr:
 OPERATIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     **{op: (1, partial(call, op)) for op in ("exp", "sqrt", "exprel", "loggamma", "atan")},
     **{op: (1, partial(call, op)) for op in ("sin", "cos", "sinc")},
-    **{op: (2, partial(call, op)) for op in ("add", "mul", "max", "gammaincc")},
+    **{op: (2, partial(call, op)) for op in ("add", "max", "gammaincc")},
     **{f"if{relation}": (4, partial(branch, relation)) for relation in ("<", "<=", "==")},
     "neg": (1, lambda a: -a),
     "abs": (1, abs),
     "sub": (2, lambda a, b: a - b),
+    "mul": (2, lambda a, b: a**2 if a is b else a * b),
     "div": (2, lambda a, b: a / b),
     "pow": (2, pow),
     "expm1": (1, lambda a: exp(a) - 1),

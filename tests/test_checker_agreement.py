@@ -37,7 +37,7 @@ def own(rng):
     power = rng.randint(1, 3)
 
     class Coin(ck.Channel):
-        inputs, outputs = ck.Interval(0, fraction(rng, 0.5, 0.9)), 2
+        inputs, n_outputs = ck.Interval(0, fraction(rng, 0.5, 0.9)), 2
 
         def W_row(self, x, M):
             return [1 - x**power, x**power][:M]
@@ -58,7 +58,7 @@ PROBLEMS = {
     "sparse": lambda rng: (sparse.csr_array(matrix(rng)), []),
     "binomial": lambda rng: (ck.BinomialChannel(rng.randint(1, 4)), mean(rng)),
     "poisson": lambda rng: (ck.PoissonChannel(peak=fraction(rng, 1, 3), dark_current=1), []),
-    "converter": lambda rng: (ck.AWGNChannel(thresholds=[-1, fraction(rng, 0, 1)]), power(rng)),
+    "converter": lambda rng: (ck.QuantizedAWGN([-1, fraction(rng, 0, 1)]), power(rng)),
     "branch": lambda rng: (bent(rng), []),
     "own": lambda rng: (own(rng), mean(rng)),
     "cascade": lambda rng: (ck.cascade(ck.BinomialChannel(2), matrix(rng)), []),
@@ -112,7 +112,7 @@ def tabulate(channel, points):
     x = np.union1d(np.linspace(low, high, 13), points)
     column, counts, line = x[:, None], np.arange(200), np.arange(-30, 14, 0.05)
     if kind == "binomial":
-        return x, stats.binom.pmf(counts, channel["n"], column)
+        return x, stats.binom.pmf(np.arange(channel["n"] + 1), channel["n"], column)
     if kind == "poisson":
         return x, stats.poisson.pmf(counts, column + number(channel["dark_current"]))
     if kind == "awgn":

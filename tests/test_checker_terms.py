@@ -37,7 +37,7 @@ def real(value):
     return mp.mpf(value.str(38, radius=False)) if value.is_finite() else mp.mpf(float(value))
 
 
-def file(channel, points, weights, q, costs=(), mu=(), **mixture):
+def file(channel, points, weights, q, costs=(), mu=(), /, **mixture):
     witness = {"points": points, "weights": weights, "output_weights": q, "multipliers": list(mu)}
     return {
         "format": "channelkit-certificate",
@@ -164,7 +164,7 @@ def test_both_bounds_allow_for_the_error_of_the_integral(monkeypatch, bias, key)
     assert_proves_just(document, **{key: math.log(2)})
 
 
-@pytest.mark.parametrize(("panel", "has_nodes"), [((0, 2), True), ((9, 10), False)])
+@pytest.mark.parametrize(("panel", "has_nodes"), [((0, 1), True), ((9, 10), False)])
 def test_the_error_of_a_panel_is_enclosed(panel, has_nodes):
     W, q = c.normal(X, c.lift(1)).W(Y), c.Mixture([(fmpq(0), fmpq(1))], fmpq(1, 10))
     n, error = c.panel_rule(W, q, [span(1, 1)], span(*panel), 9)
