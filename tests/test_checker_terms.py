@@ -114,6 +114,12 @@ def test_counts_pay_for_a_finite_tail():
     assert_proves_just(document, upper=math.log(2))
 
 
+def test_counts_pay_the_price_of_an_unspent_budget():
+    cost = {"kind": "mean", "budget": "1/4"}
+    document = file({"kind": "binomial", "n": 1}, [0], [1], [1, 1], [cost], [2])
+    assert_proves_just(document, upper=math.log(2) + 0.5)
+
+
 def test_counts_prove_the_information_of_their_input():
     document = file({"kind": "binomial", "n": 1}, [0, "1/2"], [1, 1], [1, 1])
     assert_proves_just(document, lower=stats.entropy([3, 1]) - math.log(2) / 2)
@@ -176,6 +182,13 @@ def test_the_error_of_a_panel_is_enclosed(panel, has_nodes):
     rule = sum(half * real(w) * integrand(centre + half * real(t)) for t, w in c.gauss_rule(n, 120))
     assert (n > 0) == has_nodes
     assert 1e-30 < abs(rule - mp.quad(integrand, panel)) <= real(error) <= 1e-10
+
+
+def test_the_error_of_a_panel_is_that_of_the_theorem():
+    # Here W = 1 and q = 2, so the bound on the ellipse is 1.
+    q = c.Mixture([(fmpq(0), fmpq(1))], fmpq(1))
+    n, error = c.panel_rule(c.exp(Y * 0), q, [span(0, 0)], span(0, 4), 9)
+    assert float(error) == pytest.approx(64 / 15 * 2 * 3 ** (2 - 2 * n) / 8, rel=1e-9, abs=0)
 
 
 def test_the_errors_of_the_panels_add_up():
@@ -325,6 +338,13 @@ def test_a_named_law_and_its_bounds_agree_with_scipy(name):
         assert value(law.log_height) >= math.log(W(2.0)(y).max()) - 1e-9
         for t in -1, 1, 3:
             assert value(law.above(fmpq(t))) == pytest.approx(SCIPY[name](2, 1).sf(t))
+
+
+def test_the_negative_binomial_tail_is_chernoffs():
+    z, y = 1.5, np.arange(400)  # For the cut 6, the mean 2 and the shape 2.
+    moment = np.sum(stats.nbinom(2, 0.5).pmf(y) * z**y)
+    tail = c.tail_bound(c.negative_binomial(X, c.lift(2)), [span(2, 2)], 6, 9)
+    assert float(tail) == pytest.approx(moment * np.sum(z ** -y[6:]))
 
 
 MPMATH = {
