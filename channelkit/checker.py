@@ -1413,11 +1413,15 @@ def read_law(value: Json, version: int, cut: int, depth: int = 0) -> tuple[Law, 
 def read_distribution(value: Json) -> Law:
     if value.get("name") in LEFT_OUT:
         raise NotCovered(f"The distribution {value['name']}.")
-    _, name, _, formula, thresholds = fields(value, "kind name inputs formula thresholds")
+    _, name, inputs, formula, thresholds = fields(value, "kind name inputs formula thresholds")
     require(isinstance(name, str) and name in DISTRIBUTIONS, f"Unknown name {brief(name)}.")
     family, length = DISTRIBUTIONS[name]
     law = family(*read_formula(formula, length))
-    return law if thresholds is None else converter(law, read_thresholds(thresholds))
+    if thresholds is not None:
+        return converter(law, read_thresholds(thresholds))
+    if name == "Laplace" and law.real[0].has_x and not read_set(inputs)[0].is_point():
+        raise NotCovered("A Laplace density whose kink moves with a continuous input.")
+    return law
 
 
 def read_user_law(value: Json, cut: int) -> Law:

@@ -16,6 +16,13 @@ from channelkit import checker, cli
 DATA = Path(__file__).parent / "data"
 PUBLISHED = Path(__file__).parents[1] / "examples" / "tables" / "certificates"
 MATRIX = (DATA / "v1-matrix.json").read_text()
+LAPLACE = {
+    "kind": "distribution",
+    "name": "Laplace",
+    "inputs": {"interval": [-2, 2]},
+    "formula": {"steps": [["x"], ["const", 1]], "values": [0, 1]},
+    "thresholds": None,
+}
 
 
 def edited(name, place, value):
@@ -71,6 +78,7 @@ def test_it_refuses_the_known_forgeries(name, reason):
         ((DATA / "v1-custom.json").read_bytes(), "custom"),
         ((DATA / "v2-constellation.json").read_bytes(), "constellation"),
         (edited("v2-distribution", "channel.name", "Rice"), "Rice"),
+        (edited("v2-gaussian", "channel", LAPLACE), "kink"),
         (edited("v2-distribution", "channel.formula.steps.2", ["log_i0", 1]), "log_i0"),
         (edited("v1-matrix", "costs.0", {"kind": "custom", "budget": 1}), "custom cost"),
     ],

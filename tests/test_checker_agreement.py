@@ -187,14 +187,13 @@ def verdicts(document, path):
     return first, second
 
 
-def explanation(document, first, second, path):
+def explanation(document, second, path):
     """Why the two may differ on this file. The page on the format lists the reasons."""
     if isinstance(second, checker.NotCovered):
         return "The stand-alone checker leaves this kind out."
-    if second is None:
-        # verify rounds the bounds inward to decimal_places, so it needs all their places.
-        if verdicts(document | {"decimal_places": 22}, path)[0] is None:
-            return "verify rounded a bound inward."
+    # verify rounds the bounds inward to decimal_places, so it needs all their places.
+    if second is None and verdicts(document | {"decimal_places": 22}, path)[0] is None:
+        return "verify rounded a bound inward."
     return None
 
 
@@ -210,7 +209,7 @@ def compare(kind, seed, changes, path):
         if first is None or second is None:
             assert_true(document)
         if (first is None) != (second is None):
-            assert explanation(document, first, second, path), (place, first, second, document)
+            assert explanation(document, second, path), (place, first, second, document)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in PROBLEMS if kind != "fading"])
