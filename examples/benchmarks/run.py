@@ -3,6 +3,7 @@
 import argparse
 
 import bitwise
+import checkers
 import earlier
 import families
 import literature
@@ -27,6 +28,7 @@ SECTIONS = {
     "bitwise": bitwise.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
+    "checkers": checkers.run,
     "reading": workloads.reading,
     "scale": workloads.scale,
     "earlier": earlier.run,
