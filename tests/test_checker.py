@@ -51,7 +51,7 @@ def kept_files():
 def test_it_proves_the_files_of_earlier_releases(path):
     document, settings = json.loads(path.read_text()), (ctx.prec, ctx.cap)
     statement = checker.check_file(str(path))
-    assert statement.startswith(f"{document['lower']} <= capacity <= {document['upper']} bits")
+    assert statement.startswith("{lower} <= capacity <= {upper} {unit}".format(**document))
     assert ("premise" in statement) == ('"description"' in path.read_text())
     assert (ctx.prec, ctx.cap) == settings
 
