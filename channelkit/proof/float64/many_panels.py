@@ -83,6 +83,7 @@ class _Assessor:
         ends = [[end(w) for w in (integrand.floor, *weights)] for end in (lower_float, upper_float)]
         least, most = np.reshape(ends, (2, -1, 1, 1))
         self._weights = Strip(least, most, 0.0)
+        self._on_cells = functools.cache(_on_cells)
         self._hopeless = float(share.log()) + 100  # With such a size, a panel itself is too long.
         nodes = in_order([self._root])
         self._steps = sum(node.has_x and node.has_y for node in nodes) + 8
@@ -198,7 +199,7 @@ class _Assessor:
             tall * np.sqrt(1 - nearest**2),
         )
         spend(self._steps * len(panels) * len(cells) / 5)
-        value = Strips({X: boxes}, _is_leaf, _on_cells(cells))(self._root)
+        value = Strips({X: boxes}, _is_leaf, self._on_cells(tuple(cells)))(self._root)
         return Strip(*(np.broadcast_to(part, (len(panels), _BOXES, len(cells))) for part in value))
 
 
@@ -220,6 +221,7 @@ def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], Strip]:
         low, high = np.transpose(ends)
         return outward(low, high, 0.0)
 
+    @functools.cache
     def value_of(node: Node) -> Strip:
         if _can_follow(node) and np.isfinite((value := in_floats(node)).high - value.low).all():
             return value

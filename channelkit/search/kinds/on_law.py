@@ -300,9 +300,10 @@ class LawTask(Task):
 
         Far out on an unbounded input the masses are too small for Newton's method to place them.
         """
-        points, goal = lattice(landscape, _COARSE_STEP), self._goal / 2
+        points, goal, gap = lattice(landscape, _COARSE_STEP), self._goal / 2, 1.0
         for _ in range(_EXCHANGES):
-            rough, stop = self._solve_on(points, np.ones(len(points)))
+            self._next_proof = self._run.iterations + 1024  # These rounds are not worth a proof.
+            rough, stop = self._solve_on(points, np.ones(len(points)), min(gap / 1000, 1e-6))
             if np.count_nonzero(rough.masses > 1e-6) <= _FEW:
                 break  # Newton's method does better.
             _, peaks, leads = survey(landscape, rough)
@@ -310,7 +311,7 @@ class LawTask(Task):
                 return covered
             if stop is not Stop.CONVERGED:
                 break
-            points = np.union1d(points, peaks[leads > goal / 2])
+            points, gap = np.union1d(points, peaks[leads > goal / 2]), leads.max()
         return None
 
     def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
