@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from flint import arb
 from forging import verifier
 from helpers import DATA, binary
 
@@ -17,7 +18,12 @@ import channelkit as ck
 from channelkit import math as m
 from channelkit import plot
 from channelkit.common import deadline
+from channelkit.common.deadline import Deadline
 from channelkit.formula.balls import precision
+from channelkit.formula.graph import X, column, constant, make, substitute
+from channelkit.formula.operations import LOG_SUM
+from channelkit.formula.ranges import Constants
+from channelkit.formula.series import Series
 from channelkit.proof import verification
 from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.testing import check_channel
@@ -202,3 +208,15 @@ def test_checks_and_plots_under_strict_float_errors(channel):
         for draw in (plot.score, plot.output, plot.convergence):
             assert draw(result).has_data()
     plt.close("all")
+
+
+def test_the_work_of_a_long_mixture_grows_in_proportion():
+    def work_of(count):
+        terms = [part for k in range(count) for part in (constant(1), make("add", X, constant(k)))]
+        root = make(LOG_SUM, *substitute(terms, {X: make("mul", X, column(range(8)))}))
+        deadline = Deadline(None, 1e9)
+        with precision(64), deadline.enforced():
+            Series(arb(1), 3, Constants())(root)
+        return 1e9 - deadline.work
+
+    assert 0 < work_of(32) < 10 * work_of(4)

@@ -67,5 +67,6 @@ REMOVABLE = (
 """The advice for a formula that is undefined at an input."""
 
 
-def effort_of(op: str, operands: int) -> int:
-    return 2 * operands if op == LOG_SUM else OPERATIONS[op].effort
+def effort_of(op: str) -> int:
+    """It is charged for each operand that is a column, so a longer sum costs more."""
+    return 6 if op == LOG_SUM else OPERATIONS[op].effort

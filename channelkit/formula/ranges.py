@@ -104,7 +104,7 @@ class Ranges(Evaluator):
         operation = ON_SPANS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
         if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
             operands = [elementwise(ON_SPANS["neg"], [side], self._cost) for side in operands]
-        value = elementwise(operation, operands, self._cost * effort_of(node.op, len(operands)))
+        value = elementwise(operation, operands, self._cost * effort_of(node.op))
         return self._limited(node, value) if node in self._limits else value
 
     def _stays_below_zero(self, divisor: Node, span: Any) -> bool:

@@ -189,7 +189,7 @@ class Series(Evaluator):
                 _OPERATIONS["log"], operands[1:], self._cost * OPERATIONS["log"].effort
             )
             return elementwise(_mul, [operands[0], log], self._cost)
-        cost = self._cost * effort_of(node.op, len(operands))
+        cost = self._cost * effort_of(node.op)
         return elementwise(_OPERATIONS[node.op], operands, cost)
 
 
