@@ -3,7 +3,6 @@
 import textwrap
 from argparse import Namespace
 
-from channelkit import checker
 from channelkit.cli.arguments import Exit
 from channelkit.errors import CertificateError
 from channelkit.verifying import verify
@@ -40,6 +39,8 @@ def _report(file: str, seconds: float | None, independent: bool) -> str:
 
 
 def _check(file: str, seconds: float | None) -> str:
+    from channelkit import checker  # Only --independent pays for loading it.
+
     try:
         return checker.check_file(file, seconds)
     except checker.Refusal as refusal:
