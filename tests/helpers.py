@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 import warnings
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.special import rel_entr
 
 import channelkit as ck
+from channelkit.cli import main
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
@@ -140,3 +142,12 @@ def quietly(solve, *arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ck.ConvergenceWarning)
         return solve(*arguments, **options)
+
+
+def run_command(capsys, line):
+    """The exit code, the output and the remarks of a command line."""
+    try:
+        code = main(shlex.split(line))
+    except SystemExit as stop:
+        code = stop.code
+    return code, *capsys.readouterr()

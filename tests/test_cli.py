@@ -1,17 +1,16 @@
 """The command line."""
 
 import csv
+import functools
 import io
 import json
-import shlex
 import subprocess
 import sys
 from fractions import Fraction
 
 import pytest
-from helpers import POISSON_BITS, h2
+from helpers import POISSON_BITS, h2, run_command
 
-from channelkit.cli import main
 from channelkit.search.run import Run
 
 BSC = 1 - h2(0.25)
@@ -22,15 +21,7 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "bsc.csv").write_text("=cmd(),0.75,0.25\n@b;+c,0.25,0.75\n")
     (tmp_path / "bad.csv").write_text("0.9,0.2\n0.1,0.8\n")
-
-    def run(line):
-        try:
-            code = main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capsys.readouterr()
-
-    return run
+    return functools.partial(run_command, capsys)
 
 
 @pytest.mark.parametrize(

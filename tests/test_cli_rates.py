@@ -1,16 +1,15 @@
 """Bit-wise rates and thresholds on the command line, and files of coordinates."""
 
 import csv
+import functools
 import io
 import json
-import shlex
 
 import numpy as np
 import pytest
-from helpers import h2
+from helpers import h2, run_command
 
 import channelkit as ck
-from channelkit.cli import main
 from channelkit.io.coordinates import read_coordinates
 from channelkit.io.options import Options
 
@@ -25,15 +24,7 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "bare.txt").write_text("".join(f"{a} {b}\n" for a, b in LEVELS))
     lines = (f"{k:04b},{a},{b}\n" for k, (a, b) in enumerate(LEVELS))
     (tmp_path / "natural.csv").write_text("bits,I,Q\n" + "".join(lines))
-
-    def run(line):
-        try:
-            code = main(shlex.split(line))
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capsys.readouterr()
-
-    return run
+    return functools.partial(run_command, capsys)
 
 
 def holds(data, value, slack=1e-11):
