@@ -123,6 +123,24 @@ def make(op: str, *args: Node) -> Node:
     return _shared(op, args)
 
 
+def make_strictly(op: str, *args: Node) -> Node:
+    """Like :func:`make`, but the result is undefined wherever an operand that it needs is.
+
+    ``make`` drops the comparison of a branch with equal sides, the base of a power 0, and what is
+    added to an infinity. Each is kept here in a term ``0 * atan(operand)``, which is 0 wherever
+    the operand has a value, even an infinite one.
+    """
+    node, dropped = make(op, *args), tuple[Node, ...]()
+    if op in BRANCHES and args[2] is args[3]:
+        dropped = args[:2]
+    elif (op == "pow" and args[1] is ZERO) or (op in ("add", "sub") and is_infinite(node.value)):
+        dropped = args
+    for operand in dropped:
+        if operand.args:  # A constant, x and y always have a value.
+            node = _shared("add", (node, _shared("mul", (ZERO, _shared("atan", (operand,))))))
+    return node
+
+
 def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
     """An operation on rationals as a rational, if it is a short one."""
     if op not in _RATIONAL:
@@ -234,11 +252,13 @@ def flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:
     return steps, [place[root] for root in roots]
 
 
-def unflatten(steps: Iterable[Step], roots: Iterable[int]) -> list[Node]:
+def unflatten(
+    steps: Iterable[Step], roots: Iterable[int], maker: Callable[..., Node] = make
+) -> list[Node]:
     nodes: list[Node] = []
     for op, *rest in steps:
         if op in OPERATIONS:
-            nodes.append(make(op, *(nodes[i] for i in rest)))
+            nodes.append(maker(op, *(nodes[i] for i in rest)))
         else:
             nodes.append(constant(rest[0]) if op == "const" else {"x": X, "y": Y}[op])
     return [nodes[i] for i in roots]

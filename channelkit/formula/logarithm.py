@@ -1,8 +1,11 @@
 """The logarithm of a product as a sum, which encloses far more tightly than the product does.
 
 The result equals the logarithm wherever each factor is positive. Elsewhere one of its own
-logarithms is undefined, so it cannot be mistaken for a value.
+logarithms is undefined, so it cannot be mistaken for a value. Spans are the exception, since they
+drop a sliver of negative numbers under a logarithm. They need the form ``of_sizes``.
 """
+
+import functools
 
 from channelkit.formula.graph import ONE, TWO, ZERO, Node, fold, make
 from channelkit.formula.operations import BRANCHES
@@ -13,15 +16,19 @@ Sum = tuple[Node, dict[tuple[str, Node], Node]]
 """A part without ``x``, and the coefficient of each ``("log", base)`` or ``("is", value)``."""
 
 
-def logarithms(entries: list[Node]) -> list[Node | None]:
-    """The logarithm of each entry, or ``None`` where there is nothing to take apart."""
-    sums = fold(entries, _factors, _sum, {})
+def logarithms(entries: list[Node], of_sizes: bool = False) -> list[Node | None]:
+    """The logarithm of each entry, or ``None`` where there is nothing to take apart.
+
+    With ``of_sizes``, the absolute value of each factor is taken. The result is then right for a
+    positive product of negative factors too.
+    """
+    sums = fold(entries, _factors, functools.partial(_sum, of_sizes=of_sizes), {})
     return [_node(sums[entry]) if _is_useful(sums[entry]) else None for entry in entries]
 
 
-def sharpened(log: Node) -> Node:
+def sharpened(log: Node, of_sizes: bool = False) -> Node:
     """A logarithm as a sum, if it was written as the logarithm of a product."""
-    return (log.op == "log" and logarithms([log.args[0]])[0]) or log
+    return (log.op == "log" and logarithms([log.args[0]], of_sizes)[0]) or log
 
 
 def _factors(node: Node) -> tuple[Node, ...]:
@@ -35,12 +42,13 @@ def _factors(node: Node) -> tuple[Node, ...]:
     return node.args[:1] if node.op in ("pow", "sqrt") else ()
 
 
-def _sum(node: Node, parts: list[Sum]) -> Sum:
+def _sum(node: Node, parts: list[Sum], of_sizes: bool) -> Sum:
+    factor = make("abs", node) if of_sizes and node.op != "abs" else node
     if not node.has_x:
-        return ZERO if node is ONE else make("log", node), {}
+        return ZERO if factor is ONE else make("log", factor), {}
     if node.op == "exp":
         return ZERO, {("is", node.args[0]): ONE}
-    whole: Sum = ZERO, {("log", node): ONE}
+    whole: Sum = ZERO, {("log", factor): ONE}
     if not parts:
         return whole
     if node.op in BRANCHES:

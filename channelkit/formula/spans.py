@@ -152,13 +152,25 @@ def _abs(a: Span) -> Span:
 
 def _pow(base: Span, exponent: Span) -> Span:
     if not (exponent.low == exponent.high and exponent.low.is_integer() and exponent.low < 1e18):
-        return ON_SPANS["exp"](_xlogy(exponent, base))
+        return _general_pow(base, exponent)
     if not exponent.low > ZERO:
         one = Span(ONE, ONE)
         return one if exponent.is_zero else ON_SPANS["div"](one, _pow(base, _neg(exponent)))
     whole = int(exponent.low.unique_fmpz())
     base = base if whole % 2 else _abs(base)
     return Span(*(end**whole if end.is_finite() else end for end in (base.low, base.high)))
+
+
+def _general_pow(base: Span, exponent: Span) -> Span:
+    """A power whose exponent is not known to be one whole number, as ``exp(exponent log base)``."""
+    power = ON_SPANS["exp"](_xlogy(exponent, base))
+    may_be_whole = not (exponent.is_finite and exponent.high.floor() < exponent.low)
+    if power is UNKNOWN or base.low >= ZERO or not may_be_whole:
+        return power
+    # The logarithm has dropped a sliver of negative bases. Their whole powers are defined, and
+    # have the size of the powers of the mirrored bases, with either sign.
+    size = ON_SPANS["exp"](_xlogy(exponent, Span(ZERO, -base.low)))
+    return hull(power, size, ON_SPANS["neg"](size))
 
 
 def _xlogy(a: Span, b: Span) -> Span:

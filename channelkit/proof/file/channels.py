@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.errors import CertificateError
-from channelkit.proof.file.fields import as_one_of, as_text
+from channelkit.proof.file.fields import TooLarge, as_one_of, as_text
 from channelkit.proof.file.schema import CHANNELS, MAX_NESTED, Entry
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.indexed import Matrix
@@ -28,9 +28,9 @@ def read_channel(value: object, M: int, nested: int = 0) -> StatedChannel | None
     return _module_for(entry["kind"]).read(entry, M)
 
 
-def write_channel(channel: StatedChannel, M: int) -> Entry:
+def write_channel(channel: StatedChannel, M: int, nested: int = 0) -> Entry:
     if channel.entry_kind == "cascade":
-        return _write_cascade(cast("CascadedCounts", channel))
+        return _write_cascade(cast("CascadedCounts", channel), nested)
     kind = channel.entry_kind if channel.entry_kind in CHANNELS else "distribution"
     return _module_for(kind).write(channel, M)
 
@@ -66,8 +66,11 @@ def _read_cascade(entry: Entry, nested: int) -> StatedChannel:
     return cascaded(first, second)
 
 
-def _write_cascade(cascade: "CascadedCounts") -> Entry:
+def _write_cascade(cascade: "CascadedCounts", nested: int) -> Entry:
+    if nested >= MAX_NESTED:
+        raise TooLarge(f"Cascades are nested past the file's limit of {MAX_NESTED}.")
     first, second = (
-        write_channel(part, cascade.second.size) for part in (cascade.first, cascade.second)
+        write_channel(part, cascade.second.size, nested + 1)
+        for part in (cascade.first, cascade.second)
     )
     return {"kind": "cascade", "first": first, "second": second}

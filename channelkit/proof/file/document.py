@@ -10,7 +10,7 @@ import numpy as np
 
 from channelkit.common.arrays import ExactArray
 from channelkit.common.limits import LARGEST_REAL_CUT
-from channelkit.errors import CertificateError
+from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.exact import parameter
 from channelkit.proof.costs import check_cost_entries
 from channelkit.proof.file.channels import read_channel, write_channel
@@ -108,22 +108,36 @@ def dumps(statement: Statement, witness: Witness, lower: str, upper: str, unit: 
     """The text of a file."""
     channel, costs = _entries(statement, cut_of(witness))
     numbers = _write_witness(witness, isinstance(statement.channel, Indexed))
-    text = _layout(
-        {
-            "format": FORMAT,
-            "version": version_of(channel, costs, numbers),
-            "lower": lower,
-            "upper": upper,
-            "unit": unit,
-            "decimal_places": len(upper.partition(".")[2]),
-            "channel": channel,
-            "costs": costs,
-            "witness": numbers,
-        }
-    )
+    top = {
+        "format": FORMAT,
+        "version": version_of(channel, costs, numbers),
+        "lower": lower,
+        "upper": upper,
+        "unit": unit,
+        "decimal_places": len(upper.partition(".")[2]),
+        "channel": channel,
+        "costs": costs,
+        "witness": numbers,
+    }
+    _check_readable(top, statement.channel)
+    text = _layout(top)
     if len(text) >= MAX_BYTES:
         raise CertificateError(f"The certificate passes the file's limit of {MAX_BYTES:,} bytes.")
     return text + "\n"
+
+
+def _check_readable(top: Entry, channel: StatedChannel) -> None:
+    """Hold what is to be written against the reader, so that the two cannot differ on a limit."""
+    try:
+        if isinstance(channel, Indexed):
+            check_cost_entries(channel.size, len(top["costs"]))
+        if channel.kind is Kind.MATRIX:  # To read its entries again would take long.
+            top = top | {"channel": {"kind": "custom", "description": ""}}
+        read(top)
+    except (CertificateError, ChannelError) as error:
+        raise CertificateError(
+            f"No file is written, since verify would refuse it: {error}"
+        ) from None
 
 
 def _entries(statement: Statement, M: int) -> tuple[Entry, list[Entry]]:

@@ -77,7 +77,7 @@ _FAMILIES = {
     "gaussian": _Family("AWGNChannel", _gaussian, ("sigma", "peak")),
 }
 
-_CHECKS: dict[str, Callable[[Any, str], Argument]] = {
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "peak": not_negative,
     "dark_current": not_negative,
     "n": trials,

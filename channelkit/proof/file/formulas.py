@@ -7,7 +7,7 @@ from channelkit.common.deadline import spend
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, exact
-from channelkit.formula.graph import Node, Step, flatten, unflatten
+from channelkit.formula.graph import Node, Step, flatten, make_strictly, unflatten
 from channelkit.formula.operations import OPERATIONS
 from channelkit.proof.file.fields import (
     INFINITIES,
@@ -53,7 +53,7 @@ def read_formula(value: object, variables: tuple[str, ...] = ("x",)) -> list[Nod
     ]
     if not values or _depth(steps) > MAX_DEPTH:
         raise CertificateError(f"A formula needs a value, and its limit on depth is {MAX_DEPTH:,}.")
-    return unflatten(steps, values)
+    return unflatten(steps, values, make_strictly)
 
 
 def _constant(value: Any) -> Exact:

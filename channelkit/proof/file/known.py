@@ -1,13 +1,17 @@
 """The entry ``distribution``: one of ours, with a formula for each parameter."""
 
+from typing import cast
+
 from channelkit import distributions
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.mixture import MAX_COMPONENTS, Mixture
 from channelkit.distributions.parametric import Parametric
 from channelkit.distributions.real import Quantized, RealDistribution
 from channelkit.errors import CertificateError
+from channelkit.formula.exact import Exact
 from channelkit.formula.formula import roots_of
 from channelkit.proof.file.fields import (
+    TooLarge,
     as_inputs,
     as_list,
     as_numbers,
@@ -64,12 +68,15 @@ def write(law: KnownLaw, M: int) -> Entry:
     }
 
 
-def _shape_of(blank: OutputDistribution) -> Entry:
+def _shape_of(blank: OutputDistribution, nested: int = 0) -> Entry:
     entry: Entry = {"name": blank.name, "thresholds": None}
     if isinstance(blank, Quantized):
-        entry["thresholds"], blank = json_of(blank.thresholds), blank.noise
+        entry["thresholds"], blank = json_of(cast(tuple[Exact, ...], blank.thresholds)), blank.noise
     if isinstance(blank, Mixture):
+        if nested >= MAX_NESTED:
+            raise TooLarge(f"Mixtures are nested past the file's limit of {MAX_NESTED}.")
         entry["components"] = [
-            _shape_of(part) | {"parameters": len(part.parameters())} for part in blank.components
+            _shape_of(part, nested + 1) | {"parameters": len(part.parameters())}
+            for part in blank.components
         ]
     return entry

@@ -51,13 +51,18 @@ class _Chosen(TaylorModels):
 def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) -> TaylorModel:
     """A power, or where its base may reach 0, all that lies between 0 and its largest value.
 
-    The proof of the rule has shown the density to be defined, so no base that is used is negative.
+    The proof of the rule has shown the density to be defined. So a base that is used is negative
+    only under a whole exponent. Where the exponent may be whole, the power may have either sign.
     """
-    top = taylor.exp(taylor.log(TaylorModel.flat(np.maximum(base.ends[1], 1e-300), 0.0)) * exponent)
-    failed = ~np.isfinite(power.error) & (exponent.ends[0] > 0) & (base.ends[0] <= 0)
+    (least, most), (first, last) = base.ends, exponent.ends
+    may_be_whole = np.floor(last) >= first
+    largest = np.maximum(np.where(may_be_whole, np.maximum(most, -least), most), 1e-300)
+    top = taylor.exp(taylor.log(TaylorModel.flat(largest, 0.0)) * exponent).ends[1]
+    centre = np.where(may_be_whole, 0.0, top / 2)
+    failed = ~np.isfinite(power.error) & (first > 0) & (least <= 0)
     terms = np.where(failed, 0.0, power.terms)
-    terms[0] = np.where(failed, top.ends[1] / 2, terms[0])
-    return TaylorModel(terms, np.where(failed, top.ends[1] / 2, power.error))
+    terms[0] = np.where(failed, centre, terms[0])
+    return TaylorModel(terms, np.where(failed, top - centre, power.error))
 
 
 @functools.lru_cache(maxsize=2)

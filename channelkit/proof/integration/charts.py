@@ -142,8 +142,8 @@ def _logs_apart(node: Node, args: list[Node]) -> Node:
         if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # Those are positive.
             return make("mul", make("abs", factor), rest)
     if node.op == "xlogy":
-        return make("mul", args[0], sharpened(make("log", args[1])))
-    return sharpened(make(node.op, *args))
+        return make("mul", args[0], sharpened(make("log", args[1]), of_sizes=True))
+    return sharpened(make(node.op, *args), of_sizes=True)
 
 
 def log_on_nodes(log: Node, places: Sequence[tuple[Chart | None, arb]]) -> Node:
@@ -199,9 +199,19 @@ def _by_largest_terms(log: Node) -> Node:
             return make(node.op, *args, *node.args[len(args) :])
         if node.op == "xlogy" and node.args[0] is constant(1):
             node = make("log", node.args[1])
+        if node.op == "mul" and node.args[0].is_rational and node.args[0].value < 0:
+            return make("mul", node.args[0], _at_most(node.args[1]))
         return fold(node.args, parts, log_size, {})[node.args[0]] if node.op == "log" else node
 
     return fold([log], terms, raised, {})[log]
+
+
+def _at_most(node: Node) -> Node:
+    """At most the node. The logarithm of a sum of exponentials is at least its largest exponent."""
+    total = node.args[0] if node.op == "log" else None
+    if total is not None and total.op == "add" and all(term.op == "exp" for term in total.args):
+        return make("max", *(term.args[0] for term in total.args))
+    return node
 
 
 def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
