@@ -364,7 +364,7 @@ def test_the_command_agrees_with_the_library(command, tmp_path):
 
 def test_the_command_takes_counts_costs_and_bins(command):
     table = command("counts.csv --counts")[1]
-    assert "A leak is shown" in table
+    assert "A leak is found" in table
     assert command("long.csv --columns x y --count-column n")[1] == table
     assert (
         json.loads(command("counts.csv --counts --cost 0,1 --budget 0.05 --json")[1])["upper"]

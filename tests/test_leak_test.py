@@ -16,7 +16,7 @@ import channelkit as ck
 from channelkit.estimation.leaks import arrangements, bundles, statistics
 from channelkit.estimation.leaks.calibration import calibrated
 from channelkit.estimation.leaks.statistics import Statistic
-from channelkit.estimation.leaks.views import _word_cells, views_of
+from channelkit.estimation.leaks.views import _edges_of_groups, _word_cells, views_of
 from channelkit.estimation.measurements import measured
 
 MANY = 9999
@@ -276,6 +276,37 @@ def test_the_shift_of_a_rare_input_is_called_a_shift(rare):
     x = np.arange(2000) < rare
     test = ck.leak_test(x, NOISE + 5 * x, shuffles=199)
     assert (test.p_value, test.difference) == (0.005, "shift")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "each", "slow", "factor"),
+    [(256, 100, 10, 6), (2, 1000, 20, 6), (32, 500, 10, 6), (64, 100, 8, 1 / 6)],
+)
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_rare_path_of_one_input_is_found(inputs, each, slow, factor, paired):
+    x, blocks = np.arange(inputs * each) % inputs, np.arange(inputs * each) // inputs
+    y = np.round(rng_of().normal(1000, 30, len(x)))
+    y[1 : inputs * slow : inputs] *= factor
+    test = ck.leak_test(x, y, blocks if paired else None, shuffles=199)
+    assert test.p_value <= 0.01
+    assert inputs == 2 or f"unusually {'large' if factor > 1 else 'small'} values" in str(test)
+
+
+def test_a_rare_input_that_holds_one_extreme_value_hides_no_slow_path():
+    # In most shuffles one of 300 inputs with a single sample holds one of the largest values.
+    x = np.r_[np.arange(2000) % 2, 2:302]
+    y = rng_of().normal(size=len(x))
+    y[:40:2] += 50
+    assert ck.leak_test(x, y).p_value < 0.05
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.integers(1, 9)), min_size=1, max_size=700))
+def test_a_group_of_extremes_is_the_largest_that_parts_no_tie(lines):
+    numbers, counts = np.array(lines, dtype=float).T
+    falling = np.sort(np.repeat(numbers, counts.astype(int)))[::-1]
+    sizes = [size for size in (4, 8, 16, 32, 128, 512) if 8 * size <= len(falling)]
+    groups = [falling[falling > falling[size]] for size in sizes]
+    assert _edges_of_groups(numbers, counts).tolist() == sorted({g[-1] for g in groups if len(g)})
 
 
 def test_a_word_leaves_the_numbers_their_order():

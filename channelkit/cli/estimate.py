@@ -15,6 +15,7 @@ from channelkit.cli.workers import executor_for
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
 from channelkit.estimation.estimator import Settings, estimate_of
+from channelkit.estimation.histogram import within_blocks
 from channelkit.estimation.leaks.tester import MOST_SHUFFLES, leak_test_of
 from channelkit.estimation.measurements import Measurements, from_channel, from_log
 from channelkit.estimation.picture import picture
@@ -52,8 +53,8 @@ def run(arguments: Namespace) -> int:
     for text in verdict.warnings:
         print(f"channelkit: {text}", file=sys.stderr)
     if figure is not None:
-        _, interval = picture(found, figure.axes)
-        interval.set_title("A leak is found" if verdict.leak_found else "No leak is found")
+        shown = attrs.evolve(found, histogram=within_blocks(data) or found.histogram)
+        picture(shown, figure.axes)[1].set_title(verdict.title)
         output.save_figure(figure, arguments.plot)
     return Exit.OK
 

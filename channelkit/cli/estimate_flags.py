@@ -17,7 +17,12 @@ def add_estimate_flags(parser: argparse.ArgumentParser) -> None:
     add("--wide", action="store_true", default=None, help="each column holds one input's outputs")
     add("--paired", action="store_true", default=None, help="--wide, and each line is a block")
     add("--block-column", metavar="NAME", help="the column or array that names each sample's block")
-    add("--arrays", nargs=2, metavar=("INPUTS", "OUTPUTS"), help="the two arrays of a .npz file")
+    add(
+        "--arrays",
+        nargs=2,
+        metavar=("INPUTS", "OUTPUTS"),
+        help="the two arrays of a .npz or .mat file",
+    )
     add = parser.add_argument_group("costs").add_argument
     add("--mean", metavar="B", help="require E[X] <= B")
     add("--power", metavar="B", help="require E[X^2] <= B")

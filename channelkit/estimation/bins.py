@@ -75,12 +75,12 @@ def _in_bins(column: OutputColumn, floats: Vector, edges: Vector) -> tuple[Outpu
     is_number, values = numbers_of(column, floats)
     places = np.searchsorted(edges, values, side="right").astype(float)
     if column.coding is None or column.labels is None:
-        return OutputColumn(column.name, Scale.INTEGERS, names), places
+        return OutputColumn(column.name, Scale.INTEGERS, names, key=column.key), places
     codes = floats - column.coding.numbers + len(names)
     codes[is_number] = places
     coding = Coding(len(names), np.arange(len(names), dtype=float), column.coding.sorted_words)
     labels = [*names, *column.labels[column.coding.numbers :]]
-    return OutputColumn(column.name, Scale.INTEGERS, labels, coding), codes
+    return OutputColumn(column.name, Scale.INTEGERS, labels, coding, column.key), codes
 
 
 def _checked_edges(bins: Any, columns: int) -> list[Vector]:

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
 from channelkit.io.numbers import label as number_in_text
+from channelkit.io.quantities import as_complex, quantities_among
 from channelkit.tables.samples import encode
 
 EXACT = 2**53
 """Floats hold every whole number below this."""
 
 _FEW_WORDS = 8
+_LOOKED_AT = 1000
+_LEAST_COMPLEX = 1 / 8  # A column is complex if more than this share of its values are.
 _KEEP = "say keep_missing=True (--keep-missing) to count it as an output of its own"
 
 
@@ -56,6 +59,7 @@ class OutputColumn:
         name: What a message calls the column.
         key: The name or the position by which the user knows it.
         doubted: Whether it holds whole numbers that were taken for the codes of labels.
+        reading: What its labels were read as, if they are no plain numbers and were given values.
     """
 
     name: str
@@ -64,6 +68,7 @@ class OutputColumn:
     coding: Coding | None = None
     key: str | int = 0
     doubted: bool = False
+    reading: str = ""
 
 
 def unordered(name: str, labels: Sequence[Any]) -> OutputColumn:
@@ -127,12 +132,33 @@ def _named(y: Any) -> list[tuple[str | int, str, NDArray[Any]]]:
                 "The outputs must be one value or one row of values for each sample, but they have"
                 f" the shape {values.shape}."
             )
-        if values.dtype.kind == "c":
-            found.append((key, f"{name} (real part)", values.real))
-            found.append((key, f"{name} (imaginary part)", values.imag))
+        if (parts := _complex_parts(values)) is not None:
+            found.append((key, f"{name} (real part)", parts[0]))
+            found.append((key, f"{name} (imaginary part)", parts[1]))
         else:
             found.append((key, name, values))
     return found
+
+
+def _complex_parts(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]] | None:
+    """Two columns, if the values are complex numbers or spell them. A word stands in both."""
+    if values.dtype.kind == "c":
+        return values.real, values.imag
+    if values.dtype.kind not in "OU":
+        return None
+    some = np.asarray(values[:: len(values) // _LOOKED_AT + 1]).tolist()
+    if not _LEAST_COMPLEX * len(some) < sum(as_complex(value) is not None for value in some):
+        return None
+    parts = np.empty((2, len(values)), dtype=object)
+    for i, value in enumerate(values.tolist()):
+        number = as_complex(value)
+        if number is None and (real := _plain_numbers([value])):
+            number = complex(real[0])
+        # As text, so that points which recur, such as decided symbols, stay discrete.
+        real_part = value if number is None else repr(number.real + 0.0)
+        imaginary_part = value if number is None else repr(number.imag + 0.0)
+        parts[0, i], parts[1, i] = real_part, imaginary_part
+    return parts[0], parts[1]
 
 
 def _title(name: object) -> str:
@@ -172,6 +198,8 @@ def _column(name: str, values: NDArray[Any], keep_missing: bool) -> tuple[Output
     whole = values.dtype.kind in "biu"
     if values.dtype == object:
         types = set(map(type, values))
+        if np.timedelta64 in types:  # NumPy counts it among the integers, whatever its unit.
+            return _coded(name, values)
         whole = all(issubclass(kind, numbers.Integral) for kind in types)
         if not whole and all(issubclass(kind, numbers.Real | Decimal) for kind in types):
             return _column(name, values.astype(float), keep_missing)
@@ -215,9 +243,7 @@ def _no_value(name: str, sample: int, spelling: str, among_floats: bool) -> str:
 def _coded(name: str, values: NDArray[Any]) -> tuple[OutputColumn, Vector]:
     """Codes for labels of any kind: first the numbers in their order, and then the words."""
     labels, codes = encode(values, name)
-    value_of = _numbers_among(labels)
-    if len(labels) - len(value_of) > max(_FEW_WORDS, len(value_of)):
-        value_of = {}  # These are names, of which some happen to look like numbers.
+    value_of, reading = _numbers_among(labels)
     # Two spellings of one number are ordered by their text, and never by their appearance.
     spelling = {i: str(labels[i]) if isinstance(labels[i], str) else "" for i in value_of}
     rising = sorted(value_of, key=lambda i: (value_of[i], spelling[i]))
@@ -235,17 +261,35 @@ def _coded(name: str, values: NDArray[Any]) -> tuple[OutputColumn, Vector]:
     if exact:
         kind = Scale.REALS if any(value % 1 for value in exact) else Scale.INTEGERS
     order, coding = rising + words, Coding(len(rising), floats, sorted_words)
-    column = OutputColumn(name, kind, [labels[i] for i in order], coding)
+    column = OutputColumn(name, kind, [labels[i] for i in order], coding, reading=reading)
     return column, np.argsort(order)[codes].astype(float)
 
 
-def _numbers_among(labels: Sequence[object]) -> dict[int, int | float]:
+def _numbers_among(labels: Sequence[object]) -> tuple[dict[int, int | float], str]:
+    """The values of the labels that stand for numbers, by position, and what they were read as."""
+    value_of, reading = _plain_numbers(labels), ""
+    words = [label if i not in value_of else None for i, label in enumerate(labels)]
+    found = quantities_among(words) if len(value_of) < len(labels) else None
+    if found is not None and found.is_plain:
+        value_of, reading = value_of | found.values, found.words
+    # Among plain numbers, which have no unit, a few such as 5s stay words. So does a single one.
+    elif found is not None and len(found.values) > max(len(value_of), 1):
+        zeros = {i: value for i, value in value_of.items() if value == 0}  # Zero needs no unit.
+        value_of, reading = found.values | zeros, found.words
+    if len(labels) - len(value_of) > max(_FEW_WORDS, len(value_of)):
+        return {}, ""  # These are names, of which some happen to look like numbers.
+    return value_of, reading
+
+
+def _plain_numbers(labels: Sequence[object]) -> dict[int, int | float]:
     """The value of each label that is a finite number or spells one, by its position."""
     found: dict[int, int | float] = {}
     texts: dict[int, str] = {}
     for i, label in enumerate(labels):
         if isinstance(label, str):
             texts[i] = label
+        elif isinstance(label, np.timedelta64):
+            continue
         elif isinstance(label, numbers.Integral):
             found[i] = int(label)
         elif isinstance(label, numbers.Real | Decimal) and math.isfinite(label):

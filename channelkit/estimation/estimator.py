@@ -22,7 +22,7 @@ from channelkit.estimation.lower import Decoded, decode
 from channelkit.estimation.measurements import Measurements, measured
 from channelkit.estimation.numbering import Renumbering
 from channelkit.estimation.order import order_remarks
-from channelkit.estimation.remarks import on_resolution, on_single_samples
+from channelkit.estimation.remarks import on_inputs, on_resolution
 from channelkit.estimation.result import Estimate
 from channelkit.estimation.selection import Selecting
 from channelkit.estimation.shuffling import permutation_test
@@ -116,7 +116,7 @@ def estimate(
             A poor one only lowers ``lower``.
         unit: ``"bits"`` or ``"nats"``.
         executor: Any ``concurrent.futures.Executor``, for the shuffles.
-        progress: Whether the shuffles show a progress bar. By default they do on a terminal.
+        progress: Whether to show progress bars. By default long work has one on a terminal.
 
     Raises:
         ChannelError: The samples, a cost or an option is not valid.
@@ -125,8 +125,8 @@ def estimate(
     Warns:
         SamplingWarning: The order of the samples shows drift or serial dependence, the inputs lost
             different shares of their samples, the outputs seem to be numbered as they appeared,
-            hardly any input occurs twice, or the decoder failed on the smallest parts of the
-            samples.
+            hardly any input occurs twice, the inputs and the outputs seem to be swapped, or the
+            decoder failed on the smallest parts of the samples.
 
     >>> import channelkit as ck
     >>> found = ck.estimate(ck.MatrixDMC.from_counts([[900, 100], [100, 900]]))
@@ -158,10 +158,12 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     rng, inputs = np.random.default_rng(dealing), data.tally.inputs
     budgets = Budgets(settings.constraints, inputs, data.input_labels)
     samples = data.tally.sizes
-    remarks = [*data.warnings, *on_single_samples(data), *order_remarks(data)]
+    remarks = [*data.warnings, *on_inputs(data), *order_remarks(data)]
     assumptions = [_INDEPENDENT, *data.assumptions]
+    is_binned = False
     if settings.bins is not None:
-        data, note = binned(data, settings.bins, rng)
+        given, (data, note) = data, binned(data, settings.bins, rng)
+        is_binned = data is not given
         assumptions.append(note)
     assumptions += [_TRIVIAL, *on_resolution(data)] if data.real else []
     tally = data.tally.by_output() if data.real else data.tally.merged()
@@ -173,7 +175,7 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     table = (coarse(data) if data.real else data.tally).table()
     observed = empirical(table, budgets.constraints, tolerance(samples.max()))
     delta = (1 - settings.confidence) / 2
-    decoded, upper = _bounds(data, observed, classifier, budgets, delta, rng)
+    decoded, upper = _bounds(data, observed, classifier, budgets, delta, rng, settings.progress)
     remarks += classifier.remarks() if classifier else []
     if not data.real and (value := corrected_capacity(observed)) is not None:
         decoded = attrs.evolve(decoded, value=value, p=None)  # This uses all the samples alike.
@@ -204,6 +206,7 @@ def estimate_of(data: Measurements, settings: Settings) -> Estimate:
         assumptions=tuple(assumptions),
         warnings=tuple(remarks),
         histogram=histogram(data),
+        is_binned=is_binned,
     )
 
 
@@ -214,12 +217,13 @@ def _bounds(
     budgets: Budgets,
     delta: float,
     rng: np.random.Generator,
+    progress: bool | None,
 ) -> tuple[Decoded, float]:
     """The lower and the upper bound in nats, each of which misses with a chance of ``delta``."""
     tally, fewest = data.tally, data.tally.sizes.min()
     learner = Renumbering(classifier or Selecting(data.columns, tally.sizes), data.columns)
     if data.real:
-        return decode(tally, learner, budgets, delta, rng), math.inf
+        return decode(tally, learner, budgets, delta, rng, progress), math.inf
     if tally.inputs == 2 and fewest >= binary.FEWEST_SAMPLES and not (budgets or classifier):
         # The samples that choose the method take no part in its bounds.
         pilot, tally = tally.split(fewest**-0.5, rng)
@@ -228,4 +232,4 @@ def _bounds(
             return Decoded(lower, observed.lower, None, "each input's usual output"), upper
         observed = empirical(tally.table(), (), tolerance(fewest))
     upper = upper_bound(tally.table(), tally.sizes, observed, budgets.constraints, delta)
-    return decode(tally, learner, budgets, delta, rng), upper
+    return decode(tally, learner, budgets, delta, rng, progress), upper

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from channelkit.common.arrays import Vector
+from channelkit.common.progress import with_progress
 from channelkit.estimation.betting import Bet, Decoder, Trial, Winnings, lower_bound, scores, settle
 from channelkit.estimation.budgets import Budgets
 from channelkit.estimation.planning import Planner, merit
@@ -44,14 +45,19 @@ class Decoded:
 
 
 def decode(
-    tally: Tally, learner: Learner, budgets: Budgets, delta: float, rng: np.random.Generator
+    tally: Tally,
+    learner: Learner,
+    budgets: Budgets,
+    delta: float,
+    rng: np.random.Generator,
+    progress: bool | None = False,
 ) -> Decoded:
     """A bound that passes the capacity with a probability of at most ``delta``."""
     rounds, values, p, name = [Winnings()] * len(_CUTS), [], None, None
     trials: dict[str, list[Trial]] = {}
     dealt = tally.deal(_CUTS, rng)
     seen = next(dealt)
-    for j, counts in enumerate(dealt, start=1):
+    for j, counts in enumerate(with_progress(dealt, len(_CUTS) - 1, "fit", progress), start=1):
         past, block, seen = tally.part(seen), tally.part(counts - seen), counts
         if not (len(past) and len(block)):
             continue

@@ -14,15 +14,23 @@ from channelkit.channels.matrix import EMPIRICAL, MatrixDMC, entries_of, notes_o
 from channelkit.common.arrays import Vector
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
-from channelkit.estimation.columns import EXACT, OutputColumn, Scale, discrete, parsed, unordered
+from channelkit.estimation.columns import (
+    EXACT,
+    OutputColumn,
+    Scale,
+    discrete,
+    numbers_of,
+    parsed,
+    unordered,
+)
+from channelkit.estimation.first_appearance import numbered_as_seen
 from channelkit.estimation.tally import Index, Tally
 from channelkit.formula.exact import shorten
 from channelkit.io.losses import Trimmed
 from channelkit.io.options import Losses, Options
 from channelkit.io.samples import Samples, read_samples
-from channelkit.tables.samples import count_pairs, encode
+from channelkit.tables.samples import encode
 
-_SEEN_ONCE_WITHOUT_A_GAP = 8
 _ORDER_FIXED = (
     "The order of the outputs is taken to have been fixed before the samples were seen. If they"
     " were numbered as they first appeared, the lower bound may be wrong."
@@ -38,6 +46,8 @@ class Measurements:
         assumptions: What was left out, or taken on trust, on the way here.
         warnings: What looked wrong on the way here.
         blocks: The block of each line of the tally, numbered from 0, if there are blocks.
+        input_name: What the file calls the column of the inputs, if they come from one.
+        swap_advice: How to exchange the inputs and the outputs, unless their roles were named.
     """
 
     tally: Tally
@@ -47,6 +57,8 @@ class Measurements:
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     blocks: Index | None = None
+    input_name: str | int | None = None
+    swap_advice: str = ""
 
     def __attrs_post_init__(self) -> None:
         if self.tally.inputs < 2:
@@ -78,7 +90,8 @@ def measured(
         if not isinstance(flag, bool | np.bool_):
             raise ChannelError(f"{name} must be True or False, not {flag!r}.")
     if y is not None:
-        return _in_blocks(from_pairs(x, y, ordered=ordered, keep_missing=keep_missing), blocks)
+        data = from_pairs(x, y, ordered=ordered, keep_missing=keep_missing)
+        return _in_blocks(attrs.evolve(data, swap_advice="exchange x and y"), blocks)
     if isinstance(x, str | os.PathLike):
         log = read_samples(x, Options(samples=True, keep_missing=keep_missing))
         logging.getLogger("channelkit").info("%s", log.account)
@@ -178,7 +191,15 @@ def from_log(log: Samples, ordered: bool = False) -> Measurements:
     y = log.outputs[0] if len(log.outputs) == 1 else dict(zip(log.names, log.outputs, strict=True))
     data = from_pairs(log.inputs, y, log.counts, ordered=ordered, losses=log.losses)
     if len(log.outputs) == 1:
-        data = attrs.evolve(data, columns=(attrs.evolve(data.columns[0], key=log.names[0]),))
+        columns = tuple(attrs.evolve(column, key=log.names[0]) for column in data.columns)
+        data = attrs.evolve(data, columns=columns)
+    advice = ""
+    if not log.has_named_roles:
+        advice = (
+            f"say --columns {log.names[0]} {log.input_name}; if not, say --columns"
+            f" {log.input_name} {log.names[0]}"
+        )
+    data = attrs.evolve(data, input_name=log.input_name, swap_advice=advice)
     return _in_blocks(data, log.blocks)
 
 
@@ -195,11 +216,15 @@ def _measurements(
     columns, assumptions, warnings = list(columns), [*losses.assumptions], [*losses.warnings]
     if ordered:
         assumptions.append(_ORDER_FIXED)
+    readings = dict.fromkeys(column.reading for column in columns if column.reading)
+    for reading in readings:
+        names = [column.name for column in columns if column.reading == reading]
+        others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
+        assumptions.append(f"The values of the {names[0]}{others} were read as {reading}.")
     for j, column in enumerate(columns):
-        plain = column.kind is Scale.INTEGERS and column.labels is None
-        if plain and not ordered and _numbered_as_seen(tally, tally.y[:, j]):
-            as_labels = unordered(column.name, range(int(tally.y[:, j].max()) + 1))
-            columns[j] = attrs.evolve(as_labels, key=column.key, doubted=True)
+        if not ordered and _holds_codes(tally, j, column, in_order):
+            tally, labels = _as_labels(tally, j, column)
+            columns[j] = attrs.evolve(unordered(column.name, labels), key=column.key, doubted=True)
             warnings.append(
                 f"The values of the {column.name} seem to be numbered as they first appeared, one"
                 " input after another, which would look like a leak. Their order was not used; say"
@@ -210,24 +235,29 @@ def _measurements(
     )
 
 
-def _numbered_as_seen(tally: Tally, values: Vector) -> bool:
-    """Whether the values count up from 0 or 1, and one input has just the first of them.
+def _holds_codes(tally: Tally, j: int, column: OutputColumn, in_order: bool) -> bool:
+    """Whether the whole numbers of a column, however they are spelt, seem only to count labels."""
+    is_plain = column.labels is None
+    is_spelt = column.coding is not None and column.coding.values is not None
+    if column.kind is not Scale.INTEGERS or not (is_plain or is_spelt):
+        return False
+    is_code, values = numbers_of(column, tally.y[:, j])
+    if len(values) and values.min() == -1:  # That is the code of pandas for a missing value.
+        is_code[np.flatnonzero(is_code)[values == -1]] = False
+        values = values[values != -1]
+    if not len(values) or (is_spelt and np.any(values % 1)):
+        return False
+    lines = tally if is_code.all() else tally.lines(np.flatnonzero(is_code))
+    return numbered_as_seen(lines, values, in_order)
 
-    Measured values that are often seen only once would also have gaps between them.
-    """
-    least, most = values.min(), values.max()
-    if least not in (0, 1) or not _SEEN_ONCE_WITHOUT_A_GAP <= most <= len(values):
-        return False
-    codes, size = (values - least).astype(np.intp), int(most - least) + 1
-    if not np.bincount(codes).all():
-        return False
-    table = count_pairs(tally.x, codes, (tally.inputs, size), tally.counts)
-    x, y = table.nonzero()
-    distinct, last = np.bincount(x, minlength=tally.inputs), np.zeros(tally.inputs, dtype=np.intp)
-    np.maximum.at(last, x, y)
-    once = np.bincount(x, table[x, y] == 1, tally.inputs)
-    has_just_the_first = (distinct == last + 1) & (distinct < size)
-    return bool(np.any(has_just_the_first & (once >= _SEEN_ONCE_WITHOUT_A_GAP)))
+
+def _as_labels(tally: Tally, j: int, column: OutputColumn) -> tuple[Tally, Sequence[Any]]:
+    """The tally with a position among labels in this column, and those labels."""
+    if column.labels is not None:
+        return tally, column.labels
+    y, least = tally.y.copy(), min(int(tally.y[:, j].min()), 0)
+    y[:, j] -= least
+    return attrs.evolve(tally, y=y), range(least, int(tally.y[:, j].max()) + 1)
 
 
 def _outputs_of(
@@ -242,7 +272,8 @@ def _outputs_of(
     if found and len(np.unique(np.column_stack([v for _, v in found]), axis=0)) == len(totals):
         if _recur(totals):
             found = [discrete(column, values) for column, values in found]
-        if not ordered or any(column.kind is not Scale.LABELS for column, _ in found):
+        # An order that the user gave goes before one that was read from units or the like.
+        if not ordered or any(c.kind is not Scale.LABELS and not c.reading for c, _ in found):
             return found
     positions = np.arange(len(totals), dtype=float)
     if ordered:

@@ -32,14 +32,20 @@ def picture(estimate: Estimate, axes: Any = None) -> Any:
 
 def _outputs(estimate: Estimate, ax: Any) -> None:
     found = estimate.histogram
+    clipped = "\n(the outer bins also hold what lies beyond them)" if found.is_clipped else ""
+    ax.set_xlabel(found.name + clipped, parse_math=False, usetex=False)
+    if len(found.counts) == 1:  # The differences within pairs.
+        ax.stairs(found.counts[0], found.edges, fill=True, color="C0")
+        ax.axvline(0, color="0.2", linewidth=1)
+        ax.set_ylabel("pairs")
+        return
     shares = found.counts / found.counts.sum(axis=1, keepdims=True)
     rows = np.arange(len(shares) + 1) - 0.5
     # The root scale keeps a wide distribution visible beside a narrow one.
     scale = optional_import("matplotlib.colors", "plot", "Plotting").PowerNorm(0.5, vmin=0)
     mesh = ax.pcolormesh(found.edges, rows, shares, cmap="Blues", norm=scale, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="share of the input's samples")
-    ax.set_xlabel(found.name, parse_math=False, usetex=False)
-    ax.set_ylabel("input")
+    ax.set_ylabel(found.input_name, parse_math=False, usetex=False)
     name_ticks(ax.yaxis, estimate.input.labels or range(len(shares)))
     if found.labels is not None:
         name_ticks(ax.xaxis, found.labels)

@@ -55,6 +55,7 @@ class Estimate:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     histogram: Histogram
+    _is_binned: bool = False
 
     @property
     def leak_shown(self) -> bool:
@@ -104,23 +105,30 @@ class Estimate:
 
     def _headline(self) -> str:
         lower, upper = self._ends()
+        about = ", for the binned outputs" if self._is_binned else ""
         return (
             f"capacity in [{lower}, {upper}] {self.unit} with {100 * self.confidence:.12g}%"
-            " confidence"
+            f" confidence{about}"
         )
 
-    def _findings(self) -> list[str]:
+    def _findings(self, with_verdict: bool = True) -> list[str]:
         def figure(value: float) -> str:
             return f"{value:.{self._places()}f} {self.unit}"
 
-        found = [
-            f"A leak is shown: the channel carries about {figure(self.value)}."
-            if self.leak_shown
-            else "No leak is shown: the capacity may be 0, or anything up to the upper bound."
-            " leak_test notices fainter leaks.",
+        found = []
+        if self.leak_shown and with_verdict:
+            found.append(f"A leak is shown: the channel carries about {figure(self.value)}.")
+        elif self.leak_shown:
+            found.append(f"The best single figure is {figure(self.value)}.")
+        elif with_verdict:
+            found.append(
+                "No leak is shown: the capacity may be 0, or anything up to the upper bound."
+                " leak_test notices fainter leaks."
+            )
+        found.append(
             f"The empirical capacity of the {self.samples.sum():,} samples is"
-            f" {figure(self.empirical)}, noise included.",
-        ]
+            f" {figure(self.empirical)}, noise included."
+        )
         if self.noise_floor is not None:
             found.append(
                 f"With the outputs shuffled {len(self.shuffled):,} times, its noise floor is"
@@ -147,7 +155,7 @@ class Estimate:
         return f"<Estimate: {self._headline()}, {'a' if self.leak_shown else 'no'} leak is shown>"
 
     def _lines(self, with_verdict: bool) -> list[str]:
-        findings = self._findings() if with_verdict else self._findings()[1:]
+        findings = self._findings(with_verdict)
         rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]

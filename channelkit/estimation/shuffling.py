@@ -1,6 +1,5 @@
 """The empirical capacity when the outputs are dealt to the inputs at random. All is in nats."""
 
-import sys
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import Vector
+from channelkit.common.progress import counting
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.estimation.upper import empirical
@@ -52,8 +52,6 @@ def permutation_test(
     progress: bool | None,
 ) -> tuple[float, Vector]:
     """The p-value of a table of counts, and the capacity of one shuffled table for each seed."""
-    from tqdm import tqdm
-
     sizes, totals = (table.sum(axis=axis).astype(np.int64) for axis in (1, 0))
     if sizes.sum() >= _MOST_SAMPLES:
         raise ChannelError(f"Shuffles take fewer than {_MOST_SAMPLES:,} samples; leave them out.")
@@ -61,13 +59,11 @@ def permutation_test(
     tol = min(1e-3 * (min(table.shape) - 1) / sizes.sum(), 1e-5)
     shuffler, size = _Shuffler(sizes, totals, constraints, tol), -(-len(seeds) // _MOST_BATCHES)
     batches = [seeds[start : start + size] for start in range(0, len(seeds), size)]
-    shown = sys.stderr.isatty() if progress is None else progress
     found: list[float] = []
-    delay = 0 if progress else 0.5
-    with tqdm(total=len(seeds), unit="shuffle", disable=not shown, delay=delay, leave=False) as bar:
+    with counting(len(seeds), "shuffle", progress) as count:
         for capacities in (executor.map if executor else map)(shuffler, batches):
             found += capacities
-            bar.update(len(capacities))
+            count(len(capacities))
     # Upper bounds meet a lower one, so that a tie counts against a leak.
     reached = np.count_nonzero(np.array(found) >= empirical(table, constraints, tol).lower)
     return float(reached + 1) / (len(found) + 1), np.array(found)

@@ -153,3 +153,20 @@ def even_edges(values: Vector, counts: Vector, bins: int) -> Vector:
         above = np.unique(np.searchsorted(ranks, np.arange(1, bins) / bins))
         above = above[(above > 0) & (above < len(distinct))]
     return distinct[above - 1] / 2 + distinct[above] / 2
+
+
+def half_from_median(numbers: Vector, counts: Vector, blocks: Index) -> Vector:
+    """Half the distance of each number from the median of its block. Halves cannot overflow.
+
+    Unlike a mean, a median does not depend on the order of the lines even in its last bit.
+    """
+    order = np.argsort(numbers)
+    order = order[np.argsort(blocks[order], kind="stable")]
+    passed = np.cumsum(counts[order].astype(np.int64))
+    sizes = np.bincount(blocks, counts).astype(np.int64)
+    starts = np.cumsum(sizes) - sizes
+    low, high = (
+        numbers[order[np.searchsorted(passed[:-1], starts + middle, side="right")]]
+        for middle in ((sizes - 1) // 2, sizes // 2)
+    )
+    return numbers / 2 - (low / 4 + high / 4)[blocks]

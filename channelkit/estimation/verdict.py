@@ -59,20 +59,47 @@ class Verdict:
             return f"A leak is found{where}: {test._evidence()} ({test._figure()})."
         if self.leak_found:
             return f"A leak is found by the interval, though the test misses it ({test._figure()})."
+        if test.inconclusive:
+            return f"The test can see nothing, and gives no verdict: {test._obstacle}."
         return f"No leak is found{where} ({test._figure()}). That does not prove there is none."
 
     def _how_much(self) -> str:
         found = self.estimate
         lower, upper = found._ends()
         sure = f"{found.unit} a sample, with {100 * found.confidence:.12g}% confidence."
+        opening, caveats = self._scope()
         if self.leak_found and found.leak_shown:
-            return f"It carries between {lower} and {upper} {sure}"
+            text = f"it carries between {lower} and {upper} {sure}"
+        elif self.leak_found:
+            text = f"it carries at most {upper} {sure}"
+            caveats = caveats or ["A lower bound above 0 needs more samples."]
+        else:
+            text = f"any leak carries at most {upper} {sure}"
+            if found.leak_shown:
+                caveats.append(
+                    "The lower bound is above 0, which differences between blocks can cause."
+                )
+        text = ", ".join([*opening, text])
+        return " ".join([text[0].upper() + text[1:], *caveats])
+
+    def _scope(self) -> tuple[list[str], list[str]]:
+        """What the interval is about, if that is not all that an observer has, and what follows."""
+        opening, caveats = [], []
+        if self.estimate._is_binned:
+            opening.append("in the binned outputs")
+            caveats.append("The outputs before binning may carry more.")
+        if self.test is not None and self.test.blocks is not None:
+            opening.append("for one sample without its pair or block")
+            caveats.append("A whole pair or block may reveal more.")
+        return opening, caveats
+
+    @property
+    def title(self) -> str:
+        """The verdict in a few words."""
         if self.leak_found:
-            return f"It carries at most {upper} {sure} A lower bound above 0 needs more samples."
-        text = f"Any leak carries at most {upper} {sure}"
-        if found.leak_shown:
-            text += " The lower bound is above 0, which differences between blocks can cause."
-        return text
+            return "A leak is found"
+        is_blind = self.test is not None and self.test.inconclusive
+        return "The test can see nothing" if is_blind else "No leak is found"
 
     def __str__(self) -> str:
         if self.test is None:
@@ -80,5 +107,5 @@ class Verdict:
         notes = [text for text in self.test.assumptions if text not in self.estimate.assumptions]
         if self.test.blocks is not None:
             notes.append(_ACROSS_BLOCKS)
-        details = self.estimate._lines(with_verdict=self.leak_found and self.estimate.leak_shown)
+        details = self.estimate._lines(with_verdict=False)
         return "\n".join([self._whether(self.test), self._how_much(), "", *details, *notes])

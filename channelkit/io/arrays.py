@@ -36,13 +36,15 @@ class Arrays(NamedTuple):
     blocks: Array | None
     counts: Array | None
     rows: NDArray[np.intp] | None = None
+    input_name: Name = "input"
 
 
 def checked_table(array: object, options: Options) -> Array:
     if not isinstance(array, np.ndarray) or array.ndim != 2 or not array.size:
         raise ChannelError(
             "Samples must be a dense array with one pair a row. If the outputs are in a second"
-            " array, name its file after this one, or pick both from one .npz with --arrays."
+            " array, name its file after this one, or pick both from one .npz or .mat with"
+            " --arrays."
         )
     options.refuse_for_array()
     return np.asarray(array)
@@ -54,7 +56,7 @@ def side_by_side(array: object, options: Options) -> Arrays:
     x, *y = header.positions(options, None, table.shape[1])
     counts = None if options.count_column is None else table[:, y.pop()].copy()
     blocks = None if options.block_column is None else table[:, y.pop()].copy()
-    return Arrays(table[:, x].copy(), table[:, y], [j + 1 for j in y], blocks, counts)
+    return Arrays(table[:, x].copy(), table[:, y], [j + 1 for j in y], blocks, counts, None, x + 1)
 
 
 def paired_up(apart: Apart, options: Options) -> Arrays:

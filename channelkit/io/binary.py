@@ -46,13 +46,15 @@ def read(file: IO[bytes], path: str | None, options: Options, report: Report) ->
     start = head(file)
     if start.startswith(b"\x93NUMPY"):
         with _reading("NumPy", report):
-            return _npy(file) if path is None else _numeric(np.load(path, "r", allow_pickle=False))
+            if path is None:
+                return _npy(file, options)
+            return _numeric(np.load(path, "r", allow_pickle=False), options)
     if start.startswith(b"%%MatrixMarket"):
         with _reading("Matrix Market", report):
             return market.read(file, report)
     if start.startswith(b"MATLAB 5"):
         with _reading("MATLAB", report):
-            return _numeric(matlab.read(file, options, report))
+            return _matlab(matlab.Variables(file), options, report)
     if start.startswith(b"PK"):
         return _zipped(file, options, report)
     raise ChannelError(
@@ -76,8 +78,9 @@ def _reading(name: str, report: Report | None) -> Iterator[None]:
         ) from error
 
 
-def _numeric(array: Any) -> Any:
-    if array.dtype.kind not in "biufU":
+def _numeric(array: Any, options: Options) -> Any:
+    """Samples may be complex, and the entries of a matrix may not."""
+    if array.dtype.kind not in ("biufUc" if options.samples else "biufU"):
         raise ChannelError(f"The array holds {array.dtype}, not real numbers.")
     return array
 
@@ -89,11 +92,11 @@ def _shape_and_type(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[np.gener
     return shape, dtype
 
 
-def _npy(file: IO[bytes]) -> Any:
+def _npy(file: IO[bytes], options: Options) -> Any:
     shape, dtype = _shape_and_type(file)
     check_size(math.prod(shape) * dtype.itemsize, MAX_ARRAY_BYTES, "bytes in one array")
     file.seek(0)
-    return _numeric(np.lib.format.read_array(file, allow_pickle=False))
+    return _numeric(np.lib.format.read_array(file, allow_pickle=False), options)
 
 
 def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
@@ -111,23 +114,44 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
         if {"format.npy", "data.npy", "shape.npy"} <= set(members):
             from scipy.sparse import load_npz
 
-            check_size(int(_npy(archive.open("shape.npy")).max()), MAX_CELLS, "rows or columns")
+            check_size(
+                int(_npy(archive.open("shape.npy"), options).max()), MAX_CELLS, "rows or columns"
+            )
             file.seek(0)
-            return _numeric(load_npz(file))
+            return _numeric(load_npz(file), options)
         names = [member[:-4] for member in members]
-        if options.samples and not options.wide and options.name is None and len(names) > 1:
-            return _apart(archive, names, options, report)
-        return _npy(archive.open(pick(names, "array", options, report) + ".npy"))
+        if _holds_samples_apart(names, options):
+            shapes = {name: _shape_and_type(archive.open(name + ".npy"))[0] for name in names}
+            chosen = _roles(shapes, options, report)
+            return Apart(*(_npy(archive.open(name + ".npy"), options) for name in chosen))
+        return _npy(archive.open(pick(names, "array", options, report) + ".npy"), options)
 
 
-def _apart(archive: zipfile.ZipFile, names: list[str], options: Options, report: Report) -> Apart:
-    """The arrays of the inputs, the outputs and any blocks."""
+def _matlab(variables: matlab.Variables, options: Options, report: Report) -> Any:
+    if not _holds_samples_apart(variables.tables, options):
+        name = pick(variables.tables or list(variables.shapes), "matrix", options, report)
+        return _numeric(variables.load(name), options)
+    # MATLAB has no vectors, only matrices with one row or one column.
+    shapes = {name: variables.shapes[name] for name in variables.tables}
+    shapes |= {name: (math.prod(shape),) for name, shape in shapes.items() if 1 in shape}
+    chosen = _roles(shapes, options, report)
+    arrays = (_numeric(variables.load(name), options).reshape(shapes[name]) for name in chosen)
+    return Apart(*arrays)
+
+
+def _holds_samples_apart(names: list[str], options: Options) -> bool:
+    return bool(options.samples) and not options.wide and options.name is None and len(names) > 1
+
+
+def _roles(shapes: dict[str, tuple[int, ...]], options: Options, report: Report) -> list[str]:
+    """The names of the arrays of the inputs, the outputs and any blocks."""
+    names = list(shapes)
     listed = shorten(", ".join(map(repr, names)), 200)
     blocks = [] if options.block_column is None else [str(options.block_column)]
     for name in [*(options.arrays or ()), *blocks]:
         if name not in names:
             raise ChannelError(f"The file has no array called {name!r}, only {listed}.")
-    sides = options.arrays or _evident_sides(archive, [n for n in names if n not in blocks])
+    sides = options.arrays or _evident_sides(shapes, [n for n in names if n not in blocks])
     if sides is None or options.count_column is not None:
         raise ChannelError(
             f"The file has more than one array ({listed}); choose one that holds the pairs with"
@@ -138,14 +162,13 @@ def _apart(archive: zipfile.ZipFile, names: list[str], options: Options, report:
         raise ChannelError("The inputs, the outputs and the blocks must be different arrays.")
     roles = ("inputs", "outputs", "blocks")
     report.add(", ".join(f"{role} {name!r}" for role, name in zip(roles, chosen, strict=False)))
-    return Apart(*(_npy(archive.open(name + ".npy")) for name in chosen))
+    return chosen
 
 
-def _evident_sides(archive: zipfile.ZipFile, names: list[str]) -> list[str] | None:
+def _evident_sides(shapes: dict[str, tuple[int, ...]], names: list[str]) -> list[str] | None:
     """Two arrays as inputs and outputs, if their names or their shapes say which is which."""
     if len(names) != 2:
         return None
-    shapes = {name: _shape_and_type(archive.open(name + ".npy"))[0] for name in names}
     for x, y in (names, names[::-1]):
         if INPUT_NAMES.fullmatch(x) and OUTPUT_NAMES.fullmatch(y):
             return [x, y]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from channelkit.errors import ChannelError
-from channelkit.io import numbers, shapes
+from channelkit.io import numbers, quantities, shapes
 from channelkit.io.cells import (
     Grid,
     Row,
@@ -138,11 +138,16 @@ def _is_header(rows: list[Row], i: int, options: Options, has_one: bool) -> bool
         len(c) > 3 and (INPUT_NAMES.fullmatch(c) or OUTPUT_NAMES.fullmatch(c)) for c in cells
     )
     tail = [row.cells for row in rest[len(rest) // 2 :][:1000] if row.cells != cells]
-    columns = ([row[j] for row in tail if j < len(row)] for j in range(len(cells)))
+    columns = [[row[j] for row in tail if j < len(row)] for j in range(len(cells))]
     numeric = any(
         any(map(numbers.is_number, column)) and not any(map(numbers.is_word, column))
         for column in columns
     )
+    for cell, column in zip(cells, columns, strict=True):
+        if quantities.are_measured(column):
+            if quantities.is_quantity(cell):  # Such as 3.2ms above its like.
+                return False
+            numeric = True
     if named or numeric or has_one:
         return named or numeric
     if rest and _is_new(rows, i) and 2 * len({row.cells[0] for row in rest}) <= len(rest):
@@ -201,7 +206,7 @@ def _advice(options: Options, names: list[str], columns: int, body: Sequence[Row
         advice += f", or say --count-column {name}"
     if options.block_column is not None:
         return advice
-    others = shapes.advice_for(body) if body else [shapes.WIDE]
+    others = shapes.advice_for(body, has_header=bool(names)) if body else [shapes.WIDE]
     if columns == 3:
         others.append("if one numbers the rounds of measurement, name it as the --block-column")
     return "; ".join([advice, *others])

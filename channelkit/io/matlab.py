@@ -5,7 +5,7 @@ import math
 import zlib
 from typing import IO, Any, Literal
 
-from channelkit.io.options import MAX_ARRAY_BYTES, MAX_CELLS, Options, Report, check_size, pick
+from channelkit.io.options import MAX_ARRAY_BYTES, MAX_CELLS, check_size
 
 _HEADER = 128
 _COMPRESSED = 15
@@ -13,24 +13,40 @@ _SPARSE = 5
 _NUMERIC = range(_SPARSE, 16)  # The classes from sparse, double and single to uint64.
 
 
-def read(file: IO[bytes], options: Options, report: Report) -> Any:
-    """The one matrix among the variables, or the one that was named."""
-    from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import varmats_from_mat
+class Variables:
+    """The numeric variables of a file. None is loaded until it is asked for.
 
-    # Each variable becomes a file of its own, as whosmat fails at a string, a table or an object.
-    found = {}
-    for name, variable in varmats_from_mat(file):
-        if name and _class_of(variable) in _NUMERIC:  # Without a name it is MATLAB's own workspace.
-            found[name] = variable, whosmat(variable)[0][1]
-    tables = [name for name, (_, shape) in found.items() if math.prod(shape) > 1]
-    name = pick(tables or list(found), "matrix", options, report)
-    variable, shape = found[name]
-    check_size(max(shape), MAX_CELLS, "rows or columns")
-    if _class_of(variable) != _SPARSE:
-        check_size(8 * math.prod(shape), MAX_ARRAY_BYTES, "bytes in one array")
-    variable.seek(0)
-    return loadmat(variable)[name]
+    Attributes:
+        tables: The names of those that have more than one entry.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        from scipy.io import whosmat
+
+        try:
+            from scipy.io.matlab import varmats_from_mat
+        except ImportError:  # SciPy has long had it, but lists it only since 1.15.
+            from scipy.io.matlab._mio5 import varmats_from_mat
+
+        # Each becomes a file of its own, as whosmat fails at a string, a table or an object. One
+        # without a name is MATLAB's own workspace.
+        self._files = {
+            name: variable
+            for name, variable in varmats_from_mat(file)
+            if name and _class_of(variable) in _NUMERIC
+        }
+        self.shapes = {name: whosmat(variable)[0][1] for name, variable in self._files.items()}
+        self.tables = [name for name, shape in self.shapes.items() if math.prod(shape) > 1]
+
+    def load(self, name: str) -> Any:
+        from scipy.io import loadmat
+
+        variable, shape = self._files[name], self.shapes[name]
+        check_size(max(shape), MAX_CELLS, "rows or columns")
+        if _class_of(variable) != _SPARSE:
+            check_size(8 * math.prod(shape), MAX_ARRAY_BYTES, "bytes in one array")
+        variable.seek(0)
+        return loadmat(variable)[name]
 
 
 def _class_of(variable: io.BytesIO) -> int:

@@ -31,6 +31,7 @@ class Observed(NamedTuple):
     names: list[Name]
     blocks: NDArray[Any] | None
     counts: NDArray[np.float64] | None
+    input_name: Name
 
     def only(self, kept: NDArray[np.bool_]) -> "Observed":
         if kept.all():
@@ -41,6 +42,7 @@ class Observed(NamedTuple):
             self.names,
             None if self.blocks is None else self.blocks[kept],
             None if self.counts is None else self.counts[kept],
+            self.input_name,
         )
 
 
@@ -72,7 +74,9 @@ def _chosen_columns(table: object, options: Options, report: Report) -> Log | ar
     if isinstance(table, arrays.Apart):
         return arrays.paired_up(table, options)
     if options.arrays:
-        raise ChannelError("--arrays picks two arrays of a .npz file, and this file has no two.")
+        raise ChannelError(
+            "--arrays picks two arrays of a .npz or .mat file, and this file has no two."
+        )
     if isinstance(table, Log):
         return table
     if isinstance(table, Grid) and options.wide:
@@ -158,7 +162,7 @@ def _from_log(log: Log, options: Options, report: Report) -> Observed:
             report.add(f"kept missing values as outputs ({some_of(holes)})")
         values.append(column.values(kept, report, holes))
     labels = None if blocks is None else blocks.values(kept, report)
-    return Observed(inputs, tuple(values), log.names[1:], labels, weights)
+    return Observed(inputs, tuple(values), log.names[1:], labels, weights, log.names[0])
 
 
 def _complete_lines(
@@ -191,7 +195,7 @@ def _note_unknown(known: NDArray[np.bool_], has_blocks: bool, report: Report) ->
 
 
 def _from_arrays(given: arrays.Arrays, options: Options, report: Report) -> Observed:
-    x, y, names, blocks, counts, rows = given
+    x, y, names, blocks, counts, rows, input_name = given
     known = np.all([v == v for v in (x, blocks, counts) if v is not None], axis=0)
     missing = ~known if options.keep_missing else ~known | (y != y).any(axis=1)
     kept: NDArray[np.bool_] | slice = slice(None)
@@ -208,7 +212,7 @@ def _from_arrays(given: arrays.Arrays, options: Options, report: Report) -> Obse
             " out such rows, or --keep-missing to count a missing output as one of its own."
         )
     outputs = list(_plain(y[kept]).T)
-    if options.keep_missing and y.dtype.kind == "f":
+    if options.keep_missing and y.dtype.kind in "fc":
         outputs = [_with_holes_as_text(column, report) for column in outputs]
     return Observed(
         _plain(x[kept]),
@@ -216,10 +220,13 @@ def _from_arrays(given: arrays.Arrays, options: Options, report: Report) -> Obse
         names,
         None if blocks is None else _plain(blocks[kept]),
         None if counts is None else _checked_counts(counts[kept]),
+        input_name,
     )
 
 
 def _plain(array: NDArray[Any]) -> NDArray[Any]:
+    if array.dtype.kind == "c" and not array.imag.any():  # Real inputs beside complex outputs.
+        array = array.real
     dtype = {"U": object, "f": float, "b": np.int8}.get(array.dtype.kind, array.dtype)
     return array.astype(dtype, copy=False)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from channelkit.common.floats import default_float_errors
 from channelkit.errors import ChannelError
-from channelkit.io import pairs, source, tables
+from channelkit.io import pairs, shapes, source, tables
 from channelkit.io.arrays import Apart
 from channelkit.io.options import Losses, Name, Options, Report
 
@@ -21,7 +21,7 @@ class Samples:
 
     - an integer type of any width, if every cell is a whole number;
     - ``float64``, if every cell is a number and some are not whole (only an array file can hold
-      an infinite one);
+      an infinite one), or a complex type for an array file that has one;
     - ``object``, for labels. These are ``str``, or ``int`` where 64 bits do not hold them.
 
     A line with a missing value is an error, unless the options say to drop it or to keep it. An
@@ -35,6 +35,8 @@ class Samples:
         counts: How many samples each line stands for, as ``float64`` above 0, or ``None`` if the
             file has no column of counts. They need not be whole. With counts, the order of the
             lines says nothing about time.
+        input_name: The same as ``names``, for the column of the inputs.
+        has_named_roles: Whether a flag or a name said which column holds the inputs.
         account: A sentence for the user: how the file was understood, what was dropped, and what
             looks like a mistake.
         losses: What an estimate must say about the samples that were dropped.
@@ -45,6 +47,8 @@ class Samples:
     names: list[Name]
     blocks: NDArray[Any] | None
     counts: NDArray[np.float64] | None
+    input_name: Name
+    has_named_roles: bool
     account: str
     losses: Losses
 
@@ -65,7 +69,9 @@ def read_samples(path: source.Source, options: Options, second: str | None = Non
     else:
         table, title = _two_files(path, second, options, report), f"{title} and {second}"
     found = pairs.observed(table, options, report)
-    return Samples(*found, f"Read {title}: samples; {report}.", report.losses)
+    is_told = bool(options.columns or options.wide or isinstance(table, Apart))
+    has_named_roles = is_told or shapes.names_fit_roles(found.input_name, found.names[0])
+    return Samples(*found, has_named_roles, f"Read {title}: samples; {report}.", report.losses)
 
 
 def _two_files(first: source.Source, second: str, options: Options, report: Report) -> Apart:

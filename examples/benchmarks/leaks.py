@@ -6,6 +6,7 @@ All data are made up. The counts of rejections are seeded, and do not depend on 
 import argparse
 import functools
 import math
+import warnings
 
 import numpy as np
 from harness import duration, timed
@@ -90,6 +91,32 @@ def in_rounds(n, size, leak):
     return make
 
 
+def slow_path(inputs, each, slow, common=0.0):
+    """Timings in which so many runs of one input take six times as long.
+
+    A share ``common`` of all runs is delayed as well, whatever their input.
+    """
+
+    def make(rng):
+        x = np.arange(inputs * each) % inputs
+        y = 1000 * rng.lognormal(0, 0.1, len(x))
+        y += (rng.random(len(x)) < common) * rng.exponential(3000, len(x))
+        y[rng.choice(np.flatnonzero(x == 1), slow, replace=False)] *= 6
+        return x, y
+
+    return make
+
+
+def codes_as_seen(values):
+    """30 samples of each of two inputs in turn, numbered as pandas.factorize numbers them."""
+
+    def make(rng):
+        drawn, codes = rng.integers(values, size=60).tolist(), {}
+        return np.repeat([0, 1], 30), np.array([codes.setdefault(v, len(codes)) for v in drawn])
+
+    return make
+
+
 def level(options):
     error = 2 * math.sqrt(LEVEL * (1 - LEVEL) / options.runs)
     print(f"Rejections without a leak, {options.runs:,} runs; chance allows {LEVEL + error:.1%}")
@@ -105,6 +132,9 @@ def level(options):
             lambda rng: (halves(25), rng.lognormal(size=(50, 20))),
             welch_on_each_column,
         ),
+        "slow runs of every input": (slow_path(32, 100, 0, common=0.01), kruskal),
+        "codes of 16 values, sorted by input": (codes_as_seen(16), chi_square),
+        "codes of 6 values, sorted by input": (codes_as_seen(6), chi_square),
         "pairs under drift": (in_rounds(100, 2, lambda x, rng: 0), signed_rank),
         "rounds of 5 under drift": (in_rounds(30, 5, lambda x, rng: 0), friedman),
     }
@@ -144,6 +174,20 @@ def power(options):
         "rounds of 5, one input slower": (in_rounds(60, 5, lambda x, rng: (x == 0) / 2), friedman),
     }
     compare(others, options.runs // 5)
+
+
+def slow(options):
+    print(f"Rejections on a rare slow path of one input, {options.runs // 10:,} runs")
+    sizes = [(256, 100, 10), (2, 1000, 20), (32, 5000, 50), (256, 100, 4), (2, 1000, 8)]
+    cases = {
+        f"{slow} of {each:,} runs, {inputs} inputs, {common:.0%} of all delayed": (
+            slow_path(inputs, each, slow, common),
+            kruskal,
+        )
+        for common in (0, 0.01)
+        for inputs, each, slow in sizes
+    }
+    compare(cases, options.runs // 10)
 
 
 def long(options):
@@ -250,6 +294,7 @@ def columns(options):
 SECTIONS = {
     "level": level,
     "power": power,
+    "slow": slow,
     "long": long,
     "weak": weak,
     "time": time,
@@ -261,5 +306,6 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
     parser.add_argument("--runs", type=int, default=1000, metavar="N", help="of each case (1000)")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", ck.SamplingWarning)
     for name in options.only:
         SECTIONS[name](options)

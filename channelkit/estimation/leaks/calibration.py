@@ -27,6 +27,7 @@ class Finding(NamedTuple):
     p_value: float
     column: int | None
     difference: Difference | None
+    detail: str = ""
 
 
 class _Seen(NamedTuple):
@@ -52,7 +53,8 @@ def calibrated(portions: Iterable[tuple[list[Statistic], Matrix]], shuffles: int
         return Finding(1.0, None, None)
     p_value = np.count_nonzero(strongest >= strongest[0] - _TIE) / (shuffles + 1)
     best = max(seen, key=lambda one: one.evidence)
-    return Finding(float(p_value), best.about.column, _difference(best, seen))
+    named = _to_name(best, seen)
+    return Finding(float(p_value), named.column, named.difference, named.extremes)
 
 
 def _reaching(values: Matrix) -> Index:
@@ -84,14 +86,11 @@ def _surprise(values: Matrix, reached: Index) -> Matrix:
     return surprise
 
 
-def _difference(best: _Seen, seen: list[_Seen]) -> Difference:
+def _to_name(best: _Seen, seen: list[_Seen]) -> Statistic:
     """Of the differences in the best column that are as clear as the best, the largest."""
     clear = [
-        one
-        for one in seen
-        if one.about.column == best.about.column
-        and one.about.specific
-        and one.reached <= best.reached
+        one for one in seen if one.about.column == best.about.column and one.reached <= best.reached
     ]
-    chosen = max(clear or [best], key=lambda one: one.value * _PREFERENCE[one.about.difference])
-    return chosen.about.difference
+    # Single bins respond to any difference, so they are named only if nothing else is as clear.
+    named = [one for one in clear if one.about.specific] or [o for o in clear if o.about.extremes]
+    return max(named or [best], key=lambda one: one.value * _PREFERENCE[one.about.difference]).about

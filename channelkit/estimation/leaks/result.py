@@ -5,6 +5,7 @@ import attrs
 from channelkit.common.display import html_fields
 from channelkit.estimation.leaks.views import Difference
 
+_USUAL_LEVEL = 0.05
 _IN_WORDS = {
     "shift": "a shift",
     "spread": "a change of spread",
@@ -39,11 +40,22 @@ class LeakTest:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     _place: str = ""
+    _detail: str = ""
+    _obstacle: str = ""
+
+    @property
+    def inconclusive(self) -> bool:
+        """Whether the samples give the test next to nothing to compare.
+
+        A large p-value then says nothing at all, and ``warnings`` says why. A small one counts.
+        """
+        return bool(self._obstacle)
 
     def as_dict(self) -> dict[str, object]:
         """The attributes as plain values, as they stand under ``leak_test`` in the JSON."""
         return {
             "p_value": self.p_value,
+            "inconclusive": self.inconclusive,
             "column": self.column,
             "difference": self.difference,
             "shuffles": self.shuffles,
@@ -66,12 +78,19 @@ class LeakTest:
         """The strongest difference, and its column if there are several."""
         if self.difference is None:
             return "none"
-        return _IN_WORDS[self.difference] + (f" in {self._place}" if self._place else "")
+        words = self._detail or _IN_WORDS[self.difference]
+        return words + (f" in {self._place}" if self._place else "")
 
     def __repr__(self) -> str:
-        return f"<LeakTest: p = {self.p_value:.3g}>"
+        return f"<LeakTest: p = {self.p_value:.3g}{', inconclusive' * self._says_nothing()}>"
+
+    def _says_nothing(self) -> bool:
+        return self.inconclusive and self.p_value > _USUAL_LEVEL
 
     def __str__(self) -> str:
+        if self._says_nothing():
+            verdict = f"The test for a leak can see nothing: {self._obstacle}."
+            return "\n".join([verdict, *self.assumptions])
         lines = [
             f"The test for a leak gives {self._figure()}.",
             f"The strongest difference between the inputs is {self._evidence()}.",

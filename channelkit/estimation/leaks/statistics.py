@@ -6,32 +6,45 @@ from typing import NamedTuple
 
 import numpy as np
 
+from channelkit.common.arrays import Vector
+from channelkit.common.progress import counting
 from channelkit.estimation.leaks.arrangements import Dealer, Items
 from channelkit.estimation.leaks.views import Difference, View
-from channelkit.estimation.tally import Matrix
+from channelkit.estimation.tally import Index, Matrix
 
 _FEATURES_AT_A_TIME = 64
 _MOST_KEPT = 2**23
 _WEIGHT_OF_THE_LARGEST = 1 / 3
 _ROUNDING_NOISE = 1e-18
+_LEAST_EXCESS = 1e-6  # A count that is closer to its mean differs from it only by rounding.
 
 
 class Statistic(NamedTuple):
-    """What one statistic is about. If it is ``specific``, its size can name the difference."""
+    """What one statistic is about. If it is ``specific``, its size can name the difference.
+
+    Attributes:
+        extremes: If it asks who holds the few most extreme values, words for that difference.
+    """
 
     column: int
     difference: Difference
     weight: float
     specific: bool
+    extremes: str = ""
 
 
 def statistics(
-    views: Sequence[View], dealer: Dealer, shuffles: int, seed: np.random.SeedSequence
+    views: Sequence[View],
+    dealer: Dealer,
+    shuffles: int,
+    seed: np.random.SeedSequence,
+    progress: bool | None = False,
 ) -> Iterator[tuple[list[Statistic], Matrix]]:
     """A few statistics at a time, with a row of values for each: the data's, then the shuffles'.
 
     Each input's sum of a feature is compared with its mean over all shuffles, in units of its
-    standard deviation. A statistic is the average or the largest of the squares of these.
+    standard deviation. A statistic is the average or the largest of the squares of these. For
+    a group of extreme values the count is too small for that, and its deviance is used.
     """
     items = dealer.items
     x, _, copies = items.held
@@ -44,17 +57,56 @@ def statistics(
     kept = []
     if len(portions) > 1 and shuffles * dealer.entries <= _MOST_KEPT:
         kept = list(dealer.draw(shuffles, np.random.default_rng(seed)))
-    for some in portions:
-        values, precisions = _standardised(some, items)
-        shuffled = kept or dealer.draw(shuffles, np.random.default_rng(seed))
-        averages, largest = [], []
-        for arrangements in itertools.chain([items.observed()], shuffled):
-            squares = (arrangements @ values).reshape(-1, *precisions.shape)
-            squares *= squares
-            squares *= precisions
-            averages.append(shares @ squares)
-            largest.append(squares.max(axis=1))
-        yield _pooled(some, np.vstack(averages).T, np.vstack(largest).T, items.inputs)
+    with counting(len(portions) * (shuffles + 1), "shuffle", progress) as count:
+        for some in portions:
+            values, precisions, means = _standardised(some, items)
+            groups = _extreme_groups(some, means)
+            shuffled = kept or dealer.draw(shuffles, np.random.default_rng(seed))
+            averages, largest = [], []
+            for arrangements in itertools.chain([items.observed()], shuffled):
+                squares = (arrangements @ values).reshape(-1, *precisions.shape)
+                deviances = groups.largest_deviances(squares[:, :, groups.features])
+                squares *= squares
+                squares *= precisions
+                averages.append(shares @ squares)
+                largest.append(squares.max(axis=1))
+                largest[-1][:, groups.features] = deviances
+                count(len(squares))
+            yield _pooled(some, np.vstack(averages).T, np.vstack(largest).T, items.inputs)
+
+
+class _Groups(NamedTuple):
+    """The features that mark a group of extreme values.
+
+    Attributes:
+        means: How many of each group each input holds, on average over all shuffles.
+        sizes: How many samples each group has.
+    """
+
+    features: Index
+    means: Matrix
+    sizes: Vector
+
+    def largest_deviances(self, excess: Matrix) -> Matrix:
+        """For each arrangement and group, the binomial deviance of the input with most to spare.
+
+        That is about twice the logarithm of one over the chance of so large a count. A square would
+        make far too much of a rare input that holds a single extreme value.
+        """
+        from scipy.special import rel_entr
+
+        deviances = np.zeros(excess.shape)
+        _, x, group = where = np.nonzero(excess > _LEAST_EXCESS)
+        mean, size = self.means[x, group], self.sizes[group]
+        held = np.minimum(np.rint(excess[where] + mean), size)
+        deviances[where] = 2 * (rel_entr(held, mean) + rel_entr(size - held, size - mean))
+        return deviances.max(axis=1)
+
+
+def _extreme_groups(views: Sequence[View], means: Matrix) -> _Groups:
+    every = [features for view in views for features in view.features]
+    is_group = np.repeat([bool(f.extremes) for f in every], [f.values.shape[1] for f in every])
+    return _Groups(np.flatnonzero(is_group), means[:, is_group], np.rint(means[:, is_group].sum(0)))
 
 
 def _portions(views: Sequence[View], most: int) -> Iterator[list[View]]:
@@ -70,10 +122,11 @@ def _portions(views: Sequence[View], most: int) -> Iterator[list[View]]:
         yield portion
 
 
-def _standardised(views: Sequence[View], items: Items) -> tuple[Matrix, Matrix]:
-    """The items' features less their block's mean, and one over the variance of each input's sum.
+def _standardised(views: Sequence[View], items: Items) -> tuple[Matrix, Matrix, Matrix]:
+    """The items' features less their block's mean, and two facts about each input's sum of them.
 
-    Both are the same for every arrangement.
+    Those are one over its variance, and its mean before the centring. All three are the same for
+    every arrangement.
     """
     from scipy.sparse import csr_array
 
@@ -84,14 +137,16 @@ def _standardised(views: Sequence[View], items: Items) -> tuple[Matrix, Matrix]:
     values = np.hstack(
         [items.cell_counts(view) @ np.hstack([f.values for f in view.features]) for view in views]
     )
-    values -= (members @ values / sizes[:, None])[items.blocks]
+    in_block = members @ values / sizes[:, None]
+    values -= in_block[items.blocks]
     # Drawn without replacement, n of N values whose squares sum to S have a sum with the
     # variance S n (N - n) / (N (N - 1)). The blocks are independent.
     drawn = csr_array((copies, (x, items.blocks[held])), shape=(items.inputs, len(sizes)))
+    means = drawn @ in_block
     n, total = drawn.data, sizes[drawn.indices]
     drawn.data = n * (total - n) / (total * np.maximum(total - 1, 1))
     variances = drawn @ (members @ (values * values))
-    return values, 1 / np.where(variances > _ROUNDING_NOISE, variances, np.inf)
+    return values, 1 / np.where(variances > _ROUNDING_NOISE, variances, np.inf), means
 
 
 def _pooled(
@@ -103,9 +158,13 @@ def _pooled(
         for features in view.features:
             width = features.values.shape[1]
             kind = view.column, features.difference
-            about.append(Statistic(*kind, features.weight, features.specific))
-            rows.append(averages[start : start + width].mean(axis=0))
-            if inputs > 2 or width > 2:
+            if features.extremes:
+                about.append(Statistic(*kind, features.weight, False, features.extremes))
+                rows.append(largest[start : start + width].max(axis=0))
+            else:
+                about.append(Statistic(*kind, features.weight, features.specific))
+                rows.append(averages[start : start + width].mean(axis=0))
+            if not features.extremes and (inputs > 2 or width > 2):
                 weight = features.weight * _WEIGHT_OF_THE_LARGEST
                 about.append(Statistic(*kind, weight, False))
                 rows.append(largest[start : start + width].max(axis=0))

@@ -1,6 +1,7 @@
 """The way in: from measurements to a p-value."""
 
 import warnings
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,7 +16,12 @@ from channelkit.estimation.leaks.result import LeakTest
 from channelkit.estimation.leaks.statistics import statistics
 from channelkit.estimation.leaks.views import views_of
 from channelkit.estimation.measurements import Measurements, measured
-from channelkit.estimation.remarks import on_single_samples
+from channelkit.estimation.remarks import (
+    has_only_single_labels,
+    on_inputs,
+    on_single_labels,
+    on_single_samples,
+)
 from channelkit.estimation.tally import Index, Tally
 
 MOST_SHUFFLES = 10**6
@@ -30,6 +36,12 @@ _NO_BLOCK = (
 )
 
 
+class _Run(NamedTuple):
+    shuffles: int
+    seed: int
+    progress: bool | None
+
+
 def leak_test(
     x: object,
     y: object = None,
@@ -39,12 +51,13 @@ def leak_test(
     *,
     ordered: bool = False,
     keep_missing: bool = False,
+    progress: bool | None = None,
 ) -> LeakTest:
     """Test whether the outputs depend on the input, by comparing the data with shuffles of them.
 
-    The level holds at any sample size. The test notices a shift, a change of spread and a change
-    of shape in any one column. A large p-value does not show that there is no leak:
-    :func:`estimate` bounds how large one can be.
+    The level holds at any sample size. The test notices a shift, a change of spread, a change of
+    shape, and an input that holds the few largest or smallest values, in any one column. A large
+    p-value does not show that there is no leak: :func:`estimate` bounds how large one can be.
 
     Args:
         x: The input of each sample, as any labels. Or, without ``y``, a path or a channel of
@@ -57,6 +70,7 @@ def leak_test(
         ordered: Whether the columns of a table of counts stand in an order that was fixed before
             the samples were seen.
         keep_missing: Count ``None``, NaN, an infinite value and the like as outputs of their own.
+        progress: Whether to show a progress bar. By default long work has one on a terminal.
 
     Raises:
         ChannelError: The samples or an option is not valid.
@@ -72,18 +86,20 @@ def leak_test(
     shuffles = whole_number(shuffles, "shuffles", most=MOST_SHUFFLES)
     seed = whole_number(seed, "seed", least=0)
     data = measured(x, y, blocks=blocks, ordered=ordered, keep_missing=keep_missing)
-    test = leak_test_of(data, shuffles, seed)
+    test = leak_test_of(data, shuffles, seed, progress)
     for text in test.warnings:
         warnings.warn(text, SamplingWarning, stacklevel=2)
     return test
 
 
 @default_float_errors
-def leak_test_of(data: Measurements, shuffles: int, seed: int) -> LeakTest:
+def leak_test_of(
+    data: Measurements, shuffles: int, seed: int, progress: bool | None = None
+) -> LeakTest:
     """The test, with its warnings kept and not raised."""
     tally, blocks = data.tally, data.blocks
     assumptions = [_EXCHANGEABLE.format("" if blocks is None else " of its block")]
-    remarks = [*data.warnings, *on_single_samples(data)]
+    remarks = [*data.warnings, *on_inputs(data), *on_single_labels(data)]
     if blocks is not None:
         tally, blocks = _in_mixed_blocks(tally, blocks)
         if alone := data.tally.sizes.sum() - tally.sizes.sum():
@@ -91,7 +107,9 @@ def leak_test_of(data: Measurements, shuffles: int, seed: int) -> LeakTest:
                 f"The test leaves out the samples whose block has only one input: {alone:,.0f}."
             )
     if len(tally):
-        finding, samples = _cautious_finding(tally, data.columns, blocks, shuffles, seed)
+        finding, samples = _cautious_finding(
+            tally, data.columns, blocks, _Run(shuffles, seed, progress)
+        )
     else:
         finding, samples = Finding(1.0, None, None), 0
         remarks.append(_NO_BLOCK)
@@ -111,7 +129,19 @@ def leak_test_of(data: Measurements, shuffles: int, seed: int) -> LeakTest:
         assumptions=(*assumptions, *data.assumptions),
         warnings=tuple(remarks),
         place=column.name if column is not None and len(data.columns) > 1 else "",
+        detail=finding.detail,
+        obstacle=_obstacle(data) if len(tally) else "no block holds two different inputs",
     )
+
+
+def _obstacle(data: Measurements) -> str:
+    """Why the test can see nothing in these samples, if that is so."""
+    if on_single_samples(data):
+        return "hardly any input occurs twice"
+    varying = [j for j in range(len(data.columns)) if np.ptp(data.tally.y[:, j]) > 0]
+    if varying and all(has_only_single_labels(data, j) for j in varying):
+        return "most outputs are labels that occur once"
+    return ""
 
 
 def _in_mixed_blocks(tally: Tally, blocks: Index) -> tuple[Tally, Index]:
@@ -124,7 +154,7 @@ def _in_mixed_blocks(tally: Tally, blocks: Index) -> tuple[Tally, Index]:
 
 
 def _cautious_finding(
-    tally: Tally, columns: tuple[OutputColumn, ...], blocks: Index | None, shuffles: int, seed: int
+    tally: Tally, columns: tuple[OutputColumn, ...], blocks: Index | None, run: _Run
 ) -> tuple[Finding, int]:
     """The finding and its number of samples, under either reading of numbers that may be codes.
 
@@ -140,17 +170,18 @@ def _cautious_finding(
             for column in columns
         )
         readings.append(tuple(as_numbers))
-    found = [_finding(tally, reading, blocks, shuffles, seed) for reading in readings]
+    found = [_finding(tally, reading, blocks, run) for reading in readings]
     return max(found, key=lambda pair: pair[0].p_value)
 
 
 def _finding(
-    tally: Tally, columns: tuple[OutputColumn, ...], blocks: Index | None, shuffles: int, seed: int
+    tally: Tally, columns: tuple[OutputColumn, ...], blocks: Index | None, run: _Run
 ) -> tuple[Finding, int]:
-    preparing, shuffling = np.random.SeedSequence(seed).spawn(2)
+    preparing, shuffling = np.random.SeedSequence(run.seed).spawn(2)
     rng = np.random.default_rng(preparing)
     views = [view for view in views_of(tally, columns, blocks, rng) if view.features]
     if blocks is None:
         blocks = np.zeros(len(tally), dtype=np.intp)
     dealer, samples = dealer_for(tally, blocks, views, rng)
-    return calibrated(statistics(views, dealer, shuffles, shuffling), shuffles), samples
+    found = statistics(views, dealer, run.shuffles, shuffling, run.progress)
+    return calibrated(found, run.shuffles), samples

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from channelkit.common.arrays import Vector
 from channelkit.estimation.columns import OutputColumn, numbers_of
-from channelkit.estimation.tally import Index, Matrix, Tally
+from channelkit.estimation.tally import Index, Matrix, Tally, half_from_median
 
 Difference = Literal["shift", "spread", "shape"]
 
@@ -35,6 +35,14 @@ _WEIGHT_OF_WORDS = 0.2
 _WEIGHT_OF_LABELS = 0.7
 _WEIGHT_WITHOUT_CENTRING = 0.3
 
+# How many of the largest, and of the smallest, values the test follows to their inputs. No such
+# group holds more than an eighth of the samples, since the ranks see what is as common as that.
+_EXTREME_GROUPS = np.array([4, 8, 16, 32, 128, 512])
+_LARGEST_EXTREME_SHARE = 1 / 8
+_MOST_COLUMNS_WITH_EXTREMES = 64  # They triple the work, and a trace has no slow path.
+# A rare slow path is a far commoner leak than a rare fast one.
+_EXTREMES = ((1, "a few unusually large values", 0.08), (-1, "a few unusually small values", 0.04))
+
 
 @attrs.frozen(eq=False)
 class Features:
@@ -44,12 +52,14 @@ class Features:
         values: One row for each cell, and one column for each function. They lie in [-1, 1].
         weight: How much of the test's level is spent on them, relative to other features.
         specific: Whether they respond mainly to that difference. Single bins respond to any.
+        extremes: If each function marks the few most extreme samples, words for that difference.
     """
 
     difference: Difference
     values: Matrix
     weight: float
     specific: bool = True
+    extremes: str = ""
 
 
 @attrs.frozen(eq=False)
@@ -83,34 +93,60 @@ def views_of(
         counts = tally.counts[is_number]
         words = _word_cells(floats[~is_number].astype(np.intp), tally.counts[~is_number], most, rng)
         view = _view(j, is_number, _number_cells(numbers, counts, most), words, tally.counts, few)
-        if blocks is not None and len(numbers):
-            centred = _number_cells(_centred(numbers, counts, blocks[is_number]), counts, most)
-            yield _view(j, is_number, centred, words, tally.counts, few)
-            # Centring makes the two samples of a pair mirror images, which hides their spread.
+        has_extremes = len(columns) <= _MOST_COLUMNS_WITH_EXTREMES
+        plain = [view, *([_extremes(j, is_number, numbers, counts)] if has_extremes else [])]
+        if blocks is None or not len(numbers):
+            yield from plain
+            continue
+        centred = half_from_median(numbers, counts, blocks[is_number])
+        yield _view(j, is_number, _number_cells(centred, counts, most), words, tally.counts, few)
+        if has_extremes:
+            yield _extremes(j, is_number, centred, counts)
+        # Centring makes the two samples of a pair mirror images, which hides their spread.
+        for view in plain:
             others = [
                 attrs.evolve(features, weight=features.weight * _WEIGHT_WITHOUT_CENTRING)
                 for features in view.features
                 if features.difference != "shift"
             ]
-            view = attrs.evolve(view, features=others)
-        yield view
+            yield attrs.evolve(view, features=others)
 
 
-def _centred(numbers: Vector, counts: Vector, blocks: Index) -> Vector:
-    """Half the distance of each number from the median of its block. Halves cannot overflow.
+def _extremes(column: int, is_number: NDArray[np.bool_], numbers: Vector, counts: Vector) -> View:
+    """Features that mark the few largest numbers, and the few smallest, in groups of several sizes.
 
-    Unlike a mean, a median does not depend on the order of the lines even in its last bit.
+    A cell stands for the smallest group that a number is in, and the cell 0 for none.
     """
-    order = np.argsort(numbers)
-    order = order[np.argsort(blocks[order], kind="stable")]
-    passed = np.cumsum(counts[order].astype(np.int64))
-    sizes = np.bincount(blocks, counts).astype(np.int64)
-    starts = np.cumsum(sizes) - sizes
-    low, high = (
-        numbers[order[np.searchsorted(passed[:-1], starts + middle, side="right")]]
-        for middle in ((sizes - 1) // 2, sizes // 2)
-    )
-    return numbers / 2 - (low / 4 + high / 4)[blocks]
+    levels, marks, size = np.zeros(len(numbers), dtype=np.int16), [], 1
+    for sign, words, weight in _EXTREMES:
+        signed = sign * numbers
+        edges = _edges_of_groups(signed, counts)
+        if len(edges):
+            inside = np.flatnonzero(signed >= edges[0])
+            levels[inside] = size - 1 + np.searchsorted(edges, signed[inside], side="right")
+            marks.append((size, len(edges), words, weight))
+            size += len(edges)
+    found = []
+    for first, groups, words, weight in marks:
+        values = np.zeros((size, groups))
+        values[first : first + groups] = np.tri(groups)  # A group holds all the smaller ones.
+        found.append(Features("shape", values, weight, False, words))
+    cells = np.zeros(len(is_number), dtype=np.int16)
+    cells[is_number] = levels
+    return View(column, cells, size, found)
+
+
+def _edges_of_groups(numbers: Vector, counts: Vector) -> Vector:
+    """The least number of each group of the largest, rising. Equal numbers are never parted."""
+    most = int(_EXTREME_GROUPS[-1])
+    sizes = _EXTREME_GROUPS[_LARGEST_EXTREME_SHARE * counts.sum() >= _EXTREME_GROUPS]
+    if len(numbers) > most:  # Each line counts at least once, so no group reaches further down.
+        high = numbers >= np.partition(numbers, -most)[-most]
+        numbers, counts = numbers[high], counts[high]
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    at_least = np.cumsum(np.bincount(codes, counts)[::-1])  # From the largest number down.
+    taken = np.unique(np.searchsorted(at_least, sizes, side="right"))
+    return distinct[len(distinct) - taken[taken > 0]][::-1]
 
 
 def _number_cells(numbers: Vector, counts: Vector, most: int) -> Index:
