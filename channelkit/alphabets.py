@@ -1,7 +1,7 @@
 """The sets from which a channel's input is drawn."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -49,47 +49,78 @@ class ScaledPoints(tuple[float | complex, ...]):
     __slots__ = ()
 
 
+class NotedPoints(tuple[Any, ...]):
+    """Points that remember something about how they were given.
+
+    Attributes:
+        frame_index: The index of the pandas series or frame that they came from, if they did.
+        index_name: The name of that index.
+        were_rounded: Whether exact coordinates had to be rounded, to make complex numbers.
+    """
+
+    frame_index: tuple[Any, ...] | None = None
+    index_name: Any = None
+    were_rounded: bool = False
+
+
+def notes_on(points: Sequence[Any]) -> tuple[str, ...]:
+    """What a result must say about its points."""
+    if isinstance(points, NotedPoints) and points.were_rounded:
+        return ("The bounds are for the points with each coordinate rounded to a float64.",)
+    return ()
+
+
 def _points(values: Iterable[Any]) -> Sequence[Any]:
-    if hasattr(values, "to_numpy") and hasattr(
-        values, "columns"
-    ):  # A frame would yield its header.
-        values = values.to_numpy()
+    is_pandas = hasattr(values, "to_numpy") and hasattr(values, "iloc")
+    index: Any = getattr(values, "index", None) if is_pandas else None
+    if hasattr(values, "to_numpy") and hasattr(values, "columns"):
+        values = values.to_numpy()  # A frame would yield its header.
     if isinstance(values, np.matrix):  # Its rows are matrices again.
         values = np.asarray(values)
-    points: Sequence[Any] = values if isinstance(values, range | ScaledPoints) else tuple(values)
-    if not points:
+    is_checked = isinstance(values, range | ScaledPoints | NotedPoints)
+    given: Sequence[Any] = cast(Sequence[Any], values) if is_checked else tuple(values)
+    if not given:
         raise ChannelError("A FiniteSet needs at least one point.")
-    if isinstance(points, range | ScaledPoints):
+    if is_checked:
+        return given
+    rows = _coordinates(given)
+    points = tuple(row[0] if len(row) == 1 else complex(*map(float, row)) for row in rows)
+    were_rounded = any(len(row) == 2 and row != list(map(float, row)) for row in rows)
+    if index is None and not were_rounded:
         return points
+    noted = NotedPoints(points)
+    noted.were_rounded = were_rounded
+    if index is not None:
+        noted.frame_index, noted.index_name = tuple(index), index.name
+    return noted
+
+
+def _coordinates(points: Sequence[Any]) -> list[list[Exact]]:
+    """Each point as its one exact coordinate, or each as its two."""
     if _is_row(points[0]):
-        points = _from_rows(points)
+        if _width_of(points) == 2:
+            return [[parameter(part, "A real coordinate") for part in row] for row in points]
+        points = [row[0] for row in points]
     if not any(isinstance(value, complex | np.complexfloating) for value in points):
-        return tuple(parameter(value, _POINT) for value in points)
-    return tuple(map(_complex, points))
+        return [[parameter(value, _POINT)] for value in points]
+    pairs = ((x.real, x.imag) if hasattr(x, "imag") else (x, 0) for x in points)
+    return [[parameter(part, _POINT) for part in pair] for pair in pairs]
 
 
 def _is_row(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _from_rows(rows: Sequence[Any]) -> Sequence[Any]:
-    """The points in a column, or in rows of two coordinates."""
+def _width_of(rows: Sequence[Any]) -> int:
+    """1 for points in a column, and 2 for rows of two coordinates."""
     widths = {len(row) if _is_row(row) else 0 for row in rows}
-    if widths == {1}:
-        return [row[0] for row in rows]
-    if widths == {2}:
-        pairs = ([float(parameter(part, "A real coordinate")) for part in row] for row in rows)
-        return [complex(*pair) for pair in pairs]
+    if widths in ({1}, {2}):
+        return widths.pop()
     raise ChannelError(
         "The points must be a list, one column, or an N x 2 array of coordinates, but the"
         f" {len(rows)} rows have the length {' or '.join(map(str, sorted(widths)))}"
         + ("; transpose the array." if len(rows) <= 2 and len(widths) == 1 else ".")
     )
-
-
-def _complex(value: Any) -> complex:
-    parts = (value.real, value.imag) if hasattr(value, "imag") else (value, 0)
-    return complex(*(float(parameter(part, _POINT)) for part in parts))
 
 
 def _with_dimension(points: Sequence[Any]) -> tuple[bool, Sequence[Any]]:
@@ -106,6 +137,7 @@ class FiniteSet:
 
     They are real, or for :class:`AWGNChannel` complex. One complex point makes all of them complex.
     They may be given as a list, as a column, or as an N x 2 array of real and imaginary parts.
+    Real points are exact. Complex ones are rounded to float64, and a result then says so.
 
     >>> import channelkit as ck
     >>> ck.FiniteSet([-1, "1/3", 1]).points

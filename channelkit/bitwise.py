@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from flint import arb
 
-from channelkit.alphabets import FiniteSet
+from channelkit.alphabets import FiniteSet, notes_on
 from channelkit.channels.base import Channel, stated
 from channelkit.channels.families.gaussian import AWGNChannel, deviation
 from channelkit.channels.matrix import as_channel
@@ -25,9 +25,10 @@ from channelkit.proof.float64 import gaussian_inputs
 from channelkit.proof.rates import Bounds, LabelledSource, Source, enclosure, width_of_each_term
 from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
+from channelkit.statement.indexed import check_order
 
 
-@attrs.frozen(repr=False, kw_only=True)
+@attrs.frozen(repr=False)
 class BitwiseInformation(Information):
     r"""An interval that contains the bit-wise rate. It is an :class:`Information` with more.
 
@@ -40,9 +41,10 @@ class BitwiseInformation(Information):
         labels: The label of each input, as a string of bits.
     """
 
-    per_bit: tuple[Bounds, ...]
-    normalized: Bounds
-    labels: tuple[str, ...]
+    # Before attrs 25.4, kw_only on the class would apply to the inherited fields too.
+    per_bit: tuple[Bounds, ...] = attrs.field(kw_only=True)
+    normalized: Bounds = attrs.field(kw_only=True)
+    labels: tuple[str, ...] = attrs.field(kw_only=True)
 
     def as_dict(self) -> dict[str, Plain]:
         """Plain values under the keys of the command's JSON. Bounds are ``[lower, upper]``."""
@@ -82,7 +84,8 @@ def bitwise_information(
     Args:
         channel: As for :func:`capacity`, with finitely many inputs.
         labels: ``"gray"``, or for each input in order a whole number, a string of bits or a row of
-            bits. A mapping gives them by point, or by the name of a matrix's row. ``"gray"`` is
+            bits. Numbers with no digit but 0 and 1 are read as bits, as a data frame holds them.
+            A mapping gives them by point, or by the name of a matrix's row. ``"gray"`` is
             the reflected code along a line, around a ring or on each axis of a grid. The rows of a
             matrix lie where their names say if those are numbers, and otherwise along a line.
         probabilities: As for :func:`mutual_information`. The noise stays that of the channel.
@@ -102,8 +105,11 @@ def bitwise_information(
     """
     nats = positive_number(tol, "tol") * NATS_PER_UNIT[checked_unit(unit)]
     channel = _with_finite_inputs(channel)
-    inputs, bits = channel.inputs, bits_of(channel, labels)
+    inputs = channel.inputs
     assert isinstance(inputs, FiniteSet)
+    if isinstance(channel, AWGNChannel):
+        check_order(len(inputs))
+    bits, notes = bits_of(channel, labels)
     source = Source.of(weights_in_order(channel, probabilities))
     width = width_of_each_term(nats, bits.shape[1])
     with precision(BITS):
@@ -112,7 +118,7 @@ def bitwise_information(
         with precision(BITS):
             terms = gaussian_inputs.GaussianInputs(inputs.points, labelled.sources, width)
             informations = terms.informations(ball_of(deviation(channel)))
-        assumptions: tuple[str, ...] = gaussian_inputs.ASSUMPTIONS
+        assumptions: tuple[str, ...] = (*gaussian_inputs.ASSUMPTIONS, *notes_on(inputs.points))
     else:
         informations, assumptions = _one_by_one(channel, inputs, labelled.sources, width)
     with precision(BITS):
@@ -122,7 +128,7 @@ def bitwise_information(
         lower,
         upper,
         unit,
-        assumptions,
+        (*assumptions, *notes),
         converged=upper - lower <= tol,
         per_bit=per_bit,
         normalized=normalized,

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import has_masked
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_field
+from channelkit.common.series import USE_A_LIST, SeriesIndex, goes_by_position, is_series
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
-
-_USE_A_LIST = "pass a list, which goes by position"
 
 
 def identity(x: Any) -> Any:
@@ -28,40 +27,24 @@ def square(x: Any) -> Any:
 NAMED_COSTS: dict[str, Callable[[Any], Any]] = {"mean": identity, "power": square}
 
 
-def by_label(values: Any, labels: Sequence[Any] | None = None) -> dict[Any, Any] | None:
+def by_label(
+    values: Any, labels: Sequence[Any] | None = None, *, are_points: bool = False
+) -> dict[Any, Any] | None:
     """A mapping or a pandas series as a dict, or ``None`` for values that go by position.
 
-    ``labels`` are those of the inputs that the values are meant for.
+    ``labels`` are those of the inputs that the values are meant for. ``are_points`` says that the
+    inputs have no labels of their own, so that their values stand in.
     """
     if isinstance(values, Mapping):
         return dict(values)
-    if not _is_series(values) or _goes_by_position(list(values.keys()), labels):
+    if not is_series(values):
+        return None
+    if goes_by_position(SeriesIndex.of(values), labels, are_points):
         return None
     if not values.index.is_unique:
         repeated = values.index[values.index.duplicated()].tolist()[0]
-        raise ChannelError(f"The series repeats the label {repeated!r}; {_USE_A_LIST}.")
+        raise ChannelError(f"The series repeats the label {repeated!r}; {USE_A_LIST}.")
     return dict(values.to_dict())
-
-
-def _is_series(values: Any) -> bool:
-    return hasattr(values, "to_dict") and hasattr(values, "keys") and np.ndim(values) == 1
-
-
-def _goes_by_position(index: Sequence[Any], labels: Sequence[Any] | None) -> bool:
-    """Whether a series with this index lists the inputs in order, and is not looked up."""
-    if labels is not None and list(index) == list(labels):
-        return True
-    if list(index) != list(range(len(index))):
-        return False
-    # Pandas numbers a series from 0 when it is given no labels, so this index may mean nothing.
-    if labels is None or set(labels).isdisjoint(index):
-        return True
-    if len(labels) == len(index) and set(labels) != set(index):
-        raise ChannelError(
-            "A series indexed 0, 1, ... may go by position or by label here, because some of those"
-            f" numbers label inputs; give it the index of the inputs, or {_USE_A_LIST}."
-        )
-    return False
 
 
 class _Numbered(np.ndarray[Any, Any]):
@@ -70,11 +53,11 @@ class _Numbered(np.ndarray[Any, Any]):
 
 @attrs.frozen
 class _Lookup:
-    """Costs by label. ``ordered`` if they come from a series, whose order means something."""
+    """Costs by label. Those of a series keep its ``index``, whose order means something."""
 
     labels: tuple[Any, ...]
     costs: tuple[Any, ...] = attrs.field(hash=False)
-    ordered: bool
+    index: SeriesIndex | None = None
 
     @functools.cached_property
     def _choices(self) -> dict[Any, list[Any]]:
@@ -90,7 +73,7 @@ class _Lookup:
         if any(parameter(other, "A cost") != parameter(cost, "A cost") for other in others):
             raise ChannelError(
                 f"The costs go by label, and have several for the input {label!r}; give them the"
-                f" index of the inputs in the same order, or {_USE_A_LIST}."
+                f" index of the inputs in the same order, or {USE_A_LIST}."
             )
         return cost
 
@@ -106,27 +89,27 @@ def values_at(cost: Any, points: Sequence[Exact]) -> list[Any] | None:
     return [cost(x if x in labels or float(x) not in labels else float(x)) for x in points]
 
 
-def aligned(constraint: "AverageCost", labels: Sequence[Any]) -> Any:
+def aligned(constraint: "AverageCost", labels: Sequence[Any], *, are_points: bool = False) -> Any:
     """The cost as a function of the label, or as a vector in the order of these labels."""
     cost = constraint.cost
     if isinstance(cost, _Numbered):
-        index, vector = range(len(cost)), np.asarray(cost)
-        if _goes_by_position(index, labels):
+        index, vector = SeriesIndex(tuple(range(len(cost))), is_default=True), np.asarray(cost)
+        if goes_by_position(index, labels, are_points):
             return vector
-        return _Lookup(tuple(index), tuple(vector.tolist()), ordered=True)
-    if isinstance(cost, _Lookup) and cost.ordered and _goes_by_position(cost.labels, labels):
-        return _vector(cost.costs)
-    return cost
+        return _Lookup(index.values, tuple(vector.tolist()), index)
+    if not isinstance(cost, _Lookup) or cost.index is None:
+        return cost
+    return _vector(cost.costs) if goes_by_position(cost.index, labels, are_points) else cost
 
 
 def _cost(cost: Any) -> Any:
     if callable(cost):
         return cost
     if isinstance(cost, Mapping):
-        return _Lookup(tuple(cost), tuple(cost.values()), ordered=False)
-    if _is_series(cost) and not _goes_by_position(list(cost.keys()), None):
-        return _Lookup(tuple(cost.keys()), tuple(cost.tolist()), ordered=True)
-    numbered = _is_series(cost) or isinstance(cost, _Numbered)
+        return _Lookup(tuple(cost), tuple(cost.values()))
+    if is_series(cost) and not (index := SeriesIndex.of(cost)).is_default:
+        return _Lookup(index.values, tuple(cost.tolist()), index)
+    numbered = is_series(cost) or isinstance(cost, _Numbered)
     return _vector(cost).view(_Numbered) if numbered else _vector(cost)
 
 
@@ -166,8 +149,8 @@ class AverageCost:
         cost: A vector with one entry for each input, or a function of ``x`` written with
             :mod:`channelkit.math`. On a matrix the function receives each row's label, or its
             index if the rows have no labels. A mapping goes by label too. So does a pandas
-            series, unless its index is that of the inputs, or is 0, 1, ... and labels none of
-            them: then it goes by position.
+            series, unless its index is that of the inputs or of the frame that they came from, or
+            is 0, 1, ... and labels none of them: then it goes by position.
         budget: The most that the input may cost on average. Text and ``Fraction`` are exact.
         lipschitz: A Lipschitz constant of the function. It is needed only on a continuous input,
             and only if the function takes nothing but floats.

@@ -39,7 +39,7 @@ def given_input(
         probabilities, points = probabilities.probabilities, probabilities.points
         if every is not None and len(every) == len(points) and not is_complex(inputs):
             points = every if np.array_equal(np.array(every, dtype=float), points) else points
-    elif points is None and (labelled := by_label(probabilities, labels or every)) is not None:
+    elif points is None and (labelled := for_each_input(channel, probabilities)) is not None:
         probabilities, points = list(labelled.values()), list(labelled)
         for unknown in set(points) - set(labels) if labels else ():
             raise ChannelError(f"The channel has no input labelled {unknown!r}.")
@@ -58,7 +58,7 @@ def weights_in_order(channel: Channel, probabilities: object) -> list[Fraction]:
     if isinstance(probabilities, Distribution):
         if np.array_equal(probabilities.points, np.array(every, dtype=complex)):
             return _weights(probabilities.probabilities, len(every), SUM_TOLERANCE)
-    elif by_label(probabilities, getattr(channel, "input_labels", None) or every) is None:
+    elif for_each_input(channel, probabilities) is None:
         return _weights(probabilities, len(every), SUM_TOLERANCE)
     names = _named(channel.inputs, None)
     position_of = {name: i for i, name in enumerate(names)}
@@ -68,6 +68,13 @@ def weights_in_order(channel: Channel, probabilities: object) -> list[Fraction]:
     for name, weight in zip(*given_input(channel, probabilities, None, SUM_TOLERANCE), strict=True):
         weights[position_of[name]] += weight
     return weights
+
+
+def for_each_input(channel: Channel, values: object) -> dict[Any, Any] | None:
+    """The values by the label or the point of each input, or ``None`` if they go by position."""
+    if labels := getattr(channel, "input_labels", None):
+        return by_label(values, labels)
+    return by_label(values, getattr(channel.inputs, "points", None), are_points=True)
 
 
 def witness_names(inputs: FiniteSet) -> ExactArray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from channelkit.alphabets import FiniteSet
 from channelkit.channels.base import Channel
+from channelkit.common.label_numbers import bits_from_digits
 from channelkit.constraints import by_label
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
@@ -21,10 +22,14 @@ Labels = str | Iterable[Label] | Mapping[object, Label]
 MAX_BITS = 64
 
 _FORMS = "a whole number, a string of bits or a row of bits"
+_DIGITS_ARE_BITS = (
+    "The labels are numbers with no digit but 0 and 1, so their digits were read as bits: 10 is the"
+    " bits 1 and 0, and not ten."
+)
 
 
-def bits_of(channel: Channel, labels: Labels) -> Bits:
-    """A row of bits for each input of a channel that has finitely many."""
+def bits_of(channel: Channel, labels: Labels) -> tuple[Bits, tuple[str, ...]]:
+    """A row of bits for each input, and a sentence if the labels could be read in another way."""
     points = cast(FiniteSet, channel.inputs).points
     names = getattr(channel, "input_labels", None) or points
     if isinstance(labels, str) and labels.lower() in ("gray", "grey"):
@@ -34,7 +39,7 @@ def bits_of(channel: Channel, labels: Labels) -> Bits:
         if not np.isfinite(places).all():
             raise ChannelError("An input is named NaN or infinity, so give your own labels.")
         labels = gray_codes(places).tolist()
-    words = _words(_in_order(labels, names))
+    words, notes = _words(_in_order(labels, names, are_points=names is points))
     first_with: dict[str, int] = {}
     for i, word in enumerate(words):
         if first_with.setdefault(word, i) != i:
@@ -42,7 +47,8 @@ def bits_of(channel: Channel, labels: Labels) -> Bits:
                 f"The label {word} is repeated, at the positions {first_with[word]} and {i}"
                 " (counted from 0); each input needs its own."
             )
-    return np.frombuffer("".join(words).encode(), np.uint8).reshape(len(words), -1) == ord("1")
+    digits = np.frombuffer("".join(words).encode(), np.uint8).reshape(len(words), -1)
+    return digits == ord("1"), notes
 
 
 def as_words(bits: Bits) -> tuple[str, ...]:
@@ -50,8 +56,8 @@ def as_words(bits: Bits) -> tuple[str, ...]:
     return tuple(row.tobytes().decode() for row in bits.astype(np.uint8, order="C") + ord("0"))
 
 
-def _in_order(labels: object, names: Sequence[object]) -> list[object]:
-    if (by_name := by_label(labels, names)) is not None:
+def _in_order(labels: object, names: Sequence[object], are_points: bool) -> list[object]:
+    if (by_name := by_label(labels, names, are_points=are_points)) is not None:
         for name in (name for name in names if name not in by_name):
             raise ChannelError(f"There are too few labels: the input {name!r} has none.")
         for name in by_name.keys() - set(names):
@@ -71,14 +77,14 @@ def _in_order(labels: object, names: Sequence[object]) -> list[object]:
     return listed
 
 
-def _words(labels: list[object]) -> list[str]:
-    """Whole numbers get as many bits as the largest needs, with the highest bit first."""
+def _words(labels: list[object]) -> tuple[list[str], tuple[str, ...]]:
+    notes: tuple[str, ...] = ()
     if all(isinstance(label, Iterable) for label in labels):
         words = [_word(cast(Iterable[object], label), i) for i, label in enumerate(labels)]
     else:
-        values = [_whole(label, i) for i, label in enumerate(labels)]
-        width = max(max(values).bit_length(), 1)
-        words = [format(value, f"0{width}b") for value in values]
+        words, were_bits = bits_from_digits([str(_whole(x, i)) for i, x in enumerate(labels)])
+        if were_bits and len(words[0]) > 1:
+            notes = (_DIGITS_ARE_BITS,)
     for i, word in enumerate(words):
         if len(word) != len(words[0]):
             raise ChannelError(
@@ -87,7 +93,7 @@ def _words(labels: list[object]) -> list[str]:
             )
     if len(words[0]) > MAX_BITS:
         raise ChannelError(f"The labels have {len(words[0])} bits, and the limit is {MAX_BITS}.")
-    return words
+    return words, notes
 
 
 def _word(label: Iterable[object], position: int) -> str:
@@ -110,4 +116,6 @@ def _whole(label: object, position: int) -> int:
             f"Label {position} is {shorten(repr(label))}. All labels must have one form: {_FORMS},"
             " and no number may be negative."
         )
-    return label
+    if label >= 10**MAX_BITS:
+        raise ChannelError(f"Label {position} has more bits than the limit of {MAX_BITS}.")
+    return int(label)  # True and False become 1 and 0.

@@ -20,7 +20,7 @@ from flint import arb, arb_series
 from channelkit.formula import balls, floats, graph, multiprecision
 from channelkit.formula.exact import exact, is_infinite
 from channelkit.formula.expression import Expression
-from channelkit.tracing.symbol import RECORDER, Number, Symbol, as_node
+from channelkit.tracing.symbol import EXACT_LIFTS, RECORDER, Number, Symbol, as_node
 
 __all__ = [
     "atan",
@@ -73,7 +73,7 @@ def lift(constant: Number, like: Number) -> Number:
         return balls.ball(number)
     if hasattr(like, "_mpf_"):
         return multiprecision.number(like.context, number)
-    return float(number)
+    return number if EXACT_LIFTS.get() else float(number)
 
 
 def pi(like: Number) -> Number:

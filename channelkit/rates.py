@@ -1,5 +1,6 @@
 """The rate of a constellation against the SNR, and the SNR that a rate needs."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 
@@ -7,13 +8,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.alphabets import FiniteSet, as_inputs, is_complex
+from channelkit.alphabets import FiniteSet, as_inputs, is_complex, notes_on
 from channelkit.channels.base import Channel
 from channelkit.channels.families.gaussian import AWGNChannel
 from channelkit.common.arrays import Vector
 from channelkit.common.display import Columns, Plain, html_columns, html_fields
 from channelkit.common.floats import default_float_errors
 from channelkit.common.options import positive_number
+from channelkit.common.progress import with_progress
 from channelkit.crossings import compared
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.balls import ball, precision
@@ -28,6 +30,9 @@ from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, nats_per_unit
 from channelkit.search.bracket import Probe, narrowed
 from channelkit.statement.arguments import decibels
+from channelkit.statement.indexed import check_order
+
+MAX_SNRS = 100_000
 
 _FINEST = 1e-14  # No narrower interval around a rate is of use in floats.
 _MOST_DB = 2000
@@ -159,6 +164,7 @@ def rate_curve(
     *,
     tol: float = 1e-9,
     unit: str = "bits",
+    progress: bool | None = None,
 ) -> RateCurve:
     """The rate of a constellation in Gaussian noise, at each of several SNRs.
 
@@ -167,12 +173,13 @@ def rate_curve(
 
     Args:
         points: A :class:`FiniteSet`, or anything that it takes. Real points get real noise.
-        snr_db: The SNRs in dB.
+        snr_db: The SNRs in dB, at most 100,000.
         labels: ``None`` for the symbol-wise rate. Otherwise the rate is bit-wise, with labels as
             for :func:`bitwise_information`.
         probabilities: As for :func:`mutual_information`; equal by default.
         tol: The width of interval to reach, in ``unit``.
         unit: ``"bits"`` or ``"nats"``.
+        progress: Whether to show a progress bar. By default long work has one on a terminal.
 
     Warns:
         ConvergenceWarning: An interval is wider than ``tol``. It still contains its rate.
@@ -183,9 +190,10 @@ def rate_curve(
     """
     nats = positive_number(tol, "tol") * NATS_PER_UNIT[checked_unit(unit)]
     values = [decibels(value, "An SNR") for value in _listed(snr_db)]
-    modulation = _modulation(points, labels, probabilities)
+    modulation, notes = _modulation(points, labels, probabilities)
     rates = GaussianRate(modulation, nats, unit)
-    lower, upper = np.reshape([rates.at(value) for value in values], (-1, 2)).T
+    bounds = [rates.at(value) for value in with_progress(values, len(values), "SNR", progress)]
+    lower, upper = np.reshape(bounds, (-1, 2)).T
     warn_if_wide((upper - lower).max(initial=0), tol, unit)
     return RateCurve(
         snr_db=np.array(values, dtype=float),
@@ -195,7 +203,7 @@ def rate_curve(
         converged=upper - lower <= tol,
         bitwise=labels is not None,
         dimensions=modulation.dimensions,
-        assumptions=rates.assumptions,
+        assumptions=(*rates.assumptions, *notes),
     )
 
 
@@ -232,7 +240,7 @@ def required_snr(
     0.1871
     """
     level, tol, unit = parameter(rate, "rate"), positive_number(tol, "tol"), checked_unit(unit)
-    modulation = _modulation(points, labels, probabilities)
+    modulation, notes = _modulation(points, labels, probabilities)
     limit = rate_limit(modulation, unit)
     if not 1e-100 < level < limit.lower:
         raise ChannelError(
@@ -267,7 +275,7 @@ def required_snr(
             rate_unit=unit,
             bitwise=labels is not None,
             converged=gap <= tol,
-            assumptions=rates.assumptions,
+            assumptions=(*rates.assumptions, *notes),
         )
 
 
@@ -294,20 +302,30 @@ def _listed(snr_db: Iterable[Exact] | Exact) -> list[object]:
     if isinstance(snr_db, str) or not isinstance(snr_db, Iterable):
         return [snr_db]
     if isinstance(snr_db, np.ndarray):
-        return list(np.atleast_1d(snr_db.squeeze()))
-    return list(snr_db)
+        snr_db = np.atleast_1d(snr_db.squeeze())
+    if len(values := list[object](itertools.islice(snr_db, MAX_SNRS + 1))) > MAX_SNRS:
+        raise ChannelError(
+            f"There are more SNRs than the limit of {MAX_SNRS:,}. The curve is smooth, so a few"
+            " hundred will draw it; required_snr finds the SNR for a given rate."
+        )
+    return values
 
 
-def _modulation(points: object, labels: Labels | None, probabilities: object) -> Modulation:
+def _modulation(
+    points: object, labels: Labels | None, probabilities: object
+) -> tuple[Modulation, tuple[str, ...]]:
+    """What the arguments mean, and sentences on how they were read."""
     inputs = points if isinstance(points, Channel) else as_inputs(points, "points")
     if not isinstance(inputs, FiniteSet):
         raise ChannelError(
             "Give the points of a constellation, such as ck.qam(16), and not a channel or an"
             " interval. For those, use ck.sweep or ck.crossing."
         )
+    check_order(len(inputs))
     channel = AWGNChannel(inputs=inputs)
     source = Source.of(weights_in_order(channel, probabilities))
     if not any(inputs.points[i] for i in source.positions):
         raise ChannelError("Every point that is sent is 0, so there is no SNR.")
-    bits = None if labels is None else bits_of(channel, labels)
-    return Modulation(inputs.points, 2 if is_complex(inputs) else 1, source, bits)
+    bits, notes = (None, ()) if labels is None else bits_of(channel, labels)
+    modulation = Modulation(inputs.points, 2 if is_complex(inputs) else 1, source, bits)
+    return modulation, (*notes_on(inputs.points), *notes)

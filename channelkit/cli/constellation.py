@@ -12,10 +12,11 @@ from channelkit.channels.families.declaration import all_recipes
 from channelkit.cli import output
 from channelkit.cli.family_flags import listed
 from channelkit.cli.file_flags import FILE_FLAGS
+from channelkit.common.label_numbers import bits_from_digits
 from channelkit.errors import ChannelError
 from channelkit.io.coordinates import read_coordinates
 from channelkit.io.options import Options
-from channelkit.labels import Labels
+from channelkit.labels import MAX_BITS, Labels
 
 _READING_FLAGS = {"label_column", "drop_columns", "skip", "skip_footer", "comments", "name"}
 _READING_FLAGS |= {"delimiter", "decimal", "encoding"}
@@ -23,7 +24,7 @@ _READING_FLAGS |= {"delimiter", "decimal", "encoding"}
 
 def with_file_read(arguments: Namespace) -> Namespace:
     """The arguments with a file of coordinates replaced by its ``points`` and ``file_labels``."""
-    changes: dict[str, object] = {"file_labels": None}
+    changes: dict[str, object] = {"file_labels": None, "index_column": None}
     path, source = arguments.constellation, arguments.source
     if path is None and _source_holds_points(arguments):
         path, source = source, ""
@@ -40,12 +41,13 @@ def with_file_read(arguments: Namespace) -> Namespace:
     given = {flag: value for flag in FILE_FLAGS if (value := getattr(arguments, flag)) is not None}
     for flag in sorted(given.keys() - _READING_FLAGS):
         raise ChannelError(f"--{flag.replace('_', '-')} does not apply to a file of coordinates.")
-    points, labels, account = read_coordinates(path, Options(**given))
+    points, labels, account, index_column = read_coordinates(path, Options(**given))
     print(account, file=sys.stderr)
     if arguments.gain is not None:
         values = np.array(points.points, dtype=complex if is_complex(points) else float)
         points = scaled(values, arguments.gain)
     changes = dict.fromkeys([*given, "gain"]) | {"points": points, "file_labels": labels}
+    changes["index_column"] = index_column
     if not source and arguments.model is None:
         source = "gaussian"
     return Namespace(**vars(arguments) | changes | {"source": source})
@@ -68,12 +70,22 @@ def labels(arguments: Namespace) -> Labels | None:
             raise ChannelError("--bit-labels applies to the bit-wise rate; add --bitwise.")
         return None
     if arguments.bit_labels is None:
+        if arguments.file_labels is None:
+            print(_remark_on_gray(arguments.index_column), file=sys.stderr)
         return arguments.file_labels or "gray"
     words = listed(arguments.bit_labels)
     if len(words) == 1 and not words[0].isdecimal():
         return words[0]
-    if set("".join(words)) <= {"0", "1"}:
-        return words
-    if not all(word.isdecimal() and len(word) < 20 for word in words):
+    if not all(word.isascii() and word.isdecimal() and len(word) <= MAX_BITS for word in words):
         raise ChannelError("--bit-labels takes gray, strings of bits, or whole numbers.")
-    return list(map(int, words))
+    bits, were_bits = bits_from_digits(words)
+    if were_bits and bits != words:
+        print("--bit-labels were read as bits, and leading zeros added.", file=sys.stderr)
+    return bits
+
+
+def _remark_on_gray(index_column: int | None) -> str:
+    remark = "No labels were given, so Gray's are used."
+    if index_column is not None:
+        remark += f" If the index is the label, say --label-column {index_column}."
+    return f"{remark} To label the inputs in their order, say --bit-labels 0,1,2,..."

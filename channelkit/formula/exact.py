@@ -134,6 +134,9 @@ def number_text(value: Any) -> str:
     """A number for a sentence. A float that is not its own decimal is marked as one."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(number_text, value))}]"
+    if isinstance(value, complex):
+        plain = all(Fraction(repr(part)) == part for part in (value.real, value.imag))
+        return repr(value) if plain else f"complex128({repr(value).strip('()')})"
     if isinstance(value, float):
         plain = math.isinf(value) or Fraction(repr(value)) == value
         return repr(value) if plain else f"float64({value!r})"

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from channelkit.alphabets import FiniteSet
+from channelkit.common.label_numbers import bits_from_digits
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter, shorten
 from channelkit.io import numbers, source, tables
 from channelkit.io.cells import Grid, Row, usual_width
 from channelkit.io.options import Name, Options, Report, check_size
+from channelkit.io.quantities import as_complex
 from channelkit.matrices.checks import is_sparse
 from channelkit.statement.indexed import MAX_ORDER
 
@@ -26,11 +28,16 @@ _COMPLEX = re.compile(r"\(?[-+\d.][-+\d.e ]*[ij]\)?", re.IGNORECASE)
 
 
 class Coordinates(NamedTuple):
-    """What a file holds, and a sentence that says how it was understood."""
+    """What a file holds, and a sentence that says how it was understood.
+
+    Attributes:
+        index_column: The number, from 1, of a column that only seems to count the points.
+    """
 
     points: FiniteSet
     labels: Sequence[int] | Sequence[str] | None
     account: str
+    index_column: int | None = None
 
 
 class _Roles(NamedTuple):
@@ -53,7 +60,8 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
     labels = _labels(body, roles.label, report) if roles.label else None
     kind = "complex" if isinstance(points.points[0], complex) else "real"
     account = f"Read {source.title(path)}: {len(points):,} {kind} points; {report}."
-    return Coordinates(points, labels, account)
+    indices = (k + 1 for k, name in enumerate(header or ()) if _role_of(name) == "index")
+    return Coordinates(points, labels, account, next(indices, None))
 
 
 def _as_grid(table: object, options: Options) -> Grid:
@@ -222,10 +230,9 @@ def _points(body: list[Row], columns: list[int], mark: str | None) -> FiniteSet:
 def _number(row: Row, column: int, mark: str, may_be_complex: bool) -> Exact | complex:
     cell, place = row.cells[column], f"Line {row.line}, column {column + 1}"
     if may_be_complex and _COMPLEX.fullmatch(cell):
-        try:
-            return complex(cell.lower().replace("i", "j").replace(" ", "").replace("+-", "-"))
-        except ValueError:
-            raise ChannelError(f"{place}: write a complex point like 1-0.5j.") from None
+        if (point := as_complex(cell)) is None:
+            raise ChannelError(f"{place}: write a complex point like 1-0.5j.")
+        return point
     if (text := numbers.canonical(cell, mark)) is None:
         raise ChannelError(f"{place}: {shorten(cell)!r} is not a coordinate.")
     return parameter(text, place)
@@ -246,18 +253,13 @@ def _labels(body: list[Row], columns: list[int], report: Report) -> list[int] | 
     for row, word in zip(body, words, strict=True):
         if (line := first_line.setdefault(int(word), row.line)) != row.line:
             raise ChannelError(f"The label {word} is repeated, on lines {line} and {row.line}.")
-    if set("".join(words)) <= {"0", "1"}:
-        width = max(map(len, words))
-        if min(map(len, words)) < width:  # A spreadsheet drops them.
-            report.add("leading zeros added to the labels")
-        return [word.zfill(width) for word in words]
-    if len(words).bit_count() == 1 and set(first_line) == set(range(1, len(words) + 1)):
-        raise ChannelError(
-            f"The labels run from 1 to {len(words)}, which would take a bit too many; count them"
-            " from 0, or leave the column out with --drop-columns."
-        )
-    report.add("labels are decimal numbers")
-    return list(map(int, words))
+    bits, were_bits = bits_from_digits(words)
+    if not were_bits:
+        report.add("labels are decimal numbers")
+        return list(map(int, words))
+    if bits != words:  # A spreadsheet drops them.
+        report.add("leading zeros added to the labels")
+    return bits
 
 
 def _columns_text(columns: list[int]) -> str:

@@ -22,7 +22,7 @@ from channelkit.statement.law import Law
 from channelkit.tracing.agreement import compare, examine, record_faithfully
 from channelkit.tracing.evaluation import evaluated
 from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
-from channelkit.tracing.symbol import Number, Symbol
+from channelkit.tracing.symbol import EXACT_LIFTS, Number, Symbol
 
 
 @attrs.frozen
@@ -50,7 +50,7 @@ def _cost(channel: StatedChannel, constraint: AverageCost, k: int) -> Cost:
     inputs = channel.inputs
     cost = constraint.cost
     if isinstance(inputs, FiniteSet):
-        cost = aligned(constraint, inputs.points)
+        cost = aligned(constraint, inputs.points, are_points=True)
         if (values := values_at(cost, inputs.points)) is not None:
             return _at_points(inputs.points, values, constraint.budget, k)
     if not callable(cost):
@@ -62,8 +62,23 @@ def _by_label(labels: Sequence[object], constraint: AverageCost, k: int) -> Tabu
     """A function is asked once for each label, and its answer is taken as exact."""
     cost = aligned(constraint, labels)
     if callable(cost):
-        cost = exact_array([parameter(cost(x), f"Cost {k} of the input {x!r}") for x in labels])
+        answers = ((x, _exact_answer(cost, x)) for x in labels)
+        cost = exact_array([parameter(c, f"Cost {k} of the input {x!r}") for x, c in answers])
     return TabulatedCost(constraint.budget, np.asarray(cost))
+
+
+def _exact_answer(cost: Callable[[Number], Number], label: object) -> Number:
+    """The cost of one input, in which a lifted constant such as ``"0.1"`` is not rounded."""
+    if isinstance(label, float | complex | np.inexact):  # Beside a float, lift gives a float.
+        return cost(label)
+    token = EXACT_LIFTS.set(True)
+    try:
+        return cost(label)
+    except (TypeError, AttributeError, ValueError):
+        pass  # NumPy's exp and the like take no fraction, and would give a float in any case.
+    finally:
+        EXACT_LIFTS.reset(token)
+    return cost(label)
 
 
 def _at_points(points: Sequence[Exact], values: Sequence[object], budget: Exact, k: int) -> Cost:

@@ -121,10 +121,7 @@ class Constellation(Indexed):
     member: FamilyMember
 
     def __attrs_post_init__(self) -> None:
-        if len(self.points) > MAX_ORDER:
-            raise ChannelError(
-                f"The constellation has {self.size:,} points, and the limit is {MAX_ORDER:,}."
-            )
+        check_order(len(self.points))
 
     @property
     def labels(self) -> Sequence[complex]:
@@ -147,6 +144,13 @@ class Constellation(Indexed):
         if not isinstance(other, Constellation):
             return False
         return other.points == self.points and other.sigma is self.sigma
+
+
+def check_order(points: int) -> None:
+    if points > MAX_ORDER:
+        raise ChannelError(
+            f"The constellation has {points:,} points, and the limit is {MAX_ORDER:,}."
+        )
 
 
 def power_of(x: complex | Exact) -> Fraction:

@@ -19,6 +19,7 @@ from flint import arb
 from channelkit.common.deadline import spend
 from channelkit.formula.balls import fraction, precision
 from channelkit.formula.expression import PI, Expression
+from channelkit.formula.formula import Formula, roots_of
 from channelkit.formula.graph import ONE, TWO, ZERO, Node, constant, make
 from channelkit.formula.operations import BRANCHES, FUNCTIONS, OPERATIONS
 from channelkit.formula.ranges import ball_of, span_of
@@ -40,6 +41,9 @@ class Recorder(Protocol):
 
 
 RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+EXACT_LIFTS: ContextVar[bool] = ContextVar("exact_lifts", default=False)
+"""Whether ``lift`` keeps a constant exact beside a plain number, and does not make it a float."""
 
 RUNNING: list[Recorder] = []
 """The runs in progress, for a law that hands its symbols to another thread."""
@@ -187,8 +191,10 @@ class Symbol(Expression):
     __deepcopy__ = __copy__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A law may keep a constant that it computed while it was recorded.
-        return float, (float(self),)
+        # A law may keep a constant that it computed while it was recorded, and that stays exact.
+        if self.node.has_x or self.node.has_y:
+            self._refuse()
+        return _unpickled, (Formula(["constant"], [self.node]), self.numpy)
 
     def __repr__(self) -> str:
         # No two symbols or runs share a text, so a cache that is keyed by it never answers.
@@ -229,6 +235,10 @@ class Symbol(Expression):
 
 
 _OF_FLOATS = ("is_integer", "as_integer_ratio", "hex", "item", "real", "imag", "conjugate", "round")
+
+
+def _unpickled(formula: Formula, numpy: bool) -> Symbol:
+    return Symbol(roots_of(formula)[0], numpy)
 
 
 def _lifted(value: object) -> Symbol:

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from flint import arb
 
+from channelkit.alphabets import notes_on
 from channelkit.common.arrays import ExactArray
 from channelkit.common.caching import cached
 from channelkit.errors import CertificateError
@@ -93,4 +94,4 @@ class ConstellationProblem(IndexedProblem):
         return self.highest_of(self.divergences(weights, goal), witness)
 
     def assumptions(self, witness: Witness) -> list[str]:
-        return self.arithmetic.assumptions()
+        return [*self.arithmetic.assumptions(), *notes_on(self.points)]
