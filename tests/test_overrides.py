@@ -267,7 +267,7 @@ def test_an_own_sigma_goes_before_snr_db(points, tmp_path):
         ck.capacity(subclass(ck.AWGNChannel, sigma=0)(snr_db=0, inputs=points))
 
 
-@pytest.mark.parametrize("law", [lambda self, x: None, lambda self, x: stats.poisson(x / 4)])
+@pytest.mark.parametrize("law", [lambda self, x: None, lambda self, x: [0.5, 0.5]])
 def test_a_law_that_is_not_used_gets_a_warning(law):
     with pytest.warns(UserWarning, match=r"Own\.law does not return one of ck\.distributions"):
         result = ck.capacity(subclass(ck.PoissonChannel, law=law)(1, 1))

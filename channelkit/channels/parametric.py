@@ -39,6 +39,7 @@ from channelkit.recording.meaning import (
     meaning_of_family,
     replaces_law,
     row_follows_log_W,
+    warn_if_inherited_law_differs,
 )
 from channelkit.statement.base import StatedChannel
 from channelkit.tracing.symbol import Number
@@ -69,12 +70,14 @@ class DistributionChannel(Channel):
         return proved_ranges(law, _cells(self)).doubts
 
     def log_W(self, y: Number, x: Number) -> Number:
+        warn_if_inherited_law_differs(self)
         law = distribution_of(self)
         if law.blank.form == "W_row":
             return log(_row(self, x, int(y) + 1)[int(y)])
         return log_entry(law, y, x)
 
     def W_row(self, x: Number, M: int) -> Sequence[Number]:
+        warn_if_inherited_law_differs(self)
         return Channel.W_row(self, x, M) if row_follows_log_W(self) else _row(self, x, M)
 
     def W_rows(self, x: Vector, M: int) -> Any:

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import attrs
@@ -158,6 +158,20 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
 
 
 _Distribution = TypeVar("_Distribution", bound=OutputDistribution)
+
+
+def flat_family(distribution: OutputDistribution) -> list[object]:
+    """The classes, counts and thresholds of :meth:`OutputDistribution.family`, in one list."""
+
+    def leaves(part: object) -> Iterator[object]:
+        if not isinstance(part, tuple):
+            yield part
+            return
+        yield len(part)  # With the lengths, different nestings give different lists.
+        for each in part:
+            yield from leaves(each)
+
+    return list(leaves(distribution.family()))
 
 
 def attributes_of(distribution: OutputDistribution) -> dict[str, Any]:

@@ -20,10 +20,10 @@ from channelkit.distributions.base import (
 )
 from channelkit.distributions.from_scipy import as_distribution
 from channelkit.distributions.real import RealDistribution, Tails
+from channelkit.distributions.thresholds import Threshold, as_threshold
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import ONE, ZERO, above
-from channelkit.formula.exact import Exact
 from channelkit.formula.expression import Expression, Operand, applied, exp, log, maximum, node_of
 from channelkit.formula.graph import constant
 from channelkit.formula.linear import collected
@@ -210,9 +210,9 @@ class _MixedDensity(Mixture, RealDistribution):
         return log(self._mean_of(map(density, self.components)))
 
     def tails(self, y: Expression) -> Tails:
-        return self.tails_at(y.node.value)
+        return self.tails_at(as_threshold(y, "A threshold"))
 
-    def tails_at(self, threshold: Exact) -> Tails:
+    def tails_at(self, threshold: Threshold) -> Tails:
         below, above = zip(*(part.tails_at(threshold) for part in self.components), strict=True)
         return self._mean_of(below), self._mean_of(above)
 

@@ -10,7 +10,8 @@ import attrs
 from flint import arb
 
 from channelkit import distributions
-from channelkit.distributions.base import Domain, OutputDistribution
+from channelkit.distributions.base import Domain, OutputDistribution, flat_family
+from channelkit.distributions.thresholds import Threshold
 from channelkit.errors import ChannelError
 from channelkit.formula.balls import ZERO, above, fraction_above, precision, upper_float
 from channelkit.formula.exact import End, Exact
@@ -55,12 +56,17 @@ class Parametric:
 
     @property
     def is_built_in(self) -> bool:
-        """False for a subclass of a distribution, whose formulas are only its author's word."""
+        """Whether a certificate can state the law by the names of our distributions.
+
+        It cannot for a subclass, whose formulas are only its author's word. Nor can it for an
+        irrational threshold, since it lists thresholds as numbers. It has the formula instead.
+        """
         ours = [getattr(distributions, name) for name in distributions.__all__]
-        return all(kind in ours for kind in self.blank.classes())
+        is_rational = not any(isinstance(part, Formula) for part in flat_family(self.blank))
+        return is_rational and all(kind in ours for kind in self.blank.classes())
 
     @property
-    def thresholds(self) -> tuple[Exact, ...] | None:
+    def thresholds(self) -> tuple[Threshold, ...] | None:
         """Those of the converter behind the noise, if there is one."""
         return getattr(self.blank, "thresholds", None)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, Self
 
 import attrs
+import numpy as np
 from flint import arb
 
 from channelkit.distributions.base import (
@@ -15,10 +16,10 @@ from channelkit.distributions.base import (
     Spans,
     replaced_without,
 )
+from channelkit.distributions.thresholds import Threshold, as_thresholds, node_at, order
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, ZERO, precision
-from channelkit.formula.exact import Exact, parameter
+from channelkit.formula.balls import INFINITY, ZERO
 from channelkit.formula.expression import (
     Expression,
     Operand,
@@ -26,8 +27,6 @@ from channelkit.formula.expression import (
     log,
     log1p,
 )
-from channelkit.formula.graph import constant
-from channelkit.formula.ranges import ball_of
 from channelkit.formula.spans import Span
 
 Tails = tuple[Operand, Operand]
@@ -39,7 +38,12 @@ class RealDistribution(OutputDistribution):
     """A density. Proofs work in ``t``, which is its ``variable``.
 
     Every bound below is trusted, and must hold for all parameters within the spans.
+
+    Attributes:
+        positive: A subclass sets it to make the output positive, and ``t`` its logarithm.
     """
+
+    positive: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -49,7 +53,9 @@ class RealDistribution(OutputDistribution):
 
     @property
     def variable(self) -> Variable:
-        return Variable.OUTPUT
+        # A subclass may use the name for something else, such as a method.
+        is_positive = isinstance(self.positive, int | np.bool_) and self.positive
+        return Variable.LOGARITHM if is_positive else Variable.OUTPUT
 
     def quantized(self, thresholds: Iterable[Parameter]) -> "Quantized":
         """The number of these increasing thresholds that lie below the output."""
@@ -79,7 +85,7 @@ class RealDistribution(OutputDistribution):
     def spread(self, spans: Spans) -> arb:
         """About how many of its own widths the density moves. It only limits a problem's size."""
 
-    def tails_at(self, threshold: Exact) -> Tails:
+    def tails_at(self, threshold: Threshold) -> Tails:
         companions = ["tails", "tails_at", "_above"]
         if method := replaced_without(type(self), ["log_density", "log_W"], companions):
             raise ChannelError(
@@ -87,10 +93,12 @@ class RealDistribution(OutputDistribution):
                 f" inherits. To quantize it, define {self.name}.tails(y): the probabilities of an"
                 " output below and above y."
             )
-        if not self.variable.low < threshold < self.variable.high:
-            return (0, 1) if threshold <= self.variable.low else (1, 0)
+        if order(threshold, self.variable.low) <= 0:
+            return 0, 1
+        if order(threshold, self.variable.high) >= 0:
+            return 1, 0
         values = (value for _, _, value in self.parameters())
-        return self.tails(expression_like(constant(threshold), *values))
+        return self.tails(expression_like(node_at(threshold), *values))
 
     def log_W(self, y: Expression) -> Expression:
         density = self.log_density(self.variable.of(y))
@@ -140,28 +148,6 @@ def distance_from(centre: Span, t: arb, side: int) -> arb:
     return t - (centre.high if side > 0 else -centre.low)
 
 
-def as_thresholds(values: object) -> tuple[Exact, ...]:
-    """The exact edges between the bins of a converter."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise ChannelError(f"thresholds must be a sequence of numbers, not {values!r}.")
-    found = tuple(_threshold(value, i) for i, value in enumerate(values))
-    for i, (left, right) in enumerate(itertools.pairwise(found), start=1):
-        if not left < right:
-            raise ChannelError(
-                f"thresholds must increase, but thresholds[{i}] = {right} follows {left}."
-            )
-    return found
-
-
-def _threshold(value: Parameter, i: int) -> Exact:
-    if isinstance(value, Expression):
-        if value.node.has_x:
-            raise ChannelError(f"thresholds[{i}] depends on x; shift or scale the noise instead.")
-        with precision(128):
-            value = value.node.value if value.node.is_rational else float(ball_of(value.node))
-    return parameter(value, f"thresholds[{i}]")
-
-
 @attrs.frozen(eq=False)
 class Quantized(OutputDistribution):
     """The bin in which a real-valued output falls."""
@@ -169,7 +155,7 @@ class Quantized(OutputDistribution):
     form: ClassVar[str] = "W_row"
 
     noise: RealDistribution
-    thresholds: tuple[Exact, ...]
+    thresholds: tuple[Threshold, ...]
 
     def parameters(self) -> list[tuple[str, Domain, Parameter]]:
         return self.noise.parameters()

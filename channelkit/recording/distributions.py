@@ -1,18 +1,26 @@
 """A function from ``x`` to a distribution: recording it, and its entries in any number type."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Self
+from typing import Self, cast
 
 import attrs
 import numpy as np
 
 from channelkit.alphabets import Inputs, cells_of
 from channelkit.common.arrays import FloatArray, Vector
-from channelkit.distributions.base import OutputDistribution, attributes_of, replaced_without
+from channelkit.distributions.base import (
+    OutputDistribution,
+    attributes_of,
+    flat_family,
+    replaced_without,
+)
 from channelkit.distributions.from_scipy import as_distribution
 from channelkit.distributions.parametric import Parametric, check_defined, log_node, row_nodes
+from channelkit.distributions.real import Quantized
+from channelkit.distributions.thresholds import Threshold, approximately
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.formula.expression import Expression
@@ -73,12 +81,8 @@ class RecordedLaw(Parametric):
         def parameters(x: Number) -> list[Number]:
             distribution = as_distribution(law(x), "The law must return")
             examples.append(distribution)
-            if distribution.family() != examples[0].family():
-                raise ChannelError(
-                    f"The law gives different families on different branches ({examples[0].name}"
-                    f" and {distribution.name}, or other outputs); only the parameters may depend"
-                    " on x."
-                )
+            # On a float, ck.math gives floats, so the thresholds can only be compared roughly.
+            _check_same_family(examples[0], distribution, exactly=isinstance(x, Symbol))
             values = [value for _, _, value in distribution.parameters()]
             return [Symbol(v.node) if type(v) is Expression else v for v in values]
 
@@ -109,8 +113,29 @@ class RecordedLaw(Parametric):
         return attrs.evolve(recorded, own_entries=entries, has_varying_state=len(states) > 1)
 
 
+def _check_same_family(first: OutputDistribution, other: OutputDistribution, exactly: bool) -> None:
+    if first.family() == other.family():
+        return
+    parts = flat_family(first), flat_family(other)
+    differing = [pair for pair in zip(*parts, strict=False) if pair[0] != pair[1]]
+    if len(parts[0]) != len(parts[1]) or any(isinstance(part, type) for part, _ in differing):
+        raise ChannelError(
+            f"The law gives different families on different branches ({first.name} and"
+            f" {other.name}, or other outputs); only the parameters may depend on x."
+        )
+    for pair in differing:
+        left, right = (approximately(cast(Threshold, threshold)) for threshold in pair)
+        if exactly or not math.isclose(left, right, rel_tol=1e-9, abs_tol=1e-9):
+            raise ChannelError(
+                f"The law has the threshold {left:.17g} at one input and {right:.17g} at another."
+                " Only the parameters may depend on x; shift or scale the noise instead."
+            )
+
+
 def _state_in_words(value: object) -> str:
     """All that a distribution and its parts store. As text, since any object may be among it."""
+    if isinstance(value, Quantized):  # Its thresholds are known to be the same at every input.
+        return _state_in_words(value.noise)
     if isinstance(value, OutputDistribution):
         value = tuple(attributes_of(value).values())
     return ", ".join(map(_state_in_words, value)) if isinstance(value, tuple) else repr(value)

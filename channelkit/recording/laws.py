@@ -1,5 +1,6 @@
 """From a channel and its meaning to the law of a statement."""
 
+import functools
 from typing import Any
 
 import attrs
@@ -8,16 +9,18 @@ from channelkit.alphabets import Interval, cells_of, real_inputs
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.exact import shorten
+from channelkit.formula.exact import float_below, shorten
 from channelkit.recording.counts import CountRecorder
 from channelkit.recording.densities import DensityRecorder
 from channelkit.recording.interface import ChannelLike
-from channelkit.recording.meaning import Meaning
+from channelkit.recording.meaning import Meaning, is_own
 from channelkit.statement.base import FamilyMember
 from channelkit.statement.counts import RowCode
 from channelkit.statement.known import known_law
 from channelkit.statement.law import Law
 from channelkit.statement.written import WrittenCounts, WrittenDensity
+
+_LARGEST_WHOLE_CUT = 2**31 - 1  # Its square still fits in 64 bits.
 
 
 def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None = None) -> Law:
@@ -28,11 +31,10 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
     inputs = real_inputs(channel.inputs, f"{name}.inputs")
     if meaning.distribution is not None:
         law = known_law(meaning.distribution, inputs, name, member)
-        return (
-            attrs.evolve(law, premises=(*law.premises, *meaning.premises))
-            if meaning.premises
-            else law
-        )
+        changes: dict[str, Any] = {"variable": meaning.variable} if meaning.variable else {}
+        if meaning.premises:
+            changes["premises"] = (*law.premises, *meaning.premises)
+        return attrs.evolve(law, **changes) if changes else law
 
     n_outputs = channel.n_outputs
     if n_outputs is not None:
@@ -45,6 +47,7 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
         "inputs": inputs,
         "premises": premises,
         "n_outputs": n_outputs,
+        "borrowed_tail": meaning.borrowed_tail if n_outputs is None else None,
         "method": meaning.method,
         "description": lambda: _described(channel),
     }
@@ -62,7 +65,7 @@ def _density(
         support=support,
         log_density=recorder.log,
         comparison=recorder.compare,
-        tail_bound=(lambda M: channel.R_k(M, 1)) if has_tail else None,
+        tail_bound=functools.partial(_tail_bound, channel) if has_tail else None,
         **shared,
     )
 
@@ -77,10 +80,22 @@ def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> W
         formula_of=recorder.formula,
         comparison=recorder.compare,
         code=RowCode(recorder.row, channel.W_rows, recorder.lipschitz),
-        tail_bound=None if follows_from_law else lambda M: channel.R_k(M, 1),
-        borrows_tail=meaning.borrows_tail and n_outputs is None,
+        tail_bound=None if follows_from_law else functools.partial(_tail_bound, channel),
         **shared,
     )
+
+
+def _tail_bound(channel: ChannelLike, M: int) -> object:
+    """The author's ``R_1(M)``. NumPy and SciPy take no integer past 64 bits, so that is a float.
+
+    It is rounded down, since the tail beyond a smaller cut is larger.
+    """
+    if M <= _LARGEST_WHOLE_CUT or not is_own(channel, "R_k"):
+        return channel.R_k(M, 1)
+    try:
+        return channel.R_k(float_below(M), 1)  # type: ignore[arg-type]
+    except (TypeError, AttributeError):  # Some take nothing but an int.
+        return channel.R_k(M, 1)
 
 
 def usual_premises(name: str, method: str, has_tail: bool) -> tuple[str, ...]:

@@ -20,13 +20,22 @@ import numpy as np
 from channelkit.alphabets import Interval, cells_of, real_inputs
 from channelkit.common.caching import overridable
 from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.counts import Binomial
 from channelkit.distributions.parametric import proved_ranges
-from channelkit.distributions.real import RealDistribution
+from channelkit.distributions.real import Quantized, RealDistribution
+from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.graph import X
 from channelkit.formula.regions import ordinary_inputs
 from channelkit.recording.distributions import RecordedLaw, row_at
+from channelkit.recording.inherited_tails import (
+    borrowed_by,
+    borrowed_from_author,
+    law_of_logarithm,
+    nearest_owner,
+)
 from channelkit.recording.interface import ChannelLike, FamilyLike
+from channelkit.statement.law import BorrowedTail
 from channelkit.tracing.paths import nodes_of
 from channelkit.tracing.symbol import Number, Symbol, outside_recording
 
@@ -38,11 +47,12 @@ class Meaning:
     Attributes:
         distribution: The law, if it is one of our distributions with our own tail bound. The other
             attributes but ``premises`` then do not matter.
+        variable: Set if ``distribution`` is the law of this function of the output.
         method: ``"log_W"`` or ``"W_row"``, whichever is to be recorded.
         support: The interval of the outputs, if the law is a density.
         has_own_tail: Whether the author wrote ``R_k``.
         inherits_tail: Whether ``R_k`` is that of a family.
-        borrows_tail: Whether it is, although the author has replaced that family's law.
+        borrowed_tail: Whose ``R_k`` it is, if the law was changed after it was written.
         has_own_lipschitz: Whether the author wrote ``lipschitz``.
         premises: The sentences of the author's ``on_trust``, if there is one.
     """
@@ -52,9 +62,10 @@ class Meaning:
     support: Interval | None
     has_own_tail: bool
     inherits_tail: bool
-    borrows_tail: bool
+    borrowed_tail: BorrowedTail | None
     has_own_lipschitz: bool
     premises: tuple[str, ...] | None
+    variable: Variable | None = None
 
 
 def meaning_of(channel: ChannelLike) -> Meaning:
@@ -66,7 +77,7 @@ def meaning_of(channel: ChannelLike) -> Meaning:
         support=support if method == "log_W" else None,
         has_own_tail=has_own_tail,
         inherits_tail=False,
-        borrows_tail=False,
+        borrowed_tail=borrowed_from_author(channel) if has_own_tail else None,
         has_own_lipschitz=is_own(channel, "lipschitz"),
         premises=_own_premises(channel),
     )
@@ -76,21 +87,26 @@ def meaning_of_family(channel: FamilyLike) -> Meaning:
     """For a channel that inherits its methods from a distribution."""
     has_own_tail = is_own(channel, "R_k")
     if replaces_law(channel):
-        inherits = not has_own_tail
-        return attrs.evolve(meaning_of(channel), inherits_tail=inherits, borrows_tail=inherits)
+        meaning = meaning_of(channel)
+        if has_own_tail:
+            return meaning
+        return attrs.evolve(meaning, inherits_tail=True, borrowed_tail=BorrowedTail.BUILT_IN)
     _warn_of_unused_law(channel)
     law = distribution_of(channel)
     is_real = isinstance(law.blank, RealDistribution)
-    is_proved = not has_own_tail and law.is_built_in and not _recounts(channel, law)
+    of_logarithm = law_of_logarithm(law)
+    is_ours = law.is_built_in or of_logarithm is not None
+    is_proved = not has_own_tail and is_ours and not _recounts(channel, law)
     # An author's log_W is a helper here, or it would have replaced the law.
     method = "W_row" if is_own(channel, "log_W") else law.blank.form
     return Meaning(
-        distribution=law if is_proved else None,
+        distribution=(of_logarithm or law) if is_proved else None,
+        variable=None if of_logarithm is None else Variable.LOGARITHM,
         method=method,
         support=_support(channel) if is_real and not is_proved else None,
         has_own_tail=has_own_tail,
         inherits_tail=not has_own_tail,
-        borrows_tail=False,
+        borrowed_tail=borrowed_from_author(channel) if has_own_tail else borrowed_by(law),
         has_own_lipschitz=is_own(channel, "lipschitz"),
         premises=_own_premises(channel),
     )
@@ -129,13 +145,8 @@ def forget_stale_shortcuts(subclass: type, base: type) -> None:
     """Give a new class the base's general method in place of each shortcut that it outdates."""
     for source, shortcuts in _SHORTCUTS.items():
         for shortcut in shortcuts:
-            if shortcut not in vars(_nearest_owner(subclass, source, shortcut)):
+            if shortcut not in vars(nearest_owner(subclass, source, shortcut)):
                 setattr(subclass, shortcut, vars(base)[shortcut])
-
-
-def _nearest_owner(subclass: type, *names: str) -> type:
-    """The first class in the order of inheritance that defines one of these."""
-    return next(kind for kind in subclass.__mro__ if vars(kind).keys() & set(names))
 
 
 # Any subclass.
@@ -152,7 +163,7 @@ def method_of(channel: ChannelLike) -> str:
         return "log_W"
     if is_own(channel, "W_row"):
         return "W_row"
-    if is_own(channel, "log_W") or "log_W" in vars(_nearest_owner(type(channel), "W_row", "log_W")):
+    if is_own(channel, "log_W") or "log_W" in vars(nearest_owner(type(channel), "W_row", "log_W")):
         return "log_W"
     return "W_row"  # A matrix and a cascade have only a row.
 
@@ -229,12 +240,19 @@ def distribution_of(channel: FamilyLike) -> RecordedLaw:
         with _trying(channel, "law"):
             if _gives_distributions(channel):
                 return RecordedLaw.from_code(channel.law, real_inputs(channel.inputs, "inputs"))
+    if (law := _family_law(channel)) is None:
+        raise ChannelError(f"{type(channel).__name__}.law must return one of ck.distributions.")
+    return law
+
+
+def _family_law(channel: FamilyLike) -> RecordedLaw | None:
+    """The law that channelkit wrote for the channel's family, if it belongs to one."""
     for kind in type(channel).__mro__:
         if kind.__module__.startswith("channelkit.") and "law" in vars(kind):
             distribution = vars(kind)["law"](channel, Symbol(X))  # None of ours has a branch.
             values = [value for _, _, value in distribution.parameters()]
             return RecordedLaw.of(distribution, nodes_of(values))
-    raise ChannelError(f"{type(channel).__name__}.law must return one of ck.distributions.")
+    return None
 
 
 def _gives_distributions(channel: FamilyLike) -> bool:
@@ -242,26 +260,83 @@ def _gives_distributions(channel: FamilyLike) -> bool:
         return False
     x = _some_inputs(channel)[-1]
     try:
-        return isinstance(channel.law(x), OutputDistribution)
+        value = channel.law(x)
     except Exception:  # If nothing else states the law, recording it will name the fault.
         return not is_own(channel, "W_row")
+    if isinstance(value, OutputDistribution):
+        return True
+    return _is_foreign_distribution(value) and _foreign_law_is_meant(channel, value)
+
+
+def _is_foreign_distribution(value: object) -> bool:
+    """Whether it is a distribution of another library. If we cannot use it, an error says so."""
+    return any(hasattr(value, name) for name in ("pdf", "pmf", "logpdf", "cdf", "log_prob"))
+
+
+def _foreign_law_is_meant(channel: FamilyLike, value: Any) -> bool:
+    """Whether a ``law`` that gives such a distribution is the channel's law, and no helper."""
+    # With law = scipy.stats.poisson, the author has named a family and written no function of x.
+    if is_own(channel, "W_row") or _is_foreign_distribution(channel.law):
+        return False
+    if is_own(channel, "log_W") and _recorded_if_possible(channel) is None:
+        return False
+    family = _family_law(channel)
+    if family is None or not isinstance(family.blank, Binomial | Quantized):
+        return True
+    # These families have finitely many outputs, and are older than the method law.
+    if hasattr(value, "pmf"):
+        return not hasattr(value, "support") or math.isfinite(value.support()[1])
+    if isinstance(family.blank, Binomial):
+        return False
+    noise = RecordedLaw(family.blank.noise, family.formula)
+    if is_own(channel, "log_W") or _recorded_if_possible(channel) == noise:
+        return False
+    raise ChannelError(
+        f"{type(channel).__name__}.law returns a density. That may be the noise before the"
+        " converter, or an output with no converter. For the first, return one of"
+        " ck.distributions with .quantized(self.thresholds); for the second, use"
+        " ck.ParametricChannel. If it is a helper, give it another name."
+    )
+
+
+def _recorded_if_possible(channel: FamilyLike) -> RecordedLaw | None:
+    try:
+        return RecordedLaw.from_code(channel.law, real_inputs(channel.inputs, "inputs"))
+    except ChannelError:
+        return None
 
 
 def _warn_of_unused_law(channel: FamilyLike) -> None:
     """A ``law(x)`` that gives something else may be a helper, so it is no error."""
-    if isinstance(channel.law, RecordedLaw) or not is_own(channel, "law"):
-        return
-    if _arguments_taken(channel.law, 1) is None or _note_call_back(channel, "law"):
-        return
-    with _trying(channel, "law"):
-        is_used = _gives_distributions(channel)
-    if not is_used:
+    if _has_unused_law(channel):
         warnings.warn(
             f"{type(channel).__name__}.law does not return one of ck.distributions, so it is not"
             " used, and the law is that of the family. Return one of those to change the law; if"
             " it is a helper, give it another name.",
             stacklevel=2,
         )
+
+
+def warn_if_inherited_law_differs(channel: FamilyLike) -> None:
+    """An author's method asks for the family's law, beside a ``law`` that gives another library's.
+
+    That ``law`` may be a helper, or the author may expect the inherited method to follow it.
+    """
+    if _has_unused_law(channel):
+        value = None
+        with _trying(channel, "law"), contextlib.suppress(Exception):
+            value = channel.law(_some_inputs(channel)[-1])
+        if _is_foreign_distribution(value):
+            _warn_of_unused_law(channel)
+
+
+def _has_unused_law(channel: FamilyLike) -> bool:
+    if isinstance(channel.law, RecordedLaw) or not is_own(channel, "law"):
+        return False
+    if _arguments_taken(channel.law, 1) is None or _note_call_back(channel, "law"):
+        return False
+    with _trying(channel, "law"):
+        return not _gives_distributions(channel)
 
 
 def _recounts(channel: FamilyLike, law: RecordedLaw) -> bool:
@@ -281,9 +356,7 @@ def row_follows_log_W(channel: FamilyLike) -> bool:
     """Whether the inherited row comes from an author's ``log_W``, and not the other way round."""
     if not is_own(channel, "log_W"):
         return False
-    if is_own(channel, "W_row") and "log_W" in vars(
-        _nearest_owner(type(channel), "W_row", "log_W")
-    ):
+    if is_own(channel, "W_row") and "log_W" in vars(nearest_owner(type(channel), "W_row", "log_W")):
         return False  # The author's row calls the family's, and its log_W is no older than it.
     return not _note_call_back(channel, "log_W") and _log_W_is_a_law(channel)
 

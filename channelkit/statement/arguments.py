@@ -6,7 +6,7 @@ from typing import Any
 from channelkit.alphabets import Inputs, Interval, is_complex, real_inputs
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.common.options import whole_number
-from channelkit.distributions.real import as_thresholds
+from channelkit.distributions.thresholds import Threshold, as_thresholds
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.expression import Expression, sqrt
@@ -29,7 +29,7 @@ def decibels(value: object, name: str) -> Exact:
     return number
 
 
-def bin_edges(values: object, name: str) -> tuple[Exact, ...]:
+def bin_edges(values: object, name: str) -> tuple[Threshold, ...]:
     edges = as_thresholds(values)
     whole_number(len(edges), f"The number of {name}", 0, MAX_OUTPUTS - 1)
     return edges

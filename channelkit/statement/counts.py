@@ -104,7 +104,6 @@ class Counts(Law):
 
     Attributes:
         code: The author's code, where there is any.
-        borrows_tail: Whether the tail bound was derived for another law, that of a family.
     """
 
     kind: ClassVar[Kind] = Kind.COUNTS
@@ -112,7 +111,6 @@ class Counts(Law):
 
     output_labels: Sequence[Any] | None = None
     code: RowCode | None = None
-    borrows_tail: bool = False
 
     def __attrs_post_init__(self) -> None:
         if self.n_outputs is not None:

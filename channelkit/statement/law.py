@@ -1,6 +1,7 @@
 """What the two kinds of channel with real inputs share."""
 
 import abc
+import enum
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -21,6 +22,13 @@ from channelkit.statement.costs import Cost, TabulatedCost
 LOG_NAME = "log W(y|x)"
 
 
+class BorrowedTail(enum.Enum):
+    """Who wrote a tail bound that a subclass inherits, although it has changed the law."""
+
+    BUILT_IN = enum.auto()
+    AUTHORS = enum.auto()
+
+
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Law(StatedChannel):
     """A law on real inputs, whose outputs a computation cuts at some whole number ``M``.
@@ -29,6 +37,7 @@ class Law(StatedChannel):
         name: What messages call the channel.
         premises: What a bound takes on trust about it, in sentences.
         n_outputs: The number of outputs, if they are 0, 1, 2, ... and finitely many.
+        borrowed_tail: Set if the tail bound was written for another law, and must be checked.
         largest_cut: The largest ``M`` that a computation may use.
     """
 
@@ -38,6 +47,7 @@ class Law(StatedChannel):
     inputs: Inputs
     premises: tuple[str, ...] = ()
     n_outputs: int | None = None
+    borrowed_tail: BorrowedTail | None = None
 
     @abc.abstractmethod
     def holds_all(self, M: int) -> bool:

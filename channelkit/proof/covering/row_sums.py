@@ -6,6 +6,7 @@ sample would fall. So every cell is shown to be sound, to a tolerance, or else i
 """
 
 import functools
+import itertools
 from collections import deque
 from collections.abc import Sequence
 from fractions import Fraction
@@ -50,8 +51,12 @@ class _Cell(NamedTuple):
     halvings: int = 0
 
 
-def unsettled_input(rows: Rows, inputs: Region, deadline: Deadline) -> Fraction | None:
+def unsettled_input(
+    rows: Rows, inputs: Region, deadline: Deadline, tolerance: float = TOLERANCE
+) -> Fraction | None:
     """An input near which the rows could not be shown to be sound, or ``None`` if all are.
+
+    A sound row may miss its limits by ``tolerance``, and by the error of its integral.
 
     Raises:
         UnsoundRow: A row is shown not to be sound.
@@ -62,7 +67,7 @@ def unsettled_input(rows: Rows, inputs: Region, deadline: Deadline) -> Fraction 
     unsettled, work = None, _LEAST_WORK + _WORK_PER_OUTPUT * rows.size
     try:
         with precision(_BITS), Deadline(deadline.left, work).enforced():
-            sums = _RowSums(rows, rows.table)
+            sums = _RowSums(rows, rows.table, tolerance)
             for x in _landmarks(rows.table, inputs):
                 sums.refute_at(x)
             while pending:  # Wide cells go first, so that a hopeless spot hides no other.
@@ -83,7 +88,10 @@ def unsettled_input(rows: Rows, inputs: Region, deadline: Deadline) -> Fraction 
 
 
 def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
-    """The ends of an interval, and where a comparison changes. One input there may differ."""
+    """The ends of an interval, where a comparison changes, and one input between any two of those.
+
+    A single input at such a place may differ from the rest, and so may a short stretch between two.
+    """
     if inputs[0][0] == inputs[0][1]:
         return set()
     nodes, constants = in_order(piece.root for piece in table.direct.pieces), Constants()
@@ -92,7 +100,8 @@ def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
     for left, right in pairs:
         if not (left.has_y or right.has_y):
             cells += by_sign(left, right, inputs, constants)[0]
-    return {Fraction(end) for cell in cells for end in cell if not is_infinite(end)}
+    ends = sorted({Fraction(end) for cell in cells for end in cell if not is_infinite(end)})
+    return {*ends, *(middle(low, high) for low, high in itertools.pairwise(ends))}
 
 
 class _RowSums:
@@ -101,11 +110,11 @@ class _RowSums:
     So a row that has one, and sums to 1 all the same, is found to hold too much.
     """
 
-    def __init__(self, rows: Rows, table: Table) -> None:
+    def __init__(self, rows: Rows, table: Table, tolerance: float) -> None:
         self._rows, self._table = rows, table
-        room = TOLERANCE + arb(rows.error)
+        room = tolerance + arb(rows.error)
         self._least, self._most = 1 - ball(min(rows.tail, 1)) - room, 1 + room
-        self._negligible = TOLERANCE / (16 * table.size)
+        self._negligible = tolerance / (16 * table.size)
 
     def refute_at(self, x: Fraction) -> None:
         spans = hulls(self._table.ranges(x, x, range(self._table.size)))

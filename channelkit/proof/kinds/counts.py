@@ -8,11 +8,10 @@ from flint import arb
 from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.limits import MAX_ENTRIES
-from channelkit.errors import CertificateError, ChannelError
+from channelkit.errors import CertificateError
 from channelkit.formula.balls import INFINITY, ZERO, above, ball, below, upper_float
 from channelkit.formula.regions import Region
 from channelkit.proof.arithmetic import InArb
-from channelkit.proof.covering.row_sums import UnsoundRow, unsettled_input
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
@@ -41,7 +40,6 @@ class CountsProblem(LawProblem[Counts]):
     def __init__(self, statement: Statement, arithmetic: InArb) -> None:
         super().__init__(statement, arithmetic)
         self._rows: dict[tuple[int, Interval | None], CountRows] = {}
-        self._tail_checked = 0
 
     def rows(self, M: int, window: Interval | None = None) -> CountRows:
         """The first ``M`` entries."""
@@ -51,14 +49,14 @@ class CountsProblem(LawProblem[Counts]):
 
     def upper_without_search(self, M: int) -> float:
         """With ``q = 1`` on each of ``M`` outputs, none adds anything positive to the score."""
-        if self.law.needs_window:
+        if self.law.needs_window or self.law.borrowed_tail:  # Such a tail is not yet checked.
             return math.inf
         return upper_float(log_mass([M], self.law.tail(M)))
 
     def outputs(self, witness: Witness) -> ExactArray:
         return np.arange(cut_of(witness))
 
-    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+    def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
         return self.law.written_rows(cut_of(witness)), self.law.cells
 
     def check(self, witness: Witness, places: int) -> None:
@@ -99,23 +97,7 @@ class CountsProblem(LawProblem[Counts]):
         law = self.windowed(window_of(witness))
         if not (tail := law.tail(M)) < math.inf:
             return Supremum(INFINITY, [])
-        self._check_borrowed_tail(M, goal)
+        self.check_borrowed_tail(witness, goal)
         mass = log_mass(q if witness.mixture is None else [*q, witness.mixture.floor], tail)
         near = self.supremum(self.prices(witness, goal), law.cells, mass, witness, goal)
         return self.with_outside(near, witness, mass)
-
-    def _check_borrowed_tail(self, M: int, goal: Goal) -> None:
-        """A family's tail bound is for the family's law. Under another, cover all inputs for mass
-        that it does not allow."""
-        if not self.law.borrows_tail or self._tail_checked == M or not (rows := self.rows(M)).table:
-            return
-        try:
-            x = unsettled_input(rows, self.law.cells, goal.deadline)
-        except UnsoundRow as error:
-            x = error.x
-        if x is not None:
-            raise ChannelError(
-                f"{self.law.name} replaces the law of its family, whose tail bound is not"
-                f" seen to hold near x = {float(x):.6g}; define {self.law.name}.R_k."
-            )
-        self._tail_checked = M

@@ -10,6 +10,7 @@ from flint import arb, ctx
 
 from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
+from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.balls import (
     INFINITY,
@@ -24,7 +25,6 @@ from channelkit.formula.balls import (
 from channelkit.formula.exact import Exact
 from channelkit.formula.regions import Region
 from channelkit.proof.arithmetic import InArb, series_order
-from channelkit.proof.covering.row_sums import TOLERANCE
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal, Supremum
@@ -95,12 +95,28 @@ class DensityProblem(LawProblem[Density]):
         nodes = self.last.nodes if self.last else []
         return np.array(list(map(self.law.variable.output_at, nodes)), dtype=float)
 
-    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
+    def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
         mixture = self._mixture(witness)
         with precision(80):  # A coarse rule has far fewer nodes than that of the bounds.
-            goal = Goal(MINUS_INFINITY, arb(TOLERANCE) / 16)
-            rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
+            goal = Goal(MINUS_INFINITY, arb(tolerance) / 16)
+            asked, self.rule_error = self.rule_error, None  # A search may have asked for less.
+            try:
+                rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
+            finally:
+                self.rule_error = asked
         return rows, self.windowed(mixture.window).cells
+
+    def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
+        """The range of the formula is tried first. It is quicker, and allows for moving breaks."""
+        from channelkit.proof.covering import far_outputs  # Few densities need it.
+
+        cut = self._mixture(witness).cut
+        if far_outputs.mass_is_at_most(self.law, cut, ball(self.law.tail(cut)) + tolerance):
+            return (
+                f"It was shown to hold to within {tolerance:.1g}, for the outputs up to"
+                f" 2^{far_outputs.FARTHEST_BITS} in size."
+            )
+        return super().search_beyond_cut(witness, tolerance, deadline)
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
@@ -194,6 +210,7 @@ class DensityProblem(LawProblem[Density]):
         law = self.windowed(mixture.window)
         if not (tail := law.tail(mixture.cut)) < math.inf:
             return Supremum(INFINITY, [])
+        self.check_borrowed_tail(witness, goal)
         on_nodes, log_mass = self.of_mixture(witness, goal), self._log_mass(mixture, tail)
         prices, rule = self.prices(witness, goal), on_nodes.rule
         if rule.has_pieces:

@@ -1,6 +1,7 @@
 """What the proofs for countable and for real outputs share."""
 
 import abc
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Generic, TypeVar, cast
@@ -20,19 +21,32 @@ from channelkit.formula.regions import Region, ordinary_inputs
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering.cost_functions import CostFunctions
-from channelkit.proof.covering.row_sums import TOLERANCE, unsettled_input
+from channelkit.proof.covering.row_sums import TOLERANCE, UnsoundRow, unsettled_input
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.kinds.window import check_window, outside_window
 from channelkit.proof.problem import Problem
 from channelkit.proof.witness import Witness, cut_of, window_of
 from channelkit.statement.base import Statement
-from channelkit.statement.law import Law
+from channelkit.statement.law import BorrowedTail, Law
 from channelkit.statement.rows import SUM_TOLERANCE, Rows
 
 _MOST_ANCHORS = 400
+_FINEST_CHECK = 1e-12  # Constants that an author rounded to floats move a sum by less.
 
 _Law = TypeVar("_Law", bound=Law)
+
+
+class _TailInDoubt(Exception):
+    """A tail bound was not shown to hold. ``is_refuted`` if it was shown to fail."""
+
+    def __init__(self, reason: str, is_refuted: bool = False) -> None:
+        super().__init__(reason)
+        self.is_refuted = is_refuted
+
+
+def _not_seen_near(x: Fraction) -> str:
+    return f"is not seen to hold near x = {float(x):.6g}"
 
 
 class LawProblem(Problem, Generic[_Law]):
@@ -48,6 +62,7 @@ class LawProblem(Problem, Generic[_Law]):
         self.costs, self.defect = CostFunctions(self.law.inputs, statement.costs), ZERO
         self._functions: dict[Function, None] = dict.fromkeys(self.costs.functions.values())
         self._probed: set[int] = set()
+        self._tail_checks: dict[int, str] = {}  # What was found at each cut, as a sentence.
         self._windows: dict[Interval, _Law] = {}
 
     @abc.abstractmethod
@@ -59,8 +74,11 @@ class LawProblem(Problem, Generic[_Law]):
         """The outputs that the latest output distribution is on."""
 
     @abc.abstractmethod
-    def kept_rows(self, witness: Witness) -> tuple[Rows, Region]:
-        """Rows whose sum is the mass of the kept outputs, and the inputs for which it is."""
+    def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
+        """Rows whose sum is the mass of the kept outputs, and the inputs for which it is.
+
+        The error of that sum is to be well below ``tolerance``.
+        """
 
     def covered(self, witness: Witness) -> Inputs:
         """The inputs on which that score is used."""
@@ -125,6 +143,46 @@ class LawProblem(Problem, Generic[_Law]):
             raise ChannelError(f"{rows.name} at x = {float(x)}: {cause}.")
         self.defect = max(self.defect, miss)
 
+    def check_borrowed_tail(self, witness: Witness, goal: Goal) -> None:
+        """Raise an error unless a tail bound that was written for another law is seen to hold."""
+        law, M = self.law, cut_of(witness)
+        if law.borrowed_tail is None or law.holds_all(M) or M in self._tail_checks:
+            return
+        # Rows that are all a little off have been seen at the samples, and widen the interval.
+        tolerance = min(max(float(goal.slack), _FINEST_CHECK), TOLERANCE) + 2 * float(self.defect)
+        subject = f"The tail bound of {law.name} was written before a subclass changed the law"
+        try:
+            finding = self.search_beyond_cut(witness, tolerance, goal.deadline)
+            self._tail_checks[M] = f"{subject}. {finding}"
+        except _TailInDoubt as doubt:
+            message = f"{subject}, and {doubt}; define {law.name}.R_k, or R_k in that subclass."
+            if doubt.is_refuted or law.borrowed_tail is BorrowedTail.BUILT_IN:
+                raise ChannelError(message) from None
+            # An author may have meant a tail bound for subclasses too, and it is their premise.
+            warnings.warn(message, stacklevel=2)
+            self._tail_checks[M] = message
+
+    def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
+        """Cover all inputs, to see that none loses more mass than the tail bound and ``tolerance``.
+
+        Returns a sentence on what was shown.
+        """
+        rows, inputs = self.kept_rows(witness, tolerance)
+        if rows.table is None:
+            return "It was checked only at the inputs tried, since the law takes only floats."
+        try:
+            x = unsettled_input(rows, inputs, deadline, tolerance)
+        except UnsoundRow as error:
+            raise _TailInDoubt(_not_seen_near(error.x), is_refuted=True) from None
+        if x is not None:
+            raise _TailInDoubt(_not_seen_near(x))
+        if rows.error > TOLERANCE:
+            raise _TailInDoubt("cannot be checked, for want of an accurate integral")
+        return (
+            "It was checked that no input has more mass beyond the cut than that bound allows, to"
+            f" within {tolerance + rows.error:.1g}."
+        )
+
     def supremum(
         self, prices: Prices, inputs: Region, shift: arb, witness: Witness, goal: Goal
     ) -> Supremum:
@@ -150,6 +208,8 @@ class LawProblem(Problem, Generic[_Law]):
         law = self.windowed(window_of(witness))
         if any("R_k" in text for text in sentences) and (tail := law.tail(M)) > 0:
             sentences.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
+        if M in self._tail_checks:
+            sentences.append(self._tail_checks[M])
         return sentences + [text for function in self._functions for text in function.assumptions()]
 
     def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
@@ -166,7 +226,7 @@ class LawProblem(Problem, Generic[_Law]):
 
     def _check_of_sums(self, witness: Witness, deadline: Deadline) -> str:
         """Refuse rows that are seen not to be distributions, and say how far the others were."""
-        rows, inputs = self.kept_rows(witness)
+        rows, inputs = self.kept_rows(witness, TOLERANCE)
         claim = (
             "the kept outputs hold at most 1 and at least 1 less the tail, to within"
             f" {TOLERANCE + rows.error:.1g}"
