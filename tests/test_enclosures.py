@@ -132,7 +132,7 @@ def test_a_cell_bound_in_floats_holds_the_score(name, witness, low, halvings):
     with precision(100), np.errstate(all="ignore"):
         sums = FloatScore(case.prices, 1e-13).over(np.array([low]), np.array([high]))
         (bound,), _, _ = maxima(sums, -math.inf, 1e-16)
-    assert not bound < max(case.scores(low, high))  # NaN hands the cell to Arb.
+    assert not float(bound) < max(case.scores(low, high))  # NaN hands the cell to Arb.
 
 
 @pytest.mark.parametrize("name", LAWS)
