@@ -45,7 +45,7 @@ class Change(NamedTuple):
 
     def __str__(self):
         old, new = (" ".join(ast.unparse(node).split())[:120] for node in (self.old, self.new))
-        return f"{self.file}:{self.old.lineno}: {old}  ->  {new}"
+        return f"{self.file}:{self.old.lineno}:{self.old.col_offset + 1}: {old}  ->  {new}"
 
     def applied_to(self, source):
         lines = source.encode().splitlines(keepends=True)  # The parser counts columns in bytes.

@@ -87,13 +87,13 @@ class Reach:
 
 
 class FailureLog:
-    """A pytest plugin that writes down which test failed, or which file could not be collected."""
+    """A pytest plugin that writes down the first test to fail, or file that fails to load."""
 
     def __init__(self, path):
         self.path = path
 
     def pytest_runtest_logreport(self, report):
-        if report.failed:
+        if report.failed and not self.path.exists():
             self.path.write_text(report.nodeid, encoding="utf-8")
 
     pytest_collectreport = pytest_runtest_logreport
