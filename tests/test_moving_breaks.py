@@ -3,13 +3,17 @@
 from fractions import Fraction
 
 import internals
+import numpy as np
 import pytest
 from internals import BITS, divergence, integral, mp, real
 
 import channelkit as ck
 from channelkit import distributions as d
+from channelkit import math as m
 from channelkit.formula.balls import precision
 from channelkit.proof.float64 import arithmetic
+from channelkit.proof.float64.moving_breaks import MovingBreakScore, density_models
+from channelkit.proof.float64.taylor_covering import maxima
 from channelkit.search.kinds import on_density
 
 UNIT = ck.Interval(0, 1)
@@ -57,3 +61,28 @@ def test_the_cells_that_floats_cannot_settle_count_in_the_supremum(monkeypatch, 
         inputs, goal = [(Fraction(0), Fraction(1))], internals.goal(1e-6)
         found = arithmetic.InFloats().supremum(prices, inputs, [], goal, lambda _: 0)
     assert divergence([mp.e], [0.125]) <= real(found.bound) < 100
+
+
+@pytest.mark.parametrize("slope", [0, 0.5, -0.25])
+def test_a_model_holds_a_cusp_whose_power_depends_on_the_input(slope):
+    def density(y, x):
+        return 1 + abs(y - x) ** (0.5 + slope * x)
+
+    channel = internals.density_of(lambda y, x: m.log(density(y, x)), UNIT)
+    table = internals.density_rows(channel, [0.5]).table
+    with precision(BITS), np.errstate(all="ignore"):
+        low, high = density_models(table, np.arange(1), np.zeros(1), np.ones(1)).ends
+    assert all(low.item() <= density(0.5, x) <= high.item() < 9 for x in mp.linspace(0, 1, 9))
+
+
+@pytest.mark.parametrize("q", [1e-300, 1e-250, 1e-200, 1e-150])
+def test_the_score_allows_for_the_rounding_of_a_sum_over_many_nodes(q):
+    # The terms are equal, and are added one by one, so their roundings lean the same way.
+    count, cell = 2**11, np.array([0, 2.0**-10])
+    channel = internals.density_of(lambda y, x: -abs(y - x), UNIT)
+    prices = internals.prices(channel, [q] * count, nodes=[3] * count)
+    with precision(BITS), np.errstate(all="ignore"):
+        sums = MovingBreakScore(prices, 1e-9, cell).over(cell[:1], cell[1:])
+        bound = maxima(sums, -np.inf, 1e-18)[0].item()
+    truth = count * divergence([mp.exp(mp.mpf(cell[1]) - 3)], [q])
+    assert truth <= bound < truth + 1e-6

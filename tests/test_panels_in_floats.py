@@ -1,5 +1,6 @@
-"""The Gauss error that floats claim for a panel, where each factor of it in turn is large."""
+"""The panels that floats settle: their Gauss errors, and that together they leave no gap."""
 
+import itertools
 import math
 
 import internals
@@ -42,3 +43,14 @@ def test_the_gauss_error_in_floats_holds_near_a_pole(width, level, log_q):
     (panel,) = settled(case, -width, width, share=1e-3 * width * math.exp(level))
     assert panel.nodes > 2
     case.check([panel])
+
+
+@pytest.mark.parametrize(("low", "high"), [(1, 33), (-33, -1), (-7, 25)])
+def test_the_parts_of_a_long_panel_cover_it_exactly_once(low, high):
+    # The density has poles at a distance of 1 from the panel, so it must be cut.
+    case = Case(lambda y, x: -m.log(1 + (y - x) ** 2), [low + 11], floor=0.01)
+    panels = settled(case, low, high, share=1e-6)
+    assert len(panels) > 1
+    assert (panels[0].low, panels[-1].high) == (low, high)
+    assert all(a.low < a.high == b.low < b.high for a, b in itertools.pairwise(panels))
+    case.check(panels, low + 11, [panel.low for panel in panels])

@@ -14,7 +14,8 @@ from internals import mp
 
 from channelkit.formula.balls import ball, precision
 from channelkit.formula.expression import Expression, applied, maximum
-from channelkit.formula.graph import X
+from channelkit.formula.graph import Node, X, constant
+from channelkit.formula.operations import LOG_SUM
 from channelkit.formula.ranges import Constants
 from channelkit.formula.series import Series, padded
 
@@ -58,7 +59,7 @@ def as_ball(value):
 def obeys_taylors_theorem(formula, function, region, centre, offsets, order):
     """Whether there is a series on the region. If so, it is held against the function."""
     wide = series_of(formula, region, order + 1)
-    near = series_of(formula, region.mid(), order)
+    near = series_of(formula, region.mid(), max(order, 1))
     if wide is None or near is None:
         return False
     for offset in offsets:
@@ -165,3 +166,18 @@ def test_a_series_is_not_read_past_its_last_term():
 def test_a_series_that_is_not_finite_is_not_used(terms):
     with precision(64):
         assert padded(arb_series(terms, prec=2), 2) is None
+
+
+@pytest.mark.parametrize("radius", [2.0**-10, 0.25, 1.5])
+@pytest.mark.parametrize("centre", [-3, 0.25, 4])
+def test_the_series_of_the_logarithm_of_a_sum_holds_on_a_narrow_or_a_wide_ball(centre, radius):
+    def function(z):
+        return mp.log(3 * mp.exp(2 * z + 20) + (z + 6) * mp.exp(20 - z))
+
+    operands = constant(3), (2 * x + 20).node, (x + 6).node, (20 - x).node
+    formula, region = Expression(Node(LOG_SUM, operands)), arb(centre, radius)
+    with precision(64):
+        for order in (0, 1, 3):
+            assert obeys_taylors_theorem(
+                formula, function, region, centre, (-radius, radius), order
+            )
