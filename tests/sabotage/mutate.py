@@ -10,7 +10,7 @@ A list of sabotages finds only what its author thought of. This script draws its
 The whole suite is too slow to run for each change. So a change meets only tests that run its line,
 the quickest and most specific first, until their recorded times fill a budget. A survivor that met
 only some of its tests may yet be caught by the others. The same seed draws the same changes only
-from the same source. The script forks, so it does not run on Windows.
+from the same source. The script needs Linux.
 """
 
 import argparse

@@ -4,7 +4,8 @@
 
     python tests/sabotage/reach.py build/reach.json
 
-This runs the default tests once, in one process. Record again when the package has changed.
+This runs the default tests of ``tests/`` once, in one process, and leaves out the doctests. Record
+again when the package or the tests have changed.
 """
 
 import json
