@@ -167,6 +167,14 @@ def test_the_logarithm_of_a_sum_holds_every_value(degree, in_factors, in_exponen
     assert count_enclosed(applied(LOG_SUM, c, u, d, v), log_sum, c, u, d, v) == 3
 
 
+def test_the_logarithm_of_a_long_sum_allows_for_its_rounding():
+    # The first term is so large that adding any one of the others changes nothing in floats.
+    count, small = 2**12, 0.99 * 2.0**-53
+    zero, factors = model_of(0), [model_of(1)] + [model_of(small)] * count
+    result = applied(LOG_SUM, *(part for factor in factors for part in (factor, zero)))
+    assert count_enclosed(result, lambda: mp.log1p(count * mp.mpf(small))) == 1
+
+
 def on_cell(node, low, high):
     """The models of a formula and of the input itself."""
     with np.errstate(all="ignore"):
