@@ -27,7 +27,7 @@ ASSUMPTION = (
     "Float64 follows the standard rounding model, with exp, log, sin and the like within 4 ulp,"
     " and erf and erfc at z within 16 + 2 max(z, 0)^2 ulp."
 )
-DEGREE = 12
+DEGREE = 12  # It must be even: the remainder of log_i0 is bounded by an even moment.
 U = 2.0**-53
 _STEP = (DEGREE + 4) * U  # The error of a sum of products, as a share of the sum of their sizes.
 # A library reduces an angle with a fixed number of digits of pi. Near a zero of a sine or a cosine
