@@ -35,7 +35,7 @@ def test_a_certificate_builds_its_channel_when_asked():
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
-    reference = (ROOT / "docs" / "api.rst").read_text()
+    reference = (ROOT / "docs" / "reference" / "api.rst").read_text()
     for name in ck.__all__:
         assert getattr(ck, name).__doc__
         assert f"channelkit.{name}\n" in reference

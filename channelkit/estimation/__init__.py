@@ -1,1 +1,1 @@
-"""From samples to a confidence interval. The manual proves each bound in ``confidence.rst``."""
+"""From samples to a confidence interval. ``docs/proofs/confidence.rst`` proves each bound."""

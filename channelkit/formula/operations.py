@@ -1,7 +1,7 @@
 """Every operation that a formula may use, and what does not depend on the arithmetic.
 
 Each evaluator (``floats``, ``ranges``, ``series``, ``multiprecision``, ``taylor``) says how it
-computes them, and ``docs/certificate-format.rst`` defines them.
+computes them, and ``docs/reference/certificate-format.rst`` defines them.
 """
 
 from typing import NamedTuple

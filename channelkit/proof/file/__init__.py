@@ -1,1 +1,1 @@
-"""The certificate file, which ``docs/certificate-format.rst`` specifies. It is never run."""
+"""The certificate file, as ``docs/reference/certificate-format.rst`` specifies it."""

@@ -10,7 +10,7 @@ characteristic function. By Jensen's inequality the posterior's mean of ``|y - a
 at least ``1 - 1.3^2 / 2``, ``g`` is analytic, and ``|g| <= V / 2 + 5.2``. The rule's error along a
 line is an integral over that curve, with the kernel ``1 / (exp(2 pi |b| / step) - 1)``. The shifted
 noise density and the curve's slope give factors of 1.54 and 1.1, and there are two sides and two
-coordinates. ``docs/bounds-constellations.rst`` has the rest.
+coordinates. ``docs/proofs/constellations.rst`` has the rest.
 
 The same bound holds for points on a line with real noise. There the divergence is the mean of ``g``
 less 1/2, there is one coordinate, and the sum that ``_PLANE`` bounds is below 5.
