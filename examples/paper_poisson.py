@@ -3,7 +3,7 @@ The paper's Poisson channel
 ===========================
 
 The third example of the paper is the Poisson channel with dark current 1. This runs its Algorithm 1
-again, and draws the figure that :doc:`/paper` shows.
+again, and draws the figure that :doc:`/proofs/paper` shows.
 """
 
 # sphinx_gallery_thumbnail_path = "images/poisson.png"

@@ -172,7 +172,7 @@ class Logistic(_LightTailed):
 class Laplace(_LightTailed):
     r"""Laplace noise: :math:`W(y) = e^{-|y - m| / s} / 2 s`.
 
-    On a wide interval of means the best input has a continuous part; see :doc:`limits`.
+    On a wide interval of means the best input has a continuous part; see :doc:`/reference/limits`.
 
     Args:
         mean: :math:`m`.
