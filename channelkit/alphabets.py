@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region, region_of
 from channelkit.formula.exact import (
     Exact,
     float_above,
@@ -16,7 +17,6 @@ from channelkit.formula.exact import (
     parameter,
     shorten,
 )
-from channelkit.formula.regions import Region, region_of
 
 
 def _end(value: Any) -> Exact:

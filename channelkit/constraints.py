@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import has_masked
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import positive_field
 from channelkit.common.series import USE_A_LIST, SeriesIndex, goes_by_position, is_series
 from channelkit.errors import ChannelError

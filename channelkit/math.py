@@ -17,9 +17,10 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_series
 
-from channelkit.formula import balls, floats, graph, multiprecision
+from channelkit.formula.arithmetic import balls, floats, multiprecision
 from channelkit.formula.exact import exact, is_infinite
-from channelkit.formula.expression import Expression
+from channelkit.formula.graph import nodes as graph
+from channelkit.formula.graph.expression import Expression
 from channelkit.tracing.symbol import EXACT_LIFTS, RECORDER, Number, Symbol, as_node
 
 __all__ = [

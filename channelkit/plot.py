@@ -13,21 +13,21 @@ from flint import arb
 from channelkit.alphabets import Interval
 from channelkit.channels.base import statement_of
 from channelkit.common.extras import optional_import
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.ticks import MOST_LABELS, name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
-from channelkit.formula.balls import MINUS_INFINITY, precision
-from channelkit.formula.formula import roots_of
-from channelkit.information import Information
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
+from channelkit.formula.graph.printing import roots_of
+from channelkit.modulation.rates import RateCurve
 from channelkit.proof.float64.arithmetic import InFloats
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT
-from channelkit.rates import RateCurve
-from channelkit.result import Result
 from channelkit.search.kinds import approach_to
+from channelkit.solving.information import Information
+from channelkit.solving.result import Result
 from channelkit.tracing.evaluation import evaluated
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.common.options import positive_number, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import not_negative
-from channelkit.search.optimizers.a_priori import dual_radius, nesterov_steps
+from channelkit.strategies.optimizers.a_priori import dual_radius, nesterov_steps
 
 __all__ = [
     "blahut_arimoto_error",

@@ -14,14 +14,13 @@ from flint import arb
 import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import MINUS_INFINITY, above, ball, below, precision
-from channelkit.formula.stretches import Stretch
-from channelkit.matrices.rows import as_rows
+from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, above, ball, below, precision
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.float64.arithmetic import InFloats
-from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.float64.matrices import MatrixChecker
 from channelkit.proof.float64.taylor_covering import Sums
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.enclosures import InputCell
@@ -32,6 +31,7 @@ from channelkit.proof.integration.rule import Rule, _total
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.witness import Mixture, Witness
 from channelkit.statement.densities import DensityRows
+from channelkit.statement.matrices.rows import as_rows
 
 mp = mpmath.MPContext()
 mp.dps = 50

@@ -7,8 +7,8 @@ import pytest
 from flint import acb, acb_series, arb, arb_series, ctx
 from internals import mp, real
 
-from channelkit.formula import balls
-from channelkit.formula.balls import ball, precision
+from channelkit.formula.arithmetic import balls
+from channelkit.formula.arithmetic.balls import ball, precision
 
 # The midpoint and the radius of each ball, as multiples of a power of 2, and that power.
 BALLS = [

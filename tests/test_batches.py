@@ -12,8 +12,8 @@ from hypothesis import given
 from scipy import sparse
 
 import channelkit as ck
-from channelkit import batches
 from channelkit.proof.float64.many_matrices import StackChecker
+from channelkit.solving import batches
 
 
 def stack_of(count, n, m):

@@ -10,7 +10,7 @@ import pytest
 from helpers import h2, run_command
 
 import channelkit as ck
-from channelkit.io.coordinates import read_coordinates
+from channelkit.io.constellations import read_coordinates
 from channelkit.io.options import Options
 
 SYMBOL, GRAY, NATURAL = 3.16394318805, 3.16357893504, 2.90405955026  # Of 16-QAM at 10 dB.

@@ -117,7 +117,7 @@ def test_a_stray_quote_swallows_no_rows():
 
 @pytest.mark.parametrize("delimiter", [b",", b" "])
 def test_the_limit_counts_cells(delimiter, monkeypatch):
-    monkeypatch.setattr("channelkit.io.records.MAX_CELLS", 50)
+    monkeypatch.setattr("channelkit.io.formats.delimited.MAX_CELLS", 50)
     assert len(pairs(b"0%b0\n" % delimiter * 25)) == 25
     with pytest.raises(ck.ChannelError, match="52 cells"):
         pairs(b"0%b0\n" % delimiter * 26)

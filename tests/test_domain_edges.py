@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit import distributions as d
-from channelkit.formula.balls import ball, precision
-from channelkit.formula.expression import Expression, log
-from channelkit.formula.graph import X, Y
-from channelkit.formula.ranges import Ranges
-from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span
-from channelkit.formula.taylor import TaylorModel
+from channelkit.formula.arithmetic.balls import ball, precision
+from channelkit.formula.arithmetic.interval_evaluator import Ranges
+from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span
+from channelkit.formula.arithmetic.taylor_models import TaylorModel
+from channelkit.formula.graph.expression import Expression, log
+from channelkit.formula.graph.nodes import X, Y
 from channelkit.proof.float64.moving_breaks import _or_from_zero
-from channelkit.proof.integration.charts import Chart
+from channelkit.proof.integration.substitutions import Chart
 
 TINY = st.integers(1, 2**20).map(lambda n: Fraction(n, 2**61))
 

@@ -16,16 +16,22 @@ import channelkit as ck
 from channelkit import math as m
 from channelkit.channels.base import statement_of
 from channelkit.formula import exact
-from channelkit.formula.balls import MINUS_INFINITY, ball, lower_float, precision, upper_float
-from channelkit.matrices.rows import DenseRows
+from channelkit.formula.arithmetic.balls import (
+    MINUS_INFINITY,
+    ball,
+    lower_float,
+    precision,
+    upper_float,
+)
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering import polynomial
 from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.score import Cell, Prices, Score
 from channelkit.proof.float64.arithmetic import InFloats
-from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.float64.matrices import MatrixChecker
 from channelkit.proof.float64.taylor_covering import FloatScore, maxima
 from channelkit.proof.goal import Goal
+from channelkit.statement.matrices.rows import DenseRows
 
 mp = mpmath.MPContext()
 mp.dps = 80

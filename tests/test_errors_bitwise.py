@@ -7,7 +7,7 @@ from flint import arb
 from internals import BITS, ends, integral, mp, real
 
 import channelkit as ck
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof import snr
 from channelkit.proof.float64.gaussian_inputs import GaussianInputs
 from channelkit.proof.float64.lattice_information import Mixtures

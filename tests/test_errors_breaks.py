@@ -12,9 +12,9 @@ from internals import mp, real
 from test_hard_densities import divergence
 
 import channelkit as ck
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.proof.covering.piecewise_score import StretchScore
 from channelkit.proof.covering.score import Cell
-from channelkit.proof.covering.stretch_score import StretchScore
 from channelkit.proof.integration.integrand import Integrand
 from channelkit.proof.integration.panels import with_nodes
 from channelkit.proof.kinds.window import outside_window

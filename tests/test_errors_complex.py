@@ -10,11 +10,11 @@ import pytest
 from flint import acb, acb_series, arb, arb_series
 from internals import mp, real
 
-from channelkit.formula import bessel, strips
-from channelkit.formula.balls import precision
-from channelkit.formula.log_sums import series_log_sum
-from channelkit.formula.operations import LOG_SUM
-from channelkit.formula.strips import Strip
+from channelkit.formula.arithmetic import bessel, complex_boxes
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.complex_boxes import Strip
+from channelkit.formula.arithmetic.log_sums import series_log_sum
+from channelkit.formula.graph.operations import LOG_SUM
 
 SHARES = (0, 0.13, 0.5, 0.81, 1)
 
@@ -63,7 +63,7 @@ def inside(value, strip):
 
 
 def test_every_operation_on_strips_is_listed_here():
-    assert {*TRUTHS, LOG_SUM} == set(strips._OPERATIONS)
+    assert {*TRUTHS, LOG_SUM} == set(complex_boxes._OPERATIONS)
 
 
 @pytest.mark.parametrize("name", TRUTHS)
@@ -72,7 +72,7 @@ def test_a_strip_holds_every_value(name):
     for _ in range(100):
         operands = [random_strip(rng) for _ in range(arity)]
         with np.errstate(all="ignore"):
-            found = strips._OPERATIONS[name](*operands)
+            found = complex_boxes._OPERATIONS[name](*operands)
         if is_known(found):
             known += 1
             shares = (0, 0.5, 1) if arity == 2 or name == "log_i0" else SHARES
@@ -86,7 +86,7 @@ def test_a_strip_holds_every_power(power):
     rng = random.Random(1)
     for base in (random_strip(rng) for _ in range(100)):
         with np.errstate(all="ignore"):
-            found = strips._pow(base, None, power)
+            found = complex_boxes._pow(base, None, power)
         assert is_known(found) or (power < 0 and base.low <= base.turn)
         assert not is_known(found) or all(inside(z**power, found) for z in points_of(base))
 
@@ -97,7 +97,7 @@ def test_a_strip_holds_every_power(power):
 )
 def test_a_strip_across_a_cut_or_a_zero_is_unknown(name, box):
     with np.errstate(all="ignore"):
-        assert not is_known(strips._OPERATIONS[name](Strip(*map(np.float64, box))))
+        assert not is_known(complex_boxes._OPERATIONS[name](Strip(*map(np.float64, box))))
 
 
 def continued_log(function, steps=64):
@@ -125,9 +125,9 @@ def two_terms(rng):
 def test_a_strip_holds_the_logarithm_of_a_sum():
     rng, known = random.Random(2), 0
     for boxes, factors, truths in (two_terms(rng) for _ in range(200)):
-        weights = strips.stacked([Strip(c, c, 0.0) for c in factors])
+        weights = complex_boxes.stacked([Strip(c, c, 0.0) for c in factors])
         with np.errstate(all="ignore"):
-            found = strips.log_sum(weights, strips.stacked(boxes))
+            found = complex_boxes.log_sum(weights, complex_boxes.stacked(boxes))
         if is_known(found):
             known += 1
             assert all(inside(value, Strip(*(part.item() for part in found))) for value in truths)

@@ -14,7 +14,7 @@ from internals import BITS, divergence, integral, mp, real
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.entropy import x_log_x
 
 NO_FLOOR = Fraction(1, 10**24)

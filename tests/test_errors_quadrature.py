@@ -15,9 +15,9 @@ from internals import BITS, integral, mp, real
 
 from channelkit import math as m
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import precision
-from channelkit.proof.float64.many_panels import settled_in_floats
-from channelkit.proof.integration.charts import Chart
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.proof.float64.smooth_panels import settled_in_floats
+from channelkit.proof.integration.substitutions import Chart
 from channelkit.proof.integration.variation import Variation
 
 NODE = 0.2114  # Just past the first of two Gauss nodes on [0, 1], where a break costs the most.

@@ -12,7 +12,7 @@ from internals import BITS, divergence, mp, real
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.proof.covering.score import Cell, Score
 from channelkit.proof.float64.moving_breaks import density_models
 from channelkit.proof.float64.taylor_covering import FloatScore, maxima

@@ -13,12 +13,12 @@ from scipy import special
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula import floats, taylor
-from channelkit.formula.balls import apply, ball, precision
-from channelkit.formula.extremes import highest, tight_span
-from channelkit.formula.graph import X, make
-from channelkit.formula.ranges import Constants, span_of
-from channelkit.formula.signs import by_sign
+from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.signs import by_sign
+from channelkit.formula.arithmetic import floats, taylor_models
+from channelkit.formula.arithmetic.balls import apply, ball, precision
+from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.graph.nodes import X, make
 from channelkit.formula.table import Table
 from channelkit.proof.float64.taylor_covering import entry_models
 from channelkit.tracing.evaluation import evaluated
@@ -209,9 +209,9 @@ def test_taylor_models(cases):
         try:
             with np.errstate(all="ignore"):
                 found = list(entry_models(case.table, *ends))
-        except taylor.Unsupported:
+        except taylor_models.Unsupported:
             continue
-        centre, reach = taylor.TaylorModels(*ends, None).values[X].terms.ravel().tolist()
+        centre, reach = taylor_models.TaylorModels(*ends, None).values[X].terms.ravel().tolist()
         for outputs, whole, is_log in found:
             for x, y, value in (each for each in values if each[1] in outputs):
                 with np.errstate(all="ignore"):
@@ -230,7 +230,7 @@ def test_taylor_models(cases):
 @pytest.mark.parametrize("reach", [0.25, 1])
 def test_a_taylor_model_allows_for_the_terms_past_its_degree(name, reach):
     law, exactly = UNARY[name]
-    models = taylor.TaylorModels(
+    models = taylor_models.TaylorModels(
         np.array([2.0 - reach]), np.array([2.0 + reach]), floats.FloatConstants()
     )
     model, (centre, step) = models(law(Symbol(X)).node), models.values[X].terms.ravel().tolist()
@@ -323,7 +323,7 @@ HARD_ANGLES = [563416747700.2246, 410195257422896.8, 6381956970095103 * 2.0**797
 @pytest.mark.parametrize("angle", [*HARD_ANGLES, *(-angle for angle in HARD_ANGLES)])
 def test_floats_claim_nothing_about_a_huge_angle(name, angle):
     points = np.array([1.0, angle])
-    errors = taylor.TaylorModels(points, points, floats.FloatConstants())(
+    errors = taylor_models.TaylorModels(points, points, floats.FloatConstants())(
         make(name, X)
     ).error.ravel()
     assert errors[0] < 1e-9
@@ -334,7 +334,7 @@ def test_floats_claim_nothing_about_a_huge_angle(name, angle):
 def test_floats_are_accurate_at_the_worst_angles_that_they_keep(name):
     """In each binade, the float nearest to a multiple of pi / 2 comes from a continued fraction."""
     quarter = Fraction(str(mp.pi / 2))
-    for exponent in range(-52, int(math.log2(taylor._LARGEST_ANGLE)) - 52):
+    for exponent in range(-52, int(math.log2(taylor_models._LARGEST_ANGLE)) - 52):
         step = Fraction(2) ** exponent
         angle = float((step / quarter).limit_denominator(2**53).denominator * step)
         value = float(floats.operation(name)(np.full(16, angle))[0])
@@ -372,8 +372,8 @@ def sample(name):
     "name", ["exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tanh", "atan", "erf", "erfc"]
 )
 def test_the_accuracy_that_is_assumed_of_floats(name):
-    assert "within 4 ulp" in taylor.ASSUMPTION
-    assert "16 + 2 max(z, 0)^2 ulp" in taylor.ASSUMPTION
+    assert "within 4 ulp" in taylor_models.ASSUMPTION
+    assert "16 + 2 max(z, 0)^2 ulp" in taylor_models.ASSUMPTION
     points = sample("log" if name == "sqrt" else name)
     values = floats.operation(name)(points)
     is_erf = floats.operation(name) in (special.erf, special.erfc)

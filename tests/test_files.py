@@ -278,7 +278,7 @@ def test_sizes_are_checked_before_anything_is_allocated(tmp_path, monkeypatch):
         archive.writestr("W.npy", header.getvalue())
     with pytest.raises(ck.ChannelError, match="limit"):
         ck.read_channel(tmp_path / "huge.npz")
-    monkeypatch.setattr("channelkit.io.source.MAX_TEXT_BYTES", 10**5)
+    monkeypatch.setattr("channelkit.io.parsing.source.MAX_TEXT_BYTES", 10**5)
     with pytest.raises(ck.ChannelError, match="limit"):
         read(bz2.compress(b"0" * 10**7))
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.operations import OPERATIONS
+from channelkit.formula.graph.operations import OPERATIONS
 from channelkit.proof.file import formulas
 
 mp = mpmath.MPContext()

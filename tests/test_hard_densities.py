@@ -14,7 +14,7 @@ from scipy.special import rel_entr
 
 import channelkit as ck
 from channelkit.channels.base import statement_of
-from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.float64.arithmetic import InFloats
 from channelkit.proof.float64.moving_breaks import MovingBreakScore

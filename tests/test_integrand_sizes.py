@@ -13,7 +13,7 @@ from internals import BITS, mp, real
 from test_errors_quadrature import Case, broken, covers, measured, polynomial, smooth
 
 from channelkit import math as m
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.integration import panels
 from channelkit.proof.integration.variation import Variation
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import channelkit as ck
 from channelkit.cli import main
-from channelkit.io import logs
+from channelkit.io.logs import streaming
 from channelkit.io.options import Options
 from channelkit.io.samples import read_samples
 
@@ -184,8 +184,8 @@ def test_blocks_and_lines_read_the_same(data):
     drop, outcomes = data.draw(st.booleans()), []
     for head in (100, 10**6):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(logs, "HEAD", head)
-            patch.setattr("channelkit.io.compression.CHUNK", 64)
+            patch.setattr(streaming, "HEAD", head)
+            patch.setattr("channelkit.io.parsing.compression.CHUNK", 64)
             try:
                 found = samples(text, columns=[1, 2], drop_missing=drop)
                 outcomes.append([found.inputs.tolist(), found.outputs[0].tolist()])
@@ -196,5 +196,5 @@ def test_blocks_and_lines_read_the_same(data):
 
 @pytest.mark.parametrize("line", ["3,14\n", '"lo","on"\n', "3,0.12345\n"])
 def test_a_header_does_not_send_a_long_log_through_the_slow_reader(line, monkeypatch):
-    monkeypatch.setattr("channelkit.io.records.MAX_CELLS", 10**4)
+    monkeypatch.setattr("channelkit.io.formats.delimited.MAX_CELLS", 10**4)
     assert len(samples("# A log\ninput,output\n" + line * 200_000).inputs) == 200_000

@@ -19,11 +19,11 @@ from channelkit import math as m
 from channelkit import plot
 from channelkit.common import deadline
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import precision
-from channelkit.formula.graph import X, column, constant, make, substitute
-from channelkit.formula.operations import LOG_SUM
-from channelkit.formula.ranges import Constants
-from channelkit.formula.series import Series
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.series import Series
+from channelkit.formula.graph.nodes import X, column, constant, make, substitute
+from channelkit.formula.graph.operations import LOG_SUM
 from channelkit.proof import verification
 from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.testing import check_channel

@@ -11,10 +11,10 @@ from helpers import contains, information, oracle, overlap, quietly, random_matr
 from scipy import sparse, stats
 
 import channelkit as ck
-from channelkit.matrices.rows import as_rows
-from channelkit.search.optimizers import conjugate, work
-from channelkit.search.optimizers.newton_system import factor
-from channelkit.search.optimizers.support import crowding, is_small_grid
+from channelkit.statement.matrices.rows import as_rows
+from channelkit.strategies.optimizers import conjugate, cost_model
+from channelkit.strategies.optimizers.newton_system import factor
+from channelkit.strategies.optimizers.support import crowding, is_small_grid
 
 NEWTON = ck.Solver(optimizer=ck.InteriorPoint())
 
@@ -224,9 +224,11 @@ def test_a_band_is_found_behind_a_shuffle_and_a_full_column():
     band = sparse.diags_array([0.3, 0.4, 0.2], offsets=[0, 1, 2], shape=(n, n + 2))
     W = sparse.hstack([band, np.full((n, 1), 0.1)], format="csr")
     W = W[np.random.default_rng(0).permutation(n)]
-    assert work.sparse_factor(W) < 100 * work.iteration(W.shape, W.nnz)
-    assert work.sparse_factor(sparse.vstack([W, np.ones((1, n + 3))], format="csr")) == math.inf
-    assert work.sparse_factor(scattered(n, n)) == math.inf
+    assert cost_model.sparse_factor(W) < 100 * cost_model.iteration(W.shape, W.nnz)
+    assert (
+        cost_model.sparse_factor(sparse.vstack([W, np.ones((1, n + 3))], format="csr")) == math.inf
+    )
+    assert cost_model.sparse_factor(scattered(n, n)) == math.inf
 
 
 @pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])

@@ -10,11 +10,11 @@ from internals import BITS, divergence, integral, mp, real
 import channelkit as ck
 from channelkit import distributions as d
 from channelkit import math as m
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.float64 import arithmetic
 from channelkit.proof.float64.moving_breaks import MovingBreakScore, density_models
 from channelkit.proof.float64.taylor_covering import maxima
-from channelkit.search.kinds import on_density
+from channelkit.search.kinds import density as on_density
 
 UNIT = ck.Interval(0, 1)
 

@@ -17,8 +17,8 @@ import channelkit as ck
 from channelkit import distributions as d
 from channelkit import math as m
 from channelkit.channels.composition import Cascade
-from channelkit.formula.expression import Expression
-from channelkit.formula.graph import X
+from channelkit.formula.graph.expression import Expression
+from channelkit.formula.graph.nodes import X
 
 UNIT, ENDS = ck.Interval(0, 1), ck.FiniteSet([0, 1])
 

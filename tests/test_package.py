@@ -8,8 +8,8 @@ from helpers import DATA, ROOT
 
 import channelkit as ck
 
-TRUSTED = {"errors", "common", "formula", "alphabets", "matrices", "distributions", "statement"}
-TRUSTED |= {"proof", "certificate", "verifying"}
+TRUSTED = {"errors", "common", "formula", "alphabets", "distributions", "statement", "proof"}
+ENTRY_POINT = {("certificates",), ("certificates", "certificate"), ("certificates", "verify")}
 
 
 def loaded_by(code, *arguments):
@@ -25,7 +25,9 @@ def test_verify_loads_only_trusted_code():
     modules = loaded_by("[str(channelkit.verify(path)) for path in sys.argv[1:]]", *files)
     assert ("proof", "covering", "score") in modules
     assert {
-        module for module in modules if module[0] not in TRUSTED or "float64" in module
+        module
+        for module in modules - ENTRY_POINT
+        if module[0] not in TRUSTED or "float64" in module
     } == set()
 
 

@@ -11,8 +11,8 @@ from test_errors_quadrature import Case
 
 from channelkit import math as m
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import precision
-from channelkit.proof.float64.many_panels import settled_in_floats
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.proof.float64.smooth_panels import settled_in_floats
 
 
 def settled(case, low, high, share):

@@ -11,9 +11,9 @@ import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.distributions.real import SingleDensity
 from channelkit.distributions.variables import Variable
-from channelkit.formula.balls import ONE, precision
-from channelkit.formula.expression import node_of
-from channelkit.formula.ranges import span_of
+from channelkit.formula.arithmetic.balls import ONE, precision
+from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.graph.expression import node_of
 
 d = ck.distributions
 

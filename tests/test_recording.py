@@ -18,7 +18,7 @@ from scipy import stats
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.graph import X
+from channelkit.formula.graph.nodes import X
 from channelkit.formula.table import Table
 from channelkit.tracing.paths import nodes_of, record
 from channelkit.tracing.symbol import Symbol

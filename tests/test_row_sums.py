@@ -7,7 +7,7 @@ from internals import BITS, mp, real
 
 import channelkit as ck
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.covering import row_sums
 
 

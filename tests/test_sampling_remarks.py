@@ -6,8 +6,8 @@ from scipy.sparse import csr_array
 
 import channelkit as ck
 from channelkit.channels.matrix import proportional
-from channelkit.sampling_remarks import sampling_remarks
-from channelkit.solver import DEFAULT_SOLVER, outcome_of
+from channelkit.solving.sampling_warnings import sampling_remarks
+from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
 
 def remarks(channel, unit="bits"):

@@ -12,12 +12,12 @@ import pytest
 from flint import acb, acb_series, arb, arb_series
 from internals import mp
 
-from channelkit.formula.balls import ball, precision
-from channelkit.formula.expression import Expression, applied, maximum
-from channelkit.formula.graph import Node, X, constant
-from channelkit.formula.operations import LOG_SUM
-from channelkit.formula.ranges import Constants
-from channelkit.formula.series import Series, padded
+from channelkit.formula.arithmetic.balls import ball, precision
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.graph.expression import Expression, applied, maximum
+from channelkit.formula.graph.nodes import Node, X, constant
+from channelkit.formula.graph.operations import LOG_SUM
 
 x = Expression(X)
 # Zero, as a ball whose sign is not known.

@@ -9,12 +9,19 @@ import pytest
 from flint import arb
 from internals import mp, real
 
-from channelkit.formula.balls import precision
-from channelkit.formula.expression import Expression, applied
-from channelkit.formula.graph import X
-from channelkit.formula.operations import BRANCHES, LOG_SUM
-from channelkit.formula.ranges import MOST_CASES, Constants, Ranges, span_of
-from channelkit.formula.spans import LARGEST_SHAPE, ON_SPANS, UNKNOWN, Span, hull, signs
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.interval_evaluator import MOST_CASES, Constants, Ranges, span_of
+from channelkit.formula.arithmetic.intervals import (
+    LARGEST_SHAPE,
+    ON_SPANS,
+    UNKNOWN,
+    Span,
+    hull,
+    signs,
+)
+from channelkit.formula.graph.expression import Expression, applied
+from channelkit.formula.graph.nodes import X
+from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
 
 BITS = 24  # So few that an end which is rounded the wrong way misses the truth.
 ENDS = (-math.inf, -3, -1, -0.375, 0, 0.125, 0.75, 1.375, 1.5, 3, math.inf)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import channelkit as ck
-from channelkit.matrices.rows import DenseRows
-from channelkit.search.optimizers.dual import without_zeros
+from channelkit.statement.matrices.rows import DenseRows
+from channelkit.strategies.optimizers.dual import without_zeros
 
 SMOOTHERS = [ck.EntropySmoother(), ck.EuclideanSmoother()]
 SOLVERS = {

@@ -10,13 +10,13 @@ from helpers import contains, h2, quietly, random_matrix
 from matplotlib.figure import Figure
 
 import channelkit as ck
-from channelkit import sweeps
 from channelkit.common.deadline import Deadline
-from channelkit.matrices.rows import DenseRows
 from channelkit.proof.costs import CostTable
-from channelkit.search.finite.feasible import cheapest
 from channelkit.search.finite_search import FiniteSearch
 from channelkit.search.run import Best
+from channelkit.solving import sweeps
+from channelkit.statement.matrices.rows import DenseRows
+from channelkit.strategies.feasibility import cheapest
 
 CHANNELS = [ck.PoissonChannel(10, 1), [[0.9, 0.1], [0.2, 0.8]], [[0.5, 0.4]], ck.BinomialChannel(3)]
 OPTIONS = {"constraints": [ck.AverageCost.mean(0.4)], "unit": "nats", "tol": 1e-8}

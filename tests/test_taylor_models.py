@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from internals import mp
 
-from channelkit.formula import taylor
-from channelkit.formula.floats import FloatConstants
-from channelkit.formula.graph import Node, X, constant, make
-from channelkit.formula.operations import LOG_SUM
-from channelkit.formula.taylor import DEGREE, TaylorModel, TaylorModels
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.floats import FloatConstants
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels
+from channelkit.formula.graph.nodes import Node, X, constant, make
+from channelkit.formula.graph.operations import LOG_SUM
 
 PLACES = (-1, 0, 0.625, 1)
 
@@ -215,8 +215,10 @@ def test_a_library_may_be_as_far_off_as_is_assumed(monkeypatch, name, side):
         values = np.vectorize(lambda value: float(UNARY[name](value)))(z)
         return values + side * np.floor(ulps) * np.spacing(np.abs(values))
 
-    accurate = taylor.operation
-    monkeypatch.setattr(taylor, "operation", lambda op: inaccurate if op == name else accurate(op))
+    accurate = taylor_models.operation
+    monkeypatch.setattr(
+        taylor_models, "operation", lambda op: inaccurate if op == name else accurate(op)
+    )
     if name in ("sin", "cos"):
         monkeypatch.setattr(np, name, inaccurate)
     p = random_models(0, 0, 0, 0, levels=(0.05, 0.3, 0.6, 1.5, 3, 6, 20))

@@ -15,7 +15,7 @@ from test_errors_score import UNIT, Case
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 
 
 def test_a_point_that_is_listed_twice_has_the_sum_of_its_weights():

@@ -16,7 +16,6 @@ from channelkit.channels.base import Channel, stated
 from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on, proportional
 from channelkit.errors import ChannelError
 from channelkit.math import lift
-from channelkit.matrices.rows import DenseRows
 from channelkit.proof.constants import steepest_slope
 from channelkit.recording.counts import checked_row
 from channelkit.recording.laws import law_of
@@ -24,6 +23,7 @@ from channelkit.recording.meaning import is_own, meaning_of, refuse_own_row
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.cascade import CascadedCounts, cascaded, check_fit, slope_through
 from channelkit.statement.counts import Counts
+from channelkit.statement.matrices.rows import DenseRows
 from channelkit.tracing.symbol import Number
 
 MAX_PRODUCT = 2**27

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from channelkit.alphabets import FiniteSet
 from channelkit.channels.base import Channel
-from channelkit.common.floats import default_float_errors
+from channelkit.channels.tables.labelled import as_labelled
+from channelkit.channels.tables.samples import count_pairs, encode
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
-from channelkit.matrices.entries import Entries
 from channelkit.recording.meaning import refuse_own_row
 from channelkit.statement.indexed import Matrix
-from channelkit.tables.labelled import as_labelled
-from channelkit.tables.samples import count_pairs, encode
+from channelkit.statement.matrices.entries import Entries
 
 EMPIRICAL = "This is the capacity of the empirical channel"
 
@@ -57,7 +57,7 @@ class MatrixDMC(Channel):
         notes: tuple[str, ...] = ()
         # Bare probabilities need no inspection: totals would show in the sums of their rows.
         if not as_given and (counts or table.has_labels):
-            from channelkit.tables.inspection import inspected
+            from channelkit.channels.tables.inspection import inspected
 
             table, notes = inspected(table, counts)
         self._stored = Entries.of(table.values, table.exact, counts)

@@ -24,12 +24,19 @@ from channelkit.distributions.parametric import (
 )
 from channelkit.distributions.real import RealDistribution
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ZERO, ball, fraction, lower_float, precision, upper_float
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import (
+    ZERO,
+    ball,
+    fraction,
+    lower_float,
+    precision,
+    upper_float,
+)
+from channelkit.formula.arithmetic.interval_evaluator import span_of
 from channelkit.formula.exact import Exact
-from channelkit.formula.expression import Expression
-from channelkit.formula.graph import constant
-from channelkit.formula.ranges import span_of
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.expression import Expression
+from channelkit.formula.graph.nodes import constant
 from channelkit.math import log
 from channelkit.recording.distributions import RecordedLaw, float_rows, log_entry, row_at
 from channelkit.recording.laws import law_of

@@ -13,16 +13,16 @@ from channelkit.channels.matrix import holding
 from channelkit.channels.parametric import ParametricChannel
 from channelkit.constraints import NAMED_COSTS, AverageCost
 from channelkit.errors import ChannelError
-from channelkit.formula.formula import Formula, roots_of
+from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.math import log
 from channelkit.recording.costs import FormulaCost
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.statement.base import FamilyMember, StatedChannel
 from channelkit.statement.cascade import CascadedCounts
+from channelkit.statement.catalogue_laws import KnownLaw
 from channelkit.statement.costs import Cost, FunctionCost, TabulatedCost
 from channelkit.statement.indexed import Constellation, Matrix
-from channelkit.statement.known import KnownLaw
-from channelkit.statement.written import BareFormula, WrittenLaw
+from channelkit.statement.user_laws import BareFormula, WrittenLaw
 from channelkit.tracing.evaluation import evaluated
 from channelkit.tracing.symbol import Number
 

@@ -10,10 +10,10 @@ from channelkit.cli import constellation, output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, Interrupted
-from channelkit.labels import Labels
-from channelkit.result import Result
-from channelkit.sampling_remarks import sampling_remarks
-from channelkit.solver import DEFAULT_SOLVER, outcome_of
+from channelkit.modulation.labels import Labels
+from channelkit.solving.result import Result
+from channelkit.solving.sampling_warnings import sampling_remarks
+from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
 
 def run(arguments: Namespace) -> int:

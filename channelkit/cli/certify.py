@@ -3,14 +3,14 @@
 import sys
 from argparse import Namespace
 
-from channelkit.certifying import certify
+from channelkit.certificates.certify import certify
 from channelkit.cli import constellation, output, subject
 from channelkit.cli.arguments import Exit
 from channelkit.common.options import whole_number
 from channelkit.common.writing import descriptor_of
 from channelkit.errors import Interrupted
 from channelkit.proof.problem import MAX_DIGITS
-from channelkit.solver import DEFAULT_SOLVER, outcome_of
+from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
 
 def run(arguments: Namespace) -> int:

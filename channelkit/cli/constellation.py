@@ -14,9 +14,9 @@ from channelkit.cli.family_flags import listed
 from channelkit.cli.file_flags import FILE_FLAGS
 from channelkit.common.label_numbers import bits_from_digits
 from channelkit.errors import ChannelError
-from channelkit.io.coordinates import read_coordinates
+from channelkit.io.constellations import read_coordinates
 from channelkit.io.options import Options
-from channelkit.labels import MAX_BITS, Labels
+from channelkit.modulation.labels import MAX_BITS, Labels
 
 _READING_FLAGS = {"label_column", "drop_columns", "skip", "skip_footer", "comments", "name"}
 _READING_FLAGS |= {"delimiter", "decimal", "encoding"}

@@ -14,15 +14,15 @@ from channelkit.cli.file_flags import FILE_FLAGS
 from channelkit.cli.workers import executor_for
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
+from channelkit.estimation.diagnostics import on_single_samples
 from channelkit.estimation.estimator import Settings, estimate_of
 from channelkit.estimation.histogram import within_blocks
 from channelkit.estimation.leaks.tester import MOST_SHUFFLES, leak_test_of
 from channelkit.estimation.measurements import Measurements, from_channel, from_log
 from channelkit.estimation.picture import picture
-from channelkit.estimation.remarks import on_single_samples
 from channelkit.estimation.verdict import Verdict, level_for
 from channelkit.formula.exact import parameter
-from channelkit.io import shapes
+from channelkit.io.logs import shapes
 from channelkit.io.options import Options
 from channelkit.io.reader import read
 from channelkit.io.samples import read_samples

@@ -14,8 +14,8 @@ from channelkit.distributions.real import RealDistribution
 from channelkit.distributions.spelling import suggestion
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
-from channelkit.formula.expression import node_of
-from channelkit.formula.graph import ONE, X, constant, make
+from channelkit.formula.graph.expression import node_of
+from channelkit.formula.graph.nodes import ONE, X, constant, make
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.tracing.symbol import Symbol
 

@@ -9,15 +9,15 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 from channelkit.alphabets import FiniteSet, Interval
-from channelkit.bitwise import bitwise_information
 from channelkit.channels.base import Channel
 from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError, ConvergenceWarning
-from channelkit.information import Information, mutual_information
-from channelkit.labels import Labels
-from channelkit.rates import rate_curve
-from channelkit.result import Result
-from channelkit.sweeps import Failure, Job
+from channelkit.modulation.bitwise import bitwise_information
+from channelkit.modulation.labels import Labels
+from channelkit.modulation.rates import rate_curve
+from channelkit.solving.information import Information, mutual_information
+from channelkit.solving.result import Result
+from channelkit.solving.sweeps import Failure, Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

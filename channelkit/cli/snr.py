@@ -14,7 +14,7 @@ from channelkit.cli.arguments import Exit
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
-from channelkit.rates import required_snr
+from channelkit.modulation.rates import required_snr
 
 _PLOTTED_DB = np.linspace(-12, 8, 41)  # Around the SNR that was found.
 

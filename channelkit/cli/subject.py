@@ -22,9 +22,9 @@ from channelkit.cli.model import read_model
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter, shorten
-from channelkit.io import source
-from channelkit.io.losses import Trimmed
+from channelkit.io.left_out import Trimmed
 from channelkit.io.options import Options, Report
+from channelkit.io.parsing import source
 from channelkit.io.reader import read
 
 _INPUT_FLAGS = ("interval", "points")

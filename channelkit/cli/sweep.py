@@ -25,10 +25,10 @@ from channelkit.common.options import positive_number, whole_number
 from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
-from channelkit.information import Information
-from channelkit.labels import bits_of
-from channelkit.result import Result
-from channelkit.sweeps import Failure, Job, run_jobs
+from channelkit.modulation.labels import bits_of
+from channelkit.solving.information import Information
+from channelkit.solving.result import Result
+from channelkit.solving.sweeps import Failure, Job, run_jobs
 
 MAX_VALUES = 100_000
 

@@ -3,9 +3,9 @@
 import textwrap
 from argparse import Namespace
 
+from channelkit.certificates.verify import verify
 from channelkit.cli.arguments import Exit
 from channelkit.errors import CertificateError
-from channelkit.verifying import verify
 
 
 def run(arguments: Namespace) -> int:

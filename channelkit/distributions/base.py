@@ -9,15 +9,10 @@ import attrs
 from flint import arb
 
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.intervals import Span
 from channelkit.formula.exact import parameter
-from channelkit.formula.expression import (
-    Expression,
-    Operand,
-    applied,
-    exp,
-)
-from channelkit.formula.regions import Region
-from channelkit.formula.spans import Span
+from channelkit.formula.graph.expression import Expression, Operand, applied, exp
 
 
 class Domain(NamedTuple):

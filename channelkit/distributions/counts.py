@@ -19,8 +19,11 @@ from channelkit.distributions.base import (
     within,
 )
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, ONE, upper_float
-from channelkit.formula.expression import (
+from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.regions import Region, ordinary_inputs
+from channelkit.formula.arithmetic.balls import INFINITY, ONE, upper_float
+from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.graph.expression import (
     Expression,
     Operand,
     applied,
@@ -30,9 +33,6 @@ from channelkit.formula.expression import (
     node_of,
     xlogy,
 )
-from channelkit.formula.extremes import highest, tight_span
-from channelkit.formula.ranges import Constants, span_of
-from channelkit.formula.regions import Region, ordinary_inputs
 
 
 @attrs.frozen(eq=False)

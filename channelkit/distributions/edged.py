@@ -8,8 +8,8 @@ from flint import arb
 from channelkit.distributions.base import POSITIVE, REAL, Domain, Parameter, Spans, within
 from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
 from channelkit.distributions.variables import Variable
-from channelkit.formula.balls import INFINITY, ZERO
-from channelkit.formula.expression import (
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO
+from channelkit.formula.graph.expression import (
     Expression,
     applied,
     exp,
@@ -21,7 +21,7 @@ from channelkit.formula.expression import (
     minimum,
     xlogy,
 )
-from channelkit.formula.linear import collected
+from channelkit.formula.graph.linear import collected
 
 
 @attrs.frozen(eq=False)

@@ -11,8 +11,8 @@ from channelkit.distributions.edged import Beta, Exponential, Uniform
 from channelkit.distributions.positive import Gamma, InverseGaussian, Rice
 from channelkit.distributions.symmetric import Laplace, Logistic, LogNormal, Normal, StudentT
 from channelkit.errors import ChannelError
-from channelkit.formula.expression import Expression, log
-from channelkit.formula.graph import constant
+from channelkit.formula.graph.expression import Expression, log
+from channelkit.formula.graph.nodes import constant
 
 
 class _Twin(NamedTuple):

@@ -23,11 +23,19 @@ from channelkit.distributions.real import RealDistribution, Tails
 from channelkit.distributions.thresholds import Threshold, as_threshold
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ONE, ZERO, above
-from channelkit.formula.expression import Expression, Operand, applied, exp, log, maximum, node_of
-from channelkit.formula.graph import constant
-from channelkit.formula.linear import collected
-from channelkit.formula.regions import Region
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import ONE, ZERO, above
+from channelkit.formula.graph.expression import (
+    Expression,
+    Operand,
+    applied,
+    exp,
+    log,
+    maximum,
+    node_of,
+)
+from channelkit.formula.graph.linear import collected
+from channelkit.formula.graph.nodes import constant
 
 MAX_COMPONENTS = 1000
 

@@ -13,17 +13,17 @@ from channelkit import distributions
 from channelkit.distributions.base import Domain, OutputDistribution, flat_family
 from channelkit.distributions.thresholds import Threshold
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ZERO, above, fraction_above, precision, upper_float
+from channelkit.formula.analysis.extremes import Highest, highest, tight_span
+from channelkit.formula.analysis.regions import Region, ordinary_inputs
+from channelkit.formula.arithmetic.balls import ZERO, above, fraction_above, precision, upper_float
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges, span_of
+from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
+from channelkit.formula.arithmetic.series import Series
 from channelkit.formula.exact import End, Exact
-from channelkit.formula.expression import Expression, node_of
-from channelkit.formula.extremes import Highest, highest, tight_span
-from channelkit.formula.formula import Formula, roots_of
-from channelkit.formula.graph import Node, X, Y, make
-from channelkit.formula.operations import BRANCHES, REMOVABLE
-from channelkit.formula.ranges import Constants, Ranges, span_of
-from channelkit.formula.regions import Region, ordinary_inputs
-from channelkit.formula.series import Series
-from channelkit.formula.spans import UNKNOWN, Span
+from channelkit.formula.graph.expression import Expression, node_of
+from channelkit.formula.graph.nodes import Node, X, Y, make
+from channelkit.formula.graph.operations import BRANCHES, REMOVABLE
+from channelkit.formula.graph.printing import Formula, roots_of
 
 RANGE_BITS = 128
 

@@ -6,8 +6,9 @@ from flint import arb
 from channelkit.distributions.base import NOT_NEGATIVE, POSITIVE, Parameter, Spans, within
 from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
 from channelkit.distributions.variables import Variable
-from channelkit.formula.balls import INFINITY, ONE, ZERO
-from channelkit.formula.expression import (
+from channelkit.formula.arithmetic.balls import INFINITY, ONE, ZERO
+from channelkit.formula.arithmetic.intervals import ON_SPANS
+from channelkit.formula.graph.expression import (
     PI,
     Expression,
     applied,
@@ -19,7 +20,6 @@ from channelkit.formula.expression import (
     sqrt,
     xlogy,
 )
-from channelkit.formula.spans import ON_SPANS
 
 # Past _FAR, exp(u) / 2 - 1 - u is more than _STEEP times u. That line keeps the numbers small.
 _FAR, _STEEP = 600, 1e200

@@ -19,15 +19,9 @@ from channelkit.distributions.base import (
 from channelkit.distributions.thresholds import Threshold, as_thresholds, node_at, order
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, ZERO
-from channelkit.formula.expression import (
-    Expression,
-    Operand,
-    expression_like,
-    log,
-    log1p,
-)
-from channelkit.formula.spans import Span
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO
+from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.graph.expression import Expression, Operand, expression_like, log, log1p
 
 Tails = tuple[Operand, Operand]
 """The probabilities of an output below and above some level."""

@@ -10,8 +10,8 @@ from flint import arb
 from channelkit.distributions.base import POSITIVE, REAL, Parameter, Spans, within
 from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
 from channelkit.distributions.variables import Variable
-from channelkit.formula.balls import INFINITY, ZERO
-from channelkit.formula.expression import (
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO
+from channelkit.formula.graph.expression import (
     PI,
     Expression,
     applied,
@@ -25,7 +25,7 @@ from channelkit.formula.expression import (
     minimum,
     sqrt,
 )
-from channelkit.formula.graph import ZERO as ZERO_NODE
+from channelkit.formula.graph.nodes import ZERO as ZERO_NODE
 
 _MOST_QUANTIZED_DF = 200
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 from channelkit.distributions.base import Parameter
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.arithmetic.intervals import signs
 from channelkit.formula.exact import Exact, parameter
-from channelkit.formula.expression import Expression
-from channelkit.formula.formula import Formula, roots_of
-from channelkit.formula.graph import Node, constant
-from channelkit.formula.ranges import span_of
-from channelkit.formula.spans import signs
+from channelkit.formula.graph.expression import Expression
+from channelkit.formula.graph.nodes import Node, constant
+from channelkit.formula.graph.printing import Formula, roots_of
 
 Threshold = Exact | Formula
 """A rational number, or the formula of a constant such as ``sqrt(2)``."""

@@ -9,7 +9,7 @@ import math
 
 from flint import arb
 
-from channelkit.formula.expression import Expression, log, log1p
+from channelkit.formula.graph.expression import Expression, log, log1p
 
 
 class Variable(enum.Enum):

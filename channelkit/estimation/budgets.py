@@ -11,7 +11,7 @@ from channelkit.channels.matrix import MatrixDMC
 from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
 from channelkit.proof.costs import table_of
-from channelkit.search.finite.feasible import cheapest, feasible_input, infeasible
+from channelkit.strategies.feasibility import cheapest, feasible_input, infeasible
 
 
 class Budgets:

@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.samples import encode
 from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError
-from channelkit.io.numbers import label as number_in_text
-from channelkit.io.quantities import as_complex, quantities_among
-from channelkit.tables.samples import encode
+from channelkit.io.parsing.numbers import label as number_in_text
+from channelkit.io.parsing.quantities import as_complex, quantities_among
 
 EXACT = 2**53
 """Floats hold every whole number below this."""

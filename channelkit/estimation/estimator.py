@@ -9,28 +9,28 @@ from typing import Any
 import attrs
 import numpy as np
 
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import count_field
 from channelkit.constraints import AverageCost, Constraints, as_constraints
 from channelkit.errors import ChannelError, SamplingWarning
 from channelkit.estimation import binary
 from channelkit.estimation.bins import binned, coarse
 from channelkit.estimation.budgets import Budgets
+from channelkit.estimation.diagnostics import on_inputs, on_resolution
 from channelkit.estimation.histogram import histogram
 from channelkit.estimation.learners import Classifier
 from channelkit.estimation.lower import Decoded, decode
 from channelkit.estimation.measurements import Measurements, measured
 from channelkit.estimation.numbering import Renumbering
 from channelkit.estimation.order import order_remarks
-from channelkit.estimation.remarks import on_inputs, on_resolution
 from channelkit.estimation.result import Estimate
 from channelkit.estimation.selection import Selecting
 from channelkit.estimation.shuffling import permutation_test
 from channelkit.estimation.upper import empirical, tolerance, upper_bound
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
-from channelkit.result import Result
-from channelkit.sampling_remarks import corrected_capacity
 from channelkit.search.outcome import Distribution
+from channelkit.solving.result import Result
+from channelkit.solving.sampling_warnings import corrected_capacity
 
 _INDEPENDENT = (
     "The outputs of each input are taken to be independent draws from one distribution, and only"

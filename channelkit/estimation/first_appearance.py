@@ -6,9 +6,9 @@ then belong to the later inputs, which looks like a leak.
 
 import numpy as np
 
+from channelkit.channels.tables.samples import count_pairs
 from channelkit.common.arrays import Vector
 from channelkit.estimation.tally import Index, Tally
-from channelkit.tables.samples import count_pairs
 
 _SEEN_ONCE_WITHOUT_A_GAP = 8
 _CHANCE_OF_ORDER = 0.01

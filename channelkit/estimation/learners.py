@@ -11,8 +11,8 @@ from channelkit.errors import ChannelError
 from channelkit.estimation.betting import Decoder, Likelihoods
 from channelkit.estimation.cloning import check_forgets, fresh_copy
 from channelkit.estimation.columns import OutputColumn, Scale
+from channelkit.estimation.decoders import smooth_decoders
 from channelkit.estimation.measurements import Measurements
-from channelkit.estimation.smooth import smooth_decoders
 from channelkit.estimation.tables import CountDecoder
 from channelkit.estimation.tally import Matrix, Tally, even_edges
 from channelkit.formula.exact import shorten

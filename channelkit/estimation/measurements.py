@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.channels.matrix import EMPIRICAL, MatrixDMC, entries_of, notes_on
+from channelkit.channels.tables.samples import encode
 from channelkit.common.arrays import Vector
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.estimation.columns import (
     EXACT,
@@ -26,10 +27,9 @@ from channelkit.estimation.columns import (
 from channelkit.estimation.first_appearance import numbered_as_seen
 from channelkit.estimation.tally import Index, Tally
 from channelkit.formula.exact import shorten
-from channelkit.io.losses import Trimmed
+from channelkit.io.left_out import Trimmed
 from channelkit.io.options import Losses, Options
 from channelkit.io.samples import Samples, read_samples
-from channelkit.tables.samples import encode
 
 _ORDER_FIXED = (
     "The order of the outputs is taken to have been fixed before the samples were seen. If they"

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.samples import count_pairs
 from channelkit.common.arrays import Vector
 from channelkit.common.progress import counting
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.estimation.upper import empirical
-from channelkit.tables.samples import count_pairs
 
 _MOST_SAMPLES = 10**9  # NumPy's hypergeometric draws go no further.
 _MOST_BATCHES = 256

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.samples import count_pairs
 from channelkit.common.arrays import Vector
 from channelkit.estimation.betting import Likelihoods
 from channelkit.estimation.tally import Index, Matrix, Tally
-from channelkit.tables.samples import count_pairs
 
 _STRENGTHS = 4.0 ** np.arange(-1, 11)
 _LINES_COMPARED = 2**14

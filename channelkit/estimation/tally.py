@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.samples import count_pairs, encode
 from channelkit.common.arrays import Vector
-from channelkit.tables.samples import count_pairs, encode
 
 Index = NDArray[np.intp]
 Matrix = NDArray[np.float64]

@@ -9,8 +9,8 @@ import numpy as np
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.common.arrays import Vector
 from channelkit.constraints import AverageCost
-from channelkit.result import Result
-from channelkit.solver import DEFAULT_SOLVER, outcome_of
+from channelkit.solving.result import Result
+from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
 # Ranges of an input's probability, as shares of the most that it can be.
 _SHARES = np.concatenate([np.geomspace(1e-3, 0.1, 24, endpoint=False), np.geomspace(0.1, 1, 160)])

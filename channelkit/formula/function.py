@@ -7,9 +7,9 @@ import attrs
 from flint import arb, arb_series
 
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY, ball
+from channelkit.formula.arithmetic.balls import INFINITY, ball
+from channelkit.formula.arithmetic.intervals import Span
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.spans import Span
 from channelkit.formula.table import Table, hulls
 
 FLOAT_ERROR = 1e-13

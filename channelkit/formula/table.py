@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from channelkit.common.caching import cached
 from channelkit.common.deadline import paced
+from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges, each_case
+from channelkit.formula.arithmetic.intervals import Span, hull
+from channelkit.formula.arithmetic.log_sums import with_log_sums
+from channelkit.formula.arithmetic.series import Series, padded
 from channelkit.formula.exact import End
-from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import Node, X, Y, column, fold, in_order, make, substitute
-from channelkit.formula.log_sums import with_log_sums
-from channelkit.formula.logarithm import logarithms, sharpened
-from channelkit.formula.operations import BRANCHES, LOG_SUM
-from channelkit.formula.ranges import Constants, Ranges, each_case
-from channelkit.formula.series import Series, padded
-from channelkit.formula.spans import Span, hull
+from channelkit.formula.graph.nodes import Node, X, Y, column, fold, in_order, make, substitute
+from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
+from channelkit.formula.graph.rewriting import logarithms, sharpened
 
 
 @attrs.frozen(eq=False)

@@ -8,10 +8,13 @@ from typing import IO, Any
 import attrs
 
 from channelkit.channels.matrix import MatrixDMC
-from channelkit.common.floats import default_float_errors
-from channelkit.io import cells, margins, matrices, pairs, source, tables
-from channelkit.io.losses import Trimmed
+from channelkit.common.numpy_settings import default_float_errors
+from channelkit.io import tables
+from channelkit.io.left_out import Trimmed
+from channelkit.io.logs import pairs
+from channelkit.io.matrices import conversion, margins
 from channelkit.io.options import Name, Options, Report, some_of
+from channelkit.io.parsing import cells, source
 
 
 def read_channel(
@@ -122,9 +125,9 @@ def _channel(table: Any, options: Options, report: Report) -> MatrixDMC:
     if options.samples:
         return pairs.empirical(pairs.observed(table, options, report))
     if isinstance(table, cells.Grid):
-        return matrices.from_grid(table, options, report)
+        return conversion.from_grid(table, options, report)
     if table.dtype.kind == "U" and table.ndim == 2 and table.size:
         rows = [cells.Row(i + 1, row) for i, row in enumerate(table.tolist())]
         bare = attrs.evolve(options, labels=options.labels or "none")
-        return matrices.from_grid(cells.Grid(rows, [], None, "."), bare, report)
-    return matrices.from_array(table, options, report)
+        return conversion.from_grid(cells.Grid(rows, [], None, "."), bare, report)
+    return conversion.from_array(table, options, report)

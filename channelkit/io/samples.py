@@ -6,11 +6,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
-from channelkit.io import pairs, shapes, source, tables
-from channelkit.io.arrays import Apart
+from channelkit.io import tables
+from channelkit.io.formats.binary import Apart
+from channelkit.io.logs import pairs, shapes
 from channelkit.io.options import Losses, Name, Options, Report
+from channelkit.io.parsing import source
 
 
 @attrs.frozen(eq=False)

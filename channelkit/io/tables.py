@@ -7,8 +7,10 @@ import sys
 from typing import IO, Any
 
 from channelkit.errors import ChannelError
-from channelkit.io import binary, logs, notations, source
+from channelkit.io.formats import binary, notations
+from channelkit.io.logs import streaming
 from channelkit.io.options import Options, Report
+from channelkit.io.parsing import source
 
 
 def load(path: Any, options: Options, report: Report) -> Any:
@@ -30,7 +32,7 @@ def _table(file: IO[bytes], path: str | None, options: Options, report: Report) 
         return binary.read(file, path, options, report)
     chunks = source.chunks(file, report)
     seen: list[bytes] = []
-    if options.samples and (log := logs.streamed(chunks, seen, options, report)) is not None:
+    if options.samples and (log := streaming.streamed(chunks, seen, options, report)) is not None:
         return log
     content = b"".join(itertools.chain(seen, chunks))
     seen.clear()

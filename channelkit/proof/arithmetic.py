@@ -10,10 +10,10 @@ from flint import arb, arb_mat, ctx
 from channelkit.common.arrays import Vector
 from channelkit.common.deadline import Deadline, spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ball, step_cost
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import ball, step_cost
 from channelkit.formula.exact import Exact
-from channelkit.formula.operations import REMOVABLE
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.operations import REMOVABLE
 from channelkit.proof.entropy import Row, mixed
 from channelkit.proof.goal import Goal, Supremum
 

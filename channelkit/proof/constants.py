@@ -8,7 +8,8 @@ from flint import arb
 
 from channelkit.alphabets import FiniteSet, Interval
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import (
+from channelkit.formula.analysis.extremes import highest
+from channelkit.formula.arithmetic.balls import (
     INFINITY,
     above,
     ball,
@@ -16,9 +17,8 @@ from channelkit.formula.balls import (
     precision,
     upper_float,
 )
+from channelkit.formula.arithmetic.intervals import Span
 from channelkit.formula.exact import End
-from channelkit.formula.extremes import highest
-from channelkit.formula.spans import Span
 from channelkit.formula.table import hulls
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.counts import Counts

@@ -6,7 +6,7 @@ from fractions import Fraction
 from flint import arb
 
 from channelkit.common.deadline import paced
-from channelkit.formula.balls import MINUS_INFINITY, ONE, ZERO, above, ball, step_cost
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ONE, ZERO, above, ball, step_cost
 from channelkit.formula.exact import Exact
 
 Row = tuple[Sequence[int], Sequence[arb]]

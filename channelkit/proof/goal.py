@@ -7,7 +7,7 @@ import attrs
 from flint import arb
 
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import above, below
+from channelkit.formula.arithmetic.balls import above, below
 from channelkit.formula.exact import Exact
 
 

@@ -13,7 +13,7 @@ from flint import arb
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline, OutOfTime, spend
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.exact import Exact
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
@@ -22,7 +22,7 @@ from channelkit.proof.witness import Witness
 from channelkit.statement.base import Statement
 
 if TYPE_CHECKING:
-    from channelkit.formula.formula import Formula
+    from channelkit.formula.graph.printing import Formula
 
 MAX_DIGITS = 1000
 

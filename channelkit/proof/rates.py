@@ -18,7 +18,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit.formula.balls import ZERO, above, below, lower_float, upper_float
+from channelkit.formula.arithmetic.balls import ZERO, above, below, lower_float, upper_float
 from channelkit.formula.exact import interval_text
 from channelkit.proof.problem import FloatBounds
 from channelkit.proof.reporting import information_in

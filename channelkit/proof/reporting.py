@@ -11,7 +11,7 @@ from flint import arb
 
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import (
+from channelkit.formula.arithmetic.balls import (
     MINUS_INFINITY,
     ball,
     fraction_above,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from flint import arb
 
-from channelkit.formula.balls import ZERO, ball
+from channelkit.formula.arithmetic.balls import ZERO, ball
 from channelkit.formula.exact import Exact
 from channelkit.proof.rates import Bounds, Source, bounds_of
 

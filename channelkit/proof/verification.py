@@ -7,7 +7,7 @@ from flint import arb
 
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import ball, below
+from channelkit.formula.arithmetic.balls import ball, below
 from channelkit.formula.exact import decimal_above, decimal_below, shorten
 from channelkit.proof.file import document, fields
 from channelkit.proof.file.document import Claim

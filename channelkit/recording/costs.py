@@ -9,11 +9,11 @@ import numpy as np
 from channelkit.alphabets import FiniteSet
 from channelkit.constraints import AverageCost, aligned, cost_name, values_at
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region
 from channelkit.formula.exact import Exact, parameter
-from channelkit.formula.formula import Formula, roots_of
 from channelkit.formula.function import FloatCode
-from channelkit.formula.graph import Node, X, constant, make
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.nodes import Node, X, constant, make
+from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.formula.table import Table
 from channelkit.statement.base import StatedChannel, Statement
 from channelkit.statement.costs import Cost, FunctionCost, TabulatedCost, named_cost

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence, Set
 import numpy as np
 
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region
 from channelkit.formula.exact import Exact, float_above
-from channelkit.formula.graph import Node, X, Y
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.nodes import Node, X, Y
 from channelkit.formula.table import Table
 from channelkit.math import exp, lift
 from channelkit.recording.interface import ChannelLike

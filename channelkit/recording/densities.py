@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from channelkit.alphabets import Interval, cells_of
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region, ordinary_inputs
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph import Node, X, Y, constant, make, substitute
-from channelkit.formula.regions import Region, ordinary_inputs
+from channelkit.formula.graph.nodes import Node, X, Y, constant, make, substitute
 from channelkit.formula.table import Table
 from channelkit.math import exp
 from channelkit.recording.interface import ChannelLike

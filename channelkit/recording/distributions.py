@@ -22,11 +22,11 @@ from channelkit.distributions.parametric import Parametric, check_defined, log_n
 from channelkit.distributions.real import Quantized
 from channelkit.distributions.thresholds import Threshold, approximately
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.regions import Region
 from channelkit.formula.exact import Exact
-from channelkit.formula.expression import Expression
-from channelkit.formula.formula import Formula, roots_of
-from channelkit.formula.graph import Node, X, Y
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.expression import Expression
+from channelkit.formula.graph.nodes import Node, X, Y
+from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.formula.table import Table
 from channelkit.math import exp, lift
 from channelkit.statement.counts import LogFormula

@@ -15,10 +15,10 @@ from channelkit.recording.densities import DensityRecorder
 from channelkit.recording.interface import ChannelLike
 from channelkit.recording.meaning import Meaning, is_own
 from channelkit.statement.base import FamilyMember
+from channelkit.statement.catalogue_laws import known_law
 from channelkit.statement.counts import RowCode
-from channelkit.statement.known import known_law
 from channelkit.statement.law import Law
-from channelkit.statement.written import WrittenCounts, WrittenDensity
+from channelkit.statement.user_laws import WrittenCounts, WrittenDensity
 
 _LARGEST_WHOLE_CUT = 2**31 - 1  # Its square still fits in 64 bits.
 

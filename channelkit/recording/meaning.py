@@ -25,8 +25,8 @@ from channelkit.distributions.parametric import proved_ranges
 from channelkit.distributions.real import Quantized, RealDistribution
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.graph import X
-from channelkit.formula.regions import ordinary_inputs
+from channelkit.formula.analysis.regions import ordinary_inputs
+from channelkit.formula.graph.nodes import X
 from channelkit.recording.distributions import RecordedLaw, row_at
 from channelkit.recording.inherited_tails import (
     borrowed_by,

@@ -8,16 +8,16 @@ import numpy as np
 from channelkit.common.arrays import TINY, Vector, greatest, smallest
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError
-from channelkit.matrices.rows import DenseRows
 from channelkit.proof.costs import CostTable
-from channelkit.proof.float64.one_matrix import MatrixChecker
+from channelkit.proof.float64.matrices import MatrixChecker
 from channelkit.proof.witness import Witness
-from channelkit.search.finite.face import Face
-from channelkit.search.finite.feasible import Input, best_multipliers, feasible_input
-from channelkit.search.finite.problem import FiniteProblem, Proposal
-from channelkit.search.optimizers.base import Optimizer
+from channelkit.search.face import Face
 from channelkit.search.outcome import Stop
 from channelkit.search.run import Best
+from channelkit.statement.matrices.rows import DenseRows
+from channelkit.strategies.feasibility import Input, best_multipliers, feasible_input
+from channelkit.strategies.finite_problem import FiniteProblem, Proposal
+from channelkit.strategies.optimizers.base import Optimizer
 
 
 class FiniteSearch:

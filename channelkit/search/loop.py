@@ -7,8 +7,8 @@ from channelkit.proof.kinds import problem_of
 from channelkit.search.kinds import approach_to
 from channelkit.search.outcome import Outcome, Stop
 from channelkit.search.run import Run, StoppedByCallback
-from channelkit.search.task import Strategies
 from channelkit.statement.base import Statement
+from channelkit.strategies.selection import Strategies
 
 
 def search(statement: Statement, strategies: Strategies, run: Run) -> Outcome:

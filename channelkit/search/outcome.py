@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from channelkit.common.arrays import ExactArray, Vector
-from channelkit.formula.formula import Formula
+from channelkit.formula.graph.printing import Formula
 
 _MOST_SHOWN = 12
 _LEAST_SHOWN = 1e-7

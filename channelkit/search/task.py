@@ -7,29 +7,12 @@ from typing import NamedTuple, Protocol
 
 import attrs
 
-from channelkit.common.arrays import ExactArray, FloatArray, Vector
+from channelkit.common.arrays import ExactArray, Vector
 from channelkit.formula.exact import Exact
 from channelkit.proof.costs import CostTable
 from channelkit.proof.witness import Witness
-from channelkit.search.finite.feasible import Input, cheapest, infeasible
-from channelkit.search.optimizers.base import Optimizer
 from channelkit.search.outcome import Distribution, Stop
-from channelkit.search.quadratures import InputQuadrature
-from channelkit.statement.law import Law
-
-
-class Truncation(NamedTuple):
-    """The two methods of a truncator. ``size`` takes a law and a width in nats."""
-
-    name: str
-    size: Callable[[Law, float], int]
-    fold: Callable[[FloatArray, Vector], FloatArray]
-
-
-class Strategies(NamedTuple):
-    truncation: Truncation
-    quadrature: InputQuadrature
-    optimizer: Optimizer
+from channelkit.strategies.feasibility import Input, cheapest, infeasible
 
 
 class Task(abc.ABC):

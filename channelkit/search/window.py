@@ -11,11 +11,11 @@ from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
 from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
-from channelkit.formula.balls import MINUS_INFINITY, lower_float, precision
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, lower_float, precision
+from channelkit.formula.arithmetic.interval_evaluator import span_of
 from channelkit.formula.exact import Exact
-from channelkit.formula.formula import roots_of
-from channelkit.formula.graph import Node
-from channelkit.formula.ranges import span_of
+from channelkit.formula.graph.nodes import Node
+from channelkit.formula.graph.printing import roots_of
 from channelkit.proof.arithmetic import series_order
 from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.score import Prices, Score
@@ -24,10 +24,10 @@ from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.kinds.window import outside_window
 from channelkit.proof.witness import Mixture
-from channelkit.search.finite.feasible import cheapest, infeasible
 from channelkit.search.newton.decimals import significant
-from channelkit.statement.known import KnownLaw
+from channelkit.statement.catalogue_laws import KnownLaw
 from channelkit.statement.law import Law
+from channelkit.strategies.feasibility import cheapest, infeasible
 
 _FAR = 10**50
 _PERHAPS = "may be infinite, and cannot be bounded"

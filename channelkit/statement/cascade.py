@@ -9,7 +9,7 @@ from channelkit.common.deadline import spend
 from channelkit.common.limits import MAX_ENTRIES
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph import ZERO, constant, make
+from channelkit.formula.graph.nodes import ZERO, constant, make
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.counts import (
     CountFormula,

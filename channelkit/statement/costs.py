@@ -7,7 +7,7 @@ import attrs
 from channelkit.common.arrays import ExactArray
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph import Node, X, constant, make
+from channelkit.formula.graph.nodes import Node, X, constant, make
 
 if TYPE_CHECKING:
     from channelkit.formula.function import FloatCode

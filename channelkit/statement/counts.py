@@ -15,11 +15,11 @@ from channelkit.common.caching import cached
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.common.options import whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ONE, ZERO, ball, precision, upper_float
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import ONE, ZERO, ball, precision, upper_float
 from channelkit.formula.function import FloatCode
-from channelkit.formula.graph import Node, Y, constant, in_order, make, substitute
-from channelkit.formula.operations import BRANCHES
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.nodes import Node, Y, constant, in_order, make, substitute
+from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table, hulls
 from channelkit.statement.base import Kind, StatedChannel
 from channelkit.statement.law import LOG_NAME, Law

@@ -13,10 +13,10 @@ from channelkit.alphabets import Interval
 from channelkit.common.limits import LARGEST_REAL_CUT
 from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import INFINITY
-from channelkit.formula.branches import has_moving_break
+from channelkit.formula.analysis.branches import has_moving_break
+from channelkit.formula.arithmetic.balls import INFINITY
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph import Node
+from channelkit.formula.graph.nodes import Node
 from channelkit.formula.table import Table
 from channelkit.statement.base import Kind, StatedChannel, in_words
 from channelkit.statement.law import LOG_NAME, Law

@@ -12,10 +12,10 @@ from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
-from channelkit.formula.graph import Node, rational_at
-from channelkit.matrices.entries import Entries
+from channelkit.formula.graph.nodes import Node, rational_at
 from channelkit.statement.base import FamilyMember, Kind, StatedChannel
 from channelkit.statement.costs import EXPONENTS, Cost, FunctionCost, TabulatedCost
+from channelkit.statement.matrices.entries import Entries
 
 MAX_ORDER = 4096
 """The most points of a constellation."""

@@ -12,10 +12,10 @@ from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, stand_in
 from channelkit.common.caching import cached
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import fraction_above
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import fraction_above
 from channelkit.formula.exact import Exact, exact
-from channelkit.formula.graph import Node
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.nodes import Node
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.costs import Cost, TabulatedCost
 

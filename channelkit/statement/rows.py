@@ -11,9 +11,9 @@ from flint import arb
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.function import FloatCode, Function
-from channelkit.formula.operations import REMOVABLE
+from channelkit.formula.graph.operations import REMOVABLE
 from channelkit.formula.table import Table
 from channelkit.statement.law import Law
 

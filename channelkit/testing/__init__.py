@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterable
 from typing import cast
 
 from channelkit.channels.base import Channel, statement_of
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.kinds.density import DensityProblem
 from channelkit.statement.base import Kind
 from channelkit.statement.counts import Counts
-from channelkit.testing.count_checks import COUNTABLE_CHECKS, CountSubject
+from channelkit.testing.checks import COUNTABLE_CHECKS, CountSubject
 from channelkit.testing.density_checks import DensitySubject
 
 __all__ = ["CHECKS", "CheckFailed", "check_channel"]

@@ -9,7 +9,7 @@ from channelkit.alphabets import Interval
 from channelkit.channels.base import Channel
 from channelkit.channels.rebuilding import channel_from
 from channelkit.distributions.variables import Variable
-from channelkit.formula.balls import MINUS_INFINITY, precision
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.rule import Rule
 from channelkit.proof.kinds.density import DensityProblem

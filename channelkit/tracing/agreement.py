@@ -11,14 +11,14 @@ import numpy as np
 from channelkit.common.arrays import Vector
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import precision
+from channelkit.formula.analysis.regions import Region, inner_floats, ordinary_inputs
+from channelkit.formula.analysis.signs import by_sign
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
 from channelkit.formula.exact import Exact, is_infinite
-from channelkit.formula.graph import ZERO, Node, constant, in_order, substitute
-from channelkit.formula.operations import BRANCHES, OPERATIONS, REMOVABLE
-from channelkit.formula.ranges import Constants
-from channelkit.formula.regions import Region, inner_floats, ordinary_inputs
-from channelkit.formula.signs import by_sign
-from channelkit.formula.spans import UNKNOWN, Span
+from channelkit.formula.graph.nodes import ZERO, Node, constant, in_order, substitute
+from channelkit.formula.graph.operations import BRANCHES, OPERATIONS, REMOVABLE
 from channelkit.formula.table import Table, hulls
 from channelkit.tracing.paths import Recording, record
 from channelkit.tracing.ties import ROUGH_BITS, Disagreement, report, ties

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from flint import arb, arb_series
 
-from channelkit.formula.evaluator import Evaluator
-from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import Node, X, Y, constant, substitute
-from channelkit.formula.multiprecision import Multiprecision, number
-from channelkit.formula.ranges import Constants, Ranges
-from channelkit.formula.series import Series
-from channelkit.formula.spans import Span
+from channelkit.formula.arithmetic.evaluator import Evaluator
+from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
+from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.multiprecision import Multiprecision, number
+from channelkit.formula.arithmetic.series import Series
+from channelkit.formula.graph.nodes import Node, X, Y, constant, substitute
 from channelkit.tracing.symbol import RECORDER, Number, Symbol, as_node
 
 

@@ -9,13 +9,13 @@ import attrs
 
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import precision
+from channelkit.formula.analysis.regions import Region, common, region_of
+from channelkit.formula.analysis.signs import by_sign, signs_on
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Orders, assumed
 from channelkit.formula.exact import is_infinite
-from channelkit.formula.graph import UNDEFINED, Node, idle, in_order, make
-from channelkit.formula.operations import BRANCHES
-from channelkit.formula.ranges import Constants, Orders, assumed
-from channelkit.formula.regions import Region, common, region_of
-from channelkit.formula.signs import by_sign, signs_on
+from channelkit.formula.graph.nodes import UNDEFINED, Node, idle, in_order, make
+from channelkit.formula.graph.operations import BRANCHES
 from channelkit.tracing.symbol import RECORDER, RUNNING, as_node
 
 MAX_PATHS = 4096

@@ -17,13 +17,13 @@ import numpy as np
 from flint import arb
 
 from channelkit.common.deadline import spend
-from channelkit.formula.balls import fraction, precision
-from channelkit.formula.expression import PI, Expression
-from channelkit.formula.formula import Formula, roots_of
-from channelkit.formula.graph import ONE, TWO, ZERO, Node, constant, make
-from channelkit.formula.operations import BRANCHES, FUNCTIONS, OPERATIONS
-from channelkit.formula.ranges import ball_of, span_of
-from channelkit.formula.spans import signs
+from channelkit.formula.arithmetic.balls import fraction, precision
+from channelkit.formula.arithmetic.interval_evaluator import ball_of, span_of
+from channelkit.formula.arithmetic.intervals import signs
+from channelkit.formula.graph.expression import PI, Expression
+from channelkit.formula.graph.nodes import ONE, TWO, ZERO, Node, constant, make
+from channelkit.formula.graph.operations import BRANCHES, FUNCTIONS, OPERATIONS
+from channelkit.formula.graph.printing import Formula, roots_of
 
 Number: TypeAlias = Any
 """What a law may be run on: a float, an array, a symbol, an mpmath number, a ball or a series."""

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import precision
+from channelkit.formula.analysis.signs import signs_on
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.arithmetic.intervals import UNKNOWN, signs
 from channelkit.formula.exact import Exact, number_text
-from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.formula import Formula
-from channelkit.formula.graph import Node, X, in_order, make
-from channelkit.formula.operations import BRANCHES
-from channelkit.formula.ranges import Constants, span_of
-from channelkit.formula.signs import signs_on
-from channelkit.formula.spans import UNKNOWN, signs
+from channelkit.formula.graph.nodes import Node, X, in_order, make
+from channelkit.formula.graph.operations import BRANCHES
+from channelkit.formula.graph.printing import Formula
 from channelkit.tracing.paths import Comparison
 
 ROUGH_BITS = 48

@@ -1,6 +1,6 @@
 """Both bounds of a statement and a witness in mpmath, which shares no arithmetic with the proof."""
 
-from channelkit.formula.multiprecision import Context
+from channelkit.formula.arithmetic.multiprecision import Context
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.witness import Witness
 from channelkit.statement.base import Kind, Statement

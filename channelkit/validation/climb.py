@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from channelkit.formula.multiprecision import Context, Real
+from channelkit.formula.arithmetic.multiprecision import Context, Real
 
 _MOST_PEAKS = 60
 

@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 from fractions import Fraction
 
+from channelkit.formula.arithmetic.multiprecision import Multiprecision, Real
 from channelkit.formula.exact import Exact
-from channelkit.formula.multiprecision import Multiprecision, Real
 from channelkit.proof.kinds.constellation import ConstellationProblem
 from channelkit.proof.kinds.indexed import IndexedProblem
 from channelkit.proof.kinds.matrix import MatrixProblem

@@ -11,10 +11,10 @@ import numpy as np
 
 from channelkit.alphabets import Interval
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import MINUS_INFINITY, ball, fraction_above, precision
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ball, fraction_above, precision
+from channelkit.formula.arithmetic.multiprecision import Context, Multiprecision, Real
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph import Node, X, Y, constant, make, substitute
-from channelkit.formula.multiprecision import Context, Multiprecision, Real
+from channelkit.formula.graph.nodes import Node, X, Y, constant, make, substitute
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.panels import Panel
 from channelkit.proof.kinds.counts import CountsProblem

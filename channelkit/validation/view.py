@@ -4,8 +4,8 @@ import abc
 import math
 from collections.abc import Callable
 
+from channelkit.formula.arithmetic.multiprecision import Context, Real, number
 from channelkit.formula.exact import Exact
-from channelkit.formula.multiprecision import Context, Real, number
 from channelkit.proof.problem import Problem
 from channelkit.proof.witness import Witness
 

@@ -5,7 +5,7 @@ import attrs
 from channelkit.alphabets import Interval
 from channelkit.channels.families.declaration import Family, described, family
 from channelkit.distributions import Binomial
-from channelkit.statement.arguments import trials
+from channelkit.statement.family_arguments import trials
 from channelkit.tracing.symbol import Number
 
 

@@ -15,16 +15,16 @@ from channelkit.channels.families.declaration import Family, arguments_of, descr
 from channelkit.distributions import Normal
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
-from channelkit.formula.graph import Node
+from channelkit.formula.graph.nodes import Node
 from channelkit.recording.meaning import is_own, replaces_law
-from channelkit.statement.arguments import (
+from channelkit.statement.base import FamilyMember, StatedChannel
+from channelkit.statement.family_arguments import (
     decibels,
     noise_deviation,
     peak_or_inputs,
     positive,
     real_or_complex_inputs,
 )
-from channelkit.statement.base import FamilyMember, StatedChannel
 from channelkit.statement.indexed import Constellation
 from channelkit.tracing.symbol import Number, Symbol
 

@@ -13,7 +13,7 @@ from channelkit.distributions.real import Quantized
 from channelkit.distributions.symmetric import Normal
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, not_negative
-from channelkit.statement.arguments import bin_edges, peak_or_inputs, positive
+from channelkit.statement.family_arguments import bin_edges, peak_or_inputs, positive
 from channelkit.tracing.symbol import Number
 
 

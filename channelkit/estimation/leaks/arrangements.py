@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.samples import encode
 from channelkit.common.arrays import Vector
 from channelkit.estimation.leaks.bundles import bundled
 from channelkit.estimation.leaks.views import View
 from channelkit.estimation.tally import Index, Matrix, Tally
-from channelkit.tables.samples import encode
 
 _MOST_IN_TABLES = 9 * 10**8  # NumPy's hypergeometric draws stop at 10**9.
 _MOST_LISTED = 2**22

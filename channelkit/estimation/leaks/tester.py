@@ -6,22 +6,22 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from channelkit.common.floats import default_float_errors
+from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import whole_number
 from channelkit.errors import SamplingWarning
 from channelkit.estimation.columns import OutputColumn, Scale
+from channelkit.estimation.diagnostics import (
+    has_only_single_labels,
+    on_inputs,
+    on_single_labels,
+    on_single_samples,
+)
 from channelkit.estimation.leaks.arrangements import dealer_for
 from channelkit.estimation.leaks.calibration import Finding, calibrated
 from channelkit.estimation.leaks.result import LeakTest
 from channelkit.estimation.leaks.statistics import statistics
 from channelkit.estimation.leaks.views import views_of
 from channelkit.estimation.measurements import Measurements, measured
-from channelkit.estimation.remarks import (
-    has_only_single_labels,
-    on_inputs,
-    on_single_labels,
-    on_single_samples,
-)
 from channelkit.estimation.tally import Index, Tally
 
 MOST_SHUFFLES = 10**6

@@ -10,10 +10,10 @@ from channelkit.alphabets import FiniteSet, Inputs, stand_ins
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import fraction_above
+from channelkit.formula.arithmetic.balls import fraction_above
 from channelkit.formula.exact import Exact
 from channelkit.formula.function import Function
-from channelkit.formula.graph import Node, rational_at
+from channelkit.formula.graph.nodes import Node, rational_at
 from channelkit.formula.table import Table
 from channelkit.proof.costs import CostTable
 from channelkit.statement.costs import EXPONENTS, Cost, FunctionCost, TabulatedCost

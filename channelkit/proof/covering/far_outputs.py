@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from flint import arb
 
-from channelkit.formula.balls import INFINITY, ZERO, above, ball, precision
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball, precision
+from channelkit.formula.arithmetic.interval_evaluator import Ranges
+from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span
 from channelkit.formula.exact import is_infinite
-from channelkit.formula.graph import X, Y
-from channelkit.formula.ranges import Ranges
-from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span
+from channelkit.formula.graph.nodes import X, Y
 from channelkit.statement.densities import Density
 
 FARTHEST_BITS = 16384

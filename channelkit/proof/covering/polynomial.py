@@ -9,7 +9,14 @@ from fractions import Fraction
 from flint import arb, ctx
 
 from channelkit.common.deadline import spend
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, ball, below, step_cost
+from channelkit.formula.arithmetic.balls import (
+    INFINITY,
+    MINUS_INFINITY,
+    above,
+    ball,
+    below,
+    step_cost,
+)
 
 
 def _bernstein(coefficients: Sequence[arb]) -> list[arb]:

@@ -16,14 +16,14 @@ from flint import arb, arb_poly, arb_series
 
 from channelkit.common.deadline import Deadline, OutOfTime, spend
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ZERO, ball, precision, step_cost
+from channelkit.formula.analysis.regions import Region, middle
+from channelkit.formula.analysis.signs import by_sign
+from channelkit.formula.arithmetic.balls import ZERO, ball, precision, step_cost
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.intervals import ON_SPANS, Span, hull
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.graph import in_order
-from channelkit.formula.operations import BRANCHES
-from channelkit.formula.ranges import Constants
-from channelkit.formula.regions import Region, middle
-from channelkit.formula.signs import by_sign
-from channelkit.formula.spans import ON_SPANS, Span, hull
+from channelkit.formula.graph.nodes import in_order
+from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table, hulls
 from channelkit.statement.rows import SUM_TOLERANCE, Rows
 

@@ -16,7 +16,7 @@ import attrs
 from flint import arb, arb_poly, arb_series, ctx
 
 from channelkit.common.deadline import paced, spend
-from channelkit.formula.balls import (
+from channelkit.formula.arithmetic.balls import (
     INFINITY,
     MINUS_INFINITY,
     ONE,
@@ -27,8 +27,8 @@ from channelkit.formula.balls import (
     precision,
     step_cost,
 )
+from channelkit.formula.arithmetic.intervals import Span
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.spans import Span
 from channelkit.formula.table import hulls
 from channelkit.proof.covering import polynomial
 from channelkit.proof.covering.cost_functions import CostFunctions

@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from flint import arb, ctx
 
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, above, below
+from channelkit.formula.analysis.extremes import FARTHEST, best_first
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, above, below
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.extremes import FARTHEST, best_first
-from channelkit.formula.regions import Region
 from channelkit.proof.covering.score import Cell, CellBound, Score
 from channelkit.proof.entropy import largest
 from channelkit.proof.goal import Goal, Supremum

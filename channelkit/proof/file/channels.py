@@ -46,9 +46,9 @@ def _module_for(kind: str) -> ModuleType:
 
         return written
     if kind == "distribution":
-        from channelkit.proof.file import known
+        from channelkit.proof.file import laws
 
-        return known
+        return laws
     from channelkit.proof.file import families
 
     return families

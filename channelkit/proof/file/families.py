@@ -12,11 +12,13 @@ from channelkit.distributions.positive import Gamma
 from channelkit.distributions.symmetric import Normal
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, not_negative
-from channelkit.formula.expression import Expression, node_of
-from channelkit.formula.graph import X
+from channelkit.formula.graph.expression import Expression, node_of
+from channelkit.formula.graph.nodes import X
 from channelkit.proof.file.fields import as_inputs, as_number, as_numbers, json_of
 from channelkit.proof.file.schema import CHANNELS, Entry
-from channelkit.statement.arguments import (
+from channelkit.statement.base import Argument, FamilyMember, StatedChannel
+from channelkit.statement.catalogue_laws import KnownLaw, known_law
+from channelkit.statement.family_arguments import (
     bin_edges,
     decibels,
     noise_deviation,
@@ -25,9 +27,7 @@ from channelkit.statement.arguments import (
     real_or_complex_inputs,
     trials,
 )
-from channelkit.statement.base import Argument, FamilyMember, StatedChannel
 from channelkit.statement.indexed import Constellation
-from channelkit.statement.known import KnownLaw, known_law
 
 _X = Expression(X)
 

@@ -7,8 +7,8 @@ from channelkit.common.deadline import spend
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, exact
-from channelkit.formula.graph import Node, Step, flatten, make_strictly, unflatten
-from channelkit.formula.operations import OPERATIONS
+from channelkit.formula.graph.nodes import Node, Step, flatten, make_strictly, unflatten
+from channelkit.formula.graph.operations import OPERATIONS
 from channelkit.proof.file.fields import (
     INFINITIES,
     TooLarge,

@@ -9,11 +9,11 @@ from channelkit.common.deadline import spend
 from channelkit.common.limits import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact
-from channelkit.matrices.checks import as_table
-from channelkit.matrices.entries import Entries
 from channelkit.proof.file.fields import as_list, as_number, as_whole, json_of
 from channelkit.proof.file.schema import Entry
 from channelkit.statement.indexed import Matrix
+from channelkit.statement.matrices.checks import as_table
+from channelkit.statement.matrices.entries import Entries
 
 
 def read(entry: Entry, M: int) -> Matrix:

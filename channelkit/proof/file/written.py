@@ -5,7 +5,7 @@ from fractions import Fraction
 from channelkit.alphabets import Interval
 from channelkit.common.limits import MAX_OUTPUTS
 from channelkit.errors import CertificateError
-from channelkit.formula.formula import Formula, roots_of
+from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.proof.file.fields import (
     as_inputs,
     as_interval,
@@ -18,7 +18,7 @@ from channelkit.proof.file.formulas import read_formula, read_one_value, write_f
 from channelkit.proof.file.schema import Entry
 from channelkit.statement.counts import RowFormula
 from channelkit.statement.law import LOG_NAME
-from channelkit.statement.written import BareFormula, WrittenLaw
+from channelkit.statement.user_laws import BareFormula, WrittenLaw
 
 
 def read(entry: Entry, M: int) -> WrittenLaw:

@@ -12,11 +12,11 @@ from flint import arb
 
 from channelkit.common.arrays import FloatArray, Indices
 from channelkit.common.deadline import Deadline
-from channelkit.formula import taylor
-from channelkit.formula.balls import above, ball, below
+from channelkit.formula.analysis.regions import Region, common, middle, region_of
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.balls import above, ball, below
+from channelkit.formula.arithmetic.taylor_models import TaylorModel, U
 from channelkit.formula.exact import Exact, float_above, float_below, is_infinite
-from channelkit.formula.regions import Region, common, middle, region_of
-from channelkit.formula.taylor import TaylorModel, U
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.float64.lipschitz_covering import LipschitzCovering
@@ -45,7 +45,7 @@ class InFloats(InArb):
     most_lattice_nodes = 2**29
 
     def assumptions(self) -> list[str]:
-        return [*super().assumptions(), taylor.ASSUMPTION]
+        return [*super().assumptions(), taylor_models.ASSUMPTION]
 
     def row(self, rows: Rows, x: Exact) -> list[arb]:
         if rows.error:  # The error of a rule blurs the sum more than floats do.
@@ -107,7 +107,7 @@ class InFloats(InArb):
             return LipschitzCovering(prices, tail).supremum(first, last, goal)
         try:
             if prices.rows.table is None or not is_interval:
-                raise taylor.Unsupported
+                raise taylor_models.Unsupported
             marks, slack = self._marks(inputs, anchors), float(goal.slack)
             if moving := prices.rows.has_moving_break:
                 marks = np.unique(np.quantile(marks, np.linspace(0, 1, GROUPS + 1)))
@@ -116,7 +116,7 @@ class InFloats(InArb):
                     MovingBreakScore(prices, slack, marks) if moving else FloatScore(prices, slack)
                 )
                 in_floats, cells = cover(score, marks[:-1], marks[1:], goal)
-        except taylor.Unsupported:
+        except taylor_models.Unsupported:
             return super().supremum(prices, inputs, anchors[:: 1 + len(anchors) // 64], goal, tail)
         outside = [(-math.inf, marks[0]), (marks[-1], math.inf)]
         rest = common(inputs, region_of([*cells.tolist(), *(() if bounded else outside)]))
@@ -151,7 +151,7 @@ class InFloats(InArb):
         faint: arb,
         deadline: Deadline,
     ) -> tuple[list["Panel"], list["Panel"]]:
-        from channelkit.proof.float64.many_panels import settled_in_floats  # Only for densities.
+        from channelkit.proof.float64.smooth_panels import settled_in_floats
 
         return settled_in_floats(integrand, start, share, faint, deadline)
 
@@ -190,7 +190,7 @@ def _entries(rows: Rows, points: Sequence[Exact]) -> tuple[FloatArray, FloatArra
     low, high = (np.array([end(x) for x in points]) for end in (float_below, float_above))
     table = rows.table
     values, errors = np.full((2, len(points), rows.size if table is None else table.size), np.nan)
-    with np.errstate(all="ignore"), contextlib.suppress(taylor.Unsupported):
+    with np.errstate(all="ignore"), contextlib.suppress(taylor_models.Unsupported):
         models: Iterable[tuple[Indices, TaylorModel, bool]] = (
             entry_models(table, low, high) if table else ()
         )
@@ -198,6 +198,6 @@ def _entries(rows: Rows, points: Sequence[Exact]) -> tuple[FloatArray, FloatArra
             every = np.arange(table.size)
             models = [(every, density_models(table, every, low, high), False)]
         for outputs, model, is_log in models:
-            entry = taylor.exp(model) if is_log else model
+            entry = taylor_models.exp(model) if is_log else model
             values[:, outputs], errors[:, outputs] = np.maximum(entry.terms[0], 0), entry.radius
     return values[:, : rows.size], errors[:, : rows.size]

@@ -15,15 +15,15 @@ import numpy as np
 from flint import arb
 
 from channelkit.common.arrays import Indices, Vector
-from channelkit.formula import taylor
-from channelkit.formula.balls import above
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.balls import above
+from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
-from channelkit.formula.taylor import U
 from channelkit.proof.arithmetic import ARB_ASSUMPTION
 from channelkit.proof.float64.lattice_information import Mixtures
 from channelkit.proof.rates import Source
 
-ASSUMPTIONS = (ARB_ASSUMPTION, taylor.ASSUMPTION)
+ASSUMPTIONS = (ARB_ASSUMPTION, taylor_models.ASSUMPTION)
 
 _Points = tuple[tuple[Exact, ...], ...]
 """Different points, each as one coordinate or as two."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from channelkit.formula.balls import precision
+from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.exact import Exact
 from channelkit.proof import snr
 from channelkit.proof.float64.gaussian_inputs import ASSUMPTIONS, GaussianInputs, merged_masses

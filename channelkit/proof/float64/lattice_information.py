@@ -16,9 +16,9 @@ from flint import arb
 
 from channelkit.common.arrays import TINY, FloatArray, Vector
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import ZERO, above, ball, below
+from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
+from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
-from channelkit.formula.taylor import U
 from channelkit.proof.integration.lattice import check_node_count, least_distance, spacing_for
 
 _SIDE = {1: 512, 2: 128}  # The nodes along one side of a tile, on the line and in the plane.

@@ -15,7 +15,7 @@ from flint import arb
 
 from channelkit.common.arrays import TINY, FloatArray, Indices, Vector
 from channelkit.common.deadline import Deadline, OutOfTime
-from channelkit.formula.balls import INFINITY, lower_float
+from channelkit.formula.arithmetic.balls import INFINITY, lower_float
 from channelkit.formula.exact import End, Exact, float_above, float_below
 from channelkit.formula.function import FLOAT_ERROR
 from channelkit.formula.table import hulls

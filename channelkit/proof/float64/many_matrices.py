@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from channelkit.common.arrays import TINY, FloatArray
-from channelkit.proof.float64.one_matrix import SAFETY, UNDERFLOW
+from channelkit.proof.float64.matrices import SAFETY, UNDERFLOW
 
 Stack = FloatArray
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import FloatArray, Indices
-from channelkit.formula import taylor
-from channelkit.formula.branches import exponential
-from channelkit.formula.floats import FloatConstants
-from channelkit.formula.graph import Node, X, make
-from channelkit.formula.operations import BRANCHES
+from channelkit.formula.analysis.branches import exponential
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.floats import FloatConstants
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels, U
+from channelkit.formula.graph.nodes import Node, X, make
+from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table
-from channelkit.formula.taylor import DEGREE, TaylorModel, TaylorModels, U
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.float64.taylor_covering import FloatScore, Sums
 
@@ -57,7 +57,7 @@ def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) 
     (least, most), (first, last) = base.ends, exponent.ends
     may_be_whole = np.floor(last) >= first
     largest = np.maximum(np.where(may_be_whole, np.maximum(most, -least), most), 1e-300)
-    top = taylor.exp(taylor.log(TaylorModel.flat(largest, 0.0)) * exponent).ends[1]
+    top = taylor_models.exp(taylor_models.log(TaylorModel.flat(largest, 0.0)) * exponent).ends[1]
     centre = np.where(may_be_whole, 0.0, top / 2)
     failed = ~np.isfinite(power.error) & (first > 0) & (least <= 0)
     terms = np.where(failed, 0.0, power.terms)
@@ -85,7 +85,7 @@ class _Terms(FloatScore):
         """On one cell, the outputs whose series will not do, and the sum over the others."""
         sums, every, small = _nothing(1), np.arange(self.M), self._negligible / 100
         log = _Chosen(low, high, self._table, every)(self._table.logs.pieces[0].root)
-        by_log = (taylor.exp(log).error < small)[0]
+        by_log = (taylor_models.exp(log).error < small)[0]
         self._add_chosen(sums, every, log, by_log, True)
         rest = every[~by_log]
         w = density_models(self._table, rest, low, high)

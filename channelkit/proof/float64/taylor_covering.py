@@ -16,11 +16,11 @@ from flint import arb
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import FloatArray, Indices
-from channelkit.formula import taylor
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels, U
 from channelkit.formula.exact import float_below
 from channelkit.formula.table import Table
-from channelkit.formula.taylor import DEGREE, TaylorModel, TaylorModels, U
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.float64.cells import cut_cells
 from channelkit.proof.goal import Goal, Supremum
@@ -75,7 +75,7 @@ class FloatScore:
             self._add_outputs(sums, outputs, model, is_log)
         for k, mu in self._prices:
             if (table := self._costs.functions[k].table) is None:
-                raise taylor.Unsupported("a cost that takes only floats")
+                raise taylor_models.Unsupported("a cost that takes only floats")
             ((_, cost, _),) = entry_models(table, low, high)
             budget = float(self._costs.budgets[k])
             charge = (TaylorModel.flat(budget, 2 * U * abs(budget)) - cost) * TaylorModel.flat(
@@ -107,7 +107,7 @@ class FloatScore:
         taken = np.broadcast_to(kept, shape).copy()
         if len(by_series[0]) and len(model.terms) > 1:
             part = model.at(by_series, shape)
-            log, w = (part, taylor.exp(part)) if is_log else (taylor.log(part), part)
+            log, w = (part, taylor_models.exp(part)) if is_log else (taylor_models.log(part), part)
             term = w * (log - TaylorModel.flat(log_q[by_series[1]], error[by_series[1]]))
             better = np.flatnonzero(4 * term.error[0] < spread[by_series])
             chosen = by_series[0][better], by_series[1][better]

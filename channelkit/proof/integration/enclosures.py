@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 from flint import acb, acb_series, arb, arb_series, ctx
 
 from channelkit.common.caching import cached
-from channelkit.formula.balls import MINUS_INFINITY, ZERO, ball, fraction
-from channelkit.formula.branches import exponential, guarded, may_jump
+from channelkit.formula.analysis.branches import exponential, guarded, may_jump
+from channelkit.formula.analysis.extremes import tight_span
+from channelkit.formula.analysis.regions import middle
+from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, ball, fraction
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
+from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.log_sums import with_log_sums
+from channelkit.formula.arithmetic.series import Series, level, padded
 from channelkit.formula.exact import End
-from channelkit.formula.extremes import tight_span
-from channelkit.formula.graph import Node, X, Y, rational_at
-from channelkit.formula.log_sums import with_log_sums
-from channelkit.formula.logarithm import sharpened
-from channelkit.formula.ranges import Constants, Ranges
-from channelkit.formula.regions import middle
-from channelkit.formula.series import Series, level, padded
-from channelkit.formula.spans import Span
-from channelkit.formula.stretches import Stretch
-from channelkit.proof.integration.charts import Chart, swapped
+from channelkit.formula.graph.nodes import Node, X, Y, rational_at
+from channelkit.formula.graph.rewriting import sharpened
+from channelkit.proof.integration.substitutions import Chart, swapped
 
 NOTHING = object()
 """The series of a density that is zero on the whole panel."""

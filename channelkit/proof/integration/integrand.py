@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 from flint import acb, arb, arb_series
 
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
+from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
+from channelkit.formula.arithmetic.log_sums import real_part_and_size
 from channelkit.formula.exact import End, Exact, is_infinite
-from channelkit.formula.log_sums import real_part_and_size
-from channelkit.formula.stretches import Stretch
-from channelkit.proof.integration.charts import Chart, outputs_of, power_below, size_at_end
 from channelkit.proof.integration.enclosures import NOTHING, Cells, InputCell, LogDensities
+from channelkit.proof.integration.substitutions import Chart, outputs_of, power_below, size_at_end
 from channelkit.proof.integration.variation import RoughPanel
 
 _Value = TypeVar("_Value")

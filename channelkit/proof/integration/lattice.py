@@ -26,7 +26,7 @@ import numpy as np
 from flint import arb
 
 from channelkit.errors import ChannelError
-from channelkit.formula.balls import above, ball
+from channelkit.formula.arithmetic.balls import above, ball
 
 _KEPT = 0.475  # Of the noise's exp(-r^2 / 2). The other 0.025 makes sums over the plane converge.
 _PLANE = 20 * 1.21  # At least the integral or the lattice sum of exp(-0.025 r^2) / (2 pi).

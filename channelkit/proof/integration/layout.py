@@ -5,17 +5,17 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from channelkit.formula.balls import ball
+from channelkit.formula.analysis.regions import Region, ordinary_inputs
+from channelkit.formula.analysis.smooth_pieces import Stretch, stretches_of
+from channelkit.formula.arithmetic.balls import ball
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.series import Series, padded
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.graph import Node, X, Y, constant, in_order, substitute
-from channelkit.formula.operations import BRANCHES
-from channelkit.formula.ranges import Constants
-from channelkit.formula.regions import Region, ordinary_inputs
-from channelkit.formula.series import Series, padded
-from channelkit.formula.stretches import Stretch, stretches_of
-from channelkit.proof.integration.charts import Chart, is_singular_at
+from channelkit.formula.graph.nodes import Node, X, Y, constant, in_order, substitute
+from channelkit.formula.graph.operations import BRANCHES
 from channelkit.proof.integration.enclosures import InputCell, range_of
 from channelkit.proof.integration.panels import Panel
+from channelkit.proof.integration.substitutions import Chart, is_singular_at
 
 
 class Layout:

@@ -14,13 +14,13 @@ from fractions import Fraction
 import attrs
 from flint import arb, ctx
 
-from channelkit.formula.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball
+from channelkit.formula.analysis.smooth_pieces import has_break
+from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, ZERO, above, ball
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.stretches import has_break
 from channelkit.proof.entropy import largest
-from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.enclosures import Cells, InputCell, LogDensities, halved
 from channelkit.proof.integration.integrand import Integrand, OnBox, Place, on_box, tops_on
+from channelkit.proof.integration.substitutions import Chart
 from channelkit.proof.integration.variation import Roughness
 
 _MOST_CELLS = 1024

@@ -10,14 +10,14 @@ import attrs
 from flint import arb, ctx
 
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import INFINITY, ZERO, above, ball
+from channelkit.formula.analysis.regions import middle
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball
 from channelkit.formula.exact import End, is_infinite
-from channelkit.formula.regions import middle
 from channelkit.proof.entropy import largest
-from channelkit.proof.integration.charts import Chart
 from channelkit.proof.integration.enclosures import InputCell
 from channelkit.proof.integration.integrand import Integrand, Place
 from channelkit.proof.integration.panels import Panel, assessed
+from channelkit.proof.integration.substitutions import Chart
 
 MAX_PANELS = 4096
 

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import attrs
 from flint import arb, arb_series
 
-from channelkit.formula.balls import INFINITY, ZERO, above, ball
-from channelkit.formula.spans import ON_SPANS, UNKNOWN, Span, hull
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball
+from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span, hull
 from channelkit.proof.integration.enclosures import NOTHING, Cases, LogDensities
 
 

@@ -12,8 +12,8 @@ from channelkit.alphabets import notes_on
 from channelkit.common.arrays import ExactArray
 from channelkit.common.caching import cached
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import ZERO, above, ball, below
-from channelkit.formula.ranges import ball_of
+from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
+from channelkit.formula.arithmetic.interval_evaluator import ball_of
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.lattice import lattice_for, least_distance

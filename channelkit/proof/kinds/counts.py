@@ -9,8 +9,8 @@ from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.limits import MAX_ENTRIES
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import INFINITY, ZERO, above, ball, below, upper_float
-from channelkit.formula.regions import Region
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball, below, upper_float
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.entropy import log_mass, x_log_x

@@ -12,7 +12,8 @@ from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.balls import (
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import (
     INFINITY,
     MINUS_INFINITY,
     ZERO,
@@ -23,16 +24,15 @@ from channelkit.formula.balls import (
     upper_float,
 )
 from channelkit.formula.exact import Exact
-from channelkit.formula.regions import Region
 from channelkit.proof.arithmetic import InArb, series_order
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal, Supremum
-from channelkit.proof.integration.charts import log_on_nodes
 from channelkit.proof.integration.integrand import Integrand
 from channelkit.proof.integration.layout import Layout
 from channelkit.proof.integration.panels import Panel
 from channelkit.proof.integration.rule import MAX_PANELS, Rule, log_faint, proved_rule
+from channelkit.proof.integration.substitutions import log_on_nodes
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
 from channelkit.proof.witness import Mixture, Witness
@@ -228,7 +228,7 @@ def _across_breaks(
     prices: Prices, on_nodes: Discretised, law: Density, shift: arb, goal: Goal
 ) -> Supremum:
     """At least ``shift`` plus the score of every input, where breaks move through the panels."""
-    from channelkit.proof.covering.stretch_score import StretchScore  # Few densities need it.
+    from channelkit.proof.covering.piecewise_score import StretchScore
 
     ((low, high),) = law.cells
     ends, stretches = (Fraction(low), Fraction(high)), on_nodes.layout.stretches

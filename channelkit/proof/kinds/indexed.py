@@ -7,7 +7,7 @@ from flint import arb
 
 from channelkit.common.deadline import spend
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import above, ball
+from channelkit.formula.arithmetic.balls import above, ball
 from channelkit.formula.exact import Exact
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable, check_cost_entries, table_of

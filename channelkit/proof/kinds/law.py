@@ -13,11 +13,11 @@ from channelkit.alphabets import Inputs, Interval
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.balls import ZERO, above, ball, below
+from channelkit.formula.analysis.regions import Region, ordinary_inputs
+from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
 from channelkit.formula.exact import Exact
-from channelkit.formula.formula import Formula
 from channelkit.formula.function import Function
-from channelkit.formula.regions import Region, ordinary_inputs
+from channelkit.formula.graph.printing import Formula
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering.cost_functions import CostFunctions

@@ -8,7 +8,7 @@ from flint import arb
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import paced, spend
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import ZERO, above, ball, below, step_cost
+from channelkit.formula.arithmetic.balls import ZERO, above, ball, below, step_cost
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.entropy import Row, log_mass, mixed, x_log_x
 from channelkit.proof.goal import Goal, Supremum
@@ -57,8 +57,8 @@ class MatrixProblem(IndexedProblem):
         return [*self.arithmetic.assumptions(), *self.matrix.entries.notes]
 
     def quick_information(self, points: ExactArray, weights: ExactArray) -> FloatBounds:
-        from channelkit.proof.float64 import one_matrix  # A certificate has no use for floats.
+        from channelkit.proof.float64 import matrices
 
-        checker = one_matrix.MatrixChecker(self.matrix.entries.current(), self.costs)
+        checker = matrices.MatrixChecker(self.matrix.entries.current(), self.costs)
         least, most, _ = checker.information(points.astype(np.intp), weights)
-        return FloatBounds(least, most, [one_matrix.ASSUMPTION, *self.matrix.entries.notes])
+        return FloatBounds(least, most, [matrices.ASSUMPTION, *self.matrix.entries.notes])

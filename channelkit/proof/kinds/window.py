@@ -10,12 +10,12 @@ from flint import arb
 
 from channelkit.alphabets import Interval, cells_of
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.balls import MINUS_INFINITY
+from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY
+from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.exact import Exact
-from channelkit.formula.expression import Expression, log
-from channelkit.formula.extremes import highest, tight_span
-from channelkit.formula.ranges import Constants
-from channelkit.formula.regions import Region
+from channelkit.formula.graph.expression import Expression, log
 from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.witness import Mixture
 from channelkit.statement.law import Law

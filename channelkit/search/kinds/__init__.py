@@ -1,15 +1,15 @@
 """The way to search each kind of channel."""
 
 from channelkit.proof.problem import Problem
-from channelkit.search.kinds import on_constellation, on_counts, on_density, on_matrix
+from channelkit.search.kinds import constellation, counts, density, matrix
 from channelkit.search.task import Approach
 from channelkit.statement.base import Kind
 
 _APPROACHES = {
-    Kind.MATRIX: on_matrix.APPROACH,
-    Kind.CONSTELLATION: on_constellation.APPROACH,
-    Kind.COUNTS: on_counts.APPROACH,
-    Kind.DENSITY: on_density.APPROACH,
+    Kind.MATRIX: matrix.APPROACH,
+    Kind.CONSTELLATION: constellation.APPROACH,
+    Kind.COUNTS: counts.APPROACH,
+    Kind.DENSITY: density.APPROACH,
 }
 
 

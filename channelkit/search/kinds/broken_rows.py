@@ -10,8 +10,8 @@ import numpy as np
 
 from channelkit.common.arrays import TINY, FloatArray, Vector
 from channelkit.errors import ChannelError
-from channelkit.formula.floats import FloatConstants, Floats
-from channelkit.formula.graph import Node, X, Y
+from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.graph.nodes import Node, X, Y
 from channelkit.proof.integration.layout import Layout
 from channelkit.proof.integration.rule import Rule
 from channelkit.statement.densities import Density

@@ -9,16 +9,16 @@ from channelkit.alphabets import Interval, exact_points, float_ends
 from channelkit.common.arrays import TINY, ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError
-from channelkit.matrices.rows import DenseRows
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.witness import Witness
-from channelkit.search.finite.feasible import best_multipliers
-from channelkit.search.finite.problem import FiniteProblem
-from channelkit.search.newton.landscape import Landscape
-from channelkit.search.quadratures import resolved
+from channelkit.search.newton.score_on_grid import Landscape
 from channelkit.search.window import affordable_inputs, window, window_around
 from channelkit.statement.law import Law
+from channelkit.statement.matrices.rows import DenseRows
+from channelkit.strategies.feasibility import best_multipliers
+from channelkit.strategies.finite_problem import FiniteProblem
+from channelkit.strategies.quadratures import resolved
 
 
 def cut_for(law: Law, tail: Fraction) -> int:

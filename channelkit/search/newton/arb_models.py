@@ -11,17 +11,17 @@ from flint import arb, arb_mat, arb_series
 from channelkit.alphabets import Inputs, Interval, float_ends
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import Deadline
-from channelkit.formula.balls import ZERO, ball, fraction
+from channelkit.formula.arithmetic.balls import ZERO, ball, fraction
 from channelkit.formula.exact import Exact, is_infinite
 from channelkit.proof.entropy import x_log_x
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.proof.problem import Problem
 from channelkit.search.newton.decimals import significant
-from channelkit.search.newton.landscape import Landscape
 from channelkit.search.newton.method import Array, FeatureModel, System
-from channelkit.search.quadratures import resolved
+from channelkit.search.newton.score_on_grid import Landscape
 from channelkit.statement.rows import Rows
+from channelkit.strategies.quadratures import resolved
 
 _midpoints = np.frompyfunc(lambda value: (value if type(value) is arb else ball(value)).mid(), 1, 1)
 

@@ -11,13 +11,9 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import ExactArray, Indices
 from channelkit.common.limits import MAX_ENTRIES
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.balls import (
-    ball,
-    fraction,
-)
+from channelkit.formula.arithmetic.balls import ball, fraction
+from channelkit.formula.arithmetic.floats import FloatConstants
 from channelkit.formula.exact import Exact
-from channelkit.formula.floats import FloatConstants
-from channelkit.matrices.rows import DenseRows, as_rows
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.constellation import ConstellationProblem
 from channelkit.proof.problem import merged
@@ -26,6 +22,7 @@ from channelkit.search.newton.decimals import decimal_input, significant
 from channelkit.search.newton.method import System
 from channelkit.search.newton.refiner import NewtonRefiner
 from channelkit.search.task import Target
+from channelkit.statement.matrices.rows import DenseRows, as_rows
 
 _REACH = 7.0  # In noise deviations.
 

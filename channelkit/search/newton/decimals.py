@@ -7,9 +7,9 @@ import numpy as np
 from flint import arb
 
 from channelkit.common.arrays import ExactArray
-from channelkit.formula.balls import fraction_above
+from channelkit.formula.arithmetic.balls import fraction_above
 from channelkit.proof.costs import CostTable
-from channelkit.search.finite.feasible import Input, exactly_feasible, tilt
+from channelkit.strategies.feasibility import Input, exactly_feasible, tilt
 
 
 def significant(value: Fraction, digits: int) -> Fraction:

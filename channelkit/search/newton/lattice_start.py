@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from channelkit.common.arrays import Vector
-from channelkit.search.newton.landscape import Landscape
 from channelkit.search.newton.polish import Candidate, gap_of
+from channelkit.search.newton.score_on_grid import Landscape
 
 STEP = 0.75
 """In deviations of the noise. It leaves a ripple of about 1e-15 in a Gaussian mixture."""

@@ -8,13 +8,13 @@ import numpy as np
 from flint import arb
 
 from channelkit.common.arrays import Vector
-from channelkit.formula.balls import ball
+from channelkit.formula.arithmetic.balls import ball
 from channelkit.proof.witness import Witness
 from channelkit.search.newton.arb_models import ArbModel, midpoints
 from channelkit.search.newton.flat_score import descend
-from channelkit.search.newton.landscape import Landscape
 from channelkit.search.newton.method import State, Support
 from channelkit.search.newton.polish import Candidate, settle
+from channelkit.search.newton.score_on_grid import Landscape
 from channelkit.search.newton.spacing import is_long, reaches
 
 _FEW = 14

@@ -8,7 +8,7 @@ import numpy as np
 
 from channelkit.common.arrays import TINY, Vector
 from channelkit.proof.witness import Witness
-from channelkit.search.newton.landscape import Landscape
+from channelkit.search.newton.score_on_grid import Landscape
 
 _ATTEMPTS = 16
 _MOST_CARRIED = 14  # With more points, the usual pattern is the better start.

@@ -8,7 +8,7 @@ import numpy as np
 
 from channelkit.common.arrays import ExactArray
 from channelkit.errors import CertificateError
-from channelkit.formula.balls import ball, fraction
+from channelkit.formula.arithmetic.balls import ball, fraction
 from channelkit.formula.exact import Exact
 from channelkit.proof.witness import Mixture, Witness
 from channelkit.search.newton.arb_models import ArbModel, midpoints

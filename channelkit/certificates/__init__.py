@@ -1,0 +1,1 @@
+"""Certificates: making one, verifying one, and a second opinion on any interval."""

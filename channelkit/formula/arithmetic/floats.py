@@ -1,0 +1,140 @@
+"""A graph in NumPy's floats. No bound relies on these values."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from channelkit.common.deadline import spend
+from channelkit.formula.arithmetic import complex_boxes
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.arithmetic.evaluator import Evaluator
+from channelkit.formula.arithmetic.interval_evaluator import Constants
+from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
+from channelkit.formula.graph.nodes import Node
+from channelkit.formula.graph.operations import LOG_SUM
+
+_RELATIONS = {"if<": np.less, "if<=": np.less_equal, "if==": np.equal}
+_BITS = 80
+
+
+def _sinc(x: Any) -> Any:
+    return np.where(x == 0, 1.0, np.sin(x) / np.where(x == 0, 1.0, x))[()]
+
+
+def _xlogy(a: Any, b: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log = np.log(b)
+        product = a * log
+    return product if np.isfinite(log).all() else np.where(a == 0, 0.0, product)[()]
+
+
+def _log_i0(z: Any) -> Any:
+    from scipy.special import i0e
+
+    size = np.abs(z)
+    with np.errstate(all="ignore"):
+        square = size * size / 4  # Near 0 the two large terms below would cancel.
+        small = np.log1p(square * (1 + square / 4 * (1 + square / 9 * (1 + square / 16))))
+        return np.select([size < 0.05, size < np.inf], [small, size + np.log(i0e(size))], size)[()]
+
+
+def _log_sum(*operands: Any) -> Any:
+    top = np.nan_to_num(functools.reduce(np.maximum, operands[1::2]), neginf=0.0)
+    terms = zip(operands[::2], operands[1::2], strict=True)
+    return top + np.log(sum(factor * np.exp(exponent - top) for factor, exponent in terms))
+
+
+def _branch(relation: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
+    undefined = np.isnan(left) | np.isnan(right)
+    return np.where(undefined, np.nan, np.where(relation(left, right), yes, no))
+
+
+@functools.cache
+def operation(name: str) -> Callable[..., Any]:
+    """An operation of the graph, on floats and arrays."""
+    if name in ("erf", "erfc", "loggamma", "exprel", "gammaincc"):
+        from scipy import special
+
+        return getattr(special, name)
+    if name in _RELATIONS:
+        return functools.partial(_branch, _RELATIONS[name])
+    renamed: dict[str, Any] = {"sub": np.subtract, "mul": np.multiply, "div": np.divide}
+    renamed |= {"neg": np.negative, "max": np.maximum, "sinc": _sinc, "xlogy": _xlogy}
+    renamed |= {"log_i0": _log_i0, LOG_SUM: _log_sum}
+    return renamed.get(name) or getattr(np, name)
+
+
+class FloatConstants:
+    """The parts of graphs that do not depend on the input, rounded to floats from Arb.
+
+    Attributes:
+        exponents: Nodes in which only the absolute error matters. A mixture has many, so they are
+            tried in floats first.
+    """
+
+    def __init__(self) -> None:
+        self.exponents: set[Node] = set()
+        self._exact = Constants()
+        self._known: dict[Node, tuple[Any, Any]] = {}
+
+    def __getitem__(self, node: Node) -> tuple[Any, Any]:
+        """The nearest float and a bound on its error; arrays of them for a column."""
+        if node not in self._known:
+            if node.op == "column" and isinstance(node.value, range):
+                self._known[node] = np.array(node.value, dtype=float), 0.0
+            elif node in self.exponents and (quick := self._in_floats(node)) is not None:
+                self._known[node] = quick
+            else:
+                with precision(_BITS):
+                    self._known[node] = _rounded(self._exact.spans(node))
+        return self._known[node]
+
+    def _in_floats(self, root: Node) -> tuple[Any, Any] | None:
+        def is_leaf(node: Node) -> bool:
+            return not (node.has_y and node.args)
+
+        def leaf(node: Node) -> complex_boxes.Strip:
+            value, error = self[node]
+            return complex_boxes.outward(value - error, value + error, 0.0)
+
+        if is_leaf(root) or not complex_boxes.can_follow(root, is_leaf):
+            return None
+        with np.errstate(all="ignore"):
+            low, high, _ = complex_boxes.Strips({}, is_leaf, leaf)(root)
+            is_close = np.ndim(low) == 1 and np.all(high - low < 2e-12 * (1 + np.abs(low)))
+        return (low / 2 + high / 2, high - low) if is_close else None
+
+
+def _rounded(spans: Span | list[Span]) -> tuple[Any, Any]:
+    listed = spans if isinstance(spans, list) else [spans]
+    low, high = np.array(
+        [(np.nan, np.nan) if s is UNKNOWN else (float(s.low), float(s.high)) for s in listed]
+    ).T
+    exact = np.array(
+        [s.low == s.high == value for s, value in zip(listed, low.tolist(), strict=True)]
+    )
+    with np.errstate(all="ignore"):
+        error = np.where(exact, 0.0, high - low + 2.0**-52 * (np.abs(low) + np.abs(high)) + 1e-300)
+        value = np.where(low == high, low, low / 2 + high / 2)
+    return (value, error) if isinstance(spans, list) else (value[0], error[0])
+
+
+class Floats(Evaluator):
+    """Floats and arrays, which broadcast. What is undefined is NaN."""
+
+    def __init__(self, known: dict[Node, Any], constants: FloatConstants) -> None:
+        super().__init__(known)
+        self._constants, self._has_y = constants, len(known) > 1
+
+    def is_leaf(self, node: Node) -> bool:
+        return not (node.has_x or (node.has_y and self._has_y))
+
+    def leaf(self, node: Node) -> Any:
+        return self._constants[node][0]
+
+    def apply(self, node: Node, operands: list[Any]) -> Any:
+        value = operation(node.op)(*operands)
+        spend(2 + np.size(value) / 50)
+        return value

@@ -1,0 +1,1 @@
+"""The file formats. Each reader gives a table of cells or an array, and knows no channel."""

@@ -1,0 +1,1 @@
+"""From a table of measured samples to its inputs and outputs."""

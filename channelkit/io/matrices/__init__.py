@@ -1,0 +1,1 @@
+"""From a table of probabilities or counts to a matrix with labels."""

@@ -1,0 +1,221 @@
+"""Which cells of a table are its title, its labels and its numbers.
+
+Where numbers may be labels, probabilities settle it by their sums. Counts cannot, so there a
+likely misreading is an error, and a possible one gets a remark.
+"""
+
+import itertools
+import math
+import re
+from typing import NamedTuple, NoReturn
+
+from channelkit.channels.tables.mistakes import CORNER_NAMES, are_alike
+from channelkit.errors import ChannelError
+from channelkit.io.options import Options, Report
+from channelkit.io.parsing.cells import (
+    Grid,
+    Row,
+    check_footer,
+    check_hashed,
+    check_width,
+    usual_width,
+)
+from channelkit.io.parsing.numbers import is_missing, is_number, is_word, rough_values
+
+_LOOSE_NUMBER = re.compile(r"(?<![\w.:/-])\d[\d.]*(?![\w:/-])")
+_NEAR_ONE = 0.05
+
+
+class Layout(NamedTuple):
+    """``body`` holds the rows of numbers. ``margin`` is 1 if each starts with a label, else 0."""
+
+    header: list[str] | None
+    body: list[Row]
+    margin: int
+
+
+def find(grid: Grid, options: Options, report: Report) -> Layout:
+    """Tell the labels from the numbers, or raise an error where the table can be read two ways."""
+    judge, rows = _Judge(grid, options, report), grid.rows
+    while len(rows) > 1 and judge.is_title(rows[0], rows[1:200]):
+        report.skip(rows[0].line, "title")
+        rows = rows[1:]
+    first, width = rows[0], judge.width
+    if len(rows) > 1:
+        check_footer(rows, width)
+    if options.labels is not None:
+        has_header, margin = (
+            options.labels in ("columns", "both"),
+            options.labels in ("rows", "both"),
+        )
+    else:
+        has_header = len(rows) > 1 and judge.is_header(first, rows[1:])
+        margin = options.label_column is not None or judge.has_margin(
+            first if has_header else None, rows[has_header:]
+        )
+    body = rows[has_header:]
+    if not body or width - margin < 1:
+        raise ChannelError(f"The table at line {first.line} has labels but no numbers.")
+    model = next((row for row in body if len(row.cells) == width), body[0])
+    for row in body:
+        check_width(row, width, model)
+    if margin:
+        check_hashed(grid, width, body[0].line)
+    if not has_header:
+        return Layout(None, body, margin)
+    if len(first.cells) != width - margin or not first.cells[0]:
+        check_width(first, width, model)
+    return Layout(first.cells[-(width - margin) :], body, margin)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    numberings = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and cells in numberings
+
+
+def _increases(cells: list[str]) -> bool:
+    values = rough_values(cells)
+    return values is not None and all(a < b for a, b in itertools.pairwise(values))
+
+
+def _is_mistyped(row: Row) -> bool:
+    """Whether a line that is not a row of numbers was surely meant to be one."""
+    text = " ".join(row.cells)
+    return len(_LOOSE_NUMBER.findall(text)) > 1 and sum(map(str.isalpha, text)) < 3
+
+
+class _Judge:
+    """The questions about one table."""
+
+    def __init__(self, grid: Grid, options: Options, report: Report) -> None:
+        self.width = usual_width(grid.rows)
+        self._grid, self._options, self._report = grid, options, report
+        self._counts = options.counts
+
+    def _miss(self, rows: list[Row], margin: int) -> float:
+        """How far the numbers right of the margin are from being distributions."""
+        lines = [row.cells[margin:] for row in rows if len(row.cells) == self.width]
+        if self._options.inputs == "columns":
+            lines = [list(column) for column in itertools.islice(zip(*lines, strict=True), 8)]
+        values = (rough_values(cells) for cells in lines[:50])
+        return max((math.inf if v is None else abs(sum(v) - 1) for v in values), default=math.inf)
+
+    def _fits(self, rows: list[Row], margin: int) -> bool:
+        return not self._counts and self._miss(rows, margin) <= _NEAR_ONE
+
+    def _is_corner(self, cell: str, rest: list[Row]) -> bool:
+        """Whether a cell names the sides, as x\\y does, and is not a label like A/A above A/B."""
+        marks = set(cell) & set("/\\|")
+        return bool(CORNER_NAMES.fullmatch(cell)) and not any(
+            marks & set(row.cells[0]) for row in rest
+        )
+
+    @staticmethod
+    def _ask(place: str, if_labels: str, if_data: str) -> NoReturn:
+        raise ChannelError(
+            f"{place} may hold labels or data; say --labels {if_labels} for labels, or --labels"
+            f" {if_data} for data."
+        )
+
+    def _remark(self, place: str, if_labels: str) -> None:
+        self._report.add(f"{place} was taken as data (say --labels {if_labels} if it holds labels)")
+
+    def is_title(self, row: Row, rest: list[Row]) -> bool:
+        cells, width, labels = row.cells, self.width, self._options.labels
+        if not any(map(is_word, cells)) or is_number(cells[0]) or _is_mistyped(row):
+            return False
+        following, labelled = (
+            rest[0].cells,
+            any(is_word(r.cells[0]) for r in rest[len(rest) // 2 :]),
+        )
+        if len(cells) > 1 and all(map(is_number, cells[1:])):
+            # A label and numbers, unless the rows below plainly have no labels, as below "Run 3".
+            plain = labels in ("none", "columns") or self._fits(rest, 0) or len(cells) < width - 1
+            plain = plain and not re.search(r"\d", cells[0]) and "".join(cells[1:]).isdigit()
+            return plain and not (labelled or labels in ("rows", "both") or self._fits(rest, 1))
+        if len(cells) not in (width - 1, width):
+            return True
+        # It has the size of a header. It is a title all the same if a header follows it.
+        if not following[0] or sum(map(is_word, following[1:])) > len(following[1:]) / 2:
+            return True
+        if labels is not None:
+            return labels in ("none", "rows")
+        if len(cells) == width or labelled:
+            return False
+        if self._counts and width > 2 and row.line not in self._grid.set_apart:
+            if _increases([r.cells[0] for r in rest]):
+                self._ask(f"From line {rest[0].line} on, the first column", "both", "none")
+            return True
+        return width == 2 or self._fits(rest, 0)
+
+    def is_header(self, first: Row, rest: list[Row]) -> bool:
+        cells = first.cells
+        corner, others = cells[0], cells[1:]
+        if any(is_missing(cell) and cell.lower() not in ("-", "none") for cell in others):
+            return not corner and all(others)
+        if not corner:
+            return len(set(others)) == len(others)
+        if not any(map(is_number, cells)):
+            return not _is_mistyped(first) and any(map(is_word, cells))
+        labelled = any(is_word(row.cells[0]) for row in rest)
+        if len(cells) == self.width - 1:  # R and pandas leave the corner out.
+            return first.line in self._grid.set_apart or (labelled and is_number(corner))
+        if not all(map(is_number, others)):
+            return self._is_mixed_header(first, rest)
+        if is_word(corner):
+            return self._is_numeric_header(first, rest, labelled)
+        if _is_numbering(cells):
+            if self._counts and len(cells) > 2:
+                self._ask(f"Line {first.line}", "columns", "none")
+            if self._counts or not all(cell in ("0", "1") for row in rest for cell in row.cells):
+                self._remark(f"line {first.line}", "columns")
+        return False
+
+    def _is_mixed_header(self, first: Row, rest: list[Row]) -> bool:
+        """Numbers and words together, as in "0, erased, 1". A mistyped number is no header."""
+        numbers = [cell for cell in first.cells if is_number(cell)]
+        words = [cell for cell in first.cells[1:] if not is_number(cell)]
+        whole = all(re.fullmatch(r"[+-]?\d+", cell) for cell in numbers) and _increases(numbers)
+        typo = any(re.match(r"[\d.,+-]|[OoIl]\b", word) for word in words)
+        return whole and not typo and (not self._counts or self._is_corner(first.cells[0], rest))
+
+    def _is_numeric_header(self, first: Row, rest: list[Row], labelled: bool) -> bool:
+        """A word and then numbers: a corner and labels, or a label and data."""
+        corner, others = first.cells[0], first.cells[1:]
+        named, numbering = self._is_corner(corner, rest), _is_numbering(others)
+        if not self._counts and not self._fits([first, *rest], 1):
+            likely = named or (_increases(others) and not re.search(r"\d[.,]\d", " ".join(others)))
+            return (likely or not labelled) and self._fits(rest, 1)
+        if numbering and ((named and len(corner) > 1) or not labelled):
+            return True
+        if self._counts and named and len(corner) > 2 and _increases(others):
+            return True
+        if (numbering and (self._counts or named)) or (
+            self._counts and (named or not labelled) and _increases(others)
+        ):
+            self._ask(f"Line {first.line}", "both", "rows")
+        return False
+
+    def has_margin(self, header: Row | None, body: list[Row]) -> bool:
+        column, names = [row.cells[0] for row in body], header.cells if header else []
+        if self.width == 1:
+            return False
+        if names and (not names[0] or len(names) == self.width - 1):
+            return True
+        if any(map(is_word, column)) and not any(map(is_number, column)):
+            return True
+        if names and is_word(names[0]) and all(map(is_number, names[1:])):
+            return True
+        if not self._counts:
+            without, within = self._miss(body, 1), self._miss(body, 0)
+            better = without <= _NEAR_ONE < within or without < 1e-9 < within
+            return better and (bool(names) or any(map(is_word, column)))
+        if names and self._is_corner(names[0], body) and not are_alike(names):
+            return True
+        odd_one = len(names) > 2 and not are_alike(names) and _increases(column)
+        if len(column) > 1 and (_is_numbering(column) or odd_one):
+            if len(column) > 2 or (_is_numbering(column) and len(names) > 2):
+                flags = ("both", "columns") if names else ("rows", "none")
+                self._ask(f"From line {body[0].line} on, the first column", *flags)
+            self._remark("the first column", "both" if names else "rows")
+        return False

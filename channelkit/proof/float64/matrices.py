@@ -1,0 +1,87 @@
+"""Both bounds for a matrix in float64, each with an allowance for rounding.
+
+The error model is the standard one: an operation is off by at most ``u = 2**-53`` of its result, so
+a sum whose terms each pass through ``d`` additions is off by about ``d u`` times the sum of their
+sizes, in any order. ``log`` is taken to be within 4 ulp, which is ``8 u``.
+"""
+
+import math
+
+import numpy as np
+
+from channelkit.common.arrays import TINY, ExactArray, Indices, Vector, greatest, smallest
+from channelkit.proof.costs import UNIT_ROUNDOFF, CostTable, valid_masses
+from channelkit.statement.matrices.rows import DenseRows
+
+ASSUMPTION = "Float64 follows the standard rounding model, with log within 4 ulp."
+
+# Covers the terms of second order in u, and the rounding of the allowance itself.
+SAFETY = 1.01 * UNIT_ROUNDOFF
+# Covers underflow, and TINY standing in for smaller entries, at row sums down to 1e-100.
+UNDERFLOW = 1e-150
+
+
+class MatrixChecker:
+    """Turns witnesses for one matrix into bounds, in nats."""
+
+    def __init__(self, rows: DenseRows, costs: CostTable) -> None:
+        self._rows, self._costs = rows, costs
+        log_sum = max(abs(math.log(total)) for total in rows.sum_range)
+        entropy = max(-smallest(rows.neg_entropy), 0.0)
+        # A row's neg_entropy is sum(w log w) / S - log S. The terms of that sum have a size of at
+        # most S (entropy + log_sum), and S is off by depth u. Entries may be one rounding off.
+        self._entropy_error = (2 * rows.depth + 24) * (entropy + 2 * log_sum + 1) * SAFETY
+        self.resolution = 4 * self._entropy_error
+        """About the narrowest interval that the allowances leave room for."""
+
+    def lower(self, index: Indices, weights: ExactArray) -> tuple[float, Vector]:
+        """At most the information of this input, and the output distribution that it gives.
+
+        An input that is not an exactly feasible distribution proves nothing, and gets ``-inf``.
+        """
+        if not (valid_masses(weights, positive=True) and self._costs.feasible(index, weights)):
+            return -math.inf, np.zeros(self._rows.shape[1])
+        least, _, output = self.information(index, weights)
+        return least, output
+
+    def information(self, index: Indices, weights: ExactArray) -> tuple[float, float, Vector]:
+        """At most and at least the information of these positive weights, and their output."""
+        rows, masses = self._rows, weights.astype(float)
+        masses /= math.fsum(masses.tolist())
+        output, depth = rows.mix(index, masses)
+        output_entropy = -_sum(output * np.log(np.maximum(output, TINY)))
+        noise_entropy = -_sum(masses * rows.neg_entropy[index])
+        # Each output is off by a factor 1 + e, which moves r log r by at most e (r |log r| + r).
+        error = (depth + rows.depth + 24) * (abs(output_entropy) + 1) + 8 * abs(noise_entropy)
+        allowance = error * SAFETY + self._entropy_error + UNDERFLOW
+        value = output_entropy - noise_entropy
+        return _or(value - allowance, -math.inf), _or(value + allowance, math.inf), output
+
+    def upper(self, q: Vector, multipliers: Vector) -> float:
+        """At least the capacity. Weights outside ``(0, 1]`` or negative multipliers get ``inf``."""
+        rows = self._rows
+        if not (smallest(q) > 0 and greatest(q) <= 1):
+            return math.inf
+        # No term of this product is negative, so its error is relative.
+        scores = rows.dot(np.log(q) * -(1 + (2 * rows.depth + 20) * SAFETY))
+        scores += rows.neg_entropy
+        if len(self._costs):
+            if not valid_masses(multipliers, positive=False):
+                return math.inf
+            excess = self._costs.excess
+            with np.errstate(over="ignore", invalid="ignore"):
+                error = (len(excess) + 8) * SAFETY * (multipliers @ np.abs(excess))
+                scores -= multipliers @ excess - error - float(multipliers.sum()) * 1e-320
+        top, log_mass = greatest(scores), math.log(_sum(q))
+        # The last few additions are off by u times their results, and x + u |x| rises with x.
+        rounding = (8 * abs(top) + 12 * abs(log_mass) + 4) * SAFETY
+        return _or(top + log_mass + (rounding + self._entropy_error + UNDERFLOW), math.inf)
+
+
+def _sum(terms: Vector) -> float:
+    """A sum with a single rounding."""
+    return math.fsum(terms.tolist())
+
+
+def _or(bound: float, otherwise: float) -> float:
+    return bound if math.isfinite(bound) else otherwise

@@ -1,0 +1,264 @@
+"""The outputs next to a pole or an essential zero, in the logarithm of the distance to it.
+
+There a power of the distance is an exponential, which a few long panels resolve. Only the nodes of
+the rule change: the integrals, and the law ``q``, are those of the output itself.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import arb, arb_poly, fmpq, fmpq_poly
+
+from channelkit.formula.analysis.extremes import tight_span
+from channelkit.formula.analysis.regions import Region
+from channelkit.formula.arithmetic.balls import INFINITY, ONE, ZERO, above, ball, fraction_above
+from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
+from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.exact import End
+from channelkit.formula.graph.nodes import (
+    Node,
+    X,
+    Y,
+    column,
+    constant,
+    fold,
+    in_order,
+    make,
+    substitute,
+)
+from channelkit.formula.graph.operations import OPERATIONS
+from channelkit.formula.graph.rewriting import sharpened
+
+_HIGHEST_DEGREE = 32
+
+
+class Chart(NamedTuple):
+    """The outputs ``end + reach * exp(t)`` for ``t <= 0``. The reach may be negative."""
+
+    end: Fraction
+    reach: Fraction
+
+    def log_density(self, log: Node) -> Node:
+        """The log density of ``t``, with ``y`` for ``t``."""
+        moved = _in_distance(log, self, lambda power: make("exp", make("mul", constant(power), X)))
+        jacobian = make("add", Y, make("log", constant(abs(self.reach))))
+        return make("add", swapped(moved), jacobian)
+
+    def slope_at(self, t: arb) -> arb:
+        """The length of outputs for each unit of ``t``."""
+        return ball(abs(self.reach)) * t.exp()
+
+    def output_at(self, t: arb) -> arb:
+        return ball(self.end) + ball(self.reach) * t.exp()
+
+
+def swapped(formula: Node) -> Node:
+    """The evaluators expand in ``x``, so this makes them expand in the output."""
+    return substitute([formula], {X: Y, Y: X})[0]
+
+
+def is_singular_at(log: Node, end: Fraction, inputs: Region) -> bool:
+    """Whether a logarithm, a root or a divisor vanishes at this output, for all the inputs."""
+    ranges = Ranges({X: Span.of(inputs[0][0], inputs[-1][1]), Y: Span.of(end)})
+    exact = {node: poly(_fmpq(end)) for node, poly in _polynomials(log).items()}
+    ranges.values |= {node: Span.of(arb(value)) for node, value in exact.items()}
+    for node in in_order([log]):
+        if node.op == "pow" and not (type(node.args[1].value) is int and node.args[1].value > 0):
+            operand, edge = node.args[0], 0
+        elif node.args and OPERATIONS[node.op].edge is not None:
+            operand, edge = node.args[-1], OPERATIONS[node.op].edge or 0
+        else:
+            continue
+        if operand.has_y and ranges(operand).low == ranges(operand).high == edge:
+            return True
+    return False
+
+
+def _fmpq(number: Fraction) -> fmpq:
+    return fmpq(number.numerator, number.denominator)
+
+
+@functools.lru_cache(maxsize=32)
+def _polynomials(log: Node) -> dict[Node, fmpq_poly]:
+    """The parts of a formula that are polynomials in the output alone."""
+    found: dict[Node, fmpq_poly] = {}
+    for node in in_order([log]):
+        parts = [found.get(arg) for arg in node.args]
+        if node is Y or node.is_rational:
+            found[node] = fmpq_poly([0, 1] if node is Y else [_fmpq(Fraction(node.value))])
+        elif parts and None not in parts and (poly := _combined(node, *parts)) is not None:
+            found[node] = poly
+    return {node: poly for node, poly in found.items() if node.has_y}
+
+
+def _combined(node: Node, first: fmpq_poly, last: fmpq_poly | None = None, *_: object) -> object:
+    if node.op == "neg" or last is None:
+        return -first if node.op == "neg" else None
+    if node.op in ("add", "sub"):
+        return first + last if node.op == "add" else first - last
+    if node.op == "mul" and first.degree() + last.degree() <= _HIGHEST_DEGREE:
+        return first * last
+    if node.op == "div" and last.degree() == 0:
+        return first / last[0]
+    power = node.args[1].value
+    if node.op == "pow" and type(power) is int and 0 < power * first.degree() <= _HIGHEST_DEGREE:
+        return first**power if power > 0 else None
+    return None
+
+
+def _about(poly: fmpq_poly, chart: Chart) -> fmpq_poly:
+    """A polynomial in the output, as one in ``exp(t)``."""
+    return poly(fmpq_poly([_fmpq(chart.end), _fmpq(chart.reach)]))
+
+
+def _without_log1p(log: Node) -> Node:
+    def rewritten(node: Node, args: list[Node]) -> Node:
+        if node.op == "log1p" and node.args[0] in polynomials:
+            return make("log", make("add", constant(1), args[0]))
+        return make(node.op, *args) if args else node
+
+    polynomials = _polynomials(log)
+    return fold([log], lambda node: node.args if node.has_y else (), rewritten, {})[log]
+
+
+def _in_distance(log: Node, chart: Chart, power_of: Callable[[int], Node]) -> Node:
+    """The log density of the output, with ``y`` for the input and in the variable ``x``.
+
+    ``power_of(k)`` is ``exp(k t)`` in that variable. It is factored out of each polynomial that
+    vanishes at the end, so that nothing cancels, and logarithms of products are taken apart.
+    """
+    log, replacements = _without_log1p(log), {X: Y}
+    for node, poly in _polynomials(log).items():
+        terms = [Fraction(int(c.p), int(c.q)) for c in _about(poly, chart).coeffs()]
+        zeros = next((k for k, term in enumerate(terms) if term), 0)
+        rest = constant(0)
+        for k, term in enumerate(terms[zeros:]):
+            rest = make(
+                "add", rest, make("mul", constant(term), power_of(k)) if k else constant(term)
+            )
+        replacements[node] = make("mul", rest, power_of(zeros)) if zeros else rest
+    (moved,) = substitute([log], replacements)
+    return fold([moved], lambda node: node.args if node.has_x else (), _logs_apart, {})[moved]
+
+
+def _logs_apart(node: Node, args: list[Node]) -> Node:
+    if not args:
+        return node
+    if node.op == "abs" and args[0].op == "mul" and args[0].args[0].is_rational:
+        factor, rest = args[0].args
+        if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # Those are positive.
+            return make("mul", make("abs", factor), rest)
+    if node.op == "xlogy":
+        return make("mul", args[0], sharpened(make("log", args[1]), of_sizes=True))
+    return sharpened(make(node.op, *args), of_sizes=True)
+
+
+def log_on_nodes(log: Node, places: Sequence[tuple[Chart | None, arb]]) -> Node:
+    """The log density for a rule's nodes, each given in its chart.
+
+    A node may be closer to an end than the precision can show, so a distance such as ``1 - y``
+    becomes a column of its own.
+    """
+    ends = {_fmpq(chart.end) for chart, _ in places if chart is not None and chart.end}
+    log, columns = _without_log1p(log) if ends else log, dict[Node, Node]()
+    for node, poly in _polynomials(log).items() if ends else ():
+        if any(poly(end) == 0 for end in ends):
+            forms = {c: arb_poly(_about(poly, c) if c else poly) for c in {c for c, _ in places}}
+            columns[node] = column([forms[c](t.exp() if c else t) for c, t in places])
+    return substitute([log], columns)[0] if columns else log
+
+
+class _OneCell(Constants):
+    """Gives the parts of a formula in which ``y`` is the input, for one cell of inputs."""
+
+    def __init__(self, inputs: Span) -> None:
+        super().__init__()
+        self._ranges = Ranges({Y: inputs})
+
+
+def _by_largest_terms(log: Node) -> Node:
+    """At least a log density. Where that is the logarithm of a sum, it grows as its terms' do."""
+
+    def parts(node: Node) -> tuple[Node, ...]:
+        if not node.has_x or node.op not in ("add", "sub", "mul", "div", "pow"):
+            return ()
+        if node.op == "pow":
+            return node.args[:1] if node.args[0].op == "exp" else ()
+        return node.args[:1] if node.op == "div" else node.args
+
+    def log_size(node: Node, logs: list[Node]) -> Node:
+        """At least the logarithm of the node's absolute value, and equal to it for ``exp``."""
+        if not logs:
+            return node.args[0] if node.op == "exp" else make("log", make("abs", node))
+        if node.op in ("add", "sub"):
+            return make("add", make("max", *logs), make("log", constant(2)))
+        if node.op == "div":
+            return make("sub", logs[0], make("log", make("abs", node.args[1])))
+        return make("add", *logs) if node.op == "mul" else make("mul", node.args[1], logs[0])
+
+    def terms(node: Node) -> tuple[Node, ...]:
+        if not node.has_x or node.op not in ("add", "sub"):
+            return ()
+        return node.args if node.op == "add" else node.args[:1]
+
+    def raised(node: Node, args: list[Node]) -> Node:
+        if args:
+            return make(node.op, *args, *node.args[len(args) :])
+        if node.op == "xlogy" and node.args[0] is constant(1):
+            node = make("log", node.args[1])
+        if node.op == "mul" and node.args[0].is_rational and node.args[0].value < 0:
+            return make("mul", node.args[0], _at_most(node.args[1]))
+        return fold(node.args, parts, log_size, {})[node.args[0]] if node.op == "log" else node
+
+    return fold([log], terms, raised, {})[log]
+
+
+def _at_most(node: Node) -> Node:
+    """At most the node. The logarithm of a sum of exponentials is at least its largest exponent."""
+    total = node.args[0] if node.op == "log" else None
+    if total is not None and total.op == "add" and all(term.op == "exp" for term in total.args):
+        return make("max", *(term.args[0] for term in total.args))
+    return node
+
+
+def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
+    """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` near the end.
+
+    That is up to the distance ``length``, which must be below 1/4. Only a positive ``a`` is of use.
+    """
+    unit, constants = Chart(chart.end, Fraction(1 if chart.reach > 0 else -1)), _OneCell(inputs)
+    # A pole: in s = -log(distance), the log density grows at most in proportion to s.
+    start = -fraction_above(length.log())
+    falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
+    falling = _by_largest_terms(falling)
+    growth = tight_span(make("div", falling, X), constants)(start, math.inf).high
+    if not growth < 1 and start < 400:
+        # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm.
+        rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
+        top = tight_span(_by_largest_terms(rising), constants)(
+            -fraction_above(-1 / length), math.inf
+        ).high
+        growth = above(max(top, ZERO) / ball(start))
+    return (1 - max(growth, ZERO)).lower() if growth < 1 else ZERO
+
+
+def size_at_end(power: arb, length: arb, floor: arb) -> arb:
+    """At least the integral of ``W (1 + |log(W / q)|)`` up to this distance from the end.
+
+    No density passes ``B = distance ** (power - 1)``, which lies between 1 and ``1 / distance``. So
+    ``W |log W| <= 0.37 + B log B``, and ``|log q| <= |log floor| + log(1 + floor) + log B``.
+    """
+    if not (ZERO < power <= ONE and length < 0.25):
+        return INFINITY
+    logs = 2 * (1 / power - length.log()) + 1.37 + abs(floor.log()) + floor.log1p()
+    return above(length**power / power * logs)
+
+
+def outputs_of(chart: Chart | None, low: End, high: End) -> tuple[End, End]:
+    """The outputs that a panel lies within."""
+    if chart is None:
+        return low, high
+    return min(chart.end, chart.end + chart.reach), max(chart.end, chart.end + chart.reach)

@@ -1,1 +1,0 @@
-"""The finite problem that strategies solve, and exact feasibility in it. Nothing is trusted."""

@@ -1,0 +1,335 @@
+"""The search on a density: on the nodes of a rule, and on a window of an unbounded input."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import attrs
+import numpy as np
+from flint import arb
+
+from channelkit.alphabets import FiniteSet, Interval, exact_points, float_ends
+from channelkit.common.arrays import TINY, ExactArray, FloatArray, Vector
+from channelkit.errors import CertificateError
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, fraction_above, precision
+from channelkit.formula.exact import Exact
+from channelkit.proof.goal import Goal
+from channelkit.proof.kinds.density import DensityProblem, worst_place
+from channelkit.proof.reporting import BITS
+from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
+from channelkit.search.kinds.broken_rows import BrokenRows, distinct
+from channelkit.search.kinds.law import LawTask
+from channelkit.search.kinds.law_witness import (
+    cut_for,
+    first_window,
+    fitted_multipliers,
+    law_scores,
+)
+from channelkit.search.kinds.moving_breaks import MOST_POINTS, first_points, peaks_of, without_dust
+from channelkit.search.kinds.prover import Prover
+from channelkit.search.newton.arb_models import LawModel
+from channelkit.search.newton.decimals import significant
+from channelkit.search.newton.polish import Candidate
+from channelkit.search.newton.refiner import NewtonRefiner
+from channelkit.search.outcome import Stop
+from channelkit.search.run import Run
+from channelkit.search.task import Approach, Refiner, Target
+from channelkit.search.window import nearest_floats, wide_enough
+from channelkit.statement.rows import Rows
+from channelkit.strategies.feasibility import best_multipliers
+from channelkit.strategies.optimizers.base import OwnOutput
+from channelkit.strategies.quadratures import UniformGrid
+from channelkit.strategies.selection import Strategies
+
+_MOST_MIXED = 1024
+_RENEWALS = 2
+_COARSE = 1e-4  # With such an error in the rule, the score is too jagged to move points on.
+_ROUNDS = 40
+_MOST_REFINED = 64  # Points, where breaks move. More stand for a continuous part.
+
+
+class DensityTask(LawTask):
+    _problem: DensityProblem
+    _broken: BrokenRows | None = None
+
+    def __init__(self, problem: DensityProblem, strategies: Strategies, run: Run) -> None:
+        super().__init__(problem, strategies, run)
+        self._optimizer, self._renewals = OwnOutput(self._optimizer), 0
+        self._prover = Prover(problem, run, self._witness)
+        if isinstance(self._inputs, Interval):
+            self._window()  # An input that nothing limits is an error even if no time is left.
+        self._enter(self._frame)
+        with self._recording():
+            problem.law.log()  # A density that cannot be recorded is an error.
+        points = np.array(exact_points(self._inputs, self._affordable), dtype=object)
+        first = self._witness(points, self._masses, None, 0)
+        run.best.offer_lower(-1.0, points, self._masses, outputs=np.zeros(0))
+        run.best.offer_upper(math.inf, first.output_weights, first.multipliers, first.mixture)
+        run.record()
+
+    def _enter(self, frame: Interval | None) -> None:
+        self._problem.windowed(frame).check_size()
+        super()._enter(frame)
+        self._problem.rule_error, self._asked = arb(self._goal / 32), self._goal
+
+    def _use(self, rows: Rows) -> None:
+        """Search on these rows, and aim no lower than the error of their rule allows."""
+        self._rows, self._goal = rows, max(self._asked, 3.5 * rows.error)
+        self._floor = significant(Fraction(self._goal / 40), 1)
+
+    def _prepare(self) -> None:
+        problem = self._problem
+        with precision(BITS):
+            goal = Goal(MINUS_INFINITY, arb(self._goal) / 64, self._run.deadline)
+            rule, rows = problem.resolved(self._M, self._frame, goal)
+            layout = problem.layout(self._M, self._frame)
+        self._use(rows)
+        law = problem.windowed(self._frame)
+        self._broken = BrokenRows(law, layout, rule, self._M) if layout.moving else None
+        if rule.has_pieces or layout.moving:  # A later rule would be no better.
+            self._renewals = _RENEWALS
+        if rule.has_pieces and rule.error > _COARSE and self._quadrature.adaptive:
+            self._quadrature = UniformGrid(257)
+
+    def _rows_at(self, points: Vector) -> FloatArray:
+        if self._broken is None:
+            return super()._rows_at(points)
+        # A quadrature compares the rows of several calls, so these are on fixed nodes, and rough.
+        rule = self._broken.rule_for(np.linspace(*self._broken.inputs, 257))
+        rows = self._broken.on_rule(points, rule)
+        return rows / np.maximum(rows.sum(axis=1, keepdims=True), TINY)
+
+    def _matrix_of(self, points: Vector) -> FloatArray:
+        if self._broken is None:
+            return super()._matrix_of(points)
+        rows = self._broken.rows(points)
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def _rough_multipliers(self) -> Vector:
+        if self._broken is None or not self._quadrature.adaptive:
+            return super()._rough_multipliers()
+        points = np.linspace(*self._broken.inputs, 129)
+        return self._solve_on(points, np.ones(len(points)), 1e-5)[0].multipliers
+
+    def _search(self) -> Stop:
+        if self._broken is None or not self._quadrature.adaptive:
+            return super()._search()
+        return self._follow_breaks(self._broken)
+
+    def _follow_breaks(self, rows: BrokenRows) -> Stop:
+        """Solve, and add the score's peaks, until none is too high or there are too many points."""
+        run, grid = self._run, first_points(rows)
+        low, high = self._problem.windowed(self._frame).kept(self._M)
+        points, floor = grid, float(self._floor / (high - low))
+        for rounds_left in reversed(range(_ROUNDS)):
+            points = np.clip(points, *float_ends(self._inputs))
+            solution, stop = self._solve_on(points, np.ones(len(points)))
+            candidate = without_dust(solution, self._goal)
+            peaks, leads = peaks_of(
+                rows, self._costs.floats, np.union1d(grid, points), candidate, floor
+            )
+            gap, room = max(leads.max(), 0), MOST_POINTS - len(candidate.points)
+            joining = peaks[leads > max(0.6 * self._goal, gap / 16)]
+            is_full = len(joining) > room
+            last = is_full or not rounds_left or stop in (Stop.TIME, Stop.OPTIMIZER)
+            if last or gap <= 0.75 * self._goal:
+                self._settle_for(gap)
+                candidate = self._simplest(
+                    candidate, lambda c: peaks_of(rows, self._costs.floats, grid, c, floor)[1].max()
+                )
+                self._prover.prove(candidate, max(self._goal, 1.3 * gap))
+                if run.converged or last or run.deadline.passed or not self._prover.peaks:
+                    break
+                joining = nearest_floats(self._inputs, self._prover.peaks[:room])
+            # A point that has just lost its mass may be needed again beside the new ones.
+            points = distinct(
+                np.append(joining, points if len(points) < 100 else []),
+                candidate.points,
+                rows.inputs,
+            )
+        return self._why(stop, Stop.MASS_POINTS if is_full else Stop.COVERING)
+
+    def _simplest(self, candidate: Candidate, gap_of: Callable[[Candidate], float]) -> Candidate:
+        """The candidate on its heavy points alone, if those meet the goal."""
+        heavy = candidate.points[candidate.masses > 1e-3 * candidate.masses.max()]
+        if len(heavy) == len(candidate.points) or len(heavy) > _MOST_REFINED:
+            return candidate
+        simple = without_dust(self._solve_on(heavy, np.ones(len(heavy)))[0], self._goal)
+        return simple if gap_of(simple) <= 0.75 * self._goal else candidate
+
+    def _settle_for(self, gap: float) -> None:
+        """No integral need be much finer than the gap that the points leave."""
+        self._problem.rule_error = arb(max(self._goal, gap) / 32)
+
+    def _renewed(self) -> bool:
+        self._renewals += 1
+        assert self._problem.last is not None
+        if self._renewals > _RENEWALS or self._problem.last.rows is self._rows:
+            return False
+        if self._run.best.gap <= self._goal * 1.2 and self._goal > self._run.tol:
+            return False
+        self._use(self._problem.last.rows)
+        return True
+
+    def _witness(
+        self, points: ExactArray, weights: ExactArray, candidate: Candidate | None, width: float
+    ) -> Witness:
+        multipliers = (
+            np.zeros(len(self._costs)) if candidate is None else self._multipliers_of(candidate)
+        )
+        parts, shares = _thinned(points, weights)
+        mixture = Mixture(parts, self._M, self._floor, self._frame)
+        return Witness(points, weights, shares, multipliers, mixture)
+
+    def _why(self, inner: Stop, otherwise: Stop) -> Stop:
+        stop, last = super()._why(inner, otherwise), self._problem.last
+        if last is None or stop is Stop.TIME:
+            return stop
+        # A rule that is as fine as was asked is not to blame.
+        limit = max(
+            self._run.tol, self._run.best.gap / 100, 2 * float(self._problem.rule_error or 0)
+        )
+        return Stop.INTEGRATION if last.rows.error > limit else stop
+
+    def detail(self, stop: Stop) -> str:
+        if stop is not Stop.INTEGRATION or (last := self._problem.last) is None:
+            return super().detail(stop)
+        if last.rows.has_moving_break and isinstance(self._inputs, Interval):
+            return " (it has a break that moves with x, of a kind that cannot be followed)"
+        return f" {worst_place(last.rule, self._problem.law)}"
+
+
+def _thinned(points: ExactArray, weights: ExactArray) -> tuple[ExactArray, ExactArray]:
+    """At most so many parts for a mixture, each with the weight of its neighbours."""
+    if len(points) <= _MOST_MIXED:
+        return points, weights
+    groups = np.array_split(np.arange(len(points)), _MOST_MIXED)
+    heaviest = [group[np.argmax(weights[group])] for group in groups]
+    return points[heaviest], np.array([weights[group].sum() for group in groups])
+
+
+def _framed(
+    problem: DensityProblem, witness: Witness, frame: Interval | None, floor: Exact, goal: Goal
+) -> Witness:
+    """The witness with its own input as the mixture, and a cut and a window for this floor."""
+    floor = significant(Fraction(floor), 1)
+    if frame is not None:
+        frame = wide_enough(problem, frame, floor, witness.multipliers, goal.deadline)
+    mixture = Mixture(witness.points, cut_for(problem.windowed(frame), floor), floor, frame)
+    return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
+
+
+def _as_its_own_mixture(witness: Witness, mixture: Mixture | None) -> Witness:
+    assert mixture is not None
+    mixture = attrs.evolve(mixture, points=witness.points)
+    return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
+
+
+class _MixtureRefiner(NewtonRefiner):
+    """Newton's method on the nodes of a rule. The refined input is then the mixture too."""
+
+    def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
+        refined = super().__call__(witness, joining)
+        return _as_its_own_mixture(refined, refined.mixture)
+
+
+class _WeightRefiner:
+    """Where breaks move, the points stay still, and the proof's peaks take their places."""
+
+    obstacle = Stop.MASS_POINTS.value
+    most_points, most_joining = MOST_POINTS, _MOST_REFINED // 2
+
+    def __init__(self, problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> None:
+        self._problem, self._mixture, self._target, self._goal = (
+            problem,
+            start.mixture,
+            target,
+            goal,
+        )
+
+    def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
+        assert self._mixture is not None
+        points = sorted({*witness.points.tolist(), *joining})
+        if len(points) > _MOST_REFINED:
+            self.most_joining = 0
+            return _as_its_own_mixture(witness, self._mixture)
+        every = np.array(points, dtype=object)
+        rows = self._problem.discretised(
+            every, np.ones(len(points)), self._mixture, self._goal
+        ).rows
+        model = LawModel(
+            self._problem, rows, FiniteSet(points), self._target.gap, self._goal.deadline
+        )
+        return _MixtureRefiner(model, self._target, 0, self._mixture)(witness, joining)
+
+
+def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> Refiner:
+    witness = _framed(problem, start, window_of(start), target.gap / 100, goal)
+    if problem.layout(cut_of(witness), window_of(witness)).moving:
+        return _WeightRefiner(problem, witness, target, goal)
+    on_nodes = problem.of_mixture(witness, goal)
+    if on_nodes.rule.error > 10**6 * goal.slack:
+        cause = "it has a kink or a jump that moves with x"
+        if not on_nodes.rule.has_pieces:
+            cause = f"it is not smooth {worst_place(on_nodes.rule, problem.law)}"
+        raise CertificateError(
+            f"The integrals of {problem.law.name} can only be bounded to {on_nodes.rows.error:.2g},"
+            f" because {cause}."
+        )
+    problem.check_exact(goal.slack)
+    model = LawModel(problem, on_nodes.rows, problem.covered(witness), target.gap, goal.deadline)
+    return _MixtureRefiner(model, target, 8, witness.mixture)
+
+
+def _draft(problem: DensityProblem, points: ExactArray, weights: ExactArray, goal: Goal) -> Witness:
+    frame, floor = (
+        first_window(problem, points, goal.deadline),
+        significant(fraction_above(goal.slack), 1),
+    )
+    mixture = Mixture(points, cut_for(problem.windowed(frame), floor), floor, frame)
+    return Witness(points, weights, weights, np.zeros(len(problem.costs)), mixture)
+
+
+def _completed(problem: DensityProblem, draft: Witness, output: list[arb], goal: Goal) -> Witness:
+    for _ in range(4 if problem.budgets else 0):
+        assert draft.mixture is not None
+        frame, floor = draft.mixture.window, draft.mixture.floor
+        if (found := _broken_divergences(problem, draft, goal)) is None:
+            multipliers = fitted_multipliers(problem, draft, goal)
+        else:
+            multipliers = best_multipliers(found[1], problem.costs.floats(found[0]))
+        draft = _framed(problem, attrs.evolve(draft, multipliers=multipliers), frame, floor, goal)
+        if window_of(draft) == frame:
+            break
+    return draft
+
+
+def _scores(problem: DensityProblem, witness: Witness, goal: Goal) -> tuple[ExactArray, Vector]:
+    if (found := _broken_divergences(problem, witness, goal)) is None:
+        return law_scores(problem, witness, goal)
+    x, divergences = found
+    return x, divergences - witness.multipliers.astype(float) @ problem.costs.floats(x)
+
+
+def _broken_divergences(
+    problem: DensityProblem, witness: Witness, goal: Goal
+) -> tuple[Vector, Vector] | None:
+    """If breaks move, a grid of inputs and about their divergences from the witness's mixture."""
+    mixture = witness.mixture
+    assert mixture is not None
+    if not (layout := problem.layout(mixture.cut, mixture.window)).moving:
+        return None
+    law, rule = (
+        problem.windowed(mixture.window),
+        problem.resolved(mixture.cut, mixture.window, goal)[0],
+    )
+    rows, (low, high) = BrokenRows(law, layout, rule, mixture.cut), law.kept(mixture.cut)
+    points, masses = mixture.points.astype(float), witness.output_weights.astype(float)
+    x = np.union1d(np.linspace(*rows.inputs, 600), rows.echoes(points))
+    return x, rows.divergences(
+        x, points, masses / masses.sum(), float(mixture.floor / (high - low))
+    )
+
+
+# The rule for the integrals depends on the witness that the refiner starts from.
+APPROACH = Approach(DensityTask, _refiner, _draft, _completed, _scores, needs_close_start=True)

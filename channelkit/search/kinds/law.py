@@ -1,0 +1,365 @@
+"""Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
+
+import abc
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
+from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.deadline import OutOfTime
+from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import whole_number
+from channelkit.errors import ChannelError
+from channelkit.formula.arithmetic.balls import precision
+from channelkit.proof.kinds.law import LawProblem
+from channelkit.proof.reporting import BITS
+from channelkit.search.finite_search import FiniteSearch
+from channelkit.search.kinds.prover import Prover
+from channelkit.search.newton.decimals import significant
+from channelkit.search.newton.lattice_start import lattice, padded, tilted
+from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle, survey
+from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.spacing import is_long
+from channelkit.search.outcome import Distribution, Stop
+from channelkit.search.run import Best, Run
+from channelkit.search.task import Task
+from channelkit.search.window import (
+    affordable_inputs,
+    nearest_floats,
+    wide_enough,
+    window,
+    window_around,
+)
+from channelkit.statement.law import Law
+from channelkit.statement.matrices.rows import DenseRows
+from channelkit.statement.rows import Rows
+from channelkit.strategies.feasibility import cheapest
+from channelkit.strategies.quadratures import resolved, trapezoid_weights
+from channelkit.strategies.selection import Strategies
+
+_GRACE = 0.5  # Seconds in which an ordinary law is recorded, and its faults are named.
+_ROUNDS = 80
+_PATIENCE = 6
+_MOST_KEPT = 400
+_EXCHANGES = 24
+_COARSE_STEP = 1.0
+_FEW = 14
+_LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
+
+
+class LawTask(Task):
+    """The finite problem only stands in for the law, so every reported bound is proved apart.
+
+    A subclass sets ``_prover``, and says in :meth:`_prepare` how it gets its ``_rows``. If the
+    outputs wander off with an unbounded input, all work is on the inputs of a window, ``_frame``.
+    """
+
+    _prover: Prover
+    _rows: Rows
+    _M: int
+    _output_labels: Sequence[object] | None = None
+
+    def __init__(self, problem: LawProblem, strategies: Strategies, run: Run) -> None:
+        self._problem, self._law, self._costs, self._run = problem, problem.law, problem.costs, run
+        self._truncation, self._quadrature, self._optimizer = strategies
+        self._inputs: Inputs = self._law.inputs
+        self._goal, self._next_proof = max(run.tol, 1e-13), 256
+        with precision(BITS):
+            self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
+        self._frame: Interval | None = None
+        if self._law.needs_window:
+            self._frame = window_around(self._law, *self._window())
+
+    def _enter(self, frame: Interval | None) -> None:
+        """Work on the inputs of this window, or on all."""
+        law = self._problem.windowed(frame)
+        self._frame, self._inputs = frame, law.inputs
+        self._cut(law)
+        self._floor = significant(Fraction(self._goal / 40), 1)
+
+    @abc.abstractmethod
+    def _prepare(self) -> None:
+        """Set ``_rows``, once the window and the cut are chosen."""
+
+    def work(self) -> Stop:
+        self._prepare()
+        while self._frame is not None:  # Widen it until the costs rule out all that lies beyond.
+            multipliers = np.maximum(0.97 * self._rough_multipliers(), self._least_multipliers())
+            with precision(BITS):
+                wider = wide_enough(
+                    self._problem, self._frame, self._floor, multipliers, self._run.deadline
+                )
+            if wider == self._frame:
+                break
+            self._enter(wider)
+            self._prepare()
+        return self._search()
+
+    def _least_multipliers(self) -> Vector:
+        """Only a positive price rules out the inputs beyond a window. These cost little."""
+        if self._frame is None:
+            return np.zeros(len(self._costs))
+        room = -self._costs.floats(self._affordable).min(axis=1)
+        return self._goal / (8 * len(room) * np.maximum(room, self._goal / 800))
+
+    def _multipliers_of(self, candidate: Candidate) -> Vector:
+        return np.maximum(candidate.multipliers, self._least_multipliers())
+
+    def _rough_multipliers(self) -> Vector:
+        points, weights = self._nodes()
+        if self._quadrature.adaptive and len(points) > 1:
+            points = lattice(self._landscape(np.unique(points)))
+            weights = trapezoid_weights(points)
+        return self._solve_on(points, weights, 1e-5)[0].multipliers
+
+    @contextlib.contextmanager
+    def _recording(self) -> Iterator[None]:
+        """Leave the block, and note that, if recording the law outlasts the run."""
+        try:
+            with self._run.deadline.at_least(_GRACE).enforced():
+                yield
+        except OutOfTime:
+            self.unrecorded = True
+
+    def _cut(self, law: Law) -> None:
+        """Have the truncator choose ``M``."""
+        size, name = self._truncation.size(law, self._run.tol), self._truncation.name
+        self._M = whole_number(size, f"{name}.size", 1, law.n_outputs or law.largest_cut)
+        if not (tail := law.tail(self._M)) < math.inf:
+            raise ChannelError(f"{law.name}.R_k({self._M}, 1) is infinite; keep more outputs.")
+        # Nothing is gained by solving much more finely than the truncation allows.
+        self._tail, self._goal = tail, max(self._run.tol, min(float(tail), 0.01) / 4, 1e-13)
+
+    def _window(self) -> tuple[float, float]:
+        if isinstance(self._inputs, Interval) and self._inputs.bounded:
+            return float_ends(self._inputs)
+        return window(self._law, self._costs, self._affordable)
+
+    def _rows_at(self, points: Vector) -> FloatArray:
+        if len(points) * (size := self._rows.size) > MAX_ENTRIES:
+            raise ChannelError(
+                f"{len(points):,} inputs by {size:,} outputs pass the limit of {MAX_ENTRIES:,}"
+                " entries; use fewer nodes or a smaller M."
+            )
+        rows, limit = self._rows.floats(points, self._run.deadline), self._tail
+        if limit > 0:
+            tail = np.clip(1 - rows.sum(axis=1), 0, float(min(limit, 1)))
+            rows = np.asarray(self._truncation.fold(rows, tail), dtype=float)
+            slack = 1e-6 + self._rows.error
+            sized = rows.ndim == 2 and len(rows) == len(points) and rows.shape[1] >= size
+            if not (sized and rows.min() >= 0 and np.abs(rows.sum(axis=1) - 1).max() <= slack):
+                raise ChannelError(f"{self._truncation.name}.fold gave no valid rows.")
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def _matrix_of(self, points: Vector) -> FloatArray:
+        """The rows that the optimizer gets. They need not fit those of another call."""
+        return self._rows_at(points)
+
+    def _nodes(self) -> tuple[Vector, Vector]:
+        if not isinstance(self._inputs, Interval):
+            points = np.unique(np.array(self._inputs.points, dtype=float))
+            return points, np.ones(len(points))
+        low, high = self._window()
+        points, weights = (
+            np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at)
+        )
+        valid = points.ndim == 1 and points.size and points.shape == weights.shape
+        if not (valid and np.isfinite(points + weights).all() and weights.min() > 0):
+            raise ChannelError(f"{type(self._quadrature).__name__}.nodes gave no valid nodes.")
+        return np.clip(points, *float_ends(self._inputs)), weights
+
+    def _search(self) -> Stop:
+        points, weights = self._nodes()
+        if self._quadrature.adaptive:
+            self._problem.arithmetic.grid = np.unique(points)
+        if len(points) * self._rows.size > _LARGE:  # It will take a while: get a lower bound early.
+            count = min(max(200_000 // self._rows.size, 2), 32)
+            few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))
+            self._prover.prove_lower(few, np.ones(len(few)), self._goal)
+        if isinstance(self._inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
+            return self._adapt(np.unique(points))
+        while True:
+            candidate, stop = self._solve_on(points, weights)
+            self._prover.prove(candidate, self._goal)
+            if self._run.converged or stop is not Stop.CONVERGED or not self._renewed():
+                break
+        return self._why(stop, Stop.QUADRATURE if self._prover.peaks else Stop.PRECISION)
+
+    def _renewed(self) -> bool:
+        """Take up better rows, if the last proof has found any."""
+        return False
+
+    def _why(self, inner: Stop, otherwise: Stop) -> Stop:
+        run = self._run
+        if run.deadline.passed or inner is Stop.TIME:
+            return Stop.TIME
+        if self._tail > max(run.tol / 2, run.best.gap / 100):
+            return Stop.TRUNCATION
+        if self._prover.stuck is not None:
+            return Stop.COVERING
+        if run.best.gap < 1e-11:
+            return Stop.PRECISION
+        return inner if inner is Stop.OPTIMIZER else otherwise
+
+    def _solve_on(self, points: Vector, weights: Vector, goal: float = 0) -> tuple[Candidate, Stop]:
+        """Run the optimizer on these inputs, to the goal of the run or to a looser one."""
+        run = self._run
+        if len(self._costs):
+            missing = np.setdiff1d(self._affordable, points)
+            points = np.append(points, missing)
+            weights = np.append(weights, np.full(len(missing), weights.min()))
+        with precision(BITS):
+            costs = self._costs.table(exact_points(self._inputs, points))
+        rows, best = DenseRows(self._matrix_of(points)), Best()
+        search = FiniteSearch(rows, costs, cheapest(costs).input, best, weights / weights.sum())
+
+        def candidate() -> Candidate:
+            search.finish()
+            witness = best.witness
+            masses, q = witness.weights.astype(float), witness.output_weights
+            return Candidate(points[witness.points], masses, q, witness.multipliers)
+
+        # Leave time to prove what has been found.
+        deadline = run.deadline.share(0.4)
+        share = 0.25 if self._quadrature.adaptive else 0.5
+        for _ in search.iterate(self._optimizer, share * max(self._goal, goal), deadline, False):
+            run.iterations += 1
+            if run.iterations >= self._next_proof and best.gap < run.best.gap / 8:
+                self._next_proof = 4 * run.iterations
+                self._prover.prove(candidate(), max(self._goal, 2 * best.gap))
+            run.report()
+        return candidate(), search.stop
+
+    def _adapt(self, grid: Vector) -> Stop:
+        """Solve, move the mass onto the score's peaks, and add those that still stick out.
+
+        A candidate is proved once it seems good enough, or once the search stops gaining. If the
+        proof then finds inputs that the grid had missed, the search goes on with them.
+        """
+        run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
+        if (start := self._start(landscape)) is not None:
+            self._prover.prove(start[0], max(self._goal, 1.1 * start[1]))
+            if run.converged:
+                return Stop.CONVERGED
+        least, idle_rounds = math.inf, 0
+        for rounds_left in reversed(range(_ROUNDS)):
+            candidate, gap, stop, extra = self._round(landscape, extra)
+            least, idle_rounds = (gap, 0) if gap < 0.7 * least else (least, idle_rounds + 1)
+            is_solved = gap <= self._goal / 2
+            is_stalled = stop is Stop.OPTIMIZER and (idle_rounds > 0 or run.iterations > 2000)
+            is_spent = (stop is Stop.TIME or is_stalled) and not is_solved
+            is_last = not rounds_left or idle_rounds >= _PATIENCE or is_spent
+            if not (is_solved or is_last):
+                continue
+            self._prover.prove(candidate, max(self._goal, 1.1 * gap))
+            if run.converged or is_last or run.deadline.passed:
+                break
+            if (wider := self._with_missed_peaks(landscape, candidate, gap)) is None:
+                break
+            landscape, least, idle_rounds = wider, math.inf, 0
+        return self._why(stop, Stop.COVERING if is_solved else Stop.OPTIMIZER)
+
+    def _round(self, landscape: Landscape, extra: Vector) -> tuple[Candidate, float, Stop, Vector]:
+        """Solve on the grid and the extra points, and polish.
+
+        Returns:
+            The candidate, its gap, why the optimizer stopped, and the next round's extra points.
+        """
+        points = np.union1d(landscape.grid, extra)
+        weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
+        rough, stop = self._solve_on(points, weights)
+        size = len(points) * self._rows.size
+        is_slow = size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)
+        if self._run.best.gap > 0.01 and is_slow:
+            self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
+        candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
+        heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
+        return candidate, gap, stop, np.concatenate([peaks, candidate.points, heaviest])
+
+    def _with_missed_peaks(
+        self, landscape: Landscape, candidate: Candidate, gap: float
+    ) -> Landscape | None:
+        """A landscape with what the last proof found, unless the search knew all of that."""
+        missed = nearest_floats(self._inputs, self._prover.peaks[:32])
+        known = max(gap, 0) + self._goal / 20
+        if self._renewed() or (len(missed) and lead(landscape, candidate, missed) > known):
+            return self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
+        return None
+
+    def _start(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """A candidate that needs no search on the whole grid, if there is one, and its gap."""
+        if self._frame is not None:
+            return tilted(landscape, self._goal / 2) or self._exchanged(landscape)
+        return self._carried(landscape) or self._patterned(landscape)
+
+    def _exchanged(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """Start on a lattice, and let the peaks of the score join it.
+
+        Far out on an unbounded input the masses are too small for Newton's method to place them.
+        """
+        points, goal, gap = lattice(landscape, _COARSE_STEP), self._goal / 2, 1.0
+        for _ in range(_EXCHANGES):
+            self._next_proof = self._run.iterations + 1024  # These rounds are not worth a proof.
+            rough, stop = self._solve_on(points, np.ones(len(points)), min(gap / 1000, 1e-6))
+            if np.count_nonzero(rough.masses > 1e-6) <= _FEW:
+                break  # Newton's method does better.
+            _, peaks, leads = survey(landscape, rough)
+            if (covered := padded(landscape, rough, peaks, leads, goal)) is not None:
+                return covered
+            if stop is not Stop.CONVERGED:
+                break
+            points, gap = np.union1d(points, peaks[leads > goal / 2]), leads.max()
+        return None
+
+    def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""
+        start = self._run.start
+        rough = None if start is None else carried_over(landscape, start, len(self._costs))
+        if rough is None:
+            return None
+        candidate, gap = settle(landscape, rough)
+        return (candidate, gap) if gap <= self._goal / 2 else None
+
+    def _patterned(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+        """On a long channel, the best candidate that the usual pattern leads to, and its gap."""
+        best, least = None, 1e-3
+        for more in range(5) if is_long(landscape.lengths) else ():
+            points = landscape.pattern(self._goal / 2, more)
+            rough = self._solve_on(points, np.ones(len(points)), max(self._goal, 1e-6))[0]
+            if not more and len(landscape.grid) * landscape.M > 4 * _LARGE:
+                self._prover.prove(rough, max(self._goal, 0.05))  # In case the run is cut short.
+            candidate, gap = settle(landscape, rough)
+            best, least = (candidate, gap) if gap < least else (best, least)
+            if least <= 0.9 * self._goal or gap > 2 * least:
+                break
+        return None if best is None else (best, least)
+
+    def _landscape(self, grid: Vector) -> Landscape:
+        return Landscape(
+            self._rows_at, self._costs.floats, float_ends(self._inputs), grid, self._goal
+        )
+
+    def finish(self) -> tuple[Distribution, Distribution]:
+        """Return the input and the output distribution."""
+        best = self._run.best
+        points, masses = best.witness.points, best.witness.weights.astype(float)
+        if not isinstance(self._law.inputs, Interval):
+            mass_at = dict(zip(points.tolist(), masses, strict=True))
+            points = np.array(self._law.inputs.points, dtype=object)
+            masses = np.array([mass_at.pop(x, 0.0) for x in points])
+        return Distribution(points.astype(float), masses), best.output(self._output_labels)
+
+    def assumptions(self) -> list[str]:
+        return self._problem.assumptions(self._run.best.witness)
+
+    def detail(self, stop: Stop) -> str:
+        """What to add to the reason for stopping."""
+        if stop is Stop.TRUNCATION:
+            return f" (R_1({self._M}) is {float(self._tail):.2g})"
+        if stop is Stop.COVERING and self._prover.stuck is not None:
+            return f" near x = {float(self._prover.stuck):.6g}"
+        return ""

@@ -1,0 +1,91 @@
+"""From the witness of a result to one that proves many digits: refine, prove, and add peaks."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from channelkit.errors import CertificateError
+from channelkit.formula.arithmetic.balls import ball
+from channelkit.formula.exact import Exact
+from channelkit.proof.goal import Goal, Supremum
+from channelkit.proof.problem import GUARD_PLACES, Problem
+from channelkit.proof.reporting import exact_upper
+from channelkit.proof.units import nats_per_unit
+from channelkit.proof.witness import Witness
+from channelkit.search.kinds import approach_to
+from channelkit.search.task import Target
+from channelkit.strategies.feasibility import cheapest
+
+_ROUNDS = 40
+_PATIENCE = 4
+_MANY = 32
+_CLOSE = 2e-9
+
+
+def sharpened_witness(
+    problem: Problem,
+    start: Witness,
+    start_gap: float,
+    solve_again: Callable[[], Witness],
+    digits: int,
+    unit: str,
+    goal: Goal,
+) -> tuple[Witness, arb, arb]:
+    """A witness, and the bounds that it proves, in nats. Call it at the precision of the proof.
+
+    Args:
+        start_gap: The width that ``start`` proved in floats.
+        solve_again: Gives a witness that is as good as floats can make it, on few points.
+    """
+    approach, width, places = approach_to(problem), Fraction(1, 10**digits), digits + GUARD_PLACES
+    if start.mixture is not None and len(start.points) > _MANY and start_gap < width / 4:
+        # So many points stand for a continuous input, or an endless one. Newton's method is slow
+        # to settle on that, and the witness may be good enough as it is.
+        lower, upper = _bounds(problem, start, places, goal)
+        if upper.bound - lower < ball(width) / 2:
+            return start, lower, upper.bound
+    target, witness, is_close = Target(width / 10**5, places + 8), start, start_gap <= _CLOSE
+    if solved_first := approach.needs_close_start and not is_close:
+        witness = solve_again()
+    refiner = approach.refiner(problem, witness, target, goal)
+    if not solved_first and (not is_close or len(witness.points) > refiner.most_points):
+        witness = solve_again()
+    joining: list[Exact] = []
+    least, stale, aims_lower = None, 0, False
+    for _ in range(_ROUNDS):
+        witness = refiner(witness, joining)
+        lower, upper = _bounds(problem, witness, places, goal)
+        gap = upper.bound - lower
+        if gap < ball(width) / 2:
+            return witness, lower, upper.bound
+        least, stale = (gap, 0) if least is None or gap < least * 0.9 else (least, stale + 1)
+        joining = [x for height, x in upper.peaks if height - lower > ball(width) / 8]
+        joining = joining[: refiner.most_joining]
+        if stale and not aims_lower and (lightest := Fraction(min(witness.weights))) < 1e-4:
+            # An error in the output is felt at a light point in proportion to 1 / its mass.
+            target = target._replace(gap=target.gap * max(lightest, Fraction(1, 10**12)))
+            refiner, aims_lower = approach.refiner(problem, witness, target, goal), True
+        elif stale >= _PATIENCE or not joining:
+            break
+    reached = (ball(least) / nats_per_unit(unit)).str(2, radius=False)
+    cause = _cause(problem, witness, upper) or refiner.obstacle
+    raise CertificateError(
+        f"Only a width of {reached} was proved, not 1e-{digits}: {cause}. Ask for fewer digits."
+    )
+
+
+def _bounds(problem: Problem, witness: Witness, places: int, goal: Goal) -> tuple[arb, Supremum]:
+    problem.check(witness, places)
+    return problem.lower(witness, goal)[0], exact_upper(problem, witness, goal)
+
+
+def _cause(problem: Problem, witness: Witness, upper: Supremum) -> str | None:
+    costs = problem.cost_table(witness.points.tolist())
+    # Several budgets can be as good as an equality on the points of the witness.
+    if len(costs) > 1 and cheapest(costs).overrun > -1e-12 * np.abs(costs.excess).max():
+        return "the budgets leave no room for the rounding of a cost that is not rational"
+    if upper.stuck is not None:
+        return f"the law cannot be enclosed tightly enough near x = {float(upper.stuck):.6g}"
+    return None

@@ -1,0 +1,140 @@
+"""Laws that are one of our distributions. Their tails are proved, and nothing is taken on trust."""
+
+import math
+from typing import Any, cast
+
+import attrs
+
+from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, real_inputs
+from channelkit.common.caching import cached
+from channelkit.distributions.base import Spans
+from channelkit.distributions.parametric import (
+    RANGE_BITS,
+    Parametric,
+    as_bound,
+    log_node,
+    proved_ranges,
+    row_nodes,
+)
+from channelkit.distributions.real import RealDistribution
+from channelkit.errors import ChannelError
+from channelkit.formula.arithmetic.balls import ONE, precision
+from channelkit.formula.exact import shorten
+from channelkit.formula.graph.expression import Expression, log
+from channelkit.formula.graph.nodes import Node, Y
+from channelkit.statement.base import FamilyMember, in_words
+from channelkit.statement.counts import CountFormula, Counts, LogFormula, RowFormula
+from channelkit.statement.densities import Density
+from channelkit.statement.law import LOG_NAME, Law
+
+MAX_SPREAD = 400
+"""How many of its own widths the noise may be moved by a continuous input."""
+
+MAX_POINTS = 1024
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class KnownLaw(Law):
+    """What the two kinds share.
+
+    Attributes:
+        spans: The proved range of each parameter over the inputs.
+        member: The built-in channel that it is, if it is one.
+    """
+
+    parametric: Parametric
+    spans: Spans
+    member: FamilyMember | None
+
+    @property
+    def entry_kind(self) -> str:
+        return (self.member and self.member.key) or "distribution"
+
+    def describe(self) -> str:
+        if self.member is not None:
+            return str(self.member)
+        return f"{shorten(repr(self.parametric), 200)} on {in_words(self.inputs)}"
+
+    def within(self, inputs: Inputs) -> Any:
+        return known_law(self.parametric, inputs, self.name)
+
+
+def known_law(
+    parametric: Parametric, inputs: Inputs, name: str, member: FamilyMember | None = None
+) -> KnownLaw:
+    """Prove that the parameters stay in their domains, and state the law."""
+    inputs, distribution = real_inputs(inputs, f"{name}.inputs"), parametric.distribution
+    spans, doubts = proved_ranges(parametric, cells_of(inputs))
+    shared: dict[str, Any] = {"name": name, "inputs": inputs, "premises": doubts}
+    shared |= {"parametric": parametric, "spans": spans, "member": member}
+    if isinstance(distribution, RealDistribution):
+        line = Interval(-math.inf, math.inf)
+        return KnownDensity(support=line, variable=distribution.variable, **shared)
+    return KnownCounts(n_outputs=distribution.n_outputs(lambda: spans), **shared)
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class KnownCounts(KnownLaw, Counts):
+    @property
+    def title(self) -> str:
+        return f"{self.name}.{self.parametric.blank.form}"
+
+    def _formula_of(self, size: int) -> CountFormula:
+        distribution = self.parametric.distribution
+        if distribution.form == "log_W":
+            return LogFormula(log_node(distribution), size)
+        return RowFormula(row_nodes(distribution))
+
+    def _R_1(self, M: int) -> object:
+        if self.n_outputs is not None:
+            return self.finite_tail(M, 1)
+        with precision(RANGE_BITS):
+            return as_bound(self.parametric.distribution.R_k(self.spans, M, ONE))
+
+    def far_bound(self) -> Node | None:
+        if (mean := self.parametric.distribution.mean_count()) is None:
+            return None
+        return (2 * log(2 + mean)).node  # No entropy is negative, and the logarithm is concave.
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class KnownDensity(KnownLaw, Density):
+    @cached
+    def _noise(self) -> RealDistribution:
+        return cast(RealDistribution, self.parametric.distribution)
+
+    @cached
+    def _log(self) -> Node:
+        return self._noise.log_density(Expression(Y)).node
+
+    def log(self) -> Node:
+        return self._log
+
+    def definitions(self, M: int) -> dict[str, Node]:
+        return {LOG_NAME: log_node(self._noise)}  # Of the output itself, and not of its logarithm.
+
+    def _R_1(self, M: int) -> object:
+        with precision(RANGE_BITS):
+            return as_bound(self._noise.tail(self.spans, M, ONE))
+
+    def far_bound(self) -> Node | None:
+        if (height := self._noise.log_height()) is None:
+            return None
+        # The entropy is at least minus the log of the height.
+        return (height + log(2) + 2 * self._noise.mean_log_size()).node
+
+    def check_size(self) -> None:
+        if isinstance(self.inputs, FiniteSet):
+            if len(self.inputs) > MAX_POINTS:
+                raise ChannelError(
+                    f"{self.name} has {len(self.inputs):,} inputs, and the limit for real outputs"
+                    f" is {MAX_POINTS:,}."
+                )
+            return
+        with precision(RANGE_BITS):
+            spread = float(self._noise.spread(self.spans))
+        if not spread <= MAX_SPREAD:
+            raise ChannelError(
+                f"{self.name} is too large to start: its inputs move the noise by {spread:.3g}"
+                f" times its width, and the limit is {MAX_SPREAD}."
+            )
