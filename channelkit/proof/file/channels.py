@@ -42,13 +42,13 @@ def _module_for(kind: str) -> ModuleType:
 
         return matrices
     if kind == "formula":
-        from channelkit.proof.file import written
+        from channelkit.proof.file import user_laws
 
-        return written
+        return user_laws
     if kind == "distribution":
-        from channelkit.proof.file import laws
+        from channelkit.proof.file import catalogue_laws
 
-        return laws
+        return catalogue_laws
     from channelkit.proof.file import families
 
     return families
