@@ -66,11 +66,13 @@ from .solving.sweeps import capacity_cost_curve as capacity_cost_curve
 from .solving.sweeps import sweep as sweep
 from .strategies.finite_problem import FiniteProblem as FiniteProblem
 from .strategies.finite_problem import Proposal as Proposal
-from .strategies.optimizers.accelerated import AcceleratedBlahutArimoto as AcceleratedBlahutArimoto
-from .strategies.optimizers.adaptive_gradient import AdaptiveFastGradient as AdaptiveFastGradient
 from .strategies.optimizers.automatic import Automatic as Automatic
 from .strategies.optimizers.base import Optimizer as Optimizer
+from .strategies.optimizers.blahut_arimoto import (
+    AcceleratedBlahutArimoto as AcceleratedBlahutArimoto,
+)
 from .strategies.optimizers.blahut_arimoto import BlahutArimoto as BlahutArimoto
+from .strategies.optimizers.fast_gradient import AdaptiveFastGradient as AdaptiveFastGradient
 from .strategies.optimizers.fast_gradient import FastGradient as FastGradient
 from .strategies.optimizers.interior_point import InteriorPoint as InteriorPoint
 from .strategies.quadratures import AdaptiveSupport as AdaptiveSupport

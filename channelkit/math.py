@@ -19,7 +19,7 @@ from flint import arb, arb_series
 
 from channelkit.formula.arithmetic import balls, floats, multiprecision
 from channelkit.formula.exact import exact, is_infinite
-from channelkit.formula.graph import nodes as graph
+from channelkit.formula.graph import nodes
 from channelkit.formula.graph.expression import Expression
 from channelkit.tracing.symbol import EXACT_LIFTS, RECORDER, Number, Symbol, as_node
 
@@ -69,7 +69,7 @@ def lift(constant: Number, like: Number) -> Number:
         return constant
     number = float(constant) if is_infinite(constant) else exact(constant, "The constant")
     if isinstance(like, Expression):
-        return Symbol(graph.constant(number))
+        return Symbol(nodes.constant(number))
     if isinstance(like, _ARB):
         return balls.ball(number)
     if hasattr(like, "_mpf_"):
@@ -95,8 +95,8 @@ def _apply(name: str, *operands: Number) -> Number:
         boxed = [np.array(v, dtype=object) if isinstance(v, Expression) else v for v in operands]
         return np.frompyfunc(lambda *values: _apply(name, *values), len(operands), 1)(*boxed)
     if recording and not isinstance(like, _ARB):
-        nodes = [as_node(value) or graph.constant(value) for value in operands]
-        return Symbol(graph.make(name, *nodes), True)
+        arguments = [as_node(value) or nodes.constant(value) for value in operands]
+        return Symbol(nodes.make(name, *arguments), True)
     if like is None:
         operands = tuple(v[()] if isinstance(v, np.ndarray) and not v.ndim else v for v in operands)
         if not all(map(_is_plain, operands)):

@@ -12,9 +12,9 @@ from flint import arb
 
 from channelkit.alphabets import Interval
 from channelkit.channels.base import statement_of
+from channelkit.common.display import MOST_LABELS, name_ticks
 from channelkit.common.extras import optional_import
 from channelkit.common.numpy_settings import default_float_errors
-from channelkit.common.ticks import MOST_LABELS, name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision

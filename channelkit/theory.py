@@ -17,11 +17,10 @@ from typing import NamedTuple
 
 from channelkit.alphabets import Interval
 from channelkit.channels.base import Channel
-from channelkit.common.limits import MAX_OUTPUTS
-from channelkit.common.options import positive_number, whole_number
+from channelkit.common.options import MAX_OUTPUTS, positive_number, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import not_negative
-from channelkit.strategies.optimizers.a_priori import dual_radius, nesterov_steps
+from channelkit.strategies.optimizers.fast_gradient import dual_radius, nesterov_steps
 
 __all__ = [
     "blahut_arimoto_error",

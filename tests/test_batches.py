@@ -12,7 +12,7 @@ from hypothesis import given
 from scipy import sparse
 
 import channelkit as ck
-from channelkit.proof.float64.many_matrices import StackChecker
+from channelkit.proof.float64.matrices import StackChecker
 from channelkit.solving import batches
 
 

@@ -14,18 +14,8 @@ from helpers import h2
 from scipy import optimize, stats
 
 import channelkit as ck
-from channelkit.estimation import (
-    betting,
-    binary,
-    bins,
-    estimator,
-    lower,
-    order,
-    planning,
-    shuffling,
-    upper,
-)
-from channelkit.estimation.budgets import Budgets
+from channelkit.estimation import betting, binary, bins, diagnostics, estimator, lower, upper
+from channelkit.estimation.betting import Budgets
 from channelkit.estimation.measurements import from_pairs
 from channelkit.estimation.tally import Tally
 
@@ -120,7 +110,7 @@ def test_each_bet_is_made_without_the_samples_that_settle_it(watch):
         trained.append(set(samples.y[:, 0]))
         return {"flat": lambda y: betting.Likelihoods.of(np.ones((2, 1)), np.zeros(len(y), int))}
 
-    plans, rounds = watch(planning.Planner, "bet"), watch(lower, "settle")
+    plans, rounds = watch(lower.Planner, "bet"), watch(lower, "settle")
     tally = Tally(np.arange(320) % 2, np.arange(320.0)[:, None], np.ones(320), 2)
     learner = SimpleNamespace(fit=fit, lines=1000, modest=True)
     lower.decode(tally, learner, Budgets((), 2, None), 0.05, np.random.default_rng(0))
@@ -144,26 +134,26 @@ def test_doubt_takes_its_share_and_bounds_the_score():
 
 def test_a_stake_never_risks_everything():
     block = tally_of(4 * np.eye(2))
-    planner = planning.Planner(block.sizes, 1, 30, Budgets((), 2, None))
+    planner = lower.Planner(block.sizes, 1, 30, Budgets((), 2, None))
     bet = planner.bet([betting.Trial(believing(np.eye(2)), tally_of(10**4 * np.eye(2)))])
     assert np.all(bet.stake * bet.p / 4 * (bet.centres - math.log(bet.doubt)) < 1)
 
 
 def test_a_score_that_has_never_varied_still_may():
     trial = betting.Trial(believing(np.eye(2)), tally_of(10 * np.eye(2)))
-    record = planning._record_at([trial], np.full(2, 0.5))
+    record = lower._record_at([trial], np.full(2, 0.5))
     assert np.all(record.variances > LN2**2 / 20)  # As if one sample in 20 had scored 0.
 
 
 def test_a_bet_meets_the_budget_exactly(monkeypatch):
-    monkeypatch.setattr(planning.Planner, "_input", lambda *_: np.array([0.7499, 0.2501]))
+    monkeypatch.setattr(lower.Planner, "_input", lambda *_: np.array([0.7499, 0.2501]))
     block, budgets = tally_of(50 * np.eye(2)), Budgets([ck.AverageCost([0, 1], 0.25)], 2, None)
-    planner = planning.Planner(block.sizes, 1, 3, budgets)
+    planner = lower.Planner(block.sizes, 1, 3, budgets)
     assert planner.bet([betting.Trial(believing(np.eye(2)), block)]).p[1] <= 0.25
 
 
 def test_an_input_that_stays_over_budget_is_not_used(monkeypatch):
-    unmoved = "channelkit.estimation.budgets.feasible_input"
+    unmoved = "channelkit.estimation.betting.feasible_input"
     monkeypatch.setattr(unmoved, lambda costs, p: (np.arange(2), p))
     assert Budgets([ck.AverageCost([0, 1], 0.25)], 2, None).exactly(np.full(2, 0.5)) is None
 
@@ -344,7 +334,7 @@ def test_a_shuffle_that_may_tie_counts_against_a_leak(monkeypatch):
             return SimpleNamespace(lower=0.15, upper=0.25)
         return SimpleNamespace(lower=0.1, upper=0.2)
 
-    monkeypatch.setattr(shuffling, "empirical", empirical)
+    monkeypatch.setattr(upper, "empirical", empirical)
     assert ck.estimate(counted(50 * np.eye(2)), shuffles=4).p_value == 1
 
 
@@ -355,25 +345,30 @@ def test_the_noise_floor_holds_its_share_of_the_shuffles():
 
 @pytest.mark.parametrize("columns", [1, 3])
 def test_the_tests_of_order_share_one_false_alarm_in_a_thousand(watch, columns):
-    limits, drifts = watch(order, "normal_limit"), watch(order, "_drift")
+    limits, drifts = watch(diagnostics, "normal_limit"), watch(diagnostics, "_drift")
     rng = np.random.default_rng(0)
-    order.order_remarks(from_pairs(rng.integers(2, size=200), rng.normal(size=(200, columns))))
+    diagnostics.order_remarks(
+        from_pairs(rng.integers(2, size=200), rng.normal(size=(200, columns)))
+    )
     assert 2 * (len(limits) + len(drifts)) * limits[0][0] == pytest.approx(1e-3)
 
 
 def test_drift_is_judged_by_the_tail_of_a_brownian_bridge():
     # The sum of 64 steps strays by 32, and the tail is exp(-2 * 32**2 / 64).
-    assert order._drift(np.repeat([1.0, -1], 32), np.ones(1), np.array([64.0])) == 32
+    assert diagnostics._drift(np.repeat([1.0, -1], 32), np.ones(1), np.array([64.0])) == 32
 
 
 def test_taking_out_the_means_is_no_serial_dependence():
     y = np.random.default_rng(0).normal(size=(500, 4))
     residuals, x = y - y.mean(axis=1, keepdims=True), np.repeat(np.arange(500), 4)
-    assert abs(order._serial(x, residuals.ravel(), y.var(axis=1, ddof=1), np.full(500, 4))[0]) < 3
+    assert (
+        abs(diagnostics._serial(x, residuals.ravel(), y.var(axis=1, ddof=1), np.full(500, 4))[0])
+        < 3
+    )
 
 
 def test_one_pair_of_rare_outputs_is_no_serial_dependence():
     y = np.zeros(1000)
     y[[100, 101, 400, 700, 900]] = 1
     variance, sizes = np.array([y.var(ddof=1)]), np.array([1000])
-    assert abs(order._serial(np.zeros(1000, int), y - y.mean(), variance, sizes)[0]) < 3
+    assert abs(diagnostics._serial(np.zeros(1000, int), y - y.mean(), variance, sizes)[0]) < 3

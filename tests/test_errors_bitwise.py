@@ -8,8 +8,8 @@ from internals import BITS, ends, integral, mp, real
 
 import channelkit as ck
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.proof import snr
-from channelkit.proof.float64.gaussian_inputs import GaussianInputs
+from channelkit.proof import rates
+from channelkit.proof.float64.gaussian_rate import GaussianInputs
 from channelkit.proof.float64.lattice_information import Mixtures
 from channelkit.proof.integration.lattice import Spacing, _error
 from channelkit.proof.rates import Bounds, LabelledSource, Source
@@ -122,7 +122,7 @@ def test_the_widths_of_all_terms_reach_the_rate():
 
 def test_energy_per_bit_is_rounded_outward():
     with precision(BITS):
-        bounds = snr.energy_per_bit_db(Bounds(10.0, 10.0), 3 * arb(2).log(), 2)
+        bounds = rates.energy_per_bit_db(Bounds(10.0, 10.0), 3 * arb(2).log(), 2)
     assert bounds.lower < 10 - 10 * mp.log10(3) < bounds.upper
 
 

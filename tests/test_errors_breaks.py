@@ -17,7 +17,7 @@ from channelkit.proof.covering.piecewise_score import StretchScore
 from channelkit.proof.covering.score import Cell
 from channelkit.proof.integration.integrand import Integrand
 from channelkit.proof.integration.panels import with_nodes
-from channelkit.proof.kinds.window import outside_window
+from channelkit.proof.kinds.law import outside_window
 from channelkit.proof.witness import Mixture
 
 d, INF = ck.distributions, math.inf

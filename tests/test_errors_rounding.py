@@ -10,7 +10,7 @@ from internals import divergence, mp
 from scipy import sparse
 
 import channelkit as ck
-from channelkit.proof.float64.many_matrices import StackChecker
+from channelkit.proof.float64.matrices import StackChecker
 from channelkit.proof.units import outward
 
 NO_PRICES = np.zeros(0)

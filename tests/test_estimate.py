@@ -17,8 +17,8 @@ from scipy.sparse import eye_array
 
 import channelkit as ck
 from channelkit.cli import main
+from channelkit.estimation.diagnostics import order_remarks
 from channelkit.estimation.measurements import from_pairs
-from channelkit.estimation.order import order_remarks
 from channelkit.estimation.picture import picture
 
 pytestmark = pytest.mark.filterwarnings("error::channelkit.SamplingWarning")

@@ -185,7 +185,7 @@ def test_blocks_and_lines_read_the_same(data):
     for head in (100, 10**6):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(streaming, "HEAD", head)
-            patch.setattr("channelkit.io.parsing.compression.CHUNK", 64)
+            patch.setattr("channelkit.io.parsing.source.CHUNK", 64)
             try:
                 found = samples(text, columns=[1, 2], drop_missing=drop)
                 outcomes.append([found.inputs.tolist(), found.outputs[0].tolist()])

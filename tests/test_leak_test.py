@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import channelkit as ck
-from channelkit.estimation.leaks import arrangements, bundles, statistics
-from channelkit.estimation.leaks.calibration import calibrated
-from channelkit.estimation.leaks.statistics import Statistic
+from channelkit.estimation.leaks import arrangements, statistics
+from channelkit.estimation.leaks.statistics import Statistic, calibrated
 from channelkit.estimation.leaks.views import _edges_of_groups, _word_cells, views_of
 from channelkit.estimation.measurements import measured
 
@@ -181,7 +180,7 @@ def designs():
 
 @pytest.mark.parametrize(("x", "blocks"), list(designs()))
 def test_bundles_that_change_places_hold_equally_many_samples_of_each_block(x, blocks):
-    found = bundles.bundled(x, blocks, rng_of())
+    found = arrangements.bundled(x, blocks, rng_of())
     assert len(found.x) < len(x) / 2
     assert np.array_equal(found.x[found.of_sample], x)
     contents = [[] for _ in found.x]
@@ -193,7 +192,7 @@ def test_bundles_that_change_places_hold_equally_many_samples_of_each_block(x, b
 
 def test_bundles_do_not_follow_the_order_of_the_log():
     x = np.arange(20000) % 2
-    found = bundles.bundled(x, np.zeros_like(x), rng_of())
+    found = arrangements.bundled(x, np.zeros_like(x), rng_of())
     sizes = np.bincount(found.of_sample)
     middles = np.bincount(found.of_sample, np.arange(20000) / 20000)[sizes == 4] / 4
     assert middles.var() == pytest.approx(1 / 12 / 4, rel=0.15)  # That of four uniform draws.

@@ -12,9 +12,9 @@ from scipy import sparse, stats
 
 import channelkit as ck
 from channelkit.statement.matrices.rows import as_rows
-from channelkit.strategies.optimizers import conjugate, cost_model
+from channelkit.strategies.optimizers import cost_model, newton_system
+from channelkit.strategies.optimizers.automatic import crowding, is_small_grid
 from channelkit.strategies.optimizers.newton_system import factor
-from channelkit.strategies.optimizers.support import crowding, is_small_grid
 
 NEWTON = ck.Solver(optimizer=ck.InteriorPoint())
 
@@ -65,8 +65,8 @@ def counts(monkeypatch):
         monkeypatch.setattr(owner, name, counted)
 
     count(ck.FiniteProblem, "divergences", "products")
-    count(conjugate, "greatest", "conjugate")
-    count(conjugate, "factor", "factored")
+    count(newton_system, "greatest", "conjugate")
+    count(newton_system, "factor", "factored")
     return found
 
 
@@ -190,7 +190,7 @@ def test_first_order_steps_go_on_if_newtons_method_breaks_down(monkeypatch):
     def broken(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(conjugate.ConjugateGradients, "solver", broken)
+    monkeypatch.setattr(newton_system.ConjugateGradients, "solver", broken)
     W = random_matrix(300, 300)
     assert overlap(ck.capacity(W, tol=1e-5), NEWTON.solve(W))
 
@@ -210,11 +210,11 @@ def test_unused_inputs_get_no_mass():
 
 @pytest.mark.parametrize("dense", [False, True])
 def test_conjugate_gradients_solve_the_system_that_is_otherwise_factored(dense, monkeypatch):
-    monkeypatch.setattr(conjugate.ConjugateGradients, "_outspent", lambda _: False)
+    monkeypatch.setattr(newton_system.ConjugateGradients, "_outspent", lambda _: False)
     rng, rows = np.random.default_rng(0), scattered(200, 300)
     rows = rows.toarray() if dense else rows
     output, barrier = np.full(200, 1 / 200) @ rows + 1e-300, 10 ** rng.uniform(-3, 6, 200)
-    solve = conjugate.ConjugateGradients(rows, 1).solver(output, barrier, np.full(200, 1e-10))
+    solve = newton_system.ConjugateGradients(rows, 1).solver(output, barrier, np.full(200, 1e-10))
     for target in (*rng.normal(size=(2, 200)), np.zeros(200)):
         assert solve(target) == pytest.approx(factor(rows, output, barrier)(target), abs=1e-9)
 

@@ -14,7 +14,7 @@ from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.float64 import arithmetic
 from channelkit.proof.float64.moving_breaks import MovingBreakScore, density_models
 from channelkit.proof.float64.taylor_covering import maxima
-from channelkit.search.kinds import density as on_density
+from channelkit.search.kinds import density as density_search
 
 UNIT = ck.Interval(0, 1)
 
@@ -22,13 +22,13 @@ UNIT = ck.Interval(0, 1)
 @pytest.fixture
 def refined(monkeypatch):
     """The witnesses whose weights were refined, so that a test knows which way it took."""
-    witnesses, refine = [], on_density._WeightRefiner.__call__
+    witnesses, refine = [], density_search._WeightRefiner.__call__
 
     def watched(self, witness, joining):
         witnesses.append(witness)
         return refine(self, witness, joining)
 
-    monkeypatch.setattr(on_density._WeightRefiner, "__call__", watched)
+    monkeypatch.setattr(density_search._WeightRefiner, "__call__", watched)
     return witnesses
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import channelkit as ck
 from channelkit.cli import main, workers
-from channelkit.common import threads
+from channelkit.common import numpy_settings
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout, named pipes or fork")
 SWEEP = ["sweep", "binomial", "--vary", "n", "--range", "1:2"]
@@ -94,9 +94,9 @@ def test_a_worker_thread_hands_the_limit_on_threads_back():
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_can_limit_its_threads():
-    with threads.one_thread():
+    with numpy_settings.one_thread():
         if (child := os.fork()) == 0:
-            os._exit(threads._limiting.locked())
+            os._exit(numpy_settings._limiting.locked())
     assert os.waitpid(child, 0)[1] == 0
 
 

@@ -9,8 +9,7 @@ from scipy import integrate, special, stats
 
 import channelkit as ck
 from channelkit.channels.base import statement_of
-from channelkit.distributions.real import SingleDensity
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import SingleDensity, Variable
 from channelkit.formula.arithmetic.balls import ONE, precision
 from channelkit.formula.arithmetic.interval_evaluator import span_of
 from channelkit.formula.graph.expression import node_of

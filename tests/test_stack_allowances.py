@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from internals import mp
 
-from channelkit.proof.float64.many_matrices import StackChecker
+from channelkit.proof.float64.matrices import StackChecker
 
 U = mp.mpf(2) ** -53
 

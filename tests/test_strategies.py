@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import channelkit as ck
 from channelkit.statement.matrices.rows import DenseRows
-from channelkit.strategies.optimizers.dual import without_zeros
+from channelkit.strategies.optimizers.fast_gradient import without_zeros
 
 SMOOTHERS = [ck.EntropySmoother(), ck.EuclideanSmoother()]
 SOLVERS = {

@@ -8,8 +8,7 @@ from channelkit.errors import CertificateError
 from channelkit.proof.file.document import Claim
 from channelkit.proof.witness import cut_of
 from channelkit.recording.costs import with_costs
-from channelkit.statement.base import Statement
-from channelkit.statement.costs import Cost, FunctionCost, TabulatedCost
+from channelkit.statement.base import Cost, FunctionCost, Statement, TabulatedCost
 
 
 def subject_with(claim: Claim, channel: object, constraints: Constraints) -> Subject:

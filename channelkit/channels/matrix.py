@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from channelkit.alphabets import FiniteSet
 from channelkit.channels.base import Channel
-from channelkit.channels.tables.labelled import as_labelled
+from channelkit.channels.tables.inspection import as_labelled
 from channelkit.channels.tables.samples import count_pairs, encode
 from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError

@@ -17,10 +17,9 @@ from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.math import log
 from channelkit.recording.costs import FormulaCost
 from channelkit.recording.distributions import RecordedLaw
-from channelkit.statement.base import FamilyMember, StatedChannel
+from channelkit.statement.base import Cost, FamilyMember, FunctionCost, StatedChannel, TabulatedCost
 from channelkit.statement.cascade import CascadedCounts
 from channelkit.statement.catalogue_laws import KnownLaw
-from channelkit.statement.costs import Cost, FunctionCost, TabulatedCost
 from channelkit.statement.indexed import Constellation, Matrix
 from channelkit.statement.user_laws import BareFormula, WrittenLaw
 from channelkit.tracing.evaluation import evaluated

@@ -8,8 +8,7 @@ from argparse import Namespace
 import attrs
 
 from channelkit.cli import output, subject
-from channelkit.cli.arguments import Exit
-from channelkit.cli.estimate_flags import LAYOUT_FLAGS
+from channelkit.cli.arguments import LAYOUT_FLAGS, Exit
 from channelkit.cli.file_flags import FILE_FLAGS
 from channelkit.cli.workers import executor_for
 from channelkit.common.options import whole_number

@@ -9,9 +9,8 @@ from typing import Any, NoReturn
 
 from channelkit import distributions
 from channelkit import math as ckmath
-from channelkit.distributions.base import OutputDistribution
+from channelkit.distributions.base import OutputDistribution, suggestion
 from channelkit.distributions.real import RealDistribution
-from channelkit.distributions.spelling import suggestion
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
 from channelkit.formula.graph.expression import node_of

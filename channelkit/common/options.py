@@ -1,4 +1,7 @@
-"""Checking the numbers that functions and strategies take as options."""
+"""Checking the numbers that functions and strategies take as options.
+
+The sizes that many parts of the package refuse to pass.
+"""
 
 import math
 import numbers
@@ -7,6 +10,15 @@ from typing import Any
 import attrs
 
 from channelkit.errors import ChannelError
+
+MAX_OUTPUTS = 2**17
+"""The most outputs of a channel given by a law that are kept in a computation."""
+
+MAX_ENTRIES = 2**25
+"""The most entries, nodes times outputs, of the matrix that stands in for a law."""
+
+LARGEST_REAL_CUT = 2**200
+"""How far out the integral over a real output may reach."""
 
 
 def whole_number(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:

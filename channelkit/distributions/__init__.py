@@ -37,7 +37,7 @@ if not TYPE_CHECKING:  # A type checker would take it to mean that every name ex
     def __getattr__(name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from channelkit.distributions.spelling import UnknownDistribution, suggestion
+        from channelkit.distributions.base import UnknownDistribution, suggestion
 
         raise UnknownDistribution(
             f"{name!r} is not a known distribution; {suggestion(name, __all__)}."

@@ -1,8 +1,12 @@
-"""What every distribution declares: its parameters and their domains, and its formulas."""
+"""What every distribution declares: its parameters and their domains, and its formulas.
+
+What to say about a name that does not exist.
+"""
 
 import abc
+import difflib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import attrs
@@ -193,3 +197,15 @@ def replaced_without(kind: type, methods: Sequence[str], companions: Sequence[st
             if method in vars(owner):
                 return method
     return None
+
+
+class UnknownDistribution(ChannelError, AttributeError):
+    """A misspelt distribution. It is an ``AttributeError`` too, so that ``hasattr`` works."""
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """The known name that was probably meant, or else all of them."""
+    spellings = {each.lower(): each for each in known}
+    if close := difflib.get_close_matches(name.lower(), spellings, 1):
+        return f"did you mean {spellings[close[0]]}"
+    return f"those are {', '.join(sorted(known))}"

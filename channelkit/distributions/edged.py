@@ -6,8 +6,13 @@ import attrs
 from flint import arb
 
 from channelkit.distributions.base import POSITIVE, REAL, Domain, Parameter, Spans, within
-from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import (
+    SingleDensity,
+    Tails,
+    Variable,
+    distance_from,
+    under_tangent,
+)
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO
 from channelkit.formula.graph.expression import (
     Expression,
@@ -21,7 +26,7 @@ from channelkit.formula.graph.expression import (
     minimum,
     xlogy,
 )
-from channelkit.formula.graph.linear import collected
+from channelkit.formula.graph.rewriting import collected
 
 
 @attrs.frozen(eq=False)

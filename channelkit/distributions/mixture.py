@@ -19,9 +19,8 @@ from channelkit.distributions.base import (
     as_value,
 )
 from channelkit.distributions.from_scipy import as_distribution
-from channelkit.distributions.real import RealDistribution, Tails
+from channelkit.distributions.real import RealDistribution, Tails, Variable
 from channelkit.distributions.thresholds import Threshold, as_threshold
-from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import ONE, ZERO, above
@@ -34,8 +33,8 @@ from channelkit.formula.graph.expression import (
     maximum,
     node_of,
 )
-from channelkit.formula.graph.linear import collected
 from channelkit.formula.graph.nodes import constant
+from channelkit.formula.graph.rewriting import collected
 
 MAX_COMPONENTS = 1000
 

@@ -4,8 +4,13 @@ import attrs
 from flint import arb
 
 from channelkit.distributions.base import NOT_NEGATIVE, POSITIVE, Parameter, Spans, within
-from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import (
+    SingleDensity,
+    Tails,
+    Variable,
+    distance_from,
+    under_tangent,
+)
 from channelkit.formula.arithmetic.balls import INFINITY, ONE, ZERO
 from channelkit.formula.arithmetic.intervals import ON_SPANS
 from channelkit.formula.graph.expression import (

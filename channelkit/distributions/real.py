@@ -1,7 +1,15 @@
-"""What every distribution with a density declares, and the same seen through a converter."""
+"""What every distribution with a density declares, and the same seen through a converter.
+
+The variable in which a density is integrated.
+
+A change of variable leaves the capacity as it is. A pole or an essential zero at a finite end of
+the outputs is harmless in the logarithm of the distance to that end.
+"""
 
 import abc
+import enum
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, Self
 
@@ -17,7 +25,6 @@ from channelkit.distributions.base import (
     replaced_without,
 )
 from channelkit.distributions.thresholds import Threshold, as_thresholds, node_at, order
-from channelkit.distributions.variables import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO
 from channelkit.formula.arithmetic.intervals import Span
@@ -25,6 +32,28 @@ from channelkit.formula.graph.expression import Expression, Operand, expression_
 
 Tails = tuple[Operand, Operand]
 """The probabilities of an output below and above some level."""
+
+
+class Variable(enum.Enum):
+    """Each has the name of its values, and the two ends of the outputs."""
+
+    OUTPUT = "outputs", -math.inf, math.inf
+    LOGARITHM = "logarithms of the outputs", 0, math.inf
+    LOGIT = "logits of the outputs", 0, 1
+
+    def __init__(self, words: str, low: float, high: float) -> None:
+        self.words, self.low, self.high = words, low, high
+
+    def of(self, y: Expression) -> Expression:
+        """Its value at an output."""
+        if self is Variable.OUTPUT:
+            return y
+        return log(y) if self is Variable.LOGARITHM else log(y) - log1p(-y)
+
+    def output_at(self, t: arb) -> arb:
+        if self is Variable.OUTPUT:
+            return t
+        return t.exp() if self is Variable.LOGARITHM else 1 / (1 + (-t).exp())
 
 
 @attrs.frozen(eq=False)

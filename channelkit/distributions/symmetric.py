@@ -8,8 +8,13 @@ import attrs
 from flint import arb
 
 from channelkit.distributions.base import POSITIVE, REAL, Parameter, Spans, within
-from channelkit.distributions.real import SingleDensity, Tails, distance_from, under_tangent
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import (
+    SingleDensity,
+    Tails,
+    Variable,
+    distance_from,
+    under_tangent,
+)
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO
 from channelkit.formula.graph.expression import (
     PI,

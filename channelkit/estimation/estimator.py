@@ -14,19 +14,17 @@ from channelkit.common.options import count_field
 from channelkit.constraints import AverageCost, Constraints, as_constraints
 from channelkit.errors import ChannelError, SamplingWarning
 from channelkit.estimation import binary
+from channelkit.estimation.betting import Budgets
 from channelkit.estimation.bins import binned, coarse
-from channelkit.estimation.budgets import Budgets
-from channelkit.estimation.diagnostics import on_inputs, on_resolution
+from channelkit.estimation.diagnostics import on_inputs, on_resolution, order_remarks
 from channelkit.estimation.histogram import histogram
 from channelkit.estimation.learners import Classifier
 from channelkit.estimation.lower import Decoded, decode
 from channelkit.estimation.measurements import Measurements, measured
 from channelkit.estimation.numbering import Renumbering
-from channelkit.estimation.order import order_remarks
 from channelkit.estimation.result import Estimate
 from channelkit.estimation.selection import Selecting
-from channelkit.estimation.shuffling import permutation_test
-from channelkit.estimation.upper import empirical, tolerance, upper_bound
+from channelkit.estimation.upper import empirical, permutation_test, tolerance, upper_bound
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.search.outcome import Distribution
 from channelkit.solving.result import Result

@@ -1,7 +1,10 @@
-"""The lower bound: block after block, learn from the past and bet on the next. All is in nats."""
+"""The lower bound: block after block, learn from the past and bet on the next. All is in nats.
+
+Choosing a bet from a decoder's past trials. A poor choice only lowers the bound.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import attrs
@@ -9,14 +12,25 @@ import numpy as np
 
 from channelkit.common.arrays import Vector
 from channelkit.common.progress import with_progress
-from channelkit.estimation.betting import Bet, Decoder, Trial, Winnings, lower_bound, scores, settle
-from channelkit.estimation.budgets import Budgets
-from channelkit.estimation.planning import Planner, merit
+from channelkit.estimation.betting import (
+    Bet,
+    Budgets,
+    Decoder,
+    Trial,
+    Winnings,
+    lower_bound,
+    scores,
+    settle,
+)
 from channelkit.estimation.tally import Tally
 
 # The first block only trains, and the second only compares. Bets are settled on the other four.
 _CUTS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 _JOINING = (0.6, 0.2, 0.12, 0.08)
+_DOUBTS = (1e-5, 1e-3, 0.01, 0.04, 0.12, 0.3, 0.55)
+_USUAL_DOUBT = 0.01
+_MOST_RISKED = 0.8
+_MOST_STEPS = 24
 
 
 class Learner(Protocol):
@@ -90,3 +104,97 @@ def _mean_scores(bet: Bet, decoder: Decoder, samples: Tally, lines: int) -> Vect
         ratios, weights = Trial(decoder, piece).ratios(bet.p), piece.counts * shares[piece.x]
         means += [weights @ scores(ratios, doubt) for doubt in (bet.doubt, bet.doubt / 8)]
     return means
+
+
+@attrs.frozen(eq=False)
+class _Record:
+    """The mean and the variance of each input's score, and how many samples they come from."""
+
+    means: Vector
+    variances: Vector
+    sizes: Vector
+
+
+def _record(trials: Sequence[Trial], ratios: Sequence[Vector], p: Vector, doubt: float) -> _Record:
+    sizes, sums, squares = np.zeros((3, len(p)))
+    for trial, ratio in zip(trials, ratios, strict=True):
+        score = scores(ratio, doubt)
+        sizes += trial.samples.sizes
+        sums += trial.samples.sums(score)
+        squares += trial.samples.sums(score * score)
+    # An input with few samples is taken to be like the others.
+    total = max(float(p @ sizes), 1e-300)
+    means = (sums + p @ sums / total) / (sizes + 1)
+    scatter = np.maximum(squares - 2 * means * sums + sizes * means**2, 0)
+    variances = (scatter + 4 * (p @ scatter) / total) / (sizes + 4)
+    # The worst score may well occur, though it has not yet.
+    variances += np.minimum((means - math.log(doubt)) ** 2, 9 * means**2) / (2 * sizes.sum() + 2)
+    return _Record(means, variances + 1e-30, sizes)
+
+
+def _record_at(trials: Sequence[Trial], p: Vector) -> _Record:
+    return _record(trials, [trial.ratios(p) for trial in trials], p, _USUAL_DOUBT)
+
+
+def merit(trials: Sequence[Trial], p: Vector) -> float:
+    """The mean score so far, by which decoders are compared."""
+    total = sum(p @ trial.samples.sums(scores(trial.ratios(p), _USUAL_DOUBT)) for trial in trials)
+    return float(total / max(sum(p @ trial.samples.sizes for trial in trials), 1e-300))
+
+
+class Planner:
+    """Plans for a block of samples.
+
+    Args:
+        sizes: How many samples of each input the block has.
+        share: The block's part of all the samples on which bets are settled.
+        surprise: The log of the factor by which the wealth has to grow.
+    """
+
+    def __init__(self, sizes: Vector, share: float, surprise: float, budgets: Budgets) -> None:
+        self._share, self._surprise, self._budgets = share, surprise, budgets
+        self._sizes = np.maximum(sizes, 1) / share
+        usual = np.median(sizes[sizes > 0])
+        with np.errstate(divide="ignore"):
+            self.start = budgets.nearest(np.log(np.minimum(sizes, usual)) / 2)
+
+    def bet(self, trials: Sequence[Trial]) -> Bet | None:
+        """The bet that promises the highest bound, unless the block's inputs cost too much."""
+        p = self._budgets.exactly(self._input(trials))
+        if p is None:
+            return None
+        ratios = [trial.ratios(p) for trial in trials]
+        plans = [self._staked(p, doubt, _record(trials, ratios, p, doubt)) for doubt in _DOUBTS]
+        return max(plans, key=lambda plan: plan[0])[1]
+
+    def _variance(self, p: Vector, record: _Record) -> float:
+        return float((p * p) @ (record.variances / self._sizes))
+
+    def _promise(self, p: Vector, record: _Record) -> float:
+        return float(p @ record.means) - math.sqrt(2 * self._surprise * self._variance(p, record))
+
+    def _staked(self, p: Vector, doubt: float, record: _Record) -> tuple[float, Bet]:
+        variance, centres = self._variance(p, record), np.maximum(record.means, math.log(doubt) / 2)
+        risk = float(np.max(p / self._sizes * (centres - math.log(doubt))))
+        stake = min(math.sqrt(2 * self._surprise / variance), _MOST_RISKED / risk)
+        promise = float(p @ record.means) - stake * variance / 2 - self._surprise / stake
+        return promise, Bet(p, doubt, centres, stake * self._share)
+
+    def _input(self, trials: Sequence[Trial]) -> Vector:
+        """Blahut-Arimoto steps on the promised bound, until they would only follow the noise."""
+        p, step = self.start, 1.0
+        record = _record_at(trials, p)
+        for _ in range(_MOST_STEPS):
+            stake = math.sqrt(2 * self._surprise / self._variance(p, record))
+            slopes = record.means - stake * p * record.variances / self._sizes
+            with np.errstate(divide="ignore"):
+                moved = self._budgets.nearest(np.log(p) + step * slopes)
+            noise = (p * (1 - p)) @ (record.variances / (record.sizes + 1))
+            if 4 * np.sum((np.sqrt(moved) - np.sqrt(p)) ** 2) <= step**2 * noise / 2:
+                break
+            tried = _record_at(trials, moved)
+            if self._promise(moved, tried) > self._promise(p, record):
+                p, record, step = moved, tried, step * 1.5
+            else:
+                step /= 3
+        return p

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from channelkit.common.display import name_ticks
 from channelkit.common.extras import optional_import
-from channelkit.common.ticks import name_ticks
 from channelkit.errors import ChannelError
 from channelkit.estimation.result import Estimate
 

@@ -12,7 +12,7 @@ from channelkit.common.numpy_settings import default_float_errors
 from channelkit.io import tables
 from channelkit.io.left_out import Trimmed
 from channelkit.io.logs import pairs
-from channelkit.io.matrices import conversion, margins
+from channelkit.io.matrices import conversion, layout
 from channelkit.io.options import Name, Options, Report, some_of
 from channelkit.io.parsing import cells, source
 
@@ -108,7 +108,7 @@ def read(path: source.Source, options: Options) -> tuple[MatrixDMC, str]:
             " samples; a leak through them is not covered."
         )
     if isinstance(table, cells.Grid) and not options.samples:
-        table, options = margins.arranged(table, options, report)
+        table, options = layout.arranged(table, options, report)
     channel = _channel(table, options, report)
     if report.losses.assumptions:
         channel = Trimmed(channel, report.losses)

@@ -19,7 +19,7 @@ from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.interval_evaluator import ball_of
 from channelkit.formula.exact import interval_text
 from channelkit.modulation.labels import Labels, as_words, bits_of
-from channelkit.proof.float64 import gaussian_inputs
+from channelkit.proof.float64 import gaussian_rate
 from channelkit.proof.rates import Bounds, LabelledSource, Source, enclosure, width_of_each_term
 from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
@@ -116,9 +116,9 @@ def bitwise_information(
         labelled = LabelledSource(source, bits)
     if type(channel) is AWGNChannel:  # A subclass may have another law.
         with precision(BITS):
-            terms = gaussian_inputs.GaussianInputs(inputs.points, labelled.sources, width)
+            terms = gaussian_rate.GaussianInputs(inputs.points, labelled.sources, width)
             informations = terms.informations(ball_of(deviation(channel)))
-        assumptions: tuple[str, ...] = (*gaussian_inputs.ASSUMPTIONS, *notes_on(inputs.points))
+        assumptions: tuple[str, ...] = (*gaussian_rate.ASSUMPTIONS, *notes_on(inputs.points))
     else:
         informations, assumptions = _one_by_one(channel, inputs, labelled.sources, width)
     with precision(BITS):

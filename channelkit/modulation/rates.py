@@ -20,9 +20,8 @@ from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.arithmetic.balls import ball, precision
 from channelkit.formula.exact import Exact, interval_text, parameter
 from channelkit.modulation.labels import Labels, bits_of
-from channelkit.proof import snr
 from channelkit.proof.float64.gaussian_rate import GaussianRate, Modulation, rate_limit
-from channelkit.proof.rates import Bounds, Source
+from channelkit.proof.rates import Bounds, Source, energy_per_bit_db, lowered, shannon_snr_db
 from channelkit.proof.reporting import BITS
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, nats_per_unit
 from channelkit.search.bracketing import Probe, narrowed
@@ -250,7 +249,7 @@ def required_snr(
         )
     with precision(BITS):
         nats = ball(level) * nats_per_unit(unit)
-        shannon_db = snr.shannon_snr_db(nats, modulation.dimensions)
+        shannon_db = shannon_snr_db(nats, modulation.dimensions)
     # A curve is flat near 0 and near its limit. Where it is flatter still, try the finest rule too.
     usual = min(float(level), limit.lower - float(level)) * min(tol, 0.1) / 200
     for width in (usual, _FINEST):
@@ -269,8 +268,8 @@ def required_snr(
         return RequiredSNR(
             lower=found.lower,
             upper=found.upper,
-            ebn0_db=snr.energy_per_bit_db(found, nats, modulation.dimensions),
-            shannon_gap_db=snr.lowered(found, shannon_db),
+            ebn0_db=energy_per_bit_db(found, nats, modulation.dimensions),
+            shannon_gap_db=lowered(found, shannon_db),
             rate=float(level),
             rate_unit=unit,
             bitwise=labels is not None,

@@ -8,11 +8,10 @@ from typing import cast
 import numpy as np
 
 from channelkit.common.arrays import ExactArray, Indices, greatest, smallest
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact
-from channelkit.statement.base import Statement
-from channelkit.statement.costs import TabulatedCost
+from channelkit.statement.base import Statement, TabulatedCost
 from channelkit.statement.indexed import Indexed
 
 UNIT_ROUNDOFF = 2.0**-53

@@ -15,8 +15,14 @@ from channelkit.formula.function import FloatCode
 from channelkit.formula.graph.nodes import Node, X, constant, make
 from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.formula.table import Table
-from channelkit.statement.base import StatedChannel, Statement
-from channelkit.statement.costs import Cost, FunctionCost, TabulatedCost, named_cost
+from channelkit.statement.base import (
+    Cost,
+    FunctionCost,
+    StatedChannel,
+    Statement,
+    TabulatedCost,
+    named_cost,
+)
 from channelkit.statement.indexed import Indexed, exact_array
 from channelkit.statement.law import Law
 from channelkit.tracing.agreement import compare, examine, record_faithfully

@@ -7,8 +7,7 @@ from typing import Any
 
 import attrs
 
-from channelkit.distributions.real import SingleDensity
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import SingleDensity, Variable
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.recording.interface import ChannelLike
 from channelkit.statement.law import BorrowedTail

@@ -22,8 +22,7 @@ from channelkit.common.caching import overridable
 from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.counts import Binomial
 from channelkit.distributions.parametric import proved_ranges
-from channelkit.distributions.real import Quantized, RealDistribution
-from channelkit.distributions.variables import Variable
+from channelkit.distributions.real import Quantized, RealDistribution, Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import ordinary_inputs
 from channelkit.formula.graph.nodes import X

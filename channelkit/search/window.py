@@ -21,8 +21,7 @@ from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.score import Prices, Score
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal
-from channelkit.proof.kinds.law import LawProblem
-from channelkit.proof.kinds.window import outside_window
+from channelkit.proof.kinds.law import LawProblem, outside_window
 from channelkit.proof.witness import Mixture
 from channelkit.search.newton.decimals import significant
 from channelkit.statement.catalogue_laws import KnownLaw

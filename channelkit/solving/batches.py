@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from channelkit.channels.matrix import MatrixDMC, entries_of, notes_on
-from channelkit.channels.tables.labelled import is_frame
+from channelkit.channels.tables.inspection import is_frame
 from channelkit.common.display import MOST_ROWS, Columns, html_columns
 from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
-from channelkit.proof.float64.many_matrices import Stack, StackChecker
-from channelkit.proof.float64.matrices import ASSUMPTION
+from channelkit.proof.float64.matrices import ASSUMPTION, Stack, StackChecker
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
 from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 from channelkit.statement.matrices.checks import is_sparse, sum_tolerance

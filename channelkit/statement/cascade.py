@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from channelkit.common.deadline import spend
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import ZERO, constant, make

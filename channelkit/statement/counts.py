@@ -12,8 +12,7 @@ import numpy as np
 from channelkit.alphabets import FiniteSet
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.caching import cached
-from channelkit.common.limits import MAX_OUTPUTS
-from channelkit.common.options import whole_number
+from channelkit.common.options import MAX_OUTPUTS, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import ONE, ZERO, ball, precision, upper_float

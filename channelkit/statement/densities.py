@@ -10,8 +10,8 @@ import attrs
 from flint import arb
 
 from channelkit.alphabets import Interval
-from channelkit.common.limits import LARGEST_REAL_CUT
-from channelkit.distributions.variables import Variable
+from channelkit.common.options import LARGEST_REAL_CUT
+from channelkit.distributions.real import Variable
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.branches import has_moving_break
 from channelkit.formula.arithmetic.balls import INFINITY

@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 from channelkit.alphabets import Inputs, Interval, is_complex, real_inputs
-from channelkit.common.limits import MAX_OUTPUTS
-from channelkit.common.options import whole_number
+from channelkit.common.options import MAX_OUTPUTS, whole_number
 from channelkit.distributions.thresholds import Threshold, as_thresholds
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter

@@ -13,8 +13,15 @@ from channelkit.common.deadline import spend
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.graph.nodes import Node, rational_at
-from channelkit.statement.base import FamilyMember, Kind, StatedChannel
-from channelkit.statement.costs import EXPONENTS, Cost, FunctionCost, TabulatedCost
+from channelkit.statement.base import (
+    EXPONENTS,
+    Cost,
+    FamilyMember,
+    FunctionCost,
+    Kind,
+    StatedChannel,
+    TabulatedCost,
+)
 from channelkit.statement.matrices.entries import Entries
 
 MAX_ORDER = 4096

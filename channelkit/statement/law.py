@@ -16,8 +16,7 @@ from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import fraction_above
 from channelkit.formula.exact import Exact, exact
 from channelkit.formula.graph.nodes import Node
-from channelkit.statement.base import StatedChannel
-from channelkit.statement.costs import Cost, TabulatedCost
+from channelkit.statement.base import Cost, StatedChannel, TabulatedCost
 
 LOG_NAME = "log W(y|x)"
 

@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 
 from channelkit.common.arrays import FloatArray, Vector
-from channelkit.common.limits import MAX_ENTRIES
-from channelkit.common.options import count_field
+from channelkit.common.options import MAX_ENTRIES, count_field
 
 RowsAt = Callable[[Vector], FloatArray]
 

@@ -9,8 +9,7 @@ from channelkit.alphabets import Interval
 from channelkit.channels.base import Channel, stated
 from channelkit.channels.rebuilding import channel_from
 from channelkit.common.arrays import FloatArray
-from channelkit.common.limits import MAX_OUTPUTS
-from channelkit.common.options import count_field
+from channelkit.common.options import MAX_OUTPUTS, count_field
 from channelkit.errors import ChannelError
 from channelkit.recording.meaning import is_own
 from channelkit.statement.base import StatedChannel

@@ -15,8 +15,7 @@ from channelkit.proof.kinds import problem_of
 from channelkit.proof.kinds.density import DensityProblem
 from channelkit.statement.base import Kind
 from channelkit.statement.counts import Counts
-from channelkit.testing.checks import COUNTABLE_CHECKS, CountSubject
-from channelkit.testing.density_checks import DensitySubject
+from channelkit.testing.checks import COUNTABLE_CHECKS, CountSubject, DensitySubject
 
 __all__ = ["CHECKS", "CheckFailed", "check_channel"]
 

@@ -17,9 +17,8 @@ from channelkit.estimation.diagnostics import (
     on_single_samples,
 )
 from channelkit.estimation.leaks.arrangements import dealer_for
-from channelkit.estimation.leaks.calibration import Finding, calibrated
 from channelkit.estimation.leaks.result import LeakTest
-from channelkit.estimation.leaks.statistics import statistics
+from channelkit.estimation.leaks.statistics import Finding, calibrated, statistics
 from channelkit.estimation.leaks.views import views_of
 from channelkit.estimation.measurements import Measurements, measured
 from channelkit.estimation.tally import Index, Tally

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from channelkit.formula.analysis.extremes import highest, tight_span
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.graph.linear import collected
 from channelkit.formula.graph.nodes import (
     MINUS_INFINITY,
     ONE,
@@ -24,6 +23,7 @@ from channelkit.formula.graph.nodes import (
     substitute,
 )
 from channelkit.formula.graph.operations import BRANCHES
+from channelkit.formula.graph.rewriting import collected
 
 _INFINITY = constant(math.inf)
 _MOST_CUTS = 200

@@ -12,9 +12,8 @@ import numpy as np
 
 from channelkit.errors import ChannelError
 from channelkit.io.options import DELIMITERS, MAX_CELLS, Options, Report, check_size
-from channelkit.io.parsing.cells import Grid, Row, is_position, trimmed
+from channelkit.io.parsing.cells import Grid, Row, is_position, may_be_range, trimmed
 from channelkit.io.parsing.numbers import is_number
-from channelkit.io.parsing.ranges import may_be_range
 
 _TRAILING_COMMENT = re.compile(r'^((?:[^"#]|"[^"]*"|(?<!\s)#|#(?=\S))*+)#(?:\s.*)?$')
 # A spreadsheet quotes a comment that holds the delimiter, and fills the line with empty cells.

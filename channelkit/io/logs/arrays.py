@@ -9,8 +9,7 @@ from channelkit.errors import ChannelError
 from channelkit.io.formats.binary import Apart
 from channelkit.io.logs import header
 from channelkit.io.options import Name, Options
-from channelkit.io.parsing.cells import find_column
-from channelkit.io.parsing.ranges import spelled_out
+from channelkit.io.parsing.cells import find_column, spelled_out
 
 Array = NDArray[np.generic]
 

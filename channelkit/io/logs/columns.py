@@ -1,4 +1,7 @@
-"""From the cells of a log's columns to arrays of numbers or labels."""
+"""From the cells of a log's columns to arrays of numbers or labels.
+
+What looks like a slip in the data, although it can be read.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -7,16 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from channelkit.channels.tables.mistakes import twins
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
-from channelkit.io.logs import remarks
-from channelkit.io.options import Name, Report
+from channelkit.io.options import Name, Report, some_of
 from channelkit.io.parsing import numbers
+from channelkit.io.parsing.numbers import is_number
 
 _REALS = re.compile(
     r"(?: *+-?+(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]{1,30}+)?+(?:[eE][+-][0-9]{2})?+\n)*+"
 )
 _NO_ANSWER = re.compile(r"|#?n/?a|nan|null|<na>", re.IGNORECASE)
+_STRAY_AMONG = 5  # An input seen once stands out where the typical one was seen this often.
+_STRAY_SHARE = 0.1
 
 
 class Coded(NamedTuple):
@@ -163,7 +169,7 @@ class Column:
                 f" {shorten(words[0])!r} in line {self._line(words[0])}"
             )
         if words:
-            remarks.on_twins(texts, f"in {self._title}", report)
+            on_twins(texts, f"in {self._title}", report)
         labels = numbers.labels_of(texts, self._log.decimal or ".")
         if self._log.decimal is None and not words and any("," in text for text in texts):
             with_commas = numbers.labels_of(texts, ",")
@@ -228,3 +234,19 @@ class Column:
         array = array if kept is None else array[kept]
         exactly_whole = array.dtype == float and np.all((array % 1 == 0) & (abs(array) < 2**53))
         return array.astype(np.int64) if exactly_whole else array
+
+
+def on_twins(labels: Sequence[str], place: str, report: Report) -> None:
+    """Idle, idle and idle. may be three labels, or one typed in three ways."""
+    if remark := twins(labels, is_number):
+        report.add(f"{place}, {remark}")
+
+
+def on_strays(labels: Sequence[Any], totals: NDArray[Any], report: Report) -> None:
+    """An input that was seen once looks noiseless, and can carry all the capacity."""
+    once = totals == 1
+    # A benchmark's summary rows outnumber its real inputs, yet they are few of its lines.
+    few = 2 * once.sum() <= len(totals) or once.sum() <= _STRAY_SHARE * totals.sum()
+    if once.any() and few and np.median(totals[~once]) >= _STRAY_AMONG:
+        strays = [labels[i] for i in np.flatnonzero(once).tolist()]
+        report.add(f"inputs seen only once: {some_of(strays)} (--min-samples 2 leaves them out)")

@@ -18,9 +18,9 @@ from channelkit.io.parsing.cells import (
     find_column,
     is_position,
     row_naming,
+    spelled_out,
     usual_width,
 )
-from channelkit.io.parsing.ranges import spelled_out
 
 
 class Plan(NamedTuple):

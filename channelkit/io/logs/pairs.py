@@ -9,12 +9,11 @@ from channelkit.channels.matrix import MatrixDMC
 from channelkit.channels.tables.samples import count_pairs, encode
 from channelkit.errors import ChannelError
 from channelkit.io.formats.binary import Apart
-from channelkit.io.left_out import note_lost_outputs
-from channelkit.io.logs import arrays, header, remarks, shapes, streaming, wide
-from channelkit.io.logs.columns import Column, Log
+from channelkit.io.left_out import frequent_inputs, note_lost_outputs
+from channelkit.io.logs import arrays, header, shapes, streaming, wide
+from channelkit.io.logs.columns import Column, Log, on_strays
 from channelkit.io.options import Name, Options, Report, some_of
 from channelkit.io.parsing.cells import Grid
-from channelkit.io.rare import frequent_inputs
 
 _LOOKS_WIDE = (
     "The first column was read as the inputs, but it looks like measurements of the same kind as"
@@ -64,7 +63,7 @@ def observed(table: object, options: Options, report: Report) -> Observed:
     labels, codes = encode(x, "input")
     totals = np.bincount(codes, counts)
     frequent = frequent_inputs(labels, totals, options, report)
-    remarks.on_strays(labels, totals * frequent, report)
+    on_strays(labels, totals * frequent, report)
     if counts is not None or not frequent.all():
         found = found.only(frequent[codes] if counts is None else frequent[codes] & (counts > 0))
     report.add(f"{len(found.inputs) if found.counts is None else found.counts.sum():,.15g} pairs")

@@ -21,8 +21,8 @@ from channelkit.io.parsing.cells import (
     check_hashed,
     check_width,
     find_column,
+    spelled_out,
 )
-from channelkit.io.parsing.ranges import spelled_out
 
 MAX_INPUTS = 2**16
 """The most columns of inputs. The test for a leak takes about a minute on that many."""

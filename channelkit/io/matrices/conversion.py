@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from channelkit.channels.matrix import MatrixDMC, add_notes, proportional
 from channelkit.channels.tables import mistakes
-from channelkit.channels.tables.totals import Evidence, Suspect, find_totals
+from channelkit.channels.tables.mistakes import Evidence, Suspect, find_totals
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import parameter, shorten
+from channelkit.io.left_out import frequent_inputs
 from channelkit.io.matrices import layout
 from channelkit.io.options import Options, Report, some_of
 from channelkit.io.parsing import numbers
 from channelkit.io.parsing.cells import Grid
-from channelkit.io.rare import frequent_inputs
 from channelkit.statement.matrices.checks import RowSumError, as_table, sum_tolerance
 
 

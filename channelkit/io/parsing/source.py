@@ -1,17 +1,23 @@
-"""From a path or a stream to bytes, and from bytes to text."""
+"""From a path or a stream to bytes, and from bytes to text.
 
+Decompression in which every byte is decoded, or the file is refused.
+"""
+
+import bz2
 import codecs
 import concurrent.futures
+import gzip
 import io
+import lzma
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from channelkit.errors import ChannelError
 from channelkit.io.options import MAX_TEXT_BYTES, Options, Report, check_size
-from channelkit.io.parsing import compression
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""
@@ -21,6 +27,16 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
+}
+CHUNK = 2**20
+"""The most bytes in one piece of content."""
+
+_FEED = 2**18  # Large, so that a decompressor seldom waits for the interpreter's lock.
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    # The start of a bzip2 file is printable, and must not pass for text when one byte is damaged.
+    "bzip2": rb"(?s)BZh[1-9](1AY|\x17rE|...&SY)|....1AY&SY",
+    "xz": rb"\xfd7zXZ",
 }
 
 
@@ -35,7 +51,7 @@ def seekable(stream: Any) -> IO[bytes]:
     content = io.BytesIO()
     try:
         # One read may return less than was asked for, long before the end.
-        while piece := stream.read(compression.CHUNK):
+        while piece := stream.read(CHUNK):
             content.write(piece.encode() if isinstance(piece, str) else piece)
             check_size(content.tell(), MAX_TEXT_BYTES, "bytes")
     except (OSError, EOFError, UnicodeError) as error:
@@ -54,9 +70,9 @@ def head(file: IO[bytes], size: int = 128) -> bytes:
 
 def chunks(file: IO[bytes], report: Report) -> Iterator[bytes]:
     """The content in pieces. A second thread decompresses the next while the caller parses one."""
-    if kind := compression.kind_of(head(file)):
+    if kind := kind_of(head(file)):
         report.add(f"{kind} compressed")
-    pieces, total = compression.pieces(file, kind), 0
+    pieces, total = decompressed(file, kind), 0
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, pieces, b"")
         while chunk := coming.result():
@@ -111,3 +127,45 @@ def _encoding(content: bytes) -> str:
         # Text in a code page hardly ever spells a valid UTF-8 character, so such text is damaged.
         return "Windows-1252" if content.decode("utf-8", "ignore").isascii() else "UTF-8"
     return "UTF-8"
+
+
+def kind_of(start: bytes) -> str | None:
+    """The compression of a file that starts with these bytes."""
+    return next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, start)), None)
+
+
+def decompressed(file: IO[bytes], kind: str | None) -> Iterator[bytes]:
+    """The content of a file with this kind of compression."""
+    try:
+        if kind == "bzip2":
+            yield from _members(file, bz2.BZ2Decompressor, padded=False)
+        elif kind == "xz":
+            yield from _members(file, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), padded=True)
+        else:
+            plain = gzip.GzipFile(fileobj=file, mode="rb") if kind else file
+            yield from iter(lambda: plain.read(CHUNK), b"")
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        what = f"{kind} data" if kind else "file"
+        raise ChannelError(f"The {what} is damaged or cut off: {error}.") from None
+
+
+def _members(
+    file: IO[bytes], new: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor], padded: bool
+) -> Iterator[bytes]:
+    """``bz2.open`` and ``lzma.open`` take a later member that they cannot decode for the end."""
+    data = file.read(_FEED)
+    while data:
+        member = new()
+        while not member.eof:
+            if member.needs_input and not (data := data or file.read(_FEED)):
+                raise EOFError("it ends in the middle of a compressed stream")
+            if piece := member.decompress(data, CHUNK):
+                yield piece
+            data = b""
+        data, zeros = member.unused_data or file.read(_FEED), 0
+        while padded and data.startswith(b"\0"):
+            rest = data.lstrip(b"\0")
+            zeros += len(data) - len(rest)
+            data = rest or file.read(_FEED)
+        if zeros % 4:
+            raise EOFError("the padding after a stream is not a multiple of four bytes")

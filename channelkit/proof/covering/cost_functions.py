@@ -16,7 +16,7 @@ from channelkit.formula.function import Function
 from channelkit.formula.graph.nodes import Node, rational_at
 from channelkit.formula.table import Table
 from channelkit.proof.costs import CostTable
-from channelkit.statement.costs import EXPONENTS, Cost, FunctionCost, TabulatedCost
+from channelkit.statement.base import EXPONENTS, Cost, FunctionCost, TabulatedCost
 
 
 class CostFunctions:

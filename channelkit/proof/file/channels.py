@@ -6,7 +6,7 @@
 from types import ModuleType
 from typing import TYPE_CHECKING, cast
 
-from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.common.options import MAX_OUTPUTS
 from channelkit.errors import CertificateError
 from channelkit.proof.file.fields import TooLarge, as_one_of, as_text
 from channelkit.proof.file.schema import CHANNELS, MAX_NESTED, Entry

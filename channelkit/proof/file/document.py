@@ -9,12 +9,11 @@ import attrs
 import numpy as np
 
 from channelkit.common.arrays import ExactArray
-from channelkit.common.limits import LARGEST_REAL_CUT
+from channelkit.common.options import LARGEST_REAL_CUT
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.exact import parameter
 from channelkit.proof.costs import check_cost_entries
 from channelkit.proof.file.channels import read_channel, write_channel
-from channelkit.proof.file.costs import read_cost, write_cost
 from channelkit.proof.file.fields import (
     TooLarge,
     as_interval,
@@ -27,6 +26,7 @@ from channelkit.proof.file.fields import (
     shown,
     text_of,
 )
+from channelkit.proof.file.formulas import read_cost, write_cost
 from channelkit.proof.file.schema import (
     CERTIFICATE,
     FORMAT,
@@ -41,8 +41,7 @@ from channelkit.proof.file.schema import (
 from channelkit.proof.problem import GUARD_PLACES, MAX_DIGITS
 from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.proof.witness import Mixture, Witness, cut_of
-from channelkit.statement.base import Kind, StatedChannel, Statement
-from channelkit.statement.costs import Cost
+from channelkit.statement.base import Cost, Kind, StatedChannel, Statement
 from channelkit.statement.indexed import Indexed
 
 

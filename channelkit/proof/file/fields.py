@@ -7,7 +7,7 @@ from typing import Any
 
 from channelkit.alphabets import FiniteSet, Inputs, Interval
 from channelkit.common.deadline import spend
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import (
     MAX_NUMBER_LENGTH,

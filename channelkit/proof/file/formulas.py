@@ -1,10 +1,13 @@
-"""A formula as a list of steps, for the entries that hold one."""
+"""A formula as a list of steps, for the entries that hold one.
+
+A cost and its entry in the file.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 from channelkit.common.deadline import spend
-from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.common.options import MAX_OUTPUTS
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact, exact
 from channelkit.formula.graph.nodes import Node, Step, flatten, make_strictly, unflatten
@@ -13,12 +16,17 @@ from channelkit.proof.file.fields import (
     INFINITIES,
     TooLarge,
     as_list,
+    as_number,
+    as_numbers,
     as_object,
+    as_one_of,
     as_whole,
     json_of,
     shown,
 )
-from channelkit.proof.file.schema import FORMULA, MAX_DEPTH, MAX_STEPS, Entry
+from channelkit.proof.file.schema import COSTS, FORMULA, MAX_DEPTH, MAX_STEPS, Entry
+from channelkit.statement.base import Cost, FunctionCost, TabulatedCost, named_cost
+from channelkit.statement.indexed import exact_array
 
 
 def write_formula(roots: Sequence[Node]) -> Entry:
@@ -76,3 +84,26 @@ def _depth(steps: Sequence[Step]) -> int:
     for op, *operands in steps:
         depths.append(1 + max((depths[i] for i in operands if op != "const"), default=0))
     return max(depths)
+
+
+def read_cost(value: object) -> Cost:
+    """A plain :class:`Cost`, which has nothing but its budget, if the file only names it."""
+    entry = as_one_of(value, COSTS, "A cost")
+    kind, budget = entry["kind"], as_number(entry["budget"], "A budget")
+    if kind == "vector":
+        return TabulatedCost(budget, exact_array(as_numbers(entry["values"], "values")))
+    if kind == "formula":
+        return FunctionCost(budget, read_one_value(entry["formula"]))
+    return Cost(budget) if kind == "custom" else named_cost(kind, budget)
+
+
+def write_cost(cost: Cost, by_name: bool) -> Entry:
+    """``by_name`` says whether a reader could work out a named cost from the channel's entry."""
+    entry: Entry = {"kind": "custom", "budget": json_of(cost.budget)}
+    if cost.name is not None and by_name:
+        return entry | {"kind": cost.name}
+    if isinstance(cost, TabulatedCost):
+        return entry | {"kind": "vector", "values": json_of(tuple(cost.values.tolist()))}
+    if isinstance(cost, FunctionCost) and cost.formula is not None:
+        return entry | {"kind": "formula", "formula": write_formula([cost.formula])}
+    return entry

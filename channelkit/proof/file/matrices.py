@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from channelkit.common.deadline import spend
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.exact import Exact
 from channelkit.proof.file.fields import as_list, as_number, as_whole, json_of

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from channelkit.alphabets import Interval
-from channelkit.common.limits import MAX_OUTPUTS
+from channelkit.common.options import MAX_OUTPUTS
 from channelkit.errors import CertificateError
 from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.proof.file.fields import (

@@ -1,13 +1,30 @@
-"""The symbol-wise or bit-wise rate of a constellation, as a function of the SNR."""
+"""The symbol-wise or bit-wise rate of a constellation, as a function of the SNR.
 
+The information of several inputs on one constellation, at any level of Gaussian noise.
+
+If the real and the imaginary part of an input are independent, its information is the sum of two on
+a line, which cost far less than one in the plane. Probabilities in floats are hardly ever an exact
+product, and tiny ones would call for a fine lattice. So each input is replaced by a close one that
+suits the rule, and the difference is paid for: see :func:`_cost_of_moving`.
+"""
+
+import collections
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
+import numpy as np
+from flint import arb
 
-from channelkit.formula.arithmetic.balls import precision
+from channelkit.common.arrays import Indices, Vector
+from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic.balls import above, precision
+from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
-from channelkit.proof import snr
-from channelkit.proof.float64.gaussian_inputs import ASSUMPTIONS, GaussianInputs, merged_masses
+from channelkit.proof import rates
+from channelkit.proof.arithmetic import ARB_ASSUMPTION
+from channelkit.proof.float64.lattice_information import Mixtures
 from channelkit.proof.rates import (
     Bits,
     Bounds,
@@ -18,6 +35,112 @@ from channelkit.proof.rates import (
     width_of_each_term,
 )
 from channelkit.proof.reporting import BITS
+
+ASSUMPTIONS = (ARB_ASSUMPTION, taylor_models.ASSUMPTION)
+
+_Points = tuple[tuple[Exact, ...], ...]
+"""Different points, each as one coordinate or as two."""
+
+
+class _Term(NamedTuple):
+    """One information: that of a row of weights on one of the sets of points."""
+
+    group: int
+    row: int
+
+
+class GaussianInputs:
+    """All that does not depend on the noise is done once. Use it at a working precision.
+
+    Args:
+        points: Real or complex. They may repeat.
+        sources: The inputs.
+        width: About the width to allow for each information, in nats.
+    """
+
+    def __init__(
+        self, points: Sequence[Exact | complex], sources: Sequence[Source], width: float
+    ) -> None:
+        self._slack = min(max(width / 6, 1e-14), 1e-3)
+        different, masses = merged_masses(points, sources)
+        self._plane: _Points = tuple((x.real, x.imag) for x in different)
+        self._axes = [_axis([point[axis] for point in self._plane]) for axis in (0, 1)]
+        # For each set of points its number, and the numbers of its different rows of weights.
+        self._rows: dict[_Points, tuple[int, dict[bytes, int]]] = {}
+        self._plans = [self._plan(each) for each in masses]
+        self._groups = [
+            Mixtures(where, np.array([np.frombuffer(row) for row in rows]), self._slack)
+            for where, (_, rows) in self._rows.items()
+        ]
+
+    def informations(self, sigma: arb) -> list[arb]:
+        """Encloses each input's information, in noise of this deviation in each dimension."""
+        values = [group.informations(sigma) for group in self._groups]
+        return [
+            sum((values[term.group][term.row] for term in terms), arb(0, cost))
+            for terms, cost in self._plans
+        ]
+
+    def _plan(self, masses: dict[int, int]) -> tuple[list[_Term], arb]:
+        """The informations that add up to that of a close input, and the cost of the change."""
+        total, exact = sum(masses.values()), np.zeros(len(self._plane))
+        exact[list(masses)] = [mass / total for mass in masses.values()]
+        (reals, column), (imaginaries, row) = self._axes
+        marginals = (np.bincount(place, exact).astype(float) for place in (column, row))
+        across, up = map(self._trimmed, marginals)
+        moved = _mass_moved(exact, across[column] * up[row])
+        if moved <= self._slack / 100 + 8 * U:
+            parts = [(reals, across), (imaginaries, up)]
+        else:
+            weights = self._trimmed(exact)
+            parts, moved = [(self._plane, weights)], _mass_moved(exact, weights)
+        # A single point carries nothing. So a real input is a product with one part.
+        terms = [self._term(*part) for part in parts if np.count_nonzero(part[1]) > 1]
+        # The floats that were compared are within 1 u and 7 u of the probabilities they stand for.
+        return terms, _cost_of_moving(moved + 12 * U, len(self._plane))
+
+    def _trimmed(self, weights: Vector) -> Vector:
+        kept = np.where(weights < self._slack / (400 * len(weights)), 0.0, weights)
+        return kept / math.fsum(kept.tolist())
+
+    def _term(self, where: _Points, weights: Vector) -> _Term:
+        group, rows = self._rows.setdefault(where, (len(self._rows), {}))
+        return _Term(group, rows.setdefault(weights.tobytes(), len(rows)))
+
+
+def merged_masses(
+    points: Sequence[Exact | complex], sources: Sequence[Source]
+) -> tuple[list[Exact | complex], list[dict[int, int]]]:
+    """The different points, and for each source the weights of those that it uses, by number."""
+    number_of = {x: k for k, x in enumerate(dict.fromkeys(points))}
+    numbers = [number_of[x] for x in points]
+    masses: list[dict[int, int]] = [collections.defaultdict(int) for _ in sources]
+    for source, merged in zip(sources, masses, strict=True):
+        for i, weight in zip(source.positions, source.weights, strict=True):
+            merged[numbers[i]] += weight
+    return list(number_of), masses
+
+
+def _axis(coordinates: Sequence[Exact]) -> tuple[_Points, Indices]:
+    """The different coordinates, and the place of each point among them."""
+    place_of = {x: k for k, x in enumerate(sorted(set(coordinates)))}
+    return tuple((x,) for x in place_of), np.array([place_of[x] for x in coordinates])
+
+
+def _mass_moved(before: Vector, after: Vector) -> float:
+    """The total variation distance. ``after`` may have further mass on other points."""
+    return math.fsum(np.maximum(before - after, 0).tolist())
+
+
+def _cost_of_moving(mass: float, count: int) -> arb:
+    """At least the change of the information when at most this mass moves.
+
+    Both inputs are ``(1 - m) c + m r``, with one ``c`` and each its own ``r``. By concavity, and by
+    the chain rule for the choice between ``c`` and ``r``, both informations lie between
+    ``(1 - m) I(c)`` and that plus ``h(m) + m log n``. Here ``h(m) <= m log(e / m)``, and a product
+    of the marginals of ``count`` points lies on ``n <= count^2``. The bound rises with ``m``.
+    """
+    return above(mass * (1 + (arb(count) ** 2 / mass).log()))
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +177,7 @@ class GaussianRate:
         with precision(BITS):
             self._labelled = labelled = _labelled(modulation)
             self._entropy = entropy(modulation.source.weights)
-            self._power = snr.mean_power(modulation.points, modulation.source)
+            self._power = rates.mean_power(modulation.points, modulation.source)
             sources = labelled.sources if labelled else [modulation.source]
             if modulation.bits is not None:
                 width = width_of_each_term(width, modulation.bits.shape[1])
@@ -67,9 +190,9 @@ class GaussianRate:
 
     def at(self, snr_db: Exact) -> Bounds:
         with precision(BITS):
-            sigma = snr.deviation_at(snr_db, self._power, self._dimensions)
+            sigma = rates.deviation_at(snr_db, self._power, self._dimensions)
             informations = self._inputs.informations(sigma)
-            shannon = snr.shannon_rate(snr_db, self._dimensions)
+            shannon = rates.shannon_rate(snr_db, self._dimensions)
             symbol_rate = information_bounds_in(
                 self._unit, informations[0], shannon.min(self._entropy)
             )

@@ -21,7 +21,7 @@ from channelkit.formula.function import FLOAT_ERROR
 from channelkit.formula.table import hulls
 from channelkit.proof.costs import UNIT_ROUNDOFF
 from channelkit.proof.covering.score import Prices
-from channelkit.proof.float64.cells import cut_cells
+from channelkit.proof.float64.taylor_covering import cut_cells
 from channelkit.proof.goal import Goal, Supremum
 
 MAX_FLOAT_CELLS = 1_000_000

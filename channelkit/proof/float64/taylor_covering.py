@@ -2,6 +2,8 @@
 
 As in Arb, each output is bounded by its series or by convexity, whichever gives away less. The
 cells that floats cannot settle are handed back.
+
+Cutting cells whose ends are floats, so that the parts leave no gap.
 """
 
 import functools
@@ -15,14 +17,13 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from channelkit.common.arrays import FloatArray, Indices
+from channelkit.common.arrays import FloatArray, Indices, Vector
 from channelkit.formula.arithmetic import taylor_models
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY
 from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels, U
 from channelkit.formula.exact import float_below
 from channelkit.formula.table import Table
 from channelkit.proof.covering.score import Prices
-from channelkit.proof.float64.cells import cut_cells
 from channelkit.proof.goal import Goal, Supremum
 
 _MOST_CELLS = 40_000
@@ -222,3 +223,17 @@ def _enough(target: float, best: float, slack: float) -> float:
     """A score far above the target needs no sharp bound."""
     excess = (best - target) / 32 if target > -1e299 else 0.0
     return target if best <= target - slack else max(target, best + slack + max(excess, 0.0))
+
+
+def cut_cells(low: Vector, high: Vector, parts: Indices) -> tuple[Vector, Vector, Indices]:
+    """Cut each cell into so many parts, and return their ends and the cell that each came from.
+
+    Neighbours share an end exactly, and the last part ends where its cell does.
+    """
+    parents = np.repeat(np.arange(len(low)), parts)
+    starts = np.cumsum(parts) - parts
+    share = (np.arange(len(parents)) - starts[parents]) / parts[parents]
+    first = np.minimum(low[parents] + (high - low)[parents] * share, high[parents])
+    last = np.roll(first, -1)
+    last[starts + parts - 1] = high
+    return first, last, parents

@@ -7,7 +7,7 @@ from flint import arb
 
 from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball, below, upper_float

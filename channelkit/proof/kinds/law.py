@@ -1,4 +1,10 @@
-"""What the proofs for countable and for real outputs share."""
+"""What the proofs for countable and for real outputs share.
+
+An unbounded input whose outputs wander off with it.
+
+No cut then holds for all inputs. The witness names a bounded window of them, for which one does.
+For the inputs outside, ``q`` also holds a heavy-tailed law, with as much mass as the floor.
+"""
 
 import abc
 import warnings
@@ -9,14 +15,17 @@ from typing import Generic, TypeVar, cast
 import attrs
 from flint import arb
 
-from channelkit.alphabets import Inputs, Interval
+from channelkit.alphabets import Inputs, Interval, cells_of
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.analysis.extremes import highest, tight_span
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
-from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, above, ball, below
+from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.exact import Exact
 from channelkit.formula.function import Function
+from channelkit.formula.graph.expression import Expression, log
 from channelkit.formula.graph.printing import Formula
 from channelkit.proof.arithmetic import InArb
 from channelkit.proof.costs import CostTable
@@ -24,9 +33,8 @@ from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.row_sums import TOLERANCE, UnsoundRow, unsettled_input
 from channelkit.proof.covering.score import Prices
 from channelkit.proof.goal import Goal, Supremum
-from channelkit.proof.kinds.window import check_window, outside_window
 from channelkit.proof.problem import Problem
-from channelkit.proof.witness import Witness, cut_of, window_of
+from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.law import BorrowedTail, Law
 from channelkit.statement.rows import SUM_TOLERANCE, Rows
@@ -253,3 +261,29 @@ class LawProblem(Problem, Generic[_Law]):
                 " so it is not a channel to this many digits. A constant in its law is probably"
                 " rounded to a float: pass it through ck.math.lift(constant, x)."
             )
+
+
+def check_window(law: Law, window: Interval) -> None:
+    inside = window.lower in law.inputs and window.upper in law.inputs
+    if not (law.needs_window and window.bounded and inside and window.lower < window.upper):
+        raise CertificateError("Only an unbounded input has a window, which lies within it.")
+
+
+def outside_window(
+    law: Law, costs: CostFunctions, mixture: Mixture, multipliers: Sequence[Exact], enough: arb
+) -> arb:
+    """At least the score of the inputs outside the window. No effort is spent below ``enough``."""
+    bound, window = law.far_bound(), mixture.window
+    assert bound is not None and window is not None
+    score = Expression(bound) - log(mixture.floor)
+    for k, mu in enumerate(multipliers):
+        if mu and k not in costs.nodes:
+            raise ChannelError(f"On an unbounded input, cost {k} must be written with ck.math.")
+        if mu:
+            score -= (Expression(costs.nodes[k]) - costs.budgets[k]) * mu
+    (low, high), (first, last) = law.cells[0], cells_of(window)[0]
+    outside: Region = [cell for cell in ((low, first), (last, high)) if cell[0] < cell[1]]
+    if not outside:
+        return MINUS_INFINITY
+    spans = tight_span(score.node, Constants())
+    return highest(spans, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound

@@ -13,13 +13,13 @@ from channelkit.proof.kinds.counts import CountsProblem, check_work
 from channelkit.proof.reporting import BITS
 from channelkit.proof.witness import Mixture, Witness, window_of
 from channelkit.search.kinds.law import LawTask
-from channelkit.search.kinds.law_witness import (
+from channelkit.search.kinds.prover import (
+    Prover,
     cut_for,
     first_window,
     fitted_multipliers,
     law_scores,
 )
-from channelkit.search.kinds.prover import Prover
 from channelkit.search.newton.arb_models import LawModel
 from channelkit.search.newton.decimals import output_weights, significant
 from channelkit.search.newton.polish import Candidate

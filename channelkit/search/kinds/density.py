@@ -17,16 +17,22 @@ from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.density import DensityProblem, worst_place
 from channelkit.proof.reporting import BITS
 from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
-from channelkit.search.kinds.broken_rows import BrokenRows, distinct
 from channelkit.search.kinds.law import LawTask
-from channelkit.search.kinds.law_witness import (
+from channelkit.search.kinds.moving_breaks import (
+    MOST_POINTS,
+    BrokenRows,
+    distinct,
+    first_points,
+    peaks_of,
+    without_dust,
+)
+from channelkit.search.kinds.prover import (
+    Prover,
     cut_for,
     first_window,
     fitted_multipliers,
     law_scores,
 )
-from channelkit.search.kinds.moving_breaks import MOST_POINTS, first_points, peaks_of, without_dust
-from channelkit.search.kinds.prover import Prover
 from channelkit.search.newton.arb_models import LawModel
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.polish import Candidate

@@ -11,8 +11,7 @@ import numpy as np
 from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import OutOfTime
-from channelkit.common.limits import MAX_ENTRIES
-from channelkit.common.options import whole_number
+from channelkit.common.options import MAX_ENTRIES, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.kinds.law import LawProblem

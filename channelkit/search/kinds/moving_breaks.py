@@ -2,20 +2,126 @@
 
 The score has kinks, so Newton's method cannot place the points. Instead the peaks of the score join
 them, round by round. A best input with a continuous part thus gets an ever finer grid.
+
+A density whose breaks move with the input, in floats. Nothing here is trusted.
+
+No one set of nodes serves every input. So each set of inputs gets a rule of its own, whose panels
+end at all their breaks.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from channelkit.common.arrays import FloatArray, Vector
-from channelkit.search.kinds.broken_rows import BrokenRows, distinct
+from channelkit.common.arrays import TINY, FloatArray, Vector
+from channelkit.errors import ChannelError
+from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.graph.nodes import Node, X, Y
+from channelkit.proof.integration.layout import Layout
+from channelkit.proof.integration.rule import Rule
 from channelkit.search.newton.polish import Candidate
+from channelkit.statement.densities import Density
+from channelkit.statement.rows import SUM_TOLERANCE
 
+_SAMPLES = 257
+_FEWEST_NODES = 4
 MOST_POINTS = 300
 
 _FIRST_POINTS = 33
 _MOST_ECHOES = 200
+
+
+@functools.cache
+def _gauss(count: int) -> tuple[Vector, Vector]:
+    return np.polynomial.legendre.leggauss(count)
+
+
+class BrokenRows:
+    """``rule`` has panels on which every stretch of the density is smooth."""
+
+    def __init__(self, law: Density, layout: Layout, rule: Rule, M: int) -> None:
+        self._law, self._constants, self._slack = (
+            law,
+            FloatConstants(),
+            float(law.tail(M)) + float(rule.error),
+        )
+        self._ends = list({end for stretch in layout.stretches for end in stretch[1:]})
+        panels = [(p.low, p.high, p.nodes) for p in rule.panels if p.nodes]
+        self._lows, self._highs, self._counts = np.array(panels, dtype=float).T
+        self.inputs = float(law.cells[0][0]), float(law.cells[0][1])
+
+    def _values(self, node: Node, x: Vector | FloatArray, y: Vector | None = None) -> FloatArray:
+        with np.errstate(all="ignore"):
+            value = Floats({X: x} if y is None else {X: x, Y: y}, self._constants)(node)
+        return np.broadcast_to(value, np.broadcast(x, 0 if y is None else y).shape)
+
+    def breaks(self, points: Vector) -> Vector:
+        found = np.unique([self._values(end, points) for end in self._ends])
+        return found[np.isfinite(found)]
+
+    def echoes(self, points: Vector) -> Vector:
+        """The inputs that have a break where one of these has. The score has its kinks there."""
+        breaks, grid, found = self.breaks(points), np.linspace(*self.inputs, _SAMPLES), [points]
+        for end in (end for end in self._ends if end.has_x):
+            gaps = self._values(end, grid)[:, None] - breaks
+            i, k = np.nonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != gaps[1:]))
+            x, slope = grid[i], (gaps[i + 1, k] - gaps[i, k]) / (grid[1] - grid[0])
+            for _ in range(8):
+                x = np.clip(x - (self._values(end, x) - breaks[k]) / slope, grid[i], grid[i + 1])
+            found.append(x)
+        return distinct(np.concatenate(found), points, self.inputs)
+
+    def rule_for(self, points: Vector) -> tuple[Vector, Vector]:
+        """Nodes and weights. A short part of a panel needs fewer nodes than the whole."""
+        edges = np.union1d(self.breaks(points), [*self._lows, *self._highs])
+        centres, halves = edges[:-1] / 2 + edges[1:] / 2, np.diff(edges) / 2
+        owner = np.minimum(np.searchsorted(self._highs, centres), len(self._highs) - 1)
+        inside = (self._lows[owner] < centres) & (centres < self._highs[owner])
+        shares = 2 * halves / (self._highs - self._lows)[owner]
+        counts = np.ceil(_FEWEST_NODES + self._counts[owner] * np.minimum(2 * shares, 1)) * inside
+        counts[shares < 1e-13] = 0  # Rounding has parted two breaks that coincide.
+        nodes, weights = [], []
+        for count in np.unique(counts[counts > 0]):
+            (places, masses), chosen = _gauss(int(count)), counts == count
+            nodes.append((centres[chosen, None] + halves[chosen, None] * places).ravel())
+            weights.append(np.outer(halves[chosen], masses).ravel())
+        return np.concatenate(nodes), np.concatenate(weights)
+
+    def on_rule(self, points: Vector, rule: tuple[Vector, Vector]) -> FloatArray:
+        return np.exp(self._values(self._law.log(), points[:, None], rule[0])) * rule[1]
+
+    def rows(self, points: Vector) -> FloatArray:
+        """The checked rows of these inputs, on their own rule."""
+        rows = self.on_rule(points, self.rule_for(points))
+        sums = rows.sum(axis=1)
+        for i in np.flatnonzero(~(np.abs(sums - 1) <= 10 * SUM_TOLERANCE + self._slack))[:1]:
+            raise ChannelError(
+                f"{self._law.title} at x = {points[i]}: the density integrates to"
+                f" {sums[i]:.12g}, not to 1."
+            )
+        return rows
+
+    def divergences(self, x: Vector, points: Vector, masses: Vector, floor: float) -> Vector:
+        """Of the inputs ``x``, from the mixture of these points plus the density ``floor``."""
+        found = []
+        for part in np.array_split(x, len(x) // 128 + 1):  # Fewer inputs have fewer breaks.
+            rule = self.rule_for(np.append(part, points))
+            q, rows = (
+                masses @ self.on_rule(points, rule) + floor * rule[1],
+                self.on_rule(part, rule),
+            )
+            found.append(np.vecdot(rows, np.log(np.maximum(rows, TINY) / q)))
+        return np.concatenate(found)
+
+
+def distinct(points: Vector, preferred: Vector, ends: tuple[float, float]) -> Vector:
+    """The preferred points, and those others that more than rounding sets apart."""
+    closest, kept = 1e-12 * max(np.abs(ends)), np.union1d(preferred, ends)
+    others = np.unique(points)
+    after = np.clip(np.searchsorted(kept, others), 1, len(kept) - 1)
+    others = others[np.minimum(others - kept[after - 1], kept[after] - others) > closest]
+    return np.union1d(kept, others[np.diff(others, prepend=-np.inf) > closest])
 
 
 def first_points(rows: BrokenRows) -> Vector:

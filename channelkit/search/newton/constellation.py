@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import ExactArray, Indices
-from channelkit.common.limits import MAX_ENTRIES
+from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError, ChannelError
 from channelkit.formula.arithmetic.balls import ball, fraction
 from channelkit.formula.arithmetic.floats import FloatConstants

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.common.arrays import TINY, FloatArray, Vector
-from channelkit.common.threads import one_thread
+from channelkit.common.numpy_settings import one_thread
 from channelkit.search.newton.flat_score import descend
 from channelkit.search.newton.method import FeatureModel, Support, refine
 from channelkit.search.newton.spacing import fisher_lengths, patterned, reaches

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from channelkit.common.arrays import TINY
-from channelkit.proof.float64.many_matrices import Stack
+from channelkit.proof.float64.matrices import Stack
 
 Solve = Callable[[Stack], Stack]
 

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from channelkit.common.arrays import TINY, Vector, greatest, smallest
-from channelkit.common.threads import one_thread
-from channelkit.strategies.optimizers.conjugate import ConjugateGradients
-from channelkit.strategies.optimizers.newton_system import Solve, factor
+from channelkit.common.numpy_settings import one_thread
+from channelkit.strategies.optimizers.newton_system import ConjugateGradients, Solve, factor
 
 _AS_THEY_ARE = contextlib.nullcontext()
 

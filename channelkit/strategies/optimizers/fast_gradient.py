@@ -1,4 +1,11 @@
-"""Algorithm 1 of the paper."""
+"""Algorithm 1 of the paper.
+
+The two formulas of the paper that fix the schedule of its Algorithm 1. They are in bits.
+
+What the two fast gradient methods share: the dual's smooth part, and the perturbed channel.
+
+The paper's dual smoothing, with its constants measured instead of bounded.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,18 +14,87 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from channelkit.common.arrays import Vector
-from channelkit.common.options import count_field, positive_field
+from channelkit.common.arrays import TINY, Vector
+from channelkit.common.options import count_field, positive_field, whole_number
 from channelkit.errors import ChannelError
 from channelkit.strategies.finite_problem import FiniteProblem, Proposal
-from channelkit.strategies.optimizers.a_priori import dual_radius, nesterov_steps
 from channelkit.strategies.optimizers.base import Optimizer
-from channelkit.strategies.optimizers.dual import softmin, without_zeros
-from channelkit.strategies.smoothers.base import Smoother
+from channelkit.strategies.smoothers.base import Smoothed, Smoother
 from channelkit.strategies.smoothers.entropy import EntropySmoother
 
 _LN2 = math.log(2)
 _DEFAULT_CAP = 500_000
+
+
+def dual_radius(M: int, log2_gamma: float) -> float:
+    """The radius ``R = M max(log(1/gamma), 1/ln 2)`` of a ball that holds the dual optimum."""
+    if not -math.inf < log2_gamma <= 1e-12:
+        raise ChannelError(
+            f"The a priori bounds need 0 < gamma <= 1, but log2_gamma is {log2_gamma}; perturb a"
+            " channel that has zeros."
+        )
+    return whole_number(M, "M") * max(-log2_gamma, 1 / math.log(2))
+
+
+def nesterov_steps(error: float, D_1: float, D_2: float) -> float:
+    """The ``n`` at which ``4 sqrt(D_1 D_2) / (n + 1) + 4 D_1 / (n + 1)^2`` equals ``error``."""
+    root = math.sqrt(D_1 * D_2)
+    return max(2 * (root + math.sqrt(root**2 + D_1 * error)) / error - 1, 0.0)
+
+
+def softmin(lam: Vector) -> tuple[float, Vector]:
+    """``F(lambda) = log sum exp(-lambda)``, and the distribution ``q = -grad F``."""
+    least = lam.min()
+    q = np.exp(least - lam)
+    mass = q.sum()
+    return math.log(mass) - float(least), q / mass
+
+
+class _Perturbed:
+    """A matrix with ``epsilon`` in place of each zero and its rows normalised, without a copy."""
+
+    def __init__(self, problem: FiniteProblem, epsilon: float) -> None:
+        from scipy import sparse
+
+        self._problem, self._epsilon, self.shape = problem, epsilon, problem.shape
+        (n, m), self.size = self.shape, problem.size
+        patterns, least = [], epsilon
+        step = max(1, 2**22 // m)
+        for start in range(0, n, step):
+            block = problem.rows(np.arange(start, min(start + step, n)))
+            values = block if isinstance(block, np.ndarray) else block.data
+            least = min(least, float(values[values > 0].min()))
+            patterns.append(sparse.csr_array(block > 0))
+        self._pattern: Any = sparse.vstack(patterns, format="csr")
+        if n * m <= 2**20:
+            self._pattern = self._pattern.toarray().astype(float)
+        added = epsilon * (m - np.asarray(self._pattern.sum(axis=1)))
+        self.least, self.sums = least, 1 + added
+        self.sum_range = self.sums.min(), self.sums.max()
+        self.neg_entropy = (problem.neg_entropy + added * math.log(epsilon)) / self.sums
+        self.neg_entropy -= np.log1p(added)
+
+    def dot(self, values: Vector) -> Vector:
+        on_zeros = values.sum() - self._pattern @ values
+        return (self._problem.expectation(values) + self._epsilon * on_zeros) / self.sums
+
+    def combine(self, weights: Vector) -> Vector:
+        weights = weights / self.sums
+        on_zeros = weights.sum() - self._pattern.T @ weights
+        return self._problem.output(weights) + self._epsilon * on_zeros
+
+
+def without_zeros(problem: FiniteProblem, tol: float, epsilon: float | None) -> FiniteProblem:
+    """The problem itself if ``gamma > 0``, and otherwise the paper's perturbation of it.
+
+    The default ``epsilon`` moves a row by ``tol / 400`` at most, and the capacity by about
+    ``tol / 10``. The bounds are for the unperturbed channel in any case.
+    """
+    if problem.gamma > 0:
+        return problem
+    if epsilon is None:
+        epsilon = min(tol, 1.0) / (400 * problem.shape[1])
+    return FiniteProblem(_Perturbed(problem, epsilon), problem.excess, problem.weights)
 
 
 @attrs.frozen(kw_only=True)
@@ -90,3 +166,66 @@ class FastGradient(Optimizer):
 def _into_ball(point: Vector, radius: float) -> Vector:
     length = math.sqrt(point @ point)
     return point if length <= radius else point * (radius / length)
+
+
+@attrs.frozen(kw_only=True)
+class AdaptiveFastGradient(Optimizer):
+    """An accelerated gradient method on the smoothed dual that tunes itself.
+
+    A line search replaces the Lipschitz constant, the momentum restarts when it points uphill, and
+    the smoothing parameter falls whenever the smoothing is the larger part of the gap. It has no a
+    priori bound.
+
+    Args:
+        perturbation: What takes the place of zeros in the matrix. By default it follows ``tol``.
+        max_iterations: The most steps to take.
+        smoother: :class:`EntropySmoother` by default.
+    """
+
+    perturbation: float | None = positive_field("perturbation")
+    max_iterations: int = count_field("max_iterations", 100_000)
+    smoother: Smoother = attrs.field(factory=EntropySmoother)
+
+    def with_smoother(self, smoother: Smoother) -> "AdaptiveFastGradient":
+        return attrs.evolve(self, smoother=smoother)
+
+    def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
+        problem, smoother = without_zeros(problem, tol, self.perturbation), self.smoother
+        x = y = -np.log(np.maximum(problem.output(problem.weights), TINY))
+        nu = 0.5 / max(smoother.distance(problem, 1.0), 0.1)
+        stiffness, momentum, mu, metric = 1.0, 1.0, None, np.ones(len(x))
+
+        def dual(lam: Vector) -> tuple[float, Vector, Smoothed]:
+            smoothed, (value, q) = smoother.smooth(problem, lam, nu, mu), softmin(lam)
+            return value + smoothed.value, q, smoothed
+
+        for _ in range(self.max_iterations):
+            value, q, smoothed = dual(x)
+            p, mu = smoothed.p, smoothed.multipliers
+            output = np.maximum(problem.output(p), TINY)
+            # The gap of (p, q) is the sum of these two parts.
+            blur = float((smoothed.scores - mu @ problem.excess).max() - p @ smoothed.scores)
+            mismatch = float(output @ np.log(output / np.maximum(q, TINY)))
+            yield Proposal(p, q, mu, gap=blur + mismatch)
+
+            if mismatch < blur / 2 and nu > 1e-14:
+                nu, stiffness, momentum, y = nu / 2, stiffness * 1.5, 1.0, x
+                continue
+            # The curvature along an output is in proportion to its probability.
+            if momentum == 1.0 or np.any(q > 4 * metric):
+                metric = np.maximum(q, output)
+            gradient = output - q
+            direction = gradient / np.maximum(metric, output)
+            stiffness /= 1.2
+            for _ in range(100):
+                moved = x - direction / stiffness
+                promised = gradient @ direction / (2 * stiffness)
+                if dual(moved)[0] <= value - promised + 1e-15 * (1 + abs(value)):
+                    break
+                stiffness *= 2
+            if gradient @ (moved - y) > 0:
+                x, momentum = moved, 1.0
+            else:
+                previous, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+                x = moved + (previous - 1) / momentum * (moved - y)
+            y = moved

@@ -1,20 +1,198 @@
-"""An interior-point method on a growing set of rows."""
+"""An interior-point method on a growing set of rows.
+
+The rows on which the interior-point method works, and how more of them join.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
+from channelkit.common.arrays import Indices, Vector
 from channelkit.common.options import count_field
+from channelkit.proof.costs import CostTable
+from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.finite_problem import FiniteProblem, Proposal
 from channelkit.strategies.optimizers.base import Optimizer
-from channelkit.strategies.optimizers.iterates import neighbours_guess
-from channelkit.strategies.optimizers.working_set import WorkingSet
+from channelkit.strategies.optimizers.central_path import CentralPath
+from channelkit.strategies.optimizers.iterates import Guess, affordable, neighbours_guess
 
+Index = Indices
+
+_FIRST_ROWS = 64
+_ALL_ROWS = 100
+_NEGLIGIBLE = 1e-100
 _PATIENCE = 12
 _SMALLEST_GAP = 4e-16
+
+
+class WorkingSet:
+    """The chosen rows, and the iterate on them.
+
+    Args:
+        background: An output distribution that reaches every output.
+        expected: The conjugate gradient iterations to expect in a step, or ``None`` to factor
+            every system.
+
+    Attributes:
+        gap: The gap that was last seen among all rows.
+        review_at: The gap among the chosen rows at which to look at all rows again.
+    """
+
+    def __init__(
+        self, problem: FiniteProblem, index: Index, background: Vector, expected: int | None
+    ) -> None:
+        self.problem, self.index = problem, index
+        self._background, self._expected = background, expected
+        self._masses = np.zeros(problem.shape[0])
+        self.gap, self.review_at = np.inf, 0.0 if self.complete else np.inf
+
+    @classmethod
+    def first(cls, problem: FiniteProblem, guess: Guess | None) -> "WorkingSet":
+        """The inputs that a neighbouring problem used, or else a fresh start."""
+        return cls.afresh(problem) if guess is None else cls.around(problem, guess, guess.support)
+
+    @classmethod
+    def afresh(
+        cls, problem: FiniteProblem, guess: Guess | None = None, expected: int | None = None
+    ) -> "WorkingSet":
+        """A few rows that score well, under the guess if there is one, with even masses."""
+        n = problem.shape[0]
+        if n <= _ALL_ROWS:
+            index, q = np.arange(n), np.zeros(0)
+        else:
+            q = problem.output(problem.weights) if guess is None else guess.q
+            scores = problem.divergences(q) if guess is None else guess.priced
+            index = _highest(scores, np.arange(n), _FIRST_ROWS)
+            if len(problem.excess):
+                cheap = np.flatnonzero(problem.excess.max(axis=0) <= 0)
+                index = np.union1d(index, _highest(scores, cheap, _FIRST_ROWS // 2))
+                index = _with_cheapest(problem, index)
+        chosen = cls(problem, index, q, expected)
+        chosen.restart()
+        return chosen
+
+    @classmethod
+    def around(
+        cls, problem: FiniteProblem, guess: Guess, count: int, expected: int | None = None
+    ) -> "WorkingSet":
+        """The guess's heaviest rows and some that score well, with its masses and its gap."""
+        index = np.arange(len(guess.p))
+        if len(index) > max(_ALL_ROWS, 2 * count):
+            above = np.flatnonzero(guess.priced > guess.value)
+            rising = _highest(guess.priced, above, _FIRST_ROWS // 2)
+            index = np.union1d(np.argpartition(guess.p, -count)[-count:], rising)
+        index = _with_cheapest(problem, index) if len(problem.excess) else index
+        chosen = cls(problem, index, guess.q, expected)
+        gap, excess = max(guess.gap, 1e-13), problem.excess[:, index]
+        product = 0.1 * gap / (len(index) + len(excess))
+        # Raise each mass and each slack until their product is as on the central path.
+        z = guess.top - guess.priced[index]
+        p = np.maximum(guess.p[index], product / (z + gap))
+        chosen._scale = scale = np.maximum(np.abs(excess) @ p, 1e-300)
+        slack = np.maximum(-(excess @ p) / scale, product / (guess.mu * scale + gap))
+        primal = np.append(p, slack)
+        chosen._start(primal, np.maximum(np.append(z, guess.mu * scale), product / primal))
+        return chosen
+
+    def restart(self) -> None:
+        """Start from the centre, with nothing carried over."""
+        n, K = len(self.index), len(self.problem.excess)
+        primal, self._scale = np.full(n + K, 1 / n), np.ones(K)
+        if K:
+            # Put little mass where it is dear, and measure each cost in its own unit.
+            excess = self.problem.excess[:, self.index]
+            p = affordable(excess)
+            primal[:n], primal[n:] = p / p.sum(), 1.0
+            self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-300)
+        self._start(primal, 0.5 / (n + K) / primal)
+
+    @property
+    def complete(self) -> bool:
+        return len(self.index) == len(self._masses)
+
+    def _start(self, primal: Vector, dual: Vector) -> None:
+        problem, index = self.problem, self.index
+        excess = problem.excess[:, index] / self._scale[:, None]
+        rows = problem.rows(index)
+        if problem.gamma < _NEGLIGIBLE and isinstance(rows, np.ndarray):
+            rows[rows < _NEGLIGIBLE] = 0  # Products that underflow are many times slower.
+        self.path = CentralPath(
+            rows, problem.neg_entropy[index], excess, primal, dual, self._expected
+        )
+
+    def proposal(self, p: Vector, q: Vector, least_gap: float = 0.0) -> Proposal:
+        self._masses[self.index] = p
+        gap = max(self.path.gap if self.complete else self.gap, least_gap)
+        return Proposal(self._masses, q, self.path.mu / self._scale, gap)
+
+    def review(self, margin: float) -> tuple[Vector, Index]:
+        """Score every row. Return the ``q`` used, and the rows that pass the set by the margin."""
+        path, problem = self.path, self.problem
+        if self.complete:
+            self.gap, self.review_at = path.gap, 0.0
+            return path.output, self.index[:0]
+        # An output that the set misses would make some scores infinite.
+        q = np.maximum(path.output, min(margin, 0.1) / 4 * self._background)
+        scores = problem.divergences(q)
+        if len(path.mu):
+            scores -= (path.mu / self._scale) @ problem.excess
+        self.gap = float(scores.max()) - path.value + float(q.sum()) - 1
+        inside, scores[self.index] = scores[self.index], -np.inf
+        if not scores.max() > path.value + 2 * margin:
+            self.review_at = path.gap / 30
+            return q, self.index[:0]
+        self.review_at, near = self.gap / 10, np.flatnonzero(scores > path.value)
+        scores[self.index] = inside
+        return q, _highest(scores, near, max(_FIRST_ROWS, len(self.index) // 2))
+
+    def add(self, joining: Index) -> None:
+        """Add rows, and move the iterate back from the boundary far enough to let them in."""
+        path, n = self.path, len(self.index)
+        self.index = np.concatenate([self.index, joining])
+        self._expected = path.conjugate.expected if path.conjugate else None
+        gap, size = min(self.gap, 1.0), len(self.index)
+        excess = self.problem.excess[:, self.index] / self._scale[:, None]
+        share = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
+        primal = np.insert(path.primal, n, gap**0.25 / size * share[n:size])
+        dual = np.insert(path.dual, n, np.zeros(len(joining)))
+        # Where a product is too small, raise the smaller of its factors.
+        product = 0.3 * gap / size
+        lifted = np.minimum(product / np.maximum(dual, product**0.5), share / size)
+        primal = np.where(primal < dual, np.maximum(primal, lifted), primal)
+        self._start(primal, np.maximum(dual, product / primal))
+        if not self.path.gap < 1000:
+            self.restart()
+
+
+def _with_cheapest(problem: FiniteProblem, index: Index) -> Index:
+    """The rows, and some on which the budgets can be met."""
+    costs = CostTable(list(problem.excess), [0] * len(problem.excess), problem.shape[0])
+    return np.union1d(index, cheapest(costs).input[0])
+
+
+def _highest(scores: Vector, candidates: Index, count: int) -> Index:
+    """The best candidates, taking first those that beat both neighbouring rows.
+
+    On a grid the top scores all crowd around one peak, and the other peaks matter as much.
+    """
+    if len(candidates) <= count:
+        return candidates
+    values: Any = scores[candidates]
+    before, after = scores[candidates - 1], scores[(candidates + 1) % len(scores)]
+    peak = ((values > before) | (candidates == 0)) & (
+        (values >= after) | (candidates == len(scores) - 1)
+    )
+    peaks = candidates[peak]
+    if len(peaks) >= count:
+        return peaks[np.argpartition(scores[peaks], -count)[-count:]]
+    others = candidates[~peak]
+    return np.concatenate(
+        [peaks, others[np.linspace(0, len(others) - 1, count - len(peaks)).astype(int)]]
+    )
 
 
 @attrs.frozen

@@ -6,8 +6,8 @@ import numpy as np
 
 from channelkit.common.arrays import FloatArray, Vector, greatest
 from channelkit.strategies.finite_problem import FiniteProblem
+from channelkit.strategies.smoothers.base import meet_budgets
 from channelkit.strategies.smoothers.entropy import EntropySmoother
-from channelkit.strategies.smoothers.multipliers import meet_budgets
 
 _TILT = EntropySmoother()
 _TRACE = 1e-6  # Mass that lets the inputs which a neighbour left out come back.

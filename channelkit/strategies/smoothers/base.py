@@ -1,12 +1,22 @@
-"""The interface of a smoother."""
+"""The interface of a smoother.
+
+Newton's method for the multipliers that make a smoothed maximum meet the budgets.
+
+They minimise the convex function ``phi(mu) = maximum(scores - mu @ excess)`` over ``mu >= 0``,
+whose gradient is ``-excess @ p``. Normalising ``p`` in closed form removes the paper's ``mu_1``.
+"""
 
 import abc
+from collections.abc import Callable
+from typing import Any
 
 import attrs
+import numpy as np
 
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.strategies.finite_problem import FiniteProblem
-from channelkit.strategies.smoothers.multipliers import meet_budgets
+
+_Point = tuple[float, Vector, Vector]  # phi, the maximiser, and the multipliers.
 
 
 @attrs.frozen(eq=False)
@@ -70,3 +80,83 @@ class Smoother(abc.ABC):
     def gradient(self, problem: FiniteProblem, lam: Vector, nu: float) -> Vector:
         """The gradient of ``G_nu`` at ``lam``."""
         return problem.output(self.smooth(problem, lam, nu).p)
+
+
+def meet_budgets(
+    smoother: Any,
+    scores: Vector,
+    weights: Vector,
+    excess: FloatArray,
+    nu: float,
+    start: Vector | None = None,
+) -> _Point:
+    """The smoothed maximum over the feasible inputs, its maximiser, and the multipliers."""
+    if not len(excess):
+        value, p = smoother.maximize(scores, weights, nu)
+        return value, p, np.zeros(0)
+
+    def at(mu: Vector) -> _Point:
+        value, p = smoother.maximize(scores - mu @ excess, weights, nu)
+        return value, p, mu
+
+    sizes = np.abs(excess)
+    scale = np.maximum(sizes.max(axis=1), 1e-150)
+    noise = max(1e-13, 8e-16 * float(np.abs(scores).max()) / nu)
+    point = at(np.zeros(len(excess)) if start is None else start)
+    for _ in range(60):
+        _, p, mu = point
+        overrun = excess @ p
+        free = (mu > 0) | (overrun > 0)
+        if np.all(np.abs(overrun[free]) <= noise * (sizes @ p)[free]):
+            break
+        hessian = smoother.curvature(p, excess)
+        if hessian is None:
+            nudges = np.diag(1e-5 * nu / scale)
+            hessian = np.array([overrun - excess @ at(mu + nudge)[1] for nudge in nudges])
+            hessian = (hessian.T * scale + hessian * scale[:, None]) / 2e-5
+        step = (
+            _newton_step(hessian / np.outer(scale, scale), overrun / scale, mu, free) * nu / scale
+        )
+        point = _line_search(at, excess, point, step)
+        if np.array_equal(point[2], mu):
+            break
+    return point
+
+
+def _newton_step(hessian: FloatArray, overrun: Vector, mu: Vector, free: Any) -> Vector:
+    # Where one input holds all the mass the Hessian vanishes, and the ridge limits the step.
+    ridge = 1e-10 * np.abs(np.diag(hessian)) + 1e-4 * np.abs(overrun[free]).max() ** 2 + 1e-300
+    hessian = hessian + np.diag(ridge)
+    while True:
+        step = np.zeros(len(mu))
+        if free.sum() == 1:
+            step[free] = overrun[free] / np.abs(hessian[free, free])
+        else:
+            step[free] = np.linalg.solve(hessian[np.ix_(free, free)], overrun[free])
+        blocked = (mu == 0) & (step < 0)
+        if not blocked.any():
+            return step if step @ overrun >= 0 else overrun * free
+        free = free & ~blocked
+
+
+def _line_search(
+    at: Callable[[Vector], _Point], excess: FloatArray, start: _Point, step: Vector
+) -> _Point:
+    """Go along the step until the slope of phi has halved, or a multiplier reaches zero."""
+    mu, slope = start[2], step @ excess
+    descent = slope @ start[1]
+    limits = np.divide(mu, -step, out=np.full(len(mu), np.inf), where=step < 0)
+    best, short, long, length = start, 0.0, np.inf, min(1.0, limits.min())
+    for _ in range(80 if descent > 0 else 0):
+        point = at(np.where(limits <= length, 0.0, mu + length * step))
+        left = slope @ point[1]
+        if abs(left) <= descent / 2 or (left > 0 and length == limits.min()):
+            return point
+        if left > 0:
+            best, short = point, length
+        else:
+            long = length
+        length = min(4 * length, limits.min()) if long == np.inf else (short + long) / 2
+        if long - short <= 1e-15 * short:
+            break
+    return best
