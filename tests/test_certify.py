@@ -21,7 +21,7 @@ from helpers import (
     random_matrix,
 )
 from hypothesis import given
-from test_laws import FloatPoisson, HeavyTail
+from user_channels import FloatPoisson, HeavyTail
 
 import channelkit as ck
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import Geometric, binary, law
-from test_laws import FloatPoisson, HeavyTail, PlainPoisson
+from user_channels import FloatPoisson, HeavyTail, PlainPoisson
 
 import channelkit as ck
 from channelkit.testing import CHECKS, CheckFailed, check_channel

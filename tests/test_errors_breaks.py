@@ -7,9 +7,9 @@ import attrs
 import internals
 import numpy as np
 import pytest
+from density_cases import divergence
 from flint import arb
 from internals import mp, real
-from test_hard_densities import divergence
 
 import channelkit as ck
 from channelkit.formula.arithmetic.balls import precision

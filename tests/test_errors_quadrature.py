@@ -11,7 +11,8 @@ import attrs
 import internals
 import pytest
 from flint import arb, arb_series
-from internals import BITS, integral, mp, real
+from internals import BITS, integral, mp
+from rule_cases import Case, broken, covers, measured, smooth
 
 from channelkit import math as m
 from channelkit.common.deadline import Deadline
@@ -21,36 +22,6 @@ from channelkit.proof.integration.substitutions import Chart
 from channelkit.proof.integration.variation import Variation
 
 NODE = 0.2114  # Just past the first of two Gauss nodes on [0, 1], where a break costs the most.
-
-
-class Case:
-    """A log density on a few inputs, with ``q`` a floor and a mixture of some of them."""
-
-    def __init__(self, log, inputs=(0,), source=None, floor=1):
-        self.log, self.source, self.floor = log, source or {}, real(floor)
-        self.integrand = internals.integrand(log, list(inputs), self.source, floor)
-        self.cells = self.integrand.cells
-
-    def panel(self, low, high, share=1e-9, faint=0, chart=None):
-        fresh = internals.panel(low, high, self.cells, chart)
-        return internals.assessed_panel(self.integrand, fresh, share, faint)
-
-    def W(self, y, x):
-        return mp.exp(self.log(y, mp.mpf(x)))
-
-    def term(self, y, x):
-        w, q = self.W(y, x), self.floor + sum(p * self.W(y, a) for a, p in self.source.items())
-        return w * mp.log(w / q) if w else w
-
-    def check(self, panels, x=0, breaks=()):
-        """The rule misses the mass or the divergence of ``x``, but by no more than it claims."""
-        nodes, weights, error = internals.rule_of(panels)
-        breaks = [panels[0].low, *breaks, panels[-1].high]
-        miss = max(
-            abs(mp.fdot(weights, [f(y) for y in nodes]) - integral(f, breaks))
-            for f in (lambda y: self.W(y, x), lambda y: self.term(y, x))
-        )
-        assert 0 < miss <= error < mp.inf
 
 
 @pytest.mark.parametrize(
@@ -242,31 +213,6 @@ def test_the_errors_of_rough_panels_add_up_for_an_input(shared):
     first = case.panel(0, 1)
     case.cells = case.cells if shared else internals.point_cells([NODE], case.cells[0].stretch)
     case.check([first, case.panel(1, 2)], NODE, [NODE, 1, 1 + NODE])
-
-
-def measured(left, right):
-    """The variation of a function on [0, 1] that changes from one formula to the other at 1/2."""
-    sides = [(left, y / 8) for y in range(5)] + [(right, y / 8) for y in range(4, 9)]
-    sizes = [max(abs(mp.diff(f, y, k)) for f, y in sides) for k in range(3)]
-    breaks = [abs(mp.diff(left, 0.5, k) - mp.diff(right, 0.5, k)) for k in range(2)]
-    return [float(value) for value in sizes + breaks]
-
-
-def covers(variation, truths):
-    pairs = zip(attrs.astuple(variation), truths, strict=True)
-    return all(truth - 1e-12 <= internals.ends(bound)[1] < mp.inf for bound, truth in pairs)
-
-
-def polynomial(*terms):
-    return lambda y: sum((term * y**k for k, term in enumerate(terms)), 0 * y)
-
-
-def smooth(*terms):
-    return [polynomial(*terms)] * 2
-
-
-def broken(before, after):
-    return [polynomial(*before), polynomial(*after)]
 
 
 # A constant, a line, a parabola, a step and a ramp. Each term of the product rule is the only one

@@ -1,15 +1,15 @@
 """Densities that were chosen to make a bound wrong: spikes, poles, cuts, kinks and jumps."""
 
 import functools
-import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from density_cases import INF, density, divergence
 from flint import arb
 from helpers import REFERENCE, contains, quietly
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 from scipy.special import rel_entr
 
 import channelkit as ck
@@ -22,15 +22,8 @@ from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.witness import Mixture
 
-d, m, INF = ck.distributions, ck.math, math.inf
+d, m = ck.distributions, ck.math
 PEAK_1, PEAK_2, RATIO_10 = (REFERENCE["densities"][i]["bits"] for i in (0, 1, 5))
-
-
-def density(log, inputs, outputs=(-INF, INF), tail=None):
-    inputs = ck.Interval(*inputs) if isinstance(inputs, tuple) else ck.FiniteSet(inputs)
-    members = {"inputs": inputs, "outputs": ck.Interval(*outputs), "log_W": staticmethod(log)}
-    members |= {"R_k": lambda _, M, k: tail(M) if k == 1 else INF} if tail else {}
-    return type("Custom", (ck.Channel,), members)()
 
 
 def normal(y, x, sigma=1):
@@ -51,25 +44,6 @@ def laplace_log(y, x):
 
 def uniform(y, x):
     return np.where(abs(y - x) <= 1, m.log(0.5), -INF)
-
-
-def integral(f, breaks):
-    pairs = itertools.pairwise(sorted(set(breaks)))
-    return sum(integrate.quad(f, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0] for a, b in pairs)
-
-
-def divergence(log_W, x, source, breaks, floor=0.0):
-    """In nats, by SciPy's quadrature between the breaks."""
-
-    def W(y, x):
-        with np.errstate(all="ignore"):
-            return math.exp(log_W(y, x))
-
-    def term(y):
-        q = floor + sum(p * W(y, point) for point, p in source.items())
-        return W(y, x) * math.log(W(y, x) / q) if W(y, x) > 1e-300 else 0.0
-
-    return integral(term, breaks)
 
 
 def check_against_quadrature(result, log_W, breaks):

@@ -10,7 +10,7 @@ import internals
 import pytest
 from flint import arb, arb_series
 from internals import BITS, mp, real
-from test_errors_quadrature import Case, broken, covers, measured, polynomial, smooth
+from rule_cases import Case, broken, covers, measured, polynomial, smooth
 
 from channelkit import math as m
 from channelkit.formula.arithmetic.balls import precision

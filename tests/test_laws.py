@@ -20,6 +20,7 @@ from helpers import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
+from user_channels import FloatPoisson, HeavyTail, PlainPoisson
 
 import channelkit as ck
 from channelkit import math as m
@@ -141,19 +142,6 @@ def test_no_scale_is_special(scale):
     assert len(result.input.points) == 2
 
 
-class FloatPoisson(ck.Channel):
-    inputs = ck.Interval(0, 1)
-
-    def W_row(self, x, M):
-        return stats.poisson.pmf(np.arange(M), x + 1)
-
-    def R_k(self, M, k):
-        return ck.PoissonChannel(1, 1).R_k(M, k)
-
-    def lipschitz(self):
-        return 1
-
-
 def test_a_float_only_law():
     result = ck.capacity(FloatPoisson(), tol=1e-5)
     assert contains(result, POISSON_BITS[0], 1e-9)
@@ -188,18 +176,6 @@ def test_a_float_only_law_that_reuses_its_array():
     assert contains(result, 1 - h2(0.25), 1e-14)
 
 
-class PlainPoisson(ck.Channel):
-    """In floats this overflows for large M."""
-
-    inputs = ck.Interval(0, 10)
-
-    def W_row(self, x, M):
-        return [m.exp(-x) * x**y / math.factorial(y) for y in range(M)]
-
-    def R_k(self, M, k):
-        return ck.PoissonChannel(10).R_k(M, k)
-
-
 def test_a_users_poisson_channel_without_dark_current():
     result = ck.capacity(PlainPoisson())
     assert contains(result, "1.321287019511926912712554432063")
@@ -209,18 +185,6 @@ def test_a_users_poisson_channel_without_dark_current():
 def test_a_law_that_overflows_in_floats():
     solver = ck.Solver(truncator=ck.LumpedTail(M=180), quadrature=ck.UniformGrid(4))
     assert contains(quietly(solver.solve, PlainPoisson(), tol=0.1), 1.3212870195)
-
-
-class HeavyTail(ck.Channel):
-    """Output 0, or else a tail like 1 / y^2 that does not depend on x: a noiseless bit."""
-
-    inputs = ck.Interval(0, 1)
-
-    def W_row(self, x, M):
-        return [1 - x] + [x / (y * (y + 1)) for y in range(1, M)]
-
-    def R_k(self, M, k):
-        return 1 / M if k == 1 else math.inf
 
 
 def test_a_heavy_tail_widens_the_interval():

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from density_cases import density, divergence
 from forging import edited, verifier
 from helpers import DATA, POISSON_BITS, REFERENCE, binary, contains, h2
 from helpers import two_row_capacity as two_rows
 from scipy import stats
 from scipy.special import rel_entr
-from test_hard_densities import density, divergence
 
 import channelkit as ck
 from channelkit.cli import main

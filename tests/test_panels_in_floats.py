@@ -7,7 +7,7 @@ import internals
 import pytest
 from flint import arb
 from internals import BITS
-from test_errors_quadrature import Case
+from rule_cases import Case
 
 from channelkit import math as m
 from channelkit.common.deadline import Deadline

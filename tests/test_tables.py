@@ -4,15 +4,14 @@ import csv
 import importlib
 import math
 from fractions import Fraction
-from pathlib import Path
 
 import mpmath
 import pytest
-from helpers import POISSON_BITS, REFERENCE
+from helpers import POISSON_BITS, REFERENCE, ROOT
 
 import channelkit as ck
 
-TABLES = Path(__file__).parents[1] / "examples" / "tables"
+TABLES = ROOT / "examples" / "tables"
 FILES = sorted(path.stem for path in (TABLES / "certificates").glob("*.json"))
 QUICK = ["gaussian-1", "poisson-3dB", "binomial-20", "poisson-3.3679", "poisson-18.1367-zone-2"]
 

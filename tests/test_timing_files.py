@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import DATA, ROOT
 
 import channelkit as ck
 from channelkit.cli import main
 from channelkit.io.options import Options
 from channelkit.io.samples import read_samples
 
-INPUTS = Path(__file__).parent / "data" / "inputs"
-LOG = Path(__file__).parents[1] / "examples" / "data" / "timing-log.csv"
+INPUTS = DATA / "inputs"
+LOG = ROOT / "examples" / "data" / "timing-log.csv"
 
 
 @pytest.fixture

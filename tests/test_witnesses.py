@@ -11,7 +11,7 @@ import pytest
 from forging import edited, verifier
 from helpers import DATA
 from internals import BITS, divergence, mp
-from test_errors_score import UNIT, Case
+from score_cases import UNIT, Case
 
 import channelkit as ck
 from channelkit import math as m

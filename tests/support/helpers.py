@@ -15,8 +15,8 @@ from scipy.special import rel_entr
 import channelkit as ck
 from channelkit.cli import main
 
-ROOT = Path(__file__).parents[1]
-DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 ENTRIES = REFERENCE["matrices"] + REFERENCE["continuous"]
 
