@@ -5,7 +5,7 @@ A list of sabotages finds only what its author thought of. This script draws its
 
     python tests/sabotage/reach.py build/reach.json           # once: which tests run which line
     python tests/sabotage/mutate.py build/reach.json          # the sample
-    python tests/sabotage/mutate.py build/reach.json --only 7 31 --tests tests/test_spans.py
+    python tests/sabotage/mutate.py build/reach.json --only 7 31 --tests tests/formula/test_balls.py
 
 The whole suite is too slow to run for each change. So a change meets only tests that run its line,
 the quickest and most specific first, until their recorded times fill a budget. A survivor that met
