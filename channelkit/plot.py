@@ -20,7 +20,7 @@ from channelkit.estimation.picture import picture as estimate
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.formula.graph.printing import roots_of
 from channelkit.modulation.rates import RateCurve
-from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.reporting import BITS
@@ -146,7 +146,7 @@ def score(result: Result, ax: Any = None) -> Any:
     An input is optimal when the score never passes the capacity, and meets it where there is mass.
     """
     ax = _axes(ax)
-    problem = problem_of(statement_of(result.channel, result.constraints), InFloats())
+    problem = problem_of(statement_of(result.channel, result.constraints), FloatArithmetic())
     with precision(BITS):
         goal = Goal(MINUS_INFINITY, arb(1e-7))
         x, scores = approach_to(problem).scores(problem, result.witness, goal)

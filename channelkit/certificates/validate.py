@@ -81,7 +81,7 @@ def validate(result: Result | Certificate, digits: int = 50) -> Validation:
         return Validation(False, mpmath.mpf(0), mpmath.inf, fault, view.note())
     size = mp.ln2 if result.unit == "bits" else mp.one
     lower, upper = max(view.lower(), mp.zero) / size, view.upper() / size
-    noise, reason = mp.mpf(10) ** (5 - mp.dps) + view.blur / size, None
+    noise, reason = mp.mpf(10) ** (5 - mp.dps) + view.integration_error / size, None
     if not mp.convert(result.lower) <= lower + noise:
         reason = f"its lower bound is above {mp.nstr(lower, 20)}, the information of its input"
     elif not mp.convert(result.upper) >= upper - noise:

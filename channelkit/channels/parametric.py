@@ -14,11 +14,11 @@ from channelkit.channels.base import Channel
 from channelkit.common.arrays import Vector
 from channelkit.common.caching import overridable
 from channelkit.common.options import whole_number
-from channelkit.distributions.base import OutputDistribution, Spans
+from channelkit.distributions.base import ArbIntervals, OutputDistribution
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     as_bound,
-    clipped_spans,
+    clipped_intervals,
     proved_ranges,
     steepness,
 )
@@ -33,7 +33,7 @@ from channelkit.formula.arithmetic.balls import (
     precision,
     upper_float,
 )
-from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.arithmetic.interval_evaluator import interval_of
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.expression import Expression
 from channelkit.formula.graph.nodes import constant
@@ -95,13 +95,13 @@ class DistributionChannel(Channel):
 
     def R_k(self, M: int, k: float) -> Number:
         """A bound that follows from the proved ranges of the parameters."""
-        distribution, spans = _distribution(self), _spans(self)
-        if distribution.n_outputs(lambda: spans) is not None:
+        distribution, intervals = _distribution(self), _intervals(self)
+        if distribution.n_outputs(lambda: intervals) is not None:
             return Channel.R_k(self, M, k)
         if not k > 0:
             return math.inf
         with precision(RANGE_BITS):
-            return as_bound(distribution.R_k(spans, M, ball(k)))
+            return as_bound(distribution.R_k(intervals, M, ball(k)))
 
     def lipschitz(self) -> float:
         """A constant that follows from the slopes of the parameters.
@@ -129,16 +129,19 @@ class DistributionChannel(Channel):
         return slope
 
     def _log2_least_entry(self, M: int) -> float:
-        distribution, spans = _distribution(self), _spans(self)
-        bounded = all(span.is_finite for span in spans)
-        if _has_own_law(self) or not (bounded and distribution.log_concave(spans)):
+        distribution, intervals = _distribution(self), _intervals(self)
+        bounded = all(interval.is_finite for interval in intervals)
+        if _has_own_law(self) or not (bounded and distribution.log_concave(intervals)):
             return Channel._log2_least_entry(self, M)
         outputs = 0, min(whole_number(M, "M"), self.n_outputs or M) - 1
-        ends = ([_exactly(fraction(span.low)), _exactly(fraction(span.high))] for span in spans)
+        ends = (
+            [_exactly(fraction(interval.low)), _exactly(fraction(interval.high))]
+            for interval in intervals
+        )
         corners = map(distribution.with_values, itertools.product(*ends))
         logs = (corner.log_W(_exactly(y)).node for corner in corners for y in outputs)
         with precision(RANGE_BITS):  # A concave function is least at a corner.
-            return lower_float(min(span_of(log).low for log in logs) / arb(2).log())
+            return lower_float(min(interval_of(log).low for log in logs) / arb(2).log())
 
     def _channelkit_stated(self) -> StatedChannel:
         return law_of(self, meaning_of_family(self))
@@ -161,21 +164,21 @@ def _cells(channel: DistributionChannel) -> Region:
     return cells_of(real_inputs(channel.inputs, "inputs"))
 
 
-def _spans(channel: DistributionChannel) -> Spans:
+def _intervals(channel: DistributionChannel) -> ArbIntervals:
     """The range of each parameter."""
     law, cells = distribution_of(channel), _cells(channel)
     try:
-        return proved_ranges(law, cells).spans
+        return proved_ranges(law, cells).intervals
     except ChannelError:
         if not replaces_law(channel):
             raise
     # A replaced law may have inputs that lie outside the domain of the distribution.
     with precision(RANGE_BITS):
-        return clipped_spans(law, cells)
+        return clipped_intervals(law, cells)
 
 
 def _count(channel: DistributionChannel, distribution: OutputDistribution) -> int | None:
-    return distribution.n_outputs(lambda: _spans(channel))
+    return distribution.n_outputs(lambda: _intervals(channel))
 
 
 def _row(channel: DistributionChannel, x: Number, M: int) -> list[Number]:
@@ -194,7 +197,7 @@ def _distribution_slope(channel: DistributionChannel) -> float | None:
     if len(cells) > 1 and len(varying) > 1:  # Their ranges are known only at the points.
         return None
     with precision(RANGE_BITS):
-        if (factors := distribution.sensitivities(_spans(channel))) is None:
+        if (factors := distribution.sensitivities(_intervals(channel))) is None:
             return None
         total = ZERO
         for factor, (name, _, value) in zip(factors, distribution.parameters(), strict=True):

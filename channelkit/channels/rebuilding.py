@@ -19,9 +19,9 @@ from channelkit.recording.costs import FormulaCost
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.statement.base import Cost, FamilyMember, FunctionCost, StatedChannel, TabulatedCost
 from channelkit.statement.cascade import CascadedCounts
-from channelkit.statement.catalogue_laws import KnownLaw
+from channelkit.statement.catalogue_laws import CatalogueLaw
 from channelkit.statement.indexed import Constellation, Matrix
-from channelkit.statement.user_laws import BareFormula, WrittenLaw
+from channelkit.statement.user_laws import BareFormula, UserLaw
 from channelkit.tracing.evaluation import evaluated
 from channelkit.tracing.symbol import Number
 
@@ -83,14 +83,14 @@ def channel_from(channel: StatedChannel, M: int) -> Channel:
     match channel:
         case Matrix():
             return holding(channel.entries)
-        case Constellation(member=member) | KnownLaw(member=FamilyMember(key=str()) as member):
+        case Constellation(member=member) | CatalogueLaw(member=FamilyMember(key=str()) as member):
             return all_families()[str(member.key)](**member.arguments)
-        case KnownLaw(parametric=law):
+        case CatalogueLaw(parametric=law):
             return ParametricChannel(RecordedLaw(law.blank, law.formula), channel.inputs)
         case CascadedCounts():
             first = channel_from(channel.first, channel.second.size)
             return Cascade(first, holding(channel.second.entries))
-        case WrittenLaw() if (bare := BareFormula.of(channel, M)) is not None:
+        case UserLaw() if (bare := BareFormula.of(channel, M)) is not None:
             return FormulaChannel(bare)
     raise ChannelError(f"{channel.describe()} has no formula to build a channel from.")
 

@@ -14,7 +14,7 @@ from flint import arb
 
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import parameter
 from channelkit.formula.graph.expression import Expression, Operand, applied, exp
 
@@ -39,7 +39,7 @@ NOT_NEGATIVE = Domain("at least 0", 0)
 POSITIVE = Domain("positive", 0, open_below=True)
 PROBABILITY = Domain("between 0 and 1", 0, 1)
 
-Spans = Sequence[Span]
+ArbIntervals = Sequence[ArbInterval]
 """A proved range over all inputs for each of ``parameters``, and then for each of ``derived``."""
 
 
@@ -107,8 +107,8 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         """The classes whose formulas it uses."""
         return [type(self)]
 
-    def n_outputs(self, spans: Callable[[], Spans]) -> int | None:
-        """The number of outputs, if it is finite. Call ``spans`` only if that depends on them."""
+    def n_outputs(self, intervals: Callable[[], ArbIntervals]) -> int | None:
+        """The number of outputs, if it is finite. Call ``intervals`` only where it is needed."""
         return None
 
     def check(self, inputs: Region) -> None:  # noqa: B027 - most have no such rule
@@ -139,15 +139,15 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         """The same row in another form, if floats need one for the small first entries."""
         return None
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         """The tail bound of every channel whose parameters stay within the spans."""
         raise NotImplementedError
 
-    def log_concave(self, spans: Spans) -> bool:
+    def log_concave(self, intervals: ArbIntervals) -> bool:
         """Whether :meth:`log_W` is concave in the output, and in each parameter that varies."""
         return False
 
-    def sensitivities(self, spans: Spans) -> list[arb] | None:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb] | None:
         """For each parameter, a bound on the slope of any event's probability.
 
         Such a slope is at most half the root of the Fisher information. ``None`` leaves the

@@ -11,18 +11,18 @@ from channelkit.distributions.base import (
     NOT_NEGATIVE,
     POSITIVE,
     PROBABILITY,
+    ArbIntervals,
     Domain,
     OutputDistribution,
     Parameter,
-    Spans,
     as_value,
     within,
 )
 from channelkit.errors import ChannelError
-from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.extremes import highest, tight_interval
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
 from channelkit.formula.arithmetic.balls import INFINITY, ONE, upper_float
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
 from channelkit.formula.graph.expression import (
     Expression,
     Operand,
@@ -53,8 +53,8 @@ class Poisson(OutputDistribution):
     def log_W(self, y: Expression) -> Expression:
         return xlogy(y, self.mean) - self.mean - loggamma(y + 1)
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
-        top = spans[0].high
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
+        top = intervals[0].high
         if top.is_zero() or not top < 1e300:
             return arb(int(M == 0)) if top.is_zero() else INFINITY
         # Each output below ``start`` adds at most 1. From there on W(y) is largest at the highest
@@ -66,10 +66,10 @@ class Poisson(OutputDistribution):
     def mean_count(self) -> Operand:
         return self.mean
 
-    def log_concave(self, spans: Spans) -> bool:
+    def log_concave(self, intervals: ArbIntervals) -> bool:
         return True
 
-    def sensitivities(self, spans: Spans) -> list[arb]:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
         return [ONE]  # The slope of W(y) is W(y - 1) - W(y).
 
 
@@ -90,10 +90,10 @@ class Binomial(OutputDistribution):
     n: Parameter = within(Domain("a whole number of at least 0", 0, whole=True))
     p: Parameter = within(PROBABILITY)
 
-    def n_outputs(self, spans: Callable[[], Spans]) -> int:
+    def n_outputs(self, intervals: Callable[[], ArbIntervals]) -> int:
         if type(self.n.node.value) is int:
             return self.n.node.value + 1
-        return int(min(upper_float(spans()[0].high), 1e18)) + 1
+        return int(min(upper_float(intervals()[0].high), 1e18)) + 1
 
     def log_W(self, y: Expression) -> Expression:
         n, p = self.n, self.p
@@ -107,12 +107,12 @@ class Binomial(OutputDistribution):
     def mean_count(self) -> Operand:
         return self.n
 
-    def log_concave(self, spans: Spans) -> bool:
-        return bool(spans[0].low == spans[0].high)
+    def log_concave(self, intervals: ArbIntervals) -> bool:
+        return bool(intervals[0].low == intervals[0].high)
 
-    def sensitivities(self, spans: Spans) -> list[arb] | None:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb] | None:
         # The slope is n times a difference of two probabilities.
-        return [ONE, spans[0].high] if spans[0].low == spans[0].high else None
+        return [ONE, intervals[0].high] if intervals[0].low == intervals[0].high else None
 
 
 @attrs.frozen(eq=False)
@@ -139,8 +139,8 @@ class NegativeBinomial(OutputDistribution):
         ways = loggamma(y + r) - loggamma(r) - loggamma(y + 1)
         return xlogy(y, m / (m + r)) - r * log1p(m / r) + ways
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
-        m, r = spans[0].high, spans[1].low
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
+        m, r = intervals[0].high, intervals[1].low
         if m.is_zero() or not m < M:
             return arb(int(M == 0)) if m.is_zero() else INFINITY
         # W(y) <= E[z^Y] / z^y for any z > 1, and that mean rises with m and falls with r.
@@ -150,9 +150,9 @@ class NegativeBinomial(OutputDistribution):
     def mean_count(self) -> Operand:
         return self.mean
 
-    def sensitivities(self, spans: Spans) -> list[arb]:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
         # It is a Poisson count whose mean is gamma distributed, with information below 1 / r^2.
-        return [ONE, 1 / (2 * spans[1].low)]
+        return [ONE, 1 / (2 * intervals[1].low)]
 
 
 def _entries(values: object) -> tuple[Parameter, ...]:
@@ -193,18 +193,18 @@ class Categorical(OutputDistribution):
     def family(self) -> tuple[object, ...]:
         return (*super().family(), len(self.probabilities))
 
-    def n_outputs(self, spans: Callable[[], Spans]) -> int:
+    def n_outputs(self, intervals: Callable[[], ArbIntervals]) -> int:
         return len(self.probabilities)
 
     def check(self, inputs: Region) -> None:
         total = node_of(sum(self.probabilities))
         for x in ordinary_inputs(inputs):
-            if not abs((value := span_of(total, x).as_ball()) - 1) < 1e-6:
+            if not abs((value := interval_of(total, x).as_ball()) - 1) < 1e-6:
                 raise ChannelError(
                     f"The probabilities sum to {float(value):.9g} at x = {x}, not to 1."
                 )
-        spans = tight_span(abs(Expression(total) - 1).node, Constants())
-        miss = highest(spans, inputs, lambda top, seen: bool(top < 0.01 or seen > 1e-6), 2000)
+        intervals = tight_interval(abs(Expression(total) - 1).node, Constants())
+        miss = highest(intervals, inputs, lambda top, seen: bool(top < 0.01 or seen > 1e-6), 2000)
         if miss.reached > 1e-6 or not miss.bound < 1:
             x = float(miss.place if miss.reached > 1e-6 else miss.worst)
             raise ChannelError(f"The probabilities do not sum to 1 at x = {x}.")

@@ -5,7 +5,7 @@ import math
 import attrs
 from flint import arb
 
-from channelkit.distributions.base import POSITIVE, REAL, Domain, Parameter, Spans, within
+from channelkit.distributions.base import POSITIVE, REAL, ArbIntervals, Domain, Parameter, within
 from channelkit.distributions.real import (
     SingleDensity,
     Tails,
@@ -64,8 +64,8 @@ class Beta(SingleDensity):
     def tails(self, y: Expression) -> Tails:
         raise self.no_tails()
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        a, b = spans
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        a, b = intervals
         # The density is below exp(a t) / B and exp(-b t) / B, and B falls with both parameters.
         log_beta = a.high.lgamma() + b.high.lgamma() - (a.high + b.high).lgamma()
         rate = b.low if side > 0 else a.low
@@ -78,8 +78,8 @@ class Beta(SingleDensity):
         # t is the difference of the logarithms of two gamma variables; see Gamma.
         return log(3 + abs(log(self.a)) + abs(log(self.b)) + 1 / self.a + 1 / self.b)
 
-    def spread(self, spans: Spans) -> arb:
-        a, b = spans
+    def spread(self, intervals: ArbIntervals) -> arb:
+        a, b = intervals
         return ((a.high / a.low) * (b.high / b.low)).log() * (a.low.min(b.low) + 1).sqrt()
 
 
@@ -114,8 +114,8 @@ class Uniform(SingleDensity):
         below, above = ((gap / self._width()) for gap in (y - self.low, self.high - y))
         return minimum(maximum(below, 0), 1), minimum(maximum(above, 0), 1)
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        return ZERO if distance_from(spans[side > 0], t, side) >= ZERO else INFINITY
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        return ZERO if distance_from(intervals[side > 0], t, side) >= ZERO else INFINITY
 
     def log_height(self) -> Expression:
         return -log(self._width())
@@ -123,8 +123,8 @@ class Uniform(SingleDensity):
     def mean_log_size(self) -> Expression:
         return log(1 + maximum(abs(self.low), abs(self.high)))
 
-    def spread(self, spans: Spans) -> arb:
-        return (spans[1].high - spans[0].low) / spans[2].high
+    def spread(self, intervals: ArbIntervals) -> arb:
+        return (intervals[1].high - intervals[0].low) / intervals[2].high
 
 
 @attrs.frozen(eq=False)
@@ -152,8 +152,8 @@ class Exponential(SingleDensity):
         exponent = -maximum(y - self.loc, 0) / self.scale
         return -expm1(exponent), exp(exponent)
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        scale, start = spans
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        scale, start = intervals
         if not (distance := distance_from(start, t, side)) >= ZERO:
             return INFINITY
         if side < 0:
@@ -166,5 +166,5 @@ class Exponential(SingleDensity):
     def mean_log_size(self) -> Expression:
         return log(1 + abs(self.loc) + self.scale)
 
-    def spread(self, spans: Spans) -> arb:
-        return (spans[1].high - spans[1].low) / spans[0].high
+    def spread(self, intervals: ArbIntervals) -> arb:
+        return (intervals[1].high - intervals[1].low) / intervals[0].high

@@ -12,10 +12,10 @@ from flint import arb
 from channelkit.distributions.base import (
     NOT_NEGATIVE,
     POSITIVE,
+    ArbIntervals,
     Domain,
     OutputDistribution,
     Parameter,
-    Spans,
     as_value,
 )
 from channelkit.distributions.from_scipy import as_distribution
@@ -141,19 +141,21 @@ class Mixture(OutputDistribution):
         pairs = zip(self.weights, values, strict=True)
         return sum(weight * value for weight, value in pairs) / self._total()
 
-    def _spans_of_parts(self, spans: Spans) -> list[Spans]:
-        rest = iter(spans[len(self.weights) :])
+    def _intervals_of_parts(self, intervals: ArbIntervals) -> list[ArbIntervals]:
+        rest = iter(intervals[len(self.weights) :])
         own = [list(itertools.islice(rest, len(part.parameters()))) for part in self.components]
         derived = [list(itertools.islice(rest, len(part.derived()))) for part in self.components]
         return [first + last for first, last in zip(own, derived, strict=True)]
 
-    def _joined_tail(self, spans: Spans, k: arb, tail_of: Callable[[Any, Spans], arb]) -> arb:
+    def _joined_tail(
+        self, intervals: ArbIntervals, k: arb, tail_of: Callable[[Any, ArbIntervals], arb]
+    ) -> arb:
         """For ``k <= 1`` the power of a sum is at most the sum of the powers. Above 1, Minkowski's
         inequality adds the ``k``-th roots."""
         root, total = k.max(ONE), ZERO
-        parts = zip(spans, self.components, self._spans_of_parts(spans), strict=False)
+        parts = zip(intervals, self.components, self._intervals_of_parts(intervals), strict=False)
         for weight, part, ranges in parts:
-            share = min(above(weight.high / spans[-1].low), ONE)
+            share = min(above(weight.high / intervals[-1].low), ONE)
             if not (weight.high.is_zero() or (tail := above(tail_of(part, ranges))).is_zero()):
                 total += (share**k * tail) ** (1 / root) if tail.is_finite() else tail
         return total**root if total > ZERO and total.is_finite() else above(total)
@@ -162,8 +164,8 @@ class Mixture(OutputDistribution):
 class _MixedCounts(Mixture):
     __slots__ = ()
 
-    def n_outputs(self, spans: Callable[[], Spans]) -> int | None:
-        ranges = functools.cache(lambda k: self._spans_of_parts(spans())[k])
+    def n_outputs(self, intervals: Callable[[], ArbIntervals]) -> int | None:
+        ranges = functools.cache(lambda k: self._intervals_of_parts(intervals())[k])
         counts = [
             part.n_outputs(functools.partial(ranges, k)) for k, part in enumerate(self.components)
         ]
@@ -175,12 +177,12 @@ class _MixedCounts(Mixture):
     def log_W(self, y: Expression) -> Expression:
         return log(self.probability(y))
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
-        def tail_of(part: OutputDistribution, ranges: Spans) -> arb:
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
+        def tail_of(part: OutputDistribution, ranges: ArbIntervals) -> arb:
             count = part.n_outputs(lambda: ranges)
             return part.R_k(ranges, M, k) if count is None else arb(max(count - M, 0))
 
-        return self._joined_tail(spans, k, tail_of)
+        return self._joined_tail(intervals, k, tail_of)
 
     def mean_count(self) -> Operand | None:
         means = [part.mean_count() for part in self.components]
@@ -223,13 +225,13 @@ class _MixedDensity(Mixture, RealDistribution):
         below, above = zip(*(part.tails_at(threshold) for part in self.components), strict=True)
         return self._mean_of(below), self._mean_of(above)
 
-    def tail(self, spans: Spans, M: int, k: arb) -> arb:
+    def tail(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         if not self._shares_variable():
-            return self.R_k(spans, M, k)
-        return self._joined_tail(spans, k, lambda part, ranges: part.tail(ranges, M, k))
+            return self.R_k(intervals, M, k)
+        return self._joined_tail(intervals, k, lambda part, ranges: part.tail(ranges, M, k))
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
-        return self._joined_tail(spans, k, lambda part, ranges: part.R_k(ranges, M, k))
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
+        return self._joined_tail(intervals, k, lambda part, ranges: part.R_k(ranges, M, k))
 
     def log_height(self) -> Expression | None:
         heights = [part.log_height() for part in self.components]
@@ -242,6 +244,6 @@ class _MixedDensity(Mixture, RealDistribution):
             return Expression(constant(math.inf))
         return functools.reduce(maximum, (part.mean_log_size() for part in self.components))
 
-    def spread(self, spans: Spans) -> arb:
-        pairs = zip(self.components, self._spans_of_parts(spans), strict=True)
+    def spread(self, intervals: ArbIntervals) -> arb:
+        pairs = zip(self.components, self._intervals_of_parts(intervals), strict=True)
         return max(above(part.spread(ranges)) for part, ranges in pairs)

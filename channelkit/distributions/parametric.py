@@ -13,12 +13,16 @@ from channelkit import distributions
 from channelkit.distributions.base import Domain, OutputDistribution, flat_family
 from channelkit.distributions.thresholds import Threshold
 from channelkit.errors import ChannelError
-from channelkit.formula.analysis.extremes import Highest, highest, tight_span
+from channelkit.formula.analysis.extremes import Highest, highest, tight_interval
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
 from channelkit.formula.arithmetic.balls import ZERO, above, fraction_above, precision, upper_float
-from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges, span_of
-from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
-from channelkit.formula.arithmetic.series import Series
+from channelkit.formula.arithmetic.interval_evaluator import (
+    Constants,
+    IntervalEvaluator,
+    interval_of,
+)
+from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval
+from channelkit.formula.arithmetic.series import SeriesEvaluator
 from channelkit.formula.exact import End, Exact
 from channelkit.formula.graph.expression import Expression, node_of
 from channelkit.formula.graph.nodes import Node, X, Y, make
@@ -97,14 +101,14 @@ def check_defined(example: OutputDistribution, nodes: list[Node], places: Sequen
     with precision(RANGE_BITS):
         for (name, _, _), node in zip(example.parameters(), nodes, strict=True):
             for x in places:
-                if not span_of(node, x).is_finite:
+                if not interval_of(node, x).is_finite:
                     raise ChannelError(f"{name} is not a finite number at x = {x}; {REMOVABLE}.")
 
 
 class ParameterRanges(NamedTuple):
     """The proved range of each parameter, and sentences on what could not quite be shown."""
 
-    spans: list[Span]
+    intervals: list[ArbInterval]
     doubts: tuple[str, ...]
 
 
@@ -116,16 +120,16 @@ def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
 
 @functools.lru_cache(maxsize=64)
 def _proved_ranges(law: Parametric, inputs: tuple[tuple[End, End], ...]) -> ParameterRanges:
-    cells, spans, doubts = list(inputs), list[Span](), list[str]()
+    cells, intervals, doubts = list(inputs), list[ArbInterval](), list[str]()
     check_defined(law.blank, roots_of(law.formula), ordinary_inputs(cells))
     with precision(RANGE_BITS):
         for name, domain, value in _quantities(law):
             _check_defined_far_out(name, value.node, cells, doubts)
-            spans.append(_range(name, domain, value.node, cells, doubts))
+            intervals.append(_range(name, domain, value.node, cells, doubts))
             if domain.whole:
                 _check_whole(name, value.node, cells)
         law.distribution.check(cells)
-    return ParameterRanges(spans, tuple(doubts))
+    return ParameterRanges(intervals, tuple(doubts))
 
 
 def _quantities(law: Parametric) -> list[tuple[str, Domain, Expression]]:
@@ -136,10 +140,10 @@ def _check_defined_far_out(name: str, node: Node, cells: Region, doubts: list[st
     """On an unbounded input an infinite range is no fault, so it could hide an undefined value."""
     if math.isfinite(cells[-1][1] - cells[0][0]):
         return
-    span_on = tight_span(node, Constants())
+    interval_on = tight_interval(node, Constants())
 
-    def trouble(low: End, high: End) -> Span:
-        return Span.of(int(span_on(low, high) is UNKNOWN))
+    def trouble(low: End, high: End) -> ArbInterval:
+        return ArbInterval.of(int(interval_on(low, high) is UNKNOWN))
 
     top = highest(trouble, cells, lambda bound, seen: bool(bound < 1 or seen > 0))
     if top.reached > 0:
@@ -148,15 +152,15 @@ def _check_defined_far_out(name: str, node: Node, cells: Region, doubts: list[st
         doubts.append(f"{name} is defined near x = {float(top.worst):.9g}.")
 
 
-def clipped_spans(law: Parametric, cells: Region) -> list[Span]:
+def clipped_intervals(law: Parametric, cells: Region) -> list[ArbInterval]:
     """The range of each parameter, as far as it stays in its domain."""
-    ranges, spans = Ranges({X: Span.of(cells[0][0], cells[-1][1])}), []
+    ranges, intervals = IntervalEvaluator({X: ArbInterval.of(cells[0][0], cells[-1][1])}), []
     for _, domain, value in _quantities(law):
         low, high = arb(domain.low), arb(domain.high)
-        if (span := ranges(value.node)) is not UNKNOWN:
-            low, high = (min(max(end, low), high) for end in (span.low, span.high))
-        spans.append(Span(low, high))
-    return spans
+        if (interval := ranges(value.node)) is not UNKNOWN:
+            low, high = (min(max(end, low), high) for end in (interval.low, interval.high))
+        intervals.append(ArbInterval(low, high))
+    return intervals
 
 
 def as_bound(value: arb) -> float | Fraction:
@@ -177,16 +181,16 @@ def _extreme(node: Node, cells: Region, limit: float, strict: bool, slack: float
             outside or endless or (inside and bound - reached <= abs(reached) * slack + 1e-30)
         )
 
-    return highest(tight_span(node, Constants()), cells, enough, 600)
+    return highest(tight_interval(node, Constants()), cells, enough, 600)
 
 
-def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[str]) -> Span:
+def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[str]) -> ArbInterval:
     ends = []
     for sign, limit in ((-1, -domain.low), (1, domain.high)):
         strict = sign < 0 and domain.open_below
         top = _extreme(node if sign > 0 else make("neg", node), cells, limit, strict, domain.slack)
         if math.isfinite(limit) and (top.reached >= limit if strict else top.reached > limit):
-            value = float(span_of(node, top.place).as_ball())
+            value = float(interval_of(node, top.place).as_ball())
             raise ChannelError(
                 f"{name} must be {domain.text}, but it is {value:.6g} at x = {float(top.place)}."
             )
@@ -201,7 +205,7 @@ def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[st
         if not top.bound <= limit:
             doubts.append(f"{name} stays {domain.text} {near}, which was shown to {_SLIVER:g}.")
         ends.append(min(top.bound, arb(limit)))
-    return Span(-ends[0], ends[1])
+    return ArbInterval(-ends[0], ends[1])
 
 
 def _check_whole(name: str, node: Node, cells: Region) -> None:
@@ -219,7 +223,7 @@ def _check_whole(name: str, node: Node, cells: Region) -> None:
         return
     finite = cells[0][0] == cells[0][1]
     for x in [x for x, _ in cells] if finite else ordinary_inputs(cells):
-        if not (value := span_of(node, x).as_ball()).is_integer():
+        if not (value := interval_of(node, x).as_ball()).is_integer():
             raise ChannelError(
                 f"{name} must be a whole number, but it is {float(value):.6g} at x = {x}."
             )
@@ -231,13 +235,13 @@ def steepness(node: Node, cells: Region) -> arb:
     """A Lipschitz constant of an expression on an interval, or infinity."""
     constants = Constants()
 
-    def slope(low: End, high: End) -> Span:
-        cell = Span.of(low, high).as_ball()
-        series = Series(cell, 2, constants)(node)
+    def slope(low: End, high: End) -> ArbInterval:
+        cell = ArbInterval.of(low, high).as_ball()
+        series = SeriesEvaluator(cell, 2, constants)(node)
         size = None if series is None else ZERO if type(series) is arb else abs(series[1])
         if size is None or not size.is_finite():
             return UNKNOWN
-        return Span(size, size)
+        return ArbInterval(size, size)
 
     def enough(bound: arb, reached: arb) -> bool:
         return bool(bound <= reached * 1.01)

@@ -3,7 +3,7 @@
 import attrs
 from flint import arb
 
-from channelkit.distributions.base import NOT_NEGATIVE, POSITIVE, Parameter, Spans, within
+from channelkit.distributions.base import NOT_NEGATIVE, POSITIVE, ArbIntervals, Parameter, within
 from channelkit.distributions.real import (
     SingleDensity,
     Tails,
@@ -12,7 +12,7 @@ from channelkit.distributions.real import (
     under_tangent,
 )
 from channelkit.formula.arithmetic.balls import INFINITY, ONE, ZERO
-from channelkit.formula.arithmetic.intervals import ON_SPANS
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS
 from channelkit.formula.graph.expression import (
     PI,
     Expression,
@@ -76,9 +76,9 @@ class Gamma(_Positive):
         # u = log(Y / mean) has a mean above -1 / r, and its positive part is at most e^u / 2.
         return log(1 + (abs(log(self.mean)) + 1 + 1 / self.shape))
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        mean, shape = spans
-        if not (distance := distance_from(ON_SPANS["log"](mean), t, side)) > ZERO:
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        mean, shape = intervals
+        if not (distance := distance_from(ON_INTERVALS["log"](mean), t, side)) > ZERO:
             return INFINITY
         # The density is its largest value times exp(-r (e^u - 1 - u)), whose exponent is concave.
         if (u := side * distance) > _FAR:
@@ -88,11 +88,11 @@ class Gamma(_Positive):
         height = (shape.high / 6).log() / 2
         return under_tangent(height - shape.low * fallen, shape.low * slope, t, k, tilt)
 
-    def spread(self, spans: Spans) -> arb:
-        return (spans[0].high / spans[0].low).log() * (spans[1].high + 1).sqrt()
+    def spread(self, intervals: ArbIntervals) -> arb:
+        return (intervals[0].high / intervals[0].low).log() * (intervals[1].high + 1).sqrt()
 
-    def sensitivities(self, spans: Spans) -> list[arb]:
-        return [spans[1].high.sqrt() / (2 * spans[0].low), ONE / (2 * spans[1].low)]
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
+        return [intervals[1].high.sqrt() / (2 * intervals[0].low), ONE / (2 * intervals[1].low)]
 
 
 @attrs.frozen(eq=False)
@@ -132,8 +132,8 @@ class Rice(_Positive):
 
     # As I_0(z) <= exp(z), the density of t is at most (y / sigma)^2 exp(-(y - a)^2 / 2 sigma^2).
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        amplitude, sigma = spans
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        amplitude, sigma = intervals
         height = 2 * (side * t - sigma.low.log())
         if side < 0:
             return under_tangent(height, arb(2), t, k, tilt)
@@ -152,8 +152,8 @@ class Rice(_Positive):
         # v = Y / sigma has a mean below a / sigma + 2, and a density below v.
         return log(2 + abs(log(self.sigma)) + log(3 + self.amplitude / self.sigma))
 
-    def spread(self, spans: Spans) -> arb:
-        return (spans[0].high - spans[0].low) / spans[1].high
+    def spread(self, intervals: ArbIntervals) -> arb:
+        return (intervals[0].high - intervals[0].low) / intervals[1].high
 
 
 @attrs.frozen(eq=False)
@@ -188,9 +188,9 @@ class InverseGaussian(_Positive):
         mirrored = exp(2 * self.shape / self.mean) * erfc(root * (ratio + 1))
         return (erfc(root * (1 - ratio)) + mirrored) / 2, (erfc(root * (ratio - 1)) - mirrored) / 2
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        mean, shape = spans
-        if not (u := distance_from(ON_SPANS["log"](mean), t, side)) > ZERO:
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        mean, shape = intervals
+        if not (u := distance_from(ON_INTERVALS["log"](mean), t, side)) > ZERO:
             return INFINITY
         # The exponent is highest at the nearest mean, where it is -(shape / mean) (cosh(u) - 1).
         ratio = shape.low / (mean.high if side > 0 else mean.low)
@@ -206,6 +206,6 @@ class InverseGaussian(_Positive):
         # Y / mean has the mean 1, and its inverse the mean 1 + mean / shape.
         return log(2 + abs(log(self.mean)) + log(2 + self.mean / self.shape))
 
-    def spread(self, spans: Spans) -> arb:
-        mean, shape = spans
+    def spread(self, intervals: ArbIntervals) -> arb:
+        mean, shape = intervals
         return 2 * (shape.high / mean.low).sqrt() * (1 - (mean.low / mean.high).sqrt())

@@ -18,16 +18,16 @@ import numpy as np
 from flint import arb
 
 from channelkit.distributions.base import (
+    ArbIntervals,
     Domain,
     OutputDistribution,
     Parameter,
-    Spans,
     replaced_without,
 )
 from channelkit.distributions.thresholds import Threshold, as_thresholds, node_at, order
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.graph.expression import Expression, Operand, expression_like, log, log1p
 
 Tails = tuple[Operand, Operand]
@@ -93,7 +93,7 @@ class RealDistribution(OutputDistribution):
         """The probabilities of an output below and above ``y``, which lies among the outputs."""
 
     @abc.abstractmethod
-    def tail(self, spans: Spans, M: int, k: arb) -> arb:
+    def tail(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         """At least the integral of ``(sup density) ** k`` over ``|t| > M``."""
 
     @abc.abstractmethod
@@ -105,7 +105,7 @@ class RealDistribution(OutputDistribution):
         """At least the mean of ``log(1 + |t|)``."""
 
     @abc.abstractmethod
-    def spread(self, spans: Spans) -> arb:
+    def spread(self, intervals: ArbIntervals) -> arb:
         """About how many of its own widths the density moves. It only limits a problem's size."""
 
     def tails_at(self, threshold: Threshold) -> Tails:
@@ -136,21 +136,21 @@ class SingleDensity(RealDistribution):
     __slots__ = ()
 
     @abc.abstractmethod
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
         """At least the integral of ``(sup density(side * s)) ** k * exp(tilt * s)`` over ``s > t``.
 
         ``side`` is 1 or -1, and ``t`` is at least 0. Only a density in the logarithm gets a tilt.
         """
 
-    def tail(self, spans: Spans, M: int, k: arb) -> arb:
-        return self.beyond(spans, arb(M), -1, k) + self.beyond(spans, arb(M), 1, k)
+    def tail(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
+        return self.beyond(intervals, arb(M), -1, k) + self.beyond(intervals, arb(M), 1, k)
 
-    def R_k(self, spans: Spans, M: int, k: arb) -> arb:
+    def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         if self.variable is Variable.OUTPUT:
-            return self.tail(spans, M, k)
+            return self.tail(intervals, M, k)
         if M < 1 or self.variable is Variable.LOGIT:
             return INFINITY if M < 1 else ZERO
-        return self.beyond(spans, arb(M).log(), 1, k, 1 - k)
+        return self.beyond(intervals, arb(M).log(), 1, k, 1 - k)
 
     def no_tails(self, condition: str = "") -> ChannelError:
         return ChannelError(
@@ -166,7 +166,7 @@ def under_tangent(log_height: arb, rate: arb, t: arb, k: arb, tilt: arb) -> arb:
     return total if rate > ZERO and total.is_finite() else INFINITY
 
 
-def distance_from(centre: Span, t: arb, side: int) -> arb:
+def distance_from(centre: ArbInterval, t: arb, side: int) -> arb:
     """How far ``side * t`` lies beyond every centre. It is negative or NaN if it does not."""
     return t - (centre.high if side > 0 else -centre.low)
 
@@ -195,7 +195,7 @@ class Quantized(OutputDistribution):
     def family(self) -> tuple[object, ...]:
         return (*self.noise.family(), self.thresholds)
 
-    def n_outputs(self, spans: Callable[[], Spans]) -> int:
+    def n_outputs(self, intervals: Callable[[], ArbIntervals]) -> int:
         return len(self.thresholds) + 1
 
     @property
@@ -211,5 +211,5 @@ class Quantized(OutputDistribution):
     def _tails_around_each_bin(self) -> Iterator[tuple[Tails, Tails]]:
         return itertools.pairwise([(0, 1), *map(self.noise.tails_at, self.thresholds), (1, 0)])
 
-    def sensitivities(self, spans: Spans) -> list[arb] | None:
-        return self.noise.sensitivities(spans)
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb] | None:
+        return self.noise.sensitivities(intervals)

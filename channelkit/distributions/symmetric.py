@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 from flint import arb
 
-from channelkit.distributions.base import POSITIVE, REAL, Parameter, Spans, within
+from channelkit.distributions.base import POSITIVE, REAL, ArbIntervals, Parameter, within
 from channelkit.distributions.real import (
     SingleDensity,
     Tails,
@@ -55,8 +55,8 @@ class _Symmetric(SingleDensity):
     def log_height(self) -> Expression:
         return -log(2 * self.parameters()[1][2])  # No standard density here passes 1/2.
 
-    def spread(self, spans: Spans) -> arb:
-        return (spans[0].high - spans[0].low) / spans[1].high
+    def spread(self, intervals: ArbIntervals) -> arb:
+        return (intervals[0].high - intervals[0].low) / intervals[1].high
 
 
 class _LightTailed(_Symmetric):
@@ -70,8 +70,8 @@ class _LightTailed(_Symmetric):
         """``g(z)`` and its slope, for ``z > 0``."""
         return z, arb(1)
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        centre, scale = spans
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        centre, scale = intervals
         if not (distance := distance_from(centre, t, side)) > ZERO:
             return INFINITY
         fallen, slope = self._decay(distance / scale.high)
@@ -81,9 +81,9 @@ class _LightTailed(_Symmetric):
         (_, _, centre), (_, _, scale) = self.parameters()
         return log(1 + (abs(centre) + 2 * scale))  # The logarithm is concave.
 
-    def sensitivities(self, spans: Spans) -> list[arb]:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
         # In units of 1 / scale^2, the Fisher information is at most 1 and 2 for the two.
-        return [0.5 / spans[1].low, 0.75 / spans[1].low]
+        return [0.5 / intervals[1].low, 0.75 / intervals[1].low]
 
 
 class _Gaussian(_LightTailed):
@@ -99,9 +99,12 @@ class _Gaussian(_LightTailed):
     def _decay(self, z: arb) -> tuple[arb, arb]:
         return z * z / 2, z
 
-    def sensitivities(self, spans: Spans) -> list[arb]:
+    def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
         # The density rises once and falls once, so a shift moves an event by at most its height.
-        return [1 / (spans[1].low * (2 * arb.pi()).sqrt()), *super().sensitivities(spans)[1:]]
+        return [
+            1 / (intervals[1].low * (2 * arb.pi()).sqrt()),
+            *super().sensitivities(intervals)[1:],
+        ]
 
 
 @attrs.frozen(eq=False)
@@ -239,8 +242,8 @@ class StudentT(_Symmetric):
         angle = applied("atan", z / sqrt(df))
         return Fraction(1, 2) - (angle + total * z * sqrt(df) / (df + z**2)) / PI
 
-    def beyond(self, spans: Spans, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        centre, scale, df = spans
+    def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        centre, scale, df = intervals
         if not (distance := distance_from(centre, t, side)) > ZERO:
             return INFINITY
         # df log(1 + z^2 / df) rises with df, and log(1 + z^2 / df) falls. Both are convex in

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from channelkit.distributions.base import Parameter
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.arithmetic.interval_evaluator import interval_of
 from channelkit.formula.arithmetic.intervals import signs
 from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.graph.expression import Expression
@@ -53,7 +53,7 @@ def node_at(threshold: Threshold) -> Node:
 
 def approximately(threshold: Threshold) -> float:
     with precision(_BITS):
-        return float(span_of(node_at(threshold)).as_ball())
+        return float(interval_of(node_at(threshold)).as_ball())
 
 
 def order(first: Threshold, second: Threshold) -> int:
@@ -61,7 +61,7 @@ def order(first: Threshold, second: Threshold) -> int:
     if not (isinstance(first, Formula) or isinstance(second, Formula)):
         return (first > second) - (first < second)
     with precision(_BITS):
-        possible = signs(span_of(node_at(first)), span_of(node_at(second)))
+        possible = signs(interval_of(node_at(first)), interval_of(node_at(second)))
     if len(possible) > 1:
         raise ChannelError(
             f"The threshold {_text(first)} cannot be told from {_text(second)}. Thresholds must"

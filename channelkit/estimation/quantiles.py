@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincc, betainccinv, ndtr, ndtri
 
-Floats = NDArray[np.float64]
+FloatEvaluator = NDArray[np.float64]
 
 _MARGIN = 1e-9
 _REACHES = (1, 1000)
@@ -19,7 +19,7 @@ _HALVINGS = 110  # They leave less than 1e-31 of either range that is searched.
 _FARTHEST = 40.0  # Beyond this many standard deviations, a normal tail is 0 in floats.
 
 
-def normal_limit(tail: ArrayLike) -> Floats:
+def normal_limit(tail: ArrayLike) -> FloatEvaluator:
     """What a standard normal exceeds with the chance ``tail``, rounded up."""
     tails = np.asarray(tail, dtype=float)
     return _crossing(
@@ -27,7 +27,9 @@ def normal_limit(tail: ArrayLike) -> Floats:
     )
 
 
-def binomial_limit(events: Floats, trials: Floats, tail: ArrayLike) -> Floats:
+def binomial_limit(
+    events: FloatEvaluator, trials: FloatEvaluator, tail: ArrayLike
+) -> FloatEvaluator:
     """The chance of an event at which ``events`` or fewer have the chance ``tail``, rounded up.
 
     This is Clopper and Pearson's upper limit. It is 1 if every trial was an event.
@@ -44,12 +46,12 @@ def binomial_limit(events: Floats, trials: Floats, tail: ArrayLike) -> Floats:
 
 
 def _crossing(
-    is_beyond: Callable[[Floats], NDArray[np.bool_]],
-    guess: Floats,
-    margin_at: Callable[[Floats], Floats | float],
+    is_beyond: Callable[[FloatEvaluator], NDArray[np.bool_]],
+    guess: FloatEvaluator,
+    margin_at: Callable[[FloatEvaluator], FloatEvaluator | float],
     least: float,
     most: float,
-) -> Floats:
+) -> FloatEvaluator:
     """Points a few margins past those from which ``is_beyond`` is true, as it must be at ``most``.
 
     A forward function that gives NaN makes ``is_beyond`` false, which only raises the answer.
@@ -70,8 +72,11 @@ def _crossing(
 
 
 def _narrowed(
-    is_beyond: Callable[[Floats], NDArray[np.bool_]], low: Floats, high: Floats, tried: Floats
-) -> tuple[Floats, Floats]:
+    is_beyond: Callable[[FloatEvaluator], NDArray[np.bool_]],
+    low: FloatEvaluator,
+    high: FloatEvaluator,
+    tried: FloatEvaluator,
+) -> tuple[FloatEvaluator, FloatEvaluator]:
     """The same brackets, each with one end moved to the point that was tried, if it lies inside."""
     inside = (low < tried) & (tried < high)
     beyond = is_beyond(np.where(inside, tried, np.nan))  # A NaN costs no time to evaluate.

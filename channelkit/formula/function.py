@@ -8,7 +8,7 @@ from flint import arb, arb_series
 
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import INFINITY, ball
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.formula.table import Table, hulls
 
@@ -58,7 +58,7 @@ class Function:
             return [None] * len(entries)
         return self.table.log_series(centre, terms, entries)
 
-    def ranges(self, low: End, high: End, entries: Sequence[int]) -> list[list[Span]]:
+    def ranges(self, low: End, high: End, entries: Sequence[int]) -> list[list[ArbInterval]]:
         """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
         if self.table is not None:
             vectors = self.table.ranges(low, high, entries)
@@ -70,7 +70,7 @@ class Function:
                 return vectors
         return [self._lipschitz_ranges(low, high, entries)]
 
-    def at(self, x: Exact, entries: Sequence[int]) -> list[Span]:
+    def at(self, x: Exact, entries: Sequence[int]) -> list[ArbInterval]:
         """The entries at one point."""
         return hulls(self.ranges(Fraction(x), Fraction(x), entries))
 
@@ -78,10 +78,10 @@ class Function:
         """The first entries at one point, by the quickest way."""
         logs = self.log_series(ball(x), 1, range(size))
         others = [y for y, log in enumerate(logs) if log is None]
-        spans = iter(self.at(x, others) if others else ())
-        return [next(spans).as_ball() if log is None else log[0].exp() for log in logs]
+        intervals = iter(self.at(x, others) if others else ())
+        return [next(intervals).as_ball() if log is None else log[0].exp() for log in logs]
 
-    def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[Span]:
+    def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[ArbInterval]:
         assert self._code is not None
         if is_infinite(low) or is_infinite(high):
             x, reach = float(min(max(0.0, low), high)), self.slope() * INFINITY
@@ -92,7 +92,7 @@ class Function:
         values, self.used_floats = self._code.floats(x), True
         chosen = [float(values[entry]) for entry in entries]
         slacks = [reach + FLOAT_ERROR * abs(value) for value in chosen]
-        return [Span(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
+        return [ArbInterval(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
 
     def slope(self) -> float:
         """The declared Lipschitz constant, which is from now on taken on trust."""

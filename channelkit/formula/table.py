@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from channelkit.common.caching import cached
 from channelkit.common.deadline import paced
-from channelkit.formula.arithmetic.floats import FloatConstants, Floats
-from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges, each_case
-from channelkit.formula.arithmetic.intervals import Span, hull
+from channelkit.formula.arithmetic.floats import FloatConstants, FloatEvaluator
+from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator, each_case
+from channelkit.formula.arithmetic.intervals import ArbInterval, hull
 from channelkit.formula.arithmetic.log_sums import with_log_sums
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import Node, X, Y, column, fold, in_order, make, substitute
 from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
@@ -22,42 +22,44 @@ from channelkit.formula.graph.rewriting import logarithms, sharpened
 
 
 @attrs.frozen(eq=False)
-class Piece:
+class EntryGroup:
     """One expression for several outputs, whose constants stand in columns."""
 
     root: Node
     outputs: Sequence[int]
 
 
-class Pieces:
+class EntryGroups:
     """Pieces, and the place of each output among them."""
 
-    def __init__(self, pieces: Iterable[Piece]) -> None:
-        self.pieces = list(pieces)
+    def __init__(self, groups: Iterable[EntryGroup]) -> None:
+        self.groups = list(groups)
 
     @cached
-    def _places(self) -> dict[int, tuple[Piece, int]]:
-        return {y: (piece, i) for piece in self.pieces for i, y in enumerate(piece.outputs)}
+    def _places(self) -> dict[int, tuple[EntryGroup, int]]:
+        return {y: (group, i) for group in self.groups for i, y in enumerate(group.outputs)}
 
-    def values(self, evaluator: Ranges | Series, outputs: Sequence[int]) -> list[Any]:
+    def values(
+        self, evaluator: IntervalEvaluator | SeriesEvaluator, outputs: Sequence[int]
+    ) -> list[Any]:
         """The value at each of these outputs, or ``None`` for one that no piece has."""
-        if len(self.pieces) == 1 and self.pieces[0].outputs == range(len(self.pieces[0].outputs)):
+        if len(self.groups) == 1 and self.groups[0].outputs == range(len(self.groups[0].outputs)):
             evaluator.chosen = outputs
-            value = evaluator(self.pieces[0].root)
+            value = evaluator(self.groups[0].root)
             return value if type(value) is list else [value] * len(outputs)
-        wanted: dict[Piece, list[int]] = {}
+        wanted: dict[EntryGroup, list[int]] = {}
         for y in paced(outputs, 1):
             if place := self._places.get(y):
                 wanted.setdefault(place[0], []).append(place[1])
         found: dict[int, Any] = {}
-        for piece, evaluator.chosen in wanted.items():
-            value = evaluator(piece.root)
-            for k, i in enumerate(wanted[piece]):
-                found[piece.outputs[i]] = value[k] if type(value) is list else value
+        for group, evaluator.chosen in wanted.items():
+            value = evaluator(group.root)
+            for k, i in enumerate(wanted[group]):
+                found[group.outputs[i]] = value[k] if type(value) is list else value
         return [found.get(y) for y in outputs]
 
 
-def rolled(entries: dict[int, Node]) -> Pieces:
+def rolled(entries: dict[int, Node]) -> EntryGroups:
     """Join the entries that differ only in their constants."""
     names: dict[Any, int] = {}
 
@@ -79,8 +81,8 @@ def rolled(entries: dict[int, Node]) -> Pieces:
     for y, entry in entries.items():
         groups.setdefault(forms[entry], []).append(y)
     roots = [tuple(entries[y] for y in outputs) for outputs in groups.values()]
-    return Pieces(
-        Piece(fold([nodes], operands, joined, {})[nodes], outputs)
+    return EntryGroups(
+        EntryGroup(fold([nodes], operands, joined, {})[nodes], outputs)
         for nodes, outputs in zip(roots, groups.values(), strict=True)
     )
 
@@ -95,7 +97,7 @@ class Table:
     """
 
     def __init__(
-        self, size: int, logs: Pieces, others: Pieces, direct: Callable[[], Pieces]
+        self, size: int, logs: EntryGroups, others: EntryGroups, direct: Callable[[], EntryGroups]
     ) -> None:
         self.size, self.logs, self.others, self._direct = size, logs, others, direct
         self.float_constants = FloatConstants()
@@ -116,20 +118,22 @@ class Table:
         if weights:
             factor = column(weights)
             entry, log = make("mul", entry, factor), make("add", log, make("log", factor))
-        logs, direct = (Pieces([Piece(root, range(len(outputs)))]) for root in (log, entry))
-        table = cls(len(outputs), logs, Pieces([]), lambda: direct)
+        logs, direct = (
+            EntryGroups([EntryGroup(root, range(len(outputs)))]) for root in (log, entry)
+        )
+        table = cls(len(outputs), logs, EntryGroups([]), lambda: direct)
         sums = (node for node in in_order([log]) if node.op == LOG_SUM)
         table.float_constants.exponents = {u for node in sums for u in node.args[1::2]}
         return table
 
     @cached
-    def direct(self) -> Pieces:
+    def direct(self) -> EntryGroups:
         """Every entry as it was written. It also serves where a factor is not positive."""
         return self._direct()
 
     @cached
     def has_branches(self) -> bool:
-        nodes = in_order(piece.root for piece in self.direct.pieces)
+        nodes = in_order(group.root for group in self.direct.groups)
         return any(node.op in BRANCHES for node in nodes)
 
     @property
@@ -140,17 +144,17 @@ class Table:
         self, centre: arb, terms: int, outputs: Sequence[int]
     ) -> list[arb_series | None]:
         """Each entry's logarithm about every point of ``centre``, where it has a series there."""
-        found = self.logs.values(Series(centre, terms, self.constants), outputs)
+        found = self.logs.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
     def series(self, centre: arb, terms: int, outputs: Sequence[int]) -> list[arb_series | None]:
         """Each entry about every point of ``centre``, where it has a series there."""
-        found = self.direct.values(Series(centre, terms, self.constants), outputs)
+        found = self.direct.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
     def ranges(
         self, low: End, high: End, outputs: Sequence[int], exactly: bool = True
-    ) -> list[list[Span]]:
+    ) -> list[list[ArbInterval]]:
         """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
         return each_case(
             lambda case: self.direct.values(case, outputs), low, high, self.constants, exactly
@@ -164,21 +168,21 @@ class Table:
                 rows[:, outputs] = np.exp(values)
             for outputs, values in self._floats(self.others, x):
                 rows[:, outputs] = values
-            if self.logs.pieces:
+            if self.logs.groups:
                 # A factor that is zero or negative spoils a logarithm, and not the product.
                 spoilt = np.flatnonzero(~np.isfinite(rows.sum(axis=1)))
                 for outputs, values in self._floats(self.direct, x[spoilt]) if len(spoilt) else ():
                     rows[np.ix_(spoilt, np.arange(self.size)[outputs])] = values
         return rows
 
-    def _floats(self, pieces: Pieces, x: NDArray[np.float64]) -> Iterator[tuple[Any, Any]]:
-        evaluator = Floats({X: x[:, None]}, self.float_constants)
-        for piece in (piece for piece in pieces.pieces if piece.outputs):
-            first, last = piece.outputs[0], piece.outputs[-1]
-            gapless = last - first == len(piece.outputs) - 1
-            yield slice(first, last + 1) if gapless else piece.outputs, evaluator(piece.root)
+    def _floats(self, groups: EntryGroups, x: NDArray[np.float64]) -> Iterator[tuple[Any, Any]]:
+        evaluator = FloatEvaluator({X: x[:, None]}, self.float_constants)
+        for group in (group for group in groups.groups if group.outputs):
+            first, last = group.outputs[0], group.outputs[-1]
+            gapless = last - first == len(group.outputs) - 1
+            yield slice(first, last + 1) if gapless else group.outputs, evaluator(group.root)
 
 
-def hulls(vectors: list[list[Span]]) -> list[Span]:
+def hulls(vectors: list[list[ArbInterval]]) -> list[ArbInterval]:
     """One vector of spans that contains all the given ones."""
     return vectors[0] if len(vectors) == 1 else [hull(*s) for s in zip(*vectors, strict=True)]

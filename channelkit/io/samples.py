@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.io import tables
-from channelkit.io.formats.binary import Apart
+from channelkit.io.formats.binary import SeparateArrays
 from channelkit.io.logs import pairs, shapes
 from channelkit.io.options import Losses, Name, Options, Report
 from channelkit.io.parsing import source
@@ -71,12 +71,14 @@ def read_samples(path: source.Source, options: Options, second: str | None = Non
     else:
         table, title = _two_files(path, second, options, report), f"{title} and {second}"
     found = pairs.observed(table, options, report)
-    is_told = bool(options.columns or options.wide or isinstance(table, Apart))
+    is_told = bool(options.columns or options.wide or isinstance(table, SeparateArrays))
     has_named_roles = is_told or shapes.names_fit_roles(found.input_name, found.names[0])
     return Samples(*found, has_named_roles, f"Read {title}: samples; {report}.", report.losses)
 
 
-def _two_files(first: source.Source, second: str, options: Options, report: Report) -> Apart:
+def _two_files(
+    first: source.Source, second: str, options: Options, report: Report
+) -> SeparateArrays:
     if options.wide or options.arrays or options.block_column or options.count_column:
         raise ChannelError(
             "--wide, --paired, --arrays, --block-column and --count-column need all samples in one"
@@ -95,4 +97,4 @@ def _two_files(first: source.Source, second: str, options: Options, report: Repo
             )
         found.append(array)
     report.add("inputs from the first array, outputs from the second")
-    return Apart(*found)
+    return SeparateArrays(*found)

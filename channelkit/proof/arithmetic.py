@@ -18,7 +18,7 @@ from channelkit.proof.entropy import Row, mixed
 from channelkit.proof.goal import Goal, Supremum
 
 if TYPE_CHECKING:
-    from channelkit.proof.covering.score import Prices
+    from channelkit.proof.covering.score import ScoreTerms
     from channelkit.proof.integration.integrand import Integrand
     from channelkit.proof.integration.lattice import Lattice
     from channelkit.proof.integration.panels import Panel
@@ -32,7 +32,7 @@ def series_order() -> int:
     return min(8 + ctx.prec // 24, 32)
 
 
-class InArb:
+class ArbArithmetic:
     """A subclass may take a quicker way, if it says what that takes on trust.
 
     Attributes:
@@ -71,7 +71,7 @@ class InArb:
 
     def supremum(
         self,
-        prices: "Prices",
+        score_terms: "ScoreTerms",
         inputs: Region,
         anchors: Sequence[Exact],
         goal: Goal,
@@ -81,14 +81,14 @@ class InArb:
         from channelkit.proof.covering.score import Score
         from channelkit.proof.covering.supremum import supremum  # A matrix needs neither.
 
-        return supremum(Score(prices, series_order(), goal.slack), inputs, anchors, goal)
+        return supremum(Score(score_terms, series_order(), goal.slack), inputs, anchors, goal)
 
     def easy_panels(
         self,
         integrand: "Integrand",
         start: list["Panel"],
         share: arb,
-        faint: arb,
+        log_threshold: arb,
         deadline: Deadline,
     ) -> tuple[list["Panel"], list["Panel"]]:
         """Panels of a rule that a quicker way has settled, and those that are left for Arb."""

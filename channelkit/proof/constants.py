@@ -17,7 +17,7 @@ from channelkit.formula.arithmetic.balls import (
     precision,
     upper_float,
 )
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import End
 from channelkit.formula.table import hulls
 from channelkit.statement.base import StatedChannel
@@ -38,12 +38,12 @@ def counts_only(channel: StatedChannel, what: str) -> Counts:
 def _supremum(law: Counts, bound: Callable[[End, End], arb], M: int) -> arb:
     """The largest cell bound of a covering, after the worst cells have been halved."""
 
-    def span(low: End, high: End) -> Span:
+    def interval(low: End, high: End) -> ArbInterval:
         skipped = low == high and not isinstance(law.inputs, FiniteSet)
-        return Span(-INFINITY, INFINITY if skipped else bound(low, high))
+        return ArbInterval(-INFINITY, INFINITY if skipped else bound(low, high))
 
     splits = max(8, min(400, 20_000 // M))
-    return highest(span, law.even_cells(16), lambda *_: False, splits).bound
+    return highest(interval, law.even_cells(16), lambda *_: False, splits).bound
 
 
 def steepest_slope(law: Counts) -> float:
@@ -89,7 +89,7 @@ def log2_least_entry(law: Counts, M: int) -> float:
     rows = law.rows(M)
 
     def bound(low: End, high: End) -> arb:
-        least = min(span.low for span in hulls(rows.ranges(low, high, range(M))))
+        least = min(interval.low for interval in hulls(rows.ranges(low, high, range(M))))
         return -least.log() if least > 0 else INFINITY
 
     with precision(_BITS):

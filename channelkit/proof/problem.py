@@ -15,7 +15,7 @@ from channelkit.common.deadline import Deadline, OutOfTime, spend
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.exact import Exact
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.costs import CostTable
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.witness import Witness
@@ -70,7 +70,7 @@ class Problem(abc.ABC):
     Use it at a working precision. :func:`~channelkit.proof.kinds.problem_of` chooses the subclass.
     """
 
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         self.statement, self.arithmetic = statement, arithmetic
         self.budgets = [cost.budget for cost in statement.costs]
 

@@ -8,7 +8,7 @@ from channelkit.formula.exact import Exact
 
 
 @attrs.frozen(eq=False)
-class Mixture:
+class AuxiliaryOutput:
     """For real outputs, ``q`` is a mixture of the channel's own densities, plus a little.
 
     Countable outputs have one only for the sake of its window, and then with no points.
@@ -44,7 +44,7 @@ class Witness:
     weights: ExactArray
     output_weights: ExactArray
     multipliers: ExactArray
-    mixture: Mixture | None = None
+    mixture: AuxiliaryOutput | None = None
 
 
 def cut_of(witness: Witness) -> int:

@@ -21,10 +21,10 @@ from channelkit.recording.counts import CountRecorder
 from channelkit.recording.interface import ChannelLike
 from channelkit.recording.meaning import Meaning, is_own
 from channelkit.statement.base import FamilyMember
-from channelkit.statement.catalogue_laws import known_law
+from channelkit.statement.catalogue_laws import catalogue_law
 from channelkit.statement.counts import RowCode
 from channelkit.statement.law import Law
-from channelkit.statement.user_laws import WrittenCounts, WrittenDensity
+from channelkit.statement.user_laws import UserCounts, UserDensity
 from channelkit.tracing.agreement import compare, examine, record_faithfully, special_inputs
 from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
 from channelkit.tracing.symbol import Symbol
@@ -41,7 +41,7 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
         raise ChannelError(f"{name} must define inputs, such as ck.Interval(0, 1).")
     inputs = real_inputs(channel.inputs, f"{name}.inputs")
     if meaning.distribution is not None:
-        law = known_law(meaning.distribution, inputs, name, member)
+        law = catalogue_law(meaning.distribution, inputs, name, member)
         changes: dict[str, Any] = {"variable": meaning.variable} if meaning.variable else {}
         if meaning.premises:
             changes["premises"] = (*law.premises, *meaning.premises)
@@ -69,10 +69,10 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
 
 def _density(
     channel: ChannelLike, support: Interval, meaning: Meaning, shared: dict[str, Any]
-) -> WrittenDensity:
+) -> UserDensity:
     recorder = DensityRecorder(channel, cells_of(shared["inputs"]), support)
     has_tail = meaning.has_own_tail or meaning.inherits_tail
-    return WrittenDensity(
+    return UserDensity(
         support=support,
         log_density=recorder.log,
         comparison=recorder.compare,
@@ -81,13 +81,13 @@ def _density(
     )
 
 
-def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> WrittenCounts:
+def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> UserCounts:
     n_outputs = shared["n_outputs"]
     recorder = CountRecorder(
         channel, cells_of(shared["inputs"]), n_outputs, meaning.method, meaning.has_own_lipschitz
     )
     follows_from_law = n_outputs is not None and not meaning.has_own_tail
-    return WrittenCounts(
+    return UserCounts(
         formula_of=recorder.formula,
         comparison=recorder.compare,
         code=RowCode(recorder.row, channel.W_rows, recorder.lipschitz),

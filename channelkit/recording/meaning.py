@@ -343,7 +343,9 @@ def _recounts(channel: FamilyLike, law: RecordedLaw) -> bool:
     if isinstance(inspect.getattr_static(channel, "n_outputs"), overridable):
         return False
     cells = cells_of(real_inputs(channel.inputs, "inputs"))
-    return channel.n_outputs != law.distribution.n_outputs(lambda: proved_ranges(law, cells).spans)
+    return channel.n_outputs != law.distribution.n_outputs(
+        lambda: proved_ranges(law, cells).intervals
+    )
 
 
 def replaces_law(channel: FamilyLike) -> bool:

@@ -16,7 +16,7 @@ from channelkit.common.arrays import TINY, Vector, greatest, smallest
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError
 from channelkit.proof.costs import CostTable
-from channelkit.proof.float64.matrices import MatrixChecker
+from channelkit.proof.float64.matrices import MatrixBounds
 from channelkit.proof.witness import Witness
 from channelkit.search.outcome import Stop
 from channelkit.search.run import Best
@@ -46,7 +46,7 @@ class FiniteSearch:
     ) -> None:
         self.best, self.stop = best, Stop.OPTIMIZER
         self._costs, self._fallback = costs, fallback
-        self._checker = MatrixChecker(rows, costs)
+        self._bounds = MatrixBounds(rows, costs)
         self._whole = FiniteProblem(rows, costs.excess, weights, _hint(start, rows, costs))
         self._face = Face(self._whole)
         # The unchecked proposal with the least estimate. After a change of method it may be far
@@ -68,7 +68,7 @@ class FiniteSearch:
                     f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects."
                 )
             late, estimate = deadline.passed, proposal.gap
-            hopeful = estimate is not None and estimate <= max(tol, self._checker.resolution)
+            hopeful = estimate is not None and estimate <= max(tol, self._bounds.resolution)
             if not (count >= due or hopeful or late or check_all):
                 unchecked = proposal
                 if estimate is not None and estimate < self._promised:
@@ -82,7 +82,7 @@ class FiniteSearch:
                 self.stop = Stop.CONVERGED
                 return
             if late or (
-                optimizer.stops_on_gap and self.best.gap <= 1.2 * self._checker.resolution > tol
+                optimizer.stops_on_gap and self.best.gap <= 1.2 * self._bounds.resolution > tol
             ):
                 self.stop = Stop.TIME if late else Stop.PRECISION
                 return
@@ -90,7 +90,7 @@ class FiniteSearch:
             self._check(unchecked, tol)
         if self.best.gap <= tol:
             self.stop = Stop.CONVERGED
-        elif self.best.gap <= 10 * self._checker.resolution:
+        elif self.best.gap <= 10 * self._bounds.resolution:
             self.stop = Stop.PRECISION
 
     def _check(self, proposal: Proposal, tol: float) -> None:
@@ -106,12 +106,12 @@ class FiniteSearch:
         elif len(problem.excess):
             mu = _cleaned(proposal.multipliers, len(problem.excess), "multipliers")
         p, mu = self._face.widen(p, q, mu)
-        self.best.offer_upper(self._checker.upper(q, mu), q, mu)
+        self.best.offer_upper(self._bounds.upper(q, mu), q, mu)
         if (feasible := feasible_input(self._costs, p)) is not None:
             self._offer(feasible)
 
     def _offer(self, feasible: Input) -> None:
-        bound, output = self._checker.lower(*feasible)
+        bound, output = self._bounds.lower(*feasible)
         self.best.offer_lower(bound, *feasible, output)
 
     def finish(self) -> None:
@@ -124,7 +124,7 @@ class FiniteSearch:
         M = self._whole.shape[1]
         if not self.best.upper <= math.log(M):
             q, mu = np.full(M, 1 / M), np.zeros(len(self._costs))
-            self.best.offer_upper(self._checker.upper(q, mu), q, mu)
+            self.best.offer_upper(self._bounds.upper(q, mu), q, mu)
 
 
 def _hint(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal | None:

@@ -2,7 +2,7 @@
 
 from channelkit.common.deadline import OutOfTime
 from channelkit.errors import ChannelError
-from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.kinds import problem_of
 from channelkit.search.kinds import approach_to
 from channelkit.search.outcome import Outcome, Stop
@@ -13,7 +13,7 @@ from channelkit.strategies.selection import Strategies
 
 def search(statement: Statement, strategies: Strategies, run: Run) -> Outcome:
     """Look for a witness. Whatever ends the search, the run then holds true bounds."""
-    problem = problem_of(statement, InFloats())
+    problem = problem_of(statement, FloatArithmetic())
     task = approach_to(problem).task(problem, strategies, run)
     try:
         stop = Stop.TIME if task.unrecorded else task.work()

@@ -12,7 +12,7 @@ from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError
 from channelkit.proof.units import NATS_PER_UNIT, outward
-from channelkit.proof.witness import Mixture, Witness
+from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.search.outcome import Distribution, Progress
 
 Callback = Callable[[Progress], object]
@@ -34,7 +34,7 @@ class _Upper(NamedTuple):
     bound: float
     q: ExactArray
     multipliers: ExactArray
-    mixture: Mixture | None
+    mixture: AuxiliaryOutput | None
 
 
 _NOTHING = np.zeros(0)
@@ -67,7 +67,11 @@ class Best:
             self._lower = _Lower(bound, points, weights, output, outputs)
 
     def offer_upper(
-        self, bound: float, q: ExactArray, multipliers: ExactArray, mixture: Mixture | None = None
+        self,
+        bound: float,
+        q: ExactArray,
+        multipliers: ExactArray,
+        mixture: AuxiliaryOutput | None = None,
     ) -> None:
         """Keep this half if its bound is the best, or if there has been none."""
         if bound < self._upper.bound or self._upper.q is _NOTHING:

@@ -12,19 +12,19 @@ from channelkit.common.arrays import ExactArray, Vector
 from channelkit.common.deadline import Deadline
 from channelkit.errors import ChannelError, InfeasibleError
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, lower_float, precision
-from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.arithmetic.interval_evaluator import interval_of
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import Node
 from channelkit.formula.graph.printing import roots_of
 from channelkit.proof.arithmetic import series_order
 from channelkit.proof.covering.cost_functions import CostFunctions
-from channelkit.proof.covering.score import Prices, Score
+from channelkit.proof.covering.score import Score, ScoreTerms
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem, outside_window
-from channelkit.proof.witness import Mixture
+from channelkit.proof.witness import AuxiliaryOutput
 from channelkit.search.newton.decimals import significant
-from channelkit.statement.catalogue_laws import KnownLaw
+from channelkit.statement.catalogue_laws import CatalogueLaw
 from channelkit.statement.law import Law
 from channelkit.strategies.feasibility import cheapest, infeasible
 
@@ -56,7 +56,7 @@ def affordable_inputs(
         if not isinstance(law.inputs, Interval):
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
         slack = arb(float(least.overrun)) / 1000
-        score = Score(Prices(None, [], costs, least.prices), series_order(), slack)
+        score = Score(ScoreTerms(None, [], costs, least.prices), series_order(), slack)
         top = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
         if deadline.passed and not (top.bound < 0 or top.peaks):
             raise ChannelError(
@@ -74,7 +74,7 @@ def affordable_inputs(
     )
 
 
-def window(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float]:
+def search_range(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float]:
     """The input interval, or the part of an unbounded one in which the budgets allow much mass."""
     low, high = float_ends(law.inputs)
     if math.isfinite(low) and math.isfinite(high):
@@ -112,7 +112,10 @@ def _verdict(law: Law) -> str:
 
     That bound is of the right order if just the first parameter moves, except for two families.
     """
-    if not isinstance(law, KnownLaw) or law.parametric.blank.name in ("InverseGaussian", "Mixture"):
+    if not isinstance(law, CatalogueLaw) or law.parametric.blank.name in (
+        "InverseGaussian",
+        "AuxiliaryOutput",
+    ):
         return _PERHAPS
     moving = [node.has_x for node in roots_of(law.parametric.formula)]
     return _PERHAPS if any(moving[1:]) else "is infinite"
@@ -121,7 +124,7 @@ def _verdict(law: Law) -> str:
 def _far_value(node: Node | None, side: int, step: int) -> arb:
     assert node is not None
     with precision(64):
-        return span_of(node, side * _FAR**step).as_ball()
+        return interval_of(node, side * _FAR**step).as_ball()
 
 
 def _check_growth(law: Law, costs: CostFunctions, side: int) -> None:
@@ -151,17 +154,17 @@ def window_around(law: Law, low: float, high: float) -> Interval:
 
 
 def wide_enough(
-    problem: LawProblem, frame: Interval, floor: Exact, multipliers: ExactArray, deadline: Deadline
+    problem: LawProblem, window: Interval, floor: Exact, multipliers: ExactArray, deadline: Deadline
 ) -> Interval:
     """This window, or a wider one, outside which every score is negative."""
     law, prices = problem.law, [float(mu) for mu in multipliers]
     for _ in range(16):
-        mixture = Mixture(np.zeros(0), 1, floor, frame)
+        mixture = AuxiliaryOutput(np.zeros(0), 1, floor, window)
         if deadline.passed or outside_window(law, problem.costs, mixture, prices, arb(0)) <= 0:
             break
-        step = float(frame.upper - frame.lower) / (12 if math.isinf(law.cells[0][0]) else 6)
-        frame = window_around(law, frame.lower - step, frame.upper + step)
-    return frame
+        step = float(window.upper - window.lower) / (12 if math.isinf(law.cells[0][0]) else 6)
+        window = window_around(law, window.lower - step, window.upper + step)
+    return window
 
 
 def nearest_floats(inputs: Inputs, points: Sequence[Exact]) -> Vector:

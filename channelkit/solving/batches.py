@@ -14,7 +14,7 @@ from channelkit.common.display import MOST_ROWS, Columns, html_columns
 from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
-from channelkit.proof.float64.matrices import ASSUMPTION, Stack, StackChecker
+from channelkit.proof.float64.matrices import ASSUMPTION, Stack, StackBounds
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit, outward
 from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 from channelkit.statement.matrices.checks import is_sparse, sum_tolerance
@@ -126,11 +126,11 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
 
 def _together(entries: Stack, tol: float, unit: str) -> tuple[NDArray[Any], ...]:
     """The bounds, the inputs, and which matrices the general solver might do better on."""
-    checker, tol = StackChecker(entries), tol * NATS_PER_UNIT[unit] * 0.999
-    goal = max((tol - checker.resolution) / 2, checker.resolution / 20)
-    p, q = solve_stack(checker.rows, checker.neg_entropy, goal)
-    lower, upper = checker.lower(p), checker.upper(np.minimum(q, 1))
-    unsolved = ~(upper - lower <= max(tol, 2 * checker.resolution))
+    bounds, tol = StackBounds(entries), tol * NATS_PER_UNIT[unit] * 0.999
+    goal = max((tol - bounds.resolution) / 2, bounds.resolution / 20)
+    p, q = solve_stack(bounds.rows, bounds.neg_entropy, goal)
+    lower, upper = bounds.lower(p), bounds.upper(np.minimum(q, 1))
+    unsolved = ~(upper - lower <= max(tol, 2 * bounds.resolution))
     return *outward(lower, upper, unit), p.T, unsolved  # type: ignore[arg-type, return-value]
 
 

@@ -16,7 +16,7 @@ from channelkit.common.options import positive_number
 from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.formula.exact import interval_text
-from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import FloatBounds, Problem
@@ -116,7 +116,7 @@ def information_bounds(
 ) -> FloatBounds:
     """The information of one input, to this width if possible. ``whole`` states the channel."""
     # For these inputs alone, so that tails and integrals need cover no others.
-    problem = problem_of(Statement.of(whole.on_points(where.tolist())), InFloats())
+    problem = problem_of(Statement.of(whole.on_points(where.tolist())), FloatArithmetic())
     bounds = problem.quick_information(where, weights)
     if bounds is None or not bounds.upper - bounds.lower < nats / 2:
         with precision(BITS):

@@ -51,9 +51,9 @@ class CascadedCounts(Counts):
     def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
         self.first.compare_with_code(points, self.second.size)
 
-    def written_rows(self, M: int) -> CountRows:
+    def user_rows(self, M: int) -> CountRows:
         # The matrix turns distributions into distributions, but could hide a negative entry.
-        return self.first.written_rows(self.second.size)
+        return self.first.user_rows(self.second.size)
 
     def _formula_of(self, size: int) -> CountFormula:
         if isinstance(before := self.first.formula(self.second.size), NoFormula):

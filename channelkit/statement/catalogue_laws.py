@@ -7,7 +7,7 @@ import attrs
 
 from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, real_inputs
 from channelkit.common.caching import cached
-from channelkit.distributions.base import Spans
+from channelkit.distributions.base import ArbIntervals
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     Parametric,
@@ -34,16 +34,16 @@ MAX_POINTS = 1024
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class KnownLaw(Law):
+class CatalogueLaw(Law):
     """What the two kinds share.
 
     Attributes:
-        spans: The proved range of each parameter over the inputs.
+        intervals: The proved range of each parameter over the inputs.
         member: The built-in channel that it is, if it is one.
     """
 
     parametric: Parametric
-    spans: Spans
+    intervals: ArbIntervals
     member: FamilyMember | None
 
     @property
@@ -56,25 +56,25 @@ class KnownLaw(Law):
         return f"{shorten(repr(self.parametric), 200)} on {in_words(self.inputs)}"
 
     def within(self, inputs: Inputs) -> Any:
-        return known_law(self.parametric, inputs, self.name)
+        return catalogue_law(self.parametric, inputs, self.name)
 
 
-def known_law(
+def catalogue_law(
     parametric: Parametric, inputs: Inputs, name: str, member: FamilyMember | None = None
-) -> KnownLaw:
+) -> CatalogueLaw:
     """Prove that the parameters stay in their domains, and state the law."""
     inputs, distribution = real_inputs(inputs, f"{name}.inputs"), parametric.distribution
-    spans, doubts = proved_ranges(parametric, cells_of(inputs))
+    intervals, doubts = proved_ranges(parametric, cells_of(inputs))
     shared: dict[str, Any] = {"name": name, "inputs": inputs, "premises": doubts}
-    shared |= {"parametric": parametric, "spans": spans, "member": member}
+    shared |= {"parametric": parametric, "intervals": intervals, "member": member}
     if isinstance(distribution, RealDistribution):
         line = Interval(-math.inf, math.inf)
-        return KnownDensity(support=line, variable=distribution.variable, **shared)
-    return KnownCounts(n_outputs=distribution.n_outputs(lambda: spans), **shared)
+        return CatalogueDensity(support=line, variable=distribution.variable, **shared)
+    return CatalogueCounts(n_outputs=distribution.n_outputs(lambda: intervals), **shared)
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class KnownCounts(KnownLaw, Counts):
+class CatalogueCounts(CatalogueLaw, Counts):
     @property
     def title(self) -> str:
         return f"{self.name}.{self.parametric.blank.form}"
@@ -89,7 +89,7 @@ class KnownCounts(KnownLaw, Counts):
         if self.n_outputs is not None:
             return self.finite_tail(M, 1)
         with precision(RANGE_BITS):
-            return as_bound(self.parametric.distribution.R_k(self.spans, M, ONE))
+            return as_bound(self.parametric.distribution.R_k(self.intervals, M, ONE))
 
     def far_bound(self) -> Node | None:
         if (mean := self.parametric.distribution.mean_count()) is None:
@@ -98,7 +98,7 @@ class KnownCounts(KnownLaw, Counts):
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class KnownDensity(KnownLaw, Density):
+class CatalogueDensity(CatalogueLaw, Density):
     @cached
     def _noise(self) -> RealDistribution:
         return cast(RealDistribution, self.parametric.distribution)
@@ -115,7 +115,7 @@ class KnownDensity(KnownLaw, Density):
 
     def _R_1(self, M: int) -> object:
         with precision(RANGE_BITS):
-            return as_bound(self._noise.tail(self.spans, M, ONE))
+            return as_bound(self._noise.tail(self.intervals, M, ONE))
 
     def far_bound(self) -> Node | None:
         if (height := self._noise.log_height()) is None:
@@ -132,7 +132,7 @@ class KnownDensity(KnownLaw, Density):
                 )
             return
         with precision(RANGE_BITS):
-            spread = float(self._noise.spread(self.spans))
+            spread = float(self._noise.spread(self.intervals))
         if not spread <= MAX_SPREAD:
             raise ChannelError(
                 f"{self.name} is too large to start: its inputs move the noise by {spread:.3g}"

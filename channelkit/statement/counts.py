@@ -136,7 +136,7 @@ class Counts(Law):
     def rows(self, M: int) -> "CountRows":
         return CountRows(self, M, self.formula(M))
 
-    def written_rows(self, M: int) -> "CountRows":
+    def user_rows(self, M: int) -> "CountRows":
         """The rows that a premise says are distributions."""
         return self.rows(M)
 
@@ -169,8 +169,8 @@ class Counts(Law):
             self.even_cells(min(128, 1 + 2**15 // len(outputs))),
         )
         with precision(128):
-            cases = [spans for cell in cells for spans in rows.ranges(*cell, outputs)]
-            peaks = [min(span.high, ONE) for span in hulls(cases)]
+            cases = [intervals for cell in cells for intervals in rows.ranges(*cell, outputs)]
+            peaks = [min(interval.high, ONE) for interval in hulls(cases)]
             return upper_float(sum((peak ** ball(k) for peak in peaks if peak > 0), ZERO))
 
     def even_cells(self, count: int) -> Region:

@@ -88,9 +88,9 @@ class Rows(Function, abc.ABC):
         assert self.table is not None
         for bits in (128, 1200):
             with precision(bits):
-                spans = self.table.ranges(x, x, range(len(rough)))[0]
-                if all(span.high - span.low < 1e-15 for span in spans):
-                    rough = np.array([float(span.high) for span in spans])
+                intervals = self.table.ranges(x, x, range(len(rough)))[0]
+                if all(interval.high - interval.low < 1e-15 for interval in intervals):
+                    rough = np.array([float(interval.high) for interval in intervals])
                     break
         else:
             if self._code is not None:  # The covering allows for any row where there is none.

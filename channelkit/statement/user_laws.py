@@ -22,7 +22,7 @@ from channelkit.statement.law import LOG_NAME, Law
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class WrittenLaw(Law):
+class UserLaw(Law):
     """What the two kinds share.
 
     Attributes:
@@ -64,7 +64,7 @@ class WrittenLaw(Law):
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class WrittenCounts(WrittenLaw, Counts):
+class UserCounts(UserLaw, Counts):
     """``formula_of`` gives the formula for a number of outputs."""
 
     formula_of: Callable[[int], CountFormula]
@@ -77,7 +77,7 @@ class WrittenCounts(WrittenLaw, Counts):
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class WrittenDensity(WrittenLaw, Density):
+class UserDensity(UserLaw, Density):
     """``log_density`` gives the formula, and the same one each time."""
 
     log_density: Callable[[], Node]
@@ -123,7 +123,7 @@ class BareFormula:
         tail = () if isinstance(self.outputs, int) else ("The author's R_k bounds the tail.",)
         return ("The formula is a distribution at every input.", *tail)
 
-    def law(self) -> WrittenLaw:
+    def law(self) -> UserLaw:
         shared: dict[str, Any] = {
             "name": "the formula",
             "inputs": real_inputs(self.inputs, "inputs"),
@@ -135,8 +135,8 @@ class BareFormula:
         }
         if isinstance(self.outputs, Interval):
             (log,) = roots_of(self.formula)
-            return WrittenDensity(support=self.outputs, log_density=lambda: log, **shared)
-        return WrittenCounts(n_outputs=self.outputs, formula_of=self.count_formula, **shared)
+            return UserDensity(support=self.outputs, log_density=lambda: log, **shared)
+        return UserCounts(n_outputs=self.outputs, formula_of=self.count_formula, **shared)
 
     def count_formula(self, size: int) -> LogFormula | RowFormula:
         values = roots_of(self.formula)
@@ -147,7 +147,7 @@ class BareFormula:
         return RowFormula(values[:size])
 
     @classmethod
-    def of(cls, law: WrittenLaw, M: int) -> Self | None:
+    def of(cls, law: UserLaw, M: int) -> Self | None:
         """The law as far as a cut at ``M`` looks; ``None`` if it takes only floats."""
         if not (definitions := law.definitions(M)):
             return None

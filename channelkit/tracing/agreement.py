@@ -15,7 +15,7 @@ from channelkit.formula.analysis.regions import Region, inner_floats, ordinary_i
 from channelkit.formula.analysis.signs import by_sign
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
+from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval
 from channelkit.formula.exact import Exact, is_infinite
 from channelkit.formula.graph.nodes import ZERO, Node, constant, in_order, substitute
 from channelkit.formula.graph.operations import BRANCHES, OPERATIONS, REMOVABLE
@@ -198,24 +198,26 @@ def _settle(
         # a single point, which adds a row or takes one away, so only the value right there counts.
         with precision(256):
             cases, sides = table.ranges(x, x, entries), []
-    for y, span, *others in zip(entries, hulls(cases), *sides, strict=True):
-        if span is UNKNOWN and float(x) != x:  # The code was not asked for this very input.
+    for y, interval, *others in zip(entries, hulls(cases), *sides, strict=True):
+        if interval is UNKNOWN and float(x) != x:  # The code was not asked for this very input.
             continue
-        if span is UNKNOWN and not math.isfinite(values[y]):
+        if interval is UNKNOWN and not math.isfinite(values[y]):
             cause = f"it raised {failure!r}" if failure else f"an entry is {values[y]}"
             raise ChannelError(f"{subject} is undefined ({cause}); {REMOVABLE}.") from failure
         # A covering finds an undefined stretch and allows for any value there. It need not find
         # one point, so a value that the code puts there would be missed.
         if not math.isfinite(values[y]) or _borders_a_gap(table, inputs, float(x), y):
             continue
-        if span is UNKNOWN and not continuous():
+        if interval is UNKNOWN and not continuous():
             raise ChannelError(
                 f"{subject} has a value that its formula leaves undefined; {REMOVABLE}."
             )
-        if span is not UNKNOWN and not any(_holds(near, values[y]) for near in (span, *others)):
+        if interval is not UNKNOWN and not any(
+            _holds(near, values[y]) for near in (interval, *others)
+        ):
             raise Disagreement(
                 f"{subject} gives {values[y]:.9g} for a float, but the formula recorded from it"
-                f" gives {float(span.as_ball()):.9g}; it must not depend on the type of x, keep"
+                f" gives {float(interval.as_ball()):.9g}; it must not depend on the type of x, keep"
                 " state, catch its own errors, or rely on rounding."
             )
 
@@ -241,6 +243,8 @@ def _among(inputs: Region, *places: float) -> list[float]:
     return [x for x, i in zip(places, starts, strict=True) if i and x <= inputs[i - 1][1]]
 
 
-def _holds(span: Span, value: float) -> bool:
+def _holds(interval: ArbInterval, value: float) -> bool:
     slack = _CLOSE * (1e-2 + abs(value))
-    return span is not UNKNOWN and bool(span.low <= value + slack and span.high >= value - slack)
+    return interval is not UNKNOWN and bool(
+        interval.low <= value + slack and interval.high >= value - slack
+    )

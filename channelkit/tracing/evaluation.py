@@ -6,11 +6,11 @@ import numpy as np
 from flint import arb, arb_series
 
 from channelkit.formula.arithmetic.evaluator import Evaluator
-from channelkit.formula.arithmetic.floats import FloatConstants, Floats
-from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
-from channelkit.formula.arithmetic.intervals import Span
-from channelkit.formula.arithmetic.multiprecision import Multiprecision, number
-from channelkit.formula.arithmetic.series import Series
+from channelkit.formula.arithmetic.floats import FloatConstants, FloatEvaluator
+from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator
+from channelkit.formula.arithmetic.intervals import ArbInterval
+from channelkit.formula.arithmetic.multiprecision import MpmathEvaluator, number
+from channelkit.formula.arithmetic.series import SeriesEvaluator
 from channelkit.formula.graph.nodes import Node, X, Y, constant, substitute
 from channelkit.tracing.symbol import RECORDER, Number, Symbol, as_node
 
@@ -25,19 +25,21 @@ def evaluated(roots: Sequence[Node], x: Number, y: Number = 0) -> list[Number]:
         nodes = {leaf: as_node(value) or leaf for leaf, value in given.items()}
         return [Symbol(node, True) for node in substitute(roots, nodes)]
     if isinstance(x, arb_series):
-        series = Series(x[0], x.prec, Constants())
+        series = SeriesEvaluator(x[0], x.prec, Constants())
         series.values[X] = x
         found = _each(series, substitute(roots, {Y: as_node(y) or constant(y)}))
         unknown = arb_series([arb.nan()] * x.prec, prec=x.prec)
         return [unknown if value is None else value + 0 * x for value in found]
     if arb in (type(x), type(y)):  # Before mpmath, whose mark a ball has too.
-        spans = _each(Ranges({leaf: Span.of(value) for leaf, value in given.items()}), roots)
-        return [span.as_ball() for span in spans]
+        intervals = _each(
+            IntervalEvaluator({leaf: ArbInterval.of(value) for leaf, value in given.items()}), roots
+        )
+        return [interval.as_ball() for interval in intervals]
     if mp := next((value.context for value in (x, y) if hasattr(value, "_mpf_")), None):
-        return _each(Multiprecision(mp, {k: number(mp, v) for k, v in given.items()}), roots)
+        return _each(MpmathEvaluator(mp, {k: number(mp, v) for k, v in given.items()}), roots)
     with np.errstate(all="ignore"):
         floats = {leaf: np.asarray(value, dtype=float) for leaf, value in given.items()}
-        values = _each(Floats(floats, FloatConstants()), roots)
+        values = _each(FloatEvaluator(floats, FloatConstants()), roots)
     return [np.asarray(value + np.zeros(np.broadcast(x, y).shape))[()] for value in values]
 
 

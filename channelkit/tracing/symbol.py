@@ -18,7 +18,7 @@ from flint import arb
 
 from channelkit.common.deadline import spend
 from channelkit.formula.arithmetic.balls import fraction, precision
-from channelkit.formula.arithmetic.interval_evaluator import ball_of, span_of
+from channelkit.formula.arithmetic.interval_evaluator import ball_of, interval_of
 from channelkit.formula.arithmetic.intervals import signs
 from channelkit.formula.graph.expression import PI, Expression
 from channelkit.formula.graph.nodes import ONE, TWO, ZERO, Node, constant, make
@@ -104,7 +104,7 @@ def _holds(branch: str, left: Node, right: Node) -> bool:
         if (taken := make(branch, left, right, ONE, ZERO)).op == "const":
             return taken is ONE
         with precision(256):
-            possible = signs(span_of(left), span_of(right))
+            possible = signs(interval_of(left), interval_of(right))
         if possible <= BRANCHES[branch] or not possible & BRANCHES[branch]:
             return bool(possible & BRANCHES[branch])
     if (recorder := RECORDER.get()) is None:

@@ -14,8 +14,8 @@ import numpy as np
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.signs import signs_on
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.formula.arithmetic.floats import FloatConstants, Floats
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.arithmetic.floats import FloatConstants, FloatEvaluator
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
 from channelkit.formula.arithmetic.intervals import UNKNOWN, signs
 from channelkit.formula.exact import Exact, number_text
 from channelkit.formula.graph.nodes import Node, X, in_order, make
@@ -65,7 +65,7 @@ def comparisons_in(values: Sequence[Node]) -> list[Comparison]:
 
 def ties(comparisons: Sequence[Comparison], points: Sequence[Exact]) -> Iterator[Tie]:
     """Every tie at these inputs. Floats pick the candidates, and Arb decides."""
-    floats = Floats({X: np.array(points, dtype=float)}, FloatConstants())
+    floats = FloatEvaluator({X: np.array(points, dtype=float)}, FloatConstants())
     rough, sharp = Constants(), Constants()
     for branch, left, right in comparisons if points else ():
         if left.has_y or right.has_y or not (left.has_x or right.has_x):
@@ -74,7 +74,7 @@ def ties(comparisons: Sequence[Comparison], points: Sequence[Exact]) -> Iterator
             gaps = floats(left) - floats(right)
         for i in _closest_to_zero(gaps):
             with precision(ROUGH_BITS):
-                sides = [span_of(side, points[i], constants=rough) for side in (left, right)]
+                sides = [interval_of(side, points[i], constants=rough) for side in (left, right)]
             if UNKNOWN in sides or 0 not in signs(*sides):
                 continue
             with precision(256):
@@ -119,7 +119,7 @@ def _may_matter(tie: Tie, values: Sequence[Node]) -> bool:
     if not branches or any(step.has_y for step in steps):
         return True
     with precision(128):
-        return not all(abs(span_of(step, tie.x).as_ball()) < 1e-9 for step in steps)
+        return not all(abs(interval_of(step, tie.x).as_ball()) < 1e-9 for step in steps)
 
 
 def _message(name: str, tie: Tie, consequence: str) -> str:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from fractions import Fraction
 
-from channelkit.formula.arithmetic.multiprecision import Multiprecision, Real
+from channelkit.formula.arithmetic.multiprecision import MpmathEvaluator, Real
 from channelkit.formula.exact import Exact
 from channelkit.proof.kinds.constellation import ConstellationProblem
 from channelkit.proof.kinds.indexed import IndexedProblem
@@ -80,12 +80,12 @@ class ConstellationView(_IndexedView):
 
     def _divergences(self, shares: tuple[Fraction, ...]) -> list[Real]:
         pairs = list(zip(*(self._on_lattice(shares, shift) for shift in (0, 0.5)), strict=True))
-        self.blur = max(self.blur, 1e-15, *(abs(a - b) for a, b in pairs))
+        self.integration_error = max(self.integration_error, 1e-15, *(abs(a - b) for a, b in pairs))
         return [(a + b) / 2 for a, b in pairs]
 
     def _on_lattice(self, shares: tuple[Fraction, ...], shift: float) -> list[Real]:
         mp, step = self.mp, self.number(_STEP)
-        sigma = Multiprecision(mp, {})(self.problem.sigma)
+        sigma = MpmathEvaluator(mp, {})(self.problem.sigma)
 
         def bells(centre: float) -> dict[int, Real]:
             at = centre / sigma
@@ -112,6 +112,5 @@ class ConstellationView(_IndexedView):
         return [mean * scale - 1 for mean in means]
 
     def note(self) -> str:
-        return (
-            f"The integrals were estimated to about {float(self.blur):.0e}: a check, not a proof."
-        )
+        error = float(self.integration_error)
+        return f"The integrals were estimated to about {error:.0e}: a check, not a proof."

@@ -15,7 +15,7 @@ import numpy as np
 from channelkit.alphabets import Interval
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ball, fraction_above, precision
-from channelkit.formula.arithmetic.multiprecision import Context, Multiprecision, Real
+from channelkit.formula.arithmetic.multiprecision import Context, MpmathEvaluator, Real
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import Node, X, Y, constant, make, substitute
 from channelkit.proof.goal import Goal
@@ -23,7 +23,7 @@ from channelkit.proof.integration.panels import Panel
 from channelkit.proof.kinds.counts import CountsProblem
 from channelkit.proof.kinds.density import DensityProblem, Discretised
 from channelkit.proof.kinds.law import LawProblem
-from channelkit.proof.witness import Mixture, window_of
+from channelkit.proof.witness import AuxiliaryOutput, window_of
 from channelkit.validation.view import View
 
 _MOST_PEAKS = 60
@@ -38,7 +38,7 @@ class _LawView(View):
         return {}
 
     def values(self, nodes: list[Node], x: Real) -> list[Real]:
-        evaluator = Multiprecision(self.mp, {X: self.number(x)}, self._kept)
+        evaluator = MpmathEvaluator(self.mp, {X: self.number(x)}, self._kept)
         return [evaluator(node) for node in nodes]
 
     def has(self, x: Exact | Real) -> bool:
@@ -139,7 +139,7 @@ class DensityView(_LawView):
         return super().fault()
 
     @property
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> AuxiliaryOutput:
         assert self.witness.mixture is not None
         return self.witness.mixture
 
@@ -148,7 +148,7 @@ class DensityView(_LawView):
         with precision(self.mp.prec + 40):
             goal = Goal(MINUS_INFINITY, ball(self._mixture.floor))
             on_nodes = self.problem.of_mixture(self.witness, goal)
-            self.blur = self.number(fraction_above(on_nodes.rule.error))
+            self.integration_error = self.number(fraction_above(on_nodes.rule.error))
         return on_nodes
 
     @functools.cached_property
@@ -161,14 +161,18 @@ class DensityView(_LawView):
         return {}
 
     def _nodes_on(self, panel: Panel, low: Real, high: Real) -> range:
-        if (key := (panel.chart, low, high)) not in self._of_part:
-            log, chart, first = self.problem.law.log(), panel.chart, len(self._nodes)
-            log = log if chart is None else chart.log_density(log)
+        if (key := (panel.substitution, low, high)) not in self._of_part:
+            log, substitution, first = self.problem.law.log(), panel.substitution, len(self._nodes)
+            log = log if substitution is None else substitution.log_density(log)
             centre, half = (low + high) / 2, (high - low) / 2
             # Where the checker relies on smoothness, more nodes would show too coarse a rule.
             for node, weight in _gauss(self.mp, panel.nodes + 3 * (panel.nodes > 2)):
                 t = centre + half * node
-                slope = 1 if chart is None else self.number(abs(chart.reach)) * self.mp.exp(t)
+                slope = (
+                    1
+                    if substitution is None
+                    else self.number(abs(substitution.reach)) * self.mp.exp(t)
+                )
                 density = make("exp", *substitute([log], {Y: constant(t)}))
                 self._nodes.append(_Node(density, half * weight, half * weight * slope))
             self._of_part[key] = range(first, len(self._nodes))
@@ -177,10 +181,10 @@ class DensityView(_LawView):
     def _rule_for(self, x: Exact | Real) -> Iterator[int]:
         """The nodes of every panel, or of its parts if a break of this input falls inside it."""
         layout = self._proved.layout
-        ends = [end for stretch in layout.stretches for end in stretch[1:] if layout.moving]
+        ends = [end for piece in layout.pieces for end in piece[1:] if layout.moving]
         breaks = sorted(set(self.values(ends, x)))
         for panel in self._proved.rule.panels:
-            for low, high in (map(self.number, pair) for pair in panel.piece_ends()):
+            for low, high in (map(self.number, pair) for pair in panel.subpanel_ends()):
                 room = (high - low) * self.mp.eps * 2**20
                 inside = [y for y in breaks if low + room < y < high - room]
                 for part in itertools.pairwise([low, *inside, high]):

@@ -14,7 +14,7 @@ class View(abc.ABC):
     """A subclass supplies the rows, the costs and the supremum.
 
     Attributes:
-        blur: About the error of its integrals, in nats.
+        integration_error: About the error of its integrals, in nats.
     """
 
     def __init__(self, problem: Problem, witness: Witness, mp: Context) -> None:
@@ -22,7 +22,7 @@ class View(abc.ABC):
         self.points, self.weights = self.witness.points.tolist(), self.witness.weights.tolist()
         self.q = self.witness.output_weights.tolist()
         self.multipliers = self.witness.multipliers.tolist()
-        self.blur: Real = 0
+        self.integration_error: Real = 0
 
     def number(self, value: Real) -> Real:
         return number(self.mp, value)

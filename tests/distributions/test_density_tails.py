@@ -11,7 +11,7 @@ import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.distributions.real import SingleDensity, Variable
 from channelkit.formula.arithmetic.balls import ONE, precision
-from channelkit.formula.arithmetic.interval_evaluator import span_of
+from channelkit.formula.arithmetic.interval_evaluator import interval_of
 from channelkit.formula.graph.expression import node_of
 
 d = ck.distributions
@@ -77,7 +77,7 @@ def test_each_side_of_a_tail_bound(name, side):
             t = M + np.geomspace(1e-9, 300 if name != "StudentT" else 1e12, 3000)
             tops = density_in(noise.variable, name, a, b, side * t[:, None]).max(axis=1)
             with precision(128):
-                bound = float(noise.beyond(law.spans, arb(M), side, arb(k)))
+                bound = float(noise.beyond(law.intervals, arb(M), side, arb(k)))
             assert integrate.trapezoid(tops**k, t) <= bound * 1.001 + 1e-300
             informative += bound < 0.5
     assert informative
@@ -85,7 +85,7 @@ def test_each_side_of_a_tail_bound(name, side):
 
 def value_of(expression):
     with precision(128):
-        return float(span_of(node_of(expression), 0).high)
+        return float(interval_of(node_of(expression), 0).high)
 
 
 @pytest.mark.parametrize("name", TWINS)
@@ -177,4 +177,4 @@ def test_a_mixture_is_as_high_and_as_far_as_its_most_extreme_part():
     assert math.log(stats.norm(0, 0.125).pdf(0) / 2) <= value_of(noise.log_height())
     assert math.log(900) / 2 <= value_of(noise.mean_log_size())
     with precision(128):
-        assert noise.tail(law.spans, 1001, ONE) >= stats.norm(1000, 8).sf(1001) / 2
+        assert noise.tail(law.intervals, 1001, ONE) >= stats.norm(1000, 8).sf(1001) / 2

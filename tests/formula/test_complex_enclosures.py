@@ -12,7 +12,7 @@ from internals import mp, real
 
 from channelkit.formula.arithmetic import bessel, complex_boxes
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.formula.arithmetic.complex_boxes import Strip
+from channelkit.formula.arithmetic.complex_boxes import ComplexBox
 from channelkit.formula.arithmetic.log_sums import series_log_sum
 from channelkit.formula.graph.operations import LOG_SUM
 
@@ -44,22 +44,22 @@ TRUTHS = {
 def random_strip(rng):
     low = rng.choice([0.01, 0.5, 1, 3, 20, -0.4, -2, -15])
     ends = low, low + rng.choice([0, 0.01, 0.3, 4]), rng.choice([0, 0.01, 0.4, 1.2, 2.2, 5])
-    return Strip(*map(np.float64, ends))
+    return ComplexBox(*map(np.float64, ends))
 
 
 def points_of(strip, shares=SHARES):
     for s, t in itertools.product(shares, repeat=2):
-        yield complex(strip.low + (strip.high - strip.low) * s, strip.turn * (2 * t - 1))
+        yield complex(strip.low + (strip.high - strip.low) * s, strip.imag * (2 * t - 1))
 
 
 def is_known(strip):
-    return not np.isnan(np.add(strip.low, strip.high) + strip.turn).any()
+    return not np.isnan(np.add(strip.low, strip.high) + strip.imag).any()
 
 
 def inside(value, strip):
     blur = 1e-15 * abs(value)
     real_part = strip.low - blur <= value.real <= strip.high + blur
-    return real_part and abs(value.imag) <= strip.turn + blur
+    return real_part and abs(value.imag) <= strip.imag + blur
 
 
 def test_every_operation_on_strips_is_listed_here():
@@ -87,7 +87,7 @@ def test_a_strip_holds_every_power(power):
     for base in (random_strip(rng) for _ in range(100)):
         with np.errstate(all="ignore"):
             found = complex_boxes._pow(base, None, power)
-        assert is_known(found) or (power < 0 and base.low <= base.turn)
+        assert is_known(found) or (power < 0 and base.low <= base.imag)
         assert not is_known(found) or all(inside(z**power, found) for z in points_of(base))
 
 
@@ -97,14 +97,14 @@ def test_a_strip_holds_every_power(power):
 )
 def test_a_strip_across_a_cut_or_a_zero_is_unknown(name, box):
     with np.errstate(all="ignore"):
-        assert not is_known(complex_boxes._OPERATIONS[name](Strip(*map(np.float64, box))))
+        assert not is_known(complex_boxes._OPERATIONS[name](ComplexBox(*map(np.float64, box))))
 
 
 def continued_log(function, steps=64):
     """The logarithm of ``function(1)``, followed from the positive ``function(0)``."""
     values = [function(k / steps) for k in range(steps + 1)]
-    turn = sum(cmath.phase(after / before) for before, after in itertools.pairwise(values))
-    return complex(math.log(abs(values[-1])), turn)
+    imag = sum(cmath.phase(after / before) for before, after in itertools.pairwise(values))
+    return complex(math.log(abs(values[-1])), imag)
 
 
 def two_terms(rng):
@@ -125,17 +125,19 @@ def two_terms(rng):
 def test_a_strip_holds_the_logarithm_of_a_sum():
     rng, known = random.Random(2), 0
     for boxes, factors, truths in (two_terms(rng) for _ in range(200)):
-        weights = complex_boxes.stacked([Strip(c, c, 0.0) for c in factors])
+        weights = complex_boxes.stacked([ComplexBox(c, c, 0.0) for c in factors])
         with np.errstate(all="ignore"):
             found = complex_boxes.log_sum(weights, complex_boxes.stacked(boxes))
         if is_known(found):
             known += 1
-            assert all(inside(value, Strip(*(part.item() for part in found))) for value in truths)
+            assert all(
+                inside(value, ComplexBox(*(part.item() for part in found))) for value in truths
+            )
     assert known > 100
 
 
 def ball_of(strip):
-    return acb(arb(float(strip.low)).union(arb(float(strip.high))), arb(0, float(strip.turn)))
+    return acb(arb(float(strip.low)).union(arb(float(strip.high))), arb(0, float(strip.imag)))
 
 
 def near(value, ball):

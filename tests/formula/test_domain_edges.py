@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 import channelkit as ck
 from channelkit import distributions as d
 from channelkit.formula.arithmetic.balls import ball, precision
-from channelkit.formula.arithmetic.interval_evaluator import Ranges
-from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span
+from channelkit.formula.arithmetic.interval_evaluator import IntervalEvaluator
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval
 from channelkit.formula.arithmetic.taylor_models import TaylorModel
 from channelkit.formula.graph.expression import Expression, log
 from channelkit.formula.graph.nodes import X, Y
 from channelkit.proof.float64.moving_breaks import _or_from_zero
-from channelkit.proof.integration.substitutions import Chart
+from channelkit.proof.integration.substitutions import Substitution
 
 TINY = st.integers(1, 2**20).map(lambda n: Fraction(n, 2**61))
 
@@ -35,14 +35,14 @@ def test_the_false_files_are_refused(name):
 @given(TINY, st.just(0) | TINY, st.integers(-3, 4), st.sampled_from([1e-30, 0.25, 2]))
 def test_a_whole_power_of_a_tiny_negative_base_is_enclosed(size, top, whole, doubt):
     with precision(128):
-        exponent = Span.of(arb(whole, doubt))
-        power = ON_SPANS["pow"](Span.of(-size, top), exponent)
+        exponent = ArbInterval.of(arb(whole, doubt))
+        power = ON_INTERVALS["pow"](ArbInterval.of(-size, top), exponent)
         assert power is UNKNOWN or power.low <= ball((-size) ** whole) <= power.high
 
 
 def test_a_fractional_power_still_drops_the_sliver():
     with precision(128):
-        power = ON_SPANS["pow"](Span.of(-1e-15, 4), Span.of(Fraction(1, 3)))
+        power = ON_INTERVALS["pow"](ArbInterval.of(-1e-15, 4), ArbInterval.of(Fraction(1, 3)))
         assert power.low == 0 and power.high < 1.6
 
 
@@ -58,10 +58,10 @@ def test_a_product_of_tiny_negative_factors_keeps_its_logarithm_beside_a_pole():
     x, y = Expression(X), Expression(Y)
     # Where x + y is 1 this is 1 / sqrt(y), and the density of t = log(y) is exp(t / 2).
     density = log(((x + y) * -1e-13) ** 2 * 1e26 / y**0.5)
-    in_chart = Chart(Fraction(0), Fraction(1)).log_density(density.node)
+    in_chart = Substitution(Fraction(0), Fraction(1)).log_density(density.node)
     with precision(128):
-        span = Ranges({X: Span.of(-1, 1), Y: Span.of(-2)})(in_chart)
-        assert span is not UNKNOWN and span.low <= -1 <= span.high
+        interval = IntervalEvaluator({X: ArbInterval.of(-1, 1), Y: ArbInterval.of(-2)})(in_chart)
+        assert interval is not UNKNOWN and interval.low <= -1 <= interval.high
 
 
 ROOT_OF_A_DIP = [

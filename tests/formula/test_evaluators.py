@@ -13,11 +13,11 @@ from scipy import special
 
 import channelkit as ck
 from channelkit import math as m
-from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.extremes import highest, tight_interval
 from channelkit.formula.analysis.signs import by_sign
 from channelkit.formula.arithmetic import floats, taylor_models
 from channelkit.formula.arithmetic.balls import apply, ball, precision
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
 from channelkit.formula.graph.nodes import X, make
 from channelkit.formula.table import Table
 from channelkit.proof.float64.taylor_covering import entry_models
@@ -156,8 +156,8 @@ def cases():
     return [(case, list(case.values())) for case in found]
 
 
-def holds(span, value):
-    return not (value < span.low or value > span.high)
+def holds(interval, value):
+    return not (value < interval.low or value > interval.high)
 
 
 def test_spans(cases):
@@ -165,7 +165,7 @@ def test_spans(cases):
     for case, values in cases:
         with precision(64):
             vectors = case.table.ranges(case.low, case.high, case.entries)
-            bound = tight_span(case.nodes[0], Constants())
+            bound = tight_interval(case.nodes[0], Constants())
             sharper = bound(Fraction(case.low), Fraction(case.high))
         for _, y, value in values:
             assert any(holds(vector[y], value) for vector in vectors), case.expression
@@ -177,10 +177,10 @@ def test_spans(cases):
 def test_spans_at_a_point_are_narrow(cases):
     with precision(200):
         widths = [
-            span.high - span.low < 1e-40 * (1 + abs(value))
+            interval.high - interval.low < 1e-40 * (1 + abs(value))
             for case, values in cases
             for x, y, value in values
-            for span in [span_of(case.nodes[y], x)]
+            for interval in [interval_of(case.nodes[y], x)]
         ]
     assert sum(widths) > 0.97 * len(widths)
 
@@ -211,7 +211,7 @@ def test_taylor_models(cases):
                 found = list(entry_models(case.table, *ends))
         except taylor_models.Unsupported:
             continue
-        centre, reach = taylor_models.TaylorModels(*ends, None).values[X].terms.ravel().tolist()
+        centre, reach = taylor_models.TaylorEvaluator(*ends, None).values[X].terms.ravel().tolist()
         for outputs, whole, is_log in found:
             for x, y, value in (each for each in values if each[1] in outputs):
                 with np.errstate(all="ignore"):
@@ -230,7 +230,7 @@ def test_taylor_models(cases):
 @pytest.mark.parametrize("reach", [0.25, 1])
 def test_a_taylor_model_allows_for_the_terms_past_its_degree(name, reach):
     law, exactly = UNARY[name]
-    models = taylor_models.TaylorModels(
+    models = taylor_models.TaylorEvaluator(
         np.array([2.0 - reach]), np.array([2.0 + reach]), floats.FloatConstants()
     )
     model, (centre, step) = models(law(Symbol(X)).node), models.values[X].terms.ravel().tolist()
@@ -247,7 +247,7 @@ def test_floats_and_mpmath(cases):
     for case, values in cases:
         for x, y, value in values:
             with precision(40):
-                rough = span_of(case.nodes[y], x)
+                rough = interval_of(case.nodes[y], x)
             if rough.high - rough.low < 1e-7:  # Floats may fail wherever 40 bits do.
                 compared += 1
                 for found in (
@@ -268,10 +268,10 @@ def test_growth_on_an_infinite_cell(cases, side):
         start = case.rng.choice([1, 2, 10, 1000])
         with precision(64):
             ends = sorted((Fraction(side * start), side * math.inf))
-            span = tight_span(case.nodes[0], Constants())(*ends)
+            interval = tight_interval(case.nodes[0], Constants())(*ends)
         for _, y, value in case.values([side * start * far for far in (1, 1.5, 40, 1e5, 1e12)]):
-            assert y or holds(span, value), case.expression
-        bounded += span.is_finite
+            assert y or holds(interval, value), case.expression
+        bounded += interval.is_finite
     assert bounded > 40
 
 
@@ -281,7 +281,7 @@ def test_growth_on_an_infinite_cell(cases, side):
 )
 def test_growth_lets_the_highest_power_win(formula, top):
     with precision(64):
-        bound = tight_span(formula(Symbol(X)).node, Constants())
+        bound = tight_interval(formula(Symbol(X)).node, Constants())
         found = highest(bound, [(Fraction(0), math.inf)], lambda b, r: b - r < 1e-3).bound
     assert top <= found <= top + 2e-3
 
@@ -303,7 +303,7 @@ def test_a_cell_holds_the_value_at_a_pole(divisor):
     node = m.atan(1 / divisor(Symbol(X))).node
     with precision(64):
         for x in (0.5, 0.75, 1):
-            assert holds(span_of(node, 0, 1), span_of(node, x).as_ball())
+            assert holds(interval_of(node, 0, 1), interval_of(node, x).as_ball())
 
 
 @pytest.mark.parametrize(
@@ -323,7 +323,7 @@ HARD_ANGLES = [563416747700.2246, 410195257422896.8, 6381956970095103 * 2.0**797
 @pytest.mark.parametrize("angle", [*HARD_ANGLES, *(-angle for angle in HARD_ANGLES)])
 def test_floats_claim_nothing_about_a_huge_angle(name, angle):
     points = np.array([1.0, angle])
-    errors = taylor_models.TaylorModels(points, points, floats.FloatConstants())(
+    errors = taylor_models.TaylorEvaluator(points, points, floats.FloatConstants())(
         make(name, X)
     ).error.ravel()
     assert errors[0] < 1e-9

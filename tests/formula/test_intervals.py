@@ -10,12 +10,17 @@ from flint import arb
 from internals import mp, real
 
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.formula.arithmetic.interval_evaluator import MOST_CASES, Constants, Ranges, span_of
+from channelkit.formula.arithmetic.interval_evaluator import (
+    MOST_CASES,
+    Constants,
+    IntervalEvaluator,
+    interval_of,
+)
 from channelkit.formula.arithmetic.intervals import (
     LARGEST_SHAPE,
-    ON_SPANS,
+    ON_INTERVALS,
     UNKNOWN,
-    Span,
+    ArbInterval,
     hull,
     signs,
 )
@@ -69,9 +74,9 @@ def value_of(function, point):
     return mp.nan if mp.im(value) else mp.re(value)
 
 
-def holds(span, value):
+def holds(enclosure, value):
     """Only ``UNKNOWN`` holds NaN."""
-    return span is UNKNOWN or real(span.low) <= value <= real(span.high)
+    return enclosure is UNKNOWN or real(enclosure.low) <= value <= real(enclosure.high)
 
 
 def count_known(name, function, boxes, candidates):
@@ -80,15 +85,15 @@ def count_known(name, function, boxes, candidates):
     truths, known = {point: value_of(function, point) for point in grid}, 0
     for box in boxes:
         with precision(BITS):
-            span = ON_SPANS[name](*(Span.of(*interval) for interval in box))
+            enclosure = ON_INTERVALS[name](*(ArbInterval.of(*interval) for interval in box))
         for point in itertools.product(*(points_in(interval, candidates) for interval in box)):
-            assert truths[point] is None or holds(span, truths[point]), (box, point, span)
-        known += span.is_finite
+            assert truths[point] is None or holds(enclosure, truths[point]), (box, point, enclosure)
+        known += enclosure.is_finite
     return known
 
 
 def test_every_operation_on_spans_is_listed_here():
-    assert {*UNARY, *BINARY, LOG_SUM} == set(ON_SPANS)
+    assert {*UNARY, *BINARY, LOG_SUM} == set(ON_INTERVALS)
 
 
 @pytest.mark.parametrize("name", UNARY)
@@ -108,27 +113,29 @@ def test_an_operation_on_two_spans_holds_every_value(name):
 def test_x_log_x_holds_its_least_value():
     for interval in intervals((0, 0.125, 0.24, 0.45, 0.9, 3)):
         with precision(BITS):
-            a = Span.of(*interval)
-            span = ON_SPANS["xlogy"](a, a)
+            a = ArbInterval.of(*interval)
+            enclosure = ON_INTERVALS["xlogy"](a, a)
         for point in points_in(interval, (*interval, 1 / math.e)):
-            assert span is not UNKNOWN and holds(span, BINARY["xlogy"](point, point))
+            assert enclosure is not UNKNOWN and holds(enclosure, BINARY["xlogy"](point, point))
 
 
 def test_the_logarithm_of_a_sum_holds_every_value():
     box = (0.25, 0.5), (-3, 1), (1, 2), (0, 0.5)
     with precision(BITS):
-        span = ON_SPANS[LOG_SUM](*(Span.of(*interval) for interval in box))
-    assert span.is_finite
+        enclosure = ON_INTERVALS[LOG_SUM](*(ArbInterval.of(*interval) for interval in box))
+    assert enclosure.is_finite
     for c, u, d, v in itertools.product(*box):
-        assert holds(span, mp.log(c * mp.exp(u) + d * mp.exp(v)))
+        assert holds(enclosure, mp.log(c * mp.exp(u) + d * mp.exp(v)))
 
 
 def test_a_huge_shape_of_the_gamma_distribution_keeps_every_tail():
     # Half the mean and twice the mean are hundreds of deviations away from it.
     shape = 2 * LARGEST_SHAPE
     with precision(BITS):
-        span = ON_SPANS["gammaincc"](Span.of(shape), Span.of(shape // 2, 2 * shape))
-    assert span.is_finite and holds(span, 1e-300) and holds(span, 1 - 1e-15)
+        enclosure = ON_INTERVALS["gammaincc"](
+            ArbInterval.of(shape), ArbInterval.of(shape // 2, 2 * shape)
+        )
+    assert enclosure.is_finite and holds(enclosure, 1e-300) and holds(enclosure, 1 - 1e-15)
 
 
 @pytest.mark.parametrize(
@@ -145,21 +152,21 @@ def test_a_huge_shape_of_the_gamma_distribution_keeps_every_tail():
 )
 def test_what_is_nan_in_floats_is_unknown(name, operands):
     with precision(BITS):
-        assert ON_SPANS[name](*map(Span.of, operands)) is UNKNOWN
+        assert ON_INTERVALS[name](*map(ArbInterval.of, operands)) is UNKNOWN
 
 
 def test_nothing_is_known_of_what_is_computed_from_the_unknown():
-    one = Span.of(1)
+    one = ArbInterval.of(1)
     with precision(BITS):
-        results = [ON_SPANS[name](UNKNOWN) for name in UNARY]
-        results += [ON_SPANS[name](one, UNKNOWN) for name in BINARY]
-        assert all(span is UNKNOWN for span in [*results, hull(one, UNKNOWN)])
+        results = [ON_INTERVALS[name](UNKNOWN) for name in UNARY]
+        results += [ON_INTERVALS[name](one, UNKNOWN) for name in BINARY]
+        assert all(enclosure is UNKNOWN for enclosure in [*results, hull(one, UNKNOWN)])
         assert UNKNOWN.as_ball().is_nan()
 
 
 def test_the_ball_of_a_span_holds_both_its_ends():
     with precision(BITS):
-        found = Span.of(Fraction(1, 3), 2).as_ball()
+        found = ArbInterval.of(Fraction(1, 3), 2).as_ball()
     with precision(200):
         assert found.contains(arb(1) / 3) and found.contains(2)
 
@@ -168,7 +175,7 @@ def test_the_signs_of_a_difference_are_those_that_its_points_give():
     for first, second in itertools.product(intervals((0, 1, 2, 3)), repeat=2):
         points = (points_in(interval, [k / 2 for k in range(7)]) for interval in (first, second))
         truth = {(a > b) - (a < b) for a, b in itertools.product(*points)}
-        assert signs(Span.of(*first), Span.of(*second)) == truth
+        assert signs(ArbInterval.of(*first), ArbInterval.of(*second)) == truth
 
 
 # Whole formulas on a cell. Each is written once, for both a graph and fractions.
@@ -207,33 +214,40 @@ def test_a_cell_holds_the_value_of_every_input(name, op):
     node = formula(op, Expression(X)).node
     for cell in intervals(INPUTS):
         with precision(BITS):
-            by_cases, at_once = span_of(node, *cell), Ranges({X: Span.of(*cell)}, Constants())(node)
-        for span, x in itertools.product((by_cases, at_once), points_in(cell, INPUTS)):
-            assert span.is_finite and holds(span, real(formula(op, x))), (cell, x)
+            by_cases, at_once = (
+                interval_of(node, *cell),
+                IntervalEvaluator({X: ArbInterval.of(*cell)}, Constants())(node),
+            )
+        for enclosure, x in itertools.product((by_cases, at_once), points_in(cell, INPUTS)):
+            assert enclosure.is_finite and holds(enclosure, real(formula(op, x))), (cell, x)
 
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_an_input_that_is_too_close_to_a_jump_for_a_span_takes_its_own_side(side):
     x = THIRD + Fraction(side, 10**30)
     with precision(BITS):
-        span = span_of(choose("if<", Expression(X), THIRD, -1, 1).node, x)
-    assert span.low == span.high == side
+        enclosure = interval_of(choose("if<", Expression(X), THIRD, -1, 1).node, x)
+    assert enclosure.low == enclosure.high == side
 
 
 def test_a_cell_with_too_many_cases_leaves_none_out():
     with precision(BITS):
-        span = span_of(staircase(Expression(X)).node, -1, 1)
-    assert span.is_finite and holds(span, staircase(-1)) and holds(span, staircase(1))
+        enclosure = interval_of(staircase(Expression(X)).node, -1, 1)
+    assert (
+        enclosure.is_finite and holds(enclosure, staircase(-1)) and holds(enclosure, staircase(1))
+    )
 
 
 @pytest.mark.parametrize("op", BRANCHES)
 def test_a_comparison_that_may_be_undefined_makes_its_branch_unknown(op):
     with precision(BITS):
-        assert span_of(choose(op, applied("log", Expression(X)), 0, 1, 2).node, -1, 2) is UNKNOWN
+        assert (
+            interval_of(choose(op, applied("log", Expression(X)), 0, 1, 2).node, -1, 2) is UNKNOWN
+        )
 
 
 def test_a_divisor_that_rises_to_zero_gives_both_infinities():
     # At 0 itself the quotient is positive, as in floats.
     with precision(BITS):
-        span = span_of(applied("atan", 1 / Expression(X)).node, -1, 0)
-    assert span.is_finite and holds(span, mp.atan(-1e30)) and holds(span, mp.pi / 2)
+        enclosure = interval_of(applied("atan", 1 / Expression(X)).node, -1, 0)
+    assert enclosure.is_finite and holds(enclosure, mp.atan(-1e30)) and holds(enclosure, mp.pi / 2)

@@ -14,7 +14,7 @@ from internals import mp
 
 from channelkit.formula.arithmetic.balls import ball, precision
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.graph.expression import Expression, applied, maximum
 from channelkit.formula.graph.nodes import Node, X, constant
 from channelkit.formula.graph.operations import LOG_SUM
@@ -47,7 +47,7 @@ RADIUS = 0.0625
 
 def series_of(formula, centre, terms):
     kind = arb_series if isinstance(centre, arb) else acb_series
-    return padded(Series(centre, terms, Constants())(formula.node), terms, kind)
+    return padded(SeriesEvaluator(centre, terms, Constants())(formula.node), terms, kind)
 
 
 def as_ball(value):
@@ -103,7 +103,7 @@ def test_a_complex_ball_on_a_cut_or_a_pole_is_refused(name, point):
     formula = FORMULAS[name][0] if name in FORMULAS else applied(name, x)
     with precision(64):
         box = acb(point) + acb(arb(0, 0.01), arb(0, 0.01))
-        assert Series(box, 1, Constants())(formula.node) is None
+        assert SeriesEvaluator(box, 1, Constants())(formula.node) is None
 
 
 def test_an_exponent_that_is_nearly_whole_needs_a_positive_base():
@@ -114,7 +114,10 @@ def test_an_exponent_that_is_nearly_whole_needs_a_positive_base():
 @pytest.mark.parametrize("name", ["sin", "cos", "atan", "erf", "tanh"])
 def test_a_bounded_function_of_an_undefined_value_gives_no_series(name):
     with precision(64):
-        assert Series(arb(1), 1, Constants())(applied(name, x + applied("log", -1)).node) is None
+        assert (
+            SeriesEvaluator(arb(1), 1, Constants())(applied(name, x + applied("log", -1)).node)
+            is None
+        )
 
 
 @pytest.mark.parametrize(
@@ -129,8 +132,8 @@ def test_the_series_of_the_incomplete_gamma_function(shape, z):
     formula, radius = applied("gammaincc", shape(x), z(x)), 2.0**-8
     with precision(64):
         assert obeys_taylors_theorem(formula, function, arb(1.5, radius), 1.5, (radius,), 3)
-        assert Series(arb(-0.5, radius), 2, Constants())(formula.node) is None
-        assert Series(acb(1.5, arb(0, 1)), 2, Constants())(formula.node) is None
+        assert SeriesEvaluator(arb(-0.5, radius), 2, Constants())(formula.node) is None
+        assert SeriesEvaluator(acb(1.5, arb(0, 1)), 2, Constants())(formula.node) is None
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from internals import mp
 
 from channelkit.formula.arithmetic import taylor_models
 from channelkit.formula.arithmetic.floats import FloatConstants
-from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorEvaluator, TaylorModel
 from channelkit.formula.graph.nodes import Node, X, constant, make
 from channelkit.formula.graph.operations import LOG_SUM
 
@@ -77,7 +77,7 @@ def extreme_values(model, output, t):
 
 def applied(op, *operands, args=None):
     with np.errstate(all="ignore"):
-        models = TaylorModels(np.zeros(1), np.ones(1), FloatConstants())
+        models = TaylorEvaluator(np.zeros(1), np.ones(1), FloatConstants())
         return models.apply(Node(op, args or (X,) * len(operands)), list(operands))
 
 
@@ -178,7 +178,7 @@ def test_the_logarithm_of_a_long_sum_allows_for_its_rounding():
 def on_cell(node, low, high):
     """The models of a formula and of the input itself."""
     with np.errstate(all="ignore"):
-        models = TaylorModels(np.array([low]), np.array([high]), FloatConstants())
+        models = TaylorEvaluator(np.array([low]), np.array([high]), FloatConstants())
         return models(node), models(X)
 
 

@@ -13,12 +13,12 @@ from internals import mp, real
 
 import channelkit as ck
 from channelkit.formula.arithmetic.balls import precision
-from channelkit.proof.covering.piecewise_score import StretchScore
+from channelkit.proof.covering.piecewise_score import PiecewiseScore
 from channelkit.proof.covering.score import Cell
 from channelkit.proof.integration.integrand import Integrand
 from channelkit.proof.integration.panels import with_nodes
 from channelkit.proof.kinds.law import outside_window
-from channelkit.proof.witness import Mixture
+from channelkit.proof.witness import AuxiliaryOutput
 
 d, INF = ck.distributions, math.inf
 FLOOR = Fraction(1, 1000)
@@ -77,9 +77,9 @@ def test_a_short_series_across_moving_breaks_is_raised_by_its_remainder():
     problem, witness, found = laplace_on_a_rule(1e-4)
     ends, log = (Fraction(0), Fraction(1)), BROKEN["kink"][1]
     with precision(internals.BITS):
-        prices = problem.prices(witness, internals.goal(1e-4))
+        score_terms = problem.score_terms(witness, internals.goal(1e-4))
         # With so much slack, one straight line in x serves all the inputs.
-        score = StretchScore(prices, found.layout.stretches, found.rule, ends, 2, arb(1e6))
+        score = PiecewiseScore(score_terms, found.layout.pieces, found.rule, ends, 2, arb(1e6))
         for x in (Fraction(k, 8) for k in range(9)):
             bound = score.over(Cell(x, x, x, []), arb(-1)).bound + found.rule.error
             breaks = [-40, 0, float(x), 1, 40]
@@ -114,7 +114,7 @@ def test_a_window_for_counts_covers_the_divergence_from_its_q(floor, multiplier,
     kept = [Fraction(1, 2**y) for y in range(1, cut + 1)]
     witness = attrs.evolve(
         internals.witness({0: 1}, kept, [multiplier]),
-        mixture=Mixture(np.array([], dtype=object), cut, floor, ck.Interval(0, 1)),
+        mixture=AuxiliaryOutput(np.array([], dtype=object), cut, floor, ck.Interval(0, 1)),
     )
     problem = internals.problem(ck.PoissonChannel(), [ck.AverageCost.mean(budget)])
     q = [real(kept[y] if y < cut else 0) + real(floor) / ((y + 1) * (y + 2)) for y in outputs]

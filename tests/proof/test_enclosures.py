@@ -26,9 +26,9 @@ from channelkit.formula.arithmetic.balls import (
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering import polynomial
 from channelkit.proof.covering.cost_functions import CostFunctions
-from channelkit.proof.covering.score import Cell, Prices, Score
-from channelkit.proof.float64.arithmetic import InFloats
-from channelkit.proof.float64.matrices import MatrixChecker
+from channelkit.proof.covering.score import Cell, Score, ScoreTerms
+from channelkit.proof.float64.arithmetic import FloatArithmetic
+from channelkit.proof.float64.matrices import MatrixBounds
 from channelkit.proof.float64.taylor_covering import FloatScore, maxima
 from channelkit.proof.goal import Goal
 from channelkit.statement.matrices.rows import DenseRows
@@ -99,7 +99,9 @@ class Witnessed:
         self.q = (np.random.default_rng(seed).random(self.M) ** 4 + 1e-9).tolist()
         statement = statement_of(channel, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
         costs = CostFunctions(channel.inputs, statement.costs)
-        self.prices = Prices(statement.channel.rows(self.M), list(map(arb, self.q)), costs, [price])
+        self.score_terms = ScoreTerms(
+            statement.channel.rows(self.M), list(map(arb, self.q)), costs, [price]
+        )
 
     def scores(self, low, high):
         """The score at evenly spaced points of a cell."""
@@ -119,7 +121,7 @@ witnessed = st.tuples(st.integers(0, 99), st.sampled_from([0, 0.75]))
 def test_a_cell_bound_in_arb_holds_the_score(name, witness, low, halvings, where, order):
     high, case = min(low + Fraction(1, 2**halvings), Fraction(1)), Witnessed(name, *witness)
     with precision(100):
-        score = Score(case.prices, order, arb(1e-6))
+        score = Score(case.score_terms, order, arb(1e-6))
         found = score.over(
             Cell(low, high, low + where * (high - low), range(case.M)), MINUS_INFINITY
         )
@@ -136,7 +138,7 @@ def test_a_cell_bound_in_arb_holds_the_score(name, witness, low, halvings, where
 def test_a_cell_bound_in_floats_holds_the_score(name, witness, low, halvings):
     high, case = min(low + 2.0**-halvings, 1.0), Witnessed(name, *witness)
     with precision(100), np.errstate(all="ignore"):
-        sums = FloatScore(case.prices, 1e-13).over(np.array([low]), np.array([high]))
+        sums = FloatScore(case.score_terms, 1e-13).over(np.array([low]), np.array([high]))
         (bound,), _, _ = maxima(sums, -math.inf, 1e-16)
     assert not float(bound) < max(case.scores(low, high))  # NaN hands the cell to Arb.
 
@@ -146,8 +148,8 @@ def test_cell_bounds_are_tight(name):
     case, low, high = Witnessed(name, 1, 0.75), 0.125, 0.125 + 2**-10
     with precision(100), np.errstate(all="ignore"):
         cell = Cell(Fraction(low), Fraction(high), Fraction(low), range(case.M))
-        in_arb = Score(case.prices, 12, arb(1e-12)).over(cell, MINUS_INFINITY).bound
-        sums = FloatScore(case.prices, 1e-12).over(np.array([low]), np.array([high]))
+        in_arb = Score(case.score_terms, 12, arb(1e-12)).over(cell, MINUS_INFINITY).bound
+        sums = FloatScore(case.score_terms, 1e-12).over(np.array([low]), np.array([high]))
         for bound in (float(in_arb), maxima(sums, -math.inf, 1e-12)[0][0]):
             assert bound < max(case.scores(low, high)) + 1e-10
 
@@ -158,8 +160,12 @@ def test_a_mixture_in_floats_holds_the_true_one(name, points):
     case, share = Witnessed(name, 0, 0), Fraction(1, len(points))
     rows = [[mp.mpf(w) for w in case.row(mp.mpf(x), case.M)] for x in points]
     with precision(200):
-        value, output = InFloats().mixed(
-            case.prices.rows, points, [share] * len(points), Goal(arb(0), arb(1e-10)), lambda *_: 0
+        value, output = FloatArithmetic().mixed(
+            case.score_terms.rows,
+            points,
+            [share] * len(points),
+            Goal(arb(0), arb(1e-10)),
+            lambda *_: 0,
         )
         expected = [
             sum(w * mp.log(w) for row in rows for w in row if w > 0),
@@ -174,7 +180,7 @@ def test_a_mixture_in_floats_holds_the_true_one(name, points):
 def test_the_float_checker_rounds_outward(W, seed, scale):
     rng, W = np.random.default_rng(seed), W * scale
     p, q, cost = rng.random(len(W)) + 1e-9, rng.random(W.shape[1]) ** 9 + 1e-300, rng.random(len(W))
-    checker = MatrixChecker(DenseRows(W), CostTable([cost], [Fraction(4, 3)], len(W)))
+    checker = MatrixBounds(DenseRows(W), CostTable([cost], [Fraction(4, 3)], len(W)))
     rows = [[mp.mpf(w) / mp.fsum(row) for w in row] for row in W.tolist()]
     masses = [mp.mpf(weight) / mp.fsum(p.tolist()) for weight in p.tolist()]
     output = [mp.fdot(masses, column) for column in zip(*rows, strict=True)]
@@ -183,15 +189,15 @@ def test_the_float_checker_rounds_outward(W, seed, scale):
         return mp.fsum(w * mp.log(w / r) for w, r in zip(row, reference, strict=True) if w)
 
     lower = mp.fdot(masses, [divergence(row, output) for row in rows])
-    prices = [7 * (mp.mpf(c) - mp.mpf(4) / 3) for c in cost.tolist()]
-    upper = max(divergence(row, q.tolist()) - c for row, c in zip(rows, prices, strict=True))
+    score_terms = [7 * (mp.mpf(c) - mp.mpf(4) / 3) for c in cost.tolist()]
+    upper = max(divergence(row, q.tolist()) - c for row, c in zip(rows, score_terms, strict=True))
     upper += mp.log(mp.fsum(q.tolist()))
     assert lower - 1e-10 < checker.lower(np.arange(len(W)), p)[0] <= lower
     assert upper <= checker.upper(q, np.array([7.0])) < upper + 1e-10
 
 
 def test_the_float_checker_gives_nothing_for_an_invalid_witness():
-    checker = MatrixChecker(DenseRows(np.eye(2)), CostTable([np.array([0.0, 1.0])], [0.25], 2))
+    checker = MatrixBounds(DenseRows(np.eye(2)), CostTable([np.array([0.0, 1.0])], [0.25], 2))
     both, half, one = np.arange(2), np.full(2, 0.5), np.ones(1)
     for weights in ([0.75, 0.25 + 2**-54], [1.5, -0.5], [np.nan, 0.1]):
         assert checker.lower(both, np.array(weights))[0] == -math.inf

@@ -21,7 +21,7 @@ from channelkit.common import deadline
 from channelkit.common.deadline import Deadline
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.series import Series
+from channelkit.formula.arithmetic.series import SeriesEvaluator
 from channelkit.formula.graph.nodes import X, column, constant, make, substitute
 from channelkit.formula.graph.operations import LOG_SUM
 from channelkit.proof import verification
@@ -216,7 +216,7 @@ def test_the_work_of_a_long_mixture_grows_in_proportion():
         root = make(LOG_SUM, *substitute(terms, {X: make("mul", X, column(range(8)))}))
         deadline = Deadline(None, 1e9)
         with precision(64), deadline.enforced():
-            Series(arb(1), 3, Constants())(root)
+            SeriesEvaluator(arb(1), 3, Constants())(root)
         return 1e9 - deadline.work
 
     assert 0 < work_of(32) < 10 * work_of(4)

@@ -63,8 +63,8 @@ class Reach:
     def tests_of(self, change):
         """The tests that run the change. For code that runs before any test, those of its file."""
         lines = self.lines.get(change.file, {})
-        span = range(change.old.lineno, change.old.end_lineno + 1)
-        found = [lines[str(line)] for line in span if str(line) in lines]
+        interval = range(change.old.lineno, change.old.end_lineno + 1)
+        found = [lines[str(line)] for line in interval if str(line) in lines]
         if change.runs_on_import or (found and not any(found)):
             found = lines.values()
         return sorted({test for tests in found for test in tests})

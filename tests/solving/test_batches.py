@@ -12,7 +12,7 @@ from hypothesis import given
 from scipy import sparse
 
 import channelkit as ck
-from channelkit.proof.float64.matrices import StackChecker
+from channelkit.proof.float64.matrices import StackBounds
 from channelkit.solving import batches
 
 
@@ -95,7 +95,7 @@ def test_the_allowances_cover_the_rounding():
 
 
 def test_the_checker_believes_no_bad_witness():
-    checker = StackChecker(np.repeat(np.eye(2)[:, :, None], 5, axis=2))
+    checker = StackBounds(np.repeat(np.eye(2)[:, :, None], 5, axis=2))
     weights = np.array([[0.25, 0.25], [-1, 2], [np.nan, 1], [0, 0], [np.inf, 1]]).T
     assert checker.lower(weights) == pytest.approx([math.log(2), 0, 0, 0, 0])
     assert checker.upper(weights) == pytest.approx([math.log(2), *[math.inf] * 4])

@@ -192,11 +192,11 @@ def test_a_truncator_that_returns_nonsense(members):
 
 
 def test_an_optimizer_need_only_propose_an_input():
-    class Guess(ck.Optimizer):
+    class Iterate(ck.Optimizer):
         def iterate(self, problem, tol):
             yield ck.Proposal([0.875, 0.125])
 
-    result = ck.Solver(optimizer=Guess()).solve(
+    result = ck.Solver(optimizer=Iterate()).solve(
         ck.binary_symmetric(0.25), ck.AverageCost([0, 1], 0.125)
     )
     assert contains(result, "0.08476010807542453874376729")

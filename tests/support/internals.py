@@ -14,13 +14,13 @@ from flint import arb
 import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.common.deadline import Deadline
-from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, above, ball, below, precision
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.costs import CostTable
-from channelkit.proof.covering.score import Prices
-from channelkit.proof.float64.arithmetic import InFloats
-from channelkit.proof.float64.matrices import MatrixChecker
+from channelkit.proof.covering.score import ScoreTerms
+from channelkit.proof.float64.arithmetic import FloatArithmetic
+from channelkit.proof.float64.matrices import MatrixBounds
 from channelkit.proof.float64.taylor_covering import Sums
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.enclosures import InputCell
@@ -29,7 +29,7 @@ from channelkit.proof.integration.lattice import Lattice, _axis, _error
 from channelkit.proof.integration.panels import Panel, assessed
 from channelkit.proof.integration.rule import Rule, _total
 from channelkit.proof.kinds import problem_of
-from channelkit.proof.witness import Mixture, Witness
+from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.statement.densities import DensityRows
 from channelkit.statement.matrices.rows import as_rows
 
@@ -87,7 +87,8 @@ def channel_of(inputs, **members):
 def problem(channel, constraints=(), *, floats=False):
     with precision(BITS):
         return problem_of(
-            statement_of(channel, tuple(constraints)), InFloats() if floats else InArb()
+            statement_of(channel, tuple(constraints)),
+            FloatArithmetic() if floats else ArbArithmetic(),
         )
 
 
@@ -106,7 +107,7 @@ def witness(source, q=(1,), multipliers=()):
 
 def density_witness(source, cut, floor, window=None, multipliers=()):
     """One whose mixture is that of its own input."""
-    mixture = Mixture(_objects(source), cut, floor, window)
+    mixture = AuxiliaryOutput(_objects(source), cut, floor, window)
     return attrs.evolve(witness(source, source.values(), multipliers), mixture=mixture)
 
 
@@ -145,11 +146,11 @@ def density_rows(channel, nodes):
         )
 
 
-def prices(channel, q, constraints=(), multipliers=(), nodes=None):
+def score_terms(channel, q, constraints=(), multipliers=(), nodes=None):
     entries = rows(channel, len(q)) if nodes is None else density_rows(channel, nodes)
     with precision(BITS):
         costs = problem(channel, constraints).costs
-        return Prices(entries, list(map(ball, q)), costs, multipliers)
+        return ScoreTerms(entries, list(map(ball, q)), costs, multipliers)
 
 
 def polynomial_sums(polynomials):
@@ -164,8 +165,8 @@ def cost_table(costs, budgets, size):
     return CostTable([np.array(row) for row in costs], budgets, size)
 
 
-def matrix_checker(matrix, costs=(), budgets=()):
-    return MatrixChecker(as_rows(matrix), cost_table(costs, budgets, matrix.shape[0]))
+def matrix_bounds(matrix, costs=(), budgets=()):
+    return MatrixBounds(as_rows(matrix), cost_table(costs, budgets, matrix.shape[0]))
 
 
 # Constellations.
@@ -186,9 +187,9 @@ def on_lattice(points, weights, step, reach):
         depth = arb(max(2, -2 * math.log(min(weights))))
         error = _error(step, depth, [k / 8 for k in range(8 * reach + 1)])
         lattice = Lattice(step, axes, list(zip(*places, strict=True)), weights, error)
-        return [real(value) - 1 for value in InFloats().lattice_sums(lattice, Deadline())], real(
-            error
-        )
+        return [
+            real(value) - 1 for value in FloatArithmetic().lattice_sums(lattice, Deadline())
+        ], real(error)
 
 
 # Rules for the integrals of a density.
@@ -205,24 +206,24 @@ def integrand(log, inputs, source, floor):
     """
     with precision(BITS):
         formula = problem(density_of(log, inputs)).law.log()
-        cells = point_cells(inputs, Stretch(formula))
+        cells = point_cells(inputs, SmoothPiece(formula))
         return Integrand(cells, list(source), list(map(Fraction, source.values())), ball(floor))
 
 
-def point_cells(points, stretch):
+def point_cells(points, piece):
     with precision(BITS):
-        return tuple(InputCell(Fraction(x), Fraction(x), stretch) for x in points)
+        return tuple(InputCell(Fraction(x), Fraction(x), piece) for x in points)
 
 
-def panel(low, high, cells, chart=None):
-    return Panel(low if low == -math.inf else Fraction(low), Fraction(high), cells, chart)
+def panel(low, high, cells, substitution=None):
+    return Panel(low if low == -math.inf else Fraction(low), Fraction(high), cells, substitution)
 
 
-def assessed_panel(integrand, panel, share, faint=0):
-    """The panel with its nodes and its error. Densities below ``faint`` are set aside."""
+def assessed_panel(integrand, panel, share, log_threshold=0):
+    """The panel with its nodes and its error. Densities below ``log_threshold`` are set aside."""
     with precision(BITS):
-        log_faint = arb(math.log(faint)) if faint else MINUS_INFINITY
-        return assessed(integrand, panel, arb(share), log_faint)
+        log_negligible = arb(math.log(log_threshold)) if log_threshold else MINUS_INFINITY
+        return assessed(integrand, panel, arb(share), log_negligible)
 
 
 def rule_of(panels):
@@ -235,4 +236,4 @@ def rule_of(panels):
 
 def log_q_variation(integrand, panel):
     with precision(BITS):
-        return integrand.mixture_of(panel.place, panel.cells).on_rough()._log_q_variation
+        return integrand.mixture_of(panel.place, panel.cells).on_nonsmooth()._log_q_variation

@@ -35,8 +35,8 @@ class Case:
         return [ck.AverageCost(self.cost, self.budget)] if self.cost else []
 
     @property
-    def prices(self):
-        return internals.prices(self.channel, self.q, self.constraints, [1] * bool(self.cost))
+    def score_terms(self):
+        return internals.score_terms(self.channel, self.q, self.constraints, [1] * bool(self.cost))
 
     def score(self, x):
         price = self.cost(real(x)) - real(self.budget) if self.cost else 0

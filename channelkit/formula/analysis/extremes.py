@@ -20,9 +20,9 @@ from channelkit.formula.arithmetic.balls import (
     step_cost,
 )
 from channelkit.formula.arithmetic.evaluator import Evaluator
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
-from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span, hull, signs
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull, signs
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import Node, X, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
@@ -67,14 +67,14 @@ def best_first(cells: Iterable[_Cell], parts_of: Callable[[_Cell], list[_Cell]])
     return [cell for _, _, cell in heap]
 
 
-class _SpanCell(NamedTuple):
+class _IntervalCell(NamedTuple):
     bound: arb
     low: End
     high: End
 
 
 def highest(
-    span_on: Callable[[End, End], Span],
+    interval_on: Callable[[End, End], ArbInterval],
     inputs: Region,
     enough: Callable[[arb, arb], bool],
     splits: int = 400,
@@ -82,14 +82,14 @@ def highest(
     """Halve the cell with the highest bound until ``enough(bound, reached)``, or so many times."""
     best = MINUS_INFINITY, middle(*inputs[0])
 
-    def bounded(low: End, high: End, *samples: End) -> _SpanCell:
+    def bounded(low: End, high: End, *samples: End) -> _IntervalCell:
         nonlocal best
-        span = span_on(low, high)
+        interval = interval_on(low, high)
         for x in (x for x in samples if not is_infinite(x)):
-            best = max(best, ((span if low == high else span_on(x, x)).low, Fraction(x)))
-        return _SpanCell(span.high, low, high)
+            best = max(best, ((interval if low == high else interval_on(x, x)).low, Fraction(x)))
+        return _IntervalCell(interval.high, low, high)
 
-    def halves(cell: _SpanCell) -> list[_SpanCell]:
+    def halves(cell: _IntervalCell) -> list[_IntervalCell]:
         nonlocal splits
         splits, cut = splits - 1, middle(cell.low, cell.high)
         if (
@@ -105,30 +105,33 @@ def highest(
     return Highest(above(top.bound), *best, middle(top.low, top.high))
 
 
-def tight_span(node: Node, constants: Constants) -> Callable[[End, End], Span]:
+def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], ArbInterval]:
     """The range on a cell, sharpened by the slope or, on an infinite cell, by the growth."""
 
-    def bound(low: End, high: End) -> Span:
-        spans = [span_of(node, low, high, constants)]
+    def bound(low: End, high: End) -> ArbInterval:
+        intervals = [interval_of(node, low, high, constants)]
         if is_infinite(high) and low >= 1:
-            spans.append(_Growth(Fraction(low), constants).span(node))
+            intervals.append(_Growth(Fraction(low), constants).interval(node))
         elif is_infinite(low) and high <= -1:
             (mirrored,) = substitute([node], {X: make("neg", X)})
-            spans.append(_Growth(-Fraction(high), constants).span(mirrored))
+            intervals.append(_Growth(-Fraction(high), constants).interval(mirrored))
         elif low < high and not (is_infinite(low) or is_infinite(high)):
             cell = ball(low).union(ball(high))
-            if (series := padded(Series(cell, 2, constants)(node), 2)) is not None:
-                ends = [span_of(node, end, end, constants) for end in (low, high)]
+            if (series := padded(SeriesEvaluator(cell, 2, constants)(node), 2)) is not None:
+                ends = [interval_of(node, end, end, constants) for end in (low, high)]
                 swing = ZERO if abs(series[1]) > ZERO else abs(series[1]) * cell.rad()
-                spans.append(ON_SPANS["add"](hull(*ends), Span(-swing, swing)))
-        if all(span is UNKNOWN for span in spans):
+                intervals.append(ON_INTERVALS["add"](hull(*ends), ArbInterval(-swing, swing)))
+        if all(interval is UNKNOWN for interval in intervals):
             return UNKNOWN
-        return Span(max(span.low for span in spans), min(span.high for span in spans))
+        return ArbInterval(
+            max(interval.low for interval in intervals),
+            min(interval.high for interval in intervals),
+        )
 
     return bound
 
 
-Power = tuple[Fraction, Span]
+Power = tuple[Fraction, ArbInterval]
 """All numbers ``x**k * s`` with ``s`` in the span."""
 
 
@@ -136,37 +139,41 @@ class _Growth(Evaluator):
     """Values for all ``x`` from ``start >= 1`` on, as powers of ``x``, so the highest one wins."""
 
     def __init__(self, start: Fraction, constants: Constants) -> None:
-        super().__init__({X: (Fraction(1), Span(ONE, ONE))})
+        super().__init__({X: (Fraction(1), ArbInterval(ONE, ONE))})
         self._start, self._constants = ball(start), constants
 
-    def span(self, node: Node) -> Span:
+    def interval(self, node: Node) -> ArbInterval:
         return self._in_units(self(node), Fraction(0))
 
-    def _in_units(self, value: Power, unit: Fraction) -> Span:
-        power, span = value
+    def _in_units(self, value: Power, unit: Fraction) -> ArbInterval:
+        power, interval = value
         if power == unit:
-            return span
+            return interval
         edge = self._start ** ball(power - unit)
-        return ON_SPANS["mul"](span, Span(ZERO, edge) if power < unit else Span(edge, INFINITY))
+        return ON_INTERVALS["mul"](
+            interval, ArbInterval(ZERO, edge) if power < unit else ArbInterval(edge, INFINITY)
+        )
 
     def is_leaf(self, node: Node) -> bool:
         return not node.has_x
 
     def leaf(self, node: Node) -> Power:
-        return Fraction(0), self._constants.spans(node)
+        return Fraction(0), self._constants.intervals(node)
 
     def decide(self, node: Node, left: Power, right: Power) -> bool | None:
         difference = self._aligned("sub", left, right)[1]
-        possible = {-1, 0, 1} if difference is UNKNOWN else signs(difference, Span(ZERO, ZERO))
+        possible = (
+            {-1, 0, 1} if difference is UNKNOWN else signs(difference, ArbInterval(ZERO, ZERO))
+        )
         true = possible & BRANCHES[node.op]
         return bool(true) if not true or true == possible else None
 
     def _aligned(self, op: str, first: Power, second: Power) -> Power:
         unit = max(first[0], second[0])
-        return unit, ON_SPANS[op](self._in_units(first, unit), self._in_units(second, unit))
+        return unit, ON_INTERVALS[op](self._in_units(first, unit), self._in_units(second, unit))
 
     def apply(self, node: Node, operands: list[Power]) -> Power:
-        op, (power, span), none = node.op, operands[0], Fraction(0)
+        op, (power, interval), none = node.op, operands[0], Fraction(0)
         spend(30 * step_cost())
         if op in BRANCHES or max(abs(power.numerator), power.denominator) > FARTHEST:
             return none, UNKNOWN
@@ -175,22 +182,25 @@ class _Growth(Evaluator):
         if op in ("mul", "div", "xlogy"):
             other, factor = self._log(operands[1]) if op == "xlogy" else operands[1]
             if op == "div":
-                return power - other, ON_SPANS[op](span, factor)
-            return power + other, ON_SPANS["mul"](span, factor)
+                return power - other, ON_INTERVALS[op](interval, factor)
+            return power + other, ON_INTERVALS["mul"](interval, factor)
         if op in ("neg", "abs", "sqrt"):
-            return power / (2 if op == "sqrt" else 1), ON_SPANS[op](span)
+            return power / (2 if op == "sqrt" else 1), ON_INTERVALS[op](interval)
         if op == "pow" and node.args[1].is_rational:
-            return power * node.args[1].value, ON_SPANS[op](span, operands[1][1])
+            return power * node.args[1].value, ON_INTERVALS[op](interval, operands[1][1])
         if op == "log1p":
-            return self._log(self._aligned("add", operands[0], (none, Span(ONE, ONE))))
+            return self._log(self._aligned("add", operands[0], (none, ArbInterval(ONE, ONE))))
         if op == "log":
             return self._log(operands[0])
-        return none, ON_SPANS[op](*(self._in_units(value, none) for value in operands))
+        return none, ON_INTERVALS[op](*(self._in_units(value, none) for value in operands))
 
     def _log(self, value: Power) -> Power:
-        (power, span), none = value, Fraction(0)
+        (power, interval), none = value, Fraction(0)
         if power == 0:
-            return none, ON_SPANS["log"](span)
+            return none, ON_INTERVALS["log"](interval)
         # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
-        growth = Fraction(1, 4), ON_SPANS["mul"](Span(ZERO, ONE), Span.of(power * Fraction(3, 2)))
-        return self._aligned("add", growth, (none, ON_SPANS["log"](span)))
+        growth = (
+            Fraction(1, 4),
+            ON_INTERVALS["mul"](ArbInterval(ZERO, ONE), ArbInterval.of(power * Fraction(3, 2))),
+        )
+        return self._aligned("add", growth, (none, ON_INTERVALS["log"](interval)))

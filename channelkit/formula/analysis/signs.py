@@ -8,9 +8,9 @@ from fractions import Fraction
 
 from channelkit.formula.analysis.regions import Region, common, middle, region_of
 from channelkit.formula.arithmetic.balls import ZERO
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
-from channelkit.formula.arithmetic.intervals import UNKNOWN, Span, signs
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
+from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval, signs
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import Node, X, make, rational_at
 
@@ -20,7 +20,7 @@ _HALVINGS = 32
 
 def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants) -> set[int]:
     """The signs that ``left - right`` can have on a cell: all three, if it may be undefined."""
-    first, second = (span_of(side, low, high, constants) for side in (left, right))
+    first, second = (interval_of(side, low, high, constants) for side in (left, right))
     if UNKNOWN in (first, second):
         return {-1, 0, 1}
     possible = {0} if left is right else signs(first, second)
@@ -42,7 +42,7 @@ def _root(node: Node, low: End, high: End) -> Fraction | None:
 def _is_monotone(node: Node, low: End, high: End, constants: Constants) -> bool:
     if low == high or is_infinite(low) or is_infinite(high):
         return False
-    series = padded(Series(Span.of(low, high).as_ball(), 2, constants)(node), 2)
+    series = padded(SeriesEvaluator(ArbInterval.of(low, high).as_ball(), 2, constants)(node), 2)
     return series is not None and bool(abs(series[1]) > ZERO)
 
 

@@ -7,7 +7,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.extremes import highest, tight_interval
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.graph.nodes import (
@@ -29,7 +29,7 @@ _INFINITY = constant(math.inf)
 _MOST_CUTS = 200
 
 
-class Stretch(NamedTuple):
+class SmoothPiece(NamedTuple):
     """Between the outputs ``low`` and ``high``, which are formulas in ``x``, it equals ``log``.
 
     At no input is ``low`` above ``high``.
@@ -44,12 +44,12 @@ class Stretch(NamedTuple):
         return self.low.has_x or self.high.has_x
 
 
-def stretches_of(log: Node, inputs: Region) -> list[Stretch] | None:
+def smooth_pieces_of(log: Node, inputs: Region) -> list[SmoothPiece] | None:
     """Stretches that do not overlap, outside which the density is 0. ``None`` if there are none.
 
     Call it at a working precision.
     """
-    order, done, pending = _Order(inputs), list[Stretch](), [Stretch(log)]
+    order, done, pending = _Order(inputs), list[SmoothPiece](), [SmoothPiece(log)]
     if _first_break(log) is None:
         return pending
     for _ in range(_MOST_CUTS):
@@ -59,7 +59,7 @@ def stretches_of(log: Node, inputs: Region) -> list[Stretch] | None:
         if (formula := _without_zeros(formula)) is MINUS_INFINITY or order.at_most(high, low):
             continue
         if (node := _first_break(formula)) is None:
-            done.append(Stretch(formula, low, high))
+            done.append(SmoothPiece(formula, low, high))
             continue
         gap, negative, positive = _sides(node)
         if (crossing := _crossing(gap, order)) is None:
@@ -69,8 +69,8 @@ def stretches_of(log: Node, inputs: Region) -> list[Stretch] | None:
             substitute([formula], {node: side})[0]
             for side in ((negative, positive) if rises else (positive, negative))
         )
-        pending.append(Stretch(after, order.larger(low, root), high))
-        pending.append(Stretch(before, low, order.smaller(high, root)))
+        pending.append(SmoothPiece(after, order.larger(low, root), high))
+        pending.append(SmoothPiece(before, low, order.smaller(high, root)))
     return None
 
 
@@ -104,7 +104,7 @@ class _Order:
 
     def _stays_below(self, node: Node, strictly: bool) -> bool:
         top = highest(
-            tight_span(collected(node), self._constants),
+            tight_interval(collected(node), self._constants),
             self._inputs,
             lambda bound, seen: bool(bound < 0 or seen > 0 or (bound <= 0 and not strictly)),
             splits=24,

@@ -11,7 +11,7 @@ from channelkit.formula.arithmetic import complex_boxes
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.intervals import UNKNOWN, Span
+from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval
 from channelkit.formula.graph.nodes import Node
 from channelkit.formula.graph.operations import LOG_SUM
 
@@ -88,27 +88,27 @@ class FloatConstants:
                 self._known[node] = quick
             else:
                 with precision(_BITS):
-                    self._known[node] = _rounded(self._exact.spans(node))
+                    self._known[node] = _rounded(self._exact.intervals(node))
         return self._known[node]
 
     def _in_floats(self, root: Node) -> tuple[Any, Any] | None:
         def is_leaf(node: Node) -> bool:
             return not (node.has_y and node.args)
 
-        def leaf(node: Node) -> complex_boxes.Strip:
+        def leaf(node: Node) -> complex_boxes.ComplexBox:
             value, error = self[node]
             return complex_boxes.outward(value - error, value + error, 0.0)
 
         if is_leaf(root) or not complex_boxes.can_follow(root, is_leaf):
             return None
         with np.errstate(all="ignore"):
-            low, high, _ = complex_boxes.Strips({}, is_leaf, leaf)(root)
+            low, high, _ = complex_boxes.BoxEvaluator({}, is_leaf, leaf)(root)
             is_close = np.ndim(low) == 1 and np.all(high - low < 2e-12 * (1 + np.abs(low)))
         return (low / 2 + high / 2, high - low) if is_close else None
 
 
-def _rounded(spans: Span | list[Span]) -> tuple[Any, Any]:
-    listed = spans if isinstance(spans, list) else [spans]
+def _rounded(intervals: ArbInterval | list[ArbInterval]) -> tuple[Any, Any]:
+    listed = intervals if isinstance(intervals, list) else [intervals]
     low, high = np.array(
         [(np.nan, np.nan) if s is UNKNOWN else (float(s.low), float(s.high)) for s in listed]
     ).T
@@ -118,10 +118,10 @@ def _rounded(spans: Span | list[Span]) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
         error = np.where(exact, 0.0, high - low + 2.0**-52 * (np.abs(low) + np.abs(high)) + 1e-300)
         value = np.where(low == high, low, low / 2 + high / 2)
-    return (value, error) if isinstance(spans, list) else (value[0], error[0])
+    return (value, error) if isinstance(intervals, list) else (value[0], error[0])
 
 
-class Floats(Evaluator):
+class FloatEvaluator(Evaluator):
     """Floats and arrays, which broadcast. What is undefined is NaN."""
 
     def __init__(self, known: dict[Node, Any], constants: FloatConstants) -> None:

@@ -9,7 +9,7 @@ from flint import arb
 from channelkit.common.deadline import paced
 from channelkit.formula.arithmetic.balls import step_cost
 from channelkit.formula.arithmetic.evaluator import Evaluator, elementwise
-from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span, hull, signs
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull, signs
 from channelkit.formula.exact import End, Exact
 from channelkit.formula.graph.nodes import ZERO, Node, X, make, rational_at
 from channelkit.formula.graph.operations import BRANCHES, effort_of
@@ -33,16 +33,16 @@ class Constants:
     """The parts of graphs that do not depend on ``x``, each enclosed once at one precision."""
 
     def __init__(self) -> None:
-        self._ranges = Ranges({})
+        self._ranges = IntervalEvaluator({})
         self._balls: dict[Node, Any] = {}
 
-    def spans(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
+    def intervals(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
         """A span, or for a node that depends on the output a list with the chosen ones."""
         return _chosen(self._ranges(node), chosen)
 
     def balls(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
         if node not in self._balls:
-            self._balls[node] = elementwise(Span.as_ball, [self._ranges(node)], 1)
+            self._balls[node] = elementwise(ArbInterval.as_ball, [self._ranges(node)], 1)
         return _chosen(self._balls[node], chosen)
 
 
@@ -58,7 +58,7 @@ class _Impossible(Exception):
     """No input gives the answers that were assumed."""
 
 
-class Ranges(Evaluator):
+class IntervalEvaluator(Evaluator):
     """Spans. A branch that is not decided gives the hull of its sides, unless ``orders`` is given.
 
     Args:
@@ -71,7 +71,7 @@ class Ranges(Evaluator):
 
     def __init__(
         self,
-        known: dict[Node, Span],
+        known: dict[Node, ArbInterval],
         constants: Constants | None = None,
         orders: Orders | None = None,
         point: End | None = None,
@@ -94,22 +94,26 @@ class Ranges(Evaluator):
 
     def leaf(self, node: Node) -> Any:
         if self._constants is not None:
-            return self._constants.spans(node, self.chosen)
+            return self._constants.intervals(node, self.chosen)
         if node.op == "const":
-            return Span.of(node.value)
+            return ArbInterval.of(node.value)
         values = paced(node.value, self._cost)
-        return [self(value) if type(value) is Node else Span.of(value) for value in values]
+        return [self(value) if type(value) is Node else ArbInterval.of(value) for value in values]
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
-        operation = ON_SPANS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
+        operation = ON_INTERVALS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
         if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
-            operands = [elementwise(ON_SPANS["neg"], [side], self._cost) for side in operands]
+            operands = [elementwise(ON_INTERVALS["neg"], [side], self._cost) for side in operands]
         value = elementwise(operation, operands, self._cost * effort_of(node.op))
         return self._limited(node, value) if node in self._limits else value
 
-    def _stays_below_zero(self, divisor: Node, span: Any) -> bool:
+    def _stays_below_zero(self, divisor: Node, interval: Any) -> bool:
         """Whether a divisor whose span rises to zero falls short of it. That is a case apart."""
-        if self._orders is None or divisor.has_y or not (span.high.is_zero() and span.low < 0):
+        if (
+            self._orders is None
+            or divisor.has_y
+            or not (interval.high.is_zero() and interval.low < 0)
+        ):
             return False
         guarded = divisor.op == "sub" and 0 not in assumed(self._orders, *divisor.args)
         if guarded or 0 not in assumed(self._orders, divisor, ZERO):
@@ -118,17 +122,17 @@ class Ranges(Evaluator):
             return False
         raise _Undecided((divisor, ZERO), {-1}, {0})
 
-    def _limited(self, node: Node, span: Span) -> Span:
+    def _limited(self, node: Node, interval: ArbInterval) -> ArbInterval:
         """What is left of a span once it is known how it compares with constants."""
-        for other, kept in self._limits[node] if span is not UNKNOWN else ():
+        for other, kept in self._limits[node] if interval is not UNKNOWN else ():
             limit = self(other)
-            span = Span(
-                span.low if -1 in kept else max(span.low, limit.low),
-                span.high if 1 in kept else min(span.high, limit.high),
+            interval = ArbInterval(
+                interval.low if -1 in kept else max(interval.low, limit.low),
+                interval.high if 1 in kept else min(interval.high, limit.high),
             )
-            if span.low > span.high:
+            if interval.low > interval.high:
                 raise _Impossible
-        return span
+        return interval
 
     def decide(self, node: Node, left: Any, right: Any) -> bool | None:
         if any(side is UNKNOWN or type(side) is list for side in (left, right)):
@@ -149,7 +153,9 @@ class Ranges(Evaluator):
         raise _Undecided(pair, true, possible - true)
 
 
-def _either(true: set[int], left: Span, right: Span, yes: Span, no: Span) -> Span:
+def _either(
+    true: set[int], left: ArbInterval, right: ArbInterval, yes: ArbInterval, no: ArbInterval
+) -> ArbInterval:
     if left is UNKNOWN or right is UNKNOWN:
         return UNKNOWN
     possible = signs(left, right)
@@ -157,7 +163,7 @@ def _either(true: set[int], left: Span, right: Span, yes: Span, no: Span) -> Spa
 
 
 def each_case(
-    work: Callable[[Ranges], _Value],
+    work: Callable[[IntervalEvaluator], _Value],
     low: End,
     high: End,
     constants: Constants,
@@ -171,13 +177,13 @@ def each_case(
     Args:
         exactly: Whether fractions may decide a comparison at a single input.
     """
-    known, point = {X: Span.of(low, high)}, low if exactly and low == high else None
+    known, point = {X: ArbInterval.of(low, high)}, low if exactly and low == high else None
     found: list[_Value] = []
     pending: list[Orders] = [{}]
     for _ in range(4 * MOST_CASES):
         orders = pending.pop()
         try:
-            found.append(work(Ranges(known, constants, orders, point)))
+            found.append(work(IntervalEvaluator(known, constants, orders, point)))
         except _Undecided as fork:
             pair, *ways = fork.args
             pending += [orders | {pair: way} for way in ways]
@@ -187,12 +193,12 @@ def each_case(
             return found
         if not pending or len(found) > MOST_CASES:
             break
-    return [work(Ranges(known, constants))]
+    return [work(IntervalEvaluator(known, constants))]
 
 
-def span_of(
+def interval_of(
     node: Node, low: Exact = 0, high: Exact | None = None, constants: Constants | None = None
-) -> Span:
+) -> ArbInterval:
     """The range of an expression in ``x`` from ``low`` to ``high``, or at ``low``."""
     high = low if high is None else high
     return hull(*each_case(lambda ranges: ranges(node), low, high, constants or Constants()))
@@ -200,4 +206,4 @@ def span_of(
 
 def ball_of(node: Node) -> arb:
     """A constant expression at the working precision."""
-    return Ranges({})(node).as_ball()
+    return IntervalEvaluator({})(node).as_ball()

@@ -43,7 +43,7 @@ _MONOTONE = {
 }
 
 
-class Span:
+class ArbInterval:
     """All numbers from ``low`` to ``high``. Both ends are exact, so they compare reliably."""
 
     __slots__ = ("high", "low")
@@ -52,9 +52,9 @@ class Span:
         self.low, self.high = below(low), above(high)
 
     @classmethod
-    def of(cls, low: "Exact | arb | Span", high: Exact | arb | None = None) -> "Span":
+    def of(cls, low: "Exact | arb | ArbInterval", high: Exact | arb | None = None) -> "ArbInterval":
         """The span of one plain number or ball, or from one to another."""
-        if isinstance(low, Span):
+        if isinstance(low, ArbInterval):
             return low
         first = ball(low)
         return cls(first, first if high is None else ball(high))
@@ -76,24 +76,26 @@ class Span:
         return f"Span({float(self.low)}, {float(self.high)})"
 
 
-UNKNOWN = Span(MINUS_INFINITY, INFINITY)
+UNKNOWN = ArbInterval(MINUS_INFINITY, INFINITY)
 
 
-def hull(*spans: Span) -> Span:
-    if any(span is UNKNOWN for span in spans):
+def hull(*intervals: ArbInterval) -> ArbInterval:
+    if any(interval is UNKNOWN for interval in intervals):
         return UNKNOWN
-    return Span(min(span.low for span in spans), max(span.high for span in spans))
+    return ArbInterval(
+        min(interval.low for interval in intervals), max(interval.high for interval in intervals)
+    )
 
 
-def signs(left: Span, right: Span) -> set[int]:
+def signs(left: ArbInterval, right: ArbInterval) -> set[int]:
     """The signs that ``left - right`` can have."""
     below_it, above_it = left.low < right.high, left.high > right.low
     meet = left.low <= right.high and left.high >= right.low
     return {sign for sign, can in ((-1, below_it), (0, meet), (1, above_it)) if can}
 
 
-def _is_infinity(span: Span) -> bool:
-    return bool(span.low == INFINITY or span.high == MINUS_INFINITY)
+def _is_infinity(interval: ArbInterval) -> bool:
+    return bool(interval.low == INFINITY or interval.high == MINUS_INFINITY)
 
 
 def _sum(first: arb, second: arb) -> arb:
@@ -102,16 +104,16 @@ def _sum(first: arb, second: arb) -> arb:
     return first + second
 
 
-def _add(a: Span, b: Span) -> Span:
+def _add(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     low, high = a.low + b.low, a.high + b.high
     if low.is_finite() and high.is_finite():
-        return Span(low, high)
+        return ArbInterval(low, high)
     low, high = _sum(a.low, b.low), _sum(a.high, b.high)
-    return UNKNOWN if low.is_nan() or high.is_nan() else Span(low, high)
+    return UNKNOWN if low.is_nan() or high.is_nan() else ArbInterval(low, high)
 
 
-def _neg(a: Span) -> Span:
-    return Span(-a.high, -a.low)
+def _neg(a: ArbInterval) -> ArbInterval:
+    return ArbInterval(-a.high, -a.low)
 
 
 def _times(first: arb, second: arb) -> arb:
@@ -122,66 +124,66 @@ def _times(first: arb, second: arb) -> arb:
     return INFINITY if (first > ZERO) == (second > ZERO) else MINUS_INFINITY
 
 
-def _mul(a: Span, b: Span) -> Span:
+def _mul(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     if a.low > ZERO and b.low > ZERO:
-        return Span(_times(a.low, b.low), _times(a.high, b.high))
+        return ArbInterval(_times(a.low, b.low), _times(a.high, b.high))
     for infinite, other in ((a, b), (b, a)):
         if _is_infinity(infinite) and other.low <= ZERO <= other.high:
             return UNKNOWN
     corners = [_times(s, t) for s in (a.low, a.high) for t in (b.low, b.high)]
-    return Span(min(map(below, corners)), max(map(above, corners)))
+    return ArbInterval(min(map(below, corners)), max(map(above, corners)))
 
 
-def _div(a: Span, b: Span) -> Span:
+def _div(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     if b.low < ZERO < b.high:
         return UNKNOWN
     if b.low < ZERO and b.high.is_zero():  # It tends to one infinity, and at zero it is the other.
-        return _mul(a, Span(MINUS_INFINITY, INFINITY))
+        return _mul(a, ArbInterval(MINUS_INFINITY, INFINITY))
     # 1 / 0 is infinite as in floats, so that 1 / (1 + (1 / x) ** 2) is 0 at 0.
     low, high = (
         INFINITY if end.is_zero() else 1 / end if end.is_finite() else ZERO
         for end in (b.high, b.low)
     )
-    return UNKNOWN if _is_infinity(a) and _is_infinity(b) else _mul(a, Span(low, high))
+    return UNKNOWN if _is_infinity(a) and _is_infinity(b) else _mul(a, ArbInterval(low, high))
 
 
-def _abs(a: Span) -> Span:
+def _abs(a: ArbInterval) -> ArbInterval:
     mirrored = _neg(a)
-    return Span(max(a.low, mirrored.low, ZERO), max(a.high, mirrored.high))
+    return ArbInterval(max(a.low, mirrored.low, ZERO), max(a.high, mirrored.high))
 
 
-def _pow(base: Span, exponent: Span) -> Span:
+def _pow(base: ArbInterval, exponent: ArbInterval) -> ArbInterval:
     if not (exponent.low == exponent.high and exponent.low.is_integer() and exponent.low < 1e18):
         return _general_pow(base, exponent)
     if not exponent.low > ZERO:
-        one = Span(ONE, ONE)
-        return one if exponent.is_zero else ON_SPANS["div"](one, _pow(base, _neg(exponent)))
+        one = ArbInterval(ONE, ONE)
+        return one if exponent.is_zero else ON_INTERVALS["div"](one, _pow(base, _neg(exponent)))
     whole = int(exponent.low.unique_fmpz())
     base = base if whole % 2 else _abs(base)
-    return Span(*(end**whole if end.is_finite() else end for end in (base.low, base.high)))
+    return ArbInterval(*(end**whole if end.is_finite() else end for end in (base.low, base.high)))
 
 
-def _general_pow(base: Span, exponent: Span) -> Span:
+def _general_pow(base: ArbInterval, exponent: ArbInterval) -> ArbInterval:
     """A power whose exponent is not known to be one whole number, as ``exp(exponent log base)``."""
-    power = ON_SPANS["exp"](_xlogy(exponent, base))
+    power = ON_INTERVALS["exp"](_xlogy(exponent, base))
     may_be_whole = not (exponent.is_finite and exponent.high.floor() < exponent.low)
     if power is UNKNOWN or base.low >= ZERO or not may_be_whole:
         return power
     # The logarithm has dropped a sliver of negative bases. Their whole powers are defined, and
     # have the size of the powers of the mirrored bases, with either sign.
-    size = ON_SPANS["exp"](_xlogy(exponent, Span(ZERO, -base.low)))
-    return hull(power, size, ON_SPANS["neg"](size))
+    size = ON_INTERVALS["exp"](_xlogy(exponent, ArbInterval(ZERO, -base.low)))
+    return hull(power, size, ON_INTERVALS["neg"](size))
 
 
-def _xlogy(a: Span, b: Span) -> Span:
+def _xlogy(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     if a.is_zero:
         return a
     if a is b and a.low >= ZERO and a.high < 0.25:  # There x log x falls from 0.
-        return Span(*(ZERO if end.is_zero() else end * end.log() for end in (a.high, a.low)))
-    return ON_SPANS["mul"](a, _monotone("log", b))
+        return ArbInterval(*(ZERO if end.is_zero() else end * end.log() for end in (a.high, a.low)))
+    return ON_INTERVALS["mul"](a, _monotone("log", b))
 
 
-def _monotone(name: str, a: Span) -> Span:
+def _monotone(name: str, a: ArbInterval) -> ArbInterval:
     (first, last), edge = _MONOTONE[name], OPERATIONS[name].edge
     start = MINUS_INFINITY if edge is None else arb(edge)
     # A sliver below the domain is overestimation. More may be a NaN that the law goes on to
@@ -196,57 +198,59 @@ def _monotone(name: str, a: Span) -> Span:
     )
     if name in ("exp", "erfc"):  # Arb's answer for a huge argument can reach below zero.
         low, high = (high, low) if name == "erfc" else (low, high)
-        return Span(max(below(low), ZERO), high)
-    return Span(low, high)
+        return ArbInterval(max(below(low), ZERO), high)
+    return ArbInterval(low, high)
 
 
-def _wave(name: str, a: Span) -> Span:
+def _wave(name: str, a: ArbInterval) -> ArbInterval:
     if _is_infinity(a):
         return UNKNOWN
     value = apply(name, a.as_ball()) if a.is_finite else arb(0, 1)
-    return Span(max(below(value), -ONE), min(above(value), ONE))
+    return ArbInterval(max(below(value), -ONE), min(above(value), ONE))
 
 
-def _loggamma(a: Span) -> Span:
+def _loggamma(a: ArbInterval) -> ArbInterval:
     if a.low < ZERO:
         return UNKNOWN
     ends = [e.lgamma() if e.is_finite() and e > ZERO else INFINITY for e in (a.low, a.high)]
     low, high = min(map(below, ends)), max(map(above, ends))
     if a.low < 1.47 and a.high > 1.46:  # It is convex, with its least value -0.1215 at 1.4616.
         low = max(below(a.as_ball().lgamma()), arb(-0.125))
-    return Span(low, high)
+    return ArbInterval(low, high)
 
 
-def _log_i0(a: Span) -> Span:
+def _log_i0(a: ArbInterval) -> ArbInterval:
     size = _abs(a)
     low, high = (apply("log_i0", end) if end.is_finite() else end for end in (size.low, size.high))
-    return Span(max(below(low), ZERO), high)
+    return ArbInterval(max(below(low), ZERO), high)
 
 
-def _log_sum(*operands: Span) -> Span:
+def _log_sum(*operands: ArbInterval) -> ArbInterval:
     pairs = zip(operands[::2], operands[1::2], strict=True)
-    terms = (ON_SPANS["mul"](factor, ON_SPANS["exp"](exponent)) for factor, exponent in pairs)
-    return ON_SPANS["log"](functools.reduce(ON_SPANS["add"], terms))
+    terms = (
+        ON_INTERVALS["mul"](factor, ON_INTERVALS["exp"](exponent)) for factor, exponent in pairs
+    )
+    return ON_INTERVALS["log"](functools.reduce(ON_INTERVALS["add"], terms))
 
 
-def _gammaincc(shape: Span, z: Span) -> Span:
+def _gammaincc(shape: ArbInterval, z: ArbInterval) -> ArbInterval:
     """The upper tail of the gamma distribution, which rises with the shape and falls with ``z``."""
     if not (shape.low > ZERO and shape.is_finite and z.low >= ZERO):
         return UNKNOWN
     if shape.high > LARGEST_SHAPE:
-        return Span(ZERO, ONE)
+        return ArbInterval(ZERO, ONE)
     low, high = (
         ONE if end.is_zero() else end.gamma_upper(a, regularized=1) if end.is_finite() else ZERO
         for a, end in ((shape.low, z.high), (shape.high, z.low))
     )
-    return Span(max(below(low), ZERO), min(above(high), ONE))
+    return ArbInterval(max(below(low), ZERO), min(above(high), ONE))
 
 
-def _strict(operation: Callable[..., Span]) -> Callable[..., Span]:
-    return lambda *spans: UNKNOWN if UNKNOWN in spans else operation(*spans)
+def _strict(operation: Callable[..., ArbInterval]) -> Callable[..., ArbInterval]:
+    return lambda *intervals: UNKNOWN if UNKNOWN in intervals else operation(*intervals)
 
 
-ON_SPANS: dict[str, Callable[..., Span]] = {
+ON_INTERVALS: dict[str, Callable[..., ArbInterval]] = {
     name: _strict(operation)  # type: ignore[arg-type]
     for name, operation in {
         "add": _add,
@@ -256,7 +260,7 @@ ON_SPANS: dict[str, Callable[..., Span]] = {
         "pow": _pow,
         "neg": _neg,
         "abs": _abs,
-        "max": lambda a, b: Span(max(a.low, b.low), max(a.high, b.high)),
+        "max": lambda a, b: ArbInterval(max(a.low, b.low), max(a.high, b.high)),
         "xlogy": _xlogy,
         "loggamma": _loggamma,
         "log_i0": _log_i0,

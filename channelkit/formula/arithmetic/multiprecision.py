@@ -56,7 +56,7 @@ def operate(mp: Context, name: str, *operands: Real) -> Real:
     return value if hasattr(value, "_mpf_") else mp.nan
 
 
-class Multiprecision(Evaluator):
+class MpmathEvaluator(Evaluator):
     """Numbers of the mpmath context ``mp``.
 
     Args:

@@ -160,7 +160,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Series(Evaluator):
+class SeriesEvaluator(Evaluator):
     """Series in ``x``, about a real or complex ball.
 
     Attributes:

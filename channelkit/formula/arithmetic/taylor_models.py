@@ -19,7 +19,7 @@ from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.arithmetic.floats import FloatConstants, operation
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.graph.nodes import Node, X
 from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
 
@@ -331,7 +331,7 @@ _OPERATIONS: dict[str, Callable[..., TaylorModel]] = {
 }
 
 
-class TaylorModels(Evaluator):
+class TaylorEvaluator(Evaluator):
     """Models on the cells from ``low`` to ``high``, in rows, with the outputs in columns."""
 
     def __init__(self, low: FloatArray, high: FloatArray, constants: FloatConstants) -> None:
@@ -376,8 +376,10 @@ def _from_arb(node: Node, x: TaylorModel) -> TaylorModel:
     terms, error = np.zeros((count, *x.swing.shape)), np.full(x.swing.shape, np.nan)
     with precision(_BITS):
         for i, (centre, reach) in enumerate(zip(x.terms[0, :, 0], x.swing[:, 0], strict=True)):
-            near = padded(Series(arb(float(centre)), count, constants)(node), count)
-            wide = padded(Series(arb(centre, reach), count + 1, constants)(node), count + 1)
+            near = padded(SeriesEvaluator(arb(float(centre)), count, constants)(node), count)
+            wide = padded(
+                SeriesEvaluator(arb(centre, reach), count + 1, constants)(node), count + 1
+            )
             if near is not None and wide is not None:
                 exact = [near[k] * arb(float(reach)) ** k for k in range(count)]
                 terms[:, i, 0] = rounded = [float(term) for term in exact]

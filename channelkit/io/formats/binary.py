@@ -36,7 +36,7 @@ _NOT_READ = {
 }
 
 
-class Apart(NamedTuple):
+class SeparateArrays(NamedTuple):
     """Arrays with one row for each sample, as a file or two files hold them."""
 
     inputs: object
@@ -130,7 +130,7 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
         if _holds_samples_apart(names, options):
             shapes = {name: _shape_and_type(archive.open(name + ".npy"))[0] for name in names}
             chosen = _roles(shapes, options, report)
-            return Apart(*(_npy(archive.open(name + ".npy"), options) for name in chosen))
+            return SeparateArrays(*(_npy(archive.open(name + ".npy"), options) for name in chosen))
         return _npy(archive.open(pick(names, "array", options, report) + ".npy"), options)
 
 
@@ -143,7 +143,7 @@ def _matlab(variables: matlab.Variables, options: Options, report: Report) -> An
     shapes |= {name: (math.prod(shape),) for name, shape in shapes.items() if 1 in shape}
     chosen = _roles(shapes, options, report)
     arrays = (_numeric(variables.load(name), options).reshape(shapes[name]) for name in chosen)
-    return Apart(*arrays)
+    return SeparateArrays(*arrays)
 
 
 def _holds_samples_apart(names: list[str], options: Options) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.errors import ChannelError
-from channelkit.io.formats.binary import Apart
+from channelkit.io.formats.binary import SeparateArrays
 from channelkit.io.logs import header
 from channelkit.io.options import Name, Options
 from channelkit.io.parsing.cells import find_column, spelled_out
@@ -51,7 +51,7 @@ def side_by_side(array: object, options: Options) -> Arrays:
     return Arrays(table[:, x].copy(), table[:, y], [j + 1 for j in y], blocks, counts, None, x + 1)
 
 
-def paired_up(apart: Apart, options: Options) -> Arrays:
+def paired_up(apart: SeparateArrays, options: Options) -> Arrays:
     """Here ``--columns`` picks first a column of the inputs, and then those of the outputs."""
     options.refuse_for_array()
     inputs, outputs = _with_rows(apart.inputs, "inputs"), _with_rows(apart.outputs, "outputs")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from channelkit.channels.matrix import MatrixDMC
 from channelkit.channels.tables.samples import count_pairs, encode
 from channelkit.errors import ChannelError
-from channelkit.io.formats.binary import Apart
+from channelkit.io.formats.binary import SeparateArrays
 from channelkit.io.left_out import frequent_inputs, note_lost_outputs
 from channelkit.io.logs import arrays, header, shapes, streaming, wide
 from channelkit.io.logs.columns import Column, Log, on_strays
@@ -54,11 +54,11 @@ def observed(table: object, options: Options, report: Report) -> Observed:
     else:
         found = _from_arrays(chosen, options, report)
     x, y, counts = found.inputs, found.outputs, found.counts
-    if options.labels is None and not isinstance(table, Apart):
+    if options.labels is None and not isinstance(table, SeparateArrays):
         headless = not (isinstance(chosen, Log) and chosen.has_header)
         if headless and x[0] == 0 and y[0][0] == 1 and 0 not in x[1:] and 1 not in y[0][1:]:
             report.add("the first pair, 0 1, was taken as data (say --labels columns for a header)")
-    if _may_be_wide(chosen, found, options) and not isinstance(table, Apart):
+    if _may_be_wide(chosen, found, options) and not isinstance(table, SeparateArrays):
         report.losses.warnings.append(_LOOKS_WIDE)
     labels, codes = encode(x, "input")
     totals = np.bincount(codes, counts)
@@ -71,7 +71,7 @@ def observed(table: object, options: Options, report: Report) -> Observed:
 
 
 def _chosen_columns(table: object, options: Options, report: Report) -> Log | arrays.Arrays:
-    if isinstance(table, Apart):
+    if isinstance(table, SeparateArrays):
         return arrays.paired_up(table, options)
     if options.arrays:
         raise ChannelError(

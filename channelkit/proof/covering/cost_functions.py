@@ -74,15 +74,15 @@ class CostFunctions:
         spend(10)
         if (value := self._exactly(k, Fraction(x))) is not None:
             return value, value
-        (span,) = self.functions[k].at(Fraction(x), [0])
+        (interval,) = self.functions[k].at(Fraction(x), [0])
         if self.functions[k].used_floats and float(x) == x:  # At a float, it is what it returns.
             value = Fraction(self.at_float(k, float(x)))
             return value, value
-        if not (abs(span.low) < 1e300 and abs(span.high) < 1e300):
+        if not (abs(interval.low) < 1e300 and abs(interval.high) < 1e300):
             raise ChannelError(
                 f"Cost {k} is not finite at x = {float(x)}: {self.at_float(k, float(x))}."
             )
-        return -fraction_above(-span.low), fraction_above(span.high)
+        return -fraction_above(-interval.low), fraction_above(interval.high)
 
     def _exactly(self, k: int, x: Fraction) -> Fraction | None:
         """The cost if fractions give it. An equality budget leaves no room for rounding."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from flint import arb
 
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball, precision
-from channelkit.formula.arithmetic.interval_evaluator import Ranges
-from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span
+from channelkit.formula.arithmetic.interval_evaluator import IntervalEvaluator
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval
 from channelkit.formula.exact import is_infinite
 from channelkit.formula.graph.nodes import X, Y
 from channelkit.statement.densities import Density
@@ -58,9 +58,9 @@ def mass_is_at_most(law: Density, M: int, allowed: arb) -> bool:
 
 
 def _mass(law: Density, side: int, near: arb, far: arb) -> arb:
-    outputs = Span(near, far) if side > 0 else Span(-far, -near)
-    inputs = Span.of(law.cells[0][0], law.cells[-1][1])
-    height = ON_SPANS["exp"](Ranges({X: inputs, Y: outputs})(law.log()))
+    outputs = ArbInterval(near, far) if side > 0 else ArbInterval(-far, -near)
+    inputs = ArbInterval.of(law.cells[0][0], law.cells[-1][1])
+    height = ON_INTERVALS["exp"](IntervalEvaluator({X: inputs, Y: outputs})(law.log()))
     if height is UNKNOWN or not height.is_finite:
         return INFINITY
     return above(height.high * (far - near))

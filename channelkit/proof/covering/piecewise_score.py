@@ -17,14 +17,14 @@ from flint import arb, arb_poly, ctx
 
 from channelkit.common.deadline import paced, spend
 from channelkit.formula.analysis.regions import Region
-from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import INFINITY, above, ball, fraction, step_cost
-from channelkit.formula.arithmetic.interval_evaluator import Constants, span_of
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import Node
 from channelkit.formula.table import Table, hulls
-from channelkit.proof.covering.score import Majorant, Prices, Score, last_of_term
+from channelkit.proof.covering.score import Majorant, Score, ScoreTerms, last_of_term
 from channelkit.proof.entropy import x_log_x
 from channelkit.proof.integration.enclosures import range_of
 from channelkit.proof.integration.rule import Rule, gauss
@@ -53,30 +53,32 @@ class _Block(NamedTuple):
     terms: list[_Terms]
 
 
-class StretchScore(Score):
+class PiecewiseScore(Score):
     """The integrands are smooth in ``x``, so one expansion on a wide block serves many cells.
 
     Args:
-        prices: Its ``q`` is that at each node of the rule, times the node's weight.
+        score_terms: Its ``q`` is that at each node of the rule, times the node's weight.
     """
 
     def __init__(
         self,
-        prices: Prices,
-        stretches: Sequence[Stretch],
+        score_terms: ScoreTerms,
+        pieces: Sequence[SmoothPiece],
         rule: Rule,
         inputs: tuple[Fraction, Fraction],
         order: int,
         slack: arb,
     ) -> None:
-        super().__init__(Prices(None, [], prices.costs, prices.multipliers), order, slack)
+        super().__init__(
+            ScoreTerms(None, [], score_terms.costs, score_terms.multipliers), order, slack
+        )
         nodes, self._weights = rule.nodes()
-        self._density = [q / weight for q, weight in zip(prices.q, self._weights, strict=True)]
+        self._density = [q / weight for q, weight in zip(score_terms.q, self._weights, strict=True)]
         self._panels = [panel for panel in rule.panels if panel.nodes]
         self._lows, self._highs = [p.low for p in self._panels], [p.high for p in self._panels]
         self._firsts = list(itertools.accumulate((p.nodes for p in self._panels), initial=0))
-        self._stretches, self._inputs, self._constants = stretches, inputs, Constants()
-        self._tables = [Table.of_logs(stretch.log, nodes) for stretch in stretches]
+        self._pieces, self._inputs, self._constants = pieces, inputs, Constants()
+        self._tables = [Table.of_logs(piece.log, nodes) for piece in pieces]
         self._block = functools.cache(self._new_block)
 
     def cells(self) -> Region:
@@ -84,7 +86,7 @@ class StretchScore(Score):
         low, high = self._inputs
         marks = [low + (high - low) * Fraction(k, _SAMPLES) for k in range(_SAMPLES + 1)]
         edges, cuts = sorted({*self._lows, *self._highs}), set(marks)
-        for node in {end for stretch in self._stretches for end in stretch[1:] if end.has_x}:
+        for node in {end for piece in self._pieces for end in piece[1:] if end.has_x}:
             for pair in itertools.pairwise(marks):
                 cuts.update(self._crossings(node, pair, edges))
         return list(itertools.pairwise(sorted(cuts)))
@@ -95,7 +97,7 @@ class StretchScore(Score):
         """By the secant method. One that is missed or inexact only costs more cells."""
 
         def value(x: arb) -> arb:
-            return span_of(node, fraction(x), constants=self._constants).as_ball().mid()
+            return interval_of(node, fraction(x), constants=self._constants).as_ball().mid()
 
         first, last = (ball(end).mid() for end in ends)
         start = [(first, value(first)), (last, value(last))]
@@ -119,8 +121,8 @@ class StretchScore(Score):
         cell = majorant.cell
         block = self._block_around(Fraction(cell.low), Fraction(cell.high))
         shift, total = arb_poly([ball(cell.anchor - block.centre), 1]), arb_poly([])
-        for stretch, terms in zip(self._stretches, block.terms, strict=True):
-            first, last = (self._up_to(end, terms, shift, majorant) for end in stretch[1:])
+        for piece, terms in zip(self._pieces, block.terms, strict=True):
+            first, last = (self._up_to(end, terms, shift, majorant) for end in piece[1:])
             if first is None or last is None:
                 majorant.add_constant(INFINITY, INFINITY)
                 return
@@ -158,8 +160,8 @@ class StretchScore(Score):
     def _expansion(self, node: Node, majorant: Majorant) -> arb_poly | None:
         """A formula in ``x`` on the cell, with its remainder in the constant term."""
         order = majorant.order
-        near = padded(Series(majorant.centre, order, self._constants)(node), order)
-        wide = padded(Series(majorant.whole, order + 1, self._constants)(node), order + 1)
+        near = padded(SeriesEvaluator(majorant.centre, order, self._constants)(node), order)
+        wide = padded(SeriesEvaluator(majorant.whole, order + 1, self._constants)(node), order + 1)
         if near is None or wide is None:
             return None
         return arb_poly(near.coeffs()) + arb(0, above(abs(wide[order]) * majorant.reach))
@@ -180,9 +182,9 @@ class StretchScore(Score):
 
     def _new_block(self, low: Fraction, high: Fraction, only_if_tight: bool) -> _Block | None:
         reached = []
-        for stretch, table in zip(self._stretches, self._tables, strict=True):
-            first = bisect.bisect_right(self._highs, range_of(stretch.low, low, high)[0])
-            last = bisect.bisect_left(self._lows, range_of(stretch.high, low, high)[1], first)
+        for piece, table in zip(self._pieces, self._tables, strict=True):
+            first = bisect.bisect_right(self._highs, range_of(piece.low, low, high)[0])
+            last = bisect.bisect_left(self._lows, range_of(piece.high, low, high)[1], first)
             nodes = range(self._firsts[first], self._firsts[last])
             if only_if_tight and not self._looks_tight(table, nodes, low, high):
                 return None

@@ -20,7 +20,7 @@ from channelkit.formula.analysis.regions import Region, middle
 from channelkit.formula.analysis.signs import by_sign
 from channelkit.formula.arithmetic.balls import ZERO, ball, precision, step_cost
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.intervals import ON_SPANS, Span, hull
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, ArbInterval, hull
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import in_order
 from channelkit.formula.graph.operations import BRANCHES
@@ -47,7 +47,7 @@ class _Cell(NamedTuple):
     low: End
     high: End
     live: Sequence[int]
-    settled: Span
+    settled: ArbInterval
     halvings: int = 0
 
 
@@ -62,7 +62,7 @@ def unsettled_input(
         UnsoundRow: A row is shown not to be sound.
     """
     assert rows.table is not None
-    zero = Span(ZERO, ZERO)
+    zero = ArbInterval(ZERO, ZERO)
     pending = deque(_Cell(low, high, range(rows.table.size), zero) for low, high in inputs)
     unsettled, work = None, _LEAST_WORK + _WORK_PER_OUTPUT * rows.size
     try:
@@ -94,7 +94,7 @@ def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
     """
     if inputs[0][0] == inputs[0][1]:
         return set()
-    nodes, constants = in_order(piece.root for piece in table.direct.pieces), Constants()
+    nodes, constants = in_order(group.root for group in table.direct.groups), Constants()
     pairs = {node.args[:2] for node in nodes if node.op in BRANCHES}
     cells = list(inputs)
     for left, right in pairs:
@@ -117,10 +117,10 @@ class _RowSums:
         self._negligible = tolerance / (16 * table.size)
 
     def refute_at(self, x: Fraction) -> None:
-        spans = hulls(self._table.ranges(x, x, range(self._table.size)))
-        total = _total([_not_negative(span) for span in spans])
+        intervals = hulls(self._table.ranges(x, x, range(self._table.size)))
+        total = _total([_not_negative(interval) for interval in intervals])
         if total.high < self._least or total.low > self._most:
-            row = [float(span.as_ball()) for span in spans]
+            row = [float(interval.as_ball()) for interval in intervals]
             error = UnsoundRow(
                 f"{self._rows.name} at x = {float(x):.12g}: {self._rows.cause(row)}."
             )
@@ -132,13 +132,17 @@ class _RowSums:
         entries = self._expansions(cell)
         rough = [y for y in cell.live if y not in entries]
         cases = self._table.ranges(cell.low, cell.high, rough) if rough else [[]]
-        by_range = hull(*(_total([_not_negative(span) for span in case]) for case in cases))
+        by_range = hull(*(_total([_not_negative(interval) for interval in case]) for case in cases))
         total = _total([cell.settled, by_range, self._sum_of(entries, cell)])
         if total.low >= self._least and total.high <= self._most:
             return None
-        spans = {y: expansion.span for y, expansion in entries.items()}
-        spans |= zip(rough, map(_not_negative, hulls(cases)), strict=True)
-        still = {y: span for y, span in spans.items() if span.high - span.low < self._negligible}
+        intervals = {y: expansion.interval for y, expansion in entries.items()}
+        intervals |= zip(rough, map(_not_negative, hulls(cases)), strict=True)
+        still = {
+            y: interval
+            for y, interval in intervals.items()
+            if interval.high - interval.low < self._negligible
+        }
         return cell._replace(
             live=[y for y in cell.live if y not in still],
             settled=_total([cell.settled, *still.values()]),
@@ -159,22 +163,22 @@ class _RowSums:
                 if near is None or wide is None:
                     continue
                 expansion = _expansion(near, wide, offsets, is_log)
-                if expansion.span.low > -self._negligible:
+                if expansion.interval.low > -self._negligible:
                     smooth[y] = expansion
         return smooth
 
-    def _sum_of(self, entries: dict[int, "_Expansion"], cell: _Cell) -> Span:
+    def _sum_of(self, entries: dict[int, "_Expansion"], cell: _Cell) -> ArbInterval:
         """Add the series before enclosing them, because nearly all of their terms cancel."""
         if not entries:
-            return Span(ZERO, ZERO)
+            return ArbInterval(ZERO, ZERO)
         series, rest = arb_series([], prec=_TERMS), ZERO
         for entry in entries.values():
-            if entry.remainder.rad() < entry.span.high - entry.span.low:
+            if entry.remainder.rad() < entry.interval.high - entry.interval.low:
                 series, rest = series + entry.series, rest + entry.remainder
             else:
-                rest += entry.span.as_ball()
+                rest += entry.interval.as_ball()
         offsets = arb(0, ball(Fraction(cell.high - cell.low) / 2).upper())
-        return Span.of(arb_poly(series.coeffs())(offsets) + rest)
+        return ArbInterval.of(arb_poly(series.coeffs())(offsets) + rest)
 
 
 class _Expansion(NamedTuple):
@@ -182,7 +186,7 @@ class _Expansion(NamedTuple):
 
     series: arb_series
     remainder: arb
-    span: Span
+    interval: ArbInterval
 
 
 def _expansion(near: arb_series, wide: arb_series, offsets: arb, is_log: bool) -> _Expansion:
@@ -191,17 +195,17 @@ def _expansion(near: arb_series, wide: arb_series, offsets: arb, is_log: bool) -
     by_taylor = arb_poly(near.coeffs())(offsets) + wide[_TERMS] * reach
     level = min(by_taylor, wide[0], key=arb.rad)
     if not is_log:
-        return _Expansion(near, wide[_TERMS] * reach, Span.of(level))
+        return _Expansion(near, wide[_TERMS] * reach, ArbInterval.of(level))
     tightened = arb_series(wide)
     tightened[0] = level
     entry = tightened.exp()
     last = entry[_TERMS] if entry.prec > _TERMS else arb.nan()
-    return _Expansion(near.exp(), last * reach, ON_SPANS["exp"](Span.of(level)))
+    return _Expansion(near.exp(), last * reach, ON_INTERVALS["exp"](ArbInterval.of(level)))
 
 
-def _not_negative(span: Span) -> Span:
-    return ON_SPANS["max"](span, Span(ZERO, ZERO))
+def _not_negative(interval: ArbInterval) -> ArbInterval:
+    return ON_INTERVALS["max"](interval, ArbInterval(ZERO, ZERO))
 
 
-def _total(spans: Sequence[Span]) -> Span:
-    return functools.reduce(ON_SPANS["add"], spans, Span(ZERO, ZERO))
+def _total(intervals: Sequence[ArbInterval]) -> ArbInterval:
+    return functools.reduce(ON_INTERVALS["add"], intervals, ArbInterval(ZERO, ZERO))

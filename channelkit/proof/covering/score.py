@@ -27,7 +27,7 @@ from channelkit.formula.arithmetic.balls import (
     precision,
     step_cost,
 )
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.formula.table import hulls
 from channelkit.proof.covering import polynomial
@@ -67,7 +67,7 @@ class Majorant:
     def __init__(self, cell: Cell, order: int) -> None:
         self.cell, self.order = cell, order
         self.series, self.remainder = arb_series([], prec=order), ZERO
-        self.constant, self.looseness = cell.settled, ZERO
+        self.constant, self.overestimate = cell.settled, ZERO
         self.live: list[int] = []
         self.settled, self.branches = cell.settled, False
         self.finite = not (is_infinite(cell.low) or is_infinite(cell.high))
@@ -89,15 +89,15 @@ class Majorant:
             arb_poly(terms[self.order :])(self.offsets),
         )
         radii = arb_poly([term.rad() for term in terms])
-        self.looseness += 2 * above(radii(self.offsets.abs_upper()))
+        self.overestimate += 2 * above(radii(self.offsets.abs_upper()))
 
     def add_constant(self, top: arb, spread: arb) -> None:
         self.constant += top
-        self.looseness += spread
+        self.overestimate += spread
 
 
 @attrs.frozen
-class Prices:
+class ScoreTerms:
     """Output weights and multipliers: what turns the rows and the costs into a score."""
 
     rows: Rows | None
@@ -114,16 +114,18 @@ class Score:
         slack: How much may be given away for speed, by settling outputs that barely vary.
     """
 
-    def __init__(self, prices: Prices, order: int, slack: arb) -> None:
-        self.M, self._q, self._costs = len(prices.q), prices.q, prices.costs
+    def __init__(self, score_terms: ScoreTerms, order: int, slack: arb) -> None:
+        self.M, self._q, self._costs = len(score_terms.q), score_terms.q, score_terms.costs
         self._log_q = [weight.log() for weight in paced(self._q, step_cost())]
-        self._prices = [(k, ball(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
+        self._score_terms = [
+            (k, ball(mu)) for k, mu in enumerate(score_terms.multipliers) if mu != 0
+        ]
         self._order, self._slack = order, slack
         self._negligible = slack / (8 * max(self.M, 1))
         self._effort = 4 * step_cost()
         self._functions = list(self._costs.functions.values())
-        if prices.rows is not None:
-            self._rows, self._ceiling = prices.rows, prices.rows.ceiling
+        if score_terms.rows is not None:
+            self._rows, self._ceiling = score_terms.rows, score_terms.rows.ceiling
             self._functions.append(self._rows)
 
     @property
@@ -137,7 +139,7 @@ class Score:
         row = self._rows.balls(x, self.M) if self.M else []
         for y, entry in enumerate(paced(row, self._effort)):
             score += self._convex(y, below(entry), above(entry))[0]
-        for k, price in self._prices:
+        for k, price in self._score_terms:
             score -= price * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
         return above(score)
 
@@ -170,11 +172,11 @@ class Score:
         if not majorant.finite or (majorant.series.length() == 0 and majorant.remainder.is_zero()):
             bound = above(majorant.constant)
             return CellBound(
-                bound, below(majorant.constant - majorant.looseness), cell.anchor, cell
+                bound, below(majorant.constant - majorant.overestimate), cell.anchor, cell
             )
         coefficients = [majorant.series[k] for k in range(majorant.order)] + [majorant.remainder]
         coefficients[0] += majorant.constant
-        slack = above(self._slack + majorant.looseness) / 4
+        slack = above(self._slack + majorant.overestimate) / 4
         bound, reached, place = MINUS_INFINITY, below(coefficients[0]), cell.anchor
         for end in sorted({cell.low, cell.high} - {cell.anchor}) or [cell.anchor]:
             step, power, scaled = ball(end - cell.anchor), ONE, []
@@ -187,7 +189,7 @@ class Score:
             bound = max(bound, top)
             if value > reached:
                 reached, place = value, cell.anchor + u * Fraction(end - cell.anchor)
-        return CellBound(bound, below(reached - majorant.looseness), place, cell)
+        return CellBound(bound, below(reached - majorant.overestimate), place, cell)
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
         """At least the term for any ``w`` in a range, and how far below that the term can lie."""
@@ -274,10 +276,10 @@ class Score:
                     continue
             rough.append((y, level))
         if rough:
-            spans = hulls(self._rows.ranges(cell.low, cell.high, [y for y, _ in rough]))
-            for (y, level), span in zip(rough, spans, strict=True):
+            intervals = hulls(self._rows.ranges(cell.low, cell.high, [y for y, _ in rough]))
+            for (y, level), interval in zip(rough, intervals, strict=True):
                 self._add_range(
-                    majorant, y, max(span.low, below(level)), min(span.high, above(level))
+                    majorant, y, max(interval.low, below(level)), min(interval.high, above(level))
                 )
         return others
 
@@ -291,8 +293,8 @@ class Score:
         """Add outputs by convexity, following each branch of the law on its own."""
         branches = self._rows.ranges(majorant.cell.low, majorant.cell.high, outputs)
         if len(branches) == 1:
-            for y, span in zip(paced(outputs, self._effort), branches[0], strict=True):
-                self._add_range(majorant, y, span.low, span.high)
+            for y, interval in zip(paced(outputs, self._effort), branches[0], strict=True):
+                self._add_range(majorant, y, interval.low, interval.high)
             return
         majorant.live += outputs
         majorant.branches = True
@@ -300,24 +302,24 @@ class Score:
         top = max(above(top) for top, _ in sums)
         majorant.add_constant(top, top - min(below(top - spread) for top, spread in sums))
 
-    def _branch(self, outputs: Sequence[int], spans: list[Span]) -> tuple[arb, arb]:
-        pairs = zip(paced(outputs, self._effort), spans, strict=True)
-        terms = [self._convex(y, span.low, span.high) for y, span in pairs]
+    def _branch(self, outputs: Sequence[int], intervals: list[ArbInterval]) -> tuple[arb, arb]:
+        pairs = zip(paced(outputs, self._effort), intervals, strict=True)
+        terms = [self._convex(y, interval.low, interval.high) for y, interval in pairs]
         return sum((top for top, _ in terms), ZERO), sum((spread for _, spread in terms), ZERO)
 
     def _add_costs(self, majorant: Majorant) -> None:
         cell, order = majorant.cell, majorant.order
-        for k, price in self._prices:
+        for k, price in self._score_terms:
             function, budget = self._costs.functions[k], ball(self._costs.budgets[k])
-            (span,) = hulls(function.ranges(cell.low, cell.high, [0]))
+            (interval,) = hulls(function.ranges(cell.low, cell.high, [0]))
             expanded = self._expanded(function.series, majorant, [0])[0] if majorant.finite else []
-            spread = span.high - span.low
+            spread = interval.high - interval.low
             if expanded and expanded[0][1][order].rad() * majorant.reach < spread:
                 majorant.add_series(
                     (expanded[0][2] - budget) * -price, expanded[0][1][order] * -price
                 )
             else:
-                majorant.add_constant(above((budget - span.low) * price), spread * price)
+                majorant.add_constant(above((budget - interval.low) * price), spread * price)
 
 
 def last_of_term(series: arb_series, level: arb, order: int) -> arb:

@@ -21,13 +21,15 @@ from channelkit.proof.file.fields import (
 )
 from channelkit.proof.file.formulas import read_formula, write_formula
 from channelkit.proof.file.schema import COMPONENT, MAX_NESTED, Entry
-from channelkit.statement.catalogue_laws import KnownLaw, known_law
+from channelkit.statement.catalogue_laws import CatalogueLaw, catalogue_law
 
 
-def read(entry: Entry, M: int) -> KnownLaw:
+def read(entry: Entry, M: int) -> CatalogueLaw:
     parameters = read_formula(entry["formula"])
     blank = _blank(entry, len(parameters))
-    return known_law(Parametric.of(blank, parameters), as_inputs(entry["inputs"]), entry["name"])
+    return catalogue_law(
+        Parametric.of(blank, parameters), as_inputs(entry["inputs"]), entry["name"]
+    )
 
 
 def _blank(entry: Entry, count: int, nested: int = 0) -> OutputDistribution:
@@ -59,7 +61,7 @@ def _mixture(value: object, count: int, nested: int) -> Mixture:
     return Mixture([0] * len(parts), parts)
 
 
-def write(law: KnownLaw, M: int) -> Entry:
+def write(law: CatalogueLaw, M: int) -> Entry:
     return {
         "kind": "distribution",
         **_shape_of(law.parametric.blank),

@@ -40,7 +40,7 @@ from channelkit.proof.file.schema import (
 )
 from channelkit.proof.problem import GUARD_PLACES, MAX_DIGITS
 from channelkit.proof.units import NATS_PER_UNIT
-from channelkit.proof.witness import Mixture, Witness, cut_of
+from channelkit.proof.witness import AuxiliaryOutput, Witness, cut_of
 from channelkit.statement.base import Cost, Kind, StatedChannel, Statement
 from channelkit.statement.indexed import Indexed
 
@@ -163,7 +163,7 @@ def _read_witness(value: object) -> Witness:
     if "mixture" not in entry:
         return Witness(points, weights, q, multipliers)
     parts = as_object(entry["mixture"], MIXTURE, "The mixture")
-    mixture = Mixture(
+    mixture = AuxiliaryOutput(
         _array(parts["points"], "points"),
         as_whole(parts["cut"], "cut", 1, LARGEST_REAL_CUT),
         as_number(parts["floor"], "floor"),

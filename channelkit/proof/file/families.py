@@ -17,7 +17,7 @@ from channelkit.formula.graph.nodes import X
 from channelkit.proof.file.fields import as_inputs, as_number, as_numbers, json_of
 from channelkit.proof.file.schema import CHANNELS, Entry
 from channelkit.statement.base import Argument, FamilyMember, StatedChannel
-from channelkit.statement.catalogue_laws import KnownLaw, known_law
+from channelkit.statement.catalogue_laws import CatalogueLaw, catalogue_law
 from channelkit.statement.family_arguments import (
     bin_edges,
     decibels,
@@ -104,10 +104,10 @@ def read(entry: Entry, M: int) -> StatedChannel:
     if is_complex(inputs):
         assert isinstance(inputs, FiniteSet)
         return Constellation(points=inputs.points, sigma=parameters[1], member=member)
-    return known_law(Parametric.of(distribution, parameters), inputs, family.class_name, member)
+    return catalogue_law(Parametric.of(distribution, parameters), inputs, family.class_name, member)
 
 
-def write(channel: KnownLaw | Constellation, M: int) -> Entry:
+def write(channel: CatalogueLaw | Constellation, M: int) -> Entry:
     assert channel.member is not None
     arguments = channel.member.arguments
     return {"kind": channel.entry_kind} | {name: json_of(arguments[name]) for name in arguments}

@@ -18,10 +18,10 @@ from channelkit.proof.file.formulas import read_formula, read_one_value, write_f
 from channelkit.proof.file.schema import Entry
 from channelkit.statement.counts import RowFormula
 from channelkit.statement.law import LOG_NAME
-from channelkit.statement.user_laws import BareFormula, WrittenLaw
+from channelkit.statement.user_laws import BareFormula, UserLaw
 
 
-def read(entry: Entry, M: int) -> WrittenLaw:
+def read(entry: Entry, M: int) -> UserLaw:
     outputs: int | Interval | None = None
     if isinstance(entry["outputs"], dict):
         outputs = as_interval(entry["outputs"])
@@ -41,7 +41,7 @@ def read(entry: Entry, M: int) -> WrittenLaw:
     return BareFormula(description, inputs, outputs, formula, is_log, M, tail).law()
 
 
-def write(law: WrittenLaw, M: int) -> Entry:
+def write(law: UserLaw, M: int) -> Entry:
     if (bare := BareFormula.of(law, M)) is None:
         return {"kind": "custom", "description": law.describe()}
     return {

@@ -17,8 +17,8 @@ from channelkit.formula.arithmetic import taylor_models
 from channelkit.formula.arithmetic.balls import above, ball, below
 from channelkit.formula.arithmetic.taylor_models import TaylorModel, U
 from channelkit.formula.exact import Exact, float_above, float_below, is_infinite
-from channelkit.proof.arithmetic import InArb
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.arithmetic import ArbArithmetic
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.float64.lipschitz_covering import LipschitzCovering
 from channelkit.proof.float64.moving_breaks import GROUPS, MovingBreakScore, density_models
 from channelkit.proof.float64.taylor_covering import (
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _MOST_LEFT_TO_ARB = 50_000  # Cells times nodes, of which a break that moves has thousands.
 
 
-class InFloats(InArb):
+class FloatArithmetic(ArbArithmetic):
     """What ``capacity`` and ``mutual_information`` prove their bounds in."""
 
     most_lattice_nodes = 2**29
@@ -94,35 +94,39 @@ class InFloats(InArb):
 
     def supremum(
         self,
-        prices: Prices,
+        score_terms: ScoreTerms,
         inputs: Region,
         anchors: Sequence[Exact],
         goal: Goal,
         tail: Callable[[int], Exact],
     ) -> Supremum:
-        assert prices.rows is not None
+        assert score_terms.rows is not None
         first, last = inputs[0][0], inputs[-1][1]
         is_interval, bounded = inputs[0][0] < inputs[0][1], math.isfinite(last - first)
-        if prices.rows.table is None and is_interval and bounded:
-            return LipschitzCovering(prices, tail).supremum(first, last, goal)
+        if score_terms.rows.table is None and is_interval and bounded:
+            return LipschitzCovering(score_terms, tail).supremum(first, last, goal)
         try:
-            if prices.rows.table is None or not is_interval:
+            if score_terms.rows.table is None or not is_interval:
                 raise taylor_models.Unsupported
             marks, slack = self._marks(inputs, anchors), float(goal.slack)
-            if moving := prices.rows.has_moving_break:
+            if moving := score_terms.rows.has_moving_break:
                 marks = np.unique(np.quantile(marks, np.linspace(0, 1, GROUPS + 1)))
             with np.errstate(all="ignore"):
                 score = (
-                    MovingBreakScore(prices, slack, marks) if moving else FloatScore(prices, slack)
+                    MovingBreakScore(score_terms, slack, marks)
+                    if moving
+                    else FloatScore(score_terms, slack)
                 )
                 in_floats, cells = cover(score, marks[:-1], marks[1:], goal)
         except taylor_models.Unsupported:
-            return super().supremum(prices, inputs, anchors[:: 1 + len(anchors) // 64], goal, tail)
+            return super().supremum(
+                score_terms, inputs, anchors[:: 1 + len(anchors) // 64], goal, tail
+            )
         outside = [(-math.inf, marks[0]), (marks[-1], math.inf)]
         rest = common(inputs, region_of([*cells.tolist(), *(() if bounded else outside)]))
         if not rest or not in_floats.bound < math.inf:
             return in_floats
-        if moving and bounded and len(rest) * prices.rows.size > _MOST_LEFT_TO_ARB:
+        if moving and bounded and len(rest) * score_terms.rows.size > _MOST_LEFT_TO_ARB:
             with np.errstate(all="ignore"):
                 top = maxima(score.over(*cells.T), math.inf, slack)[0].max()
             return Supremum(
@@ -130,7 +134,7 @@ class InFloats(InArb):
             )
         goal = attrs.evolve(goal, target=max(goal.target, below(in_floats.bound)))
         inside = [x for x in anchors if any(low <= x <= high for low, high in rest)]
-        in_arb = super().supremum(prices, rest, inside, goal, tail)
+        in_arb = super().supremum(score_terms, rest, inside, goal, tail)
         peaks = sorted([*in_floats.peaks, *in_arb.peaks], reverse=True)
         return Supremum(max(in_floats.bound, above(in_arb.bound)), peaks, in_arb.stuck)
 
@@ -148,12 +152,12 @@ class InFloats(InArb):
         integrand: "Integrand",
         start: list["Panel"],
         share: arb,
-        faint: arb,
+        log_threshold: arb,
         deadline: Deadline,
     ) -> tuple[list["Panel"], list["Panel"]]:
         from channelkit.proof.float64.smooth_panels import settled_in_floats
 
-        return settled_in_floats(integrand, start, share, faint, deadline)
+        return settled_in_floats(integrand, start, share, log_threshold, deadline)
 
     def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
         across, up = (_bells(axis, lattice.step) for axis in lattice.axes)

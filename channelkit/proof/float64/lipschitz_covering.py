@@ -20,7 +20,7 @@ from channelkit.formula.exact import End, Exact, float_above, float_below
 from channelkit.formula.function import FLOAT_ERROR
 from channelkit.formula.table import hulls
 from channelkit.proof.costs import UNIT_ROUNDOFF
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.float64.taylor_covering import cut_cells
 from channelkit.proof.goal import Goal, Supremum
 
@@ -35,11 +35,15 @@ _LOW, _HIGH, _BOUND, _CENTRE, _SCORE = range(5)
 class LipschitzCovering:
     """Cells are the rows of a table: two ends, a bound, the centre, and about its score."""
 
-    def __init__(self, prices: Prices, tail: Callable[[int], Exact]) -> None:
-        assert prices.rows is not None
-        self._rows, self._costs, self._M = prices.rows, prices.costs, len(prices.q)
-        self._log_q = np.log([lower_float(weight) for weight in prices.q])  # Less scores higher.
-        self._prices = [(k, float(mu)) for k, mu in enumerate(prices.multipliers) if mu != 0]
+    def __init__(self, score_terms: ScoreTerms, tail: Callable[[int], Exact]) -> None:
+        assert score_terms.rows is not None
+        self._rows, self._costs, self._M = score_terms.rows, score_terms.costs, len(score_terms.q)
+        self._log_q = np.log(
+            [lower_float(weight) for weight in score_terms.q]
+        )  # Less scores higher.
+        self._score_terms = [
+            (k, float(mu)) for k, mu in enumerate(score_terms.multipliers) if mu != 0
+        ]
         self._slope = self._rows.slope()
         # Far in the tail, R_1(y) says more about an entry than the Lipschitz constant does.
         self._ceiling = np.ones(self._M)
@@ -92,14 +96,14 @@ class LipschitzCovering:
         bound = np.maximum(self._terms(np.maximum(rows - reach, 0)), self._terms(top)).sum(axis=1)
         size = top @ (np.abs(self._log_q) + 1) + self._M / math.e  # At least the terms' sizes.
         score = self._terms(rows).sum(axis=1)
-        for k, price in self._prices:
+        for k, price in self._score_terms:
             formula, budget = self._costs.functions[k], float(self._costs.budgets[k])
             cells = zip(low.tolist(), high.tolist(), strict=True)
             least = np.array([float(hulls(formula.ranges(a, b, [0]))[0].low) for a, b in cells])
             bound -= price * (least - budget)
             size += price * (np.abs(least) + abs(budget))
             score -= price * self._costs.floats(centre)[k]
-        bound += 2 * (self._M + len(self._prices) + 16) * UNIT_ROUNDOFF * size
+        bound += 2 * (self._M + len(self._score_terms) + 16) * UNIT_ROUNDOFF * size
         return np.column_stack([low, high, np.where(np.isnan(bound), np.inf, bound), centre, score])
 
     def _terms(self, w: FloatArray) -> FloatArray:

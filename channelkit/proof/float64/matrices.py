@@ -34,7 +34,7 @@ UNDERFLOW = 1e-150
 Stack = FloatArray
 
 
-class MatrixChecker:
+class MatrixBounds:
     """Turns witnesses for one matrix into bounds, in nats."""
 
     def __init__(self, rows: DenseRows, costs: CostTable) -> None:
@@ -100,7 +100,7 @@ def _or(bound: float, otherwise: float) -> float:
     return bound if math.isfinite(bound) else otherwise
 
 
-class StackChecker:
+class StackBounds:
     """Turns a witness for each matrix into bounds, in nats.
 
     Args:

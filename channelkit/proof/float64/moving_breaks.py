@@ -13,11 +13,11 @@ from channelkit.common.arrays import FloatArray, Indices
 from channelkit.formula.analysis.branches import exponential
 from channelkit.formula.arithmetic import taylor_models
 from channelkit.formula.arithmetic.floats import FloatConstants
-from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels, U
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorEvaluator, TaylorModel, U
 from channelkit.formula.graph.nodes import Node, X, make
 from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.float64.taylor_covering import FloatScore, Sums
 
 GROUPS = 48
@@ -25,7 +25,7 @@ GROUPS = 48
 _HALF = TaylorModel.flat(0.5, 0.0)
 
 
-class _Chosen(TaylorModels):
+class _Chosen(TaylorEvaluator):
     """Models for some of the outputs. Across a jump they hold the values of both sides."""
 
     def __init__(self, low: FloatArray, high: FloatArray, table: Table, outputs: Indices) -> None:
@@ -67,7 +67,7 @@ def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) 
 
 @functools.lru_cache(maxsize=2)
 def _entry(table: Table) -> Node:
-    density, weight = table.direct.pieces[0].root.args
+    density, weight = table.direct.groups[0].root.args
     return make("mul", exponential(density.args[0]) if density.op == "exp" else density, weight)
 
 
@@ -84,7 +84,7 @@ class _Terms(FloatScore):
     def split(self, low: FloatArray, high: FloatArray) -> tuple[Indices, Sums]:
         """On one cell, the outputs whose series will not do, and the sum over the others."""
         sums, every, small = _nothing(1), np.arange(self.M), self._negligible / 100
-        log = _Chosen(low, high, self._table, every)(self._table.logs.pieces[0].root)
+        log = _Chosen(low, high, self._table, every)(self._table.logs.groups[0].root)
         by_log = (taylor_models.exp(log).error < small)[0]
         self._add_chosen(sums, every, log, by_log, True)
         rest = every[~by_log]
@@ -118,9 +118,9 @@ def _nothing(cells: int) -> Sums:
 class MovingBreakScore(FloatScore):
     """Each cell that it is asked about must lie in a group, between two neighbouring ``marks``."""
 
-    def __init__(self, prices: Prices, slack: float, marks: FloatArray) -> None:
-        super().__init__(prices, slack)
-        self._terms, self._marks = _Terms(prices, slack), marks
+    def __init__(self, score_terms: ScoreTerms, slack: float, marks: FloatArray) -> None:
+        super().__init__(score_terms, slack)
+        self._terms, self._marks = _Terms(score_terms, slack), marks
         self._groups = list(map(self._terms.split, marks[:-1, None], marks[1:, None]))
         # The parent class is left with the costs.
         self._table, self.M = Table.of_entries([]), 1 + max(len(near) for near, _ in self._groups)
@@ -135,13 +135,13 @@ class MovingBreakScore(FloatScore):
             error = error + (self._terms.M + 16) * U * (size + sums.size[cells] + error)
             sums.polynomial[:, cells] += close.polynomial + moved.terms[:, :, 0]
             sums.constant[cells] += close.constant + far.constant + error
-            sums.loose[cells] += close.loose + far.loose + 2 * error
+            sums.overestimate[cells] += close.overestimate + far.overestimate + 2 * error
             sums.size[cells] += size
         return sums
 
 
 def _inputs(low: FloatArray, high: FloatArray) -> TaylorModel:
-    return TaylorModels(low, high, FloatConstants())(X)
+    return TaylorEvaluator(low, high, FloatConstants())(X)
 
 
 def _on_parts(

@@ -15,16 +15,21 @@ from flint import arb
 
 from channelkit.common.arrays import FloatArray, Vector
 from channelkit.common.deadline import Deadline, spend
-from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic import complex_boxes
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, above, lower_float, upper_float
-from channelkit.formula.arithmetic.complex_boxes import Strip, Strips, outward
+from channelkit.formula.arithmetic.complex_boxes import BoxEvaluator, ComplexBox, outward
 from channelkit.formula.arithmetic.intervals import UNKNOWN
 from channelkit.formula.graph.nodes import Node, X, Y, in_order
 from channelkit.formula.graph.operations import LOG_SUM
 from channelkit.proof.integration.enclosures import InputCell, forms_of, halved
 from channelkit.proof.integration.integrand import Integrand
-from channelkit.proof.integration.panels import Panel, most_nodes, with_faint_error, with_nodes
+from channelkit.proof.integration.panels import (
+    Panel,
+    most_nodes,
+    with_negligible_inputs,
+    with_nodes,
+)
 
 _BOXES = 8
 _FIRST_HALVINGS = 3
@@ -40,23 +45,27 @@ def _is_leaf(node: Node) -> bool:
 
 
 def settled_in_floats(
-    integrand: Integrand, start: list[Panel], share: arb, faint: arb, deadline: Deadline
+    integrand: Integrand, start: list[Panel], share: arb, log_threshold: arb, deadline: Deadline
 ) -> tuple[list[Panel], list[Panel]]:
     """The panels that have their nodes and their errors, and those that are left."""
-    plain = [panel for panel in start if panel.chart is None]
+    plain = [panel for panel in start if panel.substitution is None]
     if (
-        len(integrand.stretches) > 1
+        len(integrand.pieces) > 1
         or not plain
-        or integrand.stretches[0] != Stretch(integrand.stretches[0].log)
+        or integrand.pieces[0] != SmoothPiece(integrand.pieces[0].log)
     ):
         return [], start
-    assessor = _Assessor(integrand, share, faint)
+    assessor = _Assessor(integrand, share, log_threshold)
     if not assessor.can_start:
         return [], start
     fresh = [Panel(panel.low, panel.high, integrand.cells) for panel in plain]
     done, left = assessor.settle(fresh, deadline)
     # Where floats have failed, their many small panels would only burden Arb.
-    return ([], start) if left else (done, [panel for panel in start if panel.chart is not None])
+    return (
+        ([], start)
+        if left
+        else (done, [panel for panel in start if panel.substitution is not None])
+    )
 
 
 class _Sizes(NamedTuple):
@@ -73,16 +82,19 @@ class _Sizes(NamedTuple):
 class _Assessor:
     """For a density with one formula. ``cells`` cover its inputs, and are halved as needed."""
 
-    def __init__(self, integrand: Integrand, share: arb, faint: arb) -> None:
+    def __init__(self, integrand: Integrand, share: arb, log_threshold: arb) -> None:
         cells = integrand.cells
         for _ in range(_FIRST_HALVINGS):
             cells = halved(cells, {cell for cell in cells if not cell.is_point})
         self._integrand, self.cells, self._share = integrand, cells, share
-        self._root, self._faint = forms_of(cells[0].stretch.log, None).smooth, lower_float(faint)
-        self._points, weights = integrand.parts(cells[0].stretch)
+        self._root, self._negligible = (
+            forms_of(cells[0].piece.log, None).smooth,
+            lower_float(log_threshold),
+        )
+        self._points, weights = integrand.parts(cells[0].piece)
         ends = [[end(w) for w in (integrand.floor, *weights)] for end in (lower_float, upper_float)]
         least, most = np.reshape(ends, (2, -1, 1, 1))
-        self._weights = Strip(least, most, 0.0)
+        self._weights = ComplexBox(least, most, 0.0)
         self._on_cells = functools.cache(_on_cells)
         self._hopeless = float(share.log()) + 100  # With such a size, a panel itself is too long.
         nodes = in_order([self._root])
@@ -125,14 +137,20 @@ class _Assessor:
                 kept.append(i)
         if not kept:
             return
-        panels, faint = [panels[i] for i in kept], tops[kept] <= self._faint
-        narrow = self._sizes(panels, 2, faint)
+        panels, log_threshold = [panels[i] for i in kept], tops[kept] <= self._negligible
+        narrow = self._sizes(panels, 2, log_threshold)
         unsettled = narrow.loose if len(self.cells) < _MOST_CELLS else [set()] * len(panels)
         passed = [k for k, size in enumerate(narrow.log_size) if size < 600 and not unsettled[k]]
-        wide = self._sizes([panels[k] for k in passed], 4, faint[passed]).log_size if passed else ()
+        wide = (
+            self._sizes([panels[k] for k in passed], 4, log_threshold[passed]).log_size
+            if passed
+            else ()
+        )
         sizes = {k: {2: narrow.log_size[k], 4: size} for k, size in zip(passed, wide, strict=True)}
         for k, panel in enumerate(panels):
-            best = self._with_nodes(panel, sizes.get(k, {}), log_tops[kept[k]], faint[k].any())
+            best = self._with_nodes(
+                panel, sizes.get(k, {}), log_tops[kept[k]], log_threshold[k].any()
+            )
             if best is not None:
                 done.append(best)
             elif unsettled[k]:
@@ -143,7 +161,7 @@ class _Assessor:
                 again += [panel.part(panel.low, cut), panel.part(cut, panel.high)]
 
     def _with_nodes(
-        self, panel: Panel, log_sizes: dict[int, float], log_top: arb, has_faint: bool
+        self, panel: Panel, log_sizes: dict[int, float], log_top: arb, has_negligible: bool
     ) -> Panel | None:
         """The panel with the nodes of the better ellipse, if either will do."""
         choices = [
@@ -157,27 +175,29 @@ class _Assessor:
         if not (self._points or self._is_mixture):
             # The search will take the logarithm of mixtures on this rule. More nodes lose nothing.
             best = attrs.evolve(best, nodes=2 * best.nodes)
-        best = attrs.evolve(best, log_faint=arb(self._faint) if has_faint else MINUS_INFINITY)
-        best = with_faint_error(self._integrand, best, log_top)
+        best = attrs.evolve(
+            best, log_negligible=arb(self._negligible) if has_negligible else MINUS_INFINITY
+        )
+        best = with_negligible_inputs(self._integrand, best, log_top)
         # Its cells are all the inputs, so a later rule that starts from it owes nothing for others.
-        return attrs.evolve(best, log_faint=MINUS_INFINITY)
+        return attrs.evolve(best, log_negligible=MINUS_INFINITY)
 
-    def _sizes(self, panels: list[Panel], rho: int, faint: FloatArray) -> _Sizes:
+    def _sizes(self, panels: list[Panel], rho: int, log_threshold: FloatArray) -> _Sizes:
         count, centres = len(self.cells), [cell.centre for cell in self.cells] if rho == 2 else []
         logs = self._logs(panels, rho, [*self.cells, *self._points, *centres])
-        absent = np.concatenate([faint, faint[:, : len(centres)]], axis=1)[:, None]
-        logs = Strip(
+        absent = np.concatenate([log_threshold, log_threshold[:, : len(centres)]], axis=1)[:, None]
+        logs = ComplexBox(
             *(
                 np.where(absent, value, part)
                 for part, value in zip(logs, (_ABSENT, _ABSENT, 0), strict=True)
             )
         )
-        parts = (np.moveaxis(part[:, :, count : faint.shape[1]], 2, 0) for part in logs)
+        parts = (np.moveaxis(part[:, :, count : log_threshold.shape[1]], 2, 0) for part in logs)
         with_floor = (np.concatenate([np.zeros((1, *part.shape[1:])), part]) for part in parts)
-        log_q = complex_boxes.log_sum(self._weights, Strip(*with_floor))
+        log_q = complex_boxes.log_sum(self._weights, ComplexBox(*with_floor))
         # The size of W log(W / q), and of W itself.
-        others = (log_q.real_size + log_q.turn + 1)[:, :, None]
-        sizes = (logs.high + np.log(logs.real_size + logs.turn + others)).max(axis=1)
+        others = (log_q.real_size + log_q.imag + 1)[:, :, None]
+        sizes = (logs.high + np.log(logs.real_size + logs.imag + others)).max(axis=1)
         log_size = sizes[:, :count].max(axis=1)
         lengths = np.array([[panel.high - panel.low] for panel in panels], dtype=float)
         level = sizes[:, count:].max(axis=1, initial=-np.inf, keepdims=True)
@@ -187,7 +207,7 @@ class _Assessor:
         chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in loose]
         return _Sizes(log_size + 1e-9 * (1 + np.abs(log_size)), chosen)
 
-    def _logs(self, panels: Sequence[Panel], rho: int, cells: Sequence[InputCell]) -> Strip:
+    def _logs(self, panels: Sequence[Panel], rho: int, cells: Sequence[InputCell]) -> ComplexBox:
         """The log density for each panel, box and cell. The ellipse 1 is the panel itself."""
         low, high = np.array([[p.low, p.high] for p in panels], dtype=float).T[:, :, None, None]
         centre, half = low / 2 + high / 2, high / 2 - low / 2
@@ -201,35 +221,38 @@ class _Assessor:
             tall * np.sqrt(1 - nearest**2),
         )
         spend(self._steps * len(panels) * len(cells) / 5)
-        value = Strips({X: boxes}, _is_leaf, self._on_cells(tuple(cells)))(self._root)
-        return Strip(*(np.broadcast_to(part, (len(panels), _BOXES, len(cells))) for part in value))
+        value = BoxEvaluator({X: boxes}, _is_leaf, self._on_cells(tuple(cells)))(self._root)
+        return ComplexBox(
+            *(np.broadcast_to(part, (len(panels), _BOXES, len(cells))) for part in value)
+        )
 
 
-def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], Strip]:
+def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], ComplexBox]:
     """Gives the parts of the formula that lack the output: in floats if they can, else from Arb."""
 
     def is_constant(node: Node) -> bool:
         return not node.has_y
 
-    def from_arb(node: Node) -> Strip:
+    def from_arb(node: Node) -> ComplexBox:
         key, ends = (node, float), []
         for cell in cells if node.has_y else cells[:1]:
             if key not in cell.known:
-                span = cell.span_of(node)
+                interval = cell.interval_of(node)
                 cell.known[key] = [
-                    np.nan if span is UNKNOWN else float(e) for e in (span.low, span.high)
+                    np.nan if interval is UNKNOWN else float(e)
+                    for e in (interval.low, interval.high)
                 ]
             ends.append(cell.known[key])
         low, high = np.transpose(ends)
         return outward(low, high, 0.0)
 
     @functools.cache
-    def value_of(node: Node) -> Strip:
+    def value_of(node: Node) -> ComplexBox:
         if _can_follow(node) and np.isfinite((value := in_floats(node)).high - value.low).all():
             return value
         return from_arb(node)
 
-    in_floats = Strips({Y: from_arb(Y)}, is_constant, from_arb)
+    in_floats = BoxEvaluator({Y: from_arb(Y)}, is_constant, from_arb)
     return value_of
 
 

@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import FloatArray, Indices, Vector
 from channelkit.formula.arithmetic import taylor_models
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY
-from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorModel, TaylorModels, U
+from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorEvaluator, TaylorModel, U
 from channelkit.formula.exact import float_below
 from channelkit.formula.table import Table
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.goal import Goal, Supremum
 
 _MOST_CELLS = 40_000
@@ -43,30 +43,34 @@ def entry_models(
     table: Table, low: FloatArray, high: FloatArray
 ) -> Iterator[tuple[Indices, TaylorModel, bool]]:
     """For each piece of a table its outputs, their models, and whether those are of logarithms."""
-    models = TaylorModels(low, high, table.float_constants)
-    for pieces, is_log in ((table.logs, True), (table.others, False)):
-        for piece in pieces.pieces:
-            yield np.asarray(piece.outputs), models(piece.root), is_log
+    models = TaylorEvaluator(low, high, table.float_constants)
+    for entries, is_log in ((table.logs, True), (table.others, False)):
+        for group in entries.groups:
+            yield np.asarray(group.outputs), models(group.root), is_log
 
 
 @attrs.define
 class Sums:
-    """``score <= polynomial + constant`` on each cell, and it is at most ``loose`` below that."""
+    """``score <= polynomial + constant`` on each cell, by at most ``overestimate``."""
 
     polynomial: FloatArray
     constant: FloatArray
-    loose: FloatArray
+    overestimate: FloatArray
     size: FloatArray  # Of all that was added, which the rounding of the sums is relative to.
 
 
 class FloatScore:
     """The score of one witness, on arrays of cells."""
 
-    def __init__(self, prices: Prices, slack: float) -> None:
-        assert prices.rows is not None and prices.rows.table is not None
-        self._table, self._costs, self.M = prices.rows.table, prices.costs, len(prices.q)
-        self._log_q, self._log_q_error = rounded([weight.log() for weight in prices.q])
-        self._prices = [(k, mu) for k, mu in enumerate(prices.multipliers) if mu != 0]
+    def __init__(self, score_terms: ScoreTerms, slack: float) -> None:
+        assert score_terms.rows is not None and score_terms.rows.table is not None
+        self._table, self._costs, self.M = (
+            score_terms.rows.table,
+            score_terms.costs,
+            len(score_terms.q),
+        )
+        self._log_q, self._log_q_error = rounded([weight.log() for weight in score_terms.q])
+        self._score_terms = [(k, mu) for k, mu in enumerate(score_terms.multipliers) if mu != 0]
         self._negligible = slack / (8 * self.M)
 
     def over(self, low: FloatArray, high: FloatArray) -> Sums:
@@ -74,7 +78,7 @@ class FloatScore:
         sums = Sums(np.zeros((DEGREE + 1, count)), *np.zeros((3, count)))
         for outputs, model, is_log in entry_models(self._table, low, high):
             self._add_outputs(sums, outputs, model, is_log)
-        for k, mu in self._prices:
+        for k, mu in self._score_terms:
             if (table := self._costs.functions[k].table) is None:
                 raise taylor_models.Unsupported("a cost that takes only floats")
             ((_, cost, _),) = entry_models(table, low, high)
@@ -83,9 +87,9 @@ class FloatScore:
                 float(mu), 2 * U * float(mu)
             )
             self._add(sums, np.arange(count), charge.at((np.arange(count), 0), (count, 1)))
-        rounding = (self._table.size + len(self._prices) + 8) * U * sums.size
+        rounding = (self._table.size + len(self._score_terms) + 8) * U * sums.size
         sums.constant += rounding
-        sums.loose += 2 * rounding
+        sums.overestimate += 2 * rounding
         return sums
 
     def _add_outputs(self, sums: Sums, outputs: Indices, model: TaylorModel, is_log: bool) -> None:
@@ -115,7 +119,7 @@ class FloatScore:
             self._add(sums, chosen[0], term.at((0, better), term.error.shape))
             taken[chosen] = False
         sums.constant += top.sum(axis=1, where=taken)
-        sums.loose += spread.sum(axis=1, where=taken)
+        sums.overestimate += spread.sum(axis=1, where=taken)
         sums.size += np.abs(top).sum(axis=1, where=taken)
 
     @staticmethod
@@ -127,7 +131,7 @@ class FloatScore:
             sums.polynomial[k] += total(term)
         error = total(model.error)
         sums.constant += error
-        sums.loose += 2 * error
+        sums.overestimate += 2 * error
         sums.size += total(model.size) + error
 
 
@@ -158,22 +162,28 @@ def maxima(sums: Sums, level: float, slack: float) -> tuple[FloatArray, FloatArr
     below the level, or close to a value.
     """
     powers, parts = _bernstein()
-    pieces, owner = sums.polynomial.T @ powers + sums.constant[:, None], np.arange(len(sums.size))
+    coefficients, owner = (
+        sums.polynomial.T @ powers + sums.constant[:, None],
+        np.arange(len(sums.size)),
+    )
     bound, value = np.full((2, len(owner)), -np.inf)
     start, place, width = np.zeros(len(owner)), np.zeros(len(owner)), 1.0
     for depth in range(9):
         for column, at in ((0, start), (-1, start + width)):
-            np.maximum.at(value, owner, pieces[:, column])
-            best = pieces[:, column] == value[owner]
+            np.maximum.at(value, owner, coefficients[:, column])
+            best = coefficients[:, column] == value[owner]
             place[owner[best]] = at[best]
-        top = pieces.max(axis=1)
-        close = np.maximum(level, value + (slack + sums.loose) / 4)
+        top = coefficients.max(axis=1)
+        close = np.maximum(level, value + (slack + sums.overestimate) / 4)
         cut = (top > close[owner]) & (depth < 8) & (len(owner) < 2**16)
         np.maximum.at(bound, owner[~cut], top[~cut])
         if not cut.any():
             break
         width /= _PARTS
-        pieces, owner = (pieces[cut] @ parts).reshape(-1, DEGREE + 1), np.repeat(owner[cut], _PARTS)
+        coefficients, owner = (
+            (coefficients[cut] @ parts).reshape(-1, DEGREE + 1),
+            np.repeat(owner[cut], _PARTS),
+        )
         start = (start[cut, None] + width * np.arange(_PARTS)).ravel()
     # No weight above passes 1 in size, so each round is off by (DEGREE + 3) u of the whole size.
     size = np.abs(sums.polynomial).sum(axis=0) + np.abs(sums.constant)
@@ -196,22 +206,24 @@ def cover(
             if goal.deadline.passed:
                 return Supremum(INFINITY, []), left[0]
             sums = score.over(low[block], high[block])
-            results.append([*maxima(sums, _enough(target, best, slack), slack), sums.loose])
-        top, value, place, loose = np.concatenate(results, axis=1)
-        reached = np.where(np.isfinite(value - loose), value - loose, -np.inf)
+            results.append([*maxima(sums, _enough(target, best, slack), slack), sums.overestimate])
+        top, value, place, overestimate = np.concatenate(results, axis=1)
+        reached = np.where(np.isfinite(value - overestimate), value - overestimate, -np.inf)
         best, used = max(best, reached.max()), used + len(low)
         done = top <= _enough(target, best, slack)
         bound = max(bound, top.max(where=done, initial=-np.inf))
         high_ones = reached > target
         peaks += zip(reached[high_ones], (low + place * (high - low))[high_ones], strict=True)
         # A cell that gains nothing from being cut is at a singularity, or at the floats' limit.
-        failures = np.where(loose < before / 1.5, np.maximum(failures - 1, 0), failures + 1)
+        failures = np.where(overestimate < before / 1.5, np.maximum(failures - 1, 0), failures + 1)
         thin = high - low < 64 * np.spacing(np.maximum(np.abs(low), np.abs(high)) + 1e-200)
-        hopeless = (failures > np.where(loose < 1e-6, 1, 5)) | thin | (used > _MOST_CELLS)
+        hopeless = (failures > np.where(overestimate < 1e-6, 1, 5)) | thin | (used > _MOST_CELLS)
         left.append(np.column_stack([low, high])[~done & hopeless])
         again = ~done & ~hopeless
-        low, high, parents = cut_cells(low[again], high[again], np.where(loose[again] < 1e-6, 2, 4))
-        before = np.nan_to_num(loose[again], nan=np.inf, posinf=np.inf)[parents]
+        low, high, parents = cut_cells(
+            low[again], high[again], np.where(overestimate[again] < 1e-6, 2, 4)
+        )
+        before = np.nan_to_num(overestimate[again], nan=np.inf, posinf=np.inf)[parents]
         failures = failures[again][parents]
     ranked = [(arb(height), Fraction(x)) for height, x in sorted(peaks, reverse=True)[:256]]
     return Supremum(arb(bound) if bound > -math.inf else MINUS_INFINITY, ranked), np.concatenate(

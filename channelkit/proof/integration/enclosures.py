@@ -10,18 +10,18 @@ from flint import acb, acb_series, arb, arb_series, ctx
 
 from channelkit.common.caching import cached
 from channelkit.formula.analysis.branches import exponential, guarded, may_jump
-from channelkit.formula.analysis.extremes import tight_span
+from channelkit.formula.analysis.extremes import tight_interval
 from channelkit.formula.analysis.regions import middle
-from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, ball, fraction
-from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.arithmetic.log_sums import with_log_sums
-from channelkit.formula.arithmetic.series import Series, level, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, level, padded
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import Node, X, Y, rational_at
 from channelkit.formula.graph.rewriting import sharpened
-from channelkit.proof.integration.substitutions import Chart, swapped
+from channelkit.proof.integration.substitutions import Substitution, swapped
 
 NOTHING = object()
 """The series of a density that is zero on the whole panel."""
@@ -38,21 +38,26 @@ class InputCell:
         known: Enclosures on the cell, each under a key that says of what and where.
     """
 
-    def __init__(self, low: End, high: End, stretch: Stretch) -> None:
-        self.low, self.high, self.span, self.is_point = low, high, Span.of(low, high), low == high
-        self.stretch, self.known = stretch, dict[object, Any]()
-        self._ranges = Ranges({Y: self.span})
+    def __init__(self, low: End, high: End, piece: SmoothPiece) -> None:
+        self.low, self.high, self.interval, self.is_point = (
+            low,
+            high,
+            ArbInterval.of(low, high),
+            low == high,
+        )
+        self.piece, self.known = piece, dict[object, Any]()
+        self._ranges = IntervalEvaluator({Y: self.interval})
 
     @cached
     def centre(self) -> "InputCell":
-        return InputCell(cut := middle(self.low, self.high), cut, self.stretch)
+        return InputCell(cut := middle(self.low, self.high), cut, self.piece)
 
     @cached
     def halves(self) -> tuple["InputCell", ...]:
         cut = self.centre.low
-        return tuple(InputCell(*ends, self.stretch) for ends in ((self.low, cut), (cut, self.high)))
+        return tuple(InputCell(*ends, self.piece) for ends in ((self.low, cut), (cut, self.high)))
 
-    def span_of(self, node: Node) -> Span:
+    def interval_of(self, node: Node) -> ArbInterval:
         """The range of a formula in which ``y`` is the input."""
         return self._ranges(node)
 
@@ -64,7 +69,7 @@ class InputCell:
     @cached
     def breaks(self) -> tuple[End, End, End, End]:
         """The least and the greatest output at which the stretch starts, and at which it ends."""
-        start, end = (range_of(node, self.low, self.high) for node in self.stretch[1:])
+        start, end = (range_of(node, self.low, self.high) for node in self.piece[1:])
         return *start, *end
 
     def reaches(self, low: End, high: End) -> bool:
@@ -82,8 +87,8 @@ def range_of(node: Node, low: End, high: End) -> tuple[End, End]:
         return node.value, node.value
     if low == high and (value := rational_at(node, low)) is not None:
         return value, value
-    span = tight_span(node, Constants())(low, high)
-    return _outward(span.low, -1), _outward(span.high, 1)
+    interval = tight_interval(node, Constants())(low, high)
+    return _outward(interval.low, -1), _outward(interval.high, 1)
 
 
 def _outward(end: arb, side: int) -> End:
@@ -123,8 +128,8 @@ class Forms(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def forms_of(log: Node, chart: Chart | None) -> Forms:
-    log = log if chart is None else chart.log_density(log)
+def forms_of(log: Node, substitution: Substitution | None) -> Forms:
+    log = log if substitution is None else substitution.log_density(log)
     return Forms(*map(swapped, (guarded(log), with_log_sums(sharpened(log)), exponential(log))))
 
 
@@ -134,10 +139,10 @@ class _OnCells(Constants):
     def __init__(self, cells: Sequence[InputCell]) -> None:
         self._cells = cells
 
-    def spans(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
+    def intervals(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
         if not node.has_y:
-            return self._cells[0].span_of(node)
-        return [cell.span_of(node) for cell in self._cells]
+            return self._cells[0].interval_of(node)
+        return [cell.interval_of(node) for cell in self._cells]
 
     def balls(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
         if not node.has_y or len(self._cells) == 1:
@@ -151,36 +156,38 @@ class LogDensities:
     That formula is continued past the ends of the stretch. In a chart it is the density of ``t``.
     """
 
-    def __init__(self, cells: Sequence[InputCell], chart: Chart | None) -> None:
-        self._cells, self._chart = cells, chart
+    def __init__(self, cells: Sequence[InputCell], substitution: Substitution | None) -> None:
+        self._cells, self._substitution = cells, substitution
 
     def _each(self, values_of: Callable[[Forms, Constants], Any]) -> list[Any]:
         groups: dict[Node, list[InputCell]] = {}
         for cell in self._cells:
-            groups.setdefault(cell.stretch.log, []).append(cell)
+            groups.setdefault(cell.piece.log, []).append(cell)
         found: dict[InputCell, Any] = {}
         for log, cells in groups.items():
-            values = values_of(forms_of(log, self._chart), _OnCells(cells))
+            values = values_of(forms_of(log, self._substitution), _OnCells(cells))
             found.update(
                 zip(cells, values if type(values) is list else repeat(values), strict=False)
             )
         return [found[cell] for cell in self._cells]
 
-    def spans(self, low: Fraction, high: Fraction) -> list[Span]:
-        known = {X: Span.of(low, high)}
-        return self._each(lambda forms, constants: Ranges(known, constants)(forms.plain))
+    def intervals(self, low: Fraction, high: Fraction) -> list[ArbInterval]:
+        known = {X: ArbInterval.of(low, high)}
+        return self._each(lambda forms, constants: IntervalEvaluator(known, constants)(forms.plain))
 
     def series(self, centre: arb | acb, terms: int, form: str = "smooth") -> list[Any]:
         """About a real or complex ball; ``None`` unless it is seen to be analytic there."""
         kind = arb_series if isinstance(centre, arb) else acb_series
-        values = self._each(lambda forms, known: Series(centre, terms, known)(getattr(forms, form)))
+        values = self._each(
+            lambda forms, known: SeriesEvaluator(centre, terms, known)(getattr(forms, form))
+        )
         return [_as_series(value, terms, kind) for value in values]
 
     def cases(self, line: arb, *, logarithm: bool) -> list[Cases | None]:
         """Of the density or its logarithm on a real ball, if the breaks can be counted."""
         form = "smooth" if logarithm else "density"
         return [
-            _forked(getattr(forms_of(cell.stretch.log, self._chart), form), line, cell)
+            _forked(getattr(forms_of(cell.piece.log, self._substitution), form), line, cell)
             if series is None
             else Cases([series], 0)
             for cell, series in zip(self._cells, self.series(line, 3, form), strict=True)
@@ -188,8 +195,8 @@ class LogDensities:
 
 
 def _forked(root: Node, line: arb, cell: InputCell) -> Cases | None:
-    pieces, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
-    while pending and len(pieces) + len(pending) <= _MOST_FORKS:
+    subpanels, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
+    while pending and len(subpanels) + len(pending) <= _MOST_FORKS:
         sides = pending.pop()
         try:
             series = _as_series(_Sided(line, cell, sides)(root), 3)
@@ -199,8 +206,8 @@ def _forked(root: Node, line: arb, cell: InputCell) -> Cases | None:
             continue
         if series is None:
             return None
-        pieces.append(series)
-    return None if pending else Cases(pieces, jumps)
+        subpanels.append(series)
+    return None if pending else Cases(subpanels, jumps)
 
 
 def _as_series(value: Any, terms: int, kind: Any = arb_series) -> Any:
@@ -212,7 +219,7 @@ class _Fork(Exception):
         self.node = node
 
 
-class _Sided(Series):
+class _Sided(SeriesEvaluator):
     """The series for one cell, with a side given for each comparison that can fall either way."""
 
     def __init__(self, line: arb, cell: InputCell, sides: dict[Node, bool]) -> None:

@@ -8,13 +8,18 @@ from typing import NamedTuple, TypeVar
 
 from flint import acb, arb, arb_series
 
-from channelkit.formula.analysis.smooth_pieces import Stretch
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
 from channelkit.formula.arithmetic.log_sums import real_part_and_size
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.proof.integration.enclosures import NOTHING, Cells, InputCell, LogDensities
-from channelkit.proof.integration.substitutions import Chart, outputs_of, power_below, size_at_end
-from channelkit.proof.integration.variation import RoughPanel
+from channelkit.proof.integration.substitutions import (
+    Substitution,
+    outputs_of,
+    power_below,
+    size_at_end,
+)
+from channelkit.proof.integration.variation import NonsmoothPanel
 
 _Value = TypeVar("_Value")
 
@@ -24,12 +29,12 @@ class Place(NamedTuple):
 
     low: End
     high: Fraction
-    chart: Chart | None = None
+    substitution: Substitution | None = None
 
     @property
     def outputs(self) -> tuple[End, End]:
         """Outputs that it lies within. In a chart, no break lies between those."""
-        return outputs_of(self.chart, self.low, self.high)
+        return outputs_of(self.substitution, self.low, self.high)
 
     @property
     def length(self) -> arb:
@@ -69,13 +74,13 @@ class Integrand:
         floor: arb,
         moving: bool = False,
     ) -> None:
-        self.cells, self.stretches = cells, list(dict.fromkeys(cell.stretch for cell in cells))
-        stretches = self.stretches
-        self.floor, self.moving = floor, len(stretches) if moving else 0
+        self.cells, self.pieces = cells, list(dict.fromkeys(cell.piece for cell in cells))
+        pieces = self.pieces
+        self.floor, self.moving = floor, len(pieces) if moving else 0
         ordered = sorted((Fraction(x), weight) for x, weight in zip(points, weights, strict=True))
         self._points = [x for x, _ in ordered]
         self._weights = [ball(weight) for _, weight in ordered]
-        self._parts = {s: [InputCell(x, x, s) for x in self._points] for s in stretches}
+        self._parts = {s: [InputCell(x, x, s) for x in self._points] for s in pieces}
         self._inside = functools.cache(self._parts_inside)
         ranges = {
             ends
@@ -86,9 +91,9 @@ class Integrand:
         self.breaks = sorted({end for ends in ranges for end in ends if not is_infinite(end)})
         self._slivers = [(low, high) for low, high in ranges if low < high]
 
-    def parts(self, stretch: Stretch) -> tuple[list[InputCell], list[arb]]:
+    def parts(self, piece: SmoothPiece) -> tuple[list[InputCell], list[arb]]:
         """The points of the mixture, and their weights."""
-        return self._parts[stretch], self._weights
+        return self._parts[piece], self._weights
 
     def _parts_inside(self, cell: InputCell) -> range:
         return range(
@@ -103,15 +108,15 @@ class Integrand:
 
     def floor_on(self, place: Place) -> tuple[arb, arb]:
         """The least and the greatest density of the floor, in the variable of the panel."""
-        if place.chart is None:
+        if place.substitution is None:
             return self.floor, self.floor
-        least, most = (self.floor * place.chart.slope_at(ball(t)) for t in place[:2])
+        least, most = (self.floor * place.substitution.slope_at(ball(t)) for t in place[:2])
         return least, most
 
     def mixture_of(self, place: Place, cells: Cells) -> "LocalMixture":
         """The floor, and the parts of ``q`` on a panel whose points lie in these cells."""
         parts = {
-            self._parts[cell.stretch][i]: self._weights[i]
+            self._parts[cell.piece][i]: self._weights[i]
             for cell in cells
             for i in self._inside(cell)
         }
@@ -128,11 +133,11 @@ class Integrand:
 
     def size_at_end(self, place: Place, cells: Cells) -> arb:
         """The same for the last panel of a chart, which has no lower end."""
-        assert place.chart is not None
-        length = place.chart.slope_at(ball(place.high))
+        assert place.substitution is not None
+        length = place.substitution.slope_at(ball(place.high))
         if not length < 0.25:
             return INFINITY
-        powers = (power_below(c.stretch.log, place.chart, length, c.span) for c in cells)
+        powers = (power_below(c.piece.log, place.substitution, length, c.interval) for c in cells)
         return size_at_end(min(powers, default=ONE), length, self.floor)
 
     def height(self, place: Place, log_w: arb, log_top: arb) -> arb:
@@ -150,7 +155,7 @@ def tops_on(place: Place, cells: Cells) -> list[arb]:
     """For each cell, at least its log density on a panel."""
 
     def tops(densities: LogDensities) -> list[arb]:
-        return [span.high for span in densities.spans(Fraction(place.low), place.high)]
+        return [interval.high for interval in densities.intervals(Fraction(place.low), place.high)]
 
     return _remembered(place, 0, cells, tops)
 
@@ -175,7 +180,7 @@ def _remembered(
     """What does not depend on ``q`` serves every later rule too."""
     key = f"{place} {rho}"  # Text keeps its hash, and fractions do not.
     if new := [cell for cell in cells if key not in cell.known]:
-        for cell, value in zip(new, work(LogDensities(new, place.chart)), strict=True):
+        for cell, value in zip(new, work(LogDensities(new, place.substitution)), strict=True):
             cell.known[key] = value
     return [cell.known[key] for cell in cells]
 
@@ -185,16 +190,18 @@ class LocalMixture:
 
     def __init__(self, place: Place, floor: arb, parts: dict[InputCell, arb]) -> None:
         self._place, self._weights = place, list(parts.values())
-        self.densities = LogDensities(list(parts), place.chart)
+        self.densities = LogDensities(list(parts), place.substitution)
         # In a chart the floor's density is this times exp(t).
-        self._floor = floor if place.chart is None else floor * place.chart.slope_at(ZERO)
-        self._tilt = 0 if place.chart is None else 1
+        self._floor = (
+            floor if place.substitution is None else floor * place.substitution.slope_at(ZERO)
+        )
+        self._tilt = 0 if place.substitution is None else 1
 
-    def on_rough(self) -> RoughPanel:
+    def on_nonsmooth(self) -> NonsmoothPanel:
         low, high = Fraction(self._place.low), self._place.high
         floor = (arb_series([ball(low).union(ball(high)), 1], prec=3) * self._tilt).exp()
         ends = [self._floor * (ball(end) * self._tilt).exp() for end in (low, high)]
-        return RoughPanel(low, high, ends, floor * self._floor, self._weights, self.densities)
+        return NonsmoothPanel(low, high, ends, floor * self._floor, self._weights, self.densities)
 
     def log_size(self, rho: int) -> tuple[arb, arb] | None:
         """At least ``|log q|`` on a complex box, if it is analytic there; and the highest part.

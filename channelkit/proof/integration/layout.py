@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
-from channelkit.formula.analysis.smooth_pieces import Stretch, stretches_of
+from channelkit.formula.analysis.smooth_pieces import SmoothPiece, smooth_pieces_of
 from channelkit.formula.arithmetic.balls import ball
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.arithmetic.series import Series, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import Node, X, Y, constant, in_order, substitute
 from channelkit.formula.graph.operations import BRANCHES
 from channelkit.proof.integration.enclosures import InputCell, range_of
 from channelkit.proof.integration.panels import Panel
-from channelkit.proof.integration.substitutions import Chart, is_singular_at
+from channelkit.proof.integration.substitutions import Substitution, is_singular_at
 
 
 class Layout:
@@ -36,35 +36,31 @@ class Layout:
         self, log: Node, inputs: Region, low: Fraction, high: Fraction, follow: bool = True
     ) -> None:
         self._inputs, self._low, self._high = inputs, low, high
-        self._use(stretches_of(log, inputs) or [Stretch(log)])
+        self._use(smooth_pieces_of(log, inputs) or [SmoothPiece(log)])
         if self.moving and not (follow and self._can_follow()):
-            self._use([Stretch(log)])
+            self._use([SmoothPiece(log)])
 
-    def _use(self, stretches: list[Stretch]) -> None:
+    def _use(self, pieces: list[SmoothPiece]) -> None:
         is_interval = self._inputs[0][0] < self._inputs[0][1]
-        self.stretches = stretches
+        self.pieces = pieces
         self._is_singular: dict[Fraction, bool] = {}
-        self.moving = is_interval and any(stretch.moves for stretch in stretches)
-        self.cells = tuple(InputCell(*cell, s) for s in stretches for cell in self._inputs)
+        self.moving = is_interval and any(piece.moves for piece in pieces)
+        self.cells = tuple(InputCell(*cell, s) for s in pieces for cell in self._inputs)
         # Densities often break at 0, in ways that no stretch shows.
         self._marks: set[End] = {self._low, Fraction(0), self._high}
         for cell in self.cells:
-            for node, ends in zip(
-                cell.stretch[1:], (cell.breaks[:2], cell.breaks[2:]), strict=True
-            ):
+            for node, ends in zip(cell.piece[1:], (cell.breaks[:2], cell.breaks[2:]), strict=True):
                 self._marks.update(() if node.has_x and is_interval else ends)
 
     def _can_follow(self) -> bool:
         """Whether each formula continues past its ends, with no jump in ``x`` and no chart."""
         if not math.isfinite(self._inputs[0][1] - self._inputs[0][0]):
             return False
-        nodes = in_order(node for stretch in self.stretches for node in stretch)
+        nodes = in_order(node for piece in self.pieces for node in piece)
         if any(node.op in BRANCHES for node in nodes) or any(map(self._singular, self._ends(()))):
             return False
         return all(
-            _continues(stretch, x)
-            for stretch in self.stretches
-            for x in ordinary_inputs(self._inputs)[2:]
+            _continues(piece, x) for piece in self.pieces for x in ordinary_inputs(self._inputs)[2:]
         )
 
     def _ends(self, breaks: Sequence[End]) -> list[Fraction]:
@@ -73,7 +69,7 @@ class Layout:
     def _singular(self, y: Fraction) -> bool:
         if y in self._marks and y not in self._is_singular:
             few = len(self._marks) < 16 or y in (self._low, 0, self._high)
-            logs = {c.stretch.log for c in self.cells if c.breaks[0] <= y <= c.breaks[3]}
+            logs = {c.piece.log for c in self.cells if c.breaks[0] <= y <= c.breaks[3]}
             self._is_singular[y] = few and any(is_singular_at(log, y, self._inputs) for log in logs)
         return self._is_singular.get(y, False)
 
@@ -82,22 +78,22 @@ class Layout:
         panels = []
         for low, high in itertools.pairwise(self._ends(breaks)):
             reach = min((high - low) / 2, Fraction(1))
-            for chart in (Chart(low, reach), Chart(high, -reach)):
-                if self._singular(chart.end):
-                    panels.append(Panel(-math.inf, Fraction(0), self.cells, chart))
+            for substitution in (Substitution(low, reach), Substitution(high, -reach)):
+                if self._singular(substitution.end):
+                    panels.append(Panel(-math.inf, Fraction(0), self.cells, substitution))
             first, last = low + reach * self._singular(low), high - reach * self._singular(high)
             panels += [Panel(first, last, self.cells)] if first < last else []
         return panels
 
 
-def _continues(stretch: Stretch, x: float) -> bool:
+def _continues(piece: SmoothPiece, x: float) -> bool:
     """Whether the formula is analytic at both ends of its stretch, at this input."""
-    (log,) = substitute([stretch.log], {X: constant(x), Y: X})
-    ends = [range_of(node, Fraction(x), Fraction(x)) for node in stretch[1:]]
+    (log,) = substitute([piece.log], {X: constant(x), Y: X})
+    ends = [range_of(node, Fraction(x), Fraction(x)) for node in piece[1:]]
     if ends[0] == ends[1]:  # The stretch is empty here.
         return True
     return all(
-        padded(Series(ball(low).union(ball(high)), 3, Constants())(log), 3) is not None
+        padded(SeriesEvaluator(ball(low).union(ball(high)), 3, Constants())(log), 3) is not None
         for low, high in ends
         if not (is_infinite(low) or is_infinite(high))
     )

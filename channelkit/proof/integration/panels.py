@@ -20,11 +20,11 @@ from channelkit.formula.exact import End, is_infinite
 from channelkit.proof.entropy import largest
 from channelkit.proof.integration.enclosures import Cells, InputCell, LogDensities, halved
 from channelkit.proof.integration.integrand import Integrand, OnBox, Place, on_box, tops_on
-from channelkit.proof.integration.substitutions import Chart
-from channelkit.proof.integration.variation import Roughness
+from channelkit.proof.integration.substitutions import Substitution
+from channelkit.proof.integration.variation import NonsmoothError
 
 _MOST_CELLS = 1024
-_MOST_ROUGH_CELLS = 96
+_MOST_NONSMOOTH_CELLS = 96
 
 
 @attrs.frozen
@@ -33,8 +33,8 @@ class Panel:
 
     Attributes:
         cells: The inputs that matter on it.
-        chart: If there is one, ``low`` and ``high`` are in its variable.
-        log_faint: No other input's log density passes this on it.
+        substitution: If there is one, ``low`` and ``high`` are in its variable.
+        log_negligible: No other input's log density passes this on it.
         common: At least the error for any input, apart from what ``rough`` adds.
         rough: If the panel is not smooth, a further error for each cell.
     """
@@ -42,20 +42,20 @@ class Panel:
     low: End
     high: Fraction
     cells: Cells
-    chart: Chart | None = None
-    log_faint: arb = MINUS_INFINITY
+    substitution: Substitution | None = None
+    log_negligible: arb = MINUS_INFINITY
     nodes: int = 0
     common: arb = INFINITY
-    rough: Sequence[Roughness] = ()
-    pieces: int = 1
+    rough: Sequence[NonsmoothError] = ()
+    subpanels: int = 1
 
     @property
     def place(self) -> Place:
-        return Place(self.low, self.high, self.chart)
+        return Place(self.low, self.high, self.substitution)
 
     @property
     def error(self) -> arb:
-        return above(self.common + largest([ZERO, *(r.error(self.pieces) for r in self.rough)]))
+        return above(self.common + largest([ZERO, *(r.error(self.subpanels) for r in self.rough)]))
 
     @property
     def is_split(self) -> bool:
@@ -65,32 +65,36 @@ class Panel:
 
     def part(self, low: End, high: Fraction) -> "Panel":
         """A part of this panel, before it is assessed."""
-        return Panel(low, high, self.cells, self.chart, self.log_faint)
+        return Panel(low, high, self.cells, self.substitution, self.log_negligible)
 
-    def piece_ends(self) -> list[tuple[Fraction, Fraction]]:
+    def subpanel_ends(self) -> list[tuple[Fraction, Fraction]]:
         """None for a panel that is left out."""
         if not self.nodes:
             return []
-        low, step = Fraction(self.low), Fraction(self.high - self.low) / self.pieces
-        return list(itertools.pairwise(low + k * step for k in range(self.pieces + 1)))
+        low, step = Fraction(self.low), Fraction(self.high - self.low) / self.subpanels
+        return list(itertools.pairwise(low + k * step for k in range(self.subpanels + 1)))
 
 
-def assessed(integrand: Integrand, panel: Panel, share: arb, log_faint: arb) -> Panel:
-    """The panel with its nodes and its error. Inputs that stay below ``log_faint`` go."""
+def assessed(integrand: Integrand, panel: Panel, share: arb, log_negligible: arb) -> Panel:
+    """The panel with its nodes and its error. Inputs that stay below ``log_negligible`` go."""
     place = panel.place
     panel = attrs.evolve(panel, cells=_reaching(panel.cells, place))
     if is_infinite(panel.low):
         return _at_end(integrand, panel)
     tops = tops_on(place, panel.cells)
-    log_top = largest([panel.log_faint, *tops])
-    log_faint = above(log_faint + (integrand.floor_on(place)[0] / integrand.floor).log())
+    log_top = largest([panel.log_negligible, *tops])
+    log_negligible = above(log_negligible + (integrand.floor_on(place)[0] / integrand.floor).log())
     omitted = attrs.evolve(panel, common=integrand.size(place, log_top))
-    if omitted.common <= share or log_top <= log_faint or integrand.has_break_in(place):
+    if omitted.common <= share or log_top <= log_negligible or integrand.has_break_in(place):
         return omitted
     omitted = attrs.evolve(
         omitted,
-        cells=tuple(cell for cell, top in zip(panel.cells, tops, strict=True) if top > log_faint),
-        log_faint=largest([panel.log_faint, *(top for top in tops if top <= log_faint)]),
+        cells=tuple(
+            cell for cell, top in zip(panel.cells, tops, strict=True) if top > log_negligible
+        ),
+        log_negligible=largest(
+            [panel.log_negligible, *(top for top in tops if top <= log_negligible)]
+        ),
     )
     if not omitted.cells or (omitted.is_split and not integrand.moving):
         return omitted
@@ -104,7 +108,7 @@ def assessed(integrand: Integrand, panel: Panel, share: arb, log_faint: arb) -> 
         if best.nodes or integrand.moving or _is_smooth(best):
             return attrs.evolve(omitted, cells=best.cells)
         best = _rough(integrand, omitted)
-    best = with_faint_error(integrand, best, log_top)
+    best = with_negligible_inputs(integrand, best, log_top)
     return best if best.error.is_finite() or not omitted.common.is_finite() else omitted
 
 
@@ -128,25 +132,28 @@ def most_nodes(panel: Panel) -> int:
     return 8 + ctx.prec // 10 if panel.is_split else 24 + ctx.prec // 2
 
 
-def with_faint_error(integrand: Integrand, panel: Panel, log_top: arb) -> Panel:
+def with_negligible_inputs(integrand: Integrand, panel: Panel, log_top: arb) -> Panel:
     """Add what setting inputs aside costs, both in the rule and in the integral.
 
-    Their own integrands are small, and their parts raise ``log q`` by at most ``faint / floor``.
+    Their own integrands are small, and their parts raise ``log q`` by at most
+    ``exp(log_negligible) / floor``.
     """
-    if panel.log_faint == MINUS_INFINITY:
+    if panel.log_negligible == MINUS_INFINITY:
         return panel
     place = panel.place
-    others = (log_top + panel.log_faint).exp() / integrand.floor_on(place)[0]
-    size = place.length * (integrand.height(place, panel.log_faint, log_top) + others)
+    others = (log_top + panel.log_negligible).exp() / integrand.floor_on(place)[0]
+    size = place.length * (integrand.height(place, panel.log_negligible, log_top) + others)
     return attrs.evolve(panel, common=above(panel.common + 2 * max(integrand.moving, 1) * size))
 
 
 def _is_smooth(panel: Panel) -> bool:
     """Whether the densities look analytic on the real panel, so that halving it will do."""
     cells, line = panel.cells, ball(panel.low).union(ball(panel.high))
-    if not any(map(has_break, {cell.stretch.log for cell in cells})):
+    if not any(map(has_break, {cell.piece.log for cell in cells})):
         cells = tuple(cell.centre for cell in cells)  # A wide cell fails for its width alone.
-    return not any(series is None for series in LogDensities(cells, panel.chart).series(line, 3))
+    return not any(
+        series is None for series in LogDensities(cells, panel.substitution).series(line, 3)
+    )
 
 
 def _analytic(integrand: Integrand, panel: Panel, rho: int, share: arb) -> Panel:
@@ -205,9 +212,9 @@ def _refined(panel: Panel, rho: int, level: arb, small: arb) -> dict[InputCell, 
 
 def _rough(integrand: Integrand, panel: Panel) -> Panel:
     """Two nodes. Cells are halved until none has much of the error, summed over the inputs."""
-    cells, chart = panel.cells, panel.chart
-    bounds_of = integrand.mixture_of(panel.place, cells).on_rough()
-    known = dict(zip(cells, bounds_of(LogDensities(cells, chart)), strict=True))
+    cells, substitution = panel.cells, panel.substitution
+    bounds_of = integrand.mixture_of(panel.place, cells).on_nonsmooth()
+    known = dict(zip(cells, bounds_of(LogDensities(cells, substitution)), strict=True))
 
     def burden(cell: InputCell) -> float:
         width = min(float(cell.high - cell.low), 1e100)
@@ -217,8 +224,8 @@ def _rough(integrand: Integrand, panel: Panel) -> Panel:
         burdens = {cell: burden(cell) for cell in cells}
         much = sum(burdens.values()) / 5
         heavy = tuple(cell for cell in cells if burdens[cell] > much)
-        if not heavy or len(cells) > _MOST_ROUGH_CELLS:
+        if not heavy or len(cells) > _MOST_NONSMOOTH_CELLS:
             break
         cells, halves = halved(cells, set(heavy)), halved(heavy, set(heavy))
-        known |= dict(zip(halves, bounds_of(LogDensities(halves, chart)), strict=True))
+        known |= dict(zip(halves, bounds_of(LogDensities(halves, substitution)), strict=True))
     return attrs.evolve(panel, cells=cells, nodes=2, common=ZERO, rough=[known[c] for c in cells])

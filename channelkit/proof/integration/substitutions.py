@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
-from channelkit.formula.analysis.extremes import tight_span
+from channelkit.formula.analysis.extremes import tight_interval
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import INFINITY, ONE, ZERO, above, ball, fraction_above
-from channelkit.formula.arithmetic.interval_evaluator import Constants, Ranges
-from channelkit.formula.arithmetic.intervals import Span
+from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator
+from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import (
     Node,
@@ -35,7 +35,7 @@ from channelkit.formula.graph.rewriting import sharpened
 _HIGHEST_DEGREE = 32
 
 
-class Chart(NamedTuple):
+class Substitution(NamedTuple):
     """The outputs ``end + reach * exp(t)`` for ``t <= 0``. The reach may be negative."""
 
     end: Fraction
@@ -62,9 +62,11 @@ def swapped(formula: Node) -> Node:
 
 def is_singular_at(log: Node, end: Fraction, inputs: Region) -> bool:
     """Whether a logarithm, a root or a divisor vanishes at this output, for all the inputs."""
-    ranges = Ranges({X: Span.of(inputs[0][0], inputs[-1][1]), Y: Span.of(end)})
+    ranges = IntervalEvaluator(
+        {X: ArbInterval.of(inputs[0][0], inputs[-1][1]), Y: ArbInterval.of(end)}
+    )
     exact = {node: poly(_fmpq(end)) for node, poly in _polynomials(log).items()}
-    ranges.values |= {node: Span.of(arb(value)) for node, value in exact.items()}
+    ranges.values |= {node: ArbInterval.of(arb(value)) for node, value in exact.items()}
     for node in in_order([log]):
         if node.op == "pow" and not (type(node.args[1].value) is int and node.args[1].value > 0):
             operand, edge = node.args[0], 0
@@ -109,9 +111,9 @@ def _combined(node: Node, first: fmpq_poly, last: fmpq_poly | None = None, *_: o
     return None
 
 
-def _about(poly: fmpq_poly, chart: Chart) -> fmpq_poly:
+def _about(poly: fmpq_poly, substitution: Substitution) -> fmpq_poly:
     """A polynomial in the output, as one in ``exp(t)``."""
-    return poly(fmpq_poly([_fmpq(chart.end), _fmpq(chart.reach)]))
+    return poly(fmpq_poly([_fmpq(substitution.end), _fmpq(substitution.reach)]))
 
 
 def _without_log1p(log: Node) -> Node:
@@ -124,7 +126,7 @@ def _without_log1p(log: Node) -> Node:
     return fold([log], lambda node: node.args if node.has_y else (), rewritten, {})[log]
 
 
-def _in_distance(log: Node, chart: Chart, power_of: Callable[[int], Node]) -> Node:
+def _in_distance(log: Node, substitution: Substitution, power_of: Callable[[int], Node]) -> Node:
     """The log density of the output, with ``y`` for the input and in the variable ``x``.
 
     ``power_of(k)`` is ``exp(k t)`` in that variable. It is factored out of each polynomial that
@@ -132,7 +134,7 @@ def _in_distance(log: Node, chart: Chart, power_of: Callable[[int], Node]) -> No
     """
     log, replacements = _without_log1p(log), {X: Y}
     for node, poly in _polynomials(log).items():
-        terms = [Fraction(int(c.p), int(c.q)) for c in _about(poly, chart).coeffs()]
+        terms = [Fraction(int(c.p), int(c.q)) for c in _about(poly, substitution).coeffs()]
         zeros = next((k for k, term in enumerate(terms) if term), 0)
         rest = constant(0)
         for k, term in enumerate(terms[zeros:]):
@@ -156,13 +158,17 @@ def _logs_apart(node: Node, args: list[Node]) -> Node:
     return sharpened(make(node.op, *args), of_sizes=True)
 
 
-def log_on_nodes(log: Node, places: Sequence[tuple[Chart | None, arb]]) -> Node:
+def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -> Node:
     """The log density for a rule's nodes, each given in its chart.
 
     A node may be closer to an end than the precision can show, so a distance such as ``1 - y``
     becomes a column of its own.
     """
-    ends = {_fmpq(chart.end) for chart, _ in places if chart is not None and chart.end}
+    ends = {
+        _fmpq(substitution.end)
+        for substitution, _ in places
+        if substitution is not None and substitution.end
+    }
     log, columns = _without_log1p(log) if ends else log, dict[Node, Node]()
     for node, poly in _polynomials(log).items() if ends else ():
         if any(poly(end) == 0 for end in ends):
@@ -174,9 +180,9 @@ def log_on_nodes(log: Node, places: Sequence[tuple[Chart | None, arb]]) -> Node:
 class _OneCell(Constants):
     """Gives the parts of a formula in which ``y`` is the input, for one cell of inputs."""
 
-    def __init__(self, inputs: Span) -> None:
+    def __init__(self, inputs: ArbInterval) -> None:
         super().__init__()
-        self._ranges = Ranges({Y: inputs})
+        self._ranges = IntervalEvaluator({Y: inputs})
 
 
 def _by_largest_terms(log: Node) -> Node:
@@ -224,21 +230,24 @@ def _at_most(node: Node) -> Node:
     return node
 
 
-def power_below(log: Node, chart: Chart, length: arb, inputs: Span) -> arb:
+def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbInterval) -> arb:
     """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` near the end.
 
     That is up to the distance ``length``, which must be below 1/4. Only a positive ``a`` is of use.
     """
-    unit, constants = Chart(chart.end, Fraction(1 if chart.reach > 0 else -1)), _OneCell(inputs)
+    unit, constants = (
+        Substitution(substitution.end, Fraction(1 if substitution.reach > 0 else -1)),
+        _OneCell(inputs),
+    )
     # A pole: in s = -log(distance), the log density grows at most in proportion to s.
     start = -fraction_above(length.log())
     falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
     falling = _by_largest_terms(falling)
-    growth = tight_span(make("div", falling, X), constants)(start, math.inf).high
+    growth = tight_interval(make("div", falling, X), constants)(start, math.inf).high
     if not growth < 1 and start < 400:
         # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm.
         rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
-        top = tight_span(_by_largest_terms(rising), constants)(
+        top = tight_interval(_by_largest_terms(rising), constants)(
             -fraction_above(-1 / length), math.inf
         ).high
         growth = above(max(top, ZERO) / ball(start))
@@ -257,8 +266,10 @@ def size_at_end(power: arb, length: arb, floor: arb) -> arb:
     return above(length**power / power * logs)
 
 
-def outputs_of(chart: Chart | None, low: End, high: End) -> tuple[End, End]:
+def outputs_of(substitution: Substitution | None, low: End, high: End) -> tuple[End, End]:
     """The outputs that a panel lies within."""
-    if chart is None:
+    if substitution is None:
         return low, high
-    return min(chart.end, chart.end + chart.reach), max(chart.end, chart.end + chart.reach)
+    return min(substitution.end, substitution.end + substitution.reach), max(
+        substitution.end, substitution.end + substitution.reach
+    )

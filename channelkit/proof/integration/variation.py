@@ -17,21 +17,21 @@ import attrs
 from flint import arb, arb_series
 
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball
-from channelkit.formula.arithmetic.intervals import ON_SPANS, UNKNOWN, Span, hull
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull
 from channelkit.proof.integration.enclosures import NOTHING, Cases, LogDensities
 
 
-class Roughness(NamedTuple):
+class NonsmoothError(NamedTuple):
     """With ``n`` pieces the error is at most ``plain``, and at most ``first/n + second/n^2``."""
 
     plain: arb
     first: arb = INFINITY
     second: arb = INFINITY
 
-    def error(self, pieces: int = 1) -> arb:
-        return min(self.plain, above(self.first / pieces + self.second / pieces**2))
+    def error(self, subpanels: int = 1) -> arb:
+        return min(self.plain, above(self.first / subpanels + self.second / subpanels**2))
 
-    def pieces_for(self, error: float) -> int:
+    def subpanels_for(self, error: float) -> int:
         """About the fewest that reach this error, or 1 if more would gain nothing."""
         if self.plain <= error or not self.first + self.second < 1e100:
             return 1
@@ -77,7 +77,7 @@ class Variation:
         )
 
 
-class RoughPanel:
+class NonsmoothPanel:
     """The integrands ``W`` and ``W log(W / q)`` on a panel, where ``q`` is a floor and parts."""
 
     def __init__(
@@ -90,19 +90,21 @@ class RoughPanel:
         parts: LogDensities,
     ) -> None:
         """The floor is given by its least and its greatest value, and by its series."""
-        self._ends, self._length, q = (low, high), ball(high - low), Span(*floor_ends)
+        self._ends, self._length, q = (low, high), ball(high - low), ArbInterval(*floor_ends)
         self._floor = floor
         self._line = ball(low).union(ball(high))
-        for weight, log in zip(weights, parts.spans(low, high), strict=True):
-            q = ON_SPANS["add"](q, ON_SPANS["mul"](Span.of(weight), ON_SPANS["exp"](log)))
+        for weight, log in zip(weights, parts.intervals(low, high), strict=True):
+            q = ON_INTERVALS["add"](
+                q, ON_INTERVALS["mul"](ArbInterval.of(weight), ON_INTERVALS["exp"](log))
+            )
         # Both logarithms are measured from this level, so that the scale of y cancels.
         self._level = q.high.log().mid() if q.is_finite else ZERO
-        self._log_q = ON_SPANS["sub"](ON_SPANS["log"](q), Span.of(self._level))
+        self._log_q = ON_INTERVALS["sub"](ON_INTERVALS["log"](q), ArbInterval.of(self._level))
         cases = parts.cases(self._line, logarithm=False)
         self._log_q_variation = self._log_of_mixture(q, weights, cases)
 
     def _log_of_mixture(
-        self, span: Span, weights: Sequence[arb], parts: list[Cases | None]
+        self, interval: ArbInterval, weights: Sequence[arb], parts: list[Cases | None]
     ) -> Variation | None:
         q, count, log = Variation.of([self._floor], 0), 0, self._log_q
         for weight, part in zip(weights, parts, strict=True):
@@ -110,25 +112,27 @@ class RoughPanel:
                 return None
             q += Variation.of([w * weight for w in part.series], part.jumps)
             count += part.jumps
-        slope, jumps = q.slope / span.low, q.jumps / span.low
+        slope, jumps = q.slope / interval.low, q.jumps / interval.low
         return Variation(
             max(abs(log.low), abs(log.high)),
             slope,
-            q.curve / span.low + slope * slope,
+            q.curve / interval.low + slope * slope,
             min(above(jumps), above(count * (log.high - log.low))),
-            q.kinks / span.low + slope * jumps,
+            q.kinks / interval.low + slope * jumps,
         )
 
-    def __call__(self, densities: LogDensities) -> list[Roughness]:
+    def __call__(self, densities: LogDensities) -> list[NonsmoothError]:
         """The bound for each cell."""
         logs = densities.cases(self._line, logarithm=True)
-        pairs = zip(densities.spans(*self._ends), logs, strict=True)
-        return [Roughness(self._plain(log), *self._by_variation(cases)) for log, cases in pairs]
+        pairs = zip(densities.intervals(*self._ends), logs, strict=True)
+        return [
+            NonsmoothError(self._plain(log), *self._by_variation(cases)) for log, cases in pairs
+        ]
 
-    def _plain(self, log: Span) -> arb:
+    def _plain(self, log: ArbInterval) -> arb:
         """The rule and the integral both lie between the extremes, times the length."""
-        w = ON_SPANS["exp"](ON_SPANS["sub"](log, Span.of(self._level)))
-        f = ON_SPANS["sub"](_x_log_x(w), ON_SPANS["mul"](w, self._log_q))
+        w = ON_INTERVALS["exp"](ON_INTERVALS["sub"](log, ArbInterval.of(self._level)))
+        f = ON_INTERVALS["sub"](_x_log_x(w), ON_INTERVALS["mul"](w, self._log_q))
         spread = max(above(f.high - f.low), above(w.high - w.low))
         return above(self._length * spread * self._level.exp())
 
@@ -152,8 +156,8 @@ def _density(log: Any) -> arb_series:
     return arb_series([], prec=3) if log is NOTHING else log.exp()
 
 
-def _x_log_x(w: Span) -> Span:
+def _x_log_x(w: ArbInterval) -> ArbInterval:
     if not w.is_finite:
         return UNKNOWN
-    values = [Span.of(end * end.log() if end > 0 else ZERO) for end in (w.low, w.high)]
-    return hull(*values, *([Span.of(-0.37)] if w.low < 0.37 and w.high > 0.36 else []))
+    values = [ArbInterval.of(end * end.log() if end > 0 else ZERO) for end in (w.low, w.high)]
+    return hull(*values, *([ArbInterval.of(-0.37)] if w.low < 0.37 and w.high > 0.36 else []))

@@ -4,14 +4,14 @@ A statement says once which :class:`~channelkit.statement.base.Kind` it is. The 
 part by that here, as the search and the validation do theirs.
 """
 
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.problem import Problem
 from channelkit.statement.base import Kind, Statement
 
 
-def problem_of(statement: Statement, arithmetic: InArb | None = None) -> Problem:
+def problem_of(statement: Statement, arithmetic: ArbArithmetic | None = None) -> Problem:
     """The object that bounds this statement, by default in Arb alone."""
-    return _problem_class(statement.channel.kind)(statement, arithmetic or InArb())
+    return _problem_class(statement.channel.kind)(statement, arithmetic or ArbArithmetic())
 
 
 def _problem_class(kind: Kind) -> type[Problem]:

@@ -14,7 +14,7 @@ from channelkit.common.caching import cached
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
 from channelkit.formula.arithmetic.interval_evaluator import ball_of
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.lattice import lattice_for, least_distance
 from channelkit.proof.kinds.indexed import IndexedProblem
@@ -27,7 +27,7 @@ from channelkit.statement.indexed import Constellation
 class ConstellationProblem(IndexedProblem):
     """``q`` is a mixture of the densities of all the points."""
 
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         constellation = cast(Constellation, statement.channel)
         self.points, self.sigma = constellation.points, constellation.sigma

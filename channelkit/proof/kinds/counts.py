@@ -11,8 +11,8 @@ from channelkit.common.options import MAX_ENTRIES
 from channelkit.errors import CertificateError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import INFINITY, ZERO, above, ball, below, upper_float
-from channelkit.proof.arithmetic import InArb
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.arithmetic import ArbArithmetic
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.kinds.law import LawProblem
@@ -37,7 +37,7 @@ def check_work(M: int, points: int, places: int) -> None:
 
 
 class CountsProblem(LawProblem[Counts]):
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self._rows: dict[tuple[int, Interval | None], CountRows] = {}
 
@@ -57,7 +57,7 @@ class CountsProblem(LawProblem[Counts]):
         return np.arange(cut_of(witness))
 
     def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
-        return self.law.written_rows(cut_of(witness)), self.law.cells
+        return self.law.user_rows(cut_of(witness)), self.law.cells
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
@@ -87,10 +87,10 @@ class CountsProblem(LawProblem[Counts]):
         # it. With q = pW the upper bound's own argument shows that they add at most R_1.
         return max(below(value), ZERO), above(value + ball(tail)), output
 
-    def prices(self, witness: Witness, goal: Goal) -> Prices:
+    def score_terms(self, witness: Witness, goal: Goal) -> ScoreTerms:
         q = [ball(weight) for weight in witness.output_weights.tolist()]
         rows = self.rows(len(q), window_of(witness))
-        return Prices(rows, q, self.costs, witness.multipliers.tolist())
+        return ScoreTerms(rows, q, self.costs, witness.multipliers.tolist())
 
     def upper(self, witness: Witness, goal: Goal) -> Supremum:
         M, q = cut_of(witness), witness.output_weights.tolist()
@@ -99,5 +99,5 @@ class CountsProblem(LawProblem[Counts]):
             return Supremum(INFINITY, [])
         self.check_borrowed_tail(witness, goal)
         mass = log_mass(q if witness.mixture is None else [*q, witness.mixture.floor], tail)
-        near = self.supremum(self.prices(witness, goal), law.cells, mass, witness, goal)
+        near = self.supremum(self.score_terms(witness, goal), law.cells, mass, witness, goal)
         return self.with_outside(near, witness, mass)

@@ -24,18 +24,18 @@ from channelkit.formula.arithmetic.balls import (
     upper_float,
 )
 from channelkit.formula.exact import Exact
-from channelkit.proof.arithmetic import InArb, series_order
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.arithmetic import ArbArithmetic, series_order
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.integrand import Integrand
 from channelkit.proof.integration.layout import Layout
 from channelkit.proof.integration.panels import Panel
-from channelkit.proof.integration.rule import MAX_PANELS, Rule, log_faint, proved_rule
+from channelkit.proof.integration.rule import MAX_PANELS, Rule, log_negligible, proved_rule
 from channelkit.proof.integration.substitutions import log_on_nodes
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
-from channelkit.proof.witness import Mixture, Witness
+from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.statement.base import Statement
 from channelkit.statement.densities import Density, DensityRows
 from channelkit.statement.rows import Rows
@@ -70,7 +70,7 @@ class DensityProblem(LawProblem[Density]):
         rule_error: What to ask of a rule, if not twice the slack of each goal.
     """
 
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.last: Discretised | None = None
         self.rule_error: arb | None = None
@@ -80,7 +80,7 @@ class DensityProblem(LawProblem[Density]):
         self._panels: tuple[tuple[object, ...], Sequence[Panel]] = (), ()
 
     @staticmethod
-    def _mixture(witness: Witness) -> Mixture:
+    def _mixture(witness: Witness) -> AuxiliaryOutput:
         if witness.mixture is None:
             raise CertificateError("A witness for real outputs needs a mixture.")
         return witness.mixture
@@ -146,7 +146,7 @@ class DensityProblem(LawProblem[Density]):
         return rule, _rows_on(rule, law, cut, *rule.nodes())
 
     def discretised(
-        self, points: ExactArray, weights: ExactArray, mixture: Mixture, goal: Goal
+        self, points: ExactArray, weights: ExactArray, mixture: AuxiliaryOutput, goal: Goal
     ) -> Discretised:
         """For these points and weights, with the cut, the floor and the window of ``mixture``."""
         parts, shares = merged(points, weights)
@@ -172,12 +172,12 @@ class DensityProblem(LawProblem[Density]):
 
     def _rule(self, integrand: Integrand, layout: Layout, width: Fraction, goal: Goal) -> Rule:
         error = self._error(goal)
-        faint = log_faint(integrand.floor, width, error)
+        log_threshold = log_negligible(integrand.floor, width, error)
         breaks = integrand.breaks if layout.moving else []
-        demands = layout, error, faint, breaks
+        demands = layout, error, log_threshold, breaks
         start = self._panels[1] if demands == self._panels[0] else layout.first_panels(breaks)
         rule = proved_rule(
-            integrand, start, error, faint, self.arithmetic.easy_panels, goal.deadline
+            integrand, start, error, log_threshold, self.arithmetic.easy_panels, goal.deadline
         )
         _check_rule(rule, self.law)
         self._panels = demands, rule.panels
@@ -193,7 +193,7 @@ class DensityProblem(LawProblem[Density]):
         return max(below(value - on_nodes.rule.error), ZERO), above(most), on_nodes.output
 
     @staticmethod
-    def _log_mass(mixture: Mixture, tail: Exact) -> arb:
+    def _log_mass(mixture: AuxiliaryOutput, tail: Exact) -> arb:
         return (1 + ball(mixture.floor) * (1 if mixture.window is None else 2) + ball(tail)).log()
 
     def of_mixture(self, witness: Witness, goal: Goal) -> Discretised:
@@ -201,9 +201,9 @@ class DensityProblem(LawProblem[Density]):
         mixture = self._mixture(witness)
         return self.discretised(mixture.points, witness.output_weights, mixture, goal)
 
-    def prices(self, witness: Witness, goal: Goal) -> Prices:
+    def score_terms(self, witness: Witness, goal: Goal) -> ScoreTerms:
         on_nodes = self.of_mixture(witness, goal)
-        return Prices(on_nodes.rows, on_nodes.q, self.costs, witness.multipliers.tolist())
+        return ScoreTerms(on_nodes.rows, on_nodes.q, self.costs, witness.multipliers.tolist())
 
     def upper(self, witness: Witness, goal: Goal) -> Supremum:
         mixture = self._mixture(witness)
@@ -212,33 +212,37 @@ class DensityProblem(LawProblem[Density]):
             return Supremum(INFINITY, [])
         self.check_borrowed_tail(witness, goal)
         on_nodes, log_mass = self.of_mixture(witness, goal), self._log_mass(mixture, tail)
-        prices, rule = self.prices(witness, goal), on_nodes.rule
-        if rule.has_pieces:
+        score_terms, rule = self.score_terms(witness, goal), on_nodes.rule
+        if rule.has_subpanels:
             # The score on the nodes jumps or bends each time that the break passes one, by about
             # the rule's error. To bound it more closely than that would take cells without end.
             goal = attrs.evolve(goal, slack=max(goal.slack, above(rule.error / 2)))
         if on_nodes.layout.moving:
-            near = _across_breaks(prices, on_nodes, law, log_mass + rule.error, goal)
+            near = _across_breaks(score_terms, on_nodes, law, log_mass + rule.error, goal)
         else:
-            near = self.supremum(prices, law.cells, log_mass + rule.error, witness, goal)
+            near = self.supremum(score_terms, law.cells, log_mass + rule.error, witness, goal)
         return self.with_outside(near, witness, log_mass)
 
 
 def _across_breaks(
-    prices: Prices, on_nodes: Discretised, law: Density, shift: arb, goal: Goal
+    score_terms: ScoreTerms, on_nodes: Discretised, law: Density, shift: arb, goal: Goal
 ) -> Supremum:
     """At least ``shift`` plus the score of every input, where breaks move through the panels."""
-    from channelkit.proof.covering.piecewise_score import StretchScore
+    from channelkit.proof.covering.piecewise_score import PiecewiseScore
 
     ((low, high),) = law.cells
-    ends, stretches = (Fraction(low), Fraction(high)), on_nodes.layout.stretches
-    score = StretchScore(prices, stretches, on_nodes.rule, ends, series_order(), goal.slack)
+    ends, pieces = (Fraction(low), Fraction(high)), on_nodes.layout.pieces
+    score = PiecewiseScore(score_terms, pieces, on_nodes.rule, ends, series_order(), goal.slack)
     return supremum(score, score.cells(), [], goal.before(shift)).raised(shift)
 
 
 def _rows_on(rule: Rule, law: Density, cut: int, nodes: list[arb], weights: list[arb]) -> Rows:
-    has_charts = any(panel.chart for panel in rule.panels)
-    log = log_on_nodes(law.log(), [place[:2] for place in rule.places()]) if has_charts else None
+    has_substitutions = any(panel.substitution for panel in rule.panels)
+    log = (
+        log_on_nodes(law.log(), [place[:2] for place in rule.places()])
+        if has_substitutions
+        else None
+    )
     return DensityRows(law, cut, nodes, weights, max(upper_float(rule.error), 1e-300), log)
 
 
@@ -261,5 +265,7 @@ def worst_place(rule: Rule, law: Density) -> str:
     errors = zip((bound.error() for bound in worst.rough), worst.cells, strict=False)
     cell = max(errors, key=lambda pair: pair[0], default=(0, worst.cells[0]))[1]
     with precision(64):
-        y = law.variable.output_at(ball(worst.chart.end if worst.chart else worst.low))
+        y = law.variable.output_at(
+            ball(worst.substitution.end if worst.substitution else worst.low)
+        )
     return f"near y = {float(y):.6g}, for x from {float(cell.low):.6g} to {float(cell.high):.6g}"

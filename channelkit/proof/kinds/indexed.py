@@ -9,7 +9,7 @@ from channelkit.common.deadline import spend
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import above, ball
 from channelkit.formula.exact import Exact
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.costs import CostTable, check_cost_entries, table_of
 from channelkit.proof.entropy import largest
 from channelkit.proof.goal import Supremum
@@ -23,7 +23,7 @@ _BLOCK = 64  # Inputs whose exact costs are worked out at once.
 class IndexedProblem(Problem):
     """Finitely many inputs, which a witness names by their index."""
 
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.costs = table_of(statement)
         self.size = self.costs.excess.shape[1]

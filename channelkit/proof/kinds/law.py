@@ -19,7 +19,7 @@ from channelkit.alphabets import Inputs, Interval, cells_of
 from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
-from channelkit.formula.analysis.extremes import highest, tight_span
+from channelkit.formula.analysis.extremes import highest, tight_interval
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, above, ball, below
 from channelkit.formula.arithmetic.interval_evaluator import Constants
@@ -27,14 +27,14 @@ from channelkit.formula.exact import Exact
 from channelkit.formula.function import Function
 from channelkit.formula.graph.expression import Expression, log
 from channelkit.formula.graph.printing import Formula
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.costs import CostTable
 from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.row_sums import TOLERANCE, UnsoundRow, unsettled_input
-from channelkit.proof.covering.score import Prices
+from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem
-from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
+from channelkit.proof.witness import AuxiliaryOutput, Witness, cut_of, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.law import BorrowedTail, Law
 from channelkit.statement.rows import SUM_TOLERANCE, Rows
@@ -64,7 +64,7 @@ class LawProblem(Problem, Generic[_Law]):
         defect: The most by which a row was found to miss the sum that it must have.
     """
 
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.law = cast(_Law, statement.channel)
         self.costs, self.defect = CostFunctions(self.law.inputs, statement.costs), ZERO
@@ -74,7 +74,7 @@ class LawProblem(Problem, Generic[_Law]):
         self._windows: dict[Interval, _Law] = {}
 
     @abc.abstractmethod
-    def prices(self, witness: Witness, goal: Goal) -> Prices:
+    def score_terms(self, witness: Witness, goal: Goal) -> ScoreTerms:
         """The rows and the ``q`` that a witness's score is made of."""
 
     @abc.abstractmethod
@@ -127,7 +127,7 @@ class LawProblem(Problem, Generic[_Law]):
         weights: Sequence[Fraction],
         goal: Goal,
     ) -> tuple[arb, list[arb]]:
-        """:meth:`InArb.mixed`, with the author's code held against the formula on the way."""
+        """:meth:`ArbArithmetic.mixed`, which here also compares the formula with the code."""
         self.probe(rows, tail, M, points)
         self.law.compare_with_code(points[:: -(-len(points) // 64)], M)
         return self.arithmetic.mixed(
@@ -192,17 +192,19 @@ class LawProblem(Problem, Generic[_Law]):
         )
 
     def supremum(
-        self, prices: Prices, inputs: Region, shift: arb, witness: Witness, goal: Goal
+        self, score_terms: ScoreTerms, inputs: Region, shift: arb, witness: Witness, goal: Goal
     ) -> Supremum:
         """At least ``shift`` plus the score of each of the inputs."""
-        assert prices.rows is not None
-        self._functions[prices.rows] = None
+        assert score_terms.rows is not None
+        self._functions[score_terms.rows] = None
         # The score peaks at the mass points. Those of a spread-out input are thinned.
         anchors = sorted(
             x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
         )
         anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS) or 1]
-        top = self.arithmetic.supremum(prices, inputs, anchors, goal.before(shift), self.law.tail)
+        top = self.arithmetic.supremum(
+            score_terms, inputs, anchors, goal.before(shift), self.law.tail
+        )
         return top.raised(shift)
 
     def formula(self, witness: Witness) -> Formula | None:
@@ -270,7 +272,11 @@ def check_window(law: Law, window: Interval) -> None:
 
 
 def outside_window(
-    law: Law, costs: CostFunctions, mixture: Mixture, multipliers: Sequence[Exact], enough: arb
+    law: Law,
+    costs: CostFunctions,
+    mixture: AuxiliaryOutput,
+    multipliers: Sequence[Exact],
+    enough: arb,
 ) -> arb:
     """At least the score of the inputs outside the window. No effort is spent below ``enough``."""
     bound, window = law.far_bound(), mixture.window
@@ -285,5 +291,5 @@ def outside_window(
     outside: Region = [cell for cell in ((low, first), (last, high)) if cell[0] < cell[1]]
     if not outside:
         return MINUS_INFINITY
-    spans = tight_span(score.node, Constants())
-    return highest(spans, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound
+    intervals = tight_interval(score.node, Constants())
+    return highest(intervals, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound

@@ -9,7 +9,7 @@ from channelkit.common.arrays import ExactArray
 from channelkit.common.deadline import paced, spend
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import ZERO, above, ball, below, step_cost
-from channelkit.proof.arithmetic import InArb
+from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.entropy import Row, log_mass, mixed, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.kinds.indexed import IndexedProblem
@@ -20,7 +20,7 @@ from channelkit.statement.indexed import Matrix
 
 
 class MatrixProblem(IndexedProblem):
-    def __init__(self, statement: Statement, arithmetic: InArb) -> None:
+    def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.matrix = cast(Matrix, statement.channel)
 
@@ -59,6 +59,6 @@ class MatrixProblem(IndexedProblem):
     def quick_information(self, points: ExactArray, weights: ExactArray) -> FloatBounds:
         from channelkit.proof.float64 import matrices
 
-        checker = matrices.MatrixChecker(self.matrix.entries.current(), self.costs)
-        least, most, _ = checker.information(points.astype(np.intp), weights)
+        bounds = matrices.MatrixBounds(self.matrix.entries.current(), self.costs)
+        least, most, _ = bounds.information(points.astype(np.intp), weights)
         return FloatBounds(least, most, [matrices.ASSUMPTION, *self.matrix.entries.notes])

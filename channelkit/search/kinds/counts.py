@@ -11,7 +11,7 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.counts import CountsProblem, check_work
 from channelkit.proof.reporting import BITS
-from channelkit.proof.witness import Mixture, Witness, window_of
+from channelkit.proof.witness import AuxiliaryOutput, Witness, window_of
 from channelkit.search.kinds.law import LawTask
 from channelkit.search.kinds.prover import (
     Prover,
@@ -31,8 +31,8 @@ from channelkit.statement.counts import CountRows, NoFormula
 from channelkit.strategies.selection import Strategies
 
 
-def _for_window(frame: Interval | None, M: int, floor: Exact) -> Mixture | None:
-    return None if frame is None else Mixture(np.zeros(0), M, floor, frame)
+def _for_window(window: Interval | None, M: int, floor: Exact) -> AuxiliaryOutput | None:
+    return None if window is None else AuxiliaryOutput(np.zeros(0), M, floor, window)
 
 
 class CountsTask(LawTask):
@@ -41,9 +41,9 @@ class CountsTask(LawTask):
     def __init__(self, problem: CountsProblem, strategies: Strategies, run: Run) -> None:
         super().__init__(problem, strategies, run)
         law = problem.law
-        self._enter(self._frame)
+        self._enter(self._window)
         if isinstance(self._inputs, Interval):
-            self._window()  # An input that nothing limits is an error even if no time is left.
+            self._search_range()  # An input that nothing limits is an error, even out of time.
         self._prover, self._output_labels = Prover(problem, run, self._witness), law.output_labels
         # Offer the bounds that need no search, so that the run can stop at any moment.
         M, exact = self._M, exact_points(self._inputs, self._affordable)
@@ -63,10 +63,10 @@ class CountsTask(LawTask):
         run.record()
 
     def _prepare(self) -> None:
-        self._rows = self._problem.rows(self._M, self._frame)
+        self._rows = self._problem.rows(self._M, self._window)
 
-    def _mixture(self) -> Mixture | None:
-        return _for_window(self._frame, self._M, self._floor)
+    def _mixture(self) -> AuxiliaryOutput | None:
+        return _for_window(self._window, self._M, self._floor)
 
     def _witness(
         self, points: ExactArray, weights: ExactArray, candidate: Candidate | None, width: float
@@ -80,26 +80,32 @@ class CountsTask(LawTask):
 
 
 def _refiner(problem: CountsProblem, start: Witness, target: Target, goal: Goal) -> NewtonRefiner:
-    floor, frame, points = significant(target.gap / 100, 1), window_of(start), start.points.tolist()
-    if frame is not None:
-        frame = wide_enough(problem, frame, floor, start.multipliers, goal.deadline)
-    law = problem.windowed(frame)
+    floor, window, points = (
+        significant(target.gap / 100, 1),
+        window_of(start),
+        start.points.tolist(),
+    )
+    if window is not None:
+        window = wide_enough(problem, window, floor, start.multipliers, goal.deadline)
+    law = problem.windowed(window)
     check_work(M := cut_for(law, target.gap / 100), 1, target.digits - 8)
     problem.cost_table(points[:1])
-    problem.probe(rows := problem.rows(M, frame), law.tail(M), M, points)
+    problem.probe(rows := problem.rows(M, window), law.tail(M), M, points)
     problem.check_exact(goal.slack)
     model = LawModel(problem, rows, law.inputs, target.gap, goal.deadline)
-    return NewtonRefiner(model, target, most_joining=8, mixture=_for_window(frame, M, floor))
+    return NewtonRefiner(model, target, most_joining=8, mixture=_for_window(window, M, floor))
 
 
 def _draft(problem: CountsProblem, points: ExactArray, weights: ExactArray, goal: Goal) -> Witness:
     witness = Witness(points, weights, weights, np.zeros(len(problem.budgets), dtype=object))
-    return _framed(problem, witness, first_window(problem, points, goal.deadline), goal)
+    return _windowed(problem, witness, first_window(problem, points, goal.deadline), goal)
 
 
-def _framed(problem: CountsProblem, draft: Witness, frame: Interval | None, goal: Goal) -> Witness:
-    M = cut_for(problem.windowed(frame), floor := fraction_above(goal.slack))
-    mixture = _for_window(frame, M, significant(floor, 1))
+def _windowed(
+    problem: CountsProblem, draft: Witness, window: Interval | None, goal: Goal
+) -> Witness:
+    M = cut_for(problem.windowed(window), floor := fraction_above(goal.slack))
+    mixture = _for_window(window, M, significant(floor, 1))
     return attrs.evolve(draft, output_weights=np.ones(M, dtype=object), mixture=mixture)
 
 
@@ -111,12 +117,12 @@ def _completed(problem: CountsProblem, draft: Witness, output: list[arb], goal: 
         witness = attrs.evolve(witness, multipliers=fitted_multipliers(problem, witness, goal))
         if (mixture := witness.mixture) is None or mixture.window is None:
             break
-        frame = wide_enough(
+        window = wide_enough(
             problem, mixture.window, mixture.floor, witness.multipliers, goal.deadline
         )
-        if frame == mixture.window:
+        if window == mixture.window:
             break
-        draft = _framed(problem, draft, frame, goal)
+        draft = _windowed(problem, draft, window, goal)
         output = problem.information(draft, goal)[2]
     return witness
 

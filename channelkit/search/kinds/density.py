@@ -16,15 +16,15 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.density import DensityProblem, worst_place
 from channelkit.proof.reporting import BITS
-from channelkit.proof.witness import Mixture, Witness, cut_of, window_of
+from channelkit.proof.witness import AuxiliaryOutput, Witness, cut_of, window_of
 from channelkit.search.kinds.law import LawTask
 from channelkit.search.kinds.moving_breaks import (
     MOST_POINTS,
-    BrokenRows,
+    PiecewiseRows,
     distinct,
     first_points,
     peaks_of,
-    without_dust,
+    without_negligible_masses,
 )
 from channelkit.search.kinds.prover import (
     Prover,
@@ -56,15 +56,15 @@ _MOST_REFINED = 64  # Points, where breaks move. More stand for a continuous par
 
 class DensityTask(LawTask):
     _problem: DensityProblem
-    _broken: BrokenRows | None = None
+    _piecewise: PiecewiseRows | None = None
 
     def __init__(self, problem: DensityProblem, strategies: Strategies, run: Run) -> None:
         super().__init__(problem, strategies, run)
         self._optimizer, self._renewals = OwnOutput(self._optimizer), 0
         self._prover = Prover(problem, run, self._witness)
         if isinstance(self._inputs, Interval):
-            self._window()  # An input that nothing limits is an error even if no time is left.
-        self._enter(self._frame)
+            self._search_range()  # An input that nothing limits is an error, even out of time.
+        self._enter(self._window)
         with self._recording():
             problem.law.log()  # A density that cannot be recorded is an error.
         points = np.array(exact_points(self._inputs, self._affordable), dtype=object)
@@ -73,9 +73,9 @@ class DensityTask(LawTask):
         run.best.offer_upper(math.inf, first.output_weights, first.multipliers, first.mixture)
         run.record()
 
-    def _enter(self, frame: Interval | None) -> None:
-        self._problem.windowed(frame).check_size()
-        super()._enter(frame)
+    def _enter(self, window: Interval | None) -> None:
+        self._problem.windowed(window).check_size()
+        super()._enter(window)
         self._problem.rule_error, self._asked = arb(self._goal / 32), self._goal
 
     def _use(self, rows: Rows) -> None:
@@ -87,50 +87,50 @@ class DensityTask(LawTask):
         problem = self._problem
         with precision(BITS):
             goal = Goal(MINUS_INFINITY, arb(self._goal) / 64, self._run.deadline)
-            rule, rows = problem.resolved(self._M, self._frame, goal)
-            layout = problem.layout(self._M, self._frame)
+            rule, rows = problem.resolved(self._M, self._window, goal)
+            layout = problem.layout(self._M, self._window)
         self._use(rows)
-        law = problem.windowed(self._frame)
-        self._broken = BrokenRows(law, layout, rule, self._M) if layout.moving else None
-        if rule.has_pieces or layout.moving:  # A later rule would be no better.
+        law = problem.windowed(self._window)
+        self._piecewise = PiecewiseRows(law, layout, rule, self._M) if layout.moving else None
+        if rule.has_subpanels or layout.moving:  # A later rule would be no better.
             self._renewals = _RENEWALS
-        if rule.has_pieces and rule.error > _COARSE and self._quadrature.adaptive:
+        if rule.has_subpanels and rule.error > _COARSE and self._quadrature.adaptive:
             self._quadrature = UniformGrid(257)
 
     def _rows_at(self, points: Vector) -> FloatArray:
-        if self._broken is None:
+        if self._piecewise is None:
             return super()._rows_at(points)
         # A quadrature compares the rows of several calls, so these are on fixed nodes, and rough.
-        rule = self._broken.rule_for(np.linspace(*self._broken.inputs, 257))
-        rows = self._broken.on_rule(points, rule)
+        rule = self._piecewise.rule_for(np.linspace(*self._piecewise.inputs, 257))
+        rows = self._piecewise.on_rule(points, rule)
         return rows / np.maximum(rows.sum(axis=1, keepdims=True), TINY)
 
     def _matrix_of(self, points: Vector) -> FloatArray:
-        if self._broken is None:
+        if self._piecewise is None:
             return super()._matrix_of(points)
-        rows = self._broken.rows(points)
+        rows = self._piecewise.rows(points)
         return rows / rows.sum(axis=1, keepdims=True)
 
     def _rough_multipliers(self) -> Vector:
-        if self._broken is None or not self._quadrature.adaptive:
+        if self._piecewise is None or not self._quadrature.adaptive:
             return super()._rough_multipliers()
-        points = np.linspace(*self._broken.inputs, 129)
+        points = np.linspace(*self._piecewise.inputs, 129)
         return self._solve_on(points, np.ones(len(points)), 1e-5)[0].multipliers
 
     def _search(self) -> Stop:
-        if self._broken is None or not self._quadrature.adaptive:
+        if self._piecewise is None or not self._quadrature.adaptive:
             return super()._search()
-        return self._follow_breaks(self._broken)
+        return self._follow_breaks(self._piecewise)
 
-    def _follow_breaks(self, rows: BrokenRows) -> Stop:
+    def _follow_breaks(self, rows: PiecewiseRows) -> Stop:
         """Solve, and add the score's peaks, until none is too high or there are too many points."""
         run, grid = self._run, first_points(rows)
-        low, high = self._problem.windowed(self._frame).kept(self._M)
+        low, high = self._problem.windowed(self._window).kept(self._M)
         points, floor = grid, float(self._floor / (high - low))
         for rounds_left in reversed(range(_ROUNDS)):
             points = np.clip(points, *float_ends(self._inputs))
             solution, stop = self._solve_on(points, np.ones(len(points)))
-            candidate = without_dust(solution, self._goal)
+            candidate = without_negligible_masses(solution, self._goal)
             peaks, leads = peaks_of(
                 rows, self._costs.floats, np.union1d(grid, points), candidate, floor
             )
@@ -160,7 +160,9 @@ class DensityTask(LawTask):
         heavy = candidate.points[candidate.masses > 1e-3 * candidate.masses.max()]
         if len(heavy) == len(candidate.points) or len(heavy) > _MOST_REFINED:
             return candidate
-        simple = without_dust(self._solve_on(heavy, np.ones(len(heavy)))[0], self._goal)
+        simple = without_negligible_masses(
+            self._solve_on(heavy, np.ones(len(heavy)))[0], self._goal
+        )
         return simple if gap_of(simple) <= 0.75 * self._goal else candidate
 
     def _settle_for(self, gap: float) -> None:
@@ -184,7 +186,7 @@ class DensityTask(LawTask):
             np.zeros(len(self._costs)) if candidate is None else self._multipliers_of(candidate)
         )
         parts, shares = _thinned(points, weights)
-        mixture = Mixture(parts, self._M, self._floor, self._frame)
+        mixture = AuxiliaryOutput(parts, self._M, self._floor, self._window)
         return Witness(points, weights, shares, multipliers, mixture)
 
     def _why(self, inner: Stop, otherwise: Stop) -> Stop:
@@ -214,18 +216,20 @@ def _thinned(points: ExactArray, weights: ExactArray) -> tuple[ExactArray, Exact
     return points[heaviest], np.array([weights[group].sum() for group in groups])
 
 
-def _framed(
-    problem: DensityProblem, witness: Witness, frame: Interval | None, floor: Exact, goal: Goal
+def _windowed(
+    problem: DensityProblem, witness: Witness, window: Interval | None, floor: Exact, goal: Goal
 ) -> Witness:
     """The witness with its own input as the mixture, and a cut and a window for this floor."""
     floor = significant(Fraction(floor), 1)
-    if frame is not None:
-        frame = wide_enough(problem, frame, floor, witness.multipliers, goal.deadline)
-    mixture = Mixture(witness.points, cut_for(problem.windowed(frame), floor), floor, frame)
+    if window is not None:
+        window = wide_enough(problem, window, floor, witness.multipliers, goal.deadline)
+    mixture = AuxiliaryOutput(
+        witness.points, cut_for(problem.windowed(window), floor), floor, window
+    )
     return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
 
 
-def _as_its_own_mixture(witness: Witness, mixture: Mixture | None) -> Witness:
+def _as_its_own_mixture(witness: Witness, mixture: AuxiliaryOutput | None) -> Witness:
     assert mixture is not None
     mixture = attrs.evolve(mixture, points=witness.points)
     return attrs.evolve(witness, output_weights=witness.weights, mixture=mixture)
@@ -270,13 +274,13 @@ class _WeightRefiner:
 
 
 def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal) -> Refiner:
-    witness = _framed(problem, start, window_of(start), target.gap / 100, goal)
+    witness = _windowed(problem, start, window_of(start), target.gap / 100, goal)
     if problem.layout(cut_of(witness), window_of(witness)).moving:
         return _WeightRefiner(problem, witness, target, goal)
     on_nodes = problem.of_mixture(witness, goal)
     if on_nodes.rule.error > 10**6 * goal.slack:
         cause = "it has a kink or a jump that moves with x"
-        if not on_nodes.rule.has_pieces:
+        if not on_nodes.rule.has_subpanels:
             cause = f"it is not smooth {worst_place(on_nodes.rule, problem.law)}"
         raise CertificateError(
             f"The integrals of {problem.law.name} can only be bounded to {on_nodes.rows.error:.2g},"
@@ -288,36 +292,38 @@ def _refiner(problem: DensityProblem, start: Witness, target: Target, goal: Goal
 
 
 def _draft(problem: DensityProblem, points: ExactArray, weights: ExactArray, goal: Goal) -> Witness:
-    frame, floor = (
+    window, floor = (
         first_window(problem, points, goal.deadline),
         significant(fraction_above(goal.slack), 1),
     )
-    mixture = Mixture(points, cut_for(problem.windowed(frame), floor), floor, frame)
+    mixture = AuxiliaryOutput(points, cut_for(problem.windowed(window), floor), floor, window)
     return Witness(points, weights, weights, np.zeros(len(problem.costs)), mixture)
 
 
 def _completed(problem: DensityProblem, draft: Witness, output: list[arb], goal: Goal) -> Witness:
     for _ in range(4 if problem.budgets else 0):
         assert draft.mixture is not None
-        frame, floor = draft.mixture.window, draft.mixture.floor
-        if (found := _broken_divergences(problem, draft, goal)) is None:
+        window, floor = draft.mixture.window, draft.mixture.floor
+        if (found := _piecewise_divergences(problem, draft, goal)) is None:
             multipliers = fitted_multipliers(problem, draft, goal)
         else:
             multipliers = best_multipliers(found[1], problem.costs.floats(found[0]))
-        draft = _framed(problem, attrs.evolve(draft, multipliers=multipliers), frame, floor, goal)
-        if window_of(draft) == frame:
+        draft = _windowed(
+            problem, attrs.evolve(draft, multipliers=multipliers), window, floor, goal
+        )
+        if window_of(draft) == window:
             break
     return draft
 
 
 def _scores(problem: DensityProblem, witness: Witness, goal: Goal) -> tuple[ExactArray, Vector]:
-    if (found := _broken_divergences(problem, witness, goal)) is None:
+    if (found := _piecewise_divergences(problem, witness, goal)) is None:
         return law_scores(problem, witness, goal)
     x, divergences = found
     return x, divergences - witness.multipliers.astype(float) @ problem.costs.floats(x)
 
 
-def _broken_divergences(
+def _piecewise_divergences(
     problem: DensityProblem, witness: Witness, goal: Goal
 ) -> tuple[Vector, Vector] | None:
     """If breaks move, a grid of inputs and about their divergences from the witness's mixture."""
@@ -329,9 +335,9 @@ def _broken_divergences(
         problem.windowed(mixture.window),
         problem.resolved(mixture.cut, mixture.window, goal)[0],
     )
-    rows, (low, high) = BrokenRows(law, layout, rule, mixture.cut), law.kept(mixture.cut)
+    rows, (low, high) = PiecewiseRows(law, layout, rule, mixture.cut), law.kept(mixture.cut)
     points, masses = mixture.points.astype(float), witness.output_weights.astype(float)
-    x = np.union1d(np.linspace(*rows.inputs, 600), rows.echoes(points))
+    x = np.union1d(np.linspace(*rows.inputs, 600), rows.inputs_sharing_a_break(points))
     return x, rows.divergences(
         x, points, masses / masses.sum(), float(mixture.floor / (high - low))
     )

@@ -21,7 +21,7 @@ from channelkit.search.kinds.prover import Prover
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.lattice_start import lattice, padded, tilted
 from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle, survey
-from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.newton.spacing import is_long
 from channelkit.search.outcome import Distribution, Stop
 from channelkit.search.run import Best, Run
@@ -29,8 +29,8 @@ from channelkit.search.task import Task
 from channelkit.search.window import (
     affordable_inputs,
     nearest_floats,
+    search_range,
     wide_enough,
-    window,
     window_around,
 )
 from channelkit.statement.law import Law
@@ -54,7 +54,7 @@ class LawTask(Task):
     """The finite problem only stands in for the law, so every reported bound is proved apart.
 
     A subclass sets ``_prover``, and says in :meth:`_prepare` how it gets its ``_rows``. If the
-    outputs wander off with an unbounded input, all work is on the inputs of a window, ``_frame``.
+    outputs wander off with an unbounded input, all work is on the inputs of a window, ``_window``.
     """
 
     _prover: Prover
@@ -69,14 +69,14 @@ class LawTask(Task):
         self._goal, self._next_proof = max(run.tol, 1e-13), 256
         with precision(BITS):
             self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
-        self._frame: Interval | None = None
+        self._window: Interval | None = None
         if self._law.needs_window:
-            self._frame = window_around(self._law, *self._window())
+            self._window = window_around(self._law, *self._search_range())
 
-    def _enter(self, frame: Interval | None) -> None:
+    def _enter(self, window: Interval | None) -> None:
         """Work on the inputs of this window, or on all."""
-        law = self._problem.windowed(frame)
-        self._frame, self._inputs = frame, law.inputs
+        law = self._problem.windowed(window)
+        self._window, self._inputs = window, law.inputs
         self._cut(law)
         self._floor = significant(Fraction(self._goal / 40), 1)
 
@@ -86,13 +86,13 @@ class LawTask(Task):
 
     def work(self) -> Stop:
         self._prepare()
-        while self._frame is not None:  # Widen it until the costs rule out all that lies beyond.
+        while self._window is not None:  # Widen it until the costs rule out all that lies beyond.
             multipliers = np.maximum(0.97 * self._rough_multipliers(), self._least_multipliers())
             with precision(BITS):
                 wider = wide_enough(
-                    self._problem, self._frame, self._floor, multipliers, self._run.deadline
+                    self._problem, self._window, self._floor, multipliers, self._run.deadline
                 )
-            if wider == self._frame:
+            if wider == self._window:
                 break
             self._enter(wider)
             self._prepare()
@@ -100,7 +100,7 @@ class LawTask(Task):
 
     def _least_multipliers(self) -> Vector:
         """Only a positive price rules out the inputs beyond a window. These cost little."""
-        if self._frame is None:
+        if self._window is None:
             return np.zeros(len(self._costs))
         room = -self._costs.floats(self._affordable).min(axis=1)
         return self._goal / (8 * len(room) * np.maximum(room, self._goal / 800))
@@ -111,7 +111,7 @@ class LawTask(Task):
     def _rough_multipliers(self) -> Vector:
         points, weights = self._nodes()
         if self._quadrature.adaptive and len(points) > 1:
-            points = lattice(self._landscape(np.unique(points)))
+            points = lattice(self._grid_score(np.unique(points)))
             weights = trapezoid_weights(points)
         return self._solve_on(points, weights, 1e-5)[0].multipliers
 
@@ -133,10 +133,10 @@ class LawTask(Task):
         # Nothing is gained by solving much more finely than the truncation allows.
         self._tail, self._goal = tail, max(self._run.tol, min(float(tail), 0.01) / 4, 1e-13)
 
-    def _window(self) -> tuple[float, float]:
+    def _search_range(self) -> tuple[float, float]:
         if isinstance(self._inputs, Interval) and self._inputs.bounded:
             return float_ends(self._inputs)
-        return window(self._law, self._costs, self._affordable)
+        return search_range(self._law, self._costs, self._affordable)
 
     def _rows_at(self, points: Vector) -> FloatArray:
         if len(points) * (size := self._rows.size) > MAX_ENTRIES:
@@ -162,7 +162,7 @@ class LawTask(Task):
         if not isinstance(self._inputs, Interval):
             points = np.unique(np.array(self._inputs.points, dtype=float))
             return points, np.ones(len(points))
-        low, high = self._window()
+        low, high = self._search_range()
         points, weights = (
             np.asarray(a, dtype=float) for a in self._quadrature.nodes(low, high, self._rows_at)
         )
@@ -239,14 +239,14 @@ class LawTask(Task):
         A candidate is proved once it seems good enough, or once the search stops gaining. If the
         proof then finds inputs that the grid had missed, the search goes on with them.
         """
-        run, extra, landscape = self._run, np.zeros(0), self._landscape(grid)
-        if (start := self._start(landscape)) is not None:
+        run, extra, grid_score = self._run, np.zeros(0), self._grid_score(grid)
+        if (start := self._start(grid_score)) is not None:
             self._prover.prove(start[0], max(self._goal, 1.1 * start[1]))
             if run.converged:
                 return Stop.CONVERGED
         least, idle_rounds = math.inf, 0
         for rounds_left in reversed(range(_ROUNDS)):
-            candidate, gap, stop, extra = self._round(landscape, extra)
+            candidate, gap, stop, extra = self._round(grid_score, extra)
             least, idle_rounds = (gap, 0) if gap < 0.7 * least else (least, idle_rounds + 1)
             is_solved = gap <= self._goal / 2
             is_stalled = stop is Stop.OPTIMIZER and (idle_rounds > 0 or run.iterations > 2000)
@@ -257,88 +257,90 @@ class LawTask(Task):
             self._prover.prove(candidate, max(self._goal, 1.1 * gap))
             if run.converged or is_last or run.deadline.passed:
                 break
-            if (wider := self._with_missed_peaks(landscape, candidate, gap)) is None:
+            if (wider := self._with_missed_peaks(grid_score, candidate, gap)) is None:
                 break
-            landscape, least, idle_rounds = wider, math.inf, 0
+            grid_score, least, idle_rounds = wider, math.inf, 0
         return self._why(stop, Stop.COVERING if is_solved else Stop.OPTIMIZER)
 
-    def _round(self, landscape: Landscape, extra: Vector) -> tuple[Candidate, float, Stop, Vector]:
+    def _round(
+        self, grid_score: ScoreOnGrid, extra: Vector
+    ) -> tuple[Candidate, float, Stop, Vector]:
         """Solve on the grid and the extra points, and polish.
 
         Returns:
             The candidate, its gap, why the optimizer stopped, and the next round's extra points.
         """
-        points = np.union1d(landscape.grid, extra)
-        weights = np.interp(points, landscape.grid, trapezoid_weights(landscape.grid))
+        points = np.union1d(grid_score.grid, extra)
+        weights = np.interp(points, grid_score.grid, trapezoid_weights(grid_score.grid))
         rough, stop = self._solve_on(points, weights)
         size = len(points) * self._rows.size
         is_slow = size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)
         if self._run.best.gap > 0.01 and is_slow:
             self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
-        candidate, gap, peaks = polish(landscape, rough, self._goal / 2)
+        candidate, gap, peaks = polish(grid_score, rough, self._goal / 2)
         heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
         return candidate, gap, stop, np.concatenate([peaks, candidate.points, heaviest])
 
     def _with_missed_peaks(
-        self, landscape: Landscape, candidate: Candidate, gap: float
-    ) -> Landscape | None:
+        self, grid_score: ScoreOnGrid, candidate: Candidate, gap: float
+    ) -> ScoreOnGrid | None:
         """A landscape with what the last proof found, unless the search knew all of that."""
         missed = nearest_floats(self._inputs, self._prover.peaks[:32])
         known = max(gap, 0) + self._goal / 20
-        if self._renewed() or (len(missed) and lead(landscape, candidate, missed) > known):
-            return self._landscape(resolved(np.append(landscape.grid, missed), self._rows_at))
+        if self._renewed() or (len(missed) and lead(grid_score, candidate, missed) > known):
+            return self._grid_score(resolved(np.append(grid_score.grid, missed), self._rows_at))
         return None
 
-    def _start(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+    def _start(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
         """A candidate that needs no search on the whole grid, if there is one, and its gap."""
-        if self._frame is not None:
-            return tilted(landscape, self._goal / 2) or self._exchanged(landscape)
-        return self._carried(landscape) or self._patterned(landscape)
+        if self._window is not None:
+            return tilted(grid_score, self._goal / 2) or self._exchanged(grid_score)
+        return self._carried(grid_score) or self._patterned(grid_score)
 
-    def _exchanged(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+    def _exchanged(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
         """Start on a lattice, and let the peaks of the score join it.
 
         Far out on an unbounded input the masses are too small for Newton's method to place them.
         """
-        points, goal, gap = lattice(landscape, _COARSE_STEP), self._goal / 2, 1.0
+        points, goal, gap = lattice(grid_score, _COARSE_STEP), self._goal / 2, 1.0
         for _ in range(_EXCHANGES):
             self._next_proof = self._run.iterations + 1024  # These rounds are not worth a proof.
             rough, stop = self._solve_on(points, np.ones(len(points)), min(gap / 1000, 1e-6))
             if np.count_nonzero(rough.masses > 1e-6) <= _FEW:
                 break  # Newton's method does better.
-            _, peaks, leads = survey(landscape, rough)
-            if (covered := padded(landscape, rough, peaks, leads, goal)) is not None:
+            _, peaks, leads = survey(grid_score, rough)
+            if (covered := padded(grid_score, rough, peaks, leads, goal)) is not None:
                 return covered
             if stop is not Stop.CONVERGED:
                 break
             points, gap = np.union1d(points, peaks[leads > goal / 2]), leads.max()
         return None
 
-    def _carried(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+    def _carried(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
         """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""
         start = self._run.start
-        rough = None if start is None else carried_over(landscape, start, len(self._costs))
+        rough = None if start is None else carried_over(grid_score, start, len(self._costs))
         if rough is None:
             return None
-        candidate, gap = settle(landscape, rough)
+        candidate, gap = settle(grid_score, rough)
         return (candidate, gap) if gap <= self._goal / 2 else None
 
-    def _patterned(self, landscape: Landscape) -> tuple[Candidate, float] | None:
+    def _patterned(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
         """On a long channel, the best candidate that the usual pattern leads to, and its gap."""
         best, least = None, 1e-3
-        for more in range(5) if is_long(landscape.lengths) else ():
-            points = landscape.pattern(self._goal / 2, more)
+        for more in range(5) if is_long(grid_score.lengths) else ():
+            points = grid_score.pattern(self._goal / 2, more)
             rough = self._solve_on(points, np.ones(len(points)), max(self._goal, 1e-6))[0]
-            if not more and len(landscape.grid) * landscape.M > 4 * _LARGE:
+            if not more and len(grid_score.grid) * grid_score.M > 4 * _LARGE:
                 self._prover.prove(rough, max(self._goal, 0.05))  # In case the run is cut short.
-            candidate, gap = settle(landscape, rough)
+            candidate, gap = settle(grid_score, rough)
             best, least = (candidate, gap) if gap < least else (best, least)
             if least <= 0.9 * self._goal or gap > 2 * least:
                 break
         return None if best is None else (best, least)
 
-    def _landscape(self, grid: Vector) -> Landscape:
-        return Landscape(
+    def _grid_score(self, grid: Vector) -> ScoreOnGrid:
+        return ScoreOnGrid(
             self._rows_at, self._costs.floats, float_ends(self._inputs), grid, self._goal
         )
 

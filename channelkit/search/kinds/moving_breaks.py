@@ -16,7 +16,7 @@ import numpy as np
 
 from channelkit.common.arrays import TINY, FloatArray, Vector
 from channelkit.errors import ChannelError
-from channelkit.formula.arithmetic.floats import FloatConstants, Floats
+from channelkit.formula.arithmetic.floats import FloatConstants, FloatEvaluator
 from channelkit.formula.graph.nodes import Node, X, Y
 from channelkit.proof.integration.layout import Layout
 from channelkit.proof.integration.rule import Rule
@@ -29,7 +29,7 @@ _FEWEST_NODES = 4
 MOST_POINTS = 300
 
 _FIRST_POINTS = 33
-_MOST_ECHOES = 200
+_MOST_LINKED_INPUTS = 200
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def _gauss(count: int) -> tuple[Vector, Vector]:
     return np.polynomial.legendre.leggauss(count)
 
 
-class BrokenRows:
+class PiecewiseRows:
     """``rule`` has panels on which every stretch of the density is smooth."""
 
     def __init__(self, law: Density, layout: Layout, rule: Rule, M: int) -> None:
@@ -46,21 +46,21 @@ class BrokenRows:
             FloatConstants(),
             float(law.tail(M)) + float(rule.error),
         )
-        self._ends = list({end for stretch in layout.stretches for end in stretch[1:]})
+        self._ends = list({end for piece in layout.pieces for end in piece[1:]})
         panels = [(p.low, p.high, p.nodes) for p in rule.panels if p.nodes]
         self._lows, self._highs, self._counts = np.array(panels, dtype=float).T
         self.inputs = float(law.cells[0][0]), float(law.cells[0][1])
 
     def _values(self, node: Node, x: Vector | FloatArray, y: Vector | None = None) -> FloatArray:
         with np.errstate(all="ignore"):
-            value = Floats({X: x} if y is None else {X: x, Y: y}, self._constants)(node)
+            value = FloatEvaluator({X: x} if y is None else {X: x, Y: y}, self._constants)(node)
         return np.broadcast_to(value, np.broadcast(x, 0 if y is None else y).shape)
 
     def breaks(self, points: Vector) -> Vector:
         found = np.unique([self._values(end, points) for end in self._ends])
         return found[np.isfinite(found)]
 
-    def echoes(self, points: Vector) -> Vector:
+    def inputs_sharing_a_break(self, points: Vector) -> Vector:
         """The inputs that have a break where one of these has. The score has its kinks there."""
         breaks, grid, found = self.breaks(points), np.linspace(*self.inputs, _SAMPLES), [points]
         for end in (end for end in self._ends if end.has_x):
@@ -124,15 +124,15 @@ def distinct(points: Vector, preferred: Vector, ends: tuple[float, float]) -> Ve
     return np.union1d(kept, others[np.diff(others, prepend=-np.inf) > closest])
 
 
-def first_points(rows: BrokenRows) -> Vector:
+def first_points(rows: PiecewiseRows) -> Vector:
     """An even grid, and the inputs that follow from the two ends break by break."""
     chain = np.array(rows.inputs)
-    while len(chain) < len(longer := rows.echoes(chain)) <= _MOST_ECHOES:
+    while len(chain) < len(longer := rows.inputs_sharing_a_break(chain)) <= _MOST_LINKED_INPUTS:
         chain = longer
     return distinct(np.linspace(*rows.inputs, _FIRST_POINTS), chain, rows.inputs)
 
 
-def without_dust(candidate: Candidate, goal: float) -> Candidate:
+def without_negligible_masses(candidate: Candidate, goal: float) -> Candidate:
     """Each point of a mixture costs panels in the proof, so drop those whose mass is negligible."""
     kept = candidate.masses > 1e-4 * goal / len(candidate.masses)
     masses = candidate.masses[kept] / candidate.masses[kept].sum()
@@ -140,7 +140,7 @@ def without_dust(candidate: Candidate, goal: float) -> Candidate:
 
 
 def peaks_of(
-    rows: BrokenRows,
+    rows: PiecewiseRows,
     excess_at: Callable[[Vector], FloatArray],
     grid: Vector,
     candidate: Candidate,
@@ -153,7 +153,9 @@ def peaks_of(
         return divergences - candidate.multipliers @ excess_at(x)
 
     x = distinct(
-        np.append(rows.echoes(candidate.points), (grid[1:] + grid[:-1]) / 2), grid, rows.inputs
+        np.append(rows.inputs_sharing_a_break(candidate.points), (grid[1:] + grid[:-1]) / 2),
+        grid,
+        rows.inputs,
     )
     x = np.union1d(x, candidate.points)
     heights = scores(x)

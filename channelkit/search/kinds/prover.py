@@ -23,9 +23,9 @@ from channelkit.proof.problem import InfeasibleInput
 from channelkit.proof.reporting import BITS, float_lower, float_upper
 from channelkit.proof.witness import Witness
 from channelkit.search.newton.polish import Candidate
-from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.run import Run
-from channelkit.search.window import affordable_inputs, window, window_around
+from channelkit.search.window import affordable_inputs, search_range, window_around
 from channelkit.statement.law import Law
 from channelkit.statement.matrices.rows import DenseRows
 from channelkit.strategies.feasibility import best_multipliers, feasible_input
@@ -109,15 +109,19 @@ def first_window(problem: LawProblem, points: ExactArray, deadline: Deadline) ->
     if not problem.law.needs_window:
         return None
     centre = affordable_inputs(problem.law, problem.costs, deadline)[0]
-    ends = window(problem.law, problem.costs, np.append(centre, points.astype(float)))
+    ends = search_range(problem.law, problem.costs, np.append(centre, points.astype(float)))
     return window_around(problem.law, *ends)
 
 
 def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vector:
     """Multipliers that make the witness's upper bound least, to float precision. Any are valid."""
-    prices, costs, inputs = problem.prices(witness, goal), problem.costs, problem.covered(witness)
-    assert prices.rows is not None
-    q, rows_at = np.maximum(np.array(prices.q, dtype=float), TINY), prices.rows.floats
+    score_terms, costs, inputs = (
+        problem.score_terms(witness, goal),
+        problem.costs,
+        problem.covered(witness),
+    )
+    assert score_terms.rows is not None
+    q, rows_at = np.maximum(np.array(score_terms.q, dtype=float), TINY), score_terms.rows.floats
 
     def best_on(points: Vector) -> Vector:
         finite = FiniteProblem(DenseRows(rows_at(points)), costs.floats(points))
@@ -126,28 +130,28 @@ def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vec
     if not isinstance(inputs, Interval):
         return best_on(np.array(inputs.points, dtype=float))
     affordable = affordable_inputs(problem.law, costs, Deadline())[0]
-    ends = float_ends(inputs) if inputs.bounded else window(problem.law, costs, affordable)
+    ends = float_ends(inputs) if inputs.bounded else search_range(problem.law, costs, affordable)
     points = resolved(np.append(np.linspace(*ends, 65), affordable), rows_at)
-    landscape = Landscape(rows_at, costs.floats, float_ends(inputs), points, 1e-12)
+    grid_score = ScoreOnGrid(rows_at, costs.floats, float_ends(inputs), points, 1e-12)
     for _ in range(25):
         multipliers = best_on(points)
-        peaks, _ = landscape.peaks(landscape.prices(q, multipliers))
+        peaks, _ = grid_score.peaks(grid_score.coefficients(q, multipliers))
         points = np.union1d(points, peaks)
     return multipliers
 
 
 def law_scores(problem: LawProblem, witness: Witness, goal: Goal) -> tuple[ExactArray, Vector]:
     """Inputs around the mass points, and about their scores."""
-    prices, inputs = problem.prices(witness, goal), problem.covered(witness)
-    assert prices.rows is not None
-    q, x = np.maximum(np.array(prices.q, dtype=float), TINY), witness.points.astype(float)
+    score_terms, inputs = problem.score_terms(witness, goal), problem.covered(witness)
+    assert score_terms.rows is not None
+    q, x = np.maximum(np.array(score_terms.q, dtype=float), TINY), witness.points.astype(float)
     if isinstance(inputs, Interval):
         (low, high), margin = float_ends(inputs), np.ptp(x) / 2 or 1.0
         if not getattr(problem.law.inputs, "bounded", True):
             low, high = max(low, x[0] - margin), min(high, x[-1] + margin)
-        x = resolved(np.append(np.linspace(low, high, 600), x), prices.rows.floats)
+        x = resolved(np.append(np.linspace(low, high, 600), x), score_terms.rows.floats)
     else:
         x = np.array(inputs.points, dtype=float)
-    rows, excess = prices.rows.floats(x), problem.cost_table(exact_points(inputs, x)).excess
+    rows, excess = score_terms.rows.floats(x), problem.cost_table(exact_points(inputs, x)).excess
     divergences = (rows * np.log(np.maximum(rows, TINY) / q)).sum(axis=1)
     return x, divergences - witness.multipliers @ excess + math.log(q.sum())

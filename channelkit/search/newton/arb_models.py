@@ -19,7 +19,7 @@ from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.proof.problem import Problem
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.method import Array, FeatureModel, System
-from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.statement.rows import Rows
 from channelkit.strategies.quadratures import resolved
 
@@ -106,7 +106,7 @@ class ArbModel(FeatureModel):
     def _series(self, point: arb) -> list[arb_series] | None:
         return None
 
-    def landscape(self) -> Landscape | None:
+    def grid_score(self) -> ScoreOnGrid | None:
         """The same channel in floats, if its inputs are a bounded interval."""
         return None
 
@@ -169,7 +169,7 @@ class LawModel(ArbModel):
     def _reached(self, x: float) -> Sequence[int]:
         """The outputs that matter at an input. Floats tell for entries that are products."""
         table, least = self._rows.table, float(self.floor) * 1e-6
-        if table is None or table.others.pieces or least < 1e-280:
+        if table is None or table.others.groups or least < 1e-280:
             return range(self.M)
         return np.flatnonzero(~(table.floats(np.array([x]))[0, : self.M] < least)).tolist()
 
@@ -177,12 +177,12 @@ class LawModel(ArbModel):
         rows = self._rows.floats(x, self._deadline)
         return rows / rows.sum(axis=1, keepdims=True)
 
-    def landscape(self) -> Landscape | None:
+    def grid_score(self) -> ScoreOnGrid | None:
         if not (isinstance(self._inputs, Interval) and self._inputs.bounded):
             return None
         ends = float_ends(self._inputs)
         grid = resolved(np.linspace(*ends, 65), self.rows_at)
-        return Landscape(self.rows_at, self._costs.floats, ends, grid, 1e-11)
+        return ScoreOnGrid(self.rows_at, self._costs.floats, ends, grid, 1e-11)
 
     def reach(self, points: Sequence[Exact]) -> list[float]:
         inputs = self._inputs

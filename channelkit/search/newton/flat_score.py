@@ -16,7 +16,7 @@ from scipy.linalg import cho_factor, cho_solve, qr, solve_triangular
 from channelkit.common.arrays import Vector
 from channelkit.search.newton.method import FeatureModel, State, Support
 
-FIRST_BRAKE = 1e-4
+FIRST_DAMPING = 1e-4
 
 _DIFFERENCES = np.array([1, -8, 8, -1]) * 16 / 12
 _SHORT = 3e-4  # On a shorter step, rounding outweighs what is of third order.
@@ -46,18 +46,18 @@ class _Step:
         twist = -state.slope.astype(float) / self._stretch[n:]
         self._rest[places, self._moving] = self._rest[self._moving, places] = twist
 
-    def _solver(self, brake: float) -> Callable[[Any], Any]:
+    def _solver(self, damping: float) -> Callable[[Any], Any]:
         """Raises ``LinAlgError`` unless the brake makes the information concave."""
-        stacked = np.vstack([self._factor, np.diag(np.sqrt(brake / self._stretch))])
+        stacked = np.vstack([self._factor, np.diag(np.sqrt(damping / self._stretch))])
         inverse = solve_triangular(
             qr(stacked, mode="r")[0][: len(self._rest)], np.eye(len(self._rest))
         )
         middle = cho_factor(np.eye(len(inverse)) + inverse.T @ self._rest @ inverse)
         return lambda target: inverse @ cho_solve(middle, inverse.T @ target)
 
-    def taken(self, brake: float) -> Support | None:
+    def taken(self, damping: float) -> Support | None:
         state, support, n = self._state, self._state.support, len(self._p)
-        solve, size = self._solver(brake), state.error
+        solve, size = self._solver(damping), state.error
         move = solve((np.concatenate([state.lead, state.slope]) / size).astype(float))
         pushes = solve(self._costs)
         overrun = (state.overrun * state.units / size)[self._binding].astype(float)
@@ -65,7 +65,7 @@ class _Step:
         straight = move - pushes @ prices
         move = straight - float(size) * solve(self._half @ self._curving(straight))
         if _SHORT < float(size) * np.abs(move / self._stretch).max() < 2 * _LONGEST:
-            move = self._bent(move * float(size), straight * float(size), brake) / float(size)
+            move = self._bent(move * float(size), straight * float(size), damping) / float(size)
         if not float(size) * np.abs(move / self._stretch)[n:].max(initial=0) < _LONGEST:
             return None
         tidy, kind = state.model.tidy, support.masses.dtype
@@ -94,7 +94,7 @@ class _Step:
             move[n:] * shifts / 2
         ) @ self._bends
 
-    def _bent(self, move: Vector, straight: Vector, brake: float) -> Vector:
+    def _bent(self, move: Vector, straight: Vector, damping: float) -> Vector:
         """Correct a step, by Gauss and Newton, until it gives the output of its linear part."""
         support, n, M = self._state.support, len(self._p), len(self._root)
         start, reach = support.points.astype(float), support.reach.astype(float)[self._moving]
@@ -112,7 +112,7 @@ class _Step:
             half = np.vstack([rows[:n], slopes * growth[:, None]])
             miss = half @ ((self._p + move[:n]) @ rows[:n] - aim)
             move = move - np.linalg.solve(
-                half @ half.T + np.diag(max(brake, least) / self._stretch), miss
+                half @ half.T + np.diag(max(damping, least) / self._stretch), miss
             )
             if not np.abs(move / self._stretch).max() < 2 * _LONGEST:
                 break
@@ -126,7 +126,7 @@ def descend(
     goal: Any,
     noise: Any,
     steps: int,
-    brake: float = FIRST_BRAKE,
+    damping: float = FIRST_DAMPING,
 ) -> State:
     """The state with the least residuals on the way from a start in which every point has mass.
 
@@ -135,9 +135,9 @@ def descend(
     """
     best = state = State(model, start, goal)
     step, stale = _Step(state, rows_at), 0
-    while steps > 0 and state.error > goal and brake < 1 and stale < _PATIENCE:
+    while steps > 0 and state.error > goal and damping < 1 and stale < _PATIENCE:
         try:
-            support = step.taken(brake)
+            support = step.taken(damping)
         except np.linalg.LinAlgError:
             support = None
         steps -= support is not None
@@ -145,8 +145,8 @@ def descend(
         if moved is not None and moved.value > state.value_at(moved.support.multipliers) - noise:
             idle = moved.value < state.value + noise and not moved.error < best.error / 2
             stale = stale + 1 if idle else 0
-            state, step, brake = moved, _Step(moved, rows_at), max(brake / 4, 1e-60)
+            state, step, damping = moved, _Step(moved, rows_at), max(damping / 4, 1e-60)
             best = state if state.error < best.error else best
         else:
-            brake = max(3 * brake, 1e-6 * float(state.error))
+            damping = max(3 * damping, 1e-6 * float(state.error))
     return best

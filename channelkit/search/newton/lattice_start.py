@@ -10,7 +10,7 @@ import numpy as np
 
 from channelkit.common.arrays import Vector
 from channelkit.search.newton.polish import Candidate, gap_of
-from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.score_on_grid import ScoreOnGrid
 
 STEP = 0.75
 """In deviations of the noise. It leaves a ripple of about 1e-15 in a Gaussian mixture."""
@@ -18,22 +18,22 @@ STEP = 0.75
 _LIGHTEST = 1e-22
 
 
-def lattice(landscape: Landscape, step: float = STEP) -> Vector:
+def lattice(grid_score: ScoreOnGrid, step: float = STEP) -> Vector:
     """Inputs that are evenly spaced in Fisher length, with both ends."""
-    length = landscape.lengths[-1]
+    length = grid_score.lengths[-1]
     places = np.linspace(0, length, max(math.ceil(length / step), 8) + 1)
-    return np.unique(np.interp(places, landscape.lengths, landscape.grid))
+    return np.unique(np.interp(places, grid_score.lengths, grid_score.grid))
 
 
-def tilted(landscape: Landscape, goal: float) -> tuple[Candidate, float] | None:
+def tilted(grid_score: ScoreOnGrid, goal: float) -> tuple[Candidate, float] | None:
     """The lattice with weights that fall exponentially in a cost, if its gap meets the goal."""
     for step in (STEP, 0.8 * STEP):  # A narrow input needs a finer lattice than the noise does.
-        features = landscape.at(points := lattice(landscape, step))
-        rows, neg_entropy, costs = np.split(features, [landscape.M, landscape.M + 1], axis=1)
+        features = grid_score.at(points := lattice(grid_score, step))
+        rows, neg_entropy, costs = np.split(features, [grid_score.M, grid_score.M + 1], axis=1)
         for k in np.flatnonzero((np.ptp(costs, axis=0) > 0) & (costs.min(axis=0) < 0)):
             excess = costs[:, k]
             masses = _spending(excess)
-            q = masses @ rows + landscape.floor
+            q = masses @ rows + grid_score.floor
             divergences = neg_entropy[:, 0] - rows @ np.log(q)
             # The multiplier is the slope of the divergence against the cost.
             multipliers = np.zeros(len(costs.T))
@@ -43,13 +43,13 @@ def tilted(landscape: Landscape, goal: float) -> tuple[Candidate, float] | None:
             scores = divergences - costs @ multipliers
             if scores.max() - masses @ scores > 1e-3 or (masses @ costs > 1e-9).any():
                 continue
-            if (gap := gap_of(landscape, candidate)) <= goal:
+            if (gap := gap_of(grid_score, candidate)) <= goal:
                 return candidate, gap
     return None
 
 
 def padded(
-    landscape: Landscape, rough: Candidate, peaks: Vector, leads: Vector, goal: float
+    grid_score: ScoreOnGrid, rough: Candidate, peaks: Vector, leads: Vector, goal: float
 ) -> tuple[Candidate, float] | None:
     """The candidate with a little mass on each high peak, if that makes its gap meet the goal.
 
@@ -58,7 +58,7 @@ def padded(
     if leads.max() <= goal:
         return rough, leads.max()
     high = leads > goal / 2
-    rows = landscape.rows_at(peaks[high])
+    rows = grid_score.rows_at(peaks[high])
     extra = 2 * np.expm1(np.minimum(leads[high], 50)) / (rows**2 @ (1 / rough.q))
     light = extra < goal / 20
     if leads[high][~light].max(initial=0) > goal:
@@ -70,7 +70,7 @@ def padded(
     points, owner = np.unique(points, return_inverse=True)
     masses = np.bincount(owner, masses) / masses.sum()
     candidate = Candidate(points, masses, rough.q + extra[light] @ rows[light], rough.multipliers)
-    return (candidate, gap) if (gap := gap_of(landscape, candidate)) <= 1.4 * goal else None
+    return (candidate, gap) if (gap := gap_of(grid_score, candidate)) <= 1.4 * goal else None
 
 
 def _spending(excess: Vector) -> Vector:

@@ -156,12 +156,12 @@ class State:
         self.output, self.overrun = means[:M] + model.floor, means[M + 1 :] / self.units
         # If every point costs just the budget, no change of masses can repair a rounding later.
         self.overrun += (1000 * by_mass < by_place) * (2 * goal / (mu * self.units + 1))
-        prices = np.concatenate([-np.log(self.output), [1], -mu])
-        scores = model.product(values, prices)
+        coefficients = np.concatenate([-np.log(self.output), [1], -mu])
+        scores = model.product(values, coefficients)
         self.value = p @ scores
         self.lead = model.tidy(scores - self.value)
-        self.slope = model.product(self.slopes, prices)
-        self.curvature = model.tidy(model.product(bends, prices) * reach * reach)
+        self.slope = model.product(self.slopes, coefficients)
+        self.curvature = model.tidy(model.product(bends, coefficients) * reach * reach)
         self.bend = abs(self.curvature)
         self.free = (p > 0) | (self.lead > goal)
         self.binding = (mu > 0) | (self.overrun > goal)
@@ -180,7 +180,7 @@ class State:
         support, M = self.support, self.model.M
         p, mu, free, binding = support.masses, support.multipliers, self.free, self.binding
         # Positions are ill-determined where the score is flat. The brake fades with the error.
-        brake = caution * self.error
+        damping = caution * self.error
         while True:
             rows = np.concatenate([self.values[free], self.slopes])
             step = self.model.solve(
@@ -189,7 +189,7 @@ class State:
                     costs=(rows[:, M + 1 :] / self.units)[:, binding],
                     output=self.output,
                     stretch=np.concatenate([p[free] * 0 + 1, p[self.moving]]),
-                    bend=np.concatenate([p[free] * 0, self.bend + brake]),
+                    bend=np.concatenate([p[free] * 0, self.bend + damping]),
                     target=np.concatenate([self.lead[free], self.slope, -self.overrun[binding]]),
                 )
             )

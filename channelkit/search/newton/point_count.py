@@ -14,7 +14,7 @@ from channelkit.search.newton.arb_models import ArbModel, midpoints
 from channelkit.search.newton.flat_score import descend
 from channelkit.search.newton.method import State, Support
 from channelkit.search.newton.polish import Candidate, settle
-from channelkit.search.newton.score_on_grid import Landscape
+from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.newton.spacing import is_long, reaches
 
 _FEW = 14
@@ -28,40 +28,40 @@ def level_optima(model: ArbModel, start: Witness, gap: Fraction) -> Iterator[Sta
     Too few points leave the score too high between two of them, or at one. With too many, two
     close in on each other, and Newton's method does not end.
     """
-    landscape = model.landscape() if len(start.points) > _FEW else None
-    if landscape is None or not is_long(landscape.lengths):
+    grid_score = model.grid_score() if len(start.points) > _FEW else None
+    if grid_score is None or not is_long(grid_score.lengths):
         return
-    places = np.interp(np.sort(start.points.astype(float)), landscape.grid, landscape.lengths)
+    places = np.interp(np.sort(start.points.astype(float)), grid_score.grid, grid_score.lengths)
     if np.diff(places).min() > _APART:
         return
     goal = ball(gap).mid()
 
     def optimum(support: Support) -> State:
         steps = 60 - int(float(goal.log()) / 10)
-        return descend(model, landscape.rows_at, support, goal, goal, steps, brake=1e-12)
+        return descend(model, grid_score.rows_at, support, goal, goal, steps, damping=1e-12)
 
     for more in (0, 1, -1, 2, -2):
-        support = _from_pattern(model, landscape, more, start.multipliers.astype(float))
+        support = _from_pattern(model, grid_score, more, start.multipliers.astype(float))
         while support is not None and (state := optimum(support)).error <= goal:
             if (support := _with_another_point(state, goal)) is None:
                 yield state
 
 
 def _from_pattern(
-    model: ArbModel, landscape: Landscape, more: int, multipliers: Vector
+    model: ArbModel, grid_score: ScoreOnGrid, more: int, multipliers: Vector
 ) -> Support | None:
     """The pattern, settled in floats; ``None`` if even they see that it has too few points."""
-    points = landscape.pattern(0, more)
-    masses = np.gradient(np.interp(points, landscape.grid, landscape.lengths))
+    points = grid_score.pattern(0, more)
+    masses = np.gradient(np.interp(points, grid_score.grid, grid_score.lengths))
     settled, gap = settle(
-        landscape, Candidate(points, masses / masses.sum(), masses[:0], multipliers)
+        grid_score, Candidate(points, masses / masses.sum(), masses[:0], multipliers)
     )
     if gap > _FLOAT_NOISE:
         return None
     exact = np.array([model.ends[0], *midpoints(settled.points[1:-1]), model.ends[1]])
     masses, reach = (
         midpoints(settled.masses),
-        reaches(settled.points, landscape.grid, landscape.lengths),
+        reaches(settled.points, grid_score.grid, grid_score.lengths),
     )
     return Support(exact, *map(midpoints, (masses / masses.sum(), settled.multipliers, reach)))
 
@@ -76,8 +76,8 @@ def _with_another_point(state: State, goal: arb) -> Support | None:
         masses[i : i + 2] /= 2
     else:
         middles, steps = (midpoints(part[1:] + part[:-1]) / 2 for part in (points, reach))
-        prices = np.concatenate([-np.log(state.output), [1], -multipliers])
-        scores = midpoints(state.model.features(middles, steps)[0] @ prices)
+        coefficients = np.concatenate([-np.log(state.output), [1], -multipliers])
+        scores = midpoints(state.model.features(middles, steps)[0] @ coefficients)
         if not scores[i := np.argmax(scores)] > state.value + goal:
             return None
         added = (middles[i], masses[i] / 50, steps[i])

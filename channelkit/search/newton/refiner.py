@@ -10,7 +10,7 @@ from channelkit.common.arrays import ExactArray
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import ball, fraction
 from channelkit.formula.exact import Exact
-from channelkit.proof.witness import Mixture, Witness
+from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.search.newton.arb_models import ArbModel, midpoints
 from channelkit.search.newton.decimals import decimal_input, significant
 from channelkit.search.newton.method import Array, State, Support, refine
@@ -37,7 +37,11 @@ class NewtonRefiner:
     obstacle = "Newton's method does not settle on an optimal input"
 
     def __init__(
-        self, model: ArbModel, target: Target, most_joining: int, mixture: Mixture | None = None
+        self,
+        model: ArbModel,
+        target: Target,
+        most_joining: int,
+        mixture: AuxiliaryOutput | None = None,
     ) -> None:
         self._model, self._target, self._mixture = model, target, mixture
         self._level: Iterator[State] | None = None

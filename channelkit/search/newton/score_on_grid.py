@@ -18,7 +18,7 @@ _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
 _ZOOM = np.linspace(0, 1, 9)
 
 
-class Landscape(FeatureModel):
+class ScoreOnGrid(FeatureModel):
     """A truncated channel on an interval, seen through a grid that resolves its law.
 
     It only proposes points. A peak that it misses is found by the covering.
@@ -71,13 +71,13 @@ class Landscape(FeatureModel):
         return np.where(inside & (np.abs(points) < 1e-8 * self._spacing(points)), 0.0, points)
 
     @staticmethod
-    def prices(q: Vector, multipliers: Vector) -> Vector:
+    def coefficients(q: Vector, multipliers: Vector) -> Vector:
         """The vector whose product with an input's features is its score."""
         return np.concatenate([-np.log(q), [1], -multipliers])
 
-    def peaks(self, prices: Vector) -> tuple[Vector, Vector]:
+    def peaks(self, coefficients: Vector) -> tuple[Vector, Vector]:
         """The place and height of each local maximum of the score that could be the highest."""
-        scores, grid = self._on_grid @ prices, self.grid
+        scores, grid = self._on_grid @ coefficients, self.grid
         padded = np.concatenate([[-np.inf], scores, [-np.inf]])
         index = np.flatnonzero((scores > padded[:-2]) & (scores >= padded[2:]))
         index = np.sort(index[np.argsort(-scores[index])[: 2 * self.M + 8]])
@@ -87,7 +87,7 @@ class Landscape(FeatureModel):
         for _ in range(40):
             trial = left[open_, None] + (right - left)[open_, None] * _ZOOM
             trial = np.clip(trial, *self.ends)
-            values = (self.at(trial.ravel()) @ prices).reshape(trial.shape)
+            values = (self.at(trial.ravel()) @ coefficients).reshape(trial.shape)
             each, top = np.arange(len(open_)), values.argmax(axis=1)
             higher = values[each, top] > heights[open_]
             places[open_[higher]] = trial[each, top][higher]
@@ -106,24 +106,29 @@ class Landscape(FeatureModel):
         return places, heights
 
     def gathered(
-        self, points: Vector, masses: Vector, multipliers: Vector, prices: Vector, peaks: Vector
+        self,
+        points: Vector,
+        masses: Vector,
+        multipliers: Vector,
+        coefficients: Vector,
+        peaks: Vector,
     ) -> tuple[Support, Vector]:
         """Gather the mass around each peak into one point, and optimise those points."""
         peaks = np.unique(peaks)
         owner = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, points)
         gathered = np.bincount(owner, masses, len(peaks))
         centres = np.bincount(owner, masses * points, len(peaks)) / np.maximum(gathered, TINY)
-        reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
+        reach = 2 * self._spacing(peaks) * self._smooth(peaks, coefficients)
         inside = (self.ends[0] < centres) & (centres < self.ends[1])
         start = np.where((reach > 0) & (gathered > 1e-200) & inside, centres, peaks)
         return self._optimised(Support(start, gathered / gathered.sum(), multipliers, reach), 1)
 
     def joined(
-        self, support: Support, prices: Vector, peaks: Vector, caution: int
+        self, support: Support, coefficients: Vector, peaks: Vector, caution: int
     ) -> tuple[Support, Vector]:
         """Optimise the mass points again, with these peaks free to take mass too."""
         used = support.masses > 0
-        reach = 2 * self._spacing(peaks) * self._smooth(peaks, prices)
+        reach = 2 * self._spacing(peaks) * self._smooth(peaks, coefficients)
         points = np.append(support.points[used], peaks)
         order = np.argsort(points)
         masses, reach = (
@@ -162,11 +167,11 @@ class Landscape(FeatureModel):
             support, output, _ = refine(self, support, max(self._tol * 2e-3, 1e-15), 60, 8, caution)
         return support, output
 
-    def _smooth(self, peaks: Vector, prices: Vector) -> NDArray[np.bool_]:
+    def _smooth(self, peaks: Vector, coefficients: Vector) -> NDArray[np.bool_]:
         """Whether each peak is rounded and not at an end. Newton's method cannot use a kink."""
         step = self._step(peaks, 2 * self._spacing(peaks))
         offsets = np.array([0, -4, 4, -1, 1])
         trial = np.clip(peaks[:, None] + step[:, None] * offsets, *self.ends)
-        scores = (self.at(trial.ravel()) @ prices).reshape(trial.shape)
+        scores = (self.at(trial.ravel()) @ coefficients).reshape(trial.shape)
         wide, narrow = (2 * scores[:, 0] - scores[:, k] - scores[:, k + 1] for k in (1, 3))
         return (step > 0) & (np.abs(wide - 16 * narrow) < np.abs(wide) / 2 + 1e-13)

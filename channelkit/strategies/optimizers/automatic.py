@@ -18,7 +18,7 @@ from channelkit.strategies.optimizers import cost_model
 from channelkit.strategies.optimizers.base import Optimizer
 from channelkit.strategies.optimizers.blahut_arimoto import Ascent
 from channelkit.strategies.optimizers.interior_point import WorkingSet, newton_steps
-from channelkit.strategies.optimizers.iterates import Guess, even_guess, neighbours_guess
+from channelkit.strategies.optimizers.iterates import Iterate, even_guess, neighbours_guess
 
 _SMALL = 64  # Rows on which Newton's method is over before a trial of anything else would be.
 _SHORTEST_ASCENT = 12  # Steps that even an easy problem needs.
@@ -65,7 +65,7 @@ class _Trial:
     """A first-order run, and what it has shown about the problem."""
 
     def __init__(
-        self, problem: FiniteProblem, tol: float, neighbours: Guess | None, support: int
+        self, problem: FiniteProblem, tol: float, neighbours: Iterate | None, support: int
     ) -> None:
         self._problem, self._tol, self._support = problem, tol, support
         self._warm, self._first = neighbours is not None, neighbours or even_guess(problem)
@@ -143,7 +143,7 @@ class _Trial:
         return WorkingSet.around(problem, best, 2 * self._support, _EASY)
 
 
-def likely_support(before: Guess, after: Guess) -> int:
+def likely_support(before: Iterate, after: Iterate) -> int:
     """How many inputs keep mass if every one meets the curvature that this step met.
 
     Under a curvature ``c`` a mass ``p`` would settle at ``p (1 + (score - level) / c)``, or at 0.

@@ -12,7 +12,7 @@ from channelkit.common.arrays import TINY, Vector
 from channelkit.common.options import count_field
 from channelkit.strategies.finite_problem import FiniteProblem, Proposal
 from channelkit.strategies.optimizers.base import Optimizer
-from channelkit.strategies.optimizers.iterates import Guess, even_guess, neighbours_guess, trace
+from channelkit.strategies.optimizers.iterates import Iterate, even_guess, neighbours_guess, trace
 from channelkit.strategies.smoothers.base import meet_budgets
 from channelkit.strategies.smoothers.entropy import EntropySmoother
 
@@ -77,7 +77,7 @@ class Ascent:
         gaps: After each step, the estimated gap between the best bounds so far.
     """
 
-    def __init__(self, problem: FiniteProblem, tol: float, start: Guess) -> None:
+    def __init__(self, problem: FiniteProblem, tol: float, start: Iterate) -> None:
         self._problem, self._tol = problem, tol
         self.now = self._highest = self._lowest = start
         self.gaps: list[float] = []
@@ -92,7 +92,7 @@ class Ascent:
         return len(self.gaps)
 
     @property
-    def best(self) -> Guess:
+    def best(self) -> Iterate:
         """The iterate with the lowest upper bound."""
         return self._lowest
 
@@ -118,7 +118,7 @@ class Ascent:
         reach, base = length * (1 + momentum), np.maximum(old.p, self._floor)
         push = old.scores + self._lead * (momentum / reach) if momentum else old.scores
         _, p, mu = meet_budgets(_TILT, push, base, problem.excess, 1 / reach, old.mu)
-        self.now = new = Guess.of(problem, p, mu)
+        self.now = new = Iterate.of(problem, p, mu)
         if new.value > self._highest.value - _NOISE:
             self._highest = new
         if new.top < self._lowest.top:
@@ -128,7 +128,7 @@ class Ascent:
         self._lead *= p > self._floor  # What the floor holds up has no momentum.
         self._adapt(old, new, logs)
 
-    def _adapt(self, old: Guess, new: Guess, logs: Vector) -> None:
+    def _adapt(self, old: Iterate, new: Iterate, logs: Vector) -> None:
         """Set the length and the momentum from the step that changed ``log p`` by ``logs``."""
         moved, fall = new.p - old.p, old.scores - new.scores
         fall -= fall.dot(old.p)

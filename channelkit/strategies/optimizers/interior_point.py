@@ -18,7 +18,7 @@ from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.finite_problem import FiniteProblem, Proposal
 from channelkit.strategies.optimizers.base import Optimizer
 from channelkit.strategies.optimizers.central_path import CentralPath
-from channelkit.strategies.optimizers.iterates import Guess, affordable, neighbours_guess
+from channelkit.strategies.optimizers.iterates import Iterate, affordable, neighbours_guess
 
 Index = Indices
 
@@ -51,13 +51,13 @@ class WorkingSet:
         self.gap, self.review_at = np.inf, 0.0 if self.complete else np.inf
 
     @classmethod
-    def first(cls, problem: FiniteProblem, guess: Guess | None) -> "WorkingSet":
+    def first(cls, problem: FiniteProblem, guess: Iterate | None) -> "WorkingSet":
         """The inputs that a neighbouring problem used, or else a fresh start."""
         return cls.afresh(problem) if guess is None else cls.around(problem, guess, guess.support)
 
     @classmethod
     def afresh(
-        cls, problem: FiniteProblem, guess: Guess | None = None, expected: int | None = None
+        cls, problem: FiniteProblem, guess: Iterate | None = None, expected: int | None = None
     ) -> "WorkingSet":
         """A few rows that score well, under the guess if there is one, with even masses."""
         n = problem.shape[0]
@@ -77,7 +77,7 @@ class WorkingSet:
 
     @classmethod
     def around(
-        cls, problem: FiniteProblem, guess: Guess, count: int, expected: int | None = None
+        cls, problem: FiniteProblem, guess: Iterate, count: int, expected: int | None = None
     ) -> "WorkingSet":
         """The guess's heaviest rows and some that score well, with its masses and its gap."""
         index = np.arange(len(guess.p))

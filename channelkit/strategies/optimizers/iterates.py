@@ -14,7 +14,7 @@ _TRACE = 1e-6  # Mass that lets the inputs which a neighbour left out come back.
 _NEAR = 0.1  # A start with a wider gap than this share of the information saves nothing.
 
 
-class Guess(NamedTuple):
+class Iterate(NamedTuple):
     """An input that meets the budgets, with estimates of both bounds.
 
     Attributes:
@@ -34,7 +34,7 @@ class Guess(NamedTuple):
     top: float
 
     @classmethod
-    def of(cls, problem: FiniteProblem, p: Vector, mu: Vector) -> "Guess":
+    def of(cls, problem: FiniteProblem, p: Vector, mu: Vector) -> "Iterate":
         """Score an input, which takes two products with the matrix."""
         q = problem.output(p)
         scores = problem.divergences(q)
@@ -51,12 +51,12 @@ class Guess(NamedTuple):
         return int(np.count_nonzero(self.p > 100 * _TRACE / len(self.p)))
 
 
-def even_guess(problem: FiniteProblem) -> Guess:
+def even_guess(problem: FiniteProblem) -> Iterate:
     """The quadrature's weights, tilted into the budgets."""
     return _within_budgets(problem, problem.weights, np.zeros(len(problem.excess)))
 
 
-def neighbours_guess(problem: FiniteProblem) -> Guess | None:
+def neighbours_guess(problem: FiniteProblem) -> Iterate | None:
     """The answer to the problem before this one in a sweep, if it is a good start here."""
     if (start := problem.start) is None:
         return None
@@ -78,7 +78,7 @@ def trace(problem: FiniteProblem, mass: float) -> Vector:
     return spread * affordable(problem.excess) if len(problem.excess) else spread
 
 
-def _within_budgets(problem: FiniteProblem, p: Vector, mu: Vector) -> Guess:
+def _within_budgets(problem: FiniteProblem, p: Vector, mu: Vector) -> Iterate:
     if len(mu):
         p = meet_budgets(_TILT, np.zeros(len(p)), p, problem.excess, 1.0)[1]
-    return Guess.of(problem, p, mu)
+    return Iterate.of(problem, p, mu)

@@ -15,7 +15,7 @@ def unsettled(row):
     channel = internals.channel_of(ck.Interval(0, 1), n_outputs=2, W_row=lambda _, x, M: row(x))
     with precision(BITS):
         law = internals.problem(channel).law
-        return row_sums.unsettled_input(law.written_rows(2), law.cells, Deadline())
+        return row_sums.unsettled_input(law.user_rows(2), law.cells, Deadline())
 
 
 def dip(x):
@@ -48,4 +48,4 @@ def test_the_expansion_of_an_entry_holds_all_its_values(radius, is_log):
             truth = mp.exp(truth) if is_log else truth
             low, high = internals.ends(arb_poly(found.series.coeffs())(step) + found.remainder)
             assert low <= truth <= high
-            assert real(found.span.low) <= truth <= real(found.span.high)
+            assert real(found.interval.low) <= truth <= real(found.interval.high)

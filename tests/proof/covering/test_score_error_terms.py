@@ -26,16 +26,16 @@ def bump(x):
     return 0.5 + m.exp(-16 * (x - 0.5) ** 2) / 4
 
 
-def in_arb(prices, low, high, anchor, slack=1e-12, order=2, parent=None):
-    inherited = (parent.cell.live, parent.cell.settled) if parent else (range(len(prices.q)),)
+def in_arb(score_terms, low, high, anchor, slack=1e-12, order=2, parent=None):
+    inherited = (parent.cell.live, parent.cell.settled) if parent else (range(len(score_terms.q)),)
     cell = Cell(Fraction(low), Fraction(high), Fraction(anchor), *inherited)
     with precision(BITS):
-        return Score(prices, order, arb(slack)).over(cell, MINUS_INFINITY)
+        return Score(score_terms, order, arb(slack)).over(cell, MINUS_INFINITY)
 
 
-def in_floats(prices, low, high, slack=1e-12):
+def in_floats(score_terms, low, high, slack=1e-12):
     with precision(BITS), np.errstate(all="ignore"):
-        sums = FloatScore(prices, slack).over(np.array([low], float), np.array([high], float))
+        sums = FloatScore(score_terms, slack).over(np.array([low], float), np.array([high], float))
         return maxima(sums, -math.inf, 1e-18)[0].item()
 
 
@@ -50,14 +50,14 @@ def in_floats(prices, low, high, slack=1e-12):
 def test_a_short_series_of_a_cost_is_raised_by_its_remainder(case, anchor):
     # These scores are convex, so the tangent at the anchor lies below them.
     truth = case.highest(0.5, 0.625)
-    assert truth <= real(in_arb(case.prices, 0.5, 0.625, anchor).bound) < truth + 0.05
+    assert truth <= real(in_arb(case.score_terms, 0.5, 0.625, anchor).bound) < truth + 0.05
 
 
 def test_a_short_series_of_an_entry_is_raised_by_its_remainder():
     # Both entries are sums, so they are expanded themselves, and not by their logarithms.
     case = Case(lambda x: 0.125 + x)
     truth = case.highest(0.375, 0.4375)
-    assert truth <= real(in_arb(case.prices, 0.375, 0.4375, 0.375).bound) < truth + 0.01
+    assert truth <= real(in_arb(case.score_terms, 0.375, 0.4375, 0.375).bound) < truth + 0.01
 
 
 def one_output(log, q):
@@ -65,7 +65,7 @@ def one_output(log, q):
     channel = internals.channel_of(
         UNIT, n_outputs=2, log_W=lambda _, y, x: (1 - y) * log(x) + y * m.log1p(-m.exp(log(x)))
     )
-    return internals.prices(channel, [q])
+    return internals.score_terms(channel, [q])
 
 
 @pytest.mark.parametrize("slack", [1e-12, 100], ids=["by series", "by convexity"])
@@ -73,16 +73,16 @@ def one_output(log, q):
 def test_an_output_with_a_smooth_logarithm_is_bounded(q, slack):
     # The term w log(w / q) rises with w if q is small, and falls if q is large. With much slack the
     # output is settled, by the range of its logarithm on the cell.
-    prices = one_output(lambda x: x - 2, q)
+    score_terms = one_output(lambda x: x - 2, q)
     truth = max(divergence([mp.exp(x - 2)], [q]) for x in (0.25, 0.5))
-    assert truth <= real(in_arb(prices, 0.25, 0.5, 0.375, slack).bound) < truth + 0.1
-    assert truth <= in_floats(prices, 0.25, 0.5, slack) < truth + 0.1
+    assert truth <= real(in_arb(score_terms, 0.25, 0.5, 0.375, slack).bound) < truth + 0.1
+    assert truth <= in_floats(score_terms, 0.25, 0.5, slack) < truth + 0.1
 
 
 def test_a_settled_output_is_inherited_by_every_smaller_cell():
     case, found = Case(lambda x: 0.9 + x / 1000), None
     for high in (1, 0.5, 0.25):
-        found = in_arb(case.prices, 0, high, 0, slack=1, parent=found)
+        found = in_arb(case.score_terms, 0, high, 0, slack=1, parent=found)
         assert not found.cell.live
         assert case.highest(0, high) <= real(found.bound)
 
@@ -97,32 +97,32 @@ def test_a_covering_keeps_the_settled_outputs_when_it_splits_a_cell():
 @pytest.mark.parametrize("q", [(0.01, 0.99), (0.99, 0.01)], ids=["dip", "peak"])
 def test_an_output_with_a_kink_is_bounded_at_both_ends_of_its_range(q):
     case = Case(lambda x: 0.125 + abs(x - 0.5) / 4, q)
-    assert case.highest(0, 1) <= real(in_arb(case.prices, 0, 1, 0.25).bound) < math.inf
+    assert case.highest(0, 1) <= real(in_arb(case.score_terms, 0, 1, 0.25).bound) < math.inf
 
 
 @pytest.mark.parametrize("chances", [(0.5, 0.875), (0.875, 0.5)], ids=["second", "first"])
 def test_every_branch_of_a_law_is_bounded(chances):
     case = Case(lambda x: chances[0] if x < 0.5 else chances[1])
     truth = case.highest(0, 1)
-    assert truth <= real(in_arb(case.prices, 0, 1, 0.25).bound) < truth + 1e-9
+    assert truth <= real(in_arb(case.score_terms, 0, 1, 0.25).bound) < truth + 1e-9
 
 
 def test_a_cost_with_a_kink_is_taken_at_its_least():
     case = Case(constant, cost=lambda x: abs(x - 0.5), budget=0.25)
-    assert case.score(0.5) <= real(in_arb(case.prices, 0, 1, 0.25).bound) < math.inf
+    assert case.score(0.5) <= real(in_arb(case.score_terms, 0, 1, 0.25).bound) < math.inf
 
 
 def test_an_entry_that_is_enclosed_again_keeps_its_remainder():
     # The entry varies so much that its range is taken from its own series, which is flat at 0.
     case = Case(lambda x: 0.125 + 0.75 * x * x, (0.99, 0.01))
-    assert case.highest(0, 1) <= real(in_arb(case.prices, 0, 1, 0).bound) < math.inf
+    assert case.highest(0, 1) <= real(in_arb(case.score_terms, 0, 1, 0).bound) < math.inf
 
 
 def test_the_entries_of_a_density_may_pass_one():
     # An entry is the density at a node times a weight. On a coarse rule that is no probability.
     channel = internals.density_of(lambda y, x: 2 - abs(y - x), UNIT)
-    prices = internals.prices(channel, [1], nodes=[0.5])
-    assert divergence([mp.exp(2)], [1]) <= real(in_arb(prices, 0, 1, 0.25).bound) < math.inf
+    score_terms = internals.score_terms(channel, [1], nodes=[0.5])
+    assert divergence([mp.exp(2)], [1]) <= real(in_arb(score_terms, 0, 1, 0.25).bound) < math.inf
 
 
 @pytest.mark.parametrize("floats", [False, True], ids=["Arb", "floats"])
@@ -144,14 +144,14 @@ def test_a_covering_leaves_no_input_out(case, x, floats):
 def test_a_taylor_model_in_floats_is_raised_by_its_error():
     # Twelve terms cannot follow the cost to the ends of so wide a cell.
     case = Case(constant, cost=lambda x: -m.exp(4 * x))
-    assert case.highest(0, 1) <= in_floats(case.prices, 0, 1) < case.highest(0, 1) + 1e-2
+    assert case.highest(0, 1) <= in_floats(case.score_terms, 0, 1) < case.highest(0, 1) + 1e-2
 
 
 @pytest.mark.parametrize("slack", [1e-12, 100], ids=["by series", "by convexity"])
 def test_floats_allow_for_the_radius_of_an_output_weight(slack):
-    prices = one_output(lambda x: x / 1e6 - 1, arb(0.125, 1e-3))
+    score_terms = one_output(lambda x: x / 1e6 - 1, arb(0.125, 1e-3))
     truth = divergence([mp.exp(mp.mpf(1e-6) - 1)], [0.124])
-    assert truth <= in_floats(prices, 0, 1, slack) < truth + 0.1
+    assert truth <= in_floats(score_terms, 0, 1, slack) < truth + 0.1
 
 
 def uniform(M):
@@ -160,15 +160,15 @@ def uniform(M):
 
 def test_floats_allow_for_logarithms_that_cancel(monkeypatch):
     # With q the row itself the score is 0, so its size says nothing about its error.
-    prices = internals.prices(uniform(64), [1 / 64] * 64)
+    score_terms = internals.score_terms(uniform(64), [1 / 64] * 64)
     internals.move_logarithms(monkeypatch, -3)
-    assert 0 <= in_floats(prices, 0, 1) < 1e-12
+    assert 0 <= in_floats(score_terms, 0, 1) < 1e-12
 
 
 def test_floats_allow_for_a_budget_that_is_no_float():
     inputs = ck.Interval(2**30, 2**30 + 1)
     case = Case(constant, cost=lambda x: x, budget=2**30 + Fraction(1, 3), inputs=inputs)
-    assert case.score(2**30) <= in_floats(case.prices, 2**30, 2**30) < 1
+    assert case.score(2**30) <= in_floats(case.score_terms, 2**30, 2**30) < 1
 
 
 def test_floats_allow_for_the_rounding_of_a_long_sum():
@@ -178,7 +178,9 @@ def test_floats_allow_for_the_rounding_of_a_long_sum():
     )
     for q in (1e-300, 1e-250, 1e-200, 1e-150):
         truth = 2**13 * divergence([mp.exp(mp.mpf(2) ** -30 - 9.1)], [q])
-        assert truth <= in_floats(internals.prices(channel, [q] * 2**13), 0, 1, 0) < truth + 1e-6
+        assert (
+            truth <= in_floats(internals.score_terms(channel, [q] * 2**13), 0, 1, 0) < truth + 1e-6
+        )
 
 
 def test_the_maximum_of_a_polynomial_in_floats_is_rounded_up():

@@ -55,11 +55,11 @@ def test_the_cells_that_floats_cannot_settle_count_in_the_supremum(monkeypatch, 
     # The density at the node is high for the one input 0.3, and cutting a cell never isolates it.
     monkeypatch.setattr(arithmetic, "_MOST_LEFT_TO_ARB", most_left)
     channel = internals.density_of(lambda y, x: 1 + 0 * y if y == x else -1 + 0 * y, UNIT)
-    prices = internals.prices(channel, [0.125], nodes=[0.3])
-    assert prices.rows.has_moving_break
+    score_terms = internals.score_terms(channel, [0.125], nodes=[0.3])
+    assert score_terms.rows.has_moving_break
     with precision(BITS):
         inputs, goal = [(Fraction(0), Fraction(1))], internals.goal(1e-6)
-        found = arithmetic.InFloats().supremum(prices, inputs, [], goal, lambda _: 0)
+        found = arithmetic.FloatArithmetic().supremum(score_terms, inputs, [], goal, lambda _: 0)
     assert divergence([mp.e], [0.125]) <= real(found.bound) < 100
 
 
@@ -80,9 +80,9 @@ def test_the_score_allows_for_the_rounding_of_a_sum_over_many_nodes(q):
     # The terms are equal, and are added one by one, so their roundings lean the same way.
     count, cell = 2**11, np.array([0, 2.0**-10])
     channel = internals.density_of(lambda y, x: -abs(y - x), UNIT)
-    prices = internals.prices(channel, [q] * count, nodes=[3] * count)
+    score_terms = internals.score_terms(channel, [q] * count, nodes=[3] * count)
     with precision(BITS), np.errstate(all="ignore"):
-        sums = MovingBreakScore(prices, 1e-9, cell).over(cell[:1], cell[1:])
+        sums = MovingBreakScore(score_terms, 1e-9, cell).over(cell[:1], cell[1:])
         bound = maxima(sums, -np.inf, 1e-18)[0].item()
     truth = count * divergence([mp.exp(mp.mpf(cell[1]) - 3)], [q])
     assert truth <= bound < truth + 1e-6

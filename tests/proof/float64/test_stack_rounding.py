@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from internals import mp
 
-from channelkit.proof.float64.matrices import StackChecker
+from channelkit.proof.float64.matrices import StackBounds
 
 U = mp.mpf(2) ** -53
 
@@ -23,7 +23,7 @@ def worst_error_of_entropy(outcomes, terms):
 @pytest.mark.parametrize("m", [2**4, 2**14])
 def test_the_upper_bound_has_room_for_the_entropy_of_a_row(m):
     # A single row has the capacity 0.
-    bound = StackChecker(np.full((1, m, 1), 1 / m)).upper(np.ones((m, 1))).item()
+    bound = StackBounds(np.full((1, m, 1), 1 / m)).upper(np.ones((m, 1))).item()
     assert worst_error_of_entropy(m, m) <= bound < 1e-9
 
 
@@ -31,5 +31,5 @@ def test_the_upper_bound_has_room_for_the_entropy_of_a_row(m):
 def test_the_lower_bound_has_room_for_the_entropies_of_the_rows_and_the_output(m):
     # Each of two rows is even on its own half of the outputs, so they carry one bit.
     rows = np.repeat(np.eye(2), m // 2, axis=1) * (2 / m)
-    room = mp.log(2) - StackChecker(rows[:, :, None]).lower(np.ones((2, 1))).item()
+    room = mp.log(2) - StackBounds(rows[:, :, None]).lower(np.ones((2, 1))).item()
     assert worst_error_of_entropy(m // 2, m) + worst_error_of_entropy(m, m) <= room < 1e-9

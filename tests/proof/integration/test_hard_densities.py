@@ -15,12 +15,12 @@ from scipy.special import rel_entr
 import channelkit as ck
 from channelkit.channels.base import statement_of
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
-from channelkit.proof.covering.score import Prices
-from channelkit.proof.float64.arithmetic import InFloats
+from channelkit.proof.covering.score import ScoreTerms
+from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.float64.moving_breaks import MovingBreakScore
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
-from channelkit.proof.witness import Mixture
+from channelkit.proof.witness import AuxiliaryOutput
 
 d, m = ck.distributions, ck.math
 PEAK_1, PEAK_2, RATIO_10 = (REFERENCE["densities"][i]["bits"] for i in (0, 1, 5))
@@ -170,11 +170,14 @@ SOURCE = {-1.0: 0.25, 0.1: 0.5, 1.0: 0.25}
 def on_a_rule(name):
     """By the method for breaks that cannot be followed, which must hold for these too."""
     channel, cut, _ = BROKEN[name]
-    problem = problem_of(statement_of(channel, [ck.AverageCost.power(1)]), InFloats())
+    problem = problem_of(statement_of(channel, [ck.AverageCost.power(1)]), FloatArithmetic())
     problem.layout = functools.partial(problem.layout, follow=False)
     points = np.array([*SOURCE])
     with precision(112):
-        mixture, goal = Mixture(points, cut, Fraction(1, 1000)), Goal(MINUS_INFINITY, arb(5e-4))
+        mixture, goal = (
+            AuxiliaryOutput(points, cut, Fraction(1, 1000)),
+            Goal(MINUS_INFINITY, arb(5e-4)),
+        )
         return problem, problem.discretised(points, np.array([*SOURCE.values()]), mixture, goal)
 
 
@@ -183,8 +186,8 @@ def test_the_score_on_a_cell_is_enclosed_across_its_breaks(name):
     (problem, found), t = on_a_rule(name), np.linspace(-1, 1, 9)
     low = np.linspace(-1, 1, 80, endpoint=False) + 1e-3
     with precision(112), np.errstate(all="ignore"):
-        prices = Prices(found.rows, found.q, problem.costs, [0.3])
-        sums = MovingBreakScore(prices, 1e-6, np.linspace(-1, 1, 11)).over(low, low + 0.02)
+        score_terms = ScoreTerms(found.rows, found.q, problem.costs, [0.3])
+        sums = MovingBreakScore(score_terms, 1e-6, np.linspace(-1, 1, 11)).over(low, low + 0.02)
     x = (low[:, None] + 0.01 * (1 + t)).ravel()
     rows, q = found.rows.floats(x), np.array(found.q, dtype=float)
     scores = (rel_entr(rows, q).sum(axis=1) - 0.3 * (x**2 - 1)).reshape(len(low), -1)

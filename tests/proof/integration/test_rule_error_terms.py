@@ -18,7 +18,7 @@ from channelkit import math as m
 from channelkit.common.deadline import Deadline
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.float64.smooth_panels import settled_in_floats
-from channelkit.proof.integration.substitutions import Chart
+from channelkit.proof.integration.substitutions import Substitution
 from channelkit.proof.integration.variation import Variation
 
 NODE = 0.2114  # Just past the first of two Gauss nodes on [0, 1], where a break costs the most.
@@ -108,8 +108,10 @@ def test_a_part_of_a_panel_still_owes_for_its_faint_inputs(slope):
 
 def error_at_a_pole(power, length, floor):
     case = Case(lambda y, x: (x - 1) * m.log(y), [power], floor=floor)
-    chart = Chart(Fraction(0), Fraction(length * math.e))  # Its last panel ends at this length.
-    return internals.rule_of([case.panel(-math.inf, -1, share=1e99, chart=chart)])[2]
+    substitution = Substitution(
+        Fraction(0), Fraction(length * math.e)
+    )  # Its last panel ends at this length.
+    return internals.rule_of([case.panel(-math.inf, -1, share=1e99, substitution=substitution)])[2]
 
 
 @pytest.mark.parametrize(
@@ -129,8 +131,8 @@ def test_a_panel_at_a_pole_owes_its_whole_integral(power, length, floor):
 
 def test_a_pole_in_a_sum_owes_for_its_steepest_term():
     case = Case(lambda y, x: m.log(y ** (x - 1) + 3 * y**-0.25), [1 / 128])
-    chart = Chart(Fraction(0), Fraction(math.e / 2**40))
-    panel = case.panel(-math.inf, -1, share=1e99, chart=chart)
+    substitution = Substitution(Fraction(0), Fraction(math.e / 2**40))
+    panel = case.panel(-math.inf, -1, share=1e99, substitution=substitution)
     assert internals.rule_of([panel])[2] >= 128 * 2 ** (-40 / 128)
 
 
@@ -146,13 +148,13 @@ def kink(y, x):
     return m.log(1 + abs(y - x) / 100)
 
 
-@pytest.mark.parametrize("pieces", [1, 8], ids=["whole", "in pieces"])
+@pytest.mark.parametrize("subpanels", [1, 8], ids=["whole", "in pieces"])
 @pytest.mark.parametrize("log", [step, kink])
-def test_a_break_at_its_worst_place_is_within_the_error(log, pieces):
+def test_a_break_at_its_worst_place_is_within_the_error(log, subpanels):
     # Here the rule misses by more than nine tenths of what its Peano kernel allows.
-    x = NODE / pieces
+    x = NODE / subpanels
     case = Case(log, [x])
-    case.check([attrs.evolve(case.panel(0, 1), pieces=pieces)], x, [x])
+    case.check([attrs.evolve(case.panel(0, 1), subpanels=subpanels)], x, [x])
 
 
 def test_two_jumps_on_one_panel_are_both_counted():
@@ -211,7 +213,7 @@ def test_the_errors_of_rough_panels_add_up_for_an_input(shared):
     # A staircase, with a step at the worst place of both panels.
     case = Case(lambda y, x: m.log(1 + ((y > x) + (y > x + 1)) / 100), [NODE])
     first = case.panel(0, 1)
-    case.cells = case.cells if shared else internals.point_cells([NODE], case.cells[0].stretch)
+    case.cells = case.cells if shared else internals.point_cells([NODE], case.cells[0].piece)
     case.check([first, case.panel(1, 2)], NODE, [NODE, 1, 1 + NODE])
 
 
