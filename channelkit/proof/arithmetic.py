@@ -4,10 +4,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-import numpy as np
 from flint import arb, arb_mat, ctx
 
-from channelkit.common.arrays import Vector
 from channelkit.common.deadline import Deadline, spend
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
@@ -33,14 +31,9 @@ def series_order() -> int:
 
 
 class ArbArithmetic:
-    """A subclass may take a quicker way, if it says what that takes on trust.
-
-    Attributes:
-        grid: A hint from the search: inputs that are close enough for their rows to be alike.
-    """
+    """A subclass may take a quicker way, if it says what that takes on trust."""
 
     most_lattice_nodes = 2**26
-    grid: Vector = np.zeros(0)
 
     def assumptions(self) -> list[str]:
         return [ARB_ASSUMPTION]

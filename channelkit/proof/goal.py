@@ -13,18 +13,23 @@ from channelkit.formula.exact import Exact
 
 @attrs.frozen
 class Goal:
-    """When a covering may stop.
+    """All that a search may ask of a proof. It affects the effort, and never the truth of a bound.
 
     Attributes:
         target: A bound at most this is good enough.
         slack: Where the score itself passes the target, so is a bound about this far above it.
         refute: Stop as soon as the score is seen to pass the target.
+        rule_error: The error to ask of a quadrature rule. By default it is twice the slack.
+        grid: Inputs that are close enough for neighbouring rows to be alike. A covering in floats
+            takes its first cells from them.
     """
 
     target: arb
     slack: arb
     deadline: Deadline = attrs.field(factory=Deadline)
     refute: bool = False
+    rule_error: arb | None = None
+    grid: Sequence[float] = ()
 
     def before(self, shift: arb) -> "Goal":
         """The goal for a supremum to which ``shift`` will be added."""

@@ -108,7 +108,7 @@ class FloatArithmetic(ArbArithmetic):
         try:
             if score_terms.rows.table is None or not is_interval:
                 raise taylor_models.Unsupported
-            marks, slack = self._marks(inputs, anchors), float(goal.slack)
+            marks, slack = self._marks(inputs, anchors, goal.grid), float(goal.slack)
             if moving := score_terms.rows.has_moving_break:
                 marks = np.unique(np.quantile(marks, np.linspace(0, 1, GROUPS + 1)))
             with np.errstate(all="ignore"):
@@ -138,10 +138,10 @@ class FloatArithmetic(ArbArithmetic):
         peaks = sorted([*in_floats.peaks, *in_arb.peaks], reverse=True)
         return Supremum(max(in_floats.bound, above(in_arb.bound)), peaks, in_arb.stuck)
 
-    def _marks(self, inputs: Region, anchors: Sequence[Exact]) -> FloatArray:
+    def _marks(self, inputs: Region, anchors: Sequence[Exact], grid: Sequence[float]) -> FloatArray:
         """The ends of the first cells. They cover a bounded interval, and some of any other."""
         ((low, high),) = inputs
-        inner = [*self.grid[::3].tolist(), *map(float, anchors[:1]), *map(float, anchors[-1:])]
+        inner = [*grid[::3], *map(float, anchors[:1]), *map(float, anchors[-1:])]
         first = min(inner) - 1 if is_infinite(low) else float_below(low)
         last = max(inner) + 1 if is_infinite(high) else float_above(high)
         marks = np.append(inner, np.linspace(first, last, 2 if len(inner) > 16 else 17))

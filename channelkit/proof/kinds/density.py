@@ -67,13 +67,11 @@ class DensityProblem(LawProblem[Density]):
 
     Attributes:
         last: What the latest bound was computed on.
-        rule_error: What to ask of a rule, if not twice the slack of each goal.
     """
 
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.last: Discretised | None = None
-        self.rule_error: arb | None = None
         self._last_is_for: tuple[object, ...] = ()
         self._layouts: dict[tuple[object, ...], Layout] = {}
         # The panels of the latest rule, and the demands under which they can start another.
@@ -99,11 +97,7 @@ class DensityProblem(LawProblem[Density]):
         mixture = self._mixture(witness)
         with precision(80):  # A coarse rule has far fewer nodes than that of the bounds.
             goal = Goal(MINUS_INFINITY, arb(tolerance) / 16)
-            asked, self.rule_error = self.rule_error, None  # A search may have asked for less.
-            try:
-                rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
-            finally:
-                self.rule_error = asked
+            rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
         return rows, self.windowed(mixture.window).cells
 
     def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
@@ -150,7 +144,7 @@ class DensityProblem(LawProblem[Density]):
     ) -> Discretised:
         """For these points and weights, with the cut, the floor and the window of ``mixture``."""
         parts, shares = merged(points, weights)
-        key = mixture.cut, mixture.window, mixture.floor, self._error(goal), parts, shares
+        key = mixture.cut, mixture.window, mixture.floor, _error_asked(goal), parts, shares
         if self.last is None or key != self._last_is_for:
             law, layout = self.windowed(mixture.window), self.layout(mixture.cut, mixture.window)
             if not all(x in law.inputs for x in parts):
@@ -167,11 +161,8 @@ class DensityProblem(LawProblem[Density]):
             self._last_is_for = key
         return self.last
 
-    def _error(self, goal: Goal) -> arb:
-        return (2 * goal.slack if self.rule_error is None else self.rule_error).mid()
-
     def _rule(self, integrand: Integrand, layout: Layout, width: Fraction, goal: Goal) -> Rule:
-        error = self._error(goal)
+        error = _error_asked(goal)
         log_threshold = log_negligible(integrand.floor, width, error)
         breaks = integrand.breaks if layout.moving else []
         demands = layout, error, log_threshold, breaks
@@ -222,6 +213,10 @@ class DensityProblem(LawProblem[Density]):
         else:
             near = self.supremum(score_terms, law.cells, log_mass + rule.error, witness, goal)
         return self.with_outside(near, witness, log_mass)
+
+
+def _error_asked(goal: Goal) -> arb:
+    return (2 * goal.slack if goal.rule_error is None else goal.rule_error).mid()
 
 
 def _across_breaks(

@@ -44,7 +44,8 @@ class CountsTask(LawTask):
         self._enter(self._window)
         if isinstance(self._inputs, Interval):
             self._search_range()  # An input that nothing limits is an error, even out of time.
-        self._prover, self._output_labels = Prover(problem, run, self._witness), law.output_labels
+        self._prover = Prover(problem, run, self._witness, self._proof_goal)
+        self._output_labels = law.output_labels
         # Offer the bounds that need no search, so that the run can stop at any moment.
         M, exact = self._M, exact_points(self._inputs, self._affordable)
         with self._recording():

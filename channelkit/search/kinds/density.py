@@ -61,7 +61,7 @@ class DensityTask(LawTask):
     def __init__(self, problem: DensityProblem, strategies: Strategies, run: Run) -> None:
         super().__init__(problem, strategies, run)
         self._optimizer, self._renewals = OwnOutput(self._optimizer), 0
-        self._prover = Prover(problem, run, self._witness)
+        self._prover = Prover(problem, run, self._witness, self._proof_goal)
         if isinstance(self._inputs, Interval):
             self._search_range()  # An input that nothing limits is an error, even out of time.
         self._enter(self._window)
@@ -76,7 +76,7 @@ class DensityTask(LawTask):
     def _enter(self, window: Interval | None) -> None:
         self._problem.windowed(window).check_size()
         super()._enter(window)
-        self._problem.rule_error, self._asked = arb(self._goal / 32), self._goal
+        self._rule_error, self._asked = arb(self._goal / 32), self._goal
 
     def _use(self, rows: Rows) -> None:
         """Search on these rows, and aim no lower than the error of their rule allows."""
@@ -86,7 +86,7 @@ class DensityTask(LawTask):
     def _prepare(self) -> None:
         problem = self._problem
         with precision(BITS):
-            goal = Goal(MINUS_INFINITY, arb(self._goal) / 64, self._run.deadline)
+            goal = self._proof_goal(MINUS_INFINITY, self._goal)
             rule, rows = problem.resolved(self._M, self._window, goal)
             layout = problem.layout(self._M, self._window)
         self._use(rows)
@@ -167,7 +167,7 @@ class DensityTask(LawTask):
 
     def _settle_for(self, gap: float) -> None:
         """No integral need be much finer than the gap that the points leave."""
-        self._problem.rule_error = arb(max(self._goal, gap) / 32)
+        self._rule_error = arb(max(self._goal, gap) / 32)
 
     def _renewed(self) -> bool:
         self._renewals += 1
@@ -194,9 +194,7 @@ class DensityTask(LawTask):
         if last is None or stop is Stop.TIME:
             return stop
         # A rule that is as fine as was asked is not to blame.
-        limit = max(
-            self._run.tol, self._run.best.gap / 100, 2 * float(self._problem.rule_error or 0)
-        )
+        limit = max(self._run.tol, self._run.best.gap / 100, 2 * float(self._rule_error or 0))
         return Stop.INTEGRATION if last.rows.error > limit else stop
 
     def detail(self, stop: Stop) -> str:

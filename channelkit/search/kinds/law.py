@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
+from flint import arb
 
 from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
 from channelkit.common.arrays import FloatArray, Vector
@@ -14,6 +15,7 @@ from channelkit.common.deadline import OutOfTime
 from channelkit.common.options import MAX_ENTRIES, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import precision
+from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.reporting import BITS
 from channelkit.search.finite_search import FiniteSearch
@@ -61,6 +63,8 @@ class LawTask(Task):
     _rows: Rows
     _M: int
     _output_labels: Sequence[object] | None = None
+    _grid: Sequence[float] = ()
+    _rule_error: arb | None = None
 
     def __init__(self, problem: LawProblem, strategies: Strategies, run: Run) -> None:
         self._problem, self._law, self._costs, self._run = problem, problem.law, problem.costs, run
@@ -79,6 +83,11 @@ class LawTask(Task):
         self._window, self._inputs = window, law.inputs
         self._cut(law)
         self._floor = significant(Fraction(self._goal / 40), 1)
+
+    def _proof_goal(self, target: arb, width: float) -> Goal:
+        """What to ask of the proof, so that its own errors take a small part of ``width``."""
+        slack, deadline = arb(width) / 64, self._run.deadline
+        return Goal(target, slack, deadline, rule_error=self._rule_error, grid=self._grid)
 
     @abc.abstractmethod
     def _prepare(self) -> None:
@@ -174,7 +183,7 @@ class LawTask(Task):
     def _search(self) -> Stop:
         points, weights = self._nodes()
         if self._quadrature.adaptive:
-            self._problem.arithmetic.grid = np.unique(points)
+            self._grid = np.unique(points).tolist()
         if len(points) * self._rows.size > _LARGE:  # It will take a while: get a lower bound early.
             count = min(max(200_000 // self._rows.size, 2), 32)
             few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))

@@ -35,6 +35,9 @@ from channelkit.strategies.quadratures import resolved
 Completion = Callable[[ExactArray, ExactArray, Candidate | None, float], Witness]
 """From exact points and weights, a candidate if there is one, and a width, to a witness."""
 
+GoalMaker = Callable[[arb, float], Goal]
+"""From a target for the upper bound and a width, to what the proof is asked for."""
+
 
 class Prover:
     """Offers proved bounds to a run.
@@ -44,8 +47,11 @@ class Prover:
         stuck: The input near which the last covering gave up, if it did.
     """
 
-    def __init__(self, problem: LawProblem, run: Run, complete: Completion) -> None:
-        self._problem, self._run, self._complete = problem, run, complete
+    def __init__(
+        self, problem: LawProblem, run: Run, complete: Completion, goal_for: GoalMaker
+    ) -> None:
+        self._problem, self._run = problem, run
+        self._complete, self._goal_for = complete, goal_for
         self.peaks: list[Exact] = []
         self.stuck: Fraction | None = None
 
@@ -58,7 +64,7 @@ class Prover:
             exact = np.array(exact_points(self._problem.law.inputs, points), dtype=object)
             witness = self._complete(exact[masses > 0], masses[masses > 0], candidate, width)
         heavy = witness.weights >= 1e-6 * witness.weights.max()  # The score peaks at these.
-        goal = Goal(arb(run.best.lower + 0.95 * width), arb(width) / 64, run.deadline)
+        goal = self._goal_for(arb(run.best.lower + 0.95 * width), width)
         at_peaks = attrs.evolve(witness, points=witness.points[heavy])
         bound, upper = float_upper(self._problem, at_peaks, goal)
         run.best.offer_upper(bound, witness.output_weights, witness.multipliers, witness.mixture)
@@ -80,7 +86,7 @@ class Prover:
             return None
         witness = self._complete(exact[feasible[0]], feasible[1], candidate, width)
         try:
-            goal = Goal(MINUS_INFINITY, arb(width) / 64, run.deadline)
+            goal = self._goal_for(MINUS_INFINITY, width)
             bound, output = float_lower(problem, witness, goal)
         except InfeasibleInput:
             return witness
