@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from channelkit.proof.integration.integrand import Integrand
     from channelkit.proof.integration.lattice import Lattice
     from channelkit.proof.integration.panels import Panel
-    from channelkit.statement.rows import Rows
+    from channelkit.proof.rows import Rows
 
 ARB_ASSUMPTION = "Arb's ball arithmetic is correct."
 

@@ -20,6 +20,7 @@ from channelkit.formula.arithmetic.balls import (
 from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import End
 from channelkit.formula.table import hulls
+from channelkit.proof.rows import CountRows
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.counts import Counts
 
@@ -64,7 +65,7 @@ def steepest_slope(law: Counts) -> float:
 
 
 def _slope_between_points(law: Counts, M: int) -> float:
-    rows = law.rows(M)
+    rows = CountRows(law, M)
     slopes = (
         upper_float(abs(v - w) / ball(b - a))
         for (a, row), (b, after) in itertools.pairwise((x, rows.balls(x, M)) for x, _ in law.cells)
@@ -74,7 +75,7 @@ def _slope_between_points(law: Counts, M: int) -> float:
 
 
 def _slope_on_interval(law: Counts, M: int) -> float:
-    rows = law.rows(M)
+    rows = CountRows(law, M)
 
     def bound(low: End, high: End) -> arb:
         entries = rows.series(ball(low).union(ball(high)), 2, range(M))
@@ -86,7 +87,7 @@ def _slope_on_interval(law: Counts, M: int) -> float:
 def log2_least_entry(law: Counts, M: int) -> float:
     """At most ``log2 W(y|x)`` for all ``y < M``. Truncation only adds to these entries."""
     M = min(M, law.n_outputs or M)
-    rows = law.rows(M)
+    rows = CountRows(law, M)
 
     def bound(low: End, high: End) -> arb:
         least = min(interval.low for interval in hulls(rows.ranges(low, high, range(M))))

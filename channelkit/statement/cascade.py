@@ -11,14 +11,7 @@ from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import ZERO, constant, make
 from channelkit.statement.base import StatedChannel
-from channelkit.statement.counts import (
-    CountFormula,
-    CountRows,
-    Counts,
-    NoFormula,
-    RowCode,
-    RowFormula,
-)
+from channelkit.statement.counts import CountFormula, Counts, NoFormula, RowCode, RowFormula
 from channelkit.statement.indexed import Matrix
 from channelkit.statement.law import Law
 
@@ -51,9 +44,9 @@ class CascadedCounts(Counts):
     def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
         self.first.compare_with_code(points, self.second.size)
 
-    def user_rows(self, M: int) -> CountRows:
+    def as_authored(self, M: int) -> tuple[Counts, int]:
         # The matrix turns distributions into distributions, but could hide a negative entry.
-        return self.first.user_rows(self.second.size)
+        return self.first.as_authored(self.second.size)
 
     def _formula_of(self, size: int) -> CountFormula:
         if isinstance(before := self.first.formula(self.second.size), NoFormula):

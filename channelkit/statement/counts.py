@@ -10,19 +10,19 @@ import attrs
 import numpy as np
 
 from channelkit.alphabets import FiniteSet
-from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.arrays import Vector
 from channelkit.common.caching import cached
 from channelkit.common.options import MAX_OUTPUTS, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import ONE, ZERO, ball, precision, upper_float
-from channelkit.formula.function import FloatCode
+from channelkit.formula.function import FloatCode, Function
 from channelkit.formula.graph.nodes import Node, Y, constant, in_order, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table, hulls
 from channelkit.statement.base import Kind, StatedChannel
 from channelkit.statement.law import LOG_NAME, Law
-from channelkit.statement.rows import Rows
+from channelkit.statement.row_checks import CountCheck, RowCheck
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -133,12 +133,36 @@ class Counts(Law):
     def definitions(self, M: int) -> dict[str, Node]:
         return self.formula(M).definitions()
 
-    def rows(self, M: int) -> "CountRows":
-        return CountRows(self, M, self.formula(M))
+    def as_authored(self, M: int) -> tuple["Counts", int]:
+        """The law, and its cut, whose rows a premise says are distributions."""
+        return self, M
 
-    def user_rows(self, M: int) -> "CountRows":
-        """The rows that a premise says are distributions."""
-        return self.rows(M)
+    def float_code(self, size: int, formula: CountFormula) -> FloatCode | None:
+        """The author's code for rows of ``size`` entries, if there is any. Each row is checked."""
+        if (code := self.code) is None:
+            return None
+        check = CountCheck(self, size)
+        return FloatCode(
+            lambda x: self.row_from_code(x, size, check).tolist(),
+            code.lipschitz,
+            remedy=f"define {self.name}.lipschitz()",
+            obstacle=formula.obstacle if isinstance(formula, NoFormula) else "",
+        )
+
+    def row_from_code(self, x: float, size: int, check: RowCheck) -> Vector:
+        """The author's own row, or an error that says what is wrong with it."""
+        assert self.code is not None
+        try:
+            with np.errstate(all="ignore"):
+                row = np.array(self.code.row(x, size), dtype=float)
+        except ChannelError:
+            raise
+        except (ArithmeticError, ValueError, TypeError) as error:
+            cause = f"it raised {type(error).__name__}: {error}"
+            raise ChannelError(f"{self.title} at x = {x}: {cause}.") from error
+        if not (row.ndim == 1 and check.accepts(row)) and (fault := check.fault(row)):
+            raise ChannelError(f"{self.title} at x = {x}: {fault}.")
+        return np.maximum(row, 0.0)
 
     def holds_all(self, M: int) -> bool:
         return self.n_outputs is not None and self.n_outputs <= M
@@ -164,10 +188,9 @@ class Counts(Law):
         assert self.n_outputs is not None
         if not (outputs := range(M, self.n_outputs)):
             return 0.0
-        rows, cells = (
-            self.rows(self.n_outputs),
-            self.even_cells(min(128, 1 + 2**15 // len(outputs))),
-        )
+        formula = self.formula(self.n_outputs)
+        rows = Function(self.title, formula.table, self.float_code(self.n_outputs, formula))
+        cells = self.even_cells(min(128, 1 + 2**15 // len(outputs)))
         with precision(128):
             cases = [intervals for cell in cells for intervals in rows.ranges(*cell, outputs)]
             peaks = [min(interval.high, ONE) for interval in hulls(cases)]
@@ -179,59 +202,3 @@ class Counts(Law):
             return self.cells
         low, high = (Fraction(end) for end in self.cells[0])
         return list(itertools.pairwise(low + (high - low) * i / count for i in range(count + 1)))
-
-
-class CountRows(Rows):
-    """The probabilities of the first ``M`` outputs."""
-
-    ceiling = ONE
-
-    def __init__(self, law: Counts, M: int, formula: CountFormula) -> None:
-        self._row_code, self._width, code = law.code, law.n_outputs or M, None
-        if law.code is not None:
-            obstacle = formula.obstacle if isinstance(formula, NoFormula) else ""
-            remedy = f"define {law.name}.lipschitz()"
-            code = FloatCode(
-                lambda x: self.from_code(x).tolist(), law.code.lipschitz, remedy, obstacle
-            )
-        super().__init__(law, self._width, M, formula.table, code)
-
-    def _block(self, x: Vector, hook: bool) -> FloatArray:
-        if self.table is not None:
-            return super()._block(x, hook)
-        assert self._row_code is not None
-        with np.errstate(all="ignore"):
-            block = self._row_code.rows(x, self._width) if hook else NotImplemented
-        if block is NotImplemented:
-            return np.array([self.from_code(point) for point in x.tolist()])
-        block = np.asarray(block, dtype=float)
-        if block.ndim != 2 or len(block) != len(x) or block.shape[1] < self.size:
-            raise ChannelError(f"{self.name}s returned the shape {block.shape}.")
-        for point, row in () if self._valid(block) else zip(x, block, strict=True):
-            if fault := self.fault(row):
-                raise ChannelError(f"{self.name}s at x = {point}: {fault}.")
-        return np.maximum(block, 0.0)
-
-    def from_code(self, x: float) -> Vector:
-        """The author's own row, checked."""
-        assert self._row_code is not None
-        try:
-            with np.errstate(all="ignore"):
-                row = np.array(self._row_code.row(x, self._width), dtype=float)
-        except ChannelError:
-            raise
-        except (ArithmeticError, ValueError, TypeError) as error:
-            cause = f"it raised {type(error).__name__}: {error}"
-            raise ChannelError(f"{self.name} at x = {x}: {cause}.") from error
-        if not (row.ndim == 1 and self._valid(row)) and (fault := self.fault(row)):
-            raise ChannelError(f"{self.name} at x = {x}: {fault}.")
-        return np.maximum(row, 0.0)
-
-    def _bad_entry(self, y: int, value: float) -> str:
-        return f"the entry for output {y} is {value}, which is not a probability"
-
-    def _bad_sum(self, total: float, count: int) -> str:
-        if total > 1 or not self._leaves_outputs_out:
-            return f"the row sums to {total:.12g}, not to 1"
-        left_over = f"the first {count} entries leave {1 - total:.3g} for the tail"
-        return f"{left_over}, but {self._tail_allows()}"

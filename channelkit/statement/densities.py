@@ -2,25 +2,19 @@
 
 import abc
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar
 
 import attrs
-from flint import arb
 
 from channelkit.alphabets import Interval
 from channelkit.common.options import LARGEST_REAL_CUT
 from channelkit.distributions.real import Variable
 from channelkit.errors import ChannelError
-from channelkit.formula.analysis.branches import has_moving_break
-from channelkit.formula.arithmetic.balls import INFINITY
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import Node
-from channelkit.formula.table import Table
 from channelkit.statement.base import Kind, StatedChannel, in_words
 from channelkit.statement.law import LOG_NAME, Law
-from channelkit.statement.rows import Rows
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -75,31 +69,3 @@ class Density(Law):
         if not low < high:
             raise ChannelError(f"M = {M} keeps none of the outputs of {self.name}.")
         return Fraction(low), Fraction(high)
-
-
-class DensityRows(Rows):
-    """The density at the nodes of a rule over the cut ``M``, times their weights."""
-
-    ceiling = INFINITY
-
-    def __init__(
-        self,
-        law: Density,
-        M: int,
-        nodes: Sequence[arb],
-        weights: Sequence[arb],
-        error: float,
-        log: Node | None = None,
-    ) -> None:
-        """``log`` is a form of the law's own formula that suits these nodes better."""
-        super().__init__(law, M, len(nodes), Table.of_logs(log or law.log(), nodes, weights))
-        self.error, self.has_moving_break = error, has_moving_break(law.log())
-
-    def _bad_entry(self, y: int, value: float) -> str:
-        return f"the density is {value} at some outputs"
-
-    def _bad_sum(self, total: float, count: int) -> str:
-        text = f"the density integrates to {total:.12g}, not to 1"
-        if total < 1 and self._leaves_outputs_out:
-            return f"{text}, and for the outputs that were cut off {self._tail_allows()}"
-        return text

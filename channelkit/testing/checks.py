@@ -27,9 +27,9 @@ from channelkit.formula.graph.nodes import Node
 from channelkit.proof.goal import Goal
 from channelkit.proof.integration.rule import Rule
 from channelkit.proof.kinds.density import DensityProblem
+from channelkit.proof.rows import CountRows, Rows
 from channelkit.recording.meaning import is_own
 from channelkit.statement.counts import Counts
-from channelkit.statement.rows import Rows
 from channelkit.strategies.quadratures import resolved
 from channelkit.tracing.evaluation import evaluated
 from channelkit.tracing.ties import Disagreement
@@ -69,14 +69,14 @@ class CountSubject:
     def unchecked(self, points: Vector, M: int) -> FloatArray:
         """The code's float rows, without the solver's own guard on their sums."""
         if self.law.code is None:
-            return self.law.rows(min(M, self.law.n_outputs or M)).floats(points)
+            return CountRows(self.law, min(M, self.law.n_outputs or M)).floats(points)
         rows, size = [], self.law.n_outputs or M
         for x in points.tolist():
             with np.errstate(all="ignore"):
                 try:
                     rows.append(np.array(self.law.code.row(x, size), dtype=float)[:M])
                 except (OverflowError, ZeroDivisionError):
-                    rows.append(self.law.rows(M).floats([x])[0])
+                    rows.append(CountRows(self.law, M).floats([x])[0])
         return np.array(rows)
 
     @functools.cached_property
@@ -167,7 +167,7 @@ def _number_types_agree(subject: CountSubject) -> None:
         agree = np.allclose(np.array(precise, dtype=float), row, rtol=1e-8, atol=1e-13)
         require(agree, f"at x = {x} the law differs between floats and mpmath")
         with precision(200):
-            for entry, value in zip(law.rows(M).balls(x, M), precise, strict=True):
+            for entry, value in zip(CountRows(law, M).balls(x, M), precise, strict=True):
                 agree = entry.overlaps(ball(value) + arb(0, 1e-40))
                 require(agree, f"at x = {x} the law differs between Arb and mpmath")
 

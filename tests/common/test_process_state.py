@@ -75,7 +75,7 @@ AFTER_A_WORKER = """
 from concurrent.futures import ThreadPoolExecutor
 import numpy
 from threadpoolctl import threadpool_info, threadpool_limits
-from channelkit.common.threads import one_thread
+from channelkit.common.numpy_settings import one_thread
 
 with ThreadPoolExecutor(1) as pool:
     pool.submit(one_thread()(lambda: None)).result()

@@ -31,6 +31,7 @@ from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.float64.matrices import MatrixBounds
 from channelkit.proof.float64.taylor_covering import FloatScore, maxima
 from channelkit.proof.goal import Goal
+from channelkit.proof.rows import CountRows
 from channelkit.statement.matrices.rows import DenseRows
 
 mp = mpmath.MPContext()
@@ -100,7 +101,7 @@ class Witnessed:
         statement = statement_of(channel, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
         costs = CostFunctions(channel.inputs, statement.costs)
         self.score_terms = ScoreTerms(
-            statement.channel.rows(self.M), list(map(arb, self.q)), costs, [price]
+            CountRows(statement.channel, self.M), list(map(arb, self.q)), costs, [price]
         )
 
     def scores(self, low, high):

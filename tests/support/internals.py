@@ -29,8 +29,8 @@ from channelkit.proof.integration.lattice import Lattice, _axis, _error
 from channelkit.proof.integration.panels import Panel, assessed
 from channelkit.proof.integration.rule import Rule, _total
 from channelkit.proof.kinds import problem_of
+from channelkit.proof.rows import DensityRows
 from channelkit.proof.witness import AuxiliaryOutput, Witness
-from channelkit.statement.densities import DensityRows
 from channelkit.statement.matrices.rows import as_rows
 
 mp = mpmath.MPContext()

@@ -25,7 +25,8 @@ from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import in_order
 from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.table import Table, hulls
-from channelkit.statement.rows import SUM_TOLERANCE, Rows
+from channelkit.proof.rows import Rows
+from channelkit.statement.row_checks import SUM_TOLERANCE
 
 TOLERANCE = 2 * SUM_TOLERANCE
 
@@ -122,7 +123,7 @@ class _RowSums:
         if total.high < self._least or total.low > self._most:
             row = [float(interval.as_ball()) for interval in intervals]
             error = UnsoundRow(
-                f"{self._rows.name} at x = {float(x):.12g}: {self._rows.cause(row)}."
+                f"{self._rows.name} at x = {float(x):.12g}: {self._rows.check.cause(row)}."
             )
             error.x = x
             raise error

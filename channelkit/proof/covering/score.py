@@ -32,7 +32,7 @@ from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.formula.table import hulls
 from channelkit.proof.covering import polynomial
 from channelkit.proof.covering.cost_functions import CostFunctions
-from channelkit.statement.rows import Rows
+from channelkit.proof.rows import Rows
 
 
 @attrs.frozen

@@ -30,7 +30,7 @@ from channelkit.proof.float64.taylor_covering import (
 )
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.lattice import Axis, Lattice
-from channelkit.statement.rows import Rows
+from channelkit.proof.rows import Rows
 
 if TYPE_CHECKING:
     from channelkit.proof.integration.integrand import Integrand
@@ -74,7 +74,7 @@ class FloatArithmetic(ArbArithmetic):
             misses = (error * slopes + (rows.size + len(points) + 12) * U * np.abs(terms)).sum(
                 axis=1
             )
-            least, most = rows.sums  # A row with a wrong sum is left for Arb to inspect.
+            least, most = rows.check.sums  # A row with a wrong sum is left for Arb to inspect.
             sound = (misses < 4 * float(goal.slack)) & (np.clip(w.sum(1), least, most) == w.sum(1))
             exact += (start + np.flatnonzero(~sound)).tolist()
             share = masses[start : start + count][sound]

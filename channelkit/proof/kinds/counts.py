@@ -17,10 +17,10 @@ from channelkit.proof.entropy import log_mass, x_log_x
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
+from channelkit.proof.rows import CountRows, Rows
 from channelkit.proof.witness import Witness, cut_of, window_of
 from channelkit.statement.base import Statement
-from channelkit.statement.counts import CountRows, Counts
-from channelkit.statement.rows import Rows
+from channelkit.statement.counts import Counts
 
 MAX_OUTPUT_PLACES = 2_000_000
 """The most that the outputs kept of a law, times the decimal places, may come to."""
@@ -44,7 +44,7 @@ class CountsProblem(LawProblem[Counts]):
     def rows(self, M: int, window: Interval | None = None) -> CountRows:
         """The first ``M`` entries."""
         if (M, window) not in self._rows:
-            self._rows[M, window] = self.windowed(window).rows(M)
+            self._rows[M, window] = CountRows(self.windowed(window), M)
         return self._rows[M, window]
 
     def upper_without_search(self, M: int) -> float:
@@ -57,7 +57,7 @@ class CountsProblem(LawProblem[Counts]):
         return np.arange(cut_of(witness))
 
     def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
-        return self.law.user_rows(cut_of(witness)), self.law.cells
+        return CountRows(*self.law.as_authored(cut_of(witness))), self.law.cells
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)

@@ -35,10 +35,10 @@ from channelkit.proof.integration.rule import MAX_PANELS, Rule, log_negligible, 
 from channelkit.proof.integration.substitutions import log_on_nodes
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
+from channelkit.proof.rows import DensityRows, Rows
 from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.statement.base import Statement
-from channelkit.statement.densities import Density, DensityRows
-from channelkit.statement.rows import Rows
+from channelkit.statement.densities import Density
 
 
 @attrs.frozen(eq=False)

@@ -34,10 +34,11 @@ from channelkit.proof.covering.row_sums import TOLERANCE, UnsoundRow, unsettled_
 from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.problem import Problem
+from channelkit.proof.rows import Rows
 from channelkit.proof.witness import AuxiliaryOutput, Witness, cut_of, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.law import BorrowedTail, Law
-from channelkit.statement.rows import SUM_TOLERANCE, Rows
+from channelkit.statement.row_checks import SUM_TOLERANCE
 
 _MOST_ANCHORS = 400
 _FINEST_CHECK = 1e-12  # Constants that an author rounded to floats move a sum by less.
@@ -147,7 +148,7 @@ class LawProblem(Problem, Generic[_Law]):
         total, left_out = sum(row, ZERO) + arb(0, rows.error), ball(min(tail, 1))
         miss = max(below(total - 1), below(1 - total - left_out), *(-above(entry) for entry in row))
         if miss > 2 * SUM_TOLERANCE:
-            cause = rows.cause([float(entry) for entry in row])
+            cause = rows.check.cause([float(entry) for entry in row])
             raise ChannelError(f"{rows.name} at x = {float(x)}: {cause}.")
         self.defect = max(self.defect, miss)
 

@@ -11,6 +11,7 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.counts import CountsProblem, check_work
 from channelkit.proof.reporting import BITS
+from channelkit.proof.rows import CountRows
 from channelkit.proof.witness import AuxiliaryOutput, Witness, window_of
 from channelkit.search.kinds.law import LawTask
 from channelkit.search.kinds.prover import (
@@ -27,7 +28,7 @@ from channelkit.search.newton.refiner import NewtonRefiner
 from channelkit.search.run import Run
 from channelkit.search.task import Approach, Target
 from channelkit.search.window import wide_enough
-from channelkit.statement.counts import CountRows, NoFormula
+from channelkit.statement.counts import NoFormula
 from channelkit.strategies.selection import Strategies
 
 

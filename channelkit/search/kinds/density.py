@@ -16,6 +16,7 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.density import DensityProblem, worst_place
 from channelkit.proof.reporting import BITS
+from channelkit.proof.rows import Rows
 from channelkit.proof.witness import AuxiliaryOutput, Witness, cut_of, window_of
 from channelkit.search.kinds.law import LawTask
 from channelkit.search.kinds.moving_breaks import (
@@ -41,7 +42,6 @@ from channelkit.search.outcome import Stop
 from channelkit.search.run import Run
 from channelkit.search.task import Approach, Refiner, Target
 from channelkit.search.window import nearest_floats, wide_enough
-from channelkit.statement.rows import Rows
 from channelkit.strategies.feasibility import best_multipliers
 from channelkit.strategies.optimizers.base import OwnOutput
 from channelkit.strategies.quadratures import UniformGrid

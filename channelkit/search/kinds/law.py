@@ -18,6 +18,7 @@ from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.reporting import BITS
+from channelkit.proof.rows import Rows
 from channelkit.search.finite_search import FiniteSearch
 from channelkit.search.kinds.prover import Prover
 from channelkit.search.newton.decimals import significant
@@ -37,7 +38,6 @@ from channelkit.search.window import (
 )
 from channelkit.statement.law import Law
 from channelkit.statement.matrices.rows import DenseRows
-from channelkit.statement.rows import Rows
 from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.quadratures import resolved, trapezoid_weights
 from channelkit.strategies.selection import Strategies

@@ -22,7 +22,7 @@ from channelkit.proof.integration.layout import Layout
 from channelkit.proof.integration.rule import Rule
 from channelkit.search.newton.polish import Candidate
 from channelkit.statement.densities import Density
-from channelkit.statement.rows import SUM_TOLERANCE
+from channelkit.statement.row_checks import SUM_TOLERANCE
 
 _SAMPLES = 257
 _FEWEST_NODES = 4

@@ -17,10 +17,10 @@ from channelkit.proof.entropy import x_log_x
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.proof.problem import Problem
+from channelkit.proof.rows import Rows
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.method import Array, FeatureModel, System
 from channelkit.search.newton.score_on_grid import ScoreOnGrid
-from channelkit.statement.rows import Rows
 from channelkit.strategies.quadratures import resolved
 
 _midpoints = np.frompyfunc(lambda value: (value if type(value) is arb else ball(value)).mid(), 1, 1)

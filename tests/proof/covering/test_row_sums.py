@@ -9,13 +9,14 @@ import channelkit as ck
 from channelkit.common.deadline import Deadline
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.covering import row_sums
+from channelkit.proof.rows import CountRows
 
 
 def unsettled(row):
     channel = internals.channel_of(ck.Interval(0, 1), n_outputs=2, W_row=lambda _, x, M: row(x))
     with precision(BITS):
         law = internals.problem(channel).law
-        return row_sums.unsettled_input(law.user_rows(2), law.cells, Deadline())
+        return row_sums.unsettled_input(CountRows(law, 2), law.cells, Deadline())
 
 
 def dip(x):

@@ -1,0 +1,159 @@
+"""The finitely many entries of a law that a computation looks at: in Arb, and in floats.
+
+For counts a row holds the probabilities of the outputs below the cut. For a density it holds the
+values at the nodes of a quadrature rule, times the nodes' weights. Either way, a sum over a row
+stands for the sum or the integral over the kept outputs.
+"""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from flint import arb
+
+from channelkit.common.arrays import FloatArray, Vector
+from channelkit.common.deadline import Deadline
+from channelkit.errors import ChannelError
+from channelkit.formula.analysis.branches import has_moving_break
+from channelkit.formula.arithmetic.balls import INFINITY, ONE, precision
+from channelkit.formula.function import FloatCode, Function
+from channelkit.formula.graph.nodes import Node
+from channelkit.formula.graph.operations import REMOVABLE
+from channelkit.formula.table import Table
+from channelkit.statement.counts import CountFormula, Counts
+from channelkit.statement.densities import Density
+from channelkit.statement.law import Law
+from channelkit.statement.row_checks import CountCheck, DensityCheck, RowCheck
+
+
+class Rows(Function):
+    """A row of ``size`` entries for each input: enclosed in Arb, or checked in floats.
+
+    Attributes:
+        check: Tells which rows are plainly wrong, and why.
+        tail: An upper bound on the probability that the entries of the table leave out.
+        error: An upper bound on the error of taking their sum for an integral.
+        ceiling: No entry can be larger.
+        has_moving_break: Whether they sample a density whose kink or jump moves with the input.
+    """
+
+    ceiling: ClassVar[arb]
+    has_moving_break = False
+
+    def __init__(
+        self,
+        law: Law,
+        check: RowCheck,
+        size: int,
+        table: Table | None,
+        code: FloatCode | None = None,
+    ) -> None:
+        super().__init__(law.title, table, code)
+        self.size, self.check, self.tail, self.error = size, check, check.tail, check.error
+        self._rounded_inputs = law.rounded_inputs
+
+    def floats(
+        self, x: Sequence[float] | Vector, deadline: Deadline | None = None, *, hook: bool = True
+    ) -> FloatArray:
+        """The checked entries at each of the inputs ``x``, one row an input.
+
+        What a bound relies on is asked for without the author's ``W_rows``, the ``hook``.
+        """
+        x = np.asarray(x, dtype=float)
+        rows = np.empty((len(x), self.size))
+        step = max(1, 2**16 // self.size) if self.table else 64
+        for start in range(0, len(x), step):
+            if deadline is not None:
+                deadline.check()
+            block = slice(start, start + step)
+            rows[block] = self._block(x[block], hook)[:, : self.size]
+        return rows
+
+    def _block(self, x: Vector, hook: bool) -> FloatArray:
+        assert self.table is not None
+        block = self.table.floats(x)
+        if self._rounded_inputs and self.table.has_branches:
+            # The float may lie on the other side of a jump than the input that it stands for.
+            for i in np.flatnonzero(np.isin(x, list(self._rounded_inputs))).tolist():
+                with precision(128):
+                    block[i] = self.balls(self._rounded_inputs[x.item(i)], block.shape[1])
+        for i in () if self.check.accepts(block) else range(len(x)):
+            if not self.check.accepts(block[i]):
+                block[i] = self._rescued(x.item(i), block[i])
+        return np.maximum(block, 0.0, out=block)
+
+    def _rescued(self, x: float, rough: Vector) -> Vector:
+        """A right law can overflow or cancel in floats, as ``x**y / y!`` does. Arb does neither."""
+        assert self.table is not None
+        for bits in (128, 1200):
+            with precision(bits):
+                intervals = self.table.ranges(x, x, range(len(rough)))[0]
+                if all(interval.high - interval.low < 1e-15 for interval in intervals):
+                    rough = np.array([float(interval.high) for interval in intervals])
+                    break
+        else:
+            if self._code is not None:  # The covering allows for any row where there is none.
+                return np.array(self._code.floats(x))
+        if fault := self.check.fault(rough):
+            advice = f"; {REMOVABLE}" if np.isnan(rough).any() else ""
+            raise ChannelError(f"{self.name} at x = {x}: {fault}{advice}.")
+        return rough
+
+
+class CountRows(Rows):
+    """The probabilities of the first ``M`` outputs.
+
+    Args:
+        formula: What to use in place of the law's own formula, which may take long to record.
+    """
+
+    ceiling = ONE
+
+    def __init__(self, law: Counts, M: int, formula: CountFormula | None = None) -> None:
+        formula = formula or law.formula(M)
+        # A law with finitely many outputs is evaluated and checked on all of them, then cut.
+        self._law, self._width = law, law.n_outputs or M
+        code = law.float_code(self._width, formula)
+        super().__init__(law, CountCheck(law, self._width), M, formula.table, code)
+
+    def _block(self, x: Vector, hook: bool) -> FloatArray:
+        if self.table is not None:
+            return super()._block(x, hook)
+        law, width, check = self._law, self._width, self.check
+        assert law.code is not None
+        with np.errstate(all="ignore"):
+            block = law.code.rows(x, width) if hook else NotImplemented
+        if block is NotImplemented:
+            return np.array([law.row_from_code(point, width, check) for point in x.tolist()])
+        block = np.asarray(block, dtype=float)
+        if block.ndim != 2 or len(block) != len(x) or block.shape[1] < self.size:
+            raise ChannelError(f"{self.name}s returned the shape {block.shape}.")
+        if not check.accepts(block):
+            for point, row in zip(x, block, strict=True):
+                if fault := check.fault(row):
+                    raise ChannelError(f"{self.name}s at x = {point}: {fault}.")
+        return np.maximum(block, 0.0)
+
+
+class DensityRows(Rows):
+    """The density at the nodes of a rule over the cut ``M``, times their weights.
+
+    Args:
+        error: An upper bound on the error of that rule.
+        log: A form of the law's own formula that suits these nodes better.
+    """
+
+    ceiling = INFINITY
+
+    def __init__(
+        self,
+        law: Density,
+        M: int,
+        nodes: Sequence[arb],
+        weights: Sequence[arb],
+        error: float,
+        log: Node | None = None,
+    ) -> None:
+        table = Table.of_logs(log or law.log(), nodes, weights)
+        super().__init__(law, DensityCheck(law, M, error), len(nodes), table)
+        self.has_moving_break = has_moving_break(law.log())
