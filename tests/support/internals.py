@@ -219,10 +219,10 @@ def panel(low, high, cells, substitution=None):
     return Panel(low if low == -math.inf else Fraction(low), Fraction(high), cells, substitution)
 
 
-def assessed_panel(integrand, panel, share, log_threshold=0):
-    """The panel with its nodes and its error. Densities below ``log_threshold`` are set aside."""
+def assessed_panel(integrand, panel, share, threshold=0):
+    """The panel with its nodes and its error. Densities below ``threshold`` are set aside."""
     with precision(BITS):
-        log_negligible = arb(math.log(log_threshold)) if log_threshold else MINUS_INFINITY
+        log_negligible = arb(math.log(threshold)) if threshold else MINUS_INFINITY
         return assessed(integrand, panel, arb(share), log_negligible)
 
 

@@ -13,9 +13,9 @@ class Case:
         self.integrand = internals.integrand(log, list(inputs), self.source, floor)
         self.cells = self.integrand.cells
 
-    def panel(self, low, high, share=1e-9, log_threshold=0, substitution=None):
+    def panel(self, low, high, share=1e-9, threshold=0, substitution=None):
         fresh = internals.panel(low, high, self.cells, substitution)
-        return internals.assessed_panel(self.integrand, fresh, share, log_threshold)
+        return internals.assessed_panel(self.integrand, fresh, share, threshold)
 
     def W(self, y, x):
         return mp.exp(self.log(y, mp.mpf(x)))

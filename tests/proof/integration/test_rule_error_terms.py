@@ -84,7 +84,7 @@ AROUND_THE_SPIKE = (0.6, 0.75, 0.9)
 
 def test_a_faint_input_is_charged_for_the_nodes_that_it_does_not_get():
     case = Case(with_a_faint_spike(lambda y: -9 - y / 100), (0, 1))
-    panel = case.panel(0, 1, share=1e-12, log_threshold=1e-5)
+    panel = case.panel(0, 1, share=1e-12, threshold=1e-5)
     assert len(panel.cells) == 1
     case.check([panel], 1, AROUND_THE_SPIKE)
 
@@ -92,7 +92,7 @@ def test_a_faint_input_is_charged_for_the_nodes_that_it_does_not_get():
 def test_a_faint_part_of_the_mixture_is_charged_to_the_other_inputs():
     # The spike is faint, but it towers over the floor, so that log q has a bump that no node sees.
     case = Case(with_a_faint_spike(lambda y: -y / 100), (0, 1), {1: 1}, floor=1e-12)
-    panel = case.panel(0, 1, log_threshold=1e-5)
+    panel = case.panel(0, 1, threshold=1e-5)
     assert len(panel.cells) == 1
     case.check([panel], 0, AROUND_THE_SPIKE)
 
@@ -100,9 +100,9 @@ def test_a_faint_part_of_the_mixture_is_charged_to_the_other_inputs():
 @pytest.mark.parametrize("slope", [0.01, 100], ids=["with nodes", "without nodes"])
 def test_a_part_of_a_panel_still_owes_for_its_faint_inputs(slope):
     case = Case(with_a_faint_spike(lambda y: -9 - slope * y), (0, 1))
-    part = case.panel(0, 1, share=1e-12, log_threshold=1e-5).part(Fraction(1, 2), Fraction(1))
+    part = case.panel(0, 1, share=1e-12, threshold=1e-5).part(Fraction(1, 2), Fraction(1))
     assert len(part.cells) == 1
-    part = internals.assessed_panel(case.integrand, part, share=1e-12, log_threshold=1e-5)
+    part = internals.assessed_panel(case.integrand, part, share=1e-12, threshold=1e-5)
     case.check([part], 1, AROUND_THE_SPIKE)
 
 
