@@ -162,7 +162,7 @@ def test_a_budget_of_zero_with_no_peak():
 
 
 @pytest.mark.parametrize("budget", [1e-3, 1e-5])
-def test_a_tolerance_above_the_capacity_still_prices_the_far_inputs(budget):
+def test_a_tolerance_above_the_capacity_still_penalises_the_far_inputs(budget):
     result = ck.capacity(ck.AWGNChannel(), power(budget), tol=0.01)
     check(result, math.log2(1 + budget) / 2, width=0.01)
 

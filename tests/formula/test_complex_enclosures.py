@@ -41,36 +41,36 @@ TRUTHS = {
 }
 
 
-def random_strip(rng):
+def random_box(rng):
     low = rng.choice([0.01, 0.5, 1, 3, 20, -0.4, -2, -15])
     ends = low, low + rng.choice([0, 0.01, 0.3, 4]), rng.choice([0, 0.01, 0.4, 1.2, 2.2, 5])
     return ComplexBox(*map(np.float64, ends))
 
 
-def points_of(strip, shares=SHARES):
+def points_of(box, shares=SHARES):
     for s, t in itertools.product(shares, repeat=2):
-        yield complex(strip.low + (strip.high - strip.low) * s, strip.imag * (2 * t - 1))
+        yield complex(box.low + (box.high - box.low) * s, box.imag * (2 * t - 1))
 
 
-def is_known(strip):
-    return not np.isnan(np.add(strip.low, strip.high) + strip.imag).any()
+def is_known(box):
+    return not np.isnan(np.add(box.low, box.high) + box.imag).any()
 
 
-def inside(value, strip):
-    blur = 1e-15 * abs(value)
-    real_part = strip.low - blur <= value.real <= strip.high + blur
-    return real_part and abs(value.imag) <= strip.imag + blur
+def inside(value, box):
+    rounding = 1e-15 * abs(value)
+    real_part = box.low - rounding <= value.real <= box.high + rounding
+    return real_part and abs(value.imag) <= box.imag + rounding
 
 
-def test_every_operation_on_strips_is_listed_here():
+def test_every_operation_on_boxes_is_listed_here():
     assert {*TRUTHS, LOG_SUM} == set(complex_boxes._OPERATIONS)
 
 
 @pytest.mark.parametrize("name", TRUTHS)
-def test_a_strip_holds_every_value(name):
+def test_a_box_holds_every_value(name):
     rng, known, arity = random.Random(0), 0, 1 + (name in ("add", "sub", "mul", "div", "xlogy"))
     for _ in range(100):
-        operands = [random_strip(rng) for _ in range(arity)]
+        operands = [random_box(rng) for _ in range(arity)]
         with np.errstate(all="ignore"):
             found = complex_boxes._OPERATIONS[name](*operands)
         if is_known(found):
@@ -82,9 +82,9 @@ def test_a_strip_holds_every_value(name):
 
 
 @pytest.mark.parametrize("power", [2, 3, 4, -1, -2])
-def test_a_strip_holds_every_power(power):
+def test_a_box_holds_every_power(power):
     rng = random.Random(1)
-    for base in (random_strip(rng) for _ in range(100)):
+    for base in (random_box(rng) for _ in range(100)):
         with np.errstate(all="ignore"):
             found = complex_boxes._pow(base, None, power)
         assert is_known(found) or (power < 0 and base.low <= base.imag)
@@ -95,7 +95,7 @@ def test_a_strip_holds_every_power(power):
     ("name", "box"),
     [("log", (-1, 1, 0.1)), ("sqrt", (-2, -1, 0.1)), ("log_i0", (-0.1, 0.1, 2.5))],
 )
-def test_a_strip_across_a_cut_or_a_zero_is_unknown(name, box):
+def test_a_box_across_a_cut_or_a_zero_is_unknown(name, box):
     with np.errstate(all="ignore"):
         assert not is_known(complex_boxes._OPERATIONS[name](ComplexBox(*map(np.float64, box))))
 
@@ -109,7 +109,7 @@ def continued_log(function, steps=64):
 
 def two_terms(rng):
     """The boxes of two exponents, two factors, and values that the logarithm of the sum takes."""
-    boxes, factors = [random_strip(rng), random_strip(rng)], [1, rng.choice([1, 0.01, 30])]
+    boxes, factors = [random_box(rng), random_box(rng)], [1, rng.choice([1, 0.01, 30])]
 
     def truth(point):
         def total(share):
@@ -122,7 +122,7 @@ def two_terms(rng):
     return boxes, factors, map(truth, corners)
 
 
-def test_a_strip_holds_the_logarithm_of_a_sum():
+def test_a_box_holds_the_logarithm_of_a_sum():
     rng, known = random.Random(2), 0
     for boxes, factors, truths in (two_terms(rng) for _ in range(200)):
         weights = complex_boxes.stacked([ComplexBox(c, c, 0.0) for c in factors])
@@ -136,8 +136,8 @@ def test_a_strip_holds_the_logarithm_of_a_sum():
     assert known > 100
 
 
-def ball_of(strip):
-    return acb(arb(float(strip.low)).union(arb(float(strip.high))), arb(0, float(strip.imag)))
+def ball_of(box):
+    return acb(arb(float(box.low)).union(arb(float(box.high))), arb(0, float(box.imag)))
 
 
 def near(value, ball):

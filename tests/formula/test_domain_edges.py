@@ -58,9 +58,9 @@ def test_a_product_of_tiny_negative_factors_keeps_its_logarithm_beside_a_pole():
     x, y = Expression(X), Expression(Y)
     # Where x + y is 1 this is 1 / sqrt(y), and the density of t = log(y) is exp(t / 2).
     density = log(((x + y) * -1e-13) ** 2 * 1e26 / y**0.5)
-    in_chart = Substitution(Fraction(0), Fraction(1)).log_density(density.node)
+    substituted = Substitution(Fraction(0), Fraction(1)).log_density(density.node)
     with precision(128):
-        interval = IntervalEvaluator({X: ArbInterval.of(-1, 1), Y: ArbInterval.of(-2)})(in_chart)
+        interval = IntervalEvaluator({X: ArbInterval.of(-1, 1), Y: ArbInterval.of(-2)})(substituted)
         assert interval is not UNKNOWN and interval.low <= -1 <= interval.high
 
 

@@ -160,7 +160,7 @@ def holds(interval, value):
     return not (value < interval.low or value > interval.high)
 
 
-def test_spans(cases):
+def test_intervals(cases):
     finite = 0
     for case, values in cases:
         with precision(64):
@@ -174,7 +174,7 @@ def test_spans(cases):
     assert finite > 0.6 * len(cases)
 
 
-def test_spans_at_a_point_are_narrow(cases):
+def test_intervals_at_a_point_are_narrow(cases):
     with precision(200):
         widths = [
             interval.high - interval.low < 1e-40 * (1 + abs(value))

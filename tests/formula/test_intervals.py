@@ -1,4 +1,4 @@
-"""An operation on spans holds its value at every point of them, and a cell that of every input."""
+"""Interval arithmetic encloses each operation at every point, and each formula on a whole cell."""
 
 import itertools
 import math
@@ -92,12 +92,12 @@ def count_known(name, function, boxes, candidates):
     return known
 
 
-def test_every_operation_on_spans_is_listed_here():
+def test_every_operation_on_intervals_is_listed_here():
     assert {*UNARY, *BINARY, LOG_SUM} == set(ON_INTERVALS)
 
 
 @pytest.mark.parametrize("name", UNARY)
-def test_a_function_of_a_span_holds_every_value(name):
+def test_a_function_of_an_interval_holds_every_value(name):
     # The further points are next to the turning points of loggamma and the waves.
     candidates = [*finite(ENDS), 1.4616, 1.5708, -1.5708, 3.1416, 4.4934]
     boxes = [(interval,) for interval in intervals(ENDS)]
@@ -105,7 +105,7 @@ def test_a_function_of_a_span_holds_every_value(name):
 
 
 @pytest.mark.parametrize("name", BINARY)
-def test_an_operation_on_two_spans_holds_every_value(name):
+def test_an_operation_on_two_intervals_holds_every_value(name):
     boxes = list(itertools.product(intervals(FEW_ENDS), repeat=2))
     assert count_known(name, BINARY[name], boxes, [*finite(FEW_ENDS), -0.01, 0.01, 1.1]) >= 15
 
@@ -164,7 +164,7 @@ def test_nothing_is_known_of_what_is_computed_from_the_unknown():
         assert UNKNOWN.as_ball().is_nan()
 
 
-def test_the_ball_of_a_span_holds_both_its_ends():
+def test_the_ball_of_an_interval_holds_both_its_ends():
     with precision(BITS):
         found = ArbInterval.of(Fraction(1, 3), 2).as_ball()
     with precision(200):
@@ -223,7 +223,7 @@ def test_a_cell_holds_the_value_of_every_input(name, op):
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_an_input_that_is_too_close_to_a_jump_for_a_span_takes_its_own_side(side):
+def test_an_input_that_is_too_close_to_a_jump_for_an_interval_takes_its_own_side(side):
     x = THIRD + Fraction(side, 10**30)
     with precision(BITS):
         enclosure = interval_of(choose("if<", Expression(X), THIRD, -1, 1).node, x)

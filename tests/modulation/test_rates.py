@@ -142,18 +142,18 @@ def test_a_rising_capacity():
     st.sampled_from([-1, 1]),
     st.sampled_from([0, 1e-9, 1e-3]),
 )
-def test_a_crossing_contains_the_root_and_takes_few_steps(root, shape, sign, blur):
+def test_a_crossing_contains_the_root_and_takes_few_steps(root, shape, sign, width):
     calls = []
 
     def function(x):
         calls.append(x)
-        return sign * shape(x - root) - blur, sign * shape(x - root) + blur
+        return sign * shape(x - root) - width, sign * shape(x - root) + width
 
     found = quietly(ck.crossing, function, 0, between=(-7, 6))
     assert found.lower < root < found.upper and found.rising == (sign > 0)
     assert len(calls) < 100
-    # It is as narrow as was asked, or not much wider than what the blur leaves open.
-    assert found.converged or abs(shape(found.gap / 3)) <= blur
+    # It is as narrow as was asked, or not much wider than what the width leaves open.
+    assert found.converged or abs(shape(found.gap / 3)) <= width
 
 
 def test_a_function_that_cannot_be_told_from_the_rate_gets_a_warning():

@@ -102,10 +102,10 @@ def test_a_panel_with_a_break_pays_for_interpolating_up_to_it():
 @pytest.mark.parametrize(
     ("floor", "multiplier", "budget", "x"),
     [
-        # At so low a price the score peaks far beyond the window, where q has only its heavy tail.
+        # With this low multiplier the score peaks far beyond the window, in the heavy tail of q.
         pytest.param(Fraction(1, 10**6), 0.01, 1, 150, id="outside"),
         pytest.param(1, 0.01, 10**4, 150, id="large budget"),
-        # At this price it peaks inside, where the heavy tail only adds to the mass of q.
+        # With this one it peaks inside, where the heavy tail only adds to the mass of q.
         pytest.param(1, 50, 1, 0, id="inside"),
     ],
 )

@@ -92,16 +92,16 @@ LAWS = {
 
 
 class Witnessed:
-    """A law with random output weights and a cost, for the checker and in mpmath."""
+    """A law with random output weights and a cost, for the proof and in mpmath."""
 
-    def __init__(self, name, seed, price):
+    def __init__(self, name, seed, multiplier):
         channel, self.row = LAWS[name]
-        self.M, self.price = channel.n_outputs or 8, price
+        self.M, self.multiplier = channel.n_outputs or 8, multiplier
         self.q = (np.random.default_rng(seed).random(self.M) ** 4 + 1e-9).tolist()
         statement = statement_of(channel, [ck.AverageCost(lambda x: m.sin(30 * x), 0.5)])
         costs = CostFunctions(channel.inputs, statement.costs)
         self.score_terms = ScoreTerms(
-            CountRows(statement.channel, self.M), list(map(arb, self.q)), costs, [price]
+            CountRows(statement.channel, self.M), list(map(arb, self.q)), costs, [multiplier]
         )
 
     def scores(self, low, high):
@@ -110,7 +110,7 @@ class Witnessed:
         for x in mp.linspace(m.lift(low, mp.one), m.lift(high, mp.one), 9):
             pairs = zip(self.row(x, self.M), self.q, strict=True)
             divergence = sum(w * mp.log(mp.mpf(w) / weight) for w, weight in pairs if w > 0)
-            found.append(divergence - self.price * (mp.sin(30 * x) - 0.5))
+            found.append(divergence - self.multiplier * (mp.sin(30 * x) - 0.5))
         return found
 
 
@@ -178,10 +178,10 @@ def test_a_mixture_in_floats_holds_the_true_one(name, points):
 
 
 @given(matrices(6, 40), st.integers(0, 99), st.sampled_from([1, 1e-30, 1e30]))
-def test_the_float_checker_rounds_outward(W, seed, scale):
+def test_the_matrix_bounds_round_outward(W, seed, scale):
     rng, W = np.random.default_rng(seed), W * scale
     p, q, cost = rng.random(len(W)) + 1e-9, rng.random(W.shape[1]) ** 9 + 1e-300, rng.random(len(W))
-    checker = MatrixBounds(DenseRows(W), CostTable([cost], [Fraction(4, 3)], len(W)))
+    bounds = MatrixBounds(DenseRows(W), CostTable([cost], [Fraction(4, 3)], len(W)))
     rows = [[mp.mpf(w) / mp.fsum(row) for w in row] for row in W.tolist()]
     masses = [mp.mpf(weight) / mp.fsum(p.tolist()) for weight in p.tolist()]
     output = [mp.fdot(masses, column) for column in zip(*rows, strict=True)]
@@ -193,22 +193,22 @@ def test_the_float_checker_rounds_outward(W, seed, scale):
     score_terms = [7 * (mp.mpf(c) - mp.mpf(4) / 3) for c in cost.tolist()]
     upper = max(divergence(row, q.tolist()) - c for row, c in zip(rows, score_terms, strict=True))
     upper += mp.log(mp.fsum(q.tolist()))
-    assert lower - 1e-10 < checker.lower(np.arange(len(W)), p)[0] <= lower
-    assert upper <= checker.upper(q, np.array([7.0])) < upper + 1e-10
+    assert lower - 1e-10 < bounds.lower(np.arange(len(W)), p)[0] <= lower
+    assert upper <= bounds.upper(q, np.array([7.0])) < upper + 1e-10
 
 
-def test_the_float_checker_gives_nothing_for_an_invalid_witness():
-    checker = MatrixBounds(DenseRows(np.eye(2)), CostTable([np.array([0.0, 1.0])], [0.25], 2))
+def test_the_matrix_bounds_give_nothing_for_an_invalid_witness():
+    bounds = MatrixBounds(DenseRows(np.eye(2)), CostTable([np.array([0.0, 1.0])], [0.25], 2))
     both, half, one = np.arange(2), np.full(2, 0.5), np.ones(1)
     for weights in ([0.75, 0.25 + 2**-54], [1.5, -0.5], [np.nan, 0.1]):
-        assert checker.lower(both, np.array(weights))[0] == -math.inf
+        assert bounds.lower(both, np.array(weights))[0] == -math.inf
     for q, mu in (
         (half, -one),
         (half, np.nan * one),
         (np.array([0.0, 1.0]), one),
         (np.nan * half, one),
     ):
-        assert checker.upper(q, mu) == math.inf
+        assert bounds.upper(q, mu) == math.inf
 
 
 @given(st.fractions(), st.integers(0, 30))

@@ -66,11 +66,11 @@ def test_an_early_cut_of_a_density_is_paid_for():
 @pytest.mark.parametrize(
     ("side", "floor", "multiplier", "budget", "x"),
     [
-        # At so low a price, the score peaks far beyond the window, where q has only its heavy tail.
+        # With this low multiplier the score peaks far beyond the window, in the heavy tail of q.
         pytest.param(1, Fraction(1, 10**6), 1e-4, 1, 100, id="right"),
         pytest.param(-1, Fraction(1, 10**6), 1e-4, 1, -100, id="left"),
         pytest.param(1, 1, 1e-4, 10**5, 100, id="large budget"),
-        # At this price it peaks inside, where the heavy tail only adds to the mass of q.
+        # With this one it peaks inside, where the heavy tail only adds to the mass of q.
         pytest.param(1, 1, 20, 1, 0, id="inside"),
     ],
 )
@@ -143,7 +143,7 @@ def test_a_tail_bound_in_floats_is_widened_to_the_true_one(ratio, M):
 
 def test_a_tail_bound_that_was_made_for_another_law_is_checked_at_every_input():
     class Brighter(ck.PoissonChannel):
-        """Its mean is far above the family's, but only on a short stretch of the inputs."""
+        """Its mean is far above the family's, but only on a short range of the inputs."""
 
         def W_row(self, x, M):
             mean = 1 + x + 5 * m.exp(-((1000 * (x - 0.3137)) ** 2))
@@ -216,7 +216,7 @@ def test_an_irrational_cost_is_rounded_against_the_input():
 
 
 def test_an_irrational_cost_is_rounded_down_in_the_score():
-    # Here the budget is just above that cost, so the price of the input is negative.
+    # Here the budget is just above that cost, so the penalty of the input is negative.
     budget = Fraction(int(mp.e * 10**45) + 1, 10**45)
     channel = internals.channel_of([1], n_outputs=1, W_row=lambda _, x, M: [1])
     problem = internals.problem(channel, [ck.AverageCost(m.exp, budget)])

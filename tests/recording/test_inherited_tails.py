@@ -24,7 +24,7 @@ def subclass(base, **members):
 
 
 def jumping(x, distance=40):
-    """Far away on a short stretch of the inputs, which no grid of the search meets."""
+    """Far away on a short range of the inputs, which no grid of the search meets."""
     return x + distance if 0.30 < x < 0.31 else x
 
 
@@ -52,7 +52,7 @@ def test_a_density_that_stays_within_its_familys_tail_keeps_it():
     assert "written before a subclass changed the law" in " ".join(result.assumptions)
 
 
-def test_an_escape_that_is_too_faint_for_the_check_of_sums_is_found():
+def test_an_escape_that_is_too_small_for_the_check_of_sums_is_found():
     def log_W(self, y, x):
         near, far = (m.exp(d.Poisson(mean).log_W(y)) for mean in (1 + x, 1 + jumping(x)))
         return m.log(near + (far - near) * 1e-8)

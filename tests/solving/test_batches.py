@@ -94,11 +94,11 @@ def test_the_allowances_cover_the_rounding():
             assert lower < mpmath.log(5) + sum(w * mpmath.log(w) for w in row) < upper
 
 
-def test_the_checker_believes_no_bad_witness():
-    checker = StackBounds(np.repeat(np.eye(2)[:, :, None], 5, axis=2))
+def test_the_stack_bounds_believe_no_bad_witness():
+    bounds = StackBounds(np.repeat(np.eye(2)[:, :, None], 5, axis=2))
     weights = np.array([[0.25, 0.25], [-1, 2], [np.nan, 1], [0, 0], [np.inf, 1]]).T
-    assert checker.lower(weights) == pytest.approx([math.log(2), 0, 0, 0, 0])
-    assert checker.upper(weights) == pytest.approx([math.log(2), *[math.inf] * 4])
+    assert bounds.lower(weights) == pytest.approx([math.log(2), 0, 0, 0, 0])
+    assert bounds.upper(weights) == pytest.approx([math.log(2), *[math.inf] * 4])
 
 
 @pytest.mark.parametrize(

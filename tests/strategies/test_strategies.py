@@ -167,7 +167,7 @@ def test_bad_strategies(make):
 
 
 @pytest.mark.parametrize("name", ["neg_entropy", "excess"])
-def test_a_strategy_cannot_change_what_the_checker_reads(name):
+def test_a_strategy_cannot_change_what_the_proof_reads(name):
     class Careless(ck.Optimizer):
         def iterate(self, problem, tol):
             getattr(problem, name)[...] -= 0.2

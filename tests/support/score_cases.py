@@ -13,7 +13,7 @@ UNIT, HALF_LINE = ck.Interval(0, 1), ck.Interval(0, math.inf)
 
 @attrs.frozen
 class Case:
-    """A law with two outputs, by the chance of the second, and a cost at the price 1."""
+    """A law with two outputs, by the chance of the second, and a cost with the multiplier 1."""
 
     chance: object
     q: tuple = (0.5, 0.5)
@@ -39,8 +39,8 @@ class Case:
         return internals.score_terms(self.channel, self.q, self.constraints, [1] * bool(self.cost))
 
     def score(self, x):
-        price = self.cost(real(x)) - real(self.budget) if self.cost else 0
-        return divergence(self.row(real(x)), self.q) - price
+        penalty = self.cost(real(x)) - real(self.budget) if self.cost else 0
+        return divergence(self.row(real(x)), self.q) - penalty
 
     def highest(self, low, high):
         return max(map(self.score, mp.linspace(real(low), real(high), 17)))

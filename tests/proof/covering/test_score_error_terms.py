@@ -61,7 +61,7 @@ def test_a_short_series_of_an_entry_is_raised_by_its_remainder():
 
 
 def one_output(log, q):
-    """The prices for the first output of a law that is given by its logarithm."""
+    """The score's terms for the first output of a law that is given by its logarithm."""
     channel = internals.channel_of(
         UNIT, n_outputs=2, log_W=lambda _, y, x: (1 - y) * log(x) + y * m.log1p(-m.exp(log(x)))
     )

@@ -13,43 +13,43 @@ import channelkit as ck
 from channelkit.proof.float64.matrices import StackBounds
 from channelkit.proof.units import outward
 
-NO_PRICES = np.zeros(0)
+NO_MULTIPLIERS = np.zeros(0)
 
 
 def test_the_entropy_of_a_row_with_a_huge_sum_is_allowed_for():
     # It is the difference of two numbers near log(1e90), and has their rounding.
     rng = np.random.default_rng(0)
     for a, b in (rng.random((20, 2)) * 1e90).tolist():
-        checker = internals.matrix_bounds(np.array([[a, b], [b, a]]))
+        bounds = internals.matrix_bounds(np.array([[a, b], [b, a]]))
         capacity = divergence([w / (mp.mpf(a) + b) for w in (a, b)], [0.5, 0.5])
-        least, most, _ = checker.information(np.arange(2), np.ones(2))
+        least, most, _ = bounds.information(np.arange(2), np.ones(2))
         assert least <= capacity <= most
-        assert capacity <= checker.upper(np.full(2, 0.5), NO_PRICES)
+        assert capacity <= bounds.upper(np.full(2, 0.5), NO_MULTIPLIERS)
 
 
 @pytest.mark.parametrize("ulps", [-3, 3])
 def test_the_entropy_of_the_output_is_allowed_for(monkeypatch, ulps):
     # The rows of a noiseless channel have no entropy, so all the error is in that of the output.
-    checker, capacity = internals.matrix_bounds(sparse.eye_array(4096, format="csr")), mp.log(4096)
+    bounds, capacity = internals.matrix_bounds(sparse.eye_array(4096, format="csr")), mp.log(4096)
     internals.move_logarithms(monkeypatch, ulps)
-    least, most, _ = checker.information(np.arange(4096), np.ones(4096))
+    least, most, _ = bounds.information(np.arange(4096), np.ones(4096))
     assert least <= capacity <= most
 
 
 def test_the_logarithm_of_the_sum_of_q_is_allowed_for(monkeypatch):
     # With every weight 1, each score of a noiseless channel is 0, and that logarithm is the bound.
-    checker, capacity = internals.matrix_bounds(sparse.eye_array(4096, format="csr")), mp.log(4096)
+    bounds, capacity = internals.matrix_bounds(sparse.eye_array(4096, format="csr")), mp.log(4096)
     stack, small_capacity = StackBounds(np.eye(8)[:, :, None]), mp.log(8)
     internals.move_logarithms(monkeypatch, -3)
-    assert capacity <= checker.upper(np.ones(4096), NO_PRICES)
+    assert capacity <= bounds.upper(np.ones(4096), NO_MULTIPLIERS)
     assert small_capacity <= stack.upper(np.ones((8, 1))).item()
 
 
 def test_a_sum_over_many_inputs_is_allowed_for():
     # There is one output, whose probability is a sum of equal masses that round alike.
     for n in range(2000, 2005):
-        checker = internals.matrix_bounds(sparse.csr_array(np.ones((n, 1))))
-        least, most, _ = checker.information(np.arange(n), np.ones(n))
+        bounds = internals.matrix_bounds(sparse.csr_array(np.ones((n, 1))))
+        least, most, _ = bounds.information(np.arange(n), np.ones(n))
         assert least <= 0 <= most
 
 
@@ -63,18 +63,18 @@ def test_a_stack_allows_for_the_entropy_of_a_long_row():
 def test_a_long_sum_of_large_logarithms_is_allowed_for():
     # Equal terms tend to round the same way as they are added up.
     row = np.append(np.full(2048, 1 / 2048), 0)
-    checker = internals.matrix_bounds(sparse.csr_array(row[None]))
+    bounds = internals.matrix_bounds(sparse.csr_array(row[None]))
     for tiny in np.geomspace(1e-300, 1e-250, 12).tolist():
         q = np.append(np.full(2048, tiny), 1)
-        assert -mp.log(2048 * mp.mpf(tiny)) <= checker.upper(q, NO_PRICES)
+        assert -mp.log(2048 * mp.mpf(tiny)) <= bounds.upper(q, NO_MULTIPLIERS)
 
 
-def test_prices_that_cancel_are_allowed_for():
+def test_penalties_that_cancel_are_allowed_for():
     # The score is small, but it has the rounding of two large products.
     for cost in (np.random.default_rng(0).random(20) * 1e9).tolist():
-        checker = internals.matrix_bounds(np.ones((1, 1)), [[cost], [-cost / 3]], [0, 0])
-        price = mp.mpf(0.1) * cost + mp.mpf(0.3) * (-cost / 3)
-        assert -price <= checker.upper(np.ones(1), np.array([0.1, 0.3]))
+        bounds = internals.matrix_bounds(np.ones((1, 1)), [[cost], [-cost / 3]], [0, 0])
+        penalty = mp.mpf(0.1) * cost + mp.mpf(0.3) * (-cost / 3)
+        assert -penalty <= bounds.upper(np.ones(1), np.array([0.1, 0.3]))
 
 
 def test_the_lower_bound_of_a_stack_allows_for_a_sum_over_many_inputs():

@@ -17,8 +17,8 @@ from channelkit.proof.float64.smooth_panels import settled_in_floats
 
 def settled(case, low, high, share):
     with precision(BITS):
-        start, faint = [internals.panel(low, high, case.cells)], arb(-1e6)
-        done, left = settled_in_floats(case.integrand, start, arb(share), faint, Deadline())
+        start, log_threshold = [internals.panel(low, high, case.cells)], arb(-1e6)
+        done, left = settled_in_floats(case.integrand, start, arb(share), log_threshold, Deadline())
     assert not left
     return sorted(done, key=lambda panel: panel.low)
 

@@ -68,13 +68,13 @@ def test_a_panel_without_nodes_owes_its_whole_integral(level, floor):
 def test_a_panel_that_floats_leave_out_owes_its_whole_integral():
     case = Case(lambda y, x: -20 - (y - x) ** 2 / 1e9)
     with precision(BITS):
-        start, faint = [internals.panel(0, 100, case.cells)], arb(-100)
-        done, left = settled_in_floats(case.integrand, start, arb(1), faint, Deadline())
+        start, log_threshold = [internals.panel(0, 100, case.cells)], arb(-100)
+        done, left = settled_in_floats(case.integrand, start, arb(1), log_threshold, Deadline())
     assert (len(done), done[0].nodes, left) == (1, 0, [])
     case.check(done)
 
 
-def with_a_faint_spike(log):
+def with_a_tiny_spike(log):
     """This function for the input 0. The input 1 has a spike at 0.75, which is 1e-6 high."""
     return lambda y, x: log(y) if x < 0.5 else -13.8 - (40 * (y - 0.75)) ** 2
 
@@ -82,24 +82,24 @@ def with_a_faint_spike(log):
 AROUND_THE_SPIKE = (0.6, 0.75, 0.9)
 
 
-def test_a_faint_input_is_charged_for_the_nodes_that_it_does_not_get():
-    case = Case(with_a_faint_spike(lambda y: -9 - y / 100), (0, 1))
+def test_a_negligible_input_is_charged_for_the_nodes_that_it_does_not_get():
+    case = Case(with_a_tiny_spike(lambda y: -9 - y / 100), (0, 1))
     panel = case.panel(0, 1, share=1e-12, threshold=1e-5)
     assert len(panel.cells) == 1
     case.check([panel], 1, AROUND_THE_SPIKE)
 
 
-def test_a_faint_part_of_the_mixture_is_charged_to_the_other_inputs():
-    # The spike is faint, but it towers over the floor, so that log q has a bump that no node sees.
-    case = Case(with_a_faint_spike(lambda y: -y / 100), (0, 1), {1: 1}, floor=1e-12)
+def test_a_negligible_part_of_the_mixture_is_charged_to_the_other_inputs():
+    # The spike is tiny, but it towers over the floor, so that log q has a bump that no node sees.
+    case = Case(with_a_tiny_spike(lambda y: -y / 100), (0, 1), {1: 1}, floor=1e-12)
     panel = case.panel(0, 1, threshold=1e-5)
     assert len(panel.cells) == 1
     case.check([panel], 0, AROUND_THE_SPIKE)
 
 
 @pytest.mark.parametrize("slope", [0.01, 100], ids=["with nodes", "without nodes"])
-def test_a_part_of_a_panel_still_owes_for_its_faint_inputs(slope):
-    case = Case(with_a_faint_spike(lambda y: -9 - slope * y), (0, 1))
+def test_a_part_of_a_panel_still_owes_for_its_negligible_inputs(slope):
+    case = Case(with_a_tiny_spike(lambda y: -9 - slope * y), (0, 1))
     part = case.panel(0, 1, share=1e-12, threshold=1e-5).part(Fraction(1, 2), Fraction(1))
     assert len(part.cells) == 1
     part = internals.assessed_panel(case.integrand, part, share=1e-12, threshold=1e-5)
@@ -168,7 +168,7 @@ def test_a_comparison_that_turns_twice_is_not_counted_as_one_jump():
     case.check([case.panel(0, 1)], 0.5 - NODE, [NODE, 1 - NODE])
 
 
-def test_a_smooth_input_on_a_rough_panel_owes_for_its_curvature():
+def test_a_smooth_input_on_a_nonsmooth_panel_owes_for_its_curvature():
     # The kink of the other input leaves the panel with two nodes, which miss this wave.
     case = Case(lambda y, x: m.cos(11 * y - 5.5) / 10 if x < 0.25 else kink(y, x), (0, 0.5))
     case.check([case.panel(0, 1)])
@@ -209,7 +209,7 @@ def test_the_errors_of_panels_add_up():
 
 
 @pytest.mark.parametrize("shared", [True, False], ids=["one cell", "overlapping cells"])
-def test_the_errors_of_rough_panels_add_up_for_an_input(shared):
+def test_the_errors_of_nonsmooth_panels_add_up_for_an_input(shared):
     # A staircase, with a step at the worst place of both panels.
     case = Case(lambda y, x: m.log(1 + ((y > x) + (y > x + 1)) / 100), [NODE])
     first = case.panel(0, 1)
