@@ -132,7 +132,7 @@ def shortfall(name, peak, best, count):
 
 
 def brackets():
-    yield "Channel", "N", "N points do at", "They do not at", "Shortfall", "Computed peak"
+    yield "Channel", "N", "N points suffice at", "They fall short at", "Shortfall", "Computed peak"
     for name, count, guesses in transitions.GUESSES:
         computed = Decimal(mpmath.nstr(transitions.peak(name, *guesses), 19, strip_zeros=False))
         below = computed // STEP * STEP
