@@ -1,9 +1,14 @@
-"""The checker of the lower bound: bets on samples that the decoder has not seen. All is in nats.
+"""The lower confidence bound, from bets on samples that the decoder has not seen. All is in nats.
 
-Whatever a decoder and a bet are, the bound holds if they were chosen without the outputs on which
-they are settled.
+A decoder ``Q(x|y)`` guesses the input from the output. Under an input distribution ``p``, the score
+of a sample is ``log(Q(x|y) / p[x])``, and its mean is at most the mutual information. If ``p``
+meets the budgets, a bet that the mean score exceeds the capacity therefore cannot raise the
+expected wealth. By Markov's inequality, the wealth then grows ``1 / delta`` times with a
+probability of at most ``delta``. The bound is the largest supposed capacity at which it did.
 
-Average costs, as both bounds need them.
+This holds for any decoder and any bet that were chosen without the outputs on which the bet is
+settled; ``lower.py`` chooses them. ``docs/proofs/confidence.rst`` has the proof, and calls the
+score the gain. :class:`Budgets` holds the constraints on average costs, for both bounds.
 """
 
 import math
@@ -42,7 +47,7 @@ class Likelihoods:
 
 
 Decoder = Callable[[Matrix], Likelihoods]
-"""It is given outputs, and never their inputs."""
+"""A function from rows of outputs to their likelihoods. It is never given their inputs."""
 
 
 class Trial:
@@ -67,10 +72,10 @@ def scores(ratios: Vector, doubt: float) -> Vector:
 
 @attrs.frozen(eq=False)
 class Bet:
-    """A bet that the mean score under the input distribution ``p`` passes the capacity.
+    """A bet that the mean score under the input distribution ``p`` exceeds the capacity.
 
     Attributes:
-        doubt: Keeps each score above ``log(doubt)``.
+        doubt: The share of ``Q`` that is replaced by ``p``, so no score is below ``log(doubt)``.
         centres: A guess at each input's mean score.
         stake: How much the log of the wealth gains for each nat of that excess.
     """
@@ -89,16 +94,17 @@ class Winnings:
     stake: float = 0.0
 
 
-def settle(bet: Bet, decoder: Decoder, block: Tally, lines: int) -> Winnings:
-    """Settle a bet on a block of samples, this many lines at a time."""
-    rates = bet.stake * bet.p / np.maximum(block.sizes, 1)
+def settle(bet: Bet, decoder: Decoder, held_out: Tally, lines: int) -> Winnings:
+    """Settle a bet on held-out samples, which are decoded ``lines`` lines at a time."""
+    rates = bet.stake * bet.p / np.maximum(held_out.sizes, 1)
+    # Each sample multiplies the wealth by at least 1 - risk, which the proof needs to be positive.
     risk = rates * (bet.centres - math.log(bet.doubt))
-    if bet.stake < 0 or risk.max() >= 1 or bet.p[block.sizes == 0].any():
+    if bet.stake < 0 or risk.max() >= 1 or bet.p[held_out.sizes == 0].any():
         raise ValueError(
             "A bet may not risk more than it has, or count on an input with no sample."
         )
     gain = bet.stake * float(bet.p @ bet.centres)
-    for piece in block.pieces(lines):
+    for piece in held_out.pieces(lines):
         excess = scores(Trial(decoder, piece).ratios(bet.p), bet.doubt) - bet.centres[piece.x]
         gain += float(piece.counts @ np.log1p(rates[piece.x] * excess))
     return Winnings(gain, bet.stake)
@@ -112,6 +118,7 @@ def lower_bound(rounds: Sequence[Winnings], shares: Sequence[float], delta: floa
     """
     gains, stakes = np.cumsum([(won.gain, won.stake) for won in reversed(rounds)], axis=0)[::-1].T
     gains = gains + np.log(np.divide(shares, sum(shares)) * delta)
+    # Only a refuted capacity becomes low, so the range and the number of steps affect no guarantee.
     low, high = 0.0, 64.0
     for _ in range(64):
         middle = (low + high) / 2
@@ -156,28 +163,30 @@ class Budgets:
         return moved / moved.sum()
 
     def most_entropy(self) -> float:
-        """At least the entropy of any input within the budgets, in nats."""
+        """An upper bound on the entropy of any input distribution within the budgets, in nats."""
+        # The factor adds a few units in the last place, as a rough allowance for rounding.
         return max(self._tilted(np.zeros(self._excess.shape[1]))[1], 0.0) * (1 + 1e-15)
 
     def _tilted(self, log_weights: Vector) -> tuple[Vector, float]:
-        """The weights times ``exp(-prices @ excess)`` as a distribution, and the log of their sum.
+        """The weights times ``exp(-multipliers @ excess)``, normalised, and the log of their sum.
 
-        The prices make that sum least, and any prices make it a bound on the entropy.
+        The multipliers are chosen to minimise that sum. If all weights are 1, its log bounds the
+        entropy within the budgets for any nonnegative multipliers, by weak duality.
         """
 
-        def tilt(prices: Vector) -> tuple[Vector, float]:
-            exponents = log_weights - prices @ self._excess
+        def tilt(multipliers: Vector) -> tuple[Vector, float]:
+            exponents = log_weights - multipliers @ self._excess
             weights = np.exp(exponents - exponents.max())
             return weights / weights.sum(), float(exponents.max()) + math.log(weights.sum())
 
-        def dual(prices: Vector) -> tuple[float, Vector]:
-            p, total = tilt(prices)
+        def dual(multipliers: Vector) -> tuple[float, Vector]:
+            p, total = tilt(multipliers)
             return total, -self._excess @ p
 
-        prices = np.zeros(len(self._excess))
-        if np.any(dual(prices)[1] < 0):
+        multipliers = np.zeros(len(self._excess))
+        if np.any(dual(multipliers)[1] < 0):
             from scipy.optimize import minimize
 
-            limits, options = [(0, 1e9)] * len(prices), {"ftol": 1e-14, "gtol": 1e-12}
-            prices = minimize(dual, prices, jac=True, bounds=limits, options=options).x
-        return tilt(prices)
+            limits, options = [(0, 1e9)] * len(multipliers), {"ftol": 1e-14, "gtol": 1e-12}
+            multipliers = minimize(dual, multipliers, jac=True, bounds=limits, options=options).x
+        return tilt(multipliers)

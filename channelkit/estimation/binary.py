@@ -1,7 +1,9 @@
-"""Both bounds from exact binomial tails, for two inputs that seem to have two outputs.
+"""Both confidence bounds from exact binomial tails, for two inputs that seem to have two outputs.
 
-They hold whatever the outputs really are. Each input has a usual output, and errs when it gives
-the other's. All is in nats.
+Each input has a usual output, and errs when it gives the other's. The numbers of errors give a
+confidence region for the two error probabilities, and the bounds are the least and the largest
+capacity over such a region. They hold whatever the outputs really are, as
+``docs/proofs/confidence.rst`` proves. All is in nats.
 """
 
 import math
@@ -16,8 +18,12 @@ from channelkit.estimation.tally import Matrix, Tally
 FEWEST_SAMPLES = 100
 """With fewer samples of an input, a pilot would cost more than it is likely to gain."""
 
-_STEPS = 256
-_SIDE, _FAR, _STRAY = 1 / 20, 1 / 200, 1 / 100  # Shares of delta, each spent once for each input.
+_STEPS = 256  # The corners of the staircase that covers a region. Fewer only widen the interval.
+
+# Shares of delta, each spent once for each input. _SIDE is for the limit on one error probability
+# alone. The upper bound also spends _FAR on a limit from the opposite side, and _STRAY on one for
+# third outputs. The joint limit on both inputs gets the rest, and the union bound gives delta.
+_SIDE, _FAR, _STRAY = 1 / 20, 1 / 200, 1 / 100
 
 
 def usual_outputs(pilot: Tally) -> Matrix | None:
@@ -46,7 +52,7 @@ def _occurrences(samples: Tally, output: Vector) -> Vector:
 
 
 def _lower(errors: Vector, sizes: Vector, delta: float) -> float:
-    """Any third output counts as the second, which can only lose information."""
+    """The lower bound. Third outputs count as the second, which can only lose information."""
     a, b = _most(errors, sizes, _corners(sizes, delta, 1 - 2 * _SIDE)).T
     if np.any(a + b >= 1):
         return 0.0
@@ -54,7 +60,7 @@ def _lower(errors: Vector, sizes: Vector, delta: float) -> float:
 
 
 def _upper(errors: Vector, strays: Vector, sizes: Vector, delta: float) -> float:
-    """Any third output counts as revealing its input, which can only add information."""
+    """The upper bound. Third outputs count as revealing their input, which adds information."""
     corners = _corners(sizes, delta, 1 - 2 * (_SIDE + _FAR + _STRAY))
     far = binomial_limit(errors, sizes, _FAR * delta)
     stray = binomial_limit(strays, sizes, _STRAY * delta)
@@ -72,14 +78,16 @@ def _upper(errors: Vector, strays: Vector, sizes: Vector, delta: float) -> float
 
 
 def _most(events: Vector, sizes: Vector, z: Matrix) -> Matrix:
-    """The chance of an event at which so few of them are as rare as ``z`` standard deviations."""
+    """The upper confidence limit of a binomial probability, at the normal tail beyond ``z``."""
     return binomial_limit(events, sizes, ndtr(-z))
 
 
 def _corners(sizes: Vector, delta: float, share: float) -> Matrix:
-    """Pairs of which one is above two independent standard normals, but for a small chance.
+    """The corners of a staircase that covers a confidence region for two standard normals.
 
-    That chance is ``share * delta`` for their weighted sum, and ``_SIDE * delta`` for each alone.
+    The two are independent. The region limits their weighted sum, which fails with the probability
+    ``share * delta``, and each alone, which fails with ``_SIDE * delta``. Every point of it lies
+    below some corner in both coordinates, and raising a corner to -6 keeps that true.
     """
     u, v = np.sqrt(sizes[::-1] / sizes.sum())
     line, side = normal_limit(share * delta), normal_limit(_SIDE * delta)
@@ -95,4 +103,5 @@ def _capacities(first: Matrix, second: Matrix) -> tuple[Vector, Vector]:
         one, other = rel_entr(first, q).sum(axis=0), rel_entr(second, q).sum(axis=0)
         bounds = p * one + (1 - p) * other, np.maximum(one, other)
         p = p + np.sign(one - other) * 0.5**halving
+    # Both bounds hold at any p. 1e-14 allows for rounding in sums of a few terms of the order of 1.
     return bounds[0] - 1e-14, bounds[1] + 1e-14

@@ -22,7 +22,7 @@ _MOST_DECOMPOSED = 64
 
 
 def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Measurements, str]:
-    """The measurements seen through the user's bins, and a sentence that says so."""
+    """The measurements with their numbers in the user's bins, and a sentence that says so."""
     numeric = [j for j, column in enumerate(data.columns) if _has_values(column)]
     if not numeric:
         raise ChannelError(

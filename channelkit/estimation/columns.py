@@ -58,7 +58,7 @@ class OutputColumn:
     Attributes:
         name: What a message calls the column.
         key: The name or the position by which the user knows it.
-        doubted: Whether it holds whole numbers that were taken for the codes of labels.
+        taken_for_codes: Whether it holds whole numbers that were taken for the codes of labels.
         reading: What its labels were read as, if they are no plain numbers and were given values.
     """
 
@@ -67,7 +67,7 @@ class OutputColumn:
     labels: Sequence[Any] | None = None
     coding: Coding | None = None
     key: str | int = 0
-    doubted: bool = False
+    taken_for_codes: bool = False
     reading: str = ""
 
 
@@ -154,7 +154,7 @@ def _complex_parts(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]] | 
         number = as_complex(value)
         if number is None and (real := _plain_numbers([value])):
             number = complex(real[0])
-        # As text, so that points which recur, such as decided symbols, stay discrete.
+        # The parts are kept as text, so that recurring points, such as symbols, stay discrete.
         real_part = value if number is None else repr(number.real + 0.0)
         imaginary_part = value if number is None else repr(number.imag + 0.0)
         parts[0, i], parts[1, i] = real_part, imaginary_part

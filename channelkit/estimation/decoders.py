@@ -1,6 +1,8 @@
-"""Decoders whose log likelihoods are polynomials: normal laws, and logistic regression.
+"""The built-in decoders: models of how likely each output is under each input.
 
-Decoders that count: how often each input fell into each cell of the outputs.
+:class:`CountDecoder` uses the contingency table of inputs and binned outputs. The smooth decoders
+have log likelihoods that are polynomials of the outputs or of their ranks: normal laws, and
+logistic regression. A poor decoder only lowers the lower bound, so no guarantee rests on this file.
 """
 
 import functools
@@ -17,10 +19,13 @@ from channelkit.estimation.betting import Decoder, Likelihoods
 from channelkit.estimation.quantiles import normal_limit
 from channelkit.estimation.tally import Index, Matrix, Tally, even_edges, ranked
 
-_STRENGTHS = 4.0 ** np.arange(-1, 11)
-_LINES_COMPARED = 2**14
 Features = Callable[[Matrix], Matrix]
 
+# For the decoder that counts.
+_STRENGTHS = 4.0 ** np.arange(-1, 11)
+_LINES_COMPARED = 2**14
+
+# For the smooth decoders.
 _KNOTS = 256
 _MOST_FEATURES = 32
 _MOST_INDICATORS = 8
@@ -31,7 +36,7 @@ _RIDGE = 0.02
 
 
 class CountDecoder:
-    """Each input's frequencies, drawn towards those of all inputs together.
+    """Each input's frequencies, shrunk towards those of all inputs together.
 
     Args:
         edges: For each column the edges of its bins, or ``None`` to keep its values apart.
@@ -67,7 +72,7 @@ class CountDecoder:
         return keys
 
     def _strength(self, samples: Tally, cells: Index, totals: Vector) -> float:
-        """How many samples of the pooled distribution best predict a sample that is left out."""
+        """The pooled distribution's weight, in samples, by leave-one-out cross-validation."""
         some = slice(None, None, len(cells) // _LINES_COMPARED + 1)
         x, cells, counts = samples.x[some], cells[some], samples.counts[some]
         own, others = self._counts[x, cells] - 1, samples.sizes[x] - 1

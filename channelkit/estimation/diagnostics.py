@@ -1,6 +1,8 @@
-"""Signs that the samples were not prepared as their owner meant, and what to do about them.
+"""Remarks on samples that may not be what the user meant, each with advice on what to do.
 
-Looking in the order of a log for signs that its samples are not independent.
+The ``on_...`` functions look for mistakes of preparation, such as swapped inputs and outputs.
+:func:`order_remarks` tests the order of a log for drift and serial dependence, since the confidence
+interval needs independent samples. No remark changes a bound or a p-value.
 """
 
 import math
@@ -79,7 +81,7 @@ def has_only_single_labels(data: Measurements, j: int) -> bool:
 def on_single_labels(data: Measurements) -> list[str]:
     """A remark on the columns in which the test for a leak has nothing to compare."""
     # Numbers that were taken for codes have a warning of their own, which says what to do.
-    columns = [(j, column) for j, column in enumerate(data.columns) if not column.doubted]
+    columns = [(j, column) for j, column in enumerate(data.columns) if not column.taken_for_codes]
     blind = [column for j, column in columns if has_only_single_labels(data, j)]
     if not blind:
         return []
@@ -168,7 +170,7 @@ def order_remarks(data: Measurements) -> list[str]:
 
 
 def _series(data: Measurements) -> Iterator[tuple[str, Vector]]:
-    """Bounded functions of the outputs: level and spread of numbers, and two codings of labels."""
+    """Bounded functions of the outputs: rank and spread of numbers, and two codings of labels."""
     tally = data.tally
     for j in np.unique(np.linspace(0, len(data.columns) - 1, _MOST_COLUMNS).astype(int)):
         column, values = data.columns[j], tally.y[:, j]
@@ -192,9 +194,10 @@ def _centred(series: Vector, tally: Tally) -> Vector:
 
 
 def _drift(residuals: Vector, variances: Vector, sizes: Vector) -> float:
-    """Minus the log of the chance that the inputs' running sums, taken together, stray so far.
+    """A test statistic for drift: minus the log p-value of the residuals' largest running sum.
 
-    The residuals come input by input. If they are independent, that sum is like a Brownian bridge.
+    The residuals come input by input, and the inputs' running sums are added up. If the samples are
+    independent, the total is close to a Brownian bridge.
     """
     sums, starts = np.append(0, np.cumsum(residuals)), np.cumsum(sizes) - sizes
     walk = [sums[(starts + share * sizes).astype(np.intp)].sum() for share in _STAGES]
@@ -202,10 +205,10 @@ def _drift(residuals: Vector, variances: Vector, sizes: Vector) -> float:
 
 
 def _serial(x: Index, residuals: Vector, variances: Vector, sizes: Vector) -> tuple[float, float]:
-    """The correlation of neighbours, in standard deviations from chance and as it is."""
+    """The correlation of neighbouring residuals: its z-score, and its value."""
     products, spread = residuals[1:] * residuals[:-1], np.sqrt(variances)[x]
     scales = spread[1:] * spread[:-1]
-    # Taking out an input's mean makes its residuals disagree a little.
+    # Subtracting an input's mean correlates its residuals negatively, which is corrected here.
     repeats = sizes - np.bincount(x[1:][x[1:] != x[:-1]], minlength=len(sizes))
     excess = products.sum() + repeats @ (variances / sizes) - variances[x[0]] / sizes[x[0]]
     # With rare outputs a few large products are no surprise.

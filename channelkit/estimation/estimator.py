@@ -1,4 +1,8 @@
-"""The way in: from measurements to a confidence interval."""
+""":func:`estimate`, which turns measurements into a confidence interval for the capacity.
+
+This file prepares the samples, chooses the method for each bound, and puts the result together.
+Each of the two bounds may miss with half of the probability ``1 - confidence``.
+"""
 
 import math
 import numbers
@@ -99,7 +103,7 @@ def estimate(
             frame or a mapping gives one column for each of its names.
         constraints: Any number of :class:`AverageCost`. A vector follows the sorted inputs.
         confidence: The least probability that the interval contains the capacity.
-        seed: Decides how the samples are dealt into parts, and shuffled.
+        seed: Decides how the samples are split into parts, and shuffled.
         shuffles: How often to shuffle the outputs, for a p-value and a noise floor.
         bins: For numeric outputs: rising edges, a list of them for each numeric column, or a
             number of bins. The upper bound is then for the binned outputs. Without bins, real
@@ -152,8 +156,8 @@ def estimate(
 @default_float_errors
 def estimate_of(data: Measurements, settings: Settings) -> Estimate:
     """The estimate, with its warnings kept and not raised."""
-    dealing, shuffling = np.random.SeedSequence(settings.seed).spawn(2)
-    rng, inputs = np.random.default_rng(dealing), data.tally.inputs
+    splitting, shuffling = np.random.SeedSequence(settings.seed).spawn(2)
+    rng, inputs = np.random.default_rng(splitting), data.tally.inputs
     budgets = Budgets(settings.constraints, inputs, data.input_labels)
     samples = data.tally.sizes
     remarks = [*data.warnings, *on_inputs(data), *order_remarks(data)]

@@ -36,7 +36,7 @@ class Histogram:
 
 
 def histogram(data: Measurements) -> Histogram:
-    """Of the column that alone depends most on the input."""
+    """The histogram of the column that alone depends most on the input."""
     found = (_of_column(data, j) for j in _candidates(data))
     return max(found, key=_dependence)
 
@@ -169,7 +169,7 @@ def _named_bins(
 
 
 def _dependence(found: Histogram) -> float:
-    """Pearson's statistic, less what chance gives."""
+    """Pearson's chi-squared statistic of the contingency table, less its degrees of freedom."""
     counts = found.counts[:, found.counts.any(axis=0)]
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     return float(np.sum((counts - expected) ** 2 / expected)) - math.prod(

@@ -1,9 +1,9 @@
-"""Where decoders come from: the built-in choice, or a user's classifier.
+"""Learners, which fit decoders to training samples: the built-in models, or a user's classifier.
 
-Copies of a user's classifier that remember no samples, or an error if there are none.
-
-A copy that was fitted before may have seen the samples on which it will be scored, and would then
-find a leak in pure noise. No check can see every kind of memory; these see the usual ones.
+Each fit of a user's classifier starts from a fresh copy. A copy that was fitted before may have
+seen the samples on which it will be scored, and would then find a leak in pure noise. The second
+half of this file makes the copies, and refuses a classifier whose copies remember samples. No check
+can see every kind of memory; these see the usual ones.
 """
 
 import copy
@@ -100,7 +100,7 @@ class Classifier:
         decoder = functools.partial(self._decode, model, np.bincount(x, minlength=samples.inputs))
         try:
             model.fit(samples.y[lines], self._classes[x])
-            decoder(samples.y[:2])  # Some say only now that they had too few samples.
+            decoder(samples.y[:2])  # Some classifiers report too few samples only in predicting.
         except ValueError as error:
             self._failures.append(f"{self._name} failed on {len(x):,} samples: {error}")
             self._learned = False
@@ -115,7 +115,7 @@ class Classifier:
         return [f"The lower bound is weaker, because {text}" for text in self._failures[-1:]]
 
     def _decode(self, model: Any, sizes: NDArray[np.intp], y: Matrix) -> Likelihoods:
-        # The order of the lines would give their inputs away.
+        # The classifier gets sorted, distinct rows, as the order of the lines could reveal inputs.
         rows, cells = np.unique(y, axis=0, return_inverse=True)
         classes = np.asarray(getattr(model, "classes_", self._classes[sizes > 0]))
         if hasattr(model, "predict_proba"):
@@ -150,7 +150,7 @@ def _inverse_shares(sizes: NDArray[np.intp]) -> Vector:
 
 
 def fresh_copy(model: Any, rng: np.random.Generator) -> Any:
-    """An unfitted copy, whose chance follows our seed."""
+    """An unfitted copy, in which each ``random_state`` that was unset is drawn from ``rng``."""
     fresh = _checked_clone(model)
     if hasattr(fresh, "get_params") and hasattr(fresh, "set_params"):
         for name, value in fresh.get_params().items():

@@ -1,6 +1,9 @@
-"""The lower bound: block after block, learn from the past and bet on the next. All is in nats.
+"""Choosing the decoders and the bets of the lower confidence bound. All is in nats.
 
-Choosing a bet from a decoder's past trials. A poor choice only lowers the bound.
+The samples are split at random into parts. Part after part, :func:`decode` fits decoders to the
+earlier parts, lets :class:`Planner` choose a bet from their past scores, and settles that bet on
+the new part. ``betting.py`` turns the winnings into the bound, and says why it holds. No choice may
+use the outputs of the part that settles it; apart from that, a poor choice only lowers the bound.
 """
 
 import math
@@ -24,12 +27,14 @@ from channelkit.estimation.betting import (
 )
 from channelkit.estimation.tally import Tally
 
-# The first block only trains, and the second only compares. Bets are settled on the other four.
+# Where each part ends, as a share of the samples. The first two parts only train and compare
+# decoders. Bets are settled on the other four.
 _CUTS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
+# The share of the wealth that joins at each bet. Any shares hold that are fixed beforehand.
 _JOINING = (0.6, 0.2, 0.12, 0.08)
 _DOUBTS = (1e-5, 1e-3, 0.01, 0.04, 0.12, 0.3, 0.55)
 _USUAL_DOUBT = 0.01
-_MOST_RISKED = 0.8
+_MOST_RISKED = 0.8  # The most of the wealth that one sample can lose. The proof needs less than 1.
 _MOST_STEPS = 24
 
 
@@ -38,7 +43,8 @@ class Learner(Protocol):
 
     Attributes:
         lines: How many lines a decoder should be given at a time.
-        modest: Whether its decoders flatter their training samples no more than they fail others.
+        modest: Whether its decoders overfit so mildly that the point estimate may average their
+            scores on training samples and on held-out ones.
     """
 
     lines: int
@@ -66,29 +72,30 @@ def decode(
     rng: np.random.Generator,
     progress: bool | None = False,
 ) -> Decoded:
-    """A bound that passes the capacity with a probability of at most ``delta``."""
+    """A lower bound that exceeds the capacity with a probability of at most ``delta``."""
     rounds, values, p, name = [Winnings()] * len(_CUTS), [], None, None
     trials: dict[str, list[Trial]] = {}
-    dealt = tally.deal(_CUTS, rng)
-    seen = next(dealt)
-    for j, counts in enumerate(with_progress(dealt, len(_CUTS) - 1, "fit", progress), start=1):
-        past, block, seen = tally.part(seen), tally.part(counts - seen), counts
-        if not (len(past) and len(block)):
+    cumulative = tally.deal(_CUTS, rng)
+    seen = next(cumulative)
+    for j, counts in enumerate(with_progress(cumulative, len(_CUTS) - 1, "fit", progress), start=1):
+        past, held_out, seen = tally.part(seen), tally.part(counts - seen), counts
+        if not (len(past) and len(held_out)):
             continue
         decoders = learner.fit(past, rng)
         if tried := [name for name in decoders if name in trials]:
             share = (_CUTS[j] - _CUTS[j - 1]) / (1 - _CUTS[1])
-            planner = Planner(block.sizes, share, -math.log(delta), budgets)
+            planner = Planner(held_out.sizes, share, -math.log(delta), budgets)
             guess = planner.start if p is None else (p + planner.start) / 2
             best = max(tried, key=lambda name: merit(trials[name], guess))
             if (bet := planner.bet(trials[best])) is not None:
-                rounds[j], p, name = settle(bet, decoders[best], block, learner.lines), bet.p, best
+                rounds[j] = settle(bet, decoders[best], held_out, learner.lines)
+                p, name = bet.p, best
                 # To first order, a fit gains on its own samples what it loses on fresh ones.
                 if _CUTS[j] > 1 / 2:
-                    parts = (block, past) if learner.modest else (block,)
+                    parts = (held_out, past) if learner.modest else (held_out,)
                     values += [_mean_scores(bet, decoders[best], s, learner.lines) for s in parts]
         if _CUTS[j] < 1:
-            some = block.thinned(learner.lines, rng)
+            some = held_out.thinned(learner.lines, rng)
             trials = {
                 name: [*trials.get(name, [])[-1:], Trial(decoder, some)]
                 for name, decoder in decoders.items()
@@ -98,7 +105,7 @@ def decode(
 
 
 def _mean_scores(bet: Bet, decoder: Decoder, samples: Tally, lines: int) -> Vector:
-    """With the bet's doubt and with less, since a point value needs less caution than a bet."""
+    """The mean score at the bet's ``doubt``, and at a smaller one that suits a point estimate."""
     shares, means = bet.p / np.maximum(samples.sizes, 1), np.zeros(2)
     for piece in samples.pieces(lines):
         ratios, weights = Trial(decoder, piece).ratios(bet.p), piece.counts * shares[piece.x]
@@ -143,11 +150,11 @@ def merit(trials: Sequence[Trial], p: Vector) -> float:
 
 
 class Planner:
-    """Plans for a block of samples.
+    """Chooses the bet on one part of the samples.
 
     Args:
-        sizes: How many samples of each input the block has.
-        share: The block's part of all the samples on which bets are settled.
+        sizes: How many samples of each input the part has.
+        share: The part's share of all the samples on which bets are settled.
         surprise: The log of the factor by which the wealth has to grow.
     """
 
@@ -159,7 +166,10 @@ class Planner:
             self.start = budgets.nearest(np.log(np.minimum(sizes, usual)) / 2)
 
     def bet(self, trials: Sequence[Trial]) -> Bet | None:
-        """The bet that promises the highest bound, unless the block's inputs cost too much."""
+        """The bet that promises the highest bound.
+
+        It is ``None`` if no distribution on the part's inputs is found that meets the budgets.
+        """
         p = self._budgets.exactly(self._input(trials))
         if p is None:
             return None
@@ -171,6 +181,7 @@ class Planner:
         return float((p * p) @ (record.variances / self._sizes))
 
     def _promise(self, p: Vector, record: _Record) -> float:
+        """The lower bound that the past scores predict for ``p``, by a normal approximation."""
         return float(p @ record.means) - math.sqrt(2 * self._surprise * self._variance(p, record))
 
     def _staked(self, p: Vector, doubt: float, record: _Record) -> tuple[float, Bet]:

@@ -1,9 +1,11 @@
 """Checking what a user passes as measurements, and turning it into numbers.
 
-Telling measured whole numbers from codes that number labels as they first appear.
+:func:`measured` takes pairs, a log or a table of counts, and gives :class:`Measurements`.
 
-``pandas.factorize`` gives such codes. In a log that has one input after another, the high codes
-then belong to the later inputs, which looks like a leak.
+Whole numbers need care. They may be measured values, or codes that number labels as they first
+appear, as ``pandas.factorize`` gives them. In a log that has one input after another, the high
+codes belong to the later inputs, which looks like a leak. :func:`numbered_as_seen` recognises such
+codes, and their order is then not used.
 """
 
 import contextlib
@@ -42,7 +44,7 @@ _ORDER_FIXED = (
 )
 _SEEN_ONCE_WITHOUT_A_GAP = 8
 _CHANCE_OF_ORDER = 0.01
-"""Measured values first appear in rising order by so small a chance in at most that many logs."""
+"""First appearances in rising order suggest codes only if chance gives them at most this often."""
 
 
 @attrs.frozen(eq=False)
@@ -219,7 +221,7 @@ def _measurements(
     ordered: bool,
     losses: Losses | None,
 ) -> Measurements:
-    """Put the parts together, and take the order from numbers that only seem to count labels."""
+    """Put the parts together. Numbers that seem to be codes become labels without an order."""
     losses = losses or Losses()
     columns, assumptions, warnings = list(columns), [*losses.assumptions], [*losses.warnings]
     if ordered:
@@ -232,7 +234,9 @@ def _measurements(
     for j, column in enumerate(columns):
         if not ordered and _holds_codes(tally, j, column, in_order):
             tally, labels = _as_labels(tally, j, column)
-            columns[j] = attrs.evolve(unordered(column.name, labels), key=column.key, doubted=True)
+            columns[j] = attrs.evolve(
+                unordered(column.name, labels), key=column.key, taken_for_codes=True
+            )
             warnings.append(
                 f"The values of the {column.name} seem to be numbered as they first appeared, one"
                 " input after another, which would look like a leak. Their order was not used; say"
@@ -244,7 +248,7 @@ def _measurements(
 
 
 def _holds_codes(tally: Tally, j: int, column: OutputColumn, in_order: bool) -> bool:
-    """Whether the whole numbers of a column, however they are spelt, seem only to count labels."""
+    """Whether the whole numbers of a column, however they are spelt, seem to be codes of labels."""
     is_plain = column.labels is None
     is_spelt = column.coding is not None and column.coding.values is not None
     if column.kind is not Scale.INTEGERS or not (is_plain or is_spelt):
@@ -303,7 +307,10 @@ def _check_whole(counts: Vector, place: Callable[[int], str]) -> None:
 
 
 def numbered_as_seen(tally: Tally, values: Vector, in_order: bool) -> bool:
-    """Whether the values look like such codes. ``in_order`` if the lines are those of the log."""
+    """Whether the values look like codes that number labels in the order of their first appearance.
+
+    ``in_order`` says that the lines of the tally stand in the order of the log.
+    """
     least, most = values.min(), values.max()
     if least not in (0, 1) or not 2 <= most <= len(values):
         return False
@@ -336,9 +343,10 @@ def _each_is_next(codes: Index) -> bool:
 
 
 def _one_input_has_the_first(tally: Tally, codes: Index) -> bool:
-    """Whether one input has just the first codes. This needs no order of the lines.
+    """Whether one input has all the codes up to some value, and none of the higher ones.
 
-    Measured values that are often seen only once would also have gaps between them.
+    Several must occur only once, since measured values that are so rare would have gaps between
+    them. This needs no order of the lines.
     """
     size = int(codes.max()) + 1
     table = count_pairs(tally.x, codes, (tally.inputs, size), tally.counts)

@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincc, betainccinv, ndtr, ndtri
 
-FloatEvaluator = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
+# A quantile is always a point that the forward function confirms, or the end of the range. So these
+# constants decide only how far it may overshoot, and how long the search takes.
 _MARGIN = 1e-9
-_REACHES = (1, 1000)
+_REACHES = (1, 1000)  # How many margins to either side of the guess are tried.
 _HALVINGS = 110  # They leave less than 1e-31 of either range that is searched.
 _FARTHEST = 40.0  # Beyond this many standard deviations, a normal tail is 0 in floats.
 
 
-def normal_limit(tail: ArrayLike) -> FloatEvaluator:
+def normal_limit(tail: ArrayLike) -> Floats:
     """What a standard normal exceeds with the chance ``tail``, rounded up."""
     tails = np.asarray(tail, dtype=float)
     return _crossing(
@@ -27,9 +29,7 @@ def normal_limit(tail: ArrayLike) -> FloatEvaluator:
     )
 
 
-def binomial_limit(
-    events: FloatEvaluator, trials: FloatEvaluator, tail: ArrayLike
-) -> FloatEvaluator:
+def binomial_limit(events: Floats, trials: Floats, tail: ArrayLike) -> Floats:
     """The chance of an event at which ``events`` or fewer have the chance ``tail``, rounded up.
 
     This is Clopper and Pearson's upper limit. It is 1 if every trial was an event.
@@ -46,15 +46,16 @@ def binomial_limit(
 
 
 def _crossing(
-    is_beyond: Callable[[FloatEvaluator], NDArray[np.bool_]],
-    guess: FloatEvaluator,
-    margin_at: Callable[[FloatEvaluator], FloatEvaluator | float],
+    is_beyond: Callable[[Floats], NDArray[np.bool_]],
+    guess: Floats,
+    margin_at: Callable[[Floats], Floats | float],
     least: float,
     most: float,
-) -> FloatEvaluator:
-    """Points a few margins past those from which ``is_beyond`` is true, as it must be at ``most``.
+) -> Floats:
+    """Points at which ``is_beyond`` is true, at most a few margins above the least such points.
 
-    A forward function that gives NaN makes ``is_beyond`` false, which only raises the answer.
+    ``is_beyond`` must be true at ``most``. A forward function that gives NaN makes it false, which
+    only raises the answer.
     """
     low, high = np.full_like(guess, least), np.full_like(guess, most)
     for reach in _REACHES:  # A guess that is only a little off still shortens the search.
@@ -72,11 +73,11 @@ def _crossing(
 
 
 def _narrowed(
-    is_beyond: Callable[[FloatEvaluator], NDArray[np.bool_]],
-    low: FloatEvaluator,
-    high: FloatEvaluator,
-    tried: FloatEvaluator,
-) -> tuple[FloatEvaluator, FloatEvaluator]:
+    is_beyond: Callable[[Floats], NDArray[np.bool_]],
+    low: Floats,
+    high: Floats,
+    tried: Floats,
+) -> tuple[Floats, Floats]:
     """The same brackets, each with one end moved to the point that was tried, if it lies inside."""
     inside = (low < tried) & (tried < high)
     beyond = is_beyond(np.where(inside, tried, np.nan))  # A NaN costs no time to evaluate.

@@ -20,8 +20,9 @@ class Estimate:
     """A confidence interval for the capacity of the channel behind some samples.
 
     Attributes:
-        lower: At most the capacity, but for a chance of ``(1 - confidence) / 2``.
-        upper: At least the capacity, but for the same chance.
+        lower: A lower confidence bound. It exceeds the capacity with a probability of at most
+            ``(1 - confidence) / 2``.
+        upper: An upper confidence bound. It is below the capacity with at most that probability.
         value: A point between them, corrected for bias. It carries no guarantee.
         unit: ``"bits"`` or ``"nats"``, per use of the channel.
         confidence: The least probability with which such an interval contains the capacity.

@@ -49,7 +49,7 @@ def _on(chosen: Index, decoder: Decoder, y: Matrix) -> Likelihoods:
 
 
 def best_columns(samples: Tally) -> Index:
-    """All columns, with those first whose level or spread depends most on the input."""
+    """All columns, with those first whose mean or spread depends most on the input."""
     from scipy.sparse import csr_array
 
     lines = np.arange(len(samples))
@@ -63,14 +63,14 @@ def best_columns(samples: Tally) -> Index:
 
     found = []
     for start in range(0, samples.y.shape[1], _COLUMNS_AT_A_TIME):
-        levels = _tamed(samples.y[:, start : start + _COLUMNS_AT_A_TIME])
+        levels = _winsorised(samples.y[:, start : start + _COLUMNS_AT_A_TIME])
         levels -= shares @ levels
         spreads = np.abs(levels)
         found.append(np.maximum(explained(levels), explained(spreads - shares @ spreads)))
     return np.argsort(-np.concatenate(found), kind="stable")
 
 
-def _tamed(values: Matrix) -> Matrix:
+def _winsorised(values: Matrix) -> Matrix:
     """Each column between 0 and 1, with its outliers pulled in unless they are all that varies."""
     rising, outliers = np.sort(values, axis=0), len(values) // 50
     low, high = rising[outliers], rising[-1 - outliers]

@@ -1,4 +1,7 @@
-"""Samples without their order, and dealing them into random parts."""
+"""The samples as a table with one input, one output and a count in each line, and its random parts.
+
+Throughout ``estimation``, a line is one row of a :class:`Tally`, and may stand for many samples.
+"""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -14,7 +17,7 @@ from channelkit.common.arrays import Vector
 Index = NDArray[np.intp]
 Matrix = NDArray[np.float64]
 
-_MOST_DEALT_EVENLY = 2**17
+_MOST_SPLIT_EVENLY = 2**17
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +72,7 @@ class Tally:
         return (self.lines(slice(start, start + lines)) for start in range(0, len(self), lines))
 
     def table(self) -> Any:
-        """The counts by input and distinct output, dense or sparse. Outputs must be whole."""
+        """The contingency table of inputs and outputs, dense or sparse. Outputs must be whole."""
         codes, size = distinct_rows(self.y)
         return count_pairs(self.x, codes, (self.inputs, size), self.counts)
 
@@ -92,12 +95,13 @@ class Tally:
         return type(self)(x, outputs[codes], table[codes, x], self.inputs)
 
     def deal(self, cuts: Sequence[float], rng: np.random.Generator) -> Iterator[NDArray[np.int64]]:
-        """For each rising share, the counts of a random part of that size, within the next one.
+        """Nested random subsets of the samples: for each cut, how many of each line are in it.
 
-        Where a sample goes does not depend on its output, so the parts are independent.
+        The cuts rise, and each subset holds about that share of the samples. Where a sample goes
+        does not depend on its output, so the parts between successive cuts are independent.
         """
         counts = self.counts.astype(np.int64)
-        if counts.sum() <= _MOST_DEALT_EVENLY:
+        if counts.sum() <= _MOST_SPLIT_EVENLY:
             # With few samples it matters that each input gets its share of each part.
             line = rng.permutation(np.repeat(np.arange(len(self)), counts))
             line = line[np.argsort(self.x[line], kind="stable")]
@@ -106,12 +110,12 @@ class Tally:
             for cut in cuts:
                 yield np.bincount(line[place < cut], minlength=len(self))
             return
-        dealt, before = np.zeros_like(counts), 0.0
+        taken, before = np.zeros_like(counts), 0.0
         for cut in cuts:
             chance = (cut - before) / (1 - before)
-            dealt = dealt + rng.binomial(counts - dealt, chance) if cut < 1 else counts
+            taken = taken + rng.binomial(counts - taken, chance) if cut < 1 else counts
             before = cut
-            yield dealt
+            yield taken
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[Self, Self]:
         """A random share of each input's samples, and the others."""

@@ -1,6 +1,13 @@
-"""The upper bound: how far the capacity can lie above the empirical one. All is in nats.
+"""The upper confidence bound, and a permutation test of the empirical capacity. All is in nats.
 
-The empirical capacity when the outputs are dealt to the inputs at random. All is in nats.
+The empirical capacity, that of the observed frequencies, is at least the samples' mean score under
+the true channel's optimal input and posterior. The expectation of that mean is the capacity, so by
+Chernoff's bound the empirical capacity is seldom far below it. :func:`upper_bound` inverts this.
+``docs/proofs/confidence.rst`` has the proof, in which the score is the gain ``Z``, ``surprise`` is
+``L``, and a stake is Chernoff's parameter ``s``.
+
+:func:`permutation_test` takes the empirical capacity as its test statistic. It gives the p-value
+and the noise floor of an estimate, and no bound relies on it.
 """
 
 import math
@@ -21,9 +28,11 @@ from channelkit.errors import ChannelError
 from channelkit.solving.result import Result
 from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
-# Ranges of an input's probability, as shares of the most that it can be.
+# The ends of the ranges of an input's probability, as shares of the most that it can be. Each range
+# is bounded by its worst case, so a coarser grid only widens the bound. The last end must be 1.
 _SHARES = np.concatenate([np.geomspace(1e-3, 0.1, 24, endpoint=False), np.geomspace(0.1, 1, 160)])
-_STAKES = np.geomspace(0.7, 5, 24)[:, None]  # Multiples of the best stake for a looser bound.
+# The stakes to try, as multiples of a guess at the best. Each gives a bound, and the best is taken.
+_STAKES = np.geomspace(0.7, 5, 24)[:, None]
 _MOST_SAMPLES = 10**9  # NumPy's hypergeometric draws go no further.
 _MOST_BATCHES = 256
 
@@ -38,7 +47,7 @@ def plain_bound(observed: Any, samples: Any, surprise: float) -> Any:
     """The bound in closed form, which holds under costs too.
 
     Args:
-        observed: At least the capacity of the empirical channel.
+        observed: An upper bound on the capacity of the empirical channel.
         samples: The fewest samples of any input.
         surprise: The bound fails with a probability of at most ``exp(-surprise)``.
     """
@@ -62,9 +71,9 @@ def sharp_bound(observed: float, samples: float, surprise: float) -> float:
 
 
 def least_empirical(capacity: float, rate: float) -> float:
-    """What the empirical capacity passes, but for a chance of ``exp(-rate * samples)``.
+    """A value that the empirical capacity exceeds, but for a chance of ``exp(-rate * samples)``.
 
-    That holds for each channel without costs whose capacity is at least this.
+    That holds for each channel without costs whose capacity is at least ``capacity``.
     """
     p = _SHARES * math.exp(-capacity)  # No optimal input has more mass than exp(-capacity).
     # The worst score takes two values: one as far above the mean as can be, and one below.
@@ -74,13 +83,19 @@ def least_empirical(capacity: float, rate: float) -> float:
     stakes = _STAKES * math.sqrt(rate / (capacity * (1 + capacity) * p[-1]))
     t = stakes * p[1:]
     losses = np.log1p(chance * np.expm1(t * below) + (1 - chance) * np.expm1(-t * above)) / t
+    # The range next to 0 has no largest score, so it takes the inequality behind plain_bound.
     lightest = stakes[:, 0] * p[0] * (1 - math.log(p[0])) * capacity
     loss = np.maximum(losses.max(axis=1), lightest) + rate / stakes[:, 0]
     return capacity - float(np.min(loss, where=t[:, -1] < 1, initial=np.inf))
 
 
 def _depth(mean: float, above: Vector) -> Vector:
-    """At least how far below the mean the lower value lies if ``exp(-score)`` averages 1."""
+    """An upper bound on how far the lower of a score's two values lies below its mean.
+
+    The higher value lies ``above`` over the mean, and ``exp(-score)`` averages 1.
+    """
+    # The bisection needs high to be enough from the start. _SHARES makes above at least 0.014, so
+    # there 1 + excess is at least 0.014 * expm1(high) / (high + 0.014), far more than exp(mean).
     low, high = np.zeros_like(above), np.full_like(above, 2 * mean + 20)
     for _ in range(44):
         below = (low + high) / 2
@@ -99,7 +114,7 @@ def upper_bound(
         whole: The result of :func:`empirical` for this table and these constraints.
     """
     choices, best = _fewest_kept(sizes, -math.log(delta)), math.inf
-    surprise = math.log(len(choices) / delta)
+    surprise = math.log(len(choices) / delta)  # The choices share delta, by the union bound.
     for fewest in choices:
         kept = np.flatnonzero(sizes >= fewest)
         if aside := len(sizes) - len(kept):
@@ -116,7 +131,7 @@ def upper_bound(
 
 
 def tolerance(samples: float) -> float:
-    """A gap in the empirical capacity that is lost in the width of the interval."""
+    """A gap for the empirical capacity that is negligible beside the width of the interval."""
     return min(0.02 / samples, 1e-4)
 
 
@@ -175,6 +190,6 @@ def permutation_test(
         for capacities in (executor.map if executor else map)(shuffler, batches):
             found += capacities
             count(len(capacities))
-    # Upper bounds meet a lower one, so that a tie counts against a leak.
+    # The shuffles' upper bounds are compared with the data's lower one: ties count against a leak.
     reached = np.count_nonzero(np.array(found) >= empirical(table, constraints, tol).lower)
     return float(reached + 1) / (len(found) + 1), np.array(found)

@@ -12,7 +12,10 @@ _ACROSS_BLOCKS = (
 
 
 def level_for(confidence: float) -> float:
-    """The p-value up to which the test counts as finding a leak. 1 - 0.9 must not fall short."""
+    """The significance level: the p-value up to which the test counts as finding a leak.
+
+    It is rounded to nine digits, because in floats ``1 - 0.9`` is less than a p-value of 0.1.
+    """
     return float(f"{1 - confidence:.9g}")
 
 

@@ -1,13 +1,13 @@
-"""Dealing the outputs to the inputs at random, within blocks.
+"""Drawing the random permutations of the test, which move the outputs only within their blocks.
 
-What is dealt is called an item. An arrangement is a matrix that says how many copies of each item
-each input holds. There are two ways to draw one, and the cheaper is used.
+What a permutation moves is called an item. An arrangement is a matrix that says how many copies of
+each item each input holds. There are two ways to draw one, and the cheaper is used:
+:class:`ByTable` draws a contingency table with fixed margins, and :class:`ByPermutation` permutes.
 
-Tying samples into bundles that move together, so that a shuffle of a long log costs little.
-
-The shuffles that keep the bundles whole form a group, and a permutation test is exact over any
-group that was chosen without the outputs. This file sees only inputs and blocks. With some
-thousands of bundles, the test is about as powerful as with single samples.
+To keep a permutation of a long log cheap, its samples are tied into bundles that move together. The
+permutations that keep the bundles whole form a group, and a permutation test is exact over any
+group that was chosen without the outputs. The bundling therefore sees only inputs and blocks. With
+some thousands of bundles, the test is about as powerful as with single samples.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,92 +22,17 @@ from channelkit.common.arrays import Vector
 from channelkit.estimation.leaks.views import View
 from channelkit.estimation.tally import Index, Matrix, Tally, distinct_rows
 
-_ENOUGH = 2**12
-_FEWEST_STACKS = 64
-_TIED = 4
-_FEWEST_TO_TIE = 32
-_LEFT_UNTIED = 2**10
 _MOST_IN_TABLES = 9 * 10**8  # NumPy's hypergeometric draws stop at 10**9.
 _MOST_LISTED = 2**22
 _SMALL_TABLE = 2**12
 _LARGEST_TABLE = 2**18
 
-
-class Bundles(NamedTuple):
-    """The bundle of each sample, and the input and the block of each bundle."""
-
-    of_sample: Index
-    x: Index
-    blocks: Index
-
-
-def bundled(x: Index, blocks: Index, rng: np.random.Generator) -> Bundles:
-    """Bundles such that, without a leak, those of one block are exchangeable."""
-    if len(x) <= _ENOUGH:
-        return Bundles(np.arange(len(x)), x, blocks)
-    # A log may be sorted by its outputs, so chance decides which samples go together.
-    order = rng.permutation(len(x))
-    of_sample = np.empty_like(order)
-    of_sample[order] = np.arange(len(x))
-    bundles = _stacked(Bundles(of_sample, x[order], blocks[order]))
-    while (fewer := _tied(bundles)) is not None:
-        bundles = fewer
-    return bundles
-
-
-def _merged(bundles: Bundles, leaders: Index, blocks: Index) -> Bundles:
-    """Each bundle joins its leader, which has the same input and lies in one of ``blocks``."""
-    leads = leaders == np.arange(len(leaders))
-    places = np.cumsum(leads) - 1
-    renumbered = np.unique(blocks[leads], return_inverse=True)[1]
-    return Bundles(places[leaders][bundles.of_sample], bundles.x[leads], renumbered)
-
-
-def _by_block_and_input(bundles: Bundles) -> tuple[Index, Index]:
-    """An order in which equal pairs of block and input stand together, and those pairs' codes."""
-    pairs = bundles.blocks * (bundles.x.max() + 1) + bundles.x
-    order = np.argsort(pairs, kind="stable")
-    return order, pairs[order]
-
-
-def _stacked(bundles: Bundles) -> Bundles:
-    """Lay blocks that have the same inputs on top of each other, to be shuffled in one way."""
-    sizes = np.bincount(bundles.blocks)
-    height = min(len(bundles.x) // _ENOUGH, len(sizes) // (4 * _FEWEST_STACKS))
-    if height < 2:
-        return bundles
-    order, _ = _by_block_and_input(bundles)
-    starts, leaders = np.cumsum(sizes) - sizes, np.arange(len(order))
-    for size in np.flatnonzero(np.bincount(sizes) > _FEWEST_STACKS):
-        members = order[starts[sizes == size][:, None] + np.arange(size)]  # A block in each row.
-        designs, _ = distinct_rows(bundles.x[members])
-        members, designs = members[np.argsort(designs, kind="stable")], np.sort(designs)
-        alike = np.bincount(designs)
-        first = (np.cumsum(alike) - alike)[designs]
-        stacks = np.maximum(alike // height, _FEWEST_STACKS)[designs]
-        leaders[members] = members[first + (np.arange(len(designs)) - first) % stacks]
-    return _merged(bundles, leaders, bundles.blocks)
-
-
-def _tied(bundles: Bundles) -> Bundles | None:
-    """In each large block, tie most of a frequent input's bundles in fours; ``None`` if none are.
-
-    Larger bundles cannot stand in for smaller ones, so they form a new block. Some of every input
-    stay behind, for the rare inputs to be compared with.
-    """
-    order, pairs = _by_block_and_input(bundles)
-    _, first, alike = np.unique(pairs, return_index=True, return_counts=True)
-    in_block = np.bincount(bundles.blocks)[bundles.blocks[order[first]]]
-    tied = (alike - alike * _LEFT_UNTIED // in_block) // _TIED * _TIED
-    tied[(in_block <= _ENOUGH) | (alike < _FEWEST_TO_TIE)] = 0
-    if 2 * tied.sum() < _ENOUGH:
-        return None
-    place = np.arange(len(order)) - np.repeat(first, alike)
-    moved = np.flatnonzero(place < np.repeat(tied, alike))
-    leaders, blocks = np.arange(len(order)), bundles.blocks.copy()
-    leaders[order[moved]] = order[moved - place[moved] % _TIED]
-    blocks[order[moved]] += blocks.max() + 1
-    return _merged(bundles, leaders, blocks)
+# For the bundles. These trade power for speed, and the level of the test holds with any values.
+_ENOUGH = 2**12
+_FEWEST_STACKS = 64
+_TIED = 4
+_FEWEST_TO_TIE = 32
+_LEFT_UNTIED = 2**10
 
 
 class Arrangements(Protocol):
@@ -118,7 +43,7 @@ class Arrangements(Protocol):
 
 @attrs.frozen(eq=False)
 class Items:
-    """What is dealt, and how the data hold it.
+    """The items that are permuted, and their arrangement in the data.
 
     Attributes:
         lines: The lines of the tally that the items consist of; ``of_line`` says which item.
@@ -133,7 +58,7 @@ class Items:
     inputs: int
 
     def cell_counts(self, view: View) -> Matrix:
-        """How many samples of each cell one copy of each item has."""
+        """How many samples of each bin one copy of each item has."""
         pairs = self.of_line * view.size + view.cells[self.lines]
         counts = np.bincount(pairs, minlength=len(self.blocks) * view.size)
         return counts.reshape(-1, view.size).astype(float)
@@ -145,7 +70,7 @@ class Items:
         return csc_array((copies, (x, items)), shape=(self.inputs, len(self.blocks)))
 
 
-class Dealer(Protocol):
+class Shuffler(Protocol):
     """Draws arrangements as a uniformly random shuffle within the blocks gives them."""
 
     @property
@@ -159,10 +84,10 @@ class Dealer(Protocol):
         """That many arrangements, in batches."""
 
 
-def dealer_for(
+def shuffler_for(
     tally: Tally, blocks: Index, views: Sequence[View], rng: np.random.Generator
-) -> tuple[Dealer, int]:
-    """The cheaper dealer, and how many of the samples it deals."""
+) -> tuple[Shuffler, int]:
+    """The cheaper shuffler, and how many of the samples it permutes."""
     samples, listable = int(tally.sizes.sum()), max(len(tally), _MOST_LISTED)
     # An entry of a table costs about as much as four single samples.
     entries = min(samples // 4, _SMALL_TABLE if samples <= listable else _LARGEST_TABLE)
@@ -174,7 +99,7 @@ def dealer_for(
 
 
 def _kinds(blocks: Index, views: Sequence[View], most: int) -> Index | None:
-    """One code for the lines that agree in block and cells, or ``None`` if that takes too many."""
+    """One code for the lines that agree in block and bins, or ``None`` if that takes too many."""
     kinds = blocks
     for view in views:
         if kinds.max() >= most:
@@ -195,7 +120,7 @@ def _thinned(tally: Tally, most: int, rng: np.random.Generator) -> Vector:
 class ByTable:
     """Samples that the test cannot tell apart are copies of one item.
 
-    A shuffle is then a random table with fixed sums, whatever the number of samples.
+    A shuffle is then a random contingency table with fixed margins, whatever the number of samples.
     """
 
     items: Items
@@ -229,7 +154,11 @@ class ByTable:
 def _random_tables(
     table: NDArray[np.int64], count: int, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Tables with the sums of this one. All is split between two halves of the rows, and so on."""
+    """``count`` random contingency tables with the margins of ``table``.
+
+    Hypergeometric draws split the column totals between the two halves of the rows, and each half
+    is then split in the same way.
+    """
     rows, columns = table.shape
     sizes = np.zeros(1 << (rows - 1).bit_length(), dtype=np.int64)
     sizes[:rows] = table.sum(axis=1)
@@ -288,3 +217,80 @@ class ByPermutation:
             starts = count * np.arange(len(x) + 1, dtype=np.int32)
             entries = np.ones(rows.size), rows.ravel(), starts
             yield csc_array(entries, shape=(count * inputs, len(x)))
+
+
+class Bundles(NamedTuple):
+    """The bundle of each sample, and the input and the block of each bundle."""
+
+    of_sample: Index
+    x: Index
+    blocks: Index
+
+
+def bundled(x: Index, blocks: Index, rng: np.random.Generator) -> Bundles:
+    """Bundles such that, without a leak, those of one block are exchangeable."""
+    if len(x) <= _ENOUGH:
+        return Bundles(np.arange(len(x)), x, blocks)
+    # A log may be sorted by its outputs, so chance decides which samples go together.
+    order = rng.permutation(len(x))
+    of_sample = np.empty_like(order)
+    of_sample[order] = np.arange(len(x))
+    bundles = _stacked(Bundles(of_sample, x[order], blocks[order]))
+    while (fewer := _tied(bundles)) is not None:
+        bundles = fewer
+    return bundles
+
+
+def _merged(bundles: Bundles, leaders: Index, blocks: Index) -> Bundles:
+    """Each bundle joins its leader, which has the same input and lies in one of ``blocks``."""
+    leads = leaders == np.arange(len(leaders))
+    places = np.cumsum(leads) - 1
+    renumbered = np.unique(blocks[leads], return_inverse=True)[1]
+    return Bundles(places[leaders][bundles.of_sample], bundles.x[leads], renumbered)
+
+
+def _by_block_and_input(bundles: Bundles) -> tuple[Index, Index]:
+    """An order in which equal pairs of block and input stand together, and those pairs' codes."""
+    pairs = bundles.blocks * (bundles.x.max() + 1) + bundles.x
+    order = np.argsort(pairs, kind="stable")
+    return order, pairs[order]
+
+
+def _stacked(bundles: Bundles) -> Bundles:
+    """Join blocks that have the same inputs into stacks, whose blocks are all permuted alike."""
+    sizes = np.bincount(bundles.blocks)
+    height = min(len(bundles.x) // _ENOUGH, len(sizes) // (4 * _FEWEST_STACKS))
+    if height < 2:
+        return bundles
+    order, _ = _by_block_and_input(bundles)
+    starts, leaders = np.cumsum(sizes) - sizes, np.arange(len(order))
+    for size in np.flatnonzero(np.bincount(sizes) > _FEWEST_STACKS):
+        members = order[starts[sizes == size][:, None] + np.arange(size)]  # A block in each row.
+        designs, _ = distinct_rows(bundles.x[members])
+        members, designs = members[np.argsort(designs, kind="stable")], np.sort(designs)
+        alike = np.bincount(designs)
+        first = (np.cumsum(alike) - alike)[designs]
+        stacks = np.maximum(alike // height, _FEWEST_STACKS)[designs]
+        leaders[members] = members[first + (np.arange(len(designs)) - first) % stacks]
+    return _merged(bundles, leaders, bundles.blocks)
+
+
+def _tied(bundles: Bundles) -> Bundles | None:
+    """In each large block, tie most of a frequent input's bundles in fours; ``None`` if none are.
+
+    Larger bundles cannot stand in for smaller ones, so they form a new block. Some of every input
+    stay behind, for the rare inputs to be compared with.
+    """
+    order, pairs = _by_block_and_input(bundles)
+    _, first, alike = np.unique(pairs, return_index=True, return_counts=True)
+    in_block = np.bincount(bundles.blocks)[bundles.blocks[order[first]]]
+    tied = (alike - alike * _LEFT_UNTIED // in_block) // _TIED * _TIED
+    tied[(in_block <= _ENOUGH) | (alike < _FEWEST_TO_TIE)] = 0
+    if 2 * tied.sum() < _ENOUGH:
+        return None
+    place = np.arange(len(order)) - np.repeat(first, alike)
+    moved = np.flatnonzero(place < np.repeat(tied, alike))
+    leaders, blocks = np.arange(len(order)), bundles.blocks.copy()
+    leaders[order[moved]] = order[moved - place[moved] % _TIED]
+    blocks[order[moved]] += blocks.max() + 1
+    return _merged(bundles, leaders, blocks)

@@ -1,9 +1,12 @@
-"""How much the inputs differ, in the data and in each shuffle.
+"""The test statistics of the data and of each shuffle, and the one p-value that they give.
 
-From many statistics to one p-value.
+:func:`statistics` measures in many ways how much the inputs differ. :func:`calibrated` reduces each
+arrangement's statistics to one number, its evidence, and ranks the data's among the shuffles'.
 
 The data and the shuffles are treated alike: reordering them only reorders their evidence. Without
-a leak they are exchangeable, so the data's evidence is as likely to have one rank as another.
+a leak they are exchangeable, so the data's evidence is as likely to have one rank as another. The
+choice of the statistics and of their weights therefore affects the power, and not the level.
+``docs/proofs/confidence.rst`` has the proof.
 """
 
 import itertools
@@ -14,7 +17,7 @@ import numpy as np
 
 from channelkit.common.arrays import Vector
 from channelkit.common.progress import counting
-from channelkit.estimation.leaks.arrangements import Dealer, Items
+from channelkit.estimation.leaks.arrangements import Items, Shuffler
 from channelkit.estimation.leaks.views import Difference, View
 from channelkit.estimation.tally import Index, Matrix
 
@@ -24,17 +27,21 @@ _WEIGHT_OF_THE_LARGEST = 1 / 3
 _ROUNDING_NOISE = 1e-18
 _LEAST_EXCESS = 1e-6  # A count that is closer to its mean differs from it only by rounding.
 _TIE = 1e-7
-"""Values that are closer than this, in relative or in absolute terms, count as equal."""
+"""Values that are closer than this, in relative or in absolute terms, count as equal.
+
+Rounding may be all that separates them, and must not put the data above a shuffle that equals them.
+Ties count against a leak, so a tolerance far above the precision of a float can only cost power.
+"""
 
 # A large shift also moves the other statistics, so it is named unless they are well above it.
 _PREFERENCE: dict[Difference, float] = {"shift": 3, "spread": 1, "shape": 1}
 
 
 class Statistic(NamedTuple):
-    """What one statistic is about. If it is ``specific``, its size can name the difference.
+    """What one statistic is about. If it is ``specific``, it can name the kind of difference.
 
     Attributes:
-        extremes: If it asks who holds the few most extreme values, words for that difference.
+        extremes: If it counts each input's few most extreme values, words for that difference.
     """
 
     column: int
@@ -46,7 +53,7 @@ class Statistic(NamedTuple):
 
 def statistics(
     views: Sequence[View],
-    dealer: Dealer,
+    shuffler: Shuffler,
     shuffles: int,
     seed: np.random.SeedSequence,
     progress: bool | None = False,
@@ -57,7 +64,7 @@ def statistics(
     standard deviation. A statistic is the average or the largest of the squares of these. For
     a group of extreme values the count is too small for that, and its deviance is used.
     """
-    items = dealer.items
+    items = shuffler.items
     x, _, copies = items.held
     sizes = np.bincount(x, copies, items.inputs)
     # Many rare inputs would drown the others in noise. The largest square still sees them.
@@ -66,13 +73,13 @@ def statistics(
     portions = list(_portions(views, min(_FEATURES_AT_A_TIME, 2**21 // shuffles)))
     # Every portion must see the same shuffles. They are kept, or drawn again from the same seed.
     kept = []
-    if len(portions) > 1 and shuffles * dealer.entries <= _MOST_KEPT:
-        kept = list(dealer.draw(shuffles, np.random.default_rng(seed)))
+    if len(portions) > 1 and shuffles * shuffler.entries <= _MOST_KEPT:
+        kept = list(shuffler.draw(shuffles, np.random.default_rng(seed)))
     with counting(len(portions) * (shuffles + 1), "shuffle", progress) as count:
         for some in portions:
             values, precisions, means = _standardised(some, items)
             groups = _extreme_groups(some, means)
-            shuffled = kept or dealer.draw(shuffles, np.random.default_rng(seed))
+            shuffled = kept or shuffler.draw(shuffles, np.random.default_rng(seed))
             averages, largest = [], []
             for arrangements in itertools.chain([items.observed()], shuffled):
                 squares = (arrangements @ values).reshape(-1, *precisions.shape)
@@ -99,7 +106,7 @@ class _Groups(NamedTuple):
     sizes: Vector
 
     def largest_deviances(self, excess: Matrix) -> Matrix:
-        """For each arrangement and group, the binomial deviance of the input with most to spare.
+        """For each arrangement and group, the largest binomial deviance of a count above its mean.
 
         That is about twice the logarithm of one over the chance of so large a count. A square would
         make far too much of a rare input that holds a single extreme value.
@@ -193,7 +200,7 @@ class Finding(NamedTuple):
 
 
 class _Seen(NamedTuple):
-    """One statistic on the data: its value, how many reach that, and the evidence that it gives."""
+    """One statistic on the data: its value, how many arrangements reach that, and its evidence."""
 
     about: Statistic
     value: float
@@ -202,7 +209,7 @@ class _Seen(NamedTuple):
 
 
 def calibrated(portions: Iterable[tuple[list[Statistic], Matrix]], shuffles: int) -> Finding:
-    """The share of the arrangements whose strongest evidence reaches that of the data."""
+    """The p-value is the share of the arrangements whose strongest evidence reaches the data's."""
     strongest = np.full(shuffles + 1, -np.inf)
     seen: list[_Seen] = []
     for about, values in portions:
@@ -249,7 +256,10 @@ def _surprise(values: Matrix, reached: Index) -> Matrix:
 
 
 def _to_name(best: _Seen, seen: list[_Seen]) -> Statistic:
-    """Of the differences in the best column that are as clear as the best, the largest."""
+    """The statistic that describes the leak to the user.
+
+    It is the largest of those that share the column of ``best`` and rank the data at least as high.
+    """
     clear = [
         one for one in seen if one.about.column == best.about.column and one.reached <= best.reached
     ]

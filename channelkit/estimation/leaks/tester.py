@@ -1,4 +1,4 @@
-"""The way in: from measurements to a p-value."""
+""":func:`leak_test`, which turns measurements into the p-value of a permutation test."""
 
 import warnings
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from channelkit.estimation.diagnostics import (
     on_single_labels,
     on_single_samples,
 )
-from channelkit.estimation.leaks.arrangements import dealer_for
+from channelkit.estimation.leaks.arrangements import shuffler_for
 from channelkit.estimation.leaks.result import LeakTest
 from channelkit.estimation.leaks.statistics import Finding, calibrated, statistics
 from channelkit.estimation.leaks.views import views_of
@@ -161,10 +161,10 @@ def _cautious_finding(
     The larger of the two p-values is valid whichever reading is right.
     """
     readings = [columns]
-    if any(column.doubted for column in columns):
+    if any(column.taken_for_codes for column in columns):
         as_numbers = (
             attrs.evolve(column, kind=Scale.INTEGERS, labels=None, coding=None)
-            if column.doubted
+            if column.taken_for_codes
             else column
             for column in columns
         )
@@ -181,6 +181,6 @@ def _finding(
     views = [view for view in views_of(tally, columns, blocks, rng) if view.features]
     if blocks is None:
         blocks = np.zeros(len(tally), dtype=np.intp)
-    dealer, samples = dealer_for(tally, blocks, views, rng)
-    found = statistics(views, dealer, run.shuffles, shuffling, run.progress)
+    shuffler, samples = shuffler_for(tally, blocks, views, rng)
+    found = statistics(views, shuffler, run.shuffles, shuffling, run.progress)
     return calibrated(found, run.shuffles), samples

@@ -1,7 +1,8 @@
-"""What the test looks at: each column sorted into a few cells, and features of those cells.
+"""What the test looks at: each column sorted into a few bins (``cells``), and features of the bins.
 
-Nothing here reads which input gave which output, or the order of the lines. A shuffle of the
-outputs within their blocks therefore leaves every cell and every feature as it is.
+Nothing here reads which input gave which output, or the order of the lines. A permutation of the
+outputs within their blocks therefore leaves every bin and every feature as it is. That is all that
+the level of the test needs: the constants below affect only its power and its speed.
 """
 
 from collections.abc import Iterator
@@ -39,17 +40,18 @@ _WEIGHT_WITHOUT_CENTRING = 0.3
 # group holds more than an eighth of the samples, since the ranks see what is as common as that.
 _EXTREME_GROUPS = np.array([4, 8, 16, 32, 128, 512])
 _LARGEST_EXTREME_SHARE = 1 / 8
-_MOST_COLUMNS_WITH_EXTREMES = 64  # They triple the work, and a trace has no slow path.
-# A rare slow path is a far commoner leak than a rare fast one.
+# Those groups triple the work. They are meant for timings, and not for traces with many columns.
+_MOST_COLUMNS_WITH_EXTREMES = 64
+# Sign, words and weight. In timings, a rare slow path is a far commoner leak than a rare fast one.
 _EXTREMES = ((1, "a few unusually large values", 0.08), (-1, "a few unusually small values", 0.04))
 
 
 @attrs.frozen(eq=False)
 class Features:
-    """Functions of a cell whose sums over each input's samples reveal one kind of difference.
+    """Functions of a bin whose sums over each input's samples reveal one kind of difference.
 
     Attributes:
-        values: One row for each cell, and one column for each function. They lie in [-1, 1].
+        values: One row for each bin, and one column for each function. They lie in [-1, 1].
         weight: How much of the test's level is spent on them, relative to other features.
         specific: Whether they respond mainly to that difference. Single bins respond to any.
         extremes: If each function marks the few most extreme samples, words for that difference.
@@ -67,7 +69,7 @@ class View:
     """One way to look at the output column with the position ``column``.
 
     Attributes:
-        cells: The cell of each line, below ``size``.
+        cells: The bin of each line, below ``size``.
     """
 
     column: int
@@ -81,7 +83,7 @@ def views_of(
 ) -> Iterator[View]:
     """The views of all columns. With blocks, numbers are seen both centred and as they are."""
     few = len(columns) <= _FEW_COLUMNS
-    # The work of a shuffle grows with the inputs times the cells. On a long log it is kept below
+    # The work of a shuffle grows with the inputs times the bins. On a long log it is kept below
     # that of the interval.
     entries = 2**11 if len(tally) <= 2**16 else 2**9
     most = int(np.clip(entries // tally.inputs, 8, 256))
@@ -115,7 +117,7 @@ def views_of(
 def _extremes(column: int, is_number: NDArray[np.bool_], numbers: Vector, counts: Vector) -> View:
     """Features that mark the few largest numbers, and the few smallest, in groups of several sizes.
 
-    A cell stands for the smallest group that a number is in, and the cell 0 for none.
+    A bin stands for the smallest group that a number is in, and the bin 0 for none.
     """
     levels, marks, size = np.zeros(len(numbers), dtype=np.int16), [], 1
     for sign, words, weight in _EXTREMES:
@@ -150,7 +152,7 @@ def _edges_of_groups(numbers: Vector, counts: Vector) -> Vector:
 
 
 def _number_cells(numbers: Vector, counts: Vector, most: int) -> Index:
-    """Rising cells: the values themselves if they are few, or else bins of their ranks."""
+    """Each number's bin, in rising order: one for each value if they are few, else by rank."""
     if not len(numbers):
         return np.empty(0, dtype=np.intp)
     codes = _rising_codes(numbers)
@@ -176,12 +178,12 @@ def _rising_codes(numbers: Vector) -> Index:
 
 
 def _middle_ranks(totals: NDArray[np.number]) -> Vector:
-    """For each cell the share of the samples below it, with its own counted half."""
+    """For each bin the share of the samples below it, with its own counted half."""
     return (np.cumsum(totals) - totals / 2) / totals.sum()
 
 
 def _word_cells(codes: Index, counts: Vector, most: int, rng: np.random.Generator) -> Index:
-    """A cell for each word. Those seen once share one, and if the rest are too many, some do."""
+    """A bin for each word. Those seen once share one, and if the rest are too many, some do."""
     if not len(codes):
         return codes
     totals = np.bincount(codes, counts)
@@ -203,7 +205,7 @@ def _view(
     counts: Vector,
     every_cell: bool,
 ) -> View:
-    """The cells of the numbers and then those of the words, with their features."""
+    """The bins of the numbers and then those of the words, with their features."""
     ordered = int(numbers.max(initial=-1)) + 1
     size = ordered + int(words.max(initial=-1)) + 1
     cells = np.empty(len(is_number), dtype=np.int16)
