@@ -1,6 +1,7 @@
-"""What was left out of the samples in a file, which an estimate must own up to.
+"""Accounting for the samples of a file that were left out, which an estimate must report.
 
-Inputs with too few samples.
+They are the samples with a missing output, and those of inputs with too few samples. If the inputs
+lose their outputs at different rates, that is itself a leak, and gets a warning.
 """
 
 from collections.abc import Sequence

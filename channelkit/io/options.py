@@ -70,7 +70,7 @@ class Options:
 
     def __attrs_post_init__(self) -> None:
         self._check_layout()
-        if self.count_column is not None:  # Both flags describe such a file, and so does neither.
+        if self.count_column is not None:  # It implies --samples, even if the user said --counts.
             object.__setattr__(self, "counts", False)
             object.__setattr__(self, "samples", True)
         if self.counts and self.samples:

@@ -1,4 +1,4 @@
-"""One way in for every kind of file."""
+""":func:`read_channel`, which reads a channel from a file of any supported format."""
 
 import logging
 import os

@@ -1,6 +1,6 @@
 """From the cells of a log's columns to arrays of numbers or labels.
 
-What looks like a slip in the data, although it can be read.
+What can be read but looks like a mistake, such as one label in two spellings, gets a remark.
 """
 
 import re
@@ -33,7 +33,7 @@ class Coded(NamedTuple):
 
 
 Part = NDArray[Any] | Coded
-"""A stretch of one column. It is an array where its cells are plainly numbers."""
+"""Consecutive cells of one column: an array if they are plainly numbers, and otherwise coded."""
 
 
 def length(part: Part) -> int:
@@ -41,7 +41,8 @@ def length(part: Part) -> int:
 
 
 def part_of(cells: Sequence[str], decimal: str | None) -> Part:
-    # Measurements hardly repeat, so they are converted at once. Four places rule out thousands.
+    # Measurements hardly repeat, so they are converted at once. A point with four digits after it
+    # cannot be a separator of thousands.
     if decimal != "," and re.search(r"\.[0-9]{4}", "\n".join(cells[:20])):
         text = "\n".join(cells) + "\n"
         if text.count("\n") == len(cells) and _REALS.fullmatch(text):
@@ -113,7 +114,7 @@ class Column:
         return self._words if self._words_are_holes() else self._likely_holes()
 
     def _words_are_holes(self) -> bool:
-        """Among numbers NA is a hole in the data. Among words it may be a word."""
+        """Among numbers, NA means a missing value. Among words it may be a label."""
         return self._has_numbers and all(numbers.is_missing(w) or w == "?" for w in self._words)
 
     def _likely_holes(self) -> list[str]:
@@ -237,13 +238,13 @@ class Column:
 
 
 def on_twins(labels: Sequence[str], place: str, report: Report) -> None:
-    """Idle, idle and idle. may be three labels, or one typed in three ways."""
+    """Remark on labels that may be one label typed in several ways, such as "Idle" and "idle"."""
     if remark := twins(labels, is_number):
         report.add(f"{place}, {remark}")
 
 
 def on_strays(labels: Sequence[Any], totals: NDArray[Any], report: Report) -> None:
-    """An input that was seen once looks noiseless, and can carry all the capacity."""
+    """Remark on inputs seen only once: they look noiseless, which inflates the capacity."""
     once = totals == 1
     # A benchmark's summary rows outnumber its real inputs, yet they are few of its lines.
     few = 2 * once.sum() <= len(totals) or once.sum() <= _STRAY_SHARE * totals.sum()

@@ -62,7 +62,8 @@ def find(grid: Grid, options: Options, report: Report) -> Plan:
         check_footer(body, width)
     for row in body:
         if len(row.cells) != width:
-            # Empty cells at the end of a line leave no trace, but between spaces none do.
+            # A short row has lost its empty last cells, and is filled up. With spaces as delimiters
+            # any of its cells may be the empty one, so that is an error.
             if len(row.cells) > width or grid.delimiter == " ":
                 check_width(row, width, header or next(r for r in body if len(r.cells) == width))
             row.cells.extend([""] * (width - len(row.cells)))

@@ -18,7 +18,8 @@ MANY_INPUTS = 20
 _FEWEST_LINES = 10
 _FEWEST_BINS = 6
 _CHANCE_OF_A_CLOCK = 1e-4
-_STEPS_FOR_ONE_BACK = 9  # Of ten steps between independent values, nine go one way in 1e-4 of all.
+# Between independent values, nine of ten steps go one way with a probability of about 1e-4.
+_STEPS_FOR_ONE_BACK = 9
 _MANY_VALUES = 16
 _LOOKED_AT = 2000
 

@@ -85,7 +85,7 @@ def from_array(array: object, options: Options, report: Report) -> Arrays:
 
 
 def _test_for_values(rows: list[Row]) -> Callable[[str], bool]:
-    """What tells an output from a name. ``5ms`` is an output only above its like."""
+    """A test that tells outputs from names. ``5ms`` is an output only above other quantities."""
     last = [cell for row in rows[len(rows) // 2 :][-10:] for cell in row.cells[:100] if cell]
     return quantities.is_quantity if quantities.are_measured(last) else numbers.is_number
 
@@ -261,7 +261,7 @@ def _values_of(column: NDArray[np.object_]) -> NDArray[np.float64]:
 def _check_for_clock(
     names: list[str], columns: list[NDArray[np.float64]], has_header: bool, report: Report
 ) -> None:
-    """A clock, a counter or the bins of a histogram would be an input that is easy to tell."""
+    """Refuse a clock, a counter or a column of bins: as an input, it would look like a leak."""
     is_clock = [shapes.runs_like_a_clock(column) for column in columns]
     # Among very many columns a few look like clocks by chance, and a real one is at the edge.
     may_be_chance = len(columns) > 100 and not (is_clock[0] or is_clock[-1])

@@ -1,9 +1,9 @@
 """Which cells of a table are its title, its labels and its numbers.
 
-Where numbers may be labels, probabilities settle it by their sums. Counts cannot, so there a
-likely misreading is an error, and a possible one gets a remark.
-
-What stands beside the numbers of a matrix: notes, labels on the right, a corner.
+:func:`arranged` comes first: it drops the columns that the user named, moves the labels to the
+left, and sees whether the corner cell puts the inputs in the columns. :func:`find` then tells the
+labels from the numbers. Where numbers may be labels, probabilities settle it by their sums. Counts
+cannot, so there a likely misreading is an error, and a possible one gets a remark.
 """
 
 import itertools
@@ -96,7 +96,7 @@ def _is_mistyped(row: Row) -> bool:
 
 
 class _Judge:
-    """The questions about one table."""
+    """Decides whether a row of one table is a title or a header, and if the rows have labels."""
 
     def __init__(self, grid: Grid, options: Options, report: Report) -> None:
         self.width = usual_width(grid.rows)

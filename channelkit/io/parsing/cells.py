@@ -1,6 +1,7 @@
-"""Rows of cells, as they come from text or from a sheet.
+"""Rows of cells, as they come from text or from a sheet, and finding the columns that a user names.
 
-Ranges among the names of columns: ``2-100``, ``2:100``, ``2-`` and ``first:last``.
+A column is given by its name or by its number from 1. Several may be given as a range: ``2-100``,
+``2:100``, ``2-`` or ``first:last``.
 """
 
 import itertools

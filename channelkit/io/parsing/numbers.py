@@ -120,8 +120,8 @@ class Rounding:
     """How finely the numbers of a table were rounded for printing.
 
     Trailing zeros are often left out, so the most places and the most significant digits anywhere
-    in a sample of the table show it. One place is more often a slip than a rounding, and gets no
-    allowance.
+    in a sample of the table show it. With only one decimal place, a wrong sum is more often a
+    mistake than a rounding, and gets no allowance.
     """
 
     def __init__(self, sample: Iterable[str]) -> None:

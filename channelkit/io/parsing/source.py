@@ -1,6 +1,7 @@
 """From a path or a stream to bytes, and from bytes to text.
 
-Decompression in which every byte is decoded, or the file is refused.
+gzip, bzip2 and xz are decompressed on the way. Every byte must decode, or the file is refused, so
+that a damaged file never passes for a shorter one.
 """
 
 import bz2
@@ -22,16 +23,16 @@ from channelkit.io.options import MAX_TEXT_BYTES, Options, Report, check_size
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""
 
+CHUNK = 2**20
+"""The most bytes in one piece of content."""
+
+_FEED = 2**18  # Large, so that a decompressor seldom waits for the interpreter's lock.
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
-CHUNK = 2**20
-"""The most bytes in one piece of content."""
-
-_FEED = 2**18  # Large, so that a decompressor seldom waits for the interpreter's lock.
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     # The start of a bzip2 file is printable, and must not pass for text when one byte is damaged.
@@ -152,7 +153,10 @@ def decompressed(file: IO[bytes], kind: str | None) -> Iterator[bytes]:
 def _members(
     file: IO[bytes], new: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor], padded: bool
 ) -> Iterator[bytes]:
-    """``bz2.open`` and ``lzma.open`` take a later member that they cannot decode for the end."""
+    """The content of each of the compressed streams (members) that a file joins together.
+
+    ``bz2.open`` and ``lzma.open`` would stop silently at a later member that they cannot decode.
+    """
     data = file.read(_FEED)
     while data:
         member = new()
