@@ -1,4 +1,9 @@
-"""Safe values of the Lipschitz constant and of gamma, derived from the law."""
+"""Two constants of a law with countable outputs, bounded from its formula.
+
+``Channel.lipschitz`` needs an upper bound on the slope in ``x`` of the entries ``W(y|x)``, and
+``Channel.gamma`` a lower bound on the least entry below a cut. Each comes from enclosing the
+entries, or their derivatives, on cells that cover all inputs, and taking the worst cell.
+"""
 
 import itertools
 import math
@@ -24,7 +29,7 @@ from channelkit.proof.rows import CountRows
 from channelkit.statement.base import StatedChannel
 from channelkit.statement.counts import Counts
 
-_BITS = 128
+_BITS = 128  # The working precision. Any would be sound, and this is ample for a float result.
 
 
 def counts_only(channel: StatedChannel, what: str) -> Counts:
@@ -37,18 +42,29 @@ def counts_only(channel: StatedChannel, what: str) -> Counts:
 
 
 def _supremum(law: Counts, bound: Callable[[End, End], arb], M: int) -> arb:
-    """The largest cell bound of a covering, after the worst cells have been halved."""
+    """An upper bound on a function over all inputs, given its ``bound`` on any cell.
 
-    def interval(low: End, high: End) -> ArbInterval:
+    It is the largest bound on a cell of a covering, after the worst cells have been halved.
+    """
+
+    def enclosure(low: End, high: End) -> ArbInterval:
+        # ``highest`` also samples single inputs of an interval, for a lower bound that is not
+        # needed here. Answering those with the whole line saves the work.
         skipped = low == high and not isinstance(law.inputs, FiniteSet)
         return ArbInterval(-INFINITY, INFINITY if skipped else bound(low, high))
 
+    # The numbers of first cells and of splits are heuristics that trade time for sharpness. A split
+    # evaluates M entries, so a long row gets fewer splits.
     splits = max(8, min(400, 20_000 // M))
-    return highest(interval, law.even_cells(16), lambda *_: False, splits).bound
+    return highest(enclosure, law.even_cells(16), lambda *_: False, splits).bound
 
 
 def steepest_slope(law: Counts) -> float:
-    """A Lipschitz constant of the entries."""
+    """A Lipschitz constant in ``x`` of each entry ``W(y|x)``.
+
+    Of infinitely many outputs, it covers those below a cut whose tail bound is at most 1e-30. The
+    entries beyond that cut are at most 1e-30, and their slopes are not examined.
+    """
     slope, M = math.inf, law.cut_for(1e-30)
     with precision(_BITS):
         if M and isinstance(law.inputs, FiniteSet):
@@ -65,6 +81,7 @@ def steepest_slope(law: Counts) -> float:
 
 
 def _slope_between_points(law: Counts, M: int) -> float:
+    """The largest difference quotient. By the triangle inequality, neighbouring inputs suffice."""
     rows = CountRows(law, M)
     slopes = (
         upper_float(abs(v - w) / ball(b - a))
@@ -75,6 +92,7 @@ def _slope_between_points(law: Counts, M: int) -> float:
 
 
 def _slope_on_interval(law: Counts, M: int) -> float:
+    """An upper bound on ``|dW(y|x) / dx|`` for ``y < M``. It is infinite unless all are smooth."""
     rows = CountRows(law, M)
 
     def bound(low: End, high: End) -> arb:
@@ -85,7 +103,10 @@ def _slope_on_interval(law: Counts, M: int) -> float:
 
 
 def log2_least_entry(law: Counts, M: int) -> float:
-    """At most ``log2 W(y|x)`` for all ``y < M``. Truncation only adds to these entries."""
+    """A lower bound on ``log2 W(y|x)`` for every input and all ``y < M``.
+
+    It also holds for the truncated channel, which only adds the mass of the tail to these entries.
+    """
     M = min(M, law.n_outputs or M)
     rows = CountRows(law, M)
 

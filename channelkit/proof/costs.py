@@ -1,4 +1,9 @@
-"""The exact costs of finitely many inputs."""
+"""The costs of finitely many inputs, and an exact test of whether a distribution is feasible.
+
+The lower bound on the capacity holds only for an input distribution that meets every budget. A good
+one often meets a budget with equality, so the test allows no tolerance. Floats decide where they
+can prove the answer, and fractions decide the rest.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,13 +20,16 @@ from channelkit.statement.base import Statement, TabulatedCost
 from channelkit.statement.indexed import Indexed
 
 UNIT_ROUNDOFF = 2.0**-53
+"""The largest relative error of one correctly rounded operation in float64."""
 
 
 class CostTable:
     """The costs of ``size`` inputs under each constraint.
 
     Attributes:
-        excess: Cost minus budget, one row a constraint, each within three roundings of the truth.
+        values: The exact costs, in one array for each constraint.
+        excess: Cost minus budget in floats, with one row for each constraint. The relative error of
+            each entry is at most that of three roundings.
     """
 
     def __init__(self, values: Sequence[ExactArray], budgets: Sequence[Exact], size: int) -> None:
@@ -30,7 +38,10 @@ class CostTable:
         for row, costs, budget in zip(self.excess, values, self.budgets, strict=True):
             if costs.dtype == object:
                 row[:] = [Fraction(cost) - budget for cost in costs]
-            else:  # The first difference is exact wherever the second one matters.
+            else:
+                # Subtract the float nearest to the budget, and then the rest of the budget. Digits
+                # cancel only if a cost is within a factor of 2 of that float, and then the first
+                # difference is exact (Sterbenz's lemma).
                 row[:] = (costs - float(budget)) - float(budget - Fraction(float(budget)))
 
     def __len__(self) -> int:
@@ -45,6 +56,7 @@ class CostTable:
 
     def distinct(self, index: Indices, constraints: Indices) -> Indices:
         """One of these inputs for each combination of costs under these constraints."""
+        # Two inputs have the same number in ``kinds`` if all their costs so far are equal.
         kinds = np.zeros(len(index), dtype=np.intp)
         for k in constraints:
             codes = np.unique(self.values[k][index], return_inverse=True)[1]
@@ -57,6 +69,10 @@ class CostTable:
             return True
         if weights.dtype != object:
             excess = self.excess[:, index]
+            # A bound on the error of ``excess @ weights``: each term has three roundings from
+            # ``excess``, and at most len(index) from the dot product. One spare rounding and the
+            # factor 2 cover the terms of second order and the rounding of this bound itself, and
+            # 1e-300 covers underflow.
             error = 2 * (len(index) + 4) * UNIT_ROUNDOFF * (np.abs(excess) @ weights) + 1e-300
             if np.all(excess @ weights + error <= 0):
                 return True
@@ -65,14 +81,14 @@ class CostTable:
 
 
 def table_of(statement: Statement) -> CostTable:
-    """The costs of a channel whose inputs go by their index."""
+    """The costs of a matrix or a constellation, whose inputs are known by their index."""
     assert isinstance(statement.channel, Indexed)
     values = [cast(TabulatedCost, cost).values for cost in statement.costs]
     return CostTable(values, [cost.budget for cost in statement.costs], statement.channel.size)
 
 
 def valid_masses(values: ExactArray, positive: bool) -> bool:
-    """Whether a non-empty vector is finite and positive, or else finite and at least zero."""
+    """Whether a non-empty vector is finite and ``>= 0``, or ``> 0`` if ``positive``."""
     least = smallest(values)
     return bool((least > 0 if positive else least >= 0) and greatest(values) < math.inf)
 

@@ -1,4 +1,9 @@
-"""Sums of ``w log w`` in Arb."""
+"""Enclosures in Arb of the sums that both bounds are made of.
+
+The mutual information is ``sum_x p(x) sum_y W log W - sum_y pW log pW``. :func:`mixed` encloses the
+first sum and the output distribution ``pW``, and :func:`x_log_x` each term of the second.
+:func:`log_mass` encloses the logarithm of the normaliser in the upper bound.
+"""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -20,13 +25,18 @@ def x_log_x(w: arb) -> arb:
     high = above(w)
     if high <= ZERO:
         return ZERO
-    # The function falls from 0 until 1/e, where it is -1/e, and rises from there on.
+    # The ball reaches 0, so w lies in [0, high]. The function falls from 0 until w = 1/e, where it
+    # is -1/e, and rises from there on. If high < 1/4 < 1/e, its values at the two ends therefore
+    # enclose it. Otherwise -1/2 is included too, which lies below its minimum.
     last = high * high.log()
     return ZERO.union(last if high < 0.25 else last.union(-ONE / 2))
 
 
 def mixed(weights: Sequence[Exact], rows: Iterable[Row], M: int) -> tuple[arb, list[arb]]:
-    """The mean of ``sum_y W log W`` over the rows, and the mean row."""
+    """Enclose the weighted mean of ``sum_y W log W`` over the rows, and the mean row.
+
+    The weights are divided by their exact sum. ``M`` is the number of outputs.
+    """
     total = sum(Fraction(weight) for weight in weights)
     output, value = [ZERO] * M, ZERO
     for weight, (outputs, entries) in zip(weights, rows, strict=True):
@@ -43,5 +53,9 @@ def largest(values: Iterable[arb]) -> arb:
 
 
 def log_mass(q: Sequence[Exact], tail: Exact) -> arb:
-    """``log(sum(q) + R_1(M))``, which normalises ``q`` once it is extended over the tail."""
+    """Enclose ``log(sum(q) + tail)``, the logarithm of the normaliser in the upper bound.
+
+    Beyond the cut ``M``, ``q`` is taken to be ``sup_x W(y|x)``. The ``tail`` bound ``R_1(M)`` is at
+    least the sum of those weights.
+    """
     return (sum(map(ball, q), ZERO) + ball(tail)).log()

@@ -1,4 +1,4 @@
-"""What an upper bound aims for, and what it found."""
+"""How sharp an upper bound is asked to be (``Goal``), and the bound found (``Supremum``)."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -16,9 +16,11 @@ class Goal:
     """All that a search may ask of a proof. It affects the effort, and never the truth of a bound.
 
     Attributes:
-        target: A bound at most this is good enough.
-        slack: Where the score itself passes the target, so is a bound about this far above it.
-        refute: Stop as soon as the score is seen to pass the target.
+        target: The proof may stop once its upper bound is at most this, in nats.
+        slack: The accuracy to work to. If the score itself exceeds the target, the proof may stop
+            at a bound about this far above the highest score.
+        deadline: When to stop, however high the bound still is.
+        refute: Whether to stop as soon as the score is seen to exceed the target.
         rule_error: The error to ask of a quadrature rule. By default it is twice the slack.
         grid: Inputs that are close enough for neighbouring rows to be alike. A covering in floats
             takes its first cells from them.
@@ -33,6 +35,8 @@ class Goal:
 
     def before(self, shift: arb) -> "Goal":
         """The goal for a supremum to which ``shift`` will be added."""
+        # A small part of the slack is held back, so that the rounding of that addition does not
+        # lift the sum above the target. The 64 is a heuristic.
         return attrs.evolve(self, target=below(self.target - shift - self.slack / 64))
 
 
@@ -41,9 +45,10 @@ class Supremum:
     """What a covering found.
 
     Attributes:
-        bound: An exact number that is at least the score of every input.
-        peaks: Inputs whose score is above the target, each after about that score, highest first.
-        stuck: The input near which the bound could not be tightened, if that is why it ended.
+        bound: An upper bound on the score of every input, as a ball of radius zero.
+        peaks: Pairs of an approximate score and its input, for inputs that score above the target.
+            The highest comes first. No bound relies on them.
+        stuck: The input near which the bound could not be tightened, if that ended the covering.
     """
 
     bound: arb
@@ -51,5 +56,6 @@ class Supremum:
     stuck: Fraction | None = None
 
     def raised(self, shift: arb) -> "Supremum":
+        """The same result for the score plus ``shift``."""
         peaks = [(below(height + shift), x) for height, x in self.peaks]
         return Supremum(above(self.bound + shift), peaks, self.stuck)

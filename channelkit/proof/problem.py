@@ -1,4 +1,11 @@
-"""What every kind of channel offers to a proof."""
+"""The interface through which every kind of channel turns a witness into bounds.
+
+A :class:`Problem` holds one statement. :meth:`Problem.check` refuses a witness for which the bounds
+would not hold. :meth:`Problem.lower` proves that the witness's input meets the budgets, so that its
+mutual information is a lower bound on the capacity. :meth:`Problem.upper` bounds the largest score
+plus the logarithm of the normaliser, which is an upper bound on the capacity.
+``docs/proofs/bounds.rst`` proves both, and the subclasses are in ``kinds/``.
+"""
 
 import abc
 import contextlib
@@ -25,6 +32,7 @@ if TYPE_CHECKING:
     from channelkit.formula.graph.printing import Formula
 
 MAX_DIGITS = 1000
+"""The most digits that may be asked of a certificate."""
 
 GUARD_PLACES = 2
 """Bounds are stated to this many more places than the digits that were asked for."""
@@ -39,6 +47,8 @@ def resolution(places: int) -> Fraction:
 def proving(places: int, deadline: Deadline) -> Iterator[None]:
     """Work at the precision for this many places, and turn a passed deadline into an error."""
     try:
+        # Carry two digits more than the resolution, and 64 further bits for what long sums and
+        # cancellation lose. Too little precision would widen a bound, and not falsify it.
         with precision(math.ceil((places + 8) * math.log2(10)) + 64), deadline.enforced():
             yield
     except OutOfTime:
@@ -76,22 +86,26 @@ class Problem(abc.ABC):
 
     @abc.abstractmethod
     def cost_table(self, points: Sequence[Exact]) -> CostTable:
-        """The exact costs of these points of a witness, or costs that were rounded up."""
+        """The costs of these points of a witness, each exact or else rounded up."""
 
     @abc.abstractmethod
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
-        """At most and at least the information of the witness's input, and its output."""
+        """A lower and an upper bound on the information of the witness's input, and its output.
+
+        The output is an enclosure of ``pW`` on the kept outputs. For a density it is on the nodes
+        of a rule, times their weights, and for a constellation it is empty.
+        """
 
     @abc.abstractmethod
     def upper(self, witness: Witness, goal: Goal) -> Supremum:
-        """At least the capacity. The peaks are the inputs that keep it above the target."""
+        """An upper bound on the capacity, and the inputs that keep it above the target."""
 
     @abc.abstractmethod
     def assumptions(self, witness: Witness) -> list[str]:
         """What the bounds so far take on trust."""
 
     def quick_information(self, points: ExactArray, weights: ExactArray) -> FloatBounds | None:
-        """The information of an input by a way that needs no witness, if this kind has one."""
+        """Bounds on the information of an input, if this kind has a way that needs no witness."""
         return None
 
     def formula(self, witness: Witness) -> "Formula | None":
@@ -99,18 +113,21 @@ class Problem(abc.ABC):
         return None
 
     def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
-        """What a certificate must assume of the channel. An error, if that can be refuted."""
+        """The premises that a certificate must state. Raise an error if one can be refuted."""
         return ()
 
     def allowance(self, witness: Witness) -> arb:
-        """What a bound in floats gives away because the channel's rows may be slightly off."""
+        """How far to widen a bound in floats, because the channel's rows may be slightly off."""
         return arb(0)
 
     def check_exact(self, slack: arb) -> None:  # noqa: B027 - most kinds are exact by nature
-        """Refuse a channel that has been seen not to be one to this many digits."""
+        """Refuse a channel that cannot have a certificate as accurate as ``slack``.
+
+        That is so if an enclosure has relied on floats, or if a row was seen to miss its sum.
+        """
 
     def check(self, witness: Witness, places: int) -> None:
-        """Refuse a witness that is not one, or whose proof would not end."""
+        """Refuse a witness for which the bounds do not hold, or whose proof would take too long."""
         if len(witness.points) != len(witness.weights) or not len(witness.points):
             raise CertificateError("The input needs at least one point, and one weight for each.")
         if len(witness.multipliers) != len(self.budgets):
@@ -124,11 +141,16 @@ class Problem(abc.ABC):
             raise CertificateError("A multiplier is negative.")
 
     def lower(self, witness: Witness, goal: Goal) -> tuple[arb, list[arb]]:
-        """At most the capacity, and the output distribution."""
+        """A lower bound on the capacity, and the output distribution of the witness's input.
+
+        Raises:
+            InfeasibleInput: The input is not shown to meet every budget exactly.
+        """
         points, weights = merged(witness.points, witness.weights)
         index, masses = np.arange(len(points)), np.array(weights, dtype=object)
         table, size = self.cost_table(points), max(w.denominator.bit_length() for w in weights)
         for values, budget in zip(table.values, table.budgets, strict=True):
+            # An estimate of the work: arithmetic on fractions is quadratic in their bits.
             spend(len(points) * (5 + (size / 1000) ** 2))
             if not CostTable([values], [budget], len(points)).feasible(index, masses):
                 raise InfeasibleInput("The input is infeasible: its average cost is over a budget.")
@@ -141,7 +163,7 @@ def merged(points: ExactArray, weights: ExactArray) -> tuple[list[Exact], list[F
     ratios, common = [weight.as_integer_ratio() for weight in weights.tolist()], 1
     for denominator in dict.fromkeys(denominator for _, denominator in ratios):
         common = math.lcm(common, denominator)
-        spend((common.bit_length() / 1000) ** 2)  # Unlike denominators pile up.
+        spend((common.bit_length() / 1000) ** 2)  # The common denominator can grow huge.
     spend(len(ratios) * (1 + (common.bit_length() / 1000) ** 2))
     parts: dict[Exact, int] = {}
     for x, (numerator, denominator) in zip(points.tolist(), ratios, strict=True):

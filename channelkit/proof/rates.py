@@ -1,15 +1,15 @@
-"""The bit-wise rate, from the information of several inputs. All of it is in nats.
+"""Enclosures of the bit-wise rate, and of quantities that depend on a signal-to-noise ratio.
 
-For a bit ``B`` of the label, the chain rule gives ``I(B; Y) = I(X; Y) - I(X; Y | B)``, because
-``B`` is a function of ``X``. The last term is a mean of the informations of two inputs: ``X`` given
-each value of the bit. The rate is ``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative.
+Use these functions at a working precision. Information is in nats unless a unit is given.
 
-Use these functions at a working precision.
+Let each input ``X`` carry a label of bits ``B_i``. The bit-wise rate is
+``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative. A bit ``B`` is a function of ``X``, so the
+chain rule gives ``H(B | Y) = H(B) - I(X; Y) + I(X; Y | B)``. The last term is a mean of the
+informations of two inputs: ``X`` given each value of the bit. So enclosures of the information of
+several inputs give one of the rate. See ``docs/proofs/constellations.rst``.
 
-Signal-to-noise ratios, in Arb. Use these functions at a working precision.
-
-The SNR is the mean power of the input over the total variance of the noise. ``dimensions`` is 1 for
-real inputs and 2 for complex ones.
+The signal-to-noise ratio (SNR) is the mean power of the input over the total variance of the noise.
+``dimensions`` is 1 for real inputs and 2 for complex ones.
 """
 
 import collections
@@ -37,8 +37,8 @@ class Bounds(NamedTuple):
     """An interval that contains a number.
 
     Attributes:
-        lower: At most the number.
-        upper: At least the number.
+        lower: A lower bound on the number.
+        upper: An upper bound on the number.
     """
 
     lower: float
@@ -49,17 +49,18 @@ class Bounds(NamedTuple):
 
 
 def bounds_of(value: arb) -> Bounds:
+    """The ends of a ball, rounded outward to floats."""
     return Bounds(lower_float(value), upper_float(value))
 
 
 def enclosure(bounds: FloatBounds, points: int) -> arb:
-    """A ball around the information of an input on so many points."""
+    """A ball that contains the information of an input with this number of mass points."""
     lower, upper = information_in("nats", bounds, points)
     return arb(lower).union(arb(upper))
 
 
 def information_bounds_in(unit: str, value: arb, ceiling: arb) -> Bounds:
-    """Bounds on the greater of the value and 0, which is known not to pass the ceiling."""
+    """Bounds in ``unit`` on ``max(value, 0)``, which is known to be at most ``ceiling``."""
     size = nats_per_unit(unit)
     lower, upper = max(below(value), ZERO), min(above(value), above(ceiling))
     return Bounds(lower_float(lower / size), upper_float(max(upper, ZERO) / size))
@@ -92,7 +93,7 @@ class Source:
 
 
 def entropy(weights: Iterable[int]) -> arb:
-    """Of these positive weights, divided by their sum."""
+    """Enclose the entropy of these positive weights, once they are divided by their sum."""
     counts = collections.Counter(weights)
     total = arb(sum(weight * count for weight, count in counts.items()))
     terms = (count * weight / total * (total / weight).log() for weight, count in counts.items())
@@ -100,22 +101,35 @@ def entropy(weights: Iterable[int]) -> arb:
 
 
 def width_of_each_term(width: float, bit_count: int) -> float:
-    """Each bit brings the widths of two informations into the rate. Some room is left over."""
+    """How wide each information's enclosure may be, for a rate that is at most ``width`` wide.
+
+    Each bit adds two such widths to the rate: that of ``I(X; Y)``, and that of the mean
+    ``I(X; Y | B)``. Dividing by 2.5 and not by 2 leaves a fifth of the width to spare.
+    """
     return width / (2.5 * bit_count)
 
 
 class BitwiseBounds(NamedTuple):
+    """Bounds on the bit-wise rate and on its parts.
+
+    Attributes:
+        rate: ``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative.
+        per_bit: ``I(B_i; Y)`` for each bit.
+        normalized: 1 minus the mean over the bits of ``H(B_i | Y)``, taken in bits.
+    """
+
     rate: Bounds
     per_bit: tuple[Bounds, ...]
     normalized: Bounds
 
 
 class LabelledSource:
-    """An input whose points have different labels.
+    """An input distribution whose points each carry a different label of bits.
 
     Attributes:
-        sources: The inputs whose informations are needed: the whole, and then its parts for each
-            bit in turn. A bit that never changes has one part, and any other has two.
+        sources: The inputs whose informations are needed: the whole input, and then for each bit in
+            turn the input given each value of that bit. A bit that never changes has one such part,
+            and any other has two.
     """
 
     def __init__(self, source: Source, bits: Bits) -> None:
@@ -132,20 +146,23 @@ class LabelledSource:
             self._bit_entropies.append(entropy(masses))
 
     def bounds(self, informations: Sequence[arb], unit: str) -> BitwiseBounds:
-        """From a ball around the information of each of the ``sources``."""
+        """The bounds, from a ball around the information of each of the ``sources``, in order."""
         symbol_rate, of_parts = informations[0], iter(informations[1:])
-        per_bit, doubt = [], ZERO  # The doubt is the sum of H(B | Y) over the bits.
+        per_bit, equivocation = [], ZERO  # The sum of H(B | Y) over the bits.
         for shares, bit_entropy in zip(self._shares, self._bit_entropies, strict=True):
             carried = symbol_rate - sum((share * next(of_parts) for share in shares), ZERO)
             per_bit.append(information_bounds_in(unit, carried, bit_entropy))
-            doubt += bit_entropy - carried
-        # The bits determine X, so the doubt is at least H(X | Y), and the rate at most I(X; Y).
-        rate = information_bounds_in(unit, self._entropy - doubt, symbol_rate.min(self._entropy))
-        lower, upper = bounds_of(1 - doubt / (len(per_bit) * arb(2).log()))
+            equivocation += bit_entropy - carried
+        # The bits determine X, so that sum is at least H(X | Y), and the rate at most I(X; Y).
+        rate = information_bounds_in(
+            unit, self._entropy - equivocation, symbol_rate.min(self._entropy)
+        )
+        lower, upper = bounds_of(1 - equivocation / (len(per_bit) * arb(2).log()))
         return BitwiseBounds(rate, tuple(per_bit), Bounds(max(lower, 0.0), min(upper, 1.0)))
 
 
 def mean_power(points: Sequence[Exact | complex], source: Source) -> arb:
+    """Enclose the mean of ``|x|^2`` under the source."""
     total = ZERO
     for i, weight in zip(source.positions, source.weights, strict=True):
         real, imaginary = ball(points[i].real), ball(points[i].imag)
@@ -154,12 +171,12 @@ def mean_power(points: Sequence[Exact | complex], source: Source) -> arb:
 
 
 def deviation_at(snr_db: Exact, power: arb, dimensions: int) -> arb:
-    """The deviation of the noise in one real dimension."""
+    """The standard deviation of the noise in one real dimension, at this SNR and input power."""
     return (power / (dimensions * _ratio(snr_db))).sqrt()
 
 
 def shannon_rate(snr_db: Exact, dimensions: int) -> arb:
-    """In nats. No input of this SNR carries more."""
+    """The capacity of Gaussian noise at this SNR, in nats. No input of this SNR carries more."""
     return dimensions * _ratio(snr_db).log1p() / 2
 
 
@@ -169,11 +186,16 @@ def shannon_snr_db(nats: arb, dimensions: int) -> arb:
 
 
 def energy_per_bit_db(snr_db: Bounds, nats: arb, dimensions: int) -> Bounds:
-    """Eb/N0. The noise has the variance N0 / 2 in each dimension, so the SNR is 2 Es / (d N0)."""
+    """Bounds on Eb/N0 in decibels, for an input that carries ``nats`` at this SNR.
+
+    The noise has the variance ``N0 / 2`` in each of ``d`` dimensions, so the SNR is
+    ``2 Es / (d N0)``. The energy ``Es`` of a symbol is ``Eb`` times the rate in bits.
+    """
     return lowered(snr_db, _decibels(2 * nats / arb(2).log() / dimensions))
 
 
 def lowered(decibels: Bounds, by: arb) -> Bounds:
+    """Both bounds minus ``by``, rounded outward."""
     return Bounds(bounds_of(decibels.lower - by).lower, bounds_of(decibels.upper - by).upper)
 
 

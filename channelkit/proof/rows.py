@@ -2,7 +2,10 @@
 
 For counts a row holds the probabilities of the outputs below the cut. For a density it holds the
 values at the nodes of a quadrature rule, times the nodes' weights. Either way, a sum over a row
-stands for the sum or the integral over the kept outputs.
+stands for the sum or the integral over the kept outputs, so one covering serves both kinds.
+
+The enclosures in Arb are inherited from ``Function``. This module adds rows in floats, and checks
+that each is a distribution to within a tolerance.
 """
 
 from collections.abc import Sequence
@@ -33,8 +36,8 @@ class Rows(Function):
         check: Tells which rows are plainly wrong, and why.
         tail: An upper bound on the probability that the entries of the table leave out.
         error: An upper bound on the error of taking their sum for an integral.
-        ceiling: No entry can be larger.
-        has_moving_break: Whether they sample a density whose kink or jump moves with the input.
+        ceiling: An upper bound on every entry.
+        has_moving_break: Whether the law is a density whose kink or jump moves with the input.
     """
 
     ceiling: ClassVar[arb]
@@ -55,12 +58,16 @@ class Rows(Function):
     def floats(
         self, x: Sequence[float] | Vector, deadline: Deadline | None = None, *, hook: bool = True
     ) -> FloatArray:
-        """The checked entries at each of the inputs ``x``, one row an input.
+        """The checked entries in floats, with one row for each of the inputs ``x``.
 
-        What a bound relies on is asked for without the author's ``W_rows``, the ``hook``.
+        Args:
+            hook: Whether the user's vectorised ``W_rows`` may be called. No bound may rely on that
+                method, so a caller that computes a bound passes ``False``.
         """
         x = np.asarray(x, dtype=float)
         rows = np.empty((len(x), self.size))
+        # Work in blocks, to limit the memory and to check the deadline often. A user's code is
+        # slower than a formula, so its blocks are short. Both sizes are heuristics.
         step = max(1, 2**16 // self.size) if self.table else 64
         for start in range(0, len(x), step):
             if deadline is not None:
@@ -73,31 +80,42 @@ class Rows(Function):
         assert self.table is not None
         block = self.table.floats(x)
         if self._rounded_inputs and self.table.has_branches:
-            # The float may lie on the other side of a jump than the input that it stands for.
+            # A float that stands for an input such as 1/10 may lie on the other side of a jump.
+            # So evaluate the formula at the exact input, in Arb.
             for i in np.flatnonzero(np.isin(x, list(self._rounded_inputs))).tolist():
                 with precision(128):
                     block[i] = self.balls(self._rounded_inputs[x.item(i)], block.shape[1])
-        for i in () if self.check.accepts(block) else range(len(x)):
-            if not self.check.accepts(block[i]):
-                block[i] = self._rescued(x.item(i), block[i])
+        if not self.check.accepts(block):
+            for i in range(len(x)):
+                if not self.check.accepts(block[i]):
+                    block[i] = self._recomputed(x.item(i), block[i])
         return np.maximum(block, 0.0, out=block)
 
-    def _rescued(self, x: float, rough: Vector) -> Vector:
-        """A right law can overflow or cancel in floats, as ``x**y / y!`` does. Arb does neither."""
+    def _recomputed(self, x: float, row: Vector) -> Vector:
+        """A row that failed its check in floats, computed again in Arb.
+
+        A correct law can overflow in floats, as ``x**y / y!`` does, or lose its digits by
+        cancellation. Arb does not overflow, and more precision makes up for cancellation. If the
+        row is still not a distribution, this raises an error.
+        """
         assert self.table is not None
+        # Try a cheap precision, and then one at which terms as large as any float, 2**1024, can
+        # cancel. An enclosure narrower than 1e-15 is about as good as a float.
         for bits in (128, 1200):
             with precision(bits):
-                intervals = self.table.ranges(x, x, range(len(rough)))[0]
+                intervals = self.table.ranges(x, x, range(len(row)))[0]
                 if all(interval.high - interval.low < 1e-15 for interval in intervals):
-                    rough = np.array([float(interval.high) for interval in intervals])
+                    row = np.array([float(interval.high) for interval in intervals])
                     break
         else:
-            if self._code is not None:  # The covering allows for any row where there is none.
+            # The formula gives no number here, as at 0 / 0, so take the row from the user's code.
+            # The covering does not use this row: it allows for any value of an undefined entry.
+            if self._code is not None:
                 return np.array(self._code.floats(x))
-        if fault := self.check.fault(rough):
-            advice = f"; {REMOVABLE}" if np.isnan(rough).any() else ""
+        if fault := self.check.fault(row):
+            advice = f"; {REMOVABLE}" if np.isnan(row).any() else ""
             raise ChannelError(f"{self.name} at x = {x}: {fault}{advice}.")
-        return rough
+        return row
 
 
 class CountRows(Rows):
@@ -136,11 +154,11 @@ class CountRows(Rows):
 
 
 class DensityRows(Rows):
-    """The density at the nodes of a rule over the cut ``M``, times their weights.
+    """The density at the nodes of a rule within the cut ``M``, times their weights.
 
     Args:
         error: An upper bound on the error of that rule.
-        log: A form of the law's own formula that suits these nodes better.
+        log: The law's log density, rewritten in a form that suits these nodes better.
     """
 
     ceiling = INFINITY

@@ -1,4 +1,10 @@
-"""Proving a file's claim again. No optimizer runs."""
+"""Proving the claim of a certificate file again, from its witness. No optimizer runs.
+
+The claim holds if the witness passes its checks, its input meets the budgets and carries at least
+the stated lower bound, and no score exceeds the stated upper bound. A file may come from anyone, so
+the work that it can ask for is limited by its length. ``docs/reference/certificate-format.rst``
+lists the steps.
+"""
 
 import os
 from fractions import Fraction
@@ -16,8 +22,11 @@ from channelkit.proof.problem import Problem, proving, resolution
 from channelkit.proof.reporting import exact_upper
 from channelkit.proof.units import nats_per_unit
 
+# Limits on work, in steps of about a microsecond. They are heuristics: higher ones admit harder
+# proofs, and let a short file take more time. A proof visits each pair of a point and an output,
+# so the limit grows as the square of the file's length, until it reaches a cap for each character.
 _LEAST_WORK = 2e6
-_WORK_PER_PAIR = 20  # Of characters: points times outputs grow as the square of the length.
+_WORK_PER_PAIR = 20  # For each pair of characters.
 _WORK_PER_CHARACTER = 1e5
 
 
@@ -27,26 +36,32 @@ def allowed_work(length: int, claim: Claim | None = None) -> float:
     if claim is not None and claim.needs_code:
         factor = 1000  # The length of the file says nothing about the caller's own code.
     elif claim is not None and claim.channel is not None and claim.channel.has_integrals:
-        factor = 30
+        factor = 30  # The nodes of a quadrature rule take work, and are not in the file.
     return _LEAST_WORK + length * min(_WORK_PER_PAIR * length, _WORK_PER_CHARACTER) * factor
 
 
 def claim_in(path: str | os.PathLike[str], max_seconds: float | None) -> tuple[Claim, Deadline]:
-    """Read a file. The deadline is what is left for its proof, in time or else in work."""
+    """The claim of a file, and the deadline for its proof.
+
+    The deadline limits the time if ``max_seconds`` is given, and otherwise the work. Reading the
+    file has already been counted against it.
+    """
     data, length = fields.load(path)
     deadline = Deadline(max_seconds)
     if max_seconds is None:
         deadline.work = allowed_work(length)
     with proving(0, deadline):
         claim = document.read(data)
+    # Only the claim tells whether the file is of a kind that is allowed more work.
     deadline.work += allowed_work(length, claim) - allowed_work(length)
     return claim, deadline
 
 
 def proved_again(claim: Claim, problem: Problem, deadline: Deadline) -> tuple[str, str]:
     """The bounds of the claim as decimals, or an error that says which one is not proved."""
-    # The bounds of a file are whole multiples of its last place, and the sharpest such multiples
-    # that its witness proves. Rounding inward turns any move inward into a whole step.
+    # ``certify`` states the sharpest multiples of the last place that the witness proves. Rounding
+    # inward leaves those as they are. A bound that was moved inward, however slightly, is moved by
+    # a whole place, so that its proof fails.
     lower = decimal_above(claim.lower, claim.places)
     upper = decimal_below(claim.upper, claim.places)
     size, slack = nats_per_unit(claim.unit), ball(resolution(claim.places))
@@ -69,10 +84,12 @@ def proved_again(claim: Claim, problem: Problem, deadline: Deadline) -> tuple[st
 
 
 def _shown(nats: arb, claim: Claim) -> str:
+    """A number of nats as text, in the claim's unit."""
     return str((nats / nats_per_unit(claim.unit)).str(claim.places + 2, radius=False))
 
 
 def _cause(top: Supremum, goal: Goal, claim: Claim) -> str:
+    """Why the upper bound was not proved, for a message."""
     if not top.peaks:
         return "the law cannot be enclosed tightly enough"
     height, x = top.peaks[0]

@@ -1,4 +1,8 @@
-"""The numbers from which both bounds are computed."""
+"""The witness: the numbers from which both bounds are computed.
+
+The input distribution gives the lower bound. The output weights ``q`` and the multipliers give the
+upper bound. ``docs/reference/certificate-format.rst`` says how a file states them.
+"""
 
 import attrs
 
@@ -9,16 +13,20 @@ from channelkit.formula.exact import Exact
 
 @attrs.frozen(eq=False)
 class AuxiliaryOutput:
-    """For real outputs, ``q`` is a mixture of the channel's own densities, plus a little.
+    """The part of the output weights ``q`` that a list of weights cannot describe.
 
-    Countable outputs have one only for the sake of its window, and then with no points.
+    For real outputs, ``q`` is a mixture of the channel's own densities plus a small constant. A
+    witness for countable outputs has this part only if it needs a window, and then with no points.
 
     Attributes:
         points: The inputs whose densities are mixed, by the witness's output weights.
-        cut: The integrals run over the outputs from ``-cut`` to ``cut``.
-        floor: The mass that is spread evenly over those, so that ``q`` is positive. With a
-            window, a heavy-tailed law gets that mass too; for counts, only that law does.
-        window: On an unbounded input, the inputs for which the cut holds.
+        cut: The integrals run over the outputs from ``-cut`` to ``cut``. For counts it is the
+            number of output weights.
+        floor: The mass that is spread evenly over the real outputs within the cut, so that ``q`` is
+            positive. With a window, ``q`` also includes a heavy-tailed distribution with this mass.
+            For counts, ``q`` includes only the heavy-tailed part.
+        window: On an unbounded input, the bounded interval of inputs over which the tail bound is
+            taken. See ``docs/proofs/unbounded-inputs.rst``.
     """
 
     points: ExactArray
@@ -29,7 +37,7 @@ class AuxiliaryOutput:
 
 @attrs.frozen(eq=False)
 class Witness:
-    """All that a checker needs in order to recompute an interval. Every number is exact.
+    """All that the proof needs in order to compute an interval. Every number is exact.
 
     Attributes:
         points: The inputs that carry mass; for a matrix or complex points, their indices.
@@ -37,7 +45,7 @@ class Witness:
         output_weights: Positive weights ``q`` on the first ``M`` outputs. If the outputs are real
             or complex, the weights of the inputs whose densities make up ``q``.
         multipliers: One for each constraint, at least 0, in nats per unit of cost.
-        mixture: For real outputs, the rest of ``q``: its ``points``, and where it was cut.
+        mixture: The rest of ``q``, for real outputs or for an input that needs a window.
     """
 
     points: ExactArray
@@ -53,4 +61,5 @@ def cut_of(witness: Witness) -> int:
 
 
 def window_of(witness: Witness) -> Interval | None:
+    """The witness's window of inputs, if it has one."""
     return None if witness.mixture is None else witness.mixture.window
