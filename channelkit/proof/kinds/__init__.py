@@ -1,7 +1,12 @@
-"""Both bounds for each kind of channel.
+"""Both bounds for each kind of channel, as subclasses of ``Problem``.
 
-A statement says once which :class:`~channelkit.statement.base.Kind` it is. The proof looks up its
-part by that here, as the search and the validation do theirs.
+* ``matrix.py`` and ``constellation.py`` have finitely many inputs, so the supremum of the score is
+  a maximum. ``indexed.py`` holds what they share.
+* ``counts.py`` and ``density.py`` have real inputs and a law, so they need a cut of the outputs and
+  a covering of the inputs. ``law.py`` holds what they share.
+
+A statement says once which :class:`~channelkit.statement.base.Kind` it is. :func:`problem_of` looks
+up the subclass by that kind, as the search and the validation look up their own parts.
 """
 
 from channelkit.proof.arithmetic import ArbArithmetic

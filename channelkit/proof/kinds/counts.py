@@ -1,4 +1,15 @@
-"""Both bounds for a law with countable outputs."""
+"""Both bounds for a law with real inputs and the outputs 0, 1, 2, ...
+
+Only the outputs below the cut ``M`` are computed. The lower bound is their part of the mutual
+information, since no output's part is negative. For the upper bound, the witness's weights ``q``
+are extended beyond the cut by ``sup_x W(y|x)``. There ``W log(W / q) <= 0``, so those terms can be
+dropped, and the new weights sum to at most the tail bound ``R_1(M)``. That leaves::
+
+    upper = sup_x [sum_{y<M} W(y|x) log(W(y|x) / q(y)) - penalty(x)] + log(sum(q) + R_1(M))
+
+A covering bounds the supremum. ``docs/proofs/counts.rst`` has the proof, and
+``docs/proofs/unbounded-inputs.rst`` the changes for a witness with a window.
+"""
 
 import math
 
@@ -23,11 +34,11 @@ from channelkit.statement.base import Statement
 from channelkit.statement.counts import Counts
 
 MAX_OUTPUT_PLACES = 2_000_000
-"""The most that the outputs kept of a law, times the decimal places, may come to."""
+"""The limit on the number of kept outputs times the number of decimal places."""
 
 
 def check_work(M: int, points: int, places: int) -> None:
-    """Refuse a proof that would not end."""
+    """Refuse a proof that would take too long."""
     if M * places > MAX_OUTPUT_PLACES or M * points > MAX_ENTRIES:
         raise CertificateError(
             f"{M:,} outputs with {points:,} inputs at {places:,} places is too much work: the"
@@ -37,19 +48,26 @@ def check_work(M: int, points: int, places: int) -> None:
 
 
 class CountsProblem(LawProblem[Counts]):
+    """The cut is the number of the witness's output weights."""
+
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self._rows: dict[tuple[int, Interval | None], CountRows] = {}
 
     def rows(self, M: int, window: Interval | None = None) -> CountRows:
-        """The first ``M`` entries."""
+        """The first ``M`` entries of the law, for the inputs of the window if there is one."""
         if (M, window) not in self._rows:
             self._rows[M, window] = CountRows(self.windowed(window), M)
         return self._rows[M, window]
 
     def upper_without_search(self, M: int) -> float:
-        """With ``q = 1`` on each of ``M`` outputs, none adds anything positive to the score."""
-        if self.law.needs_window or self.law.borrowed_tail:  # Such a tail is not yet checked.
+        """The upper bound ``log(M + R_1(M))`` on the capacity, which needs no witness.
+
+        Take ``q = 1`` on each kept output, and no multipliers. Then each term of the score is
+        ``W log W <= 0``.
+        """
+        # The tail bound is of no use if it needs a window, or is inherited and not yet checked.
+        if self.law.needs_window or self.law.borrowed_tail:
             return math.inf
         return upper_float(log_mass([M], self.law.tail(M)))
 
@@ -83,8 +101,9 @@ class CountsProblem(LawProblem[Counts]):
         tail = law.tail(M)
         value, output = self.mixed(self.rows(M, window), tail, M, points, weights, goal)
         value -= sum(map(x_log_x, output), ZERO)
-        # No output's share is negative (the log-sum inequality), so leaving some out only lowers
-        # it. With q = pW the upper bound's own argument shows that they add at most R_1.
+        # No output's part of the information is negative (the log-sum inequality), so leaving some
+        # out only lowers it. The upper bound's own argument, with q = pW on the kept outputs, shows
+        # that the others add at most log(1 + R_1) <= R_1.
         return max(below(value), ZERO), above(value + ball(tail)), output
 
     def score_terms(self, witness: Witness, goal: Goal) -> ScoreTerms:
@@ -98,6 +117,7 @@ class CountsProblem(LawProblem[Counts]):
         if not (tail := law.tail(M)) < math.inf:
             return Supremum(INFINITY, [])
         self.check_borrowed_tail(witness, goal)
+        # With a window, q also includes a heavy-tailed distribution whose mass is the floor.
         mass = log_mass(q if witness.mixture is None else [*q, witness.mixture.floor], tail)
         near = self.supremum(self.score_terms(witness, goal), law.cells, mass, witness, goal)
         return self.with_outside(near, witness, mass)

@@ -1,4 +1,18 @@
-"""Both bounds for real outputs. A proved rule turns the density into a law on its nodes."""
+"""Both bounds for a law with real inputs and real outputs.
+
+On the kept outputs, those within the cut ``M``, the weights ``q`` are a mixture of the law's own
+densities plus a constant whose total mass is the floor ``f``. Beyond the cut they are
+``sup_x W(y|x)``, so that ``W log(W / q) <= 0`` there and the total mass of ``q`` is at most
+``1 + f + R_1(M)``. With integrals over the kept outputs::
+
+    lower = sum_x p(x) integral W log(W / q)        where the mixture is pW
+    upper = sup_x [integral W log(W / q) - penalty(x)] + log(1 + f + R_1(M))
+
+A quadrature rule, whose error is proved for every input, turns each integral into a sum over its
+nodes. That error is subtracted from the lower bound and added to the upper one. A covering then
+bounds the supremum as it does for counts. ``docs/proofs/densities.rst`` has the proof, and
+``docs/proofs/unbounded-inputs.rst`` the changes for a witness with a window.
+"""
 
 import math
 from collections.abc import Sequence
@@ -46,9 +60,9 @@ class Discretised:
     """A density and a mixture on the nodes of a rule. Every entry includes its node's weight.
 
     Attributes:
-        neg_entropy: The mixture's mean of ``sum W log W``.
-        output: Its mean row.
-        q: That row, and the floor.
+        neg_entropy: The rule's sum for the integral of ``W log W``, averaged over the mixture.
+        output: The density of the mixture at each node.
+        q: The same, plus the density of the floor.
     """
 
     layout: Layout
@@ -61,12 +75,10 @@ class Discretised:
 
 
 class DensityProblem(LawProblem[Density]):
-    """``q`` is the mixture and an even floor up to the cut, and ``sup_x W`` beyond it.
-
-    With a window, that supremum is over the window.
+    """Builds a quadrature rule for a witness's mixture, and computes the bounds on its nodes.
 
     Attributes:
-        last: What the latest bound was computed on.
+        last: The rule and the mixture on which the latest bound was computed.
     """
 
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
@@ -74,7 +86,8 @@ class DensityProblem(LawProblem[Density]):
         self.last: Discretised | None = None
         self._last_is_for: tuple[object, ...] = ()
         self._layouts: dict[tuple[object, ...], Layout] = {}
-        # The panels of the latest rule, and the demands under which they can start another.
+        # The demands for which the latest rule was built, and its panels. The next rule starts from
+        # those panels if its demands are the same.
         self._panels: tuple[tuple[object, ...], Sequence[Panel]] = (), ()
 
     @staticmethod
@@ -84,6 +97,11 @@ class DensityProblem(LawProblem[Density]):
         return witness.mixture
 
     def layout(self, cut: int, window: Interval | None, follow: bool = True) -> Layout:
+        """The smooth pieces of the density within this cut, for the inputs of the window.
+
+        Args:
+            follow: Whether to follow breakpoints that move with the input.
+        """
         if (key := (cut, window, follow, ctx.prec)) not in self._layouts:
             law = self.windowed(window)
             self._layouts[key] = Layout(law.log(), law.cells, *law.kept(cut), follow)
@@ -95,13 +113,18 @@ class DensityProblem(LawProblem[Density]):
 
     def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
         mixture = self._mixture(witness)
-        with precision(80):  # A coarse rule has far fewer nodes than that of the bounds.
+        # This check needs only a coarse rule, which has far fewer nodes than that of the bounds.
+        # The rule is asked for twice the slack, an eighth of the tolerance.
+        with precision(80):
             goal = Goal(MINUS_INFINITY, arb(tolerance) / 16)
             rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
         return rows, self.windowed(mixture.window).cells
 
     def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
-        """The range of the formula is tried first. It is quicker, and allows for moving breaks."""
+        """First try to bound the mass beyond the cut from the range of the formula.
+
+        That is quicker than integrating the kept outputs, and moving breakpoints do not hinder it.
+        """
         from channelkit.proof.covering import far_outputs  # Few densities need it.
 
         cut = self._mixture(witness).cut
@@ -122,19 +145,21 @@ class DensityProblem(LawProblem[Density]):
         self.windowed(mixture.window).check_size()
 
     def probe(self, rows: Rows, tail: Exact, M: int, near: Sequence[Exact]) -> None:
-        # Where breaks move through the panels, the rows are right only at the mixture's points.
+        # Where breakpoints move through the panels, the sum over the nodes is accurate only at the
+        # mixture's own points, so it says nothing about other inputs.
         if not any(layout.moving for layout in self._layouts.values()):
             super().probe(rows, tail, M, near)
 
     def resolved(
         self, cut: int, window: Interval | None, goal: Goal, follow: bool = True
     ) -> tuple[Rule, Rows]:
-        """A rule for the densities themselves, for use before there is a mixture.
+        """A rule for the densities themselves, and the rows on it, before there is a mixture.
 
-        Without ``follow``, its rows are right for every input even if a break moves.
+        If ``follow`` is false, the rows are accurate at every input even if a breakpoint moves.
         """
         law, layout = self.windowed(window), self.layout(cut, window, follow)
         low, high = law.kept(cut)
+        # With no mixture, q is the uniform density on the kept outputs.
         integrand = Integrand(layout.cells, [], [], 1 / ball(high - low), layout.moving)
         rule = self._rule(integrand, layout, high - low, goal)
         return rule, _rows_on(rule, law, cut, *rule.nodes())
@@ -142,7 +167,10 @@ class DensityProblem(LawProblem[Density]):
     def discretised(
         self, points: ExactArray, weights: ExactArray, mixture: AuxiliaryOutput, goal: Goal
     ) -> Discretised:
-        """For these points and weights, with the cut, the floor and the window of ``mixture``."""
+        """The mixture of the densities of these points, on a rule that is proved for it.
+
+        Only the cut, the floor and the window are taken from ``mixture``.
+        """
         parts, shares = merged(points, weights)
         key = mixture.cut, mixture.window, mixture.floor, _error_asked(goal), parts, shares
         if self.last is None or key != self._last_is_for:
@@ -150,18 +178,21 @@ class DensityProblem(LawProblem[Density]):
             if not all(x in law.inputs for x in parts):
                 raise CertificateError("A point of the input lies outside the window.")
             low, high = law.kept(mixture.cut)
-            level = ball(Fraction(mixture.floor) / (high - low))
-            integrand = Integrand(layout.cells, parts, shares, level, layout.moving)
+            floor_density = ball(Fraction(mixture.floor) / (high - low))
+            integrand = Integrand(layout.cells, parts, shares, floor_density, layout.moving)
             rule = self._rule(integrand, layout, high - low, goal)
             nodes, lengths = rule.nodes()
             rows = _rows_on(rule, law, mixture.cut, nodes, lengths)
             value, output = self.mixed(rows, rows.tail, mixture.cut, parts, shares, goal)
-            q = [part + level * length for part, length in zip(output, lengths, strict=True)]
+            q = [
+                part + floor_density * length for part, length in zip(output, lengths, strict=True)
+            ]
             self.last = Discretised(layout, rule, nodes, rows, value, output, q)
             self._last_is_for = key
         return self.last
 
     def _rule(self, integrand: Integrand, layout: Layout, width: Fraction, goal: Goal) -> Rule:
+        """A proved rule for the integrand, on kept outputs whose total length is ``width``."""
         error = _error_asked(goal)
         log_threshold = log_negligible(integrand.floor, width, error)
         breaks = integrand.breaks if layout.moving else []
@@ -179,16 +210,23 @@ class DensityProblem(LawProblem[Density]):
         on_nodes = self.discretised(witness.points, witness.weights, mixture, goal)
         pairs = zip(on_nodes.output, on_nodes.q, strict=True)
         value = on_nodes.neg_entropy - sum((part * q.log() for part, q in pairs), ZERO)
-        # The floor only raises q above pW, and the outputs that were cut off only add.
+        # Here q is pW plus the floor. Raising q above pW only lowers the integral, and so does
+        # leaving outputs out, so the value is a lower bound. The upper bound's own argument shows
+        # that the information exceeds it by at most the logarithm of the mass of q.
         most = value + on_nodes.rule.error + self._log_mass(mixture, on_nodes.rows.tail)
         return max(below(value - on_nodes.rule.error), ZERO), above(most), on_nodes.output
 
     @staticmethod
     def _log_mass(mixture: AuxiliaryOutput, tail: Exact) -> arb:
+        """The logarithm of the normaliser of ``q``: 1 for the mixture, the floor, and the tail.
+
+        With a window the floor counts twice, since the heavy-tailed part of ``q`` has that mass
+        too.
+        """
         return (1 + ball(mixture.floor) * (1 if mixture.window is None else 2) + ball(tail)).log()
 
     def of_mixture(self, witness: Witness, goal: Goal) -> Discretised:
-        """What the witness's upper bound is computed on."""
+        """The witness's own mixture on its rule, from which the upper bound is computed."""
         mixture = self._mixture(witness)
         return self.discretised(mixture.points, witness.output_weights, mixture, goal)
 
@@ -205,24 +243,26 @@ class DensityProblem(LawProblem[Density]):
         on_nodes, log_mass = self.of_mixture(witness, goal), self._log_mass(mixture, tail)
         score_terms, rule = self.score_terms(witness, goal), on_nodes.rule
         if rule.has_subpanels:
-            # The score on the nodes jumps or bends each time that the break passes one, by about
-            # the rule's error. To bound it more closely than that would take cells without end.
+            # The score on the nodes has a jump or a kink wherever the breakpoint passes a node, of
+            # about the rule's error. To bound it much more closely than that would take too many
+            # cells.
             goal = attrs.evolve(goal, slack=max(goal.slack, above(rule.error / 2)))
         if on_nodes.layout.moving:
-            near = _across_breaks(score_terms, on_nodes, law, log_mass + rule.error, goal)
+            near = _piecewise_supremum(score_terms, on_nodes, law, log_mass + rule.error, goal)
         else:
             near = self.supremum(score_terms, law.cells, log_mass + rule.error, witness, goal)
         return self.with_outside(near, witness, log_mass)
 
 
 def _error_asked(goal: Goal) -> arb:
+    """The error to ask of a rule. It is an exact number, so that it can be part of a cache key."""
     return (2 * goal.slack if goal.rule_error is None else goal.rule_error).mid()
 
 
-def _across_breaks(
+def _piecewise_supremum(
     score_terms: ScoreTerms, on_nodes: Discretised, law: Density, shift: arb, goal: Goal
 ) -> Supremum:
-    """At least ``shift`` plus the score of every input, where breaks move through the panels."""
+    """An upper bound on ``shift`` plus the score, where breakpoints move through the panels."""
     from channelkit.proof.covering.piecewise_score import PiecewiseScore
 
     ((low, high),) = law.cells
@@ -232,17 +272,18 @@ def _across_breaks(
 
 
 def _rows_on(rule: Rule, law: Density, cut: int, nodes: list[arb], weights: list[arb]) -> Rows:
+    """The law's rows on the nodes of a rule."""
     has_substitutions = any(panel.substitution for panel in rule.panels)
-    log = (
-        log_on_nodes(law.log(), [place[:2] for place in rule.places()])
-        if has_substitutions
-        else None
-    )
+    log = None
+    if has_substitutions:
+        log = log_on_nodes(law.log(), [place[:2] for place in rule.places()])
+    # Raising the error to 1e-300 keeps it positive, and it remains an upper bound.
     return DensityRows(law, cut, nodes, weights, max(upper_float(rule.error), 1e-300), log)
 
 
 def _check_rule(rule: Rule, law: Density) -> None:
-    if rule.error < 0.5:
+    """Refuse a rule that has no nodes, or whose error is too large to be of any use."""
+    if rule.error < 0.5:  # In nats. The limit is a heuristic, and no bound relies on it.
         if any(panel.nodes for panel in rule.panels):
             return
         x = float(next(x for x in (*law.cells[0], 0) if math.isfinite(x)))

@@ -1,4 +1,9 @@
-"""What the proofs for a matrix and for a constellation share."""
+"""What the proofs for a matrix and for a constellation share.
+
+Both have finitely many inputs. So the upper bound on the capacity is the largest of finitely many
+scores, each a divergence minus the penalty ``mu . (cost - budget)``, and needs no covering. A
+subclass encloses the divergences, and this module subtracts the penalties, from exact costs.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -17,7 +22,7 @@ from channelkit.proof.problem import Problem
 from channelkit.proof.witness import Witness
 from channelkit.statement.base import Statement
 
-_BLOCK = 64  # Inputs whose exact costs are worked out at once.
+_BLOCK = 64  # Inputs whose exact costs are worked out at once. It trades memory for overhead.
 
 
 class IndexedProblem(Problem):
@@ -42,13 +47,16 @@ class IndexedProblem(Problem):
             raise CertificateError("Only a witness for real outputs has a mixture.")
 
     def highest_of(self, divergences: Iterable[arb], witness: Witness) -> Supremum:
-        """The scores of all inputs, in order, from their divergences. The peaks are all of them."""
-        prices, scores = [ball(mu) for mu in witness.multipliers], []
+        """An upper bound on the largest score, from the divergence of each input, in order.
+
+        Every input is listed among the peaks, whatever its score.
+        """
+        multipliers, scores = [ball(mu) for mu in witness.multipliers], []
         for i, score in enumerate(divergences):
-            spend(1 + 5 * len(prices))
+            spend(1 + 5 * len(multipliers))
             if i % _BLOCK == 0:
                 block = self.costs.exact(np.arange(i, min(i + _BLOCK, self.size))).T.tolist()
-            for price, excess in zip(prices, block[i % _BLOCK], strict=True):
-                score -= price * ball(excess)
+            for mu, excess in zip(multipliers, block[i % _BLOCK], strict=True):
+                score -= mu * ball(excess)
             scores.append(above(score))
         return Supremum(largest(scores), sorted(zip(scores, range(self.size), strict=True))[::-1])

@@ -1,9 +1,17 @@
 """What the proofs for countable and for real outputs share.
 
-An unbounded input whose outputs wander off with it.
+In both, the score is a finite sum over the entries of a row, minus the penalty, and a covering
+bounds it over all inputs. This module starts that covering, and has two further tasks.
 
-No cut then holds for all inputs. The witness names a bounded window of them, for which one does.
-For the inputs outside, ``q`` also holds a heavy-tailed law, with as much mass as the floor.
+**Premises.** The bounds hold only if each row is a distribution and the tail bound is true. For a
+user's law these are premises. They cannot be proved here, but they can be refuted: the kept outputs
+must have a mass between ``1 - R_1(M)`` and 1 at every input.
+
+**Windows.** If the inputs are unbounded and the outputs move with them, no cut has a finite tail
+bound. The witness then names a bounded window of inputs, over which the tail bound is finite. ``q``
+also includes a heavy-tailed distribution ``c``, with the mass ``f`` of the floor. Since
+``q >= f c``, an input outside the window has a divergence of at most ``D(W_x || c) - log f``, which
+a formula in ``x`` bounds. ``docs/proofs/unbounded-inputs.rst`` has the proof.
 """
 
 import abc
@@ -40,13 +48,16 @@ from channelkit.statement.base import Statement
 from channelkit.statement.law import BorrowedTail, Law
 from channelkit.statement.row_checks import SUM_TOLERANCE
 
+# Each anchor starts a cell of the covering, so their number is limited. The limit is a heuristic.
 _MOST_ANCHORS = 400
-_FINEST_CHECK = 1e-12  # Constants that an author rounded to floats move a sum by less.
+# The least tolerance in the check of an inherited tail bound. Constants that a user rounded to
+# floats move the sum of a row by less than this, so they do not make the check fail.
+_FINEST_CHECK = 1e-12
 
 _Law = TypeVar("_Law", bound=Law)
 
 
-class _TailInDoubt(Exception):
+class _TailNotShown(Exception):
     """A tail bound was not shown to hold. ``is_refuted`` if it was shown to fail."""
 
     def __init__(self, reason: str, is_refuted: bool = False) -> None:
@@ -62,35 +73,37 @@ class LawProblem(Problem, Generic[_Law]):
     """A channel given by a formula, or by floats and a Lipschitz constant.
 
     Attributes:
-        defect: The most by which a row was found to miss the sum that it must have.
+        defect: The largest violation seen so far in any row: of the limits on its sum, or of the
+            sign of an entry.
     """
 
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.law = cast(_Law, statement.channel)
         self.costs, self.defect = CostFunctions(self.law.inputs, statement.costs), ZERO
+        # The rows and costs that a bound has used, as an ordered set. Each knows what it trusted.
         self._functions: dict[Function, None] = dict.fromkeys(self.costs.functions.values())
-        self._probed: set[int] = set()
+        self._probed: set[int] = set()  # The cuts at which ``probe`` has checked rows.
         self._tail_checks: dict[int, str] = {}  # What was found at each cut, as a sentence.
         self._windows: dict[Interval, _Law] = {}
 
     @abc.abstractmethod
     def score_terms(self, witness: Witness, goal: Goal) -> ScoreTerms:
-        """The rows and the ``q`` that a witness's score is made of."""
+        """The rows, weights ``q``, costs and multipliers that make up a witness's score."""
 
     @abc.abstractmethod
     def outputs(self, witness: Witness) -> ExactArray:
-        """The outputs that the latest output distribution is on."""
+        """The output that each entry of the latest output distribution belongs to."""
 
     @abc.abstractmethod
     def kept_rows(self, witness: Witness, tolerance: float) -> tuple[Rows, Region]:
-        """Rows whose sum is the mass of the kept outputs, and the inputs for which it is.
+        """Rows that sum to the mass of the kept outputs, and the inputs for which they do.
 
         The error of that sum is to be well below ``tolerance``.
         """
 
     def covered(self, witness: Witness) -> Inputs:
-        """The inputs on which that score is used."""
+        """The inputs on which the covering bounds the score: the window, or else all of them."""
         return window_of(witness) or self.law.inputs
 
     def windowed(self, window: Interval | None) -> _Law:
@@ -100,7 +113,12 @@ class LawProblem(Problem, Generic[_Law]):
         return self.law if window is None else self._windows[window]
 
     def with_outside(self, near: Supremum, witness: Witness, log_mass: arb) -> Supremum:
-        """From a bound for the inputs of the window to one for all."""
+        """Extend an upper bound over the inputs of the window to one over all inputs.
+
+        Args:
+            near: The bound over the window. It already includes ``log_mass``.
+            log_mass: The logarithm of the normaliser of ``q``.
+        """
         if witness.mixture is None or witness.mixture.window is None:
             return near
         multipliers, enough = witness.multipliers.tolist(), below(near.bound - log_mass)
@@ -128,15 +146,16 @@ class LawProblem(Problem, Generic[_Law]):
         weights: Sequence[Fraction],
         goal: Goal,
     ) -> tuple[arb, list[arb]]:
-        """:meth:`ArbArithmetic.mixed`, which here also compares the formula with the code."""
+        """:meth:`ArbArithmetic.mixed`, with checks of the rows' sums and of the user's code."""
         self.probe(rows, tail, M, points)
+        # Compare the formula with the code at 64 of the points at most, to limit the time.
         self.law.compare_with_code(points[:: -(-len(points) // 64)], M)
         return self.arithmetic.mixed(
             rows, points, weights, goal, lambda row, x: self._note_sum(rows, tail, row, x)
         )
 
     def probe(self, rows: Rows, tail: Exact, M: int, near: Sequence[Exact]) -> None:
-        """Look at the sums of an author's rows away from a witness too."""
+        """Check the sums of a user's rows at up to three inputs besides a witness's, once a cut."""
         self._functions[rows] = None
         if self.law.is_authored and M not in self._probed:
             self._probed.add(M)
@@ -144,9 +163,13 @@ class LawProblem(Problem, Generic[_Law]):
                 self._note_sum(rows, tail, self.arithmetic.row(rows, x), x)
 
     def _note_sum(self, rows: Rows, tail: Exact, row: Sequence[arb], x: Exact) -> None:
-        """Compare a row's sum with 1 and with the tail bound, and keep the worst miss."""
+        """Compare a row's sum with 1 and with the tail bound, and update ``defect``."""
         total, left_out = sum(row, ZERO) + arb(0, rows.error), ball(min(tail, 1))
+        # Each term is a proved violation if it is positive: a sum above 1, a sum below 1 minus the
+        # tail bound, or a negative entry.
         miss = max(below(total - 1), below(1 - total - left_out), *(-above(entry) for entry in row))
+        # Twice the tolerance of the check in floats, so that rounding cannot fail a row that passed
+        # that check.
         if miss > 2 * SUM_TOLERANCE:
             cause = rows.check.cause([float(entry) for entry in row])
             raise ChannelError(f"{rows.name} at x = {float(x)}: {cause}.")
@@ -157,24 +180,31 @@ class LawProblem(Problem, Generic[_Law]):
         law, M = self.law, cut_of(witness)
         if law.borrowed_tail is None or law.holds_all(M) or M in self._tail_checks:
             return
-        # Rows that are all a little off have been seen at the samples, and widen the interval.
+        # Check about as finely as the bound is computed. If the rows that were sampled miss their
+        # sum by a little, that is no fault of the tail bound, so the tolerance includes the defect.
+        # ``allowance`` widens the interval for it.
         tolerance = min(max(float(goal.slack), _FINEST_CHECK), TOLERANCE) + 2 * float(self.defect)
         subject = f"The tail bound of {law.name} was written before a subclass changed the law"
         try:
             finding = self.search_beyond_cut(witness, tolerance, goal.deadline)
             self._tail_checks[M] = f"{subject}. {finding}"
-        except _TailInDoubt as doubt:
-            message = f"{subject}, and {doubt}; define {law.name}.R_k, or R_k in that subclass."
-            if doubt.is_refuted or law.borrowed_tail is BorrowedTail.BUILT_IN:
+        except _TailNotShown as failure:
+            message = f"{subject}, and {failure}; define {law.name}.R_k, or R_k in that subclass."
+            if failure.is_refuted or law.borrowed_tail is BorrowedTail.BUILT_IN:
                 raise ChannelError(message) from None
-            # An author may have meant a tail bound for subclasses too, and it is their premise.
+            # A user may have meant their own tail bound to hold for subclasses too. It is their
+            # premise and was not refuted, so a warning is enough.
             warnings.warn(message, stacklevel=2)
             self._tail_checks[M] = message
 
     def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
-        """Cover all inputs, to see that none loses more mass than the tail bound and ``tolerance``.
+        """Show that no input has more mass beyond the cut than the tail bound plus ``tolerance``.
 
-        Returns a sentence on what was shown.
+        This is weaker than the tail bound itself, which takes the supremum over the inputs at each
+        output. Returns a sentence on what was shown.
+
+        Raises:
+            _TailNotShown: The check failed, or could not be completed.
         """
         rows, inputs = self.kept_rows(witness, tolerance)
         if rows.table is None:
@@ -182,11 +212,11 @@ class LawProblem(Problem, Generic[_Law]):
         try:
             x = unsettled_input(rows, inputs, deadline, tolerance)
         except UnsoundRow as error:
-            raise _TailInDoubt(_not_seen_near(error.x), is_refuted=True) from None
+            raise _TailNotShown(_not_seen_near(error.x), is_refuted=True) from None
         if x is not None:
-            raise _TailInDoubt(_not_seen_near(x))
+            raise _TailNotShown(_not_seen_near(x))
         if rows.error > TOLERANCE:
-            raise _TailInDoubt("cannot be checked, for want of an accurate integral")
+            raise _TailNotShown("cannot be checked, for want of an accurate integral")
         return (
             "It was checked that no input has more mass beyond the cut than that bound allows, to"
             f" within {tolerance + rows.error:.1g}."
@@ -195,10 +225,11 @@ class LawProblem(Problem, Generic[_Law]):
     def supremum(
         self, score_terms: ScoreTerms, inputs: Region, shift: arb, witness: Witness, goal: Goal
     ) -> Supremum:
-        """At least ``shift`` plus the score of each of the inputs."""
+        """An upper bound on ``shift`` plus the score, over these inputs."""
         assert score_terms.rows is not None
         self._functions[score_terms.rows] = None
-        # The score peaks at the mass points. Those of a spread-out input are thinned.
+        # The score peaks at the mass points, so the covering expands it about them. If they are
+        # many, an evenly spaced selection is kept.
         anchors = sorted(
             x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
         )
@@ -236,7 +267,7 @@ class LawProblem(Problem, Generic[_Law]):
         return (*self.law.premises, law.outputs_in_words(M), *tail, *check)
 
     def _check_of_sums(self, witness: Witness, deadline: Deadline) -> str:
-        """Refuse rows that are seen not to be distributions, and say how far the others were."""
+        """Refuse rows that are shown not to be distributions, or else say what was checked."""
         rows, inputs = self.kept_rows(witness, TOLERANCE)
         claim = (
             "the kept outputs hold at most 1 and at least 1 less the tail, to within"
@@ -247,7 +278,15 @@ class LawProblem(Problem, Generic[_Law]):
         return f"Near x = {float(x):.6g} it could not be checked that {claim}."
 
     def allowance(self, witness: Witness) -> arb:
-        if not self.law.is_authored:  # Only an author's law holds constants rounded to float64.
+        """An allowance for the difference between a user's formula and the law that was meant.
+
+        The formula may hold constants that were rounded to floats, so each entry is taken to be off
+        by a relative ``e``: 8 roundings, which is ``2**-50``, plus the ``defect``. To first order
+        that moves an entropy over ``M`` outputs by at most ``e (1 + log M)``. The information is a
+        difference of two entropies, and a further factor 2 is to spare. This is an estimate and no
+        proof, since the law that was meant is unknown. For a density, the cut stands in for ``M``.
+        """
+        if not self.law.is_authored:  # Only a user's law holds constants rounded to float64.
             return ZERO
         return (2.0**-50 + self.defect) * 4 * (1 + arb(cut_of(witness)).log())
 
@@ -258,6 +297,7 @@ class LawProblem(Problem, Generic[_Law]):
                     f"{function.name} takes only floats, so nothing can be proved about it; write"
                     " it with channelkit.math."
                 )
+        # The slack of a certificate is a millionth of its last place, so this allows a thousandth.
         if self.defect > 1000 * slack:
             raise CertificateError(
                 f"The rows of {self.law.name} miss the sum 1 by {self.defect.str(2, radius=False)},"
@@ -267,6 +307,7 @@ class LawProblem(Problem, Generic[_Law]):
 
 
 def check_window(law: Law, window: Interval) -> None:
+    """Refuse a window unless the law needs one, and it is a bounded interval of the inputs."""
     inside = window.lower in law.inputs and window.upper in law.inputs
     if not (law.needs_window and window.bounded and inside and window.lower < window.upper):
         raise CertificateError("Only an unbounded input has a window, which lies within it.")
@@ -279,7 +320,13 @@ def outside_window(
     multipliers: Sequence[Exact],
     enough: arb,
 ) -> arb:
-    """At least the score of the inputs outside the window. No effort is spent below ``enough``."""
+    """An upper bound on the score of every input outside the window.
+
+    It bounds ``far(x) = far_bound(x) - log(floor) - penalty(x)``, where the law's ``far_bound`` is
+    at least the divergence of ``W_x`` from the heavy-tailed part of ``q``, taken with the mass 1.
+    Refinement stops once the bound is at most ``enough``, or a value of ``far`` is seen to exceed
+    it.
+    """
     bound, window = law.far_bound(), mixture.window
     assert bound is not None and window is not None
     score = Expression(bound) - log(mixture.floor)
@@ -292,5 +339,5 @@ def outside_window(
     outside: Region = [cell for cell in ((low, first), (last, high)) if cell[0] < cell[1]]
     if not outside:
         return MINUS_INFINITY
-    intervals = tight_interval(score.node, Constants())
-    return highest(intervals, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound
+    enclosure = tight_interval(score.node, Constants())
+    return highest(enclosure, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound

@@ -1,4 +1,10 @@
-"""Both bounds for a matrix: every row, in Arb."""
+"""Both bounds for a matrix, in Arb.
+
+The lower bound is the mutual information of the witness's input. For any positive output weights
+``q``, the upper bound is the largest ``D(W_x || q) - penalty(x)`` over all rows ``x``, plus
+``log sum(q)``. No output is left out, so both are finite sums, which are enclosed term by term.
+``docs/proofs/bounds.rst`` has the proof, and ``float64/matrices.py`` the same bounds in floats.
+"""
 
 from typing import cast
 
@@ -20,12 +26,14 @@ from channelkit.statement.indexed import Matrix
 
 
 class MatrixProblem(IndexedProblem):
+    """The channel is the matrix with each row divided by its exact sum."""
+
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
         super().__init__(statement, arithmetic)
         self.matrix = cast(Matrix, statement.channel)
 
     def row(self, i: int) -> Row:
-        """A row divided by its exact sum."""
+        """The outputs that row ``i`` can give, and its entries divided by their exact sum."""
         outputs, values = self.matrix.entries.row(i)
         spend(3 * step_cost() * len(values) + 10)
         entries = [arb(v) if type(v) is float else ball(v) for v in values]
@@ -47,6 +55,7 @@ class MatrixProblem(IndexedProblem):
         q = list(witness.output_weights)
         log_q = [ball(weight).log() for weight in paced(q, step_cost())]
         shift = log_mass(q, 0)
+        # Each sum starts at ``shift``, so it is the divergence from q divided by its sum.
         divergences = (
             sum([w * (w.log() - log_q[y]) for y, w in zip(*self.row(i), strict=True)], shift)
             for i in range(self.size)
