@@ -1,4 +1,9 @@
-"""The costs of a law's inputs, exact at a point and enclosed on a cell."""
+"""The costs of a law's inputs: exact or enclosed at a point, and as functions for a covering.
+
+Each bound needs a cost rounded in its own direction. The lower bound needs a feasible input, so it
+rounds costs up. The score subtracts the penalty ``mu . (cost - budget)``, so the upper bound rounds
+them down. At a point, a rational cost is computed exactly and is not rounded at all.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -20,12 +25,12 @@ from channelkit.statement.base import EXPONENTS, Cost, FunctionCost, TabulatedCo
 
 
 class CostFunctions:
-    """The costs of a law's inputs. Call its methods at a working precision.
+    """The costs of a law's inputs, each by its number ``k``. Use it at a working precision.
 
     Attributes:
         nodes: The formula of each cost that has one.
-        functions: Each cost that is no table. Only finitely many inputs can have a table, and they
-            need no enclosure on a cell.
+        functions: Each cost that is not given as a table of values. Only a finite set of inputs can
+            have such a table, and it needs no enclosure on a cell.
     """
 
     def __init__(self, inputs: Inputs, costs: Sequence[Cost]) -> None:
@@ -52,7 +57,7 @@ class CostFunctions:
         return len(self.budgets)
 
     def at_float(self, k: int, x: float) -> float:
-        """Cost ``k`` by its table or its author's code, for where a formula gives no number."""
+        """Cost ``k`` by its table or the user's code, for where no formula gives a number."""
         if k in self._tables:
             return float(self._tables[k][self._stand_ins[x]])
         if (code := cast(FunctionCost, self._costs[k]).code) is None:
@@ -60,22 +65,24 @@ class CostFunctions:
         return code.floats(x)[0]
 
     def floats(self, x: Vector) -> FloatArray:
-        """Cost minus budget at float inputs, one row a constraint. For the search only."""
+        """Cost minus budget at float inputs, with a row for each cost. For the search only."""
         costs = np.full((len(self), len(x)), np.nan)
         for k, row in enumerate(costs):
             if k in self.functions and (table := self.functions[k].table) is not None:
                 row[:] = table.floats(x)[:, 0]
+            # Fill in what no formula gave: NaN, or 1e300 and more, which is taken for an overflow.
             for i in np.flatnonzero(~(np.abs(row) < 1e300)):
                 row[i] = self.at_float(k, x.item(i))
         return costs - np.array(self.budgets, dtype=float)[:, None]
 
     def range_at(self, k: int, x: Exact) -> tuple[Fraction, Fraction]:
-        """Rationals below and above cost ``k`` at one input."""
+        """A rational lower and upper bound on cost ``k`` at one input, equal if possible."""
         spend(10)
         if (value := self._exactly(k, Fraction(x))) is not None:
             return value, value
         (interval,) = self.functions[k].at(Fraction(x), [0])
-        if self.functions[k].used_floats and float(x) == x:  # At a float, it is what it returns.
+        # A cost that takes only floats is, at a float, by definition the value that it returns.
+        if self.functions[k].used_floats and float(x) == x:
             value = Fraction(self.at_float(k, float(x)))
             return value, value
         if not (abs(interval.low) < 1e300 and abs(interval.high) < 1e300):
@@ -85,7 +92,10 @@ class CostFunctions:
         return -fraction_above(-interval.low), fraction_above(interval.high)
 
     def _exactly(self, k: int, x: Fraction) -> Fraction | None:
-        """The cost if fractions give it. An equality budget leaves no room for rounding."""
+        """The exact cost, or ``None`` if rational arithmetic does not give it.
+
+        An input that meets a budget with equality cannot be shown feasible from a rounded cost.
+        """
         if k in self._tables:
             return Fraction(self._tables[k][x])
         if name := self._costs[k].name:

@@ -1,8 +1,10 @@
-"""A bound on the mass of a density beyond a cut, from the range of its formula.
+"""An upper bound on the mass of a density beyond a cut, from the range of its formula.
 
-The outputs beyond the cut are covered by cells. On each, the largest density of any input times the
-width of the cell is at least that cell's share of ``R_1``. This needs no rule for an integral, so
-kinks and jumps that move with the input do no harm.
+It checks a tail bound that a subclass inherited. ``R_1(M)`` must be at least the integral of
+``sup_x W(y|x)`` over the outputs beyond the cut ``M``. Those outputs are covered by cells. On each,
+an upper bound on the density at all inputs, times the width of the cell, is at least that cell's
+part of the integral. This needs no quadrature rule, so kinks and jumps that move with the input do
+no harm. Outputs beyond ``2**FARTHEST_BITS`` in absolute value are not covered.
 """
 
 import heapq
@@ -21,12 +23,14 @@ from channelkit.statement.densities import Density
 FARTHEST_BITS = 16384
 """The cells reach to 2 to this power, which is past every number that a file can state."""
 
+# The limit on splits and the working precision are heuristics. With too little of either, the check
+# fails to show a bound that is true.
 _MOST_SPLITS = 600
 _BITS = 80
 
 
 class _Cell(NamedTuple):
-    """The outputs ``side * y`` for ``y`` from ``near`` to ``far``, and at least their mass."""
+    """The outputs ``side * y`` for ``y`` from ``near`` to ``far``, and a bound on their mass."""
 
     mass: arb
     side: int
@@ -48,16 +52,20 @@ def mass_is_at_most(law: Density, M: int, allowed: arb) -> bool:
                 last = arb(2) ** FARTHEST_BITS if is_infinite(end) else above(ball(end))
                 add(side, ball(M).lower(), last)
         for splits in range(_MOST_SPLITS):
+            # The sum takes a pass over all cells, so it is formed only now and then.
             if splits % 20 == 0 and sum((cell.mass for _, _, cell in heap), ZERO) <= allowed:
                 return True
             _, side, near, far = heapq.heappop(heap)[2]
-            middle = (near * far).sqrt().mid()  # Any number between the two ends would do.
+            # Any number between the two ends would do. The geometric mean halves the range of
+            # exponents, which suits a cell that covers many orders of magnitude.
+            middle = (near * far).sqrt().mid()
             add(side, near, middle)
             add(side, middle, far)
         return False
 
 
 def _mass(law: Density, side: int, near: arb, far: arb) -> arb:
+    """An upper bound on the integral of ``sup_x W(y|x)`` over one cell of outputs."""
     outputs = ArbInterval(near, far) if side > 0 else ArbInterval(-far, -near)
     inputs = ArbInterval.of(law.cells[0][0], law.cells[-1][1])
     height = ON_INTERVALS["exp"](IntervalEvaluator({X: inputs, Y: outputs})(law.log()))

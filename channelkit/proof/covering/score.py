@@ -1,11 +1,20 @@
 """An upper bound on the score over one cell of inputs.
 
-Each output adds the term ``w log(w / q)``, with ``w = W(y|x)``, and is bounded in one of two ways:
+The score is a sum over the outputs ``y`` of the terms ``w log(w / q)``, with ``w = W(y|x)`` and a
+constant ``q = q(y) > 0``, minus the penalty ``mu . (cost(x) - budget)``. Each term is bounded in
+one of two ways:
 
-* by Taylor's theorem: a series about the cell's anchor, whose last coefficient is enclosed on the
-  whole cell. Adding the series first keeps the cancellation that makes the score nearly flat;
+* by Taylor's theorem: a series about a point of the cell, its *anchor*, with a last coefficient
+  that is enclosed on the whole cell. The series of all terms are added before they are bounded,
+  which keeps the cancellation that makes the score nearly flat;
 * by convexity: on any range of ``w`` the term is largest at one of the two ends. This needs no
   smoothness, so it serves at zeros, at kinks, and for laws that take only floats.
+
+The sum of these bounds is a polynomial, the :class:`Majorant`, whose maximum on the cell bounds the
+score. ``docs/proofs/bounds.rst`` has the details.
+
+Throughout, ``top`` is a constant upper bound on a term over the cell, and ``spread`` says how far
+below ``top`` the term can lie. Spreads only guide the choice of method and the effort.
 """
 
 import math
@@ -37,11 +46,13 @@ from channelkit.proof.rows import Rows
 
 @attrs.frozen
 class Cell:
-    """A range of inputs, the point that its series is about, and what it inherits.
+    """A range of inputs, with what is known from the cells that contain it.
 
     Attributes:
-        live: The outputs that still have to be looked at.
-        settled: Bounds the terms of all others, which barely vary on a cell that contains this one.
+        anchor: The point of the cell about which series are expanded.
+        live: The outputs whose terms still have to be bounded on this cell.
+        settled: An upper bound on the sum of all other terms. They hardly vary on a cell that
+            contains this one, so the bound from that cell is kept.
     """
 
     low: End
@@ -53,7 +64,13 @@ class Cell:
 
 @attrs.frozen
 class CellBound:
-    """``score <= bound`` on the cell. ``reached``, a score at ``place``, only guides the search."""
+    """The result for one cell.
+
+    Attributes:
+        bound: An upper bound on the score over the whole cell.
+        reached: About the score at the input ``place``. It only guides the splitting.
+        cell: The cell, with the outputs that its parts can treat as settled.
+    """
 
     bound: arb
     reached: arb
@@ -62,7 +79,22 @@ class CellBound:
 
 
 class Majorant:
-    """``score(anchor + t) <= series(t) + remainder t^order + constant``, built term by term."""
+    """A polynomial that bounds the score on a cell, built up term by term.
+
+    At each input ``anchor + t`` of the cell, ``score <= series(t) + remainder t^order + constant``
+    for some choice of coefficients from their balls. That choice may depend on ``t``.
+
+    Attributes:
+        overestimate: About how far the constants and the radii may lift it above the score.
+        live: The outputs that the parts of this cell must bound again.
+        settled: An upper bound on the terms of the other outputs. It is included in ``constant``.
+        branches: Whether a comparison in the law can go either way on the cell.
+        finite: Whether the cell is bounded. Only then are there series, and the attributes below.
+        centre: The anchor, as a ball.
+        offsets: Encloses ``t`` on the cell.
+        whole: Encloses ``x`` on the cell.
+        reach: The largest ``|t|^order`` on the cell.
+    """
 
     def __init__(self, cell: Cell, order: int) -> None:
         self.cell, self.order = cell, order
@@ -78,11 +110,16 @@ class Majorant:
             self.reach = ball(max(cell.anchor - cell.low, cell.high - cell.anchor)) ** order
 
     def add_series(self, series: arb_series, remainder: arb) -> None:
+        """Add a Taylor polynomial, and the coefficient of its remainder on the cell."""
         self.series += series
         self.remainder += remainder
 
     def add_polynomial(self, polynomial: arb_poly) -> None:
-        """Add one in ``t`` of any degree, whose balls need hold the truth only at each ``t``."""
+        """Add a polynomial in ``t`` of any degree, whose true coefficients may depend on ``t``.
+
+        Its terms from ``t^order`` on are ``t^order`` times a polynomial, which is enclosed on the
+        cell and joins the remainder.
+        """
         terms = polynomial.coeffs()
         self.add_series(
             arb_series(terms[: self.order], prec=self.order),
@@ -92,13 +129,17 @@ class Majorant:
         self.overestimate += 2 * above(radii(self.offsets.abs_upper()))
 
     def add_constant(self, top: arb, spread: arb) -> None:
+        """Add a term that is at most ``top`` on the cell, and at most ``spread`` below that."""
         self.constant += top
         self.overestimate += spread
 
 
 @attrs.frozen
 class ScoreTerms:
-    """Output weights and multipliers: what turns the rows and the costs into a score."""
+    """What a score is made of: the rows and their weights ``q``, the costs and their multipliers.
+
+    With no rows and an empty ``q``, the score is minus the penalty.
+    """
 
     rows: Rows | None
     q: Sequence[arb]
@@ -111,18 +152,20 @@ class Score:
 
     Args:
         order: The number of terms in a series.
-        slack: How much may be given away for speed, by settling outputs that barely vary.
+        slack: The overestimate that is acceptable for the sake of speed.
     """
 
     def __init__(self, score_terms: ScoreTerms, order: int, slack: arb) -> None:
         self.M, self._q, self._costs = len(score_terms.q), score_terms.q, score_terms.costs
         self._log_q = [weight.log() for weight in paced(self._q, step_cost())]
-        self._score_terms = [
+        self._multipliers = [
             (k, ball(mu)) for k, mu in enumerate(score_terms.multipliers) if mu != 0
         ]
         self._order, self._slack = order, slack
+        # A term that varies by less than this is settled: it keeps its constant bound on all parts
+        # of the cell. The M terms then overestimate by an eighth of the slack at most, a heuristic.
         self._negligible = slack / (8 * max(self.M, 1))
-        self._effort = 4 * step_cost()
+        self._effort = 4 * step_cost()  # About the work for one term.
         self._functions = list(self._costs.functions.values())
         if score_terms.rows is not None:
             self._rows, self._ceiling = score_terms.rows, score_terms.rows.ceiling
@@ -134,13 +177,13 @@ class Score:
         return any(function.used_floats for function in self._functions)
 
     def at(self, x: Exact) -> arb:
-        """At least the score of one input."""
+        """An upper bound on the score of one input."""
         score = ZERO
         row = self._rows.balls(x, self.M) if self.M else []
         for y, entry in enumerate(paced(row, self._effort)):
             score += self._convex(y, below(entry), above(entry))[0]
-        for k, price in self._score_terms:
-            score -= price * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
+        for k, mu in self._multipliers:
+            score -= mu * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
         return above(score)
 
     def over(self, cell: Cell, enough: arb) -> CellBound:
@@ -152,21 +195,26 @@ class Score:
         cell = Cell(cell.low, cell.high, cell.anchor, majorant.live, majorant.settled)
         top = self._bounded(majorant, cell, enough)
         if majorant.branches and majorant.finite and top.bound > enough:
-            # Across a jump the bound never closes in on a score, so look at the inputs themselves.
+            # Across a jump the majorant does not approach the score, however small the cell is. So
+            # take ``reached`` from the scores of single inputs.
             inputs = [Fraction(x) for x in (cell.low, cell.anchor, cell.high)]
             reached, place = max((self.at(x), x) for x in inputs)
             return CellBound(top.bound, min(reached, top.bound), place, cell)
         return top
 
     def _add_outputs(self, majorant: Majorant) -> None:
-        rough = majorant.cell.live
-        for add in (self._add_logs, self._add_entries) if majorant.finite else ():
-            rough = add(majorant, rough) if rough else rough
-        if rough:
-            self._add_ranges(majorant, rough)
+        """Add each live output: from a series of ``log w``, or else of ``w``, or else a range."""
+        remaining = majorant.cell.live
+        if majorant.finite and remaining:
+            remaining = self._add_logs(majorant, remaining)
+        if majorant.finite and remaining:
+            remaining = self._add_entries(majorant, remaining)
+        if remaining:
+            self._add_ranges(majorant, remaining)
         majorant.live.sort()
 
     def _bounded(self, majorant: Majorant, cell: Cell, enough: arb) -> CellBound:
+        """Bound the majorant over the cell, on each side of the anchor in turn."""
         if majorant.series.prec < majorant.order:
             raise AssertionError("A series was cut short, which would erase part of the score.")
         if not majorant.finite or (majorant.series.length() == 0 and majorant.remainder.is_zero()):
@@ -176,6 +224,8 @@ class Score:
             )
         coefficients = [majorant.series[k] for k in range(majorant.order)] + [majorant.remainder]
         coefficients[0] += majorant.constant
+        # Bounding the polynomial far more sharply than it bounds the score would be wasted. The
+        # quarter is a heuristic.
         slack = above(self._slack + majorant.overestimate) / 4
         bound, reached, place = MINUS_INFINITY, below(coefficients[0]), cell.anchor
         for end in sorted({cell.low, cell.high} - {cell.anchor}) or [cell.anchor]:
@@ -183,7 +233,8 @@ class Score:
             for coefficient in coefficients:
                 scaled.append(coefficient * power)
                 power *= step
-            # With t = u * step and u >= 0, raising a coefficient raises the polynomial.
+            # With t = u * step and u in [0, 1], raising a coefficient raises the polynomial. So the
+            # upper ends of the balls give a bound for every choice of coefficients.
             raised = [above(coefficient) for coefficient in scaled]
             top, value, u = polynomial.maximum(raised, enough, slack, 2 * scaled[-1].rad())
             bound = max(bound, top)
@@ -192,7 +243,11 @@ class Score:
         return CellBound(bound, below(reached - majorant.overestimate), place, cell)
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
-        """At least the term for any ``w`` in a range, and how far below that the term can lie."""
+        """The ``top`` and the ``spread`` of the term of output ``y``, for ``w`` in a range.
+
+        The term is convex in ``w``, so it is largest at an end. The range is first clipped to the
+        values that an entry can have.
+        """
         low, high = min(max(low, ZERO), self._ceiling), max(min(high, self._ceiling), ZERO)
         if not high.is_finite():
             return INFINITY, INFINITY
@@ -202,14 +257,16 @@ class Score:
         return first.max(last), abs(first - last) + (high - low)
 
     def _convex_in_logs(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
-        """The same, for a range of ``log(w / q)``."""
+        """The same as :meth:`_convex`, for a range of ``log(w / q)``."""
         least, most = low.exp() * self._q[y], high.exp() * self._q[y]
+        # Leave it to ``_convex`` if the range may need clipping, or reaches w = 0.
         if not (most < ONE and low.is_finite()):
             return self._convex(y, below(least), above(most))
         first, last = least * low, most * high
         return first.max(last), abs(first - last) + (most - least)
 
     def _settles(self, majorant: Majorant, top: arb, spread: arb) -> bool:
+        """Whether a term hardly varies. If so, it is added as a constant that the parts inherit."""
         if spread < self._negligible:
             majorant.settled += top
             majorant.add_constant(top, spread)
@@ -222,7 +279,12 @@ class Score:
         majorant: Majorant,
         outputs: Sequence[int],
     ) -> tuple[list[tuple[int, arb_series, arb_series]], list[int]]:
-        """The outputs with a series on the cell and one at its anchor, and those without."""
+        """Split the outputs into those that have Taylor series on the cell, and the others.
+
+        Each of the first comes as ``(y, on_cell, at_anchor)``. The series ``on_cell`` holds about
+        every point of the cell. It has one more term, which encloses the coefficient of the
+        remainder.
+        """
         wide = zip(outputs, expand(majorant.whole, majorant.order + 1, outputs), strict=True)
         smooth = {y: series for y, series in wide if series is not None}
         near = zip(smooth, expand(majorant.centre, majorant.order, list(smooth)), strict=True)
@@ -236,18 +298,20 @@ class Score:
         # With u = log(w / q) the term is q u e^u.
         varying = []
         for y, on_cell, at_anchor in paced(expanded, self._effort):
-            # The mean value theorem.
-            level = at_anchor[0] - self._log_q[y] + on_cell[1] * majorant.offsets
-            top, spread = self._convex_in_logs(y, below(level), above(level))
+            # By the mean value theorem, this encloses u on the cell.
+            u_range = at_anchor[0] - self._log_q[y] + on_cell[1] * majorant.offsets
+            top, spread = self._convex_in_logs(y, below(u_range), above(u_range))
             if not self._settles(majorant, top, spread):
-                varying.append((y, on_cell, level, at_anchor, top, spread))
+                varying.append((y, on_cell, u_range, at_anchor, top, spread))
         effort = majorant.order * step_cost()
-        with precision(max(64, ctx.prec // 8)):  # A remainder needs only a few digits.
+        # A remainder needs only a few digits. The precision is a heuristic, and any is sound.
+        with precision(max(64, ctx.prec // 8)):
             lasts = [last_of_term(s, u, majorant.order) for _, s, u, *_ in paced(varying, effort)]
         for (y, _, _, at_anchor, top, spread), last in zip(
             paced(varying, effort), lasts, strict=True
         ):
             majorant.live.append(y)
+            # Use the series if its remainder is less uncertain than the constant bound.
             if (remainder := last * self._q[y]).rad() * majorant.reach < spread:
                 u = at_anchor - self._log_q[y]
                 majorant.add_series(u.exp() * u * self._q[y], remainder)
@@ -256,34 +320,42 @@ class Score:
         return others
 
     def _add_entries(self, majorant: Majorant, outputs: Sequence[int]) -> list[int]:
-        """Add the outputs that are smooth on the cell themselves, and return the others."""
+        """Add the outputs whose entry ``w`` is smooth on the cell, and return the others."""
         expanded, others = self._expanded(self._rows.series, majorant, outputs)
-        cell, order, rough = majorant.cell, majorant.order, []
+        cell, order, remaining = majorant.cell, majorant.order, []
         for y, on_cell, at_anchor in paced(expanded, 2 * order * step_cost()):
-            level = on_cell[0]
-            top, spread = self._convex(y, below(level), above(level))
+            w_range = on_cell[0]
+            top, spread = self._convex(y, below(w_range), above(w_range))
             if self._settles(majorant, top, spread):
                 continue
-            if not 8 * level.rad() < level.mid():
+            # The series of log w is poor unless w is enclosed well away from 0. If it is not, pay
+            # for a tighter enclosure. The 8 is a heuristic.
+            if not 8 * w_range.rad() < w_range.mid():
                 on_cell = _tightened(on_cell, at_anchor, majorant.offsets, order)
-                level = on_cell[0]
-                top, spread = self._convex(y, below(level), above(level))
-            if level > ZERO:
+                w_range = on_cell[0]
+                top, spread = self._convex(y, below(w_range), above(w_range))
+            if w_range > ZERO:
                 term = on_cell * (on_cell.log() - self._log_q[y])
                 if term.prec > order and term[order].rad() * majorant.reach < spread:
                     majorant.live.append(y)
                     majorant.add_series(at_anchor * (at_anchor.log() - self._log_q[y]), term[order])
                     continue
-            rough.append((y, level))
-        if rough:
-            intervals = hulls(self._rows.ranges(cell.low, cell.high, [y for y, _ in rough]))
-            for (y, level), interval in zip(rough, intervals, strict=True):
+            remaining.append((y, w_range))
+        if remaining:
+            # No series served for these. Bound them by convexity, on the intersection of two
+            # enclosures of w: that from the series, and that from interval arithmetic.
+            intervals = hulls(self._rows.ranges(cell.low, cell.high, [y for y, _ in remaining]))
+            for (y, w_range), interval in zip(remaining, intervals, strict=True):
                 self._add_range(
-                    majorant, y, max(interval.low, below(level)), min(interval.high, above(level))
+                    majorant,
+                    y,
+                    max(interval.low, below(w_range)),
+                    min(interval.high, above(w_range)),
                 )
         return others
 
     def _add_range(self, majorant: Majorant, y: int, low: arb, high: arb) -> None:
+        """Add one output by convexity, for ``w`` from ``low`` to ``high``."""
         top, spread = self._convex(y, low, high)
         if not self._settles(majorant, top, spread):
             majorant.live.append(y)
@@ -298,34 +370,40 @@ class Score:
             return
         majorant.live += outputs
         majorant.branches = True
+        # Each input of the cell follows one of the branches, so the largest sum bounds them all.
         sums = [self._branch(outputs, branch) for branch in branches]
         top = max(above(top) for top, _ in sums)
         majorant.add_constant(top, top - min(below(top - spread) for top, spread in sums))
 
     def _branch(self, outputs: Sequence[int], intervals: list[ArbInterval]) -> tuple[arb, arb]:
+        """The sums of ``top`` and of ``spread`` over the outputs, on one branch of the law."""
         pairs = zip(paced(outputs, self._effort), intervals, strict=True)
         terms = [self._convex(y, interval.low, interval.high) for y, interval in pairs]
         return sum((top for top, _ in terms), ZERO), sum((spread for _, spread in terms), ZERO)
 
     def _add_costs(self, majorant: Majorant) -> None:
+        """Subtract the penalty. Each cost enters by its series, or by the low end of its range."""
         cell, order = majorant.cell, majorant.order
-        for k, price in self._score_terms:
+        for k, mu in self._multipliers:
             function, budget = self._costs.functions[k], ball(self._costs.budgets[k])
             (interval,) = hulls(function.ranges(cell.low, cell.high, [0]))
             expanded = self._expanded(function.series, majorant, [0])[0] if majorant.finite else []
             spread = interval.high - interval.low
             if expanded and expanded[0][1][order].rad() * majorant.reach < spread:
-                majorant.add_series(
-                    (expanded[0][2] - budget) * -price, expanded[0][1][order] * -price
-                )
+                majorant.add_series((expanded[0][2] - budget) * -mu, expanded[0][1][order] * -mu)
             else:
-                majorant.add_constant(above((budget - interval.low) * price), spread * price)
+                majorant.add_constant(above((budget - interval.low) * mu), spread * mu)
 
 
-def last_of_term(series: arb_series, level: arb, order: int) -> arb:
-    """This coefficient of ``u e^u``, for a ``u`` with this level and the series' derivatives."""
+def last_of_term(series: arb_series, u_range: arb, order: int) -> arb:
+    """Enclose the Taylor coefficient of ``u e^u`` of this order, about every point of a cell.
+
+    ``u_range`` encloses ``u`` on the cell, and ``series`` its higher coefficients. The result is
+    the coefficient of Lagrange's remainder for the term ``w log(w / q) = q u e^u``, divided by
+    ``q``.
+    """
     u = arb_series(series)
-    u[0] = level
+    u[0] = u_range
     term = u.exp() * u
     return term[order] if term.prec > order else arb(0, math.inf)
 
@@ -333,8 +411,9 @@ def last_of_term(series: arb_series, level: arb, order: int) -> arb:
 def _tightened(on_cell: arb_series, at_anchor: arb_series, offsets: arb, order: int) -> arb_series:
     """Enclose each derivative on the cell again, by its own Taylor expansion about the anchor.
 
-    Ball arithmetic counts every occurrence of ``x`` separately. Here only the last coefficient
-    suffers from that, and it comes with a high power of the offset.
+    Ball arithmetic treats every occurrence of ``x`` as independent, which widens an enclosure on a
+    cell. Here only the last coefficient is enclosed in that way, and it is multiplied by a power of
+    the small offset. Of the old and the new enclosure, the narrower is kept.
     """
     taylor = arb_poly([*(at_anchor[k] for k in range(order)), on_cell[order]])
     shifted = taylor(arb_poly([offsets, 1]))

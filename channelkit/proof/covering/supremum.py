@@ -1,4 +1,11 @@
-"""The supremum of the score over all inputs, by covering them with cells."""
+"""An upper bound on the score over all inputs, by branch and bound.
+
+The inputs are divided into cells, and ``score.py`` bounds the score on each. Every input lies in
+some cell, so the largest of these bounds holds for all inputs. The cell with the largest bound is
+split until that bound is good enough. Everything else in this module decides where to split and
+when to stop, which affects the sharpness of the bound and never its truth. See
+``docs/proofs/bounds.rst``.
+"""
 
 import bisect
 import itertools
@@ -17,6 +24,7 @@ from channelkit.proof.entropy import largest
 from channelkit.proof.goal import Goal, Supremum
 
 MAX_CELLS = 200_000
+"""A covering gives up after bounding this many cells. The limit caps its time and memory."""
 
 
 def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal) -> Supremum:
@@ -27,14 +35,16 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
     Args:
         anchors: Where the score is expected to peak. A series about a peak bounds it at once.
     """
+    # Finitely many inputs need no cells.
     if all(low == high for low, high in inputs):
         scores: list[tuple[arb, Exact]] = [
             (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x, _ in inputs
         ]
-        return Supremum(largest(value for value, _ in scores), _above(scores, goal.target))
-    for x in anchors if goal.refute else ():  # No covering could get below one of these.
-        if not (height := score.at(x)) <= goal.target:
-            return Supremum(INFINITY, [(height, Fraction(x))])
+        return Supremum(largest(value for value, _ in scores), _peaks_above(scores, goal.target))
+    if goal.refute:
+        for x in anchors:  # If an anchor scores above the target, no covering can meet it.
+            if not (height := score.at(x)) <= goal.target:
+                return Supremum(INFINITY, [(height, Fraction(x))])
     search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
     first = []
     for low, high in (cell for part in inputs for cell in _first_cells(*part, search.anchors)):
@@ -42,15 +52,17 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
             return Supremum(INFINITY, [])
         first.append(search.bounded(low, high, None))
     cells = best_first(first, search.parts_of)
-    peaks = _above([(cell.reached, cell.place) for cell in cells], goal.target)
+    peaks = _peaks_above([(cell.reached, cell.place) for cell in cells], goal.target)
     return Supremum(largest(cell.bound for cell in cells), peaks, search.stuck)
 
 
-def _above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb, Exact]]:
+def _peaks_above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb, Exact]]:
+    """The pairs of a score and an input whose score exceeds the target, highest first."""
     return sorted((entry for entry in scores if entry[0] > target), reverse=True)
 
 
 def _first_cells(low: End, high: End, anchors: list[Fraction]) -> list[tuple[End, End]]:
+    """One cell around each anchor. An unbounded side is cut off 1 beyond the last anchor."""
     cuts = [(a + b) / 2 for a, b in itertools.pairwise(anchors)]
     if is_infinite(low) or is_infinite(high):
         cuts += [min(anchors, default=0) - Fraction(1), max(anchors, default=0) + Fraction(1)]
@@ -58,17 +70,20 @@ def _first_cells(low: End, high: End, anchors: list[Fraction]) -> list[tuple[End
 
 
 class _Search:
-    """Says how far a covering has to go, and where to cut its cells.
+    """Decides where a covering splits its cells, and when it stops.
 
     Attributes:
-        enough: A bound at most this ends the covering.
-        stuck: The input near which it gave up, if it did.
+        enough: A bound at most this ends the covering. It starts at the target, and rises if a
+            score above the target is seen.
+        stuck: The input near which the covering gave up, if it did.
     """
 
     def __init__(self, score: Score, anchors: list[Fraction], goal: Goal) -> None:
         self.score, self.anchors, self.enough = score, anchors, goal.target
         self.stuck: Fraction | None = None
+        # The highest score that was seen, and the number of cells that were bounded.
         self._goal, self._reached, self._count = goal, MINUS_INFINITY, 0
+        # The count at which progress is next reviewed, and the excess at the last review.
         self._next_review, self._excess = 2**12, INFINITY
 
     def parts_of(self, top: CellBound) -> list[CellBound]:
@@ -76,13 +91,14 @@ class _Search:
         if top.bound <= self.enough or self._goal.deadline.passed:
             return []
         cell, cuts = top.cell, self._cuts(top.cell)
-        if not cuts or self._is_hopeless(top.bound):
+        if not cuts or self._should_give_up(top.bound):
             self.stuck = cell.anchor
             return []
         ends = itertools.pairwise([cell.low, *cuts, cell.high])
         return [self.bounded(low, high, cell) for low, high in ends]
 
     def bounded(self, low: End, high: End, parent: Cell | None) -> CellBound:
+        """Bound the score on a new cell, and raise ``enough`` if the target is out of reach."""
         anchor, goal = self._anchor(low, high), self._goal
         if parent is None:
             cell = Cell(low, high, anchor, range(self.score.M))
@@ -93,12 +109,14 @@ class _Search:
         if result.reached > self._reached and result.reached.is_finite():
             self._reached = reached = result.reached
             if reached > goal.target:
-                # A score far above the target needs no sharp bound.
+                # The target cannot be met, so aim just above the highest score. A score far above
+                # the target needs no sharp bound: a 32nd of the distance is a heuristic.
                 excess = (reached - goal.target) / 32 if goal.target.is_finite() else 0
                 self.enough = INFINITY if goal.refute else above(reached + goal.slack + excess)
         return result
 
     def _anchor(self, low: End, high: End) -> Fraction:
+        """The point to expand a cell about: an expected peak, its middle, or its finite end."""
         if is_infinite(low) or is_infinite(high):
             return Fraction(high if is_infinite(low) else low)
         i = bisect.bisect_left(self.anchors, low)
@@ -110,29 +128,40 @@ class _Search:
         """Where to split a cell; nowhere if the arithmetic could not tell the parts apart."""
         low, high, anchor = cell.low, cell.high, cell.anchor
         if is_infinite(low) or is_infinite(high):
+            # Split off a finite cell, whose length doubles from one split to the next.
             step = max(abs(anchor), Fraction(1)) * (1 if is_infinite(high) else -1)
             return [anchor + step] if abs(anchor) < FARTHEST else []
-        size = max(abs(Fraction(low)), abs(Fraction(high)), Fraction(1, 2 ** (9 * ctx.prec)))
-        if (high - low) * 2 ** (ctx.prec - 8) < size:
+        # Stop once the ends agree in all but the last 8 bits of the working precision. Next to 0
+        # they never would, so the magnitude has a lower limit. Both numbers are heuristics.
+        magnitude = max(abs(Fraction(low)), abs(Fraction(high)), Fraction(1, 2 ** (9 * ctx.prec)))
+        if (high - low) * 2 ** (ctx.prec - 8) < magnitude:
             return []
         if anchor * 2 == low + high and anchor not in self.anchors:
             return [anchor]
-        # Keep the anchor inside a part, and cut only the sides that are long.
+        # Keep an expected peak inside a part. Halve the longer side of it, and the other side too
+        # if that is more than half as long.
         longest = max(anchor - low, high - anchor)
         ends = (end for end in (low, high) if 2 * abs(Fraction(end) - anchor) > longest)
         return [Fraction(anchor + end) / 2 for end in ends]
 
-    def _is_hopeless(self, top: arb) -> bool:
-        """Whether the target lies beyond the limit on cells."""
+    def _should_give_up(self, top: arb) -> bool:
+        """Whether the limit on cells is reached, or is forecast to come before the goal is met.
+
+        Progress is reviewed each time that the number of cells has doubled. Only a score that rests
+        on a Lipschitz constant is given up early, because its bound falls slowly and predictably.
+        All numbers here are heuristics, which trade wasted time against giving up too soon.
+        """
         if self._count < self._next_review:
             return False
         self._next_review = min(2 * self._count, MAX_CELLS)
         if self._count >= MAX_CELLS:
             return True
-        level = max(self._reached, below(self.enough - 64 * self._goal.slack))
-        excess, allowed = top - level, self.enough - level
+        # Measure the bound ``top`` from an estimate of the true supremum.
+        estimate = max(self._reached, below(self.enough - 64 * self._goal.slack))
+        excess, allowed = top - estimate, self.enough - estimate
         gain, self._excess = self._excess / excess, excess
         if not self.score.used_floats or self._count < 2**14:
             return False
-        # From a Lipschitz constant, each doubling of the cells gains about what the last one did.
+        # Each doubling of the cells divides the excess by about the same gain as the last one did.
+        # Give up if even a gain 1.25 times as large would not do in the doublings that remain.
         return not excess < allowed * (1.25 * gain) ** math.log2(MAX_CELLS / self._count)
