@@ -1,4 +1,8 @@
-"""The entry ``distribution``: one of ours, with a formula for each parameter."""
+"""The entry ``distribution``: a catalogue distribution, with a formula for each parameter.
+
+The name, the thresholds and a mixture's components give the *blank*: the distribution with 0 for
+each parameter. The values of the formula then take the place of those zeros, in order.
+"""
 
 from typing import cast
 
@@ -33,7 +37,7 @@ def read(entry: Entry, M: int) -> CatalogueLaw:
 
 
 def _blank(entry: Entry, count: int, nested: int = 0) -> OutputDistribution:
-    """The distribution of an entry or of a component, with 0 for each of its parameters."""
+    """The distribution of an entry or of a component, with 0 for each of ``count`` parameters."""
     if entry["name"] not in distributions.__all__:
         raise CertificateError(f"A distribution is one of {', '.join(distributions.__all__)}.")
     if (entry["name"] == "Mixture") != ("components" in entry):
@@ -50,6 +54,7 @@ def _blank(entry: Entry, count: int, nested: int = 0) -> OutputDistribution:
 
 
 def _mixture(value: object, count: int, nested: int) -> Mixture:
+    """A blank mixture. Its ``count`` parameters are the weights, and the components' own."""
     if nested >= MAX_NESTED:
         raise CertificateError(f"Mixtures are nested past the limit of {MAX_NESTED}.")
     listed = as_list(value, "components", MAX_COMPONENTS)
@@ -71,6 +76,7 @@ def write(law: CatalogueLaw, M: int) -> Entry:
 
 
 def _shape_of(blank: OutputDistribution, nested: int = 0) -> Entry:
+    """The keys that describe a distribution apart from its parameters."""
     entry: Entry = {"name": blank.name, "thresholds": None}
     if isinstance(blank, Quantized):
         entry["thresholds"], blank = json_of(cast(tuple[Exact, ...], blank.thresholds)), blank.noise

@@ -1,6 +1,8 @@
-"""A channel and its entry in the file. Each kind of entry has a module that reads and writes it.
+"""Reading and writing the entry of a channel, by the module for its kind.
 
-``M`` is where the witness cuts the outputs. A written law is stated only that far.
+Each such module has ``read(entry, M)`` and ``write(channel, M)``, where ``M`` is the cut of the
+witness. A user's law with infinitely many outputs is stated with its tail bound at that cut.
+Cascades are handled here, since their parts are channels again; ``nested`` counts their depth.
 """
 
 from types import ModuleType
@@ -29,6 +31,7 @@ def read_channel(value: object, M: int, nested: int = 0) -> StatedChannel | None
 
 
 def write_channel(channel: StatedChannel, M: int, nested: int = 0) -> Entry:
+    """The channel's entry. A family that has no kind of its own is written as a distribution."""
     if channel.entry_kind == "cascade":
         return _write_cascade(cast("CascadedCounts", channel), nested)
     kind = channel.entry_kind if channel.entry_kind in CHANNELS else "distribution"
@@ -59,6 +62,7 @@ def _read_cascade(entry: Entry, nested: int) -> StatedChannel:
 
     if nested >= MAX_NESTED:
         raise CertificateError(f"Cascades are nested past the limit of {MAX_NESTED}.")
+    # The witness's cut refers to the outputs of the whole cascade, and does not limit its parts.
     first = read_channel(entry["first"], MAX_OUTPUTS, nested + 1)
     second = read_channel(entry["second"], MAX_OUTPUTS, nested + 1)
     if first is None or isinstance(first, Matrix) or not isinstance(second, Matrix):

@@ -1,4 +1,9 @@
-"""A whole certificate file, read and written. It is data from a stranger: checked and limited."""
+"""Reading and writing a whole certificate file.
+
+A file may come from anyone, so the reader checks the type and the size of every part, and runs
+nothing in it. Reading gives a :class:`Claim`, which is still to be proved. The writer passes its
+own data through the reader, so that it writes no file that ``verify`` could not read.
+"""
 
 import json
 import math
@@ -50,8 +55,9 @@ class Claim:
     """What a file says: that this witness proves these bounds.
 
     Attributes:
-        channel: ``None`` if the file only names it by ``description``.
-        costs: A plain :class:`Cost` stands for one that the file only names.
+        places: The number of decimal places to which the bounds were rounded.
+        channel: ``None`` if the file only names the channel, by ``description``.
+        costs: A plain :class:`Cost` stands for one of which the file gives only the budget.
     """
 
     lower: Fraction
@@ -65,14 +71,16 @@ class Claim:
 
     @property
     def lacks_a_cost(self) -> bool:
+        """Whether the file gives only the budget of some cost."""
         return any(type(cost) is Cost for cost in self.costs)
 
     @property
     def needs_code(self) -> bool:
+        """Whether the caller must supply the channel or a cost that the file does not state."""
         return self.channel is None or self.lacks_a_cost
 
     def statement(self) -> Statement:
-        """For a file that needs no code."""
+        """The channel and the costs as a statement. The file must state them in full."""
         assert self.channel is not None
         if isinstance(self.channel, Indexed):
             check_cost_entries(self.channel.size, len(self.costs))
@@ -126,11 +134,11 @@ def dumps(statement: Statement, witness: Witness, lower: str, upper: str, unit: 
 
 
 def _check_readable(top: Entry, channel: StatedChannel) -> None:
-    """Hold what is to be written against the reader, so that the two cannot differ on a limit."""
+    """Pass what is to be written through the reader, so that both apply the same limits."""
     try:
         if isinstance(channel, Indexed):
             check_cost_entries(channel.size, len(top["costs"]))
-        if channel.kind is Kind.MATRIX:  # To read its entries again would take long.
+        if channel.kind is Kind.MATRIX:  # Leave a matrix out: reading it again would be slow.
             top = top | {"channel": {"kind": "custom", "description": ""}}
         read(top)
     except (CertificateError, ChannelError) as error:
@@ -140,9 +148,15 @@ def _check_readable(top: Entry, channel: StatedChannel) -> None:
 
 
 def _entries(statement: Statement, M: int) -> tuple[Entry, list[Entry]]:
-    """The channel and the costs. Countable outputs whose formula is too large are only named."""
+    """The entries of the channel and of the costs.
+
+    If a channel with countable outputs, or one of its costs, is too large for the file, the channel
+    and all costs are written as ``custom``, with a warning.
+    """
     kind = statement.channel.kind
-    by_name = kind is not Kind.MATRIX  # Its costs go by its labels, which a file does not have.
+    # On a matrix, a cost such as the power is computed from the labels of the inputs. A file has no
+    # labels, so it lists the values of that cost.
+    by_name = kind is not Kind.MATRIX
     try:
         return write_channel(statement.channel, M), [
             write_cost(c, by_name) for c in statement.costs
@@ -173,6 +187,7 @@ def _read_witness(value: object) -> Witness:
 
 
 def _write_witness(witness: Witness, indexed: bool) -> Entry:
+    """The witness's entry. If ``indexed``, its points are indices, and are written as integers."""
     entry: Entry = {
         "points": [int(x) if indexed else text_of(x) for x in witness.points],
         "weights": [text_of(weight) for weight in witness.weights],
@@ -194,13 +209,18 @@ def _array(value: object, name: str) -> ExactArray:
 
 
 def _bound(top: Entry, key: str) -> Fraction:
+    """The stated lower or upper bound, which must be a decimal and not a quotient."""
     if not isinstance(top[key], str) or "/" in top[key]:
         raise CertificateError(f"{key} must be a decimal string, not {shown(top[key])}.")
     return Fraction(parameter(top[key], f"The {key} bound"))
 
 
 def _layout(value: object, indent: str = "", key: str = "") -> str:
-    """JSON with one entry a line, except that a row of a matrix stays on one."""
+    """JSON with one entry on each line.
+
+    A list stays on one line if it is inside another list, as a row of a matrix is, or if it is
+    under one of the keys ``values``, ``thresholds`` and ``interval``.
+    """
     inner = indent + "  "
     if isinstance(value, dict):
         lines = [f"{inner}{json.dumps(k)}: {_layout(v, inner, k)}" for k, v in value.items()]

@@ -1,4 +1,9 @@
-"""The five families that a file may name. Any other is stored as its distribution."""
+"""The entries of the five families that a file may name, such as ``poisson``.
+
+Such an entry holds only the family's arguments. The functions here rebuild the distribution and the
+inputs from them, as ``docs/reference/certificate-format.rst`` defines each family. Any other family
+is stored as its distribution, by ``catalogue_laws.py``.
+"""
 
 import math
 from collections.abc import Callable
@@ -64,6 +69,14 @@ def _gaussian(
 
 
 class _Family(NamedTuple):
+    """How to rebuild one family.
+
+    Attributes:
+        class_name: The public class, by which messages and descriptions name the channel.
+        law: From the entry's arguments to the distribution of the output, and the inputs.
+        may_be_null: The required keys whose value may be ``null``.
+    """
+
     class_name: str
     law: Callable[..., _Law]
     may_be_null: tuple[str, ...] = ()
@@ -77,6 +90,7 @@ _FAMILIES = {
     "gaussian": _Family("AWGNChannel", _gaussian, ("sigma", "peak")),
 }
 
+# For each argument, the function that validates its value and returns it.
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "peak": not_negative,
     "dark_current": not_negative,
@@ -89,9 +103,10 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
 
 
 def read(entry: Entry, M: int) -> StatedChannel:
+    """The channel of a family: a catalogue law, or a constellation if its inputs are complex."""
     family, keys = _FAMILIES[entry["kind"]], CHANNELS[entry["kind"]]
     arguments: dict[str, Argument] = {}
-    for name in (*keys.required[1:], *keys.optional):
+    for name in (*keys.required[1:], *keys.optional):  # The first key is "kind".
         if entry.get(name) is not None:
             arguments[name] = _CHECKS[name](_value(entry[name], name), name)
         elif name in keys.required:
@@ -101,6 +116,7 @@ def read(entry: Entry, M: int) -> StatedChannel:
     member = FamilyMember(entry["kind"], family.class_name, arguments)
     distribution, inputs = family.law(**arguments)
     parameters = [node_of(value) for _, _, value in distribution.parameters()]
+    # Only ``gaussian`` allows complex inputs, and the second parameter of its Normal is sigma.
     if is_complex(inputs):
         assert isinstance(inputs, FiniteSet)
         return Constellation(points=inputs.points, sigma=parameters[1], member=member)
@@ -114,6 +130,7 @@ def write(channel: CatalogueLaw | Constellation, M: int) -> Entry:
 
 
 def _value(value: object, name: str) -> object:
+    """An argument from its JSON: a set of inputs, a list of numbers, or one number."""
     if isinstance(value, dict):
         return as_inputs(value)
     return as_numbers(value, name) if isinstance(value, list) else as_number(value, name)

@@ -1,4 +1,9 @@
-"""The JSON of a file: loading it, checking the type and the size of each part, writing numbers."""
+"""The JSON of a file: loading it, checking the type and the size of each part, writing numbers.
+
+Each ``as_...`` function takes a value from a file and returns it in the form that its name says, or
+raises an error. Its ``name`` argument is what the message calls the value. No number is rounded on
+the way in or out, since the bounds are proved for the exact values that the file states.
+"""
 
 import contextlib
 import json
@@ -21,10 +26,14 @@ from channelkit.proof.file.schema import MAX_BYTES, Entry, Keys
 from channelkit.statement.base import Argument
 
 INFINITIES = ("inf", "-inf")
+"""How a file writes an infinite end of an interval, or an infinite constant in a formula."""
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
-    """The data, and the length of the file without its white space."""
+    """The parsed JSON, and the length of the file without its spaces and newlines.
+
+    That length sets the limit on the work of the proof, which indentation should not raise.
+    """
 
     def refuse(name: str) -> Any:
         raise ValueError(f"it holds {name}, which is not a number")
@@ -37,6 +46,7 @@ def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
     try:
         with open(path, "rb") as file:
             too_long = os.fstat(file.fileno()).st_size > MAX_BYTES
+            # A pipe reports no size, so the read is limited too.
             content = b"" if too_long else file.read(MAX_BYTES + 1)
     except OSError as error:
         raise CertificateError(f"Cannot read {os.fspath(path)}: {error.strerror}.") from error
@@ -52,12 +62,15 @@ def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
 
 
 def shown(value: object) -> str:
+    """A short description of a value from a file, for a message."""
     return type(value).__name__ if isinstance(value, list | dict) else shorten(repr(value))
 
 
 def as_object(value: object, keys: Keys, name: str) -> Entry:
+    """An object that has all the required keys, and no others but optional ones."""
     if not isinstance(value, dict):
         raise CertificateError(f"{name} must be a JSON object, not {shown(value)}.")
+    # Report the first key, if there is any, that is missing or unknown.
     for key in sorted((set(keys.required) ^ value.keys()) - set(keys.optional))[:1]:
         raise CertificateError(
             f"{name} {'lacks the' if key in keys.required else 'has an unknown'} key {shown(key)}."
@@ -94,6 +107,7 @@ def as_whole(value: object, name: str, least: int, most: float) -> int:
 def as_number(value: object, name: str) -> Exact:
     if type(value) not in (int, float, str):
         raise CertificateError(f"{name} must be a number, not {shown(value)}.")
+    # An estimate of the work: parsing a long number is quadratic in its length.
     spend(5 + (len(value) / 30) ** 2 if type(value) is str else 1)
     return parameter(value, name)
 
@@ -112,10 +126,12 @@ def as_interval(entry: object) -> Interval:
 
 
 def as_inputs(entry: object) -> Inputs:
+    """An interval, or a finite set of real or of complex points."""
     if not (isinstance(entry, dict) and "points" in entry):
         return as_interval(entry)
     points = as_list(as_object(entry, Keys(("points",)), "The inputs")["points"], "points")
-    if len({isinstance(x, list) for x in points}) > 1:  # A plain one would be rounded to a float.
+    # A real point among complex ones would be converted to a complex float, and so be rounded.
+    if len({isinstance(x, list) for x in points}) > 1:
         raise CertificateError("Among complex points, every point must be a pair of numbers.")
     return FiniteSet(
         [_complex(x) if isinstance(x, list) else as_number(x, "A point") for x in points]
@@ -153,10 +169,12 @@ def json_of(value: Argument | complex | tuple[Exact | complex, ...]) -> Any:
         return {"points": json_of(tuple(value.points))}
     if isinstance(value, tuple):
         return [json_of(entry) for entry in value]
+    # Below 2**53, an integer survives even a JSON reader that holds every number as a float.
     return int(value) if value == int(value) and -(2**53) < value < 2**53 else text_of(value)
 
 
 def text_of(value: Exact) -> str:
+    """A number as exact text, or :class:`TooLarge` if that text is too long for a file."""
     with contextlib.suppress(ValueError):  # Python refuses to print an integer of absurd length.
         if len(text := exact_text(value)) <= MAX_NUMBER_LENGTH:
             return text

@@ -1,6 +1,8 @@
-"""A formula as a list of steps, for the entries that hold one.
+"""Reading and writing formulas, and the entries of costs, which may hold one.
 
-A cost and its entry in the file.
+A formula is a list of steps. Each step names an operation and the positions of the earlier steps
+that are its operands, so a formula has no cycle. Its ``values`` are the positions of the results.
+``docs/reference/certificate-format.rst`` defines the operations.
 """
 
 from collections.abc import Sequence
@@ -30,6 +32,7 @@ from channelkit.statement.indexed import exact_array
 
 
 def write_formula(roots: Sequence[Node]) -> Entry:
+    """The entry of a formula whose results are these nodes."""
     steps, values = flatten(roots)
     if len(steps) > MAX_STEPS or _depth(steps) > MAX_DEPTH:
         raise TooLarge(
@@ -40,14 +43,15 @@ def write_formula(roots: Sequence[Node]) -> Entry:
 
 
 def read_formula(value: object, variables: tuple[str, ...] = ("x",)) -> list[Node]:
+    """The results of a formula that may use these variables. Every step is checked."""
     entry, steps = as_object(value, FORMULA, "A formula"), list[Step]()
-    counts = (
+    arities = (
         {op: OPERATIONS[op].arity for op in OPERATIONS} | dict.fromkeys(variables, 0) | {"const": 1}
     )
     for step in as_list(entry["steps"], "The steps of a formula", MAX_STEPS):
         spend(20)
         op, *operands = as_list(step, "A step") or [None]
-        if not isinstance(op, str) or counts.get(op) != len(operands):
+        if not isinstance(op, str) or arities.get(op) != len(operands):
             raise CertificateError(
                 f"Step {len(steps)} is no operation with its operands: it starts with {shown(op)}."
             )
@@ -61,7 +65,16 @@ def read_formula(value: object, variables: tuple[str, ...] = ("x",)) -> list[Nod
     ]
     if not values or _depth(steps) > MAX_DEPTH:
         raise CertificateError(f"A formula needs a value, and its limit on depth is {MAX_DEPTH:,}.")
+    # ``make_strictly`` does not simplify away an operand that may be undefined, so the formula has
+    # a value only where the steps of the file have one.
     return unflatten(steps, values, make_strictly)
+
+
+def read_one_value(value: object, variables: tuple[str, ...] = ("x",)) -> Node:
+    """The result of a formula that must have exactly one."""
+    if len(nodes := read_formula(value, variables)) != 1:
+        raise CertificateError(f"This formula must have one value, not {len(nodes):,}.")
+    return nodes[0]
 
 
 def _constant(value: Any) -> Exact:
@@ -70,12 +83,6 @@ def _constant(value: Any) -> Exact:
     if type(value) not in (int, float, str):
         raise CertificateError(f"A constant must be a number, not {shown(value)}.")
     return exact(value, "A constant")
-
-
-def read_one_value(value: object, variables: tuple[str, ...] = ("x",)) -> Node:
-    if len(nodes := read_formula(value, variables)) != 1:
-        raise CertificateError(f"This formula must have one value, not {len(nodes):,}.")
-    return nodes[0]
 
 
 def _depth(steps: Sequence[Step]) -> int:
@@ -87,7 +94,7 @@ def _depth(steps: Sequence[Step]) -> int:
 
 
 def read_cost(value: object) -> Cost:
-    """A plain :class:`Cost`, which has nothing but its budget, if the file only names it."""
+    """The cost of an entry. A ``custom`` one gives a plain :class:`Cost`, with only a budget."""
     entry = as_one_of(value, COSTS, "A cost")
     kind, budget = entry["kind"], as_number(entry["budget"], "A budget")
     if kind == "vector":
@@ -98,7 +105,12 @@ def read_cost(value: object) -> Cost:
 
 
 def write_cost(cost: Cost, by_name: bool) -> Entry:
-    """``by_name`` says whether a reader could work out a named cost from the channel's entry."""
+    """The entry of a cost. It is ``custom`` if the cost has no name, table or formula to write.
+
+    Args:
+        by_name: Whether a reader could work out a named cost, such as ``power``, from the channel's
+            entry.
+    """
     entry: Entry = {"kind": "custom", "budget": json_of(cost.budget)}
     if cost.name is not None and by_name:
         return entry | {"kind": cost.name}

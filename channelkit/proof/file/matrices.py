@@ -1,4 +1,9 @@
-"""The entries ``matrix`` and ``sparse``."""
+"""The entries ``matrix`` and ``sparse``, which state a channel by its matrix.
+
+A ``matrix`` lists every number of each row, and a ``sparse`` one lists pairs of a column and a
+value. The numbers are stored exactly and are not normalised. The channel is each row divided by its
+exact sum, so a row may also hold counts.
+"""
 
 from fractions import Fraction
 from typing import Any
@@ -39,9 +44,11 @@ def write(matrix: Matrix, M: int) -> Entry:
 
 
 def _dense(rows: list[Any]) -> list[list[Exact]]:
+    """The rows of a ``matrix`` entry, as numbers that NumPy will not round."""
     kinds = {type(value) for row in rows for value in as_list(row, "A row")}
     if not kinds <= {int, float, str}:
         raise CertificateError("Every entry of the matrix must be a number.")
+    # Text, or an integer from 2**53 on, may have no float that equals it. Then use fractions.
     if str in kinds or any(abs(value) >= 2**53 for row in rows for value in row):
         rows = [
             [Fraction(as_number(value, "An entry of the matrix")) for value in row] for row in rows
@@ -50,6 +57,7 @@ def _dense(rows: list[Any]) -> list[list[Exact]]:
 
 
 def _sparse(rows: list[Any], outputs: int) -> object:
+    """The rows of a ``sparse`` entry as a CSR array. Columns must increase along each row."""
     from scipy.sparse import csr_array
 
     columns, values, ends = [], [], [0]

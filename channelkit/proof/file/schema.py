@@ -7,16 +7,23 @@ Entry = dict[str, Any]
 
 FORMAT = "channelkit-certificate"
 VERSION = 3
+"""The newest version of the format. A file is written in the oldest one that can state it."""
 
-MAX_BYTES = 2**29
-MAX_STEPS = 500_000
-MAX_DEPTH = 50_000
+# These limits cap the memory and the time that reading a file can take. No bound relies on them.
+MAX_BYTES = 2**29  # The length of a file.
+MAX_STEPS = 500_000  # The steps of one formula.
+MAX_DEPTH = 50_000  # The longest chain of steps in which each uses the one before.
 MAX_COSTS = 1000
-MAX_NESTED = 8
+MAX_NESTED = 8  # Cascades within cascades, and mixtures within mixtures.
 
 
 class Keys(NamedTuple):
-    """The keys of one object. ``optional`` ones need at least version 2."""
+    """The keys of one kind of JSON object.
+
+    Attributes:
+        optional: Keys that may be left out. A channel that has one needs at least version 2.
+        version: The version of the format that introduced this kind of object.
+    """
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
@@ -59,18 +66,19 @@ COSTS = {
 NEW_IN_VERSION_3 = frozenset(
     ("Beta", "Exponential", "InverseGaussian", "Mixture", "Rice", "StudentT", "Uniform", "log_i0")
 )
-"""Names of distributions and of operations."""
+"""The distributions and the operations that a file of an earlier version cannot name."""
 
 
 def version_of(channel: Entry, costs: list[Entry], witness: Entry) -> int:
-    """The first version that can say this. The entries must have been checked."""
-    # Only counts have a mixture with no points, and they have one only with a window.
+    """The oldest version that can state these entries. Their keys must have been checked."""
+    # A window for counts needs version 3. It is the only use of a mixture with no points.
     has_count_window = "mixture" in witness and not witness["mixture"]["points"]
     own = [_version(channel, CHANNELS), *(_version(cost, COSTS) for cost in costs)]
     return 3 if has_count_window else max(own)
 
 
 def _version(entry: Entry, kinds: dict[str, Keys]) -> int:
+    """The oldest version that can state one channel or one cost."""
     keys = kinds[entry["kind"]]
     if entry["kind"] == "cascade":
         return max(keys.version, _version(entry["first"], kinds))

@@ -1,4 +1,9 @@
-"""The entry ``formula``: a law that an author wrote."""
+"""The entry ``formula``: a user's law, as the formula that was recorded from their code.
+
+The form ``log`` is one formula in ``x`` and ``y`` for ``log W(y|x)``. The form ``row`` has a
+formula in ``x`` for each output, or for each below the cut ``M`` if they are infinitely many. That
+the rows are distributions, and that ``tail`` bounds ``R_1(M)``, are premises of the claim.
+"""
 
 from fractions import Fraction
 
@@ -42,6 +47,7 @@ def read(entry: Entry, M: int) -> UserLaw:
 
 
 def write(law: UserLaw, M: int) -> Entry:
+    """The law's entry. A law that has no formula is only named, as ``custom``."""
     if (bare := BareFormula.of(law, M)) is None:
         return {"kind": "custom", "description": law.describe()}
     return {
