@@ -1,4 +1,4 @@
-"""Channels whose output has a known distribution, with parameters that depend on the input."""
+"""Channels whose law is a catalogue distribution, with parameters that depend on the input."""
 
 import itertools
 import math
@@ -74,7 +74,7 @@ class DistributionChannel(Channel):
     def on_trust(self) -> tuple[str, ...]:
         if not (law := distribution_of(self)).is_built_in:
             return Channel.on_trust(self)
-        return proved_ranges(law, _cells(self)).doubts
+        return proved_ranges(law, _cells(self)).premises
 
     def log_W(self, y: Number, x: Number) -> Number:
         warn_if_inherited_law_differs(self)
@@ -209,7 +209,7 @@ def _distribution_slope(channel: DistributionChannel) -> float | None:
 
 @attrs.frozen(init=False)
 class ParametricChannel(DistributionChannel):
-    """A channel in one line: a known distribution whose parameters depend on the input.
+    """A channel in one line: a catalogue distribution whose parameters depend on the input.
 
     The law is recorded at once, as formulas. The range of each parameter is then proved, and gives
     the tail bound and the other constants, so nothing is taken on trust. The channel keeps no code,

@@ -1,8 +1,8 @@
-"""Known distributions, for the law of a :class:`~channelkit.ParametricChannel`.
+"""The catalogue of distributions, for the law of a :class:`~channelkit.ParametricChannel`.
 
 A parameter is a number, or any formula in the input ``x`` written with :mod:`channelkit.math`.
 Text and ``Fraction`` are exact. A real-valued distribution has ``quantized(thresholds)``, the
-same noise seen through a converter.
+same noise seen through an analogue-to-digital converter.
 """
 
 from typing import TYPE_CHECKING, NoReturn

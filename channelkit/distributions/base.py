@@ -1,6 +1,9 @@
-"""What every distribution declares: its parameters and their domains, and its formulas.
+"""What every distribution declares: its parameters, their domains, its law and its tail bound.
 
-What to say about a name that does not exist.
+``counts`` has the distributions on whole numbers. ``real`` has the base classes of the densities,
+which are in ``symmetric``, ``positive`` and ``edged``. ``mixture`` mixes either kind.
+``parametric`` proves a range for each parameter over all inputs, and the tail bounds use only those
+ranges. ``docs/proofs/distribution-tails.rst`` proves them.
 """
 
 import abc
@@ -23,7 +26,8 @@ class Domain(NamedTuple):
     """The values that a parameter may take, and what a message calls them.
 
     Attributes:
-        slack: By what share of itself an end of the parameter's proved range may be off.
+        slack: The relative amount by which the proved range may overestimate the true one. It sets
+            only the effort: the proved range contains every value in any case.
     """
 
     text: str
@@ -123,7 +127,7 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         raise NotImplementedError
 
     def probability(self, y: Expression) -> Operand:
-        """Of any of the outputs 0, 1, 2, ..., also of one that it never gives."""
+        """The probability of any count ``y``. It is 0 for one beyond the last output."""
         if self.form == "log_W":
             return exp(self.log_W(y))
         entry: Operand = 0
@@ -132,15 +136,22 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
         return entry
 
     def mean_count(self) -> Operand | None:
-        """At least the mean of a countable output. ``None`` rules out an unbounded mean."""
+        """An upper bound on the mean of a count, for the inputs outside a window.
+
+        With ``None`` there is no such bound, and the channel cannot have a window.
+        """
         return len(self.W_row()) if self.form == "W_row" else None
 
     def W_row_from_below(self) -> list[Operand] | None:
-        """The same row in another form, if floats need one for the small first entries."""
+        """The same row in another form, if floats would lose its small first entries."""
         return None
 
     def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
-        """The tail bound of every channel whose parameters stay within the spans."""
+        """An upper bound on the sum over ``y >= M`` of ``(sup W(y)) ** k``, or infinity.
+
+        The supremum is over all parameters within ``intervals``. For a density the sum is the
+        integral over ``|y| > M``.
+        """
         raise NotImplementedError
 
     def log_concave(self, intervals: ArbIntervals) -> bool:
@@ -150,8 +161,8 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
     def sensitivities(self, intervals: ArbIntervals) -> list[arb] | None:
         """For each parameter, a bound on the slope of any event's probability.
 
-        Such a slope is at most half the root of the Fisher information. ``None`` leaves the
-        Lipschitz constant to be derived from the entries.
+        By the Cauchy-Schwarz inequality, such a slope is at most half the square root of the Fisher
+        information. ``None`` leaves the Lipschitz constant to be derived from the entries.
         """
         return None
 
@@ -189,7 +200,11 @@ def _restored(kind: type[_Distribution], attributes: dict[str, Any]) -> _Distrib
 
 
 def replaced_without(kind: type, methods: Sequence[str], companions: Sequence[str]) -> str | None:
-    """One of the methods that an author replaced later than any of their companions, if any."""
+    """The name of one of ``methods`` that a user's subclass overrides alone, if there is one.
+
+    Alone means that neither that class nor a later subclass overrides any of ``companions``, which
+    may therefore still describe the old law.
+    """
     for owner in kind.__mro__:
         if owner.__module__.startswith("channelkit.") or vars(owner).keys() & set(companions):
             break

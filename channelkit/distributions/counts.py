@@ -1,4 +1,8 @@
-"""Distributions on the outputs 0, 1, 2, ..."""
+"""Distributions on the outputs 0, 1, 2, ...
+
+Those with infinitely many outputs bound their tail by a geometric series.
+``docs/proofs/distribution-tails.rst`` has the proofs.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -57,8 +61,9 @@ class Poisson(OutputDistribution):
         top = intervals[0].high
         if top.is_zero() or not top < 1e300:
             return arb(int(M == 0)) if top.is_zero() else INFINITY
-        # Each output below ``start`` adds at most 1. From there on W(y) is largest at the highest
-        # mean, and falls by at least the factor top / (start + 1) from each output to the next.
+        # Each output from M up to ``start`` adds at most 1. W(y) rises with the mean while that is
+        # below y, so from ``start`` on it is largest at the highest mean, ``top``. At that mean,
+        # W(y + 1) / W(y) <= top / (start + 1), so the rest is at most a geometric series.
         start = max(M, math.ceil(upper_float(top)))
         first = (k * (start * top.log() - top - arb(start + 1).lgamma())).exp()
         return (start - M) + first / (1 - (top / (start + 1)) ** k)
@@ -143,7 +148,9 @@ class NegativeBinomial(OutputDistribution):
         m, r = intervals[0].high, intervals[1].low
         if m.is_zero() or not m < M:
             return arb(int(M == 0)) if m.is_zero() else INFINITY
-        # W(y) <= E[z^Y] / z^y for any z > 1, and that mean rises with m and falls with r.
+        # Chernoff's bound: W(y) <= E[z^Y] / z^y for any z > 1. That mean rises with m and falls
+        # with r, so the highest m and the least r cover all parameters. This z is the best one
+        # for y = M, and gives E[z^Y] = ((M + r) / (m + r))^r. The sum over y >= M is geometric.
         z = M * (m + r) / (m * (M + r))
         return (k * (r * ((M + r) / (m + r)).log() - M * z.log())).exp() / (1 - z**-k)
 
@@ -151,7 +158,8 @@ class NegativeBinomial(OutputDistribution):
         return self.mean
 
     def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
-        # It is a Poisson count whose mean is gamma distributed, with information below 1 / r^2.
+        # This is a Poisson count whose mean is gamma distributed. So the slope in m is at most
+        # Poisson's, and the Fisher information on r at most the gamma's, which is below 1 / r^2.
         return [ONE, 1 / (2 * intervals[1].low)]
 
 
@@ -203,6 +211,8 @@ class Categorical(OutputDistribution):
                 raise ChannelError(
                     f"The probabilities sum to {float(value):.9g} at x = {x}, not to 1."
                 )
+        # W_row divides by the sum, so it is enough to prove that |sum - 1| < 1. A sum that is seen
+        # to miss 1 by more than 1e-6 is refused as a mistake.
         intervals = tight_interval(abs(Expression(total) - 1).node, Constants())
         miss = highest(intervals, inputs, lambda top, seen: bool(top < 0.01 or seen > 1e-6), 2000)
         if miss.reached > 1e-6 or not miss.bound < 1:

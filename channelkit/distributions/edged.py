@@ -1,4 +1,7 @@
-"""Densities whose outputs have an edge: beta, uniform and exponential."""
+"""Densities whose outputs have an edge: beta, uniform and exponential.
+
+``docs/proofs/distribution-tails.rst`` proves their bounds.
+"""
 
 import math
 
@@ -66,13 +69,15 @@ class Beta(SingleDensity):
 
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
         a, b = intervals
-        # The density is below exp(a t) / B and exp(-b t) / B, and B falls with both parameters.
+        # The density of t is below both exp(a t) / B and exp(-b t) / B, where B = B(a, b) falls as
+        # either parameter grows. So take the least rate, and B at the greatest parameters.
         log_beta = a.high.lgamma() + b.high.lgamma() - (a.high + b.high).lgamma()
         rate = b.low if side > 0 else a.low
         return under_tangent(-rate * t - log_beta, rate, t, k, tilt)
 
     def log_height(self) -> Expression:
-        return log(self.a / 6) / 2  # By Stirling it is below sqrt(a b / (a + b) / 2 pi).
+        # By Stirling's formula the peak is at most sqrt(a b / (2 pi (a + b))) < sqrt(a / 6).
+        return log(self.a / 6) / 2
 
     def mean_log_size(self) -> Expression:
         # t is the difference of the logarithms of two gamma variables; see Gamma.
@@ -115,6 +120,7 @@ class Uniform(SingleDensity):
         return minimum(maximum(below, 0), 1), minimum(maximum(above, 0), 1)
 
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        # There is no mass beyond the outermost end. For a cut within the ends no bound is given.
         return ZERO if distance_from(intervals[side > 0], t, side) >= ZERO else INFINITY
 
     def log_height(self) -> Expression:
@@ -153,6 +159,8 @@ class Exponential(SingleDensity):
         return -expm1(exponent), exp(exponent)
 
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
+        # No output lies below the least start. Above the greatest start, every density is at most
+        # exp(-distance / greatest scale) / least scale.
         scale, start = intervals
         if not (distance := distance_from(start, t, side)) >= ZERO:
             return INFINITY

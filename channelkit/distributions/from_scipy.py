@@ -16,7 +16,11 @@ from channelkit.formula.graph.nodes import constant
 
 
 class _Twin(NamedTuple):
-    """``ours`` takes SciPy's parameters by name, apart from those that must have a fixed value."""
+    """Our equivalent of one of SciPy's families.
+
+    ``ours`` takes SciPy's parameters by name, apart from those that ``fixed`` lists with the value
+    that each must have.
+    """
 
     ours: Callable[..., OutputDistribution]
     fixed: tuple[tuple[str, int], ...] = ()

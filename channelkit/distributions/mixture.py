@@ -38,7 +38,7 @@ from channelkit.formula.graph.rewriting import collected
 
 MAX_COMPONENTS = 1000
 
-# A tail bound needs only their rough sizes, and there may be many.
+# A tail bound needs the weights only roughly, and there may be many, so their ranges may be wide.
 _WEIGHT, _TOTAL = NOT_NEGATIVE._replace(slack=100), POSITIVE._replace(slack=100)
 
 
@@ -142,6 +142,7 @@ class Mixture(OutputDistribution):
         return sum(weight * value for weight, value in pairs) / self._total()
 
     def _intervals_of_parts(self, intervals: ArbIntervals) -> list[ArbIntervals]:
+        """For each component, the ranges of its own parameters and derived quantities."""
         rest = iter(intervals[len(self.weights) :])
         own = [list(itertools.islice(rest, len(part.parameters()))) for part in self.components]
         derived = [list(itertools.islice(rest, len(part.derived()))) for part in self.components]
@@ -150,8 +151,12 @@ class Mixture(OutputDistribution):
     def _joined_tail(
         self, intervals: ArbIntervals, k: arb, tail_of: Callable[[Any, ArbIntervals], arb]
     ) -> arb:
-        """For ``k <= 1`` the power of a sum is at most the sum of the powers. Above 1, Minkowski's
-        inequality adds the ``k``-th roots."""
+        """A tail bound for the mixture, from the one that ``tail_of`` gives for each component.
+
+        The supremum of the mixture is at most the sum of the components' suprema, each times its
+        greatest share of the weights. For ``k <= 1`` the ``k``-th power of a sum is at most the sum
+        of the powers. For ``k > 1`` Minkowski's inequality adds the ``k``-th roots instead.
+        """
         root, total = k.max(ONE), ZERO
         parts = zip(intervals, self.components, self._intervals_of_parts(intervals), strict=False)
         for weight, part, ranges in parts:
@@ -179,6 +184,7 @@ class _MixedCounts(Mixture):
 
     def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         def tail_of(part: OutputDistribution, ranges: ArbIntervals) -> arb:
+            # A component with finitely many outputs adds at most 1 for each one beyond the cut.
             count = part.n_outputs(lambda: ranges)
             return part.R_k(ranges, M, k) if count is None else arb(max(count - M, 0))
 

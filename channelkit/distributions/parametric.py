@@ -1,4 +1,8 @@
-"""A distribution whose parameters are formulas in ``x``, with a proved range for each."""
+"""A distribution whose parameters are formulas in ``x``, with a proved range for each.
+
+The ranges are enclosures over all inputs, found by interval arithmetic and bisection. They show
+that each parameter stays in its domain, and the tail bounds are computed from them.
+"""
 
 import functools
 import math
@@ -31,6 +35,8 @@ from channelkit.formula.graph.printing import Formula, roots_of
 
 RANGE_BITS = 128
 
+# An enclosure may pass the edge of a domain by this much, as it can where a parameter touches the
+# edge. The range is then clipped, and the result lists that among its assumptions.
 _SLIVER = 1e-12
 
 
@@ -106,10 +112,10 @@ def check_defined(example: OutputDistribution, nodes: list[Node], places: Sequen
 
 
 class ParameterRanges(NamedTuple):
-    """The proved range of each parameter, and sentences on what could not quite be shown."""
+    """The proved range of each parameter, and sentences on what was assumed and not proved."""
 
     intervals: list[ArbInterval]
-    doubts: tuple[str, ...]
+    premises: tuple[str, ...]
 
 
 def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
@@ -120,23 +126,23 @@ def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
 
 @functools.lru_cache(maxsize=64)
 def _proved_ranges(law: Parametric, inputs: tuple[tuple[End, End], ...]) -> ParameterRanges:
-    cells, intervals, doubts = list(inputs), list[ArbInterval](), list[str]()
+    cells, intervals, premises = list(inputs), list[ArbInterval](), list[str]()
     check_defined(law.blank, roots_of(law.formula), ordinary_inputs(cells))
     with precision(RANGE_BITS):
         for name, domain, value in _quantities(law):
-            _check_defined_far_out(name, value.node, cells, doubts)
-            intervals.append(_range(name, domain, value.node, cells, doubts))
+            _check_defined_far_out(name, value.node, cells, premises)
+            intervals.append(_range(name, domain, value.node, cells, premises))
             if domain.whole:
                 _check_whole(name, value.node, cells)
         law.distribution.check(cells)
-    return ParameterRanges(intervals, tuple(doubts))
+    return ParameterRanges(intervals, tuple(premises))
 
 
 def _quantities(law: Parametric) -> list[tuple[str, Domain, Expression]]:
     return [*law.distribution.parameters(), *law.distribution.derived()]
 
 
-def _check_defined_far_out(name: str, node: Node, cells: Region, doubts: list[str]) -> None:
+def _check_defined_far_out(name: str, node: Node, cells: Region, premises: list[str]) -> None:
     """On an unbounded input an infinite range is no fault, so it could hide an undefined value."""
     if math.isfinite(cells[-1][1] - cells[0][0]):
         return
@@ -149,7 +155,7 @@ def _check_defined_far_out(name: str, node: Node, cells: Region, doubts: list[st
     if top.reached > 0:
         raise ChannelError(f"{name} is not a number at x = {float(top.place):.9g}; {REMOVABLE}.")
     if top.bound > 0:
-        doubts.append(f"{name} is defined near x = {float(top.worst):.9g}.")
+        premises.append(f"{name} is defined near x = {float(top.worst):.9g}.")
 
 
 def clipped_intervals(law: Parametric, cells: Region) -> list[ArbInterval]:
@@ -164,7 +170,7 @@ def clipped_intervals(law: Parametric, cells: Region) -> list[ArbInterval]:
 
 
 def as_bound(value: arb) -> float | Fraction:
-    """A float that is at least the ball, or a fraction where floats would underflow."""
+    """An upper bound on a ball: a float, or a fraction where floats would underflow."""
     return fraction_above(value) if ZERO < value < 1e-290 else upper_float(value)
 
 
@@ -174,17 +180,19 @@ def _extreme(node: Node, cells: Region, limit: float, strict: bool, slack: float
     def enough(bound: arb, reached: arb) -> bool:
         inside = bound < limit if strict else bound <= limit
         outside = reached >= limit if strict else reached > limit
-        endless = (
-            limit == bound and reached > 1e9 and math.isinf(cells[-1][1] - cells[0][0])
-        )  # Any range will then do.
+        # A parameter that seems to grow without bound will have an infinite range in any case.
+        unbounded = limit == bound and reached > 1e9 and math.isinf(cells[-1][1] - cells[0][0])
         return bool(
-            outside or endless or (inside and bound - reached <= abs(reached) * slack + 1e-30)
+            outside or unbounded or (inside and bound - reached <= abs(reached) * slack + 1e-30)
         )
 
     return highest(tight_interval(node, Constants()), cells, enough, 600)
 
 
-def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[str]) -> ArbInterval:
+def _range(
+    name: str, domain: Domain, node: Node, cells: Region, premises: list[str]
+) -> ArbInterval:
+    """An enclosure of one parameter on all cells. Raise an error if it may leave its domain."""
     ends = []
     for sign, limit in ((-1, -domain.low), (1, domain.high)):
         strict = sign < 0 and domain.open_below
@@ -203,7 +211,7 @@ def _range(name: str, domain: Domain, node: Node, cells: Region, doubts: list[st
         if not ((inside or far) and top.bound <= arb(limit + _SLIVER)):
             raise ChannelError(f"{name} must be {domain.text}, and is not seen to be {near}.")
         if not top.bound <= limit:
-            doubts.append(f"{name} stays {domain.text} {near}, which was shown to {_SLIVER:g}.")
+            premises.append(f"{name} stays {domain.text} {near}, which was shown to {_SLIVER:g}.")
         ends.append(min(top.bound, arb(limit)))
     return ArbInterval(-ends[0], ends[1])
 
@@ -238,10 +246,10 @@ def steepness(node: Node, cells: Region) -> arb:
     def slope(low: End, high: End) -> ArbInterval:
         cell = ArbInterval.of(low, high).as_ball()
         series = SeriesEvaluator(cell, 2, constants)(node)
-        size = None if series is None else ZERO if type(series) is arb else abs(series[1])
-        if size is None or not size.is_finite():
+        magnitude = None if series is None else ZERO if type(series) is arb else abs(series[1])
+        if magnitude is None or not magnitude.is_finite():
             return UNKNOWN
-        return ArbInterval(size, size)
+        return ArbInterval(magnitude, magnitude)
 
     def enough(bound: arb, reached: arb) -> bool:
         return bool(bound <= reached * 1.01)

@@ -1,4 +1,8 @@
-"""Densities on the positive numbers, which are integrated in the logarithm of the output."""
+"""Densities on the positive numbers, which are integrated in the logarithm of the output.
+
+So ``t`` is ``log Y``, and ``beyond``, ``log_height`` and ``mean_log_size`` are bounds for the
+density of ``t``. ``docs/proofs/distribution-tails.rst`` has the proofs.
+"""
 
 import attrs
 from flint import arb
@@ -26,7 +30,8 @@ from channelkit.formula.graph.expression import (
     xlogy,
 )
 
-# Past _FAR, exp(u) / 2 - 1 - u is more than _STEEP times u. That line keeps the numbers small.
+# For u > _FAR, exp(u) / 2 - 1 - u exceeds _STEEP * u, since exp(600) > 1e260. So do exp(u) - 1 - u
+# and cosh(u) - 1. The tail bounds use that line in their place, which keeps the numbers small.
 _FAR, _STEEP = 600, 1e200
 
 
@@ -73,14 +78,17 @@ class Gamma(_Positive):
         return log(self.shape / 6) / 2  # By Stirling, r^r e^-r / Gamma(r) <= sqrt(r / 2 pi).
 
     def mean_log_size(self) -> Expression:
-        # u = log(Y / mean) has a mean above -1 / r, and its positive part is at most e^u / 2.
+        # With u = log(Y / mean), |u| = 2 max(u, 0) - u <= e^u - u. The mean of e^u is 1, and that
+        # of -u is below 1 / r.
         return log(1 + (abs(log(self.mean)) + 1 + 1 / self.shape))
 
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
         mean, shape = intervals
         if not (distance := distance_from(ON_INTERVALS["log"](mean), t, side)) > ZERO:
             return INFINITY
-        # The density is its largest value times exp(-r (e^u - 1 - u)), whose exponent is concave.
+        # With u = t - log(mean), the density is its peak times exp(-r (e^u - 1 - u)). The peak is
+        # at most sqrt(r / 6), as in log_height. The exponent is concave in u, so it lies below its
+        # tangent at the cut, and it is highest for the nearest mean and the least r.
         if (u := side * distance) > _FAR:
             fallen, slope = distance * _STEEP, arb(_STEEP)
         else:
@@ -92,12 +100,13 @@ class Gamma(_Positive):
         return (intervals[0].high / intervals[0].low).log() * (intervals[1].high + 1).sqrt()
 
     def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
+        # The Fisher information is r / mean^2 for the mean, and below 1 / r^2 for the shape r.
         return [intervals[1].high.sqrt() / (2 * intervals[0].low), ONE / (2 * intervals[1].low)]
 
 
 @attrs.frozen(eq=False)
 class Rice(_Positive):
-    r"""The size of a carrier in complex Gaussian noise. Amplitude 0 is Rayleigh's distribution.
+    r"""The modulus of a carrier in complex Gaussian noise. Amplitude 0 is Rayleigh's distribution.
 
     .. math:: W(y) = (y / \sigma^2)\, e^{-(y^2 + a^2) / 2 \sigma^2} I_0(a y / \sigma^2)
 
@@ -135,9 +144,11 @@ class Rice(_Positive):
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
         amplitude, sigma = intervals
         height = 2 * (side * t - sigma.low.log())
+        # On the lower side, drop the exponential: the density is at most exp(2 t) / sigma^2.
         if side < 0:
             return under_tangent(height, arb(2), t, k, tilt)
-        # Above the amplitude that bound has a concave logarithm, so any earlier tangent will do.
+        # Above the greatest amplitude, the bound on the density has a concave logarithm, which
+        # lies below each of its tangents. We take the tangent at t, or at _FAR if that is less.
         start = t.min(_FAR)
         y = start.exp()
         z = (y - amplitude.high) / sigma.high
@@ -146,10 +157,13 @@ class Rice(_Positive):
         return under_tangent(height, rate, t, k, tilt) if z > ZERO else INFINITY
 
     def log_height(self) -> Expression:
-        return 2 * log1p(self.amplitude / self.sigma)  # No z exp(-z^2 / 4) passes 1.
+        # With z = |y - a| / sigma, the density is at most ((a / sigma + z) exp(-z^2 / 4))^2,
+        # and z exp(-z^2 / 4) <= 1.
+        return 2 * log1p(self.amplitude / self.sigma)
 
     def mean_log_size(self) -> Expression:
-        # v = Y / sigma has a mean below a / sigma + 2, and a density below v.
+        # v = Y / sigma has a mean below a / sigma + 2, so the positive part of log v has one below
+        # log(3 + a / sigma). The density of v is below v, so the negative part has a mean below 1.
         return log(2 + abs(log(self.sigma)) + log(3 + self.amplitude / self.sigma))
 
     def spread(self, intervals: ArbIntervals) -> arb:
@@ -192,18 +206,22 @@ class InverseGaussian(_Positive):
         mean, shape = intervals
         if not (u := distance_from(ON_INTERVALS["log"](mean), t, side)) > ZERO:
             return INFINITY
-        # The exponent is highest at the nearest mean, where it is -(shape / mean) (cosh(u) - 1).
+        # The density is sqrt(shape / 2 pi) exp(-t / 2 - (shape / mean) (cosh(u) - 1)), where u is
+        # the distance of t from log(mean). The exponent is highest for the nearest mean and the
+        # least shape. It is concave in t, so it lies below its tangent at the cut.
         ratio = shape.low / (mean.high if side > 0 else mean.low)
         fallen, slope = (u * _STEEP, arb(_STEEP)) if u > _FAR else (u.cosh() - 1, u.sinh())
         height = ((shape.high / (2 * arb.pi())).log() - side * t) / 2 - ratio * fallen
         return under_tangent(height, ratio * slope + side / 2, t, k, tilt)
 
     def log_height(self) -> Expression:
-        # The density is at most (v + sqrt(shape / mean)) exp(-v^2 / 2) / 2, for some v >= 0.
+        # Write the density as sqrt(shape / (2 pi y)) exp(-v^2 / 2) with v >= 0. Then use
+        # sqrt(shape / y) <= v + sqrt(shape / mean), v exp(-v^2 / 2) <= 1, and sqrt(2 pi) > 2.
         return log((1 + sqrt(self.shape / self.mean)) / 2)
 
     def mean_log_size(self) -> Expression:
-        # Y / mean has the mean 1, and its inverse the mean 1 + mean / shape.
+        # With w = Y / mean, |log w| <= log(w + 1 / w). The mean of w is 1, and that of 1 / w is
+        # 1 + mean / shape.
         return log(2 + abs(log(self.mean)) + log(2 + self.mean / self.shape))
 
     def spread(self, intervals: ArbIntervals) -> arb:

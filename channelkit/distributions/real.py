@@ -1,9 +1,13 @@
-"""What every distribution with a density declares, and the same seen through a converter.
+"""The base classes of the densities, the steps that their tail bounds share, and ``Quantized``.
 
-The variable in which a density is integrated.
+A density is integrated in a variable ``t``: the output itself, its logarithm or its logit. A change
+of variable leaves the capacity as it is, and a pole or an essential zero at a finite end of the
+outputs is harmless in the logarithm of the distance to that end.
 
-A change of variable leaves the capacity as it is. A pole or an essential zero at a finite end of
-the outputs is harmless in the logarithm of the distance to that end.
+Most tail bounds take the same two steps. They find a function with a concave logarithm that lies
+above every density of the channel beyond the cut. That logarithm lies below its tangent at the cut,
+so the tail is at most the integral of an exponential, which ``under_tangent`` gives.
+``docs/proofs/distribution-tails.rst`` proves each one.
 """
 
 import abc
@@ -35,7 +39,7 @@ Tails = tuple[Operand, Operand]
 
 
 class Variable(enum.Enum):
-    """Each has the name of its values, and the two ends of the outputs."""
+    """The variable of integration. Each has a name for messages, and the ends of the outputs."""
 
     OUTPUT = "outputs", -math.inf, math.inf
     LOGARITHM = "logarithms of the outputs", 0, math.inf
@@ -60,7 +64,7 @@ class Variable(enum.Enum):
 class RealDistribution(OutputDistribution):
     """A density. Proofs work in ``t``, which is its ``variable``.
 
-    Every bound below is trusted, and must hold for all parameters within the spans.
+    Every bound below is trusted, and must hold for all parameters within ``intervals``.
 
     Attributes:
         positive: A subclass sets it to make the output positive, and ``t`` its logarithm.
@@ -94,15 +98,23 @@ class RealDistribution(OutputDistribution):
 
     @abc.abstractmethod
     def tail(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
-        """At least the integral of ``(sup density) ** k`` over ``|t| > M``."""
+        """An upper bound on the integral of ``(sup density of t) ** k`` over ``|t| > M``."""
 
     @abc.abstractmethod
     def log_height(self) -> Expression | None:
-        """At least the largest value of :meth:`log_density`, if a bound is known."""
+        """An upper bound on :meth:`log_density` over all ``t``, if one is known.
+
+        With :meth:`mean_log_size` it bounds the score of the inputs outside a window; see
+        ``docs/proofs/unbounded-inputs.rst``.
+        """
 
     @abc.abstractmethod
     def mean_log_size(self) -> Expression:
-        """At least the mean of ``log(1 + |t|)``."""
+        """An upper bound on the mean of ``log(1 + |t|)``.
+
+        By Jensen's inequality ``log(1 + A)`` will do, for any ``A`` that bounds the mean of
+        ``|t|``.
+        """
 
     @abc.abstractmethod
     def spread(self, intervals: ArbIntervals) -> arb:
@@ -137,8 +149,9 @@ class SingleDensity(RealDistribution):
 
     @abc.abstractmethod
     def beyond(self, intervals: ArbIntervals, t: arb, side: int, k: arb, tilt: arb = ZERO) -> arb:
-        """At least the integral of ``(sup density(side * s)) ** k * exp(tilt * s)`` over ``s > t``.
+        """An upper bound on one side of the tail, or infinity if ``t`` is too small for one.
 
+        It bounds the integral of ``(sup density(side * s)) ** k * exp(tilt * s)`` over ``s > t``.
         ``side`` is 1 or -1, and ``t`` is at least 0. Only a density in the logarithm gets a tilt.
         """
 
@@ -150,6 +163,8 @@ class SingleDensity(RealDistribution):
             return self.tail(intervals, M, k)
         if M < 1 or self.variable is Variable.LOGIT:
             return INFINITY if M < 1 else ZERO
+        # With y = exp(s), the output has the density f(s) / y, where f is that of s. Its k-th power
+        # times dy is f(s)^k exp((1 - k) s) ds, which is the reason for the tilt.
         return self.beyond(intervals, arb(M).log(), 1, k, 1 - k)
 
     def no_tails(self, condition: str = "") -> ChannelError:
@@ -160,7 +175,11 @@ class SingleDensity(RealDistribution):
 
 
 def under_tangent(log_height: arb, rate: arb, t: arb, k: arb, tilt: arb) -> arb:
-    """:meth:`SingleDensity.beyond`, for densities below ``exp(log_height - rate * (s - t))``."""
+    """:meth:`SingleDensity.beyond`, for densities below ``exp(log_height - rate * (s - t))``.
+
+    The integrand is then at most an exponential in ``s``, which is integrated exactly. The result
+    is infinite unless that exponential certainly decays.
+    """
     rate = k * rate - tilt
     total = (k * log_height + tilt * t).exp() / rate
     return total if rate > ZERO and total.is_finite() else INFINITY
@@ -173,7 +192,7 @@ def distance_from(centre: ArbInterval, t: arb, side: int) -> arb:
 
 @attrs.frozen(eq=False)
 class Quantized(OutputDistribution):
-    """The bin in which a real-valued output falls."""
+    """The bin in which a real-valued output falls, as an analogue-to-digital converter gives it."""
 
     form: ClassVar[str] = "W_row"
 

@@ -1,4 +1,9 @@
-"""Densities that are symmetric about a location, and have a scale."""
+"""Densities that are symmetric about a location, and have a scale.
+
+The standard variable is ``z = (t - location) / scale``. A tail bound takes the nearest location,
+the least scale for the height of the density, and the greatest for its decay.
+``docs/proofs/distribution-tails.rst`` has the proofs.
+"""
 
 import abc
 from fractions import Fraction
@@ -60,7 +65,11 @@ class _Symmetric(SingleDensity):
 
 
 class _LightTailed(_Symmetric):
-    """Its standard density is below ``_top * exp(-g(z))``, for the convex ``g`` of ``_decay``."""
+    """A density whose standard form is at most ``_top * exp(-g(|z|))``.
+
+    ``_decay`` gives ``g``, which must rise and be convex, so that it lies above its tangent at the
+    cut. ``_top`` is 1/2 for Laplace's density, and for the normal one since ``sqrt(2 pi) > 2``.
+    """
 
     __slots__ = ()
 
@@ -79,10 +88,12 @@ class _LightTailed(_Symmetric):
 
     def mean_log_size(self) -> Expression:
         (_, _, centre), (_, _, scale) = self.parameters()
-        return log(1 + (abs(centre) + 2 * scale))  # The logarithm is concave.
+        # The mean of |z| is below 2: it is 0.80 (normal), 1 (Laplace) or 1.39 (logistic).
+        return log(1 + (abs(centre) + 2 * scale))
 
     def sensitivities(self, intervals: ArbIntervals) -> list[arb]:
-        # In units of 1 / scale^2, the Fisher information is at most 1 and 2 for the two.
+        # In units of 1 / scale^2, the Fisher information is at most 1 for the location and 2 for
+        # the scale. Half their square roots are 0.5 and less than 0.75.
         return [0.5 / intervals[1].low, 0.75 / intervals[1].low]
 
 
@@ -163,7 +174,7 @@ class Logistic(_LightTailed):
     1.022244
     """
 
-    _top: ClassVar[float] = 1
+    _top: ClassVar[float] = 1  # As (exp(z / 2) + exp(-z / 2))^2 >= exp(|z|).
 
     mean: Parameter = within(REAL)
     scale: Parameter = within(POSITIVE)
@@ -246,15 +257,21 @@ class StudentT(_Symmetric):
         centre, scale, df = intervals
         if not (distance := distance_from(centre, t, side)) > ZERO:
             return INFINITY
-        # df log(1 + z^2 / df) rises with df, and log(1 + z^2 / df) falls. Both are convex in
-        # log z, so they lie above their tangents, and the density below a power of the distance.
+        # The density is its peak times exp(-g), with g = (df + 1) log(1 + z^2 / df) / 2. As df
+        # grows, df log(1 + z^2 / df) rises and log(1 + z^2 / df) falls, so the first is taken at
+        # the least df and the second at the greatest. Both are convex in log z and lie above their
+        # tangents, so at a distance v >= ``distance`` the density is at most exp(height - fallen)
+        # (v / distance)^-power. That is integrated in log(v / distance).
         square = (distance / scale.high) ** 2
         fewest, most = square / df.low, square / df.high if df.is_finite else ZERO
         fallen = (df.low * fewest.log1p() + most.log1p()) / 2
         power = df.low * fewest / (1 + fewest) + most / (1 + most)
-        height = -(scale.low * (2 * arb.pi()).sqrt()).log()  # That of a normal density.
+        # For every df, the peak is below that of a normal density with the same scale.
+        height = -(scale.low * (2 * arb.pi()).sqrt()).log()
         return under_tangent(height - fallen, power - 1 / k, ZERO, k, ZERO) * distance
 
     def mean_log_size(self) -> Expression:
-        # (1 + |z|)^2 <= (1 + df) (1 + z^2 / df), and the mean of log(1 + z^2 / df) is below 2 / df.
+        # The mean of |t| may be infinite, so the logarithm is bounded directly. We have
+        # 1 + |t| <= (1 + |loc| + scale) (1 + |z|) and (1 + |z|)^2 <= (1 + df) (1 + z^2 / df),
+        # and the mean of log(1 + z^2 / df) is below 2 / df.
         return log(1 + abs(self.loc) + self.scale) + log1p(self.df) / 2 + 1 / self.df
