@@ -567,7 +567,7 @@ def factor(expr: Expr, ranges: Ranges, known: dict[Expr, tuple[fmpq, Expr]]) -> 
 # 3. Suprema --------------------------------------------------------------------------------------
 
 Cells: TypeAlias = Sequence[Interval]  # A set of inputs. Each end is a fraction, or infinite.
-Bound: TypeAlias = Callable[[Interval], Real]  # At least the values of some function on a cell.
+Bound: TypeAlias = Callable[[Interval], Real]  # An upper bound on some function on a cell.
 
 
 def middle(cell: Interval) -> fmpq:
@@ -581,7 +581,7 @@ def middle(cell: Interval) -> fmpq:
 def supremum(
     bound: Bound, cells: Cells, enough: Callable[[arb, arb], bool], splits: int
 ) -> tuple[arb, arb]:
-    """A number that is at least a function on all cells, and its highest bound at a single point.
+    """An upper bound on a function on all cells, and its highest bound at a single point.
 
     The heap always covers the cells, so its top is a true bound whenever we stop. The cell at the
     top is halved until ``enough`` holds for the two results.
@@ -637,7 +637,7 @@ def by_cases(bound: Callable[[Ranges], Real], panel: Interval | None = None) -> 
 
 
 def highest(expr: Expr, ranges: Ranges) -> Real:
-    """At least the expression on the cell, which may reach to infinity."""
+    """An upper bound on the expression on the cell, which may reach to infinity."""
     best, cell = INF, ranges.x
     with suppress(Undefined):
         best = ranges(expr).hi
@@ -657,7 +657,7 @@ def polynomial_bound(polynomial: arb_poly, cell: Interval) -> Real:
 
 
 def sum_bound(terms: Sequence[Expr], target: Real, digits: int, ranges: Ranges) -> Real:
-    """At least the sum of the terms on a cell. It is no sharper than the target needs."""
+    """An upper bound on the sum of the terms on a cell. It is no sharper than the target needs."""
     cell = ranges.x
     if cell.is_point() or not cell.is_bounded():
         return sum((highest(term, ranges) for term in terms), arb(0))
@@ -691,7 +691,7 @@ def sum_supremum(
 
 
 def greatest(expr: Expr, cells: Cells, slack: Real) -> arb:
-    """At least the expression on all cells; if it is easy, within ``slack`` of its supremum."""
+    """An upper bound on the expression on all cells; if easy, within ``slack`` of its supremum."""
     bound = by_cases(partial(highest, expr))
     return supremum(bound, cells, lambda top, seen: top <= slack + seen, 100)[0]
 
@@ -709,14 +709,14 @@ class Law:
     """
 
     W: Callable[[Expr], Expr]  # The probability or the density of an output.
-    outputs: int | Interval | None  # So many counts, the support of a density, or endless counts.
+    outputs: int | Interval | None  # So many counts, a density's support, or None for all counts.
     positive: Sequence[Expr] = ()  # What must be finite and above 0 at every input,
     nonnegative: Sequence[Expr] = ()  # finite and at least 0,
     real: Sequence[Expr] = ()  # or just finite.
     tail: Callable[[Expr, End, End], Expr] | None = None  # R(M), from the cut and the two ends.
     above: Callable[[fmpq], Expr] | None = None  # The probability of exceeding a threshold.
-    log_height: Expr | None = None  # At least the logarithm of the density.
-    size: Expr | None = None  # At least the mean of |y|.
+    log_height: Expr | None = None  # An upper bound on the logarithm of the density.
+    size: Expr | None = None  # An upper bound on the mean of |y|.
     stated: "Law | None" = None  # A user's formula in this law. That it is a law is a premise.
 
 
@@ -914,7 +914,7 @@ def panel_rule(
     The error holds at every input, both for the integral of W log(W / q) and for that of W.
     """
     allowed, half = arb(10) ** -(digits + 1), arb((panel.hi - panel.lo) / 2)
-    # With no nodes, the error is at most the length times the size of the integrand.
+    # With no nodes, the error is at most the length times the magnitude of the integrand.
     size = call("max", abs(call("share", W, q.log(W, panel), INF)), W) * (2 * half)
     error, _ = supremum(by_cases(partial(highest, size), panel), cells, settles(allowed), 16)
     if error <= allowed:
@@ -1002,7 +1002,7 @@ class Claim:
     floor: fmpq = ZERO
     window: Interval | None = None
 
-    def price(self) -> Expr:
+    def penalty(self) -> Expr:
         return total([(cost - budget) * mu for cost, budget, mu in self.costs if mu > 0])
 
 
@@ -1036,10 +1036,10 @@ def prove_matrix(claim: Claim, rows: Matrix) -> None:
         for y, w in rows[int(x)].items():
             pW[y] += weight * w
     prove_lower(claim, sum((weight * divergence(rows[int(x)], pW) for x, weight in claim.p), arb()))
-    # C <= max over x of [D(W_x || q) - price(x)] + log N, where N is the sum of q.
-    target, price = claim.upper - sum(map(arb, claim.q), arb(0)).log(), claim.price()
+    # C <= max over x of [D(W_x || q) - penalty(x)] + log N, where N is the sum of q.
+    target, penalty = claim.upper - sum(map(arb, claim.q), arb(0)).log(), claim.penalty()
     for x, row in enumerate(rows):
-        score = divergence(row, claim.q) - Ranges(hull(fmpq(x)))(price).lo
+        score = divergence(row, claim.q) - Ranges(hull(fmpq(x)))(penalty).lo
         prove_upper(score, target, f"at row {x}")
 
 
@@ -1060,7 +1060,7 @@ def keeps_all(law: Law, cut: int) -> bool:
 
 
 def tail_bound(law: Law, cells: Cells, cut: int, digits: int) -> Real:
-    """R(M): at least the sum or integral, over the outputs beyond the cut, of sup_x W(y|x)."""
+    """R(M): an upper bound on the sum or integral of sup_x W(y|x) beyond the cut."""
     if isinstance(law.outputs, int):
         slack = arb(10) ** -digits / law.outputs
         rest = (greatest(law.W(lift(y)), cells, slack) for y in range(cut, law.outputs))
@@ -1140,12 +1140,12 @@ def prove_law(claim: Claim, law: Law) -> None:
         information += weight * sum((arb(ranges(t).lo) for t in for_lower.divergence), arb(0))
     prove_lower(claim, information)
 
-    # C <= sup over x of [D(W_x || q) - price(x)] + log N. A window adds the mass f to q.
+    # C <= sup over x of [D(W_x || q) - penalty(x)] + log N. A window adds the mass f to q.
     target = claim.upper - (N + claim.floor if claim.window else N).log()
     if claim.window:
         prove_outside(claim, claim.window, law, down(target))
     Clock.tick(f"proving the upper bound: {len(for_upper.divergence)} terms at every input")
-    terms, target = [*for_upper.divergence, -claim.price()], down(target - for_upper.error)
+    terms, target = [*for_upper.divergence, -claim.penalty()], down(target - for_upper.error)
     # The heaviest point of p is tried by itself, because a false bound tends to fail there.
     heaviest, _ = max(claim.p, key=lambda mass: mass[1])
     score, _ = sum_supremum(terms, [hull(heaviest), *inside], target, digits)
@@ -1165,7 +1165,7 @@ def prove_outside(claim: Claim, window: Interval, law: Law, target: Real) -> Non
     sides = Interval(inputs.lo, window.lo), Interval(window.hi, inputs.hi)
     Clock.tick("proving the upper bound outside the window")
     outside = [cell for cell in sides if not cell.is_point()]
-    score, _ = sum_supremum([far - claim.price()], outside, target, 12)
+    score, _ = sum_supremum([far - claim.penalty()], outside, target, 12)
     prove_upper(score, target, "outside the window")
 
 
@@ -1527,11 +1527,11 @@ def read_and_prove(file: Json) -> Law | None:
         require(counts <= MAX_OUTPUTS and counts * places <= 2e6, "The law has too many outputs.")
 
     require(len(items(costs)) <= 1000, "There are more than 1,000 costs.")
-    priced = [
+    terms = [
         (read_cost(cost, version, inputs), number(cost["budget"]), signed(mu, "A multiplier", True))
         for cost, mu in zip(costs, items(multipliers, exactly=len(costs)), strict=True)
     ]
-    claim = Claim(*bounds, digits, inputs, priced, read_masses(points, weights, inputs), q, cut=cut)
+    claim = Claim(*bounds, digits, inputs, terms, read_masses(points, weights, inputs), q, cut=cut)
     if law and ("mixture" in witness or isinstance(law.outputs, Interval)):
         read_mixture(claim, witness, law, version)
 
