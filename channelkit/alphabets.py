@@ -53,7 +53,7 @@ class NotedPoints(tuple[Any, ...]):
     """Points that remember something about how they were given.
 
     Attributes:
-        frame_index: The index of the pandas series or frame that they came from, if they did.
+        frame_index: The index of the pandas series or data frame that they came from, if any.
         index_name: The name of that index.
         were_rounded: Whether exact coordinates had to be rounded, to make complex numbers.
     """
@@ -201,7 +201,7 @@ def float_ends(inputs: Inputs) -> tuple[float, float]:
 
 
 def stand_ins(inputs: Inputs) -> dict[float, Exact]:
-    """The floats that stand for the points of a set, or for the ends of an interval."""
+    """The exact points of a set, or ends of an interval, by the float that stands for each."""
     if isinstance(inputs, FiniteSet):
         return {float(point): point for point in inputs.points}
     return dict(zip(float_ends(inputs), (inputs.lower, inputs.upper), strict=True))

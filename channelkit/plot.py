@@ -142,7 +142,7 @@ def constellation(result: Result, ax: Any = None) -> Any:
 def score(result: Result, ax: Any = None) -> Any:
     """The input distribution under its score, which shows why that input is optimal.
 
-    The score of ``x`` is its divergence from the output distribution, less the price of its cost.
+    The score of ``x`` is its divergence from the output distribution, less the penalty for cost.
     An input is optimal when the score never passes the capacity, and meets it where there is mass.
     """
     ax = _axes(ax)
@@ -160,7 +160,7 @@ def score(result: Result, ax: Any = None) -> Any:
         else {"linestyle": "", "marker": ".", "markersize": 8 if len(x) < 200 else 2}
     )
     ax.plot(x, scores, color="C0", label="score", **style)
-    # The scores take the upper part of the picture, and the masses a strip below them.
+    # The scores take the upper part of the picture, and the masses a band below them.
     depth = min(level - scores.min(), 2 * level) or 1.0
     depth = max(depth, 1e-6 if continuous else level / 50)
     ax.set_ylim(level - 1.75 * depth, level + 0.3 * depth)
@@ -174,15 +174,15 @@ def score(result: Result, ax: Any = None) -> Any:
         (x if by_index else result.input.points)[used],
         result.input.probabilities[used],
     )
-    heights, strip = 0.3 * masses / masses.max(), ax.get_xaxis_transform()
-    ax.vlines(points, 0, heights, color="C1", transform=strip)
+    heights, band = 0.3 * masses / masses.max(), ax.get_xaxis_transform()
+    ax.vlines(points, 0, heights, color="C1", transform=band)
     ax.plot(
-        points, heights, "o", color="C1", markersize=4, transform=strip, label="input probability"
+        points, heights, "o", color="C1", markersize=4, transform=band, label="input probability"
     )
     for point, mass, height in (
         zip(points, masses, heights, strict=True) if len(points) <= 12 else ()
     ):
-        above = {"xycoords": strip, "xytext": (0, 4), "textcoords": "offset points"}
+        above = {"xycoords": band, "xytext": (0, 4), "textcoords": "offset points"}
         ax.annotate(f"{mass:.3f}", (point, height), ha="center", fontsize="small", **above)
     if by_index:
         ax.locator_params(axis="x", integer=True)
@@ -247,7 +247,7 @@ def rates(curves: Curves, ax: "Axes | None" = None) -> "Axes":
 def shannon_gap(curves: Curves, ax: "Axes | None" = None) -> "Axes":
     """How many dB more than Shannon's limit each of the curves needs, against the rate.
 
-    The gap grows without end as a constellation runs out of points, so the picture follows each
+    The gap grows without bound as a constellation runs out of points, so the picture follows each
     curve only to 3 dB above its least gap. ``curves`` is as for :func:`rates`.
     """
     named, unit = _named_curves(curves)
