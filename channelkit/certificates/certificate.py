@@ -78,7 +78,7 @@ class Certificate:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _statement(self) -> Statement:
-        """The one that was proved, or for a copy that of its channel and its constraints."""
+        """The statement that was proved. A copy rebuilds it from its channel and constraints."""
         if (proved := vars(self).get("_proved")) is not None:
             return cast(Statement, proved)
         from channelkit.channels.base import statement_of
@@ -154,7 +154,7 @@ def _rebuilt_channel(certificate: Certificate) -> "Channel":
     from channelkit.channels.families.gaussian import PowerWarning
     from channelkit.channels.rebuilding import channel_from
 
-    # The points and the noise were chosen by the file's author, who has been told.
+    # The points and the noise were chosen by the file's author, who has had this warning.
     with warnings.catch_warnings(action="ignore", category=PowerWarning):
         return channel_from(certificate._statement().channel, cut_of(certificate.witness))
 
@@ -173,7 +173,7 @@ def certificate_of(
     unit: str,
     deadline: Deadline,
 ) -> Certificate:
-    """For bounds that the problem has just proved. Its premises are checked on the way."""
+    """The certificate for bounds that have just been proved. This also checks the premises."""
     premises = problem.checked_premises(witness, deadline)
     assumptions, formula = tuple(problem.assumptions(witness)), problem.formula(witness)
     given: dict[str, Any] = {"channel": subject.channel, "constraints": subject.constraints}

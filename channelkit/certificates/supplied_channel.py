@@ -1,4 +1,4 @@
-"""Holding the channel and the costs that are passed to ``verify`` against those of the file."""
+"""Comparing the channel and the costs that are passed to ``verify`` with those of the file."""
 
 from channelkit.certificates.certificate import Subject
 from channelkit.channels.base import stated

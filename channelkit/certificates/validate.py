@@ -91,6 +91,7 @@ def validate(result: Result | Certificate, digits: int = 50) -> Validation:
 
 
 def _other_input(result: Result | Certificate, view: View) -> str | None:
+    """The reason to reject a result whose input is not that of its witness, or ``None``."""
     if isinstance(result, Certificate):
         return None
     shown = attrs.evolve(result.input, labels=None).as_dict()

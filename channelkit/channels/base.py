@@ -24,7 +24,7 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
     """A memoryless channel with real inputs.
 
     A subclass gives ``inputs`` and its law: :meth:`log_W` or :meth:`W_row`. It also gives either
-    ``n_outputs`` or, if the outputs have no end, :meth:`R_k`. Everything else is derived and may
+    ``n_outputs`` or, for infinitely many outputs, :meth:`R_k`. Everything else is derived and may
     be overridden.
 
     Attributes:
@@ -130,7 +130,7 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         return log2_least_entry(counts_only(stated(self), "gamma"), whole_number(M, "M"))
 
     def _channelkit_stated(self) -> StatedChannel:
-        """Each of our kinds of channel answers for itself. This is the answer for an author's."""
+        """The channel as the proof sees it. Built-in kinds override this; a user's law uses it."""
         return law_of(self, meaning_of(self))
 
 

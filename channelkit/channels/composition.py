@@ -120,7 +120,10 @@ def parallel(first: Any, second: Any) -> MatrixDMC:
 
 
 def _after_a_law(first: Channel, second: MatrixDMC) -> "Cascade":
-    """The rows of the matrix are put in the order of the law's outputs: a file has no labels."""
+    """A law and then a matrix, whose rows are put in the order of the law's outputs.
+
+    The order must carry the matching, because a certificate has no labels.
+    """
     by_position = Cascade(first, second)  # This checks that the two fit.
     labels = getattr(first, "output_labels", None)
     if not (isinstance(labels, Sequence | np.ndarray) and len(labels) == second.shape[0]):
@@ -214,7 +217,7 @@ def _is_whole(channel: MatrixDMC) -> bool:
 
 
 def _common_sum(rows: DenseRows, weights: DenseRows) -> int | None:
-    """A multiple of the sum of every row, if mixtures by these weights then stay exact."""
+    """A common multiple of the row sums, or ``None`` if floats would round the product."""
     common = 1
     for total in np.unique(rows.sums).tolist():
         if not (common := math.lcm(common, int(total))) * weights.sums.max() < _WHOLE:

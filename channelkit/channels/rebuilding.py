@@ -79,7 +79,7 @@ class FormulaChannel(Channel):
 
 
 def channel_from(channel: StatedChannel, M: int) -> Channel:
-    """``M`` is the cut up to which a written law is known."""
+    """The channel of a statement. ``M`` is the cut up to which a user's law is known."""
     match channel:
         case Matrix():
             return holding(channel.entries)

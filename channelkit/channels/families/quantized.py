@@ -22,6 +22,8 @@ def _checked_inputs(inputs: object, name: str) -> Inputs:
 
 
 class _RoomForInputs(Family):
+    """Reserves the slot of ``_OnInputs``, since ``__class__`` can change only within one layout."""
+
     __slots__ = ("_inputs",)
 
 
@@ -56,8 +58,9 @@ class QuantizedAWGN(_RoomForInputs):
     def __init__(
         self, thresholds: Any, sigma: Any = 1, peak: Any = None, *, inputs: object = None
     ) -> None:
-        # Programs rely on these three fields: they list them, and add one called inputs in a
-        # subclass. So a channel with a fourth belongs to a class of its own.
+        # Users' programs rely on this class having just three fields: they list them, or add one
+        # called inputs in a subclass. So a channel with ``inputs`` becomes an _OnInputs, which has
+        # that fourth field.
         if type(self) in (QuantizedAWGN, _OnInputs):
             object.__setattr__(self, "__class__", QuantizedAWGN if inputs is None else _OnInputs)
         elif inputs is not None:

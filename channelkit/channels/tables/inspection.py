@@ -1,6 +1,7 @@
-"""Giving a table in memory the checks that a file gets, and saying what they found.
+"""A table in memory with its labels, and the checks that it gets before it becomes a channel.
 
-A matrix with the labels of its rows and columns, from an array or a data frame.
+``as_labelled`` takes the numbers and the labels from an array or a data frame. ``inspected`` gives
+them the checks that a file gets, leaves out any totals, and says what it found.
 """
 
 import inspect
@@ -29,7 +30,7 @@ class Labelled(NamedTuple):
     Attributes:
         values: A numeric array or a CSR array.
         exact: The entries as they were given, if ``values`` rounds them.
-        corner: The name of a frame's index, which a file has in its top left cell.
+        corner: The name of a data frame's index, which a file has in its top left cell.
     """
 
     values: Any
@@ -64,7 +65,7 @@ def is_frame(data: object) -> bool:
 
 
 def as_labelled(data: Any, input_labels: Any, output_labels: Any) -> Labelled:
-    """The numbers of a matrix with its labels. A frame supplies those that are not given."""
+    """The numbers of a matrix with its labels. A data frame supplies those that are not given."""
     corner = ""
     if is_frame(data):
         index = getattr(data, "index", None)
@@ -93,7 +94,7 @@ def checked_labels(labels: Any, count: int, side: str) -> Sequence[Any] | None:
 
 
 class _Remark(NamedTuple):
-    """A sentence for the result. One that doubts how the table was read is a warning too."""
+    """A sentence for the result. It is also a warning if the table may have been misread."""
 
     text: str
     warns: bool
@@ -154,7 +155,7 @@ def _refuse_long_form(table: Labelled) -> None:
 
 
 def _on_first_column(table: Labelled) -> list[_Remark]:
-    """A frame that was loaded without an index has the labels of its rows among its numbers."""
+    """A data frame that was loaded without an index has its row labels among its numbers."""
     names, values = _texts(table.column_labels), table.values
     if not names or _has_own_row_labels(table) or not isinstance(values, np.ndarray):
         return []
@@ -207,7 +208,7 @@ def _has_own_row_labels(table: Labelled) -> bool:
 
 
 def _are_positions(labels: Labels) -> bool:
-    """Whether there are no labels but 0, 1, 2, ..., which a frame gets when it is given none."""
+    """Whether there are no labels but 0, 1, 2, ..., which a data frame gets by default."""
     return all(type(label) is int and label == i for i, label in enumerate(labels or ()))
 
 

@@ -1,6 +1,7 @@
-"""Signs that a table is not the matrix it is taken for, in a file or in memory.
+"""Signs that a table, in a file or in memory, is not the matrix that it is taken for.
 
-Finding the rows and columns of a table that are totals, in a file or in memory.
+The first functions look for a list of pairs, inputs in the columns, a label with two spellings, and
+a column of rates among counts. ``find_totals`` looks for a row or a column of totals.
 """
 
 import enum
@@ -13,6 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channelkit.formula.exact import shorten
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Values: TypeAlias = "NDArray[np.number] | csr_array"
+Labels: TypeAlias = Sequence[object] | None
 
 INPUT_NAMES = re.compile(r"x|in|inputs?|from|sent|tx|source|secret|stimulus|dose", re.IGNORECASE)
 OUTPUT_NAMES = re.compile(r"y|out|outputs?|to|received|rx|observ\w+|response", re.IGNORECASE)
@@ -30,12 +37,7 @@ _GUESS_NAMES = re.compile(
     rf"({OUTPUT_NAMES.pattern}|pred(icted|ictions?)?|decoded|seen|guess(ed)?){_SUFFIX}",
     re.IGNORECASE,
 )
-_MOST_COMPARED = 10**5
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-Values: TypeAlias = "NDArray[np.number] | csr_array"
-Labels: TypeAlias = Sequence[object] | None
+_MOST_COMPARED = 10**5  # Labels that are compared for their spelling.
 
 _TOTAL = re.compile(r"(.* )?(totals?|sum|all)( result)?:?", re.IGNORECASE)
 # The names that mean little else. "Not at all" is not one of them.
@@ -90,18 +92,18 @@ def twins(labels: Sequence[str], is_number: Callable[[str], bool]) -> str | None
 
 
 def columns_of_fractions(values: NDArray[np.number]) -> list[int]:
-    """Among whole counts, a column of fractions is a rate or a score."""
+    """The columns with fractions in a table of whole counts. Each may be a rate or a score."""
     if values.dtype.kind != "f":
         return []
-    broken = np.zeros(values.shape[1], dtype=bool)
+    fractional = np.zeros(values.shape[1], dtype=bool)
     step = max(1, 2**16 // values.shape[1])  # A large array is never copied whole.
     for start in range(0, len(values), step):
         block = values[start : start + step]
-        broken |= (block != np.floor(block)).any(axis=0)
-    if not 0 < broken.sum() < len(broken):
+        fractional |= (block != np.floor(block)).any(axis=0)
+    if not 0 < fractional.sum() < len(fractional):
         return []
-    if 2 * broken.sum() < len(broken) or values.max(axis=0)[broken].max() <= 1:
-        return np.flatnonzero(broken).tolist()
+    if 2 * fractional.sum() < len(fractional) or values.max(axis=0)[fractional].max() <= 1:
+        return np.flatnonzero(fractional).tolist()
     return []
 
 
