@@ -1,4 +1,11 @@
-"""The ``channelkit`` command. Nothing heavy is imported until the arguments have been parsed."""
+"""The ``channelkit`` command. Nothing heavy is imported until the arguments have been parsed.
+
+``arguments``, ``file_flags`` and ``family_flags`` define the flags. Each subcommand has a module of
+its name with a function ``run``: ``capacity``, ``certify``, ``estimate``, ``snr``, ``sweep`` and
+``verify``. ``subject``, ``model`` and ``constellation`` build the channel from the arguments.
+``rates`` serves ``--uniform`` and ``--bitwise``, ``output`` shows progress and pictures, and
+``workers`` serves ``--jobs``.
+"""
 
 import importlib
 import os

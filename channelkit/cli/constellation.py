@@ -64,7 +64,7 @@ def _source_holds_points(arguments: Namespace) -> bool:
 
 
 def labels(arguments: Namespace) -> Labels | None:
-    """Those of ``--bit-labels``, or else the file's, or else Gray's. ``None`` is symbol-wise."""
+    """The labels of ``--bit-labels``, or the file's, or Gray's; ``None`` without ``--bitwise``."""
     if not arguments.bitwise:
         if arguments.bit_labels is not None:
             raise ChannelError("--bit-labels applies to the bit-wise rate; add --bitwise.")

@@ -1,4 +1,4 @@
-"""The rates of equally likely inputs, and the power that the best ones take instead."""
+"""The rates of equally likely inputs, and a remark on optimal inputs that use more power."""
 
 import functools
 import math

@@ -18,7 +18,7 @@ ExactArray = NDArray[Any]
 """Numbers that stand for their exact values: floats, integers, or fractions as objects."""
 
 TINY = 1e-300
-"""Stands in for zero under a logarithm. The checker allows for what that changes."""
+"""Stands in for zero under a logarithm. The proof allows for what that changes."""
 
 
 def smallest(values: Vector) -> float:

@@ -1,7 +1,4 @@
-"""Results as plain values, and as small tables for a notebook.
-
-Labels on an axis of a picture.
-"""
+"""Showing results: as plain values, as small tables for a notebook, and as labels on an axis."""
 
 import functools
 import html
@@ -20,8 +17,8 @@ Columns = dict[str, Sequence[Plain]]
 
 MOST_ROWS = 12
 _MOST_ITEMS = 12  # Of a list within one cell.
-MOST_LABELS = 30
-_LONGEST = 24
+MOST_LABELS = 30  # On one axis.
+_LONGEST = 24  # Characters in a label on an axis.
 
 
 def json_scalar(value: object) -> int | float | str:

@@ -1,7 +1,4 @@
-"""NumPy's handling of floating-point events while channelkit works.
-
-The number of threads that BLAS uses.
-"""
+"""NumPy's settings while channelkit works: floating-point errors, and the threads of BLAS."""
 
 import contextlib
 import functools

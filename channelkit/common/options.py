@@ -1,7 +1,4 @@
-"""Checking the numbers that functions and strategies take as options.
-
-The sizes that many parts of the package refuse to pass.
-"""
+"""Checks of the numbers that are given as options, and size limits that the package shares."""
 
 import math
 import numbers
