@@ -75,7 +75,7 @@ class RecordedLaw(Parametric):
 
     @classmethod
     def from_code(cls, law: Callable[[Number], OutputDistribution], inputs: Inputs) -> Self:
-        """Record a function, and hold the formulas against it on floats."""
+        """Record a function, and compare the formulas with it on floats."""
         cells, examples = cells_of(inputs), list[OutputDistribution]()
 
         def parameters(x: Number) -> list[Number]:
@@ -162,7 +162,7 @@ def _own_entries(
         return nodes_of(distribution.W_row())
 
     def check(recording: Recording) -> None:
-        # These methods are never given floats, so there is no code to hold the formulas against.
+        # These methods are never given floats, so there is no code to compare the formulas with.
         for tie in ties(recording.comparisons, ends_of(cells)):
             report(title, tie, recording.values)
 
@@ -181,7 +181,7 @@ def log_entry(law: RecordedLaw, y: Number, x: Number) -> Number:
 
 
 def row_at(law: RecordedLaw, count: int | None, x: Number, M: int) -> list[Number]:
-    """``M`` entries. ``count`` is the number of outputs, or ``None`` if they have no end."""
+    """``M`` entries. ``count`` is the number of outputs, or ``None`` for infinitely many."""
     if isinstance(x, int | float | Fraction) and RECORDER.get() is None:
         return list(float_rows(law, count, np.array([float(x)]), M)[0])
     if law.blank.form == "log_W":

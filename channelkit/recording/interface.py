@@ -1,4 +1,4 @@
-"""What the recording asks of a channel. ``Channel`` itself lies above it, and calls it."""
+"""What the recording asks of a channel, as protocols, since it cannot import ``Channel``."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol

@@ -1,6 +1,7 @@
 """From a channel and its meaning to the law of a statement.
 
-Recording the ``log_W`` of a channel with real outputs.
+``law_of`` gives a catalogue law, or a user's law with countable or real outputs. For the last of
+these, ``DensityRecorder`` records ``log_W`` as a formula and compares that with the code.
 """
 
 import functools
@@ -30,12 +31,16 @@ from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
 from channelkit.tracing.symbol import Symbol
 
 _LARGEST_WHOLE_CUT = 2**31 - 1  # Its square still fits in 64 bits.
-_MOST_COMPARED = 24
+_MOST_COMPARED = 24  # About how many inputs a density is compared at.
+# A density is compared at these distances from y = 0 and from y = x, among other outputs.
 _OFFSETS = (0.0, 0.31, -0.57, 1.3, -2.1, 4.7, -9.2)
 
 
 def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None = None) -> Law:
-    """No code of the author's is recorded yet: a run does that within its time limit."""
+    """The law that a channel states.
+
+    The author's law is not recorded here but on first use, so that a run's time limit covers that.
+    """
     name = type(channel).__name__
     if not hasattr(type(channel), "inputs") and not hasattr(channel, "inputs"):
         raise ChannelError(f"{name} must define inputs, such as ck.Interval(0, 1).")
@@ -126,6 +131,8 @@ def _described(channel: ChannelLike) -> str:
 
 
 class DensityRecorder:
+    """Records the ``log_W`` of a channel with real outputs."""
+
     def __init__(self, channel: ChannelLike, inputs: Region, support: Interval) -> None:
         self._channel, self._inputs, self._support = channel, inputs, support
         self._title = f"{type(channel).__name__}.log_W"

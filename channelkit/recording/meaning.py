@@ -282,7 +282,8 @@ def _foreign_law_is_meant(channel: FamilyLike, value: Any) -> bool:
     family = _family_law(channel)
     if family is None or not isinstance(family.blank, Binomial | Quantized):
         return True
-    # These families have finitely many outputs, and are older than the method law.
+    # These two families have finitely many outputs, and their subclasses may date from before
+    # ``law`` was a hook. So a ``law`` that gives other outputs may be a helper.
     if hasattr(value, "pmf"):
         return not hasattr(value, "support") or math.isfinite(value.support()[1])
     if isinstance(family.blank, Binomial):
@@ -375,7 +376,7 @@ def _log_W_is_a_law(channel: FamilyLike) -> bool:
 
 
 def _log_W_restates_row(channel: FamilyLike) -> bool:
-    """Whether it asks for the row, of which it must then be the logarithm."""
+    """Whether the author's ``log_W`` calls the inherited row, whose logarithm it must then be."""
     pairs: list[tuple[float, Number]] = []
     with _trying(channel, "log_W") as trial:
         law = distribution_of(channel)

@@ -1,1 +1,6 @@
-"""From a Python function to a formula: run it on a symbol, then hold it against its floats."""
+"""From a Python function to a formula: run it on a symbol, then compare the two on floats.
+
+``symbol`` has the stand-in for ``x``, and ``paths`` runs the function once for each way through its
+comparisons. ``agreement`` compares the formula with the code, and ``ties`` finds comparisons that
+rounding alone decides. ``evaluation`` turns a formula back into a function.
+"""

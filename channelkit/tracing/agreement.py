@@ -1,4 +1,4 @@
-"""Holding a recorded formula against the code that it came from, where they could differ."""
+"""Comparing a recorded formula with the code that it came from, wherever they could differ."""
 
 import bisect
 import itertools
@@ -171,9 +171,9 @@ def compare(
             continue
         if x in ends and not almost_everywhere:  # The table's floats may round as the code's do.
             close[:] = False
-        if len(doubtful := np.flatnonzero(~close).tolist()):
+        if len(unsettled := np.flatnonzero(~close).tolist()):
             _settle(
-                f"{name} at {where(x)}", table, inputs, x, doubtful, values, failure, continuous
+                f"{name} at {where(x)}", table, inputs, x, unsettled, values, failure, continuous
             )
 
 
@@ -187,7 +187,12 @@ def _settle(
     failure: Exception | None,
     continuous: Callable[[], bool],
 ) -> None:
-    """Let Arb judge, at so low a precision that it suffers whatever floats do."""
+    """Raise an error unless rounding explains why these entries differ from the code's values.
+
+    Arb encloses the formula at a precision below that of float64, so the enclosure is wide wherever
+    floats are inaccurate. The code's value must lie in the enclosure at ``x``, or at an input right
+    beside it.
+    """
     step = max(abs(float(x)), 1e-280) * 1e-14
     beside = _among(inputs, float(x) - step, float(x) + step)
     with precision(ROUGH_BITS):
@@ -204,8 +209,9 @@ def _settle(
         if interval is UNKNOWN and not math.isfinite(values[y]):
             cause = f"it raised {failure!r}" if failure else f"an entry is {values[y]}"
             raise ChannelError(f"{subject} is undefined ({cause}); {REMOVABLE}.") from failure
-        # A covering finds an undefined stretch and allows for any value there. It need not find
-        # one point, so a value that the code puts there would be missed.
+        # A covering finds an interval on which the formula is undefined, and allows for any value
+        # there. It need not find a single such point, so a value that the code gives there would be
+        # missed.
         if not math.isfinite(values[y]) or _borders_a_gap(table, inputs, float(x), y):
             continue
         if interval is UNKNOWN and not continuous():

@@ -30,7 +30,7 @@ def evaluated(roots: Sequence[Node], x: Number, y: Number = 0) -> list[Number]:
         found = _each(series, substitute(roots, {Y: as_node(y) or constant(y)}))
         unknown = arb_series([arb.nan()] * x.prec, prec=x.prec)
         return [unknown if value is None else value + 0 * x for value in found]
-    if arb in (type(x), type(y)):  # Before mpmath, whose mark a ball has too.
+    if arb in (type(x), type(y)):  # Before mpmath, since a ball has _mpf_ too.
         intervals = _each(
             IntervalEvaluator({leaf: ArbInterval.of(value) for leaf, value in given.items()}), roots
         )

@@ -90,7 +90,7 @@ class _Survey:
         return self.regions[left, right]
 
     def is_sliver(self, region: Region) -> bool:
-        """Whether a region is no more than the doubt about where two expressions meet."""
+        """Whether a region is so thin that it may be only the error in where two sides meet."""
         first, last = _extent(self.inputs)
         widths = [float(high - low) for low, high in region]
         return 0 < max(widths) < _SLIVER * (1 if is_infinite(last - first) else last - first)
@@ -114,7 +114,11 @@ class _Step:
 
 
 class _Run:
-    """One way through the function. It follows ``script``, which then grows with "yes"."""
+    """One way through the function.
+
+    It answers the comparisons that can go both ways as ``script`` says. Past the end of the script
+    it answers "yes", and adds that step.
+    """
 
     def __init__(self, survey: _Survey, script: list[_Step]) -> None:
         self.serial = next(_SERIALS)

@@ -24,7 +24,7 @@ from channelkit.formula.graph.printing import Formula
 from channelkit.tracing.paths import Comparison
 
 ROUGH_BITS = 48
-"""At this precision Arb suffers from all that float64 suffers from."""
+"""Fewer bits than float64 has, so that an enclosure is wide wherever floats are inaccurate."""
 
 
 class Disagreement(ChannelError):
