@@ -1,6 +1,7 @@
-"""The bits that label a channel's inputs, from any of the ways in which a user gives them.
+"""The bits that label a channel's inputs.
 
-The reflected Gray code on points that form a line, a grid or a ring, in any order.
+``bits_of`` reads them from any of the forms in which a user gives them. ``gray_codes`` finds the
+reflected Gray code for points that form a line, a grid or a ring, in any order.
 """
 
 import math
@@ -23,17 +24,16 @@ from channelkit.proof.rates import Bits
 
 Label = int | str | Iterable[int]
 Labels = str | Iterable[Label] | Mapping[object, Label]
+Points = NDArray[np.complex128]
 
 MAX_BITS = 64
+_TOLERANCE = 0.02  # How far points may stray from their shape, as a share of their least spacing.
 
 _FORMS = "a whole number, a string of bits or a row of bits"
 _DIGITS_ARE_BITS = (
     "The labels are numbers with no digit but 0 and 1, so their digits were read as bits: 10 is the"
     " bits 1 and 0, and not ten."
 )
-Points = NDArray[np.complex128]
-
-_TOLERANCE = 0.02  # How far points may stray from their shape, as a share of their least spacing.
 _OWN_LABELS = (
     "Give your own labels: for each point a whole number, a string of bits or a row of bits."
 )

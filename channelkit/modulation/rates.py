@@ -43,8 +43,8 @@ class RateCurve:
 
     Attributes:
         snr_db: The SNRs, in the order in which they were given.
-        lower: At most each rate.
-        upper: At least each rate.
+        lower: A lower bound on each rate.
+        upper: An upper bound on each rate.
         unit: ``"bits"`` or ``"nats"``, per symbol.
         converged: Whether each interval is as narrow as was asked.
         bitwise: Whether the rates are bit-wise, and not symbol-wise.

@@ -32,8 +32,8 @@ class Batch:
     """For each matrix of a stack, an interval that contains its capacity.
 
     Attributes:
-        lower: At most each capacity.
-        upper: At least each capacity.
+        lower: A lower bound on each capacity.
+        upper: An upper bound on each capacity.
         inputs: For each matrix a row: an input distribution that achieves its lower bound.
         converged: Whether each interval is as narrow as was asked.
         unit: ``"bits"`` or ``"nats"``, per use of the channel.

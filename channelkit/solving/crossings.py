@@ -132,7 +132,10 @@ def crossing(
 
 
 def compared(x: float, bounds: tuple[Exact, Exact], level: Exact) -> Probe:
-    """Python compares floats and fractions exactly, so the side involves no rounding."""
+    """On which side of ``level`` the interval ``bounds`` at ``x`` lies, if on either.
+
+    Python compares floats and fractions exactly, so the side involves no rounding.
+    """
     lower, upper = bounds
     excess = float(lower) / 2 + float(upper) / 2 - float(level)
     if upper < level:

@@ -33,8 +33,8 @@ class Information:
     """An interval that contains the mutual information of one input distribution.
 
     Attributes:
-        lower: At most the information.
-        upper: At least the information.
+        lower: A lower bound on the information.
+        upper: An upper bound on the information.
         unit: ``"bits"`` or ``"nats"``.
         assumptions: What the bounds take on trust, in words.
         converged: Whether the interval is as narrow as was asked.
@@ -140,7 +140,10 @@ def warn_if_wide(gap: float, tol: float, unit: str) -> None:
 def _draft(
     problem: Problem, points: ExactArray, weights: ExactArray, slack: float
 ) -> tuple[Witness, Goal]:
-    """A witness that cuts the outputs for this slack or, if the tail is too heavy, for a larger."""
+    """A witness whose cut changes the information by about ``slack`` at most, and its goal.
+
+    If the tail is too heavy for that, larger slacks are tried.
+    """
     while True:
         goal = Goal(MINUS_INFINITY, arb(slack))
         try:

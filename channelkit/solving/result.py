@@ -20,8 +20,8 @@ class Result:
     """An interval that contains the capacity, and the evidence for it.
 
     Attributes:
-        lower: At most the capacity. ``input`` achieves at least this.
-        upper: At least the capacity.
+        lower: A lower bound on the capacity. ``input`` achieves at least this.
+        upper: An upper bound on the capacity.
         unit: ``"bits"`` or ``"nats"``, per use of the channel.
         stop: Why the run ended.
         iterations: How many iterations the optimizer took.

@@ -25,7 +25,8 @@ def sampling_remarks(result: Result) -> list[str]:
     if not isinstance(channel, MatrixDMC):
         return []
     entries, nats = entries_of(channel), result.lower * NATS_PER_UNIT[result.unit]
-    # Rows that were merely rescaled have no note or are not whole; and 0 overstates nothing.
+    # Only true counts are judged: rows that were merely rescaled have no note, or are not whole
+    # numbers. A capacity of 0 cannot be an overestimate.
     if not (entries.counts and entries.notes and nats > 1e-9):
         return []
     rows, p = entries.rows, result.input.probabilities

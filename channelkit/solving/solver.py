@@ -1,4 +1,4 @@
-"""The way in: compose strategies, and solve."""
+"""``capacity`` and ``Solver``: from a channel and a choice of strategies to a ``Result``."""
 
 import warnings
 from typing import Any

@@ -1,8 +1,8 @@
-"""The checks of a law with countable outputs.
+"""The checks that ``check_channel`` runs. Each raises a ``ChannelError`` if it finds a fault.
 
-What the checks of every kind of law share.
-
-The checks of a density.
+For countable outputs they are the functions in ``COUNTABLE_CHECKS``, which take a ``CountSubject``.
+For a density they are the methods of ``DensitySubject`` with the same names. All try only a sample
+of inputs, so they can refute a premise and cannot prove one.
 """
 
 import contextlib

@@ -1,4 +1,9 @@
-"""Both bounds of a statement and a witness in mpmath, which shares no arithmetic with the proof."""
+"""Both bounds of a statement and a witness in mpmath, which shares no arithmetic with the proof.
+
+This is the second opinion behind ``validate``, and no bound relies on it. ``view`` has the two
+formulas. ``finite`` supplies their parts for matrices and constellations, and ``laws`` for counts
+and densities.
+"""
 
 from channelkit.formula.arithmetic.multiprecision import Context
 from channelkit.proof.kinds import problem_of

@@ -11,7 +11,8 @@ from channelkit.proof.kinds.indexed import IndexedProblem
 from channelkit.proof.kinds.matrix import MatrixProblem
 from channelkit.validation.view import View
 
-_STEP, _REACH = Fraction(1, 5), 45  # In noise deviations, and in steps.
+# The spacing of a lattice in standard deviations of the noise, and its reach in steps.
+_STEP, _REACH = Fraction(1, 5), 45
 
 
 class _IndexedView(View):
@@ -75,8 +76,8 @@ class ConstellationView(_IndexedView):
     def upper(self) -> Real:
         total = sum(map(Fraction, self.q))
         divergences = self._divergences(tuple(Fraction(weight) / total for weight in self.q))
-        prices = list(map(self.number, self.multipliers))
-        return self.supremum(lambda i: divergences[i] - self.mp.fdot(prices, self.excess(i)))
+        multipliers = list(map(self.number, self.multipliers))
+        return self.supremum(lambda i: divergences[i] - self.mp.fdot(multipliers, self.excess(i)))
 
     def _divergences(self, shares: tuple[Fraction, ...]) -> list[Real]:
         pairs = list(zip(*(self._on_lattice(shares, shift) for shift in (0, 0.5)), strict=True))
@@ -84,6 +85,7 @@ class ConstellationView(_IndexedView):
         return [(a + b) / 2 for a, b in pairs]
 
     def _on_lattice(self, shares: tuple[Fraction, ...], shift: float) -> list[Real]:
+        """Each point's divergence from the mixture with these shares, by the trapezoidal rule."""
         mp, step = self.mp, self.number(_STEP)
         sigma = MpmathEvaluator(mp, {})(self.problem.sigma)
 

@@ -1,6 +1,7 @@
-"""Laws and densities in mpmath, from their recorded formulas.
+"""Laws with countable or real outputs in mpmath, from their recorded formulas.
 
-Searching for the maximum of a function in mpmath. A search bounds nothing.
+On an interval of inputs, ``highest`` searches for the supremum of the score. It may miss a peak, so
+it can refute an upper bound and cannot prove one.
 """
 
 import functools
@@ -65,12 +66,12 @@ class _LawView(View):
         mixture, far = self.witness.mixture, self.problem.law.far_bound()
         if mixture is None or mixture.window is None or far is None:
             return
-        window, prices = mixture.window, list(map(self.number, self.multipliers))
+        window, multipliers = mixture.window, list(map(self.number, self.multipliers))
         for step in ((window.upper - window.lower) * (2**k - 1) / 16 for k in range(40)):
             for x in (window.lower - step, window.upper + step):
                 if self.has(x - 1e-9) and self.has(x + 1e-9):
                     height = self.values([far], x)[0] - self.mp.ln(self.number(mixture.floor))
-                    yield height - self.mp.fdot(prices, self.excess(x))
+                    yield height - self.mp.fdot(multipliers, self.excess(x))
 
     def _probes(self, inputs: Interval) -> Iterator[Real]:
         """An even grid, a finer one between the mass points, and steps away from each of them."""
@@ -128,7 +129,7 @@ class _Node(NamedTuple):
 
 
 class DensityView(_LawView):
-    """The checker says where the panels lie. The nodes on them, and all values, are mpmath's."""
+    """The proof says where the panels lie. The nodes on them, and all values, are mpmath's."""
 
     problem: DensityProblem
 
@@ -165,7 +166,7 @@ class DensityView(_LawView):
             log, substitution, first = self.problem.law.log(), panel.substitution, len(self._nodes)
             log = log if substitution is None else substitution.log_density(log)
             centre, half = (low + high) / 2, (high - low) / 2
-            # Where the checker relies on smoothness, more nodes would show too coarse a rule.
+            # Where the proof relies on smoothness, 3 more nodes would expose too coarse a rule.
             for node, weight in _gauss(self.mp, panel.nodes + 3 * (panel.nodes > 2)):
                 t = centre + half * node
                 slope = (
@@ -179,14 +180,14 @@ class DensityView(_LawView):
         return self._of_part[key]
 
     def _rule_for(self, x: Exact | Real) -> Iterator[int]:
-        """The nodes of every panel, or of its parts if a break of this input falls inside it."""
+        """The nodes of every panel, or of its parts if a breakpoint of ``x`` falls inside it."""
         layout = self._proved.layout
         ends = [end for piece in layout.pieces for end in piece[1:] if layout.moving]
-        breaks = sorted(set(self.values(ends, x)))
+        breakpoints = sorted(set(self.values(ends, x)))
         for panel in self._proved.rule.panels:
             for low, high in (map(self.number, pair) for pair in panel.subpanel_ends()):
                 room = (high - low) * self.mp.eps * 2**20
-                inside = [y for y in breaks if low + room < y < high - room]
+                inside = [y for y in breakpoints if low + room < y < high - room]
                 for part in itertools.pairwise([low, *inside, high]):
                     yield from self._nodes_on(panel, *part)
 

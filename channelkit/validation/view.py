@@ -40,7 +40,8 @@ class View(abc.ABC):
         """The outputs that ``x`` can give, each with its probability."""
 
     @abc.abstractmethod
-    def excess(self, x: Exact | Real) -> list[Real]: ...
+    def excess(self, x: Exact | Real) -> list[Real]:
+        """Each cost of ``x`` less its budget."""
 
     @abc.abstractmethod
     def supremum(self, score: Callable[[Real], Real]) -> Real: ...
@@ -85,10 +86,10 @@ class View(abc.ABC):
 
     def upper(self) -> Real:
         mp = self.mp
-        (q, mass), prices = self.reference(), list(map(self.number, self.multipliers))
+        (q, mass), multipliers = self.reference(), list(map(self.number, self.multipliers))
 
         def score(x: Real) -> Real:
             divergence = mp.fdot((w, mp.ln(w / q[y])) for y, w in self.row(x))
-            return divergence - mp.fdot(prices, self.excess(x))
+            return divergence - mp.fdot(multipliers, self.excess(x))
 
         return self.supremum(score) + mp.ln(mass)
