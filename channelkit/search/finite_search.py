@@ -1,9 +1,8 @@
-"""Running an optimizer on a finite problem, and checking what it proposes.
+"""Running an optimizer on a finite problem, and proving bounds from what it proposes.
 
-Budgets that equal the least cost.
-
-Such a budget only forbids the dearer inputs. It leaves an optimizer no interior to work in, so the
-optimizer gets the cheapest inputs and no constraint, and the multiplier is worked out afterwards.
+A budget that equals the least cost is a special case. It only forbids the costlier inputs, and
+leaves the feasible set no interior for an optimizer to work in. :class:`Face` therefore gives the
+optimizer the cheapest inputs without that constraint, and works out the multiplier afterwards.
 """
 
 import math
@@ -31,8 +30,8 @@ class FiniteSearch:
 
     Args:
         fallback: An exactly feasible input, for when no proposal yields one.
-        start: A neighbouring problem's witness, whose points are row indices. It is passed on to
-            the optimizer if it fits this problem.
+        start: A neighbouring problem's witness, whose points are row indices. The optimizer gets it
+            as a warm start if it fits this problem.
     """
 
     def __init__(
@@ -47,11 +46,11 @@ class FiniteSearch:
         self.best, self.stop = best, Stop.OPTIMIZER
         self._costs, self._fallback = costs, fallback
         self._bounds = MatrixBounds(rows, costs)
-        self._whole = FiniteProblem(rows, costs.excess, weights, _hint(start, rows, costs))
+        self._whole = FiniteProblem(rows, costs.excess, weights, _warm_start(start, rows, costs))
         self._face = Face(self._whole)
-        # The unchecked proposal with the least estimate. After a change of method it may be far
-        # better than the latest one.
-        self._promised = math.inf
+        # The least estimated gap of an unchecked proposal, and that proposal with its tolerance.
+        # After the optimizer changes method, it may be far better than the latest one.
+        self._least_estimate = math.inf
         self._postponed: tuple[Proposal, float] | None = None
 
     def iterate(
@@ -59,7 +58,8 @@ class FiniteSearch:
     ) -> Iterator[bool]:
         """Yield after each iteration whether it was checked. ``stop`` then says why it ended.
 
-        A check costs about as much as an iteration, so checks thin out as the run goes on.
+        To check a proposal is to prove its bounds. That costs about as much as an iteration, so
+        checks become rarer as the run goes on.
         """
         due, unchecked = 1.0, None
         for count, proposal in enumerate(optimizer.iterate(self._face.problem, tol), start=1):
@@ -68,19 +68,22 @@ class FiniteSearch:
                     f"{type(optimizer).__name__}.iterate must yield ck.Proposal objects."
                 )
             late, estimate = deadline.passed, proposal.gap
-            hopeful = estimate is not None and estimate <= max(tol, self._bounds.resolution)
-            if not (count >= due or hopeful or late or check_all):
+            seems_solved = estimate is not None and estimate <= max(tol, self._bounds.resolution)
+            if not (count >= due or seems_solved or late or check_all):
                 unchecked = proposal
-                if estimate is not None and estimate < self._promised:
-                    self._promised, self._postponed = estimate, (proposal, tol)
+                if estimate is not None and estimate < self._least_estimate:
+                    self._least_estimate, self._postponed = estimate, (proposal, tol)
                 yield False
                 continue
             self._check(proposal, tol)
+            # The schedule is a heuristic that trades the cost of checks against iterations run past
+            # convergence. It can be much sparser if an estimated gap says when to check.
             due, unchecked = count * 1.05 if estimate is None else count * 1.5 + 24, None
             yield True
             if optimizer.stops_on_gap and self.best.gap <= tol:
                 self.stop = Stop.CONVERGED
                 return
+            # If tol is below the resolution of floats, stop once the gap is near that limit.
             if late or (
                 optimizer.stops_on_gap and self.best.gap <= 1.2 * self._bounds.resolution > tol
             ):
@@ -90,15 +93,18 @@ class FiniteSearch:
             self._check(unchecked, tol)
         if self.best.gap <= tol:
             self.stop = Stop.CONVERGED
+        # The optimizer gave up. So close to the resolution, rounding is the likely cause.
         elif self.best.gap <= 10 * self._bounds.resolution:
             self.stop = Stop.PRECISION
 
     def _check(self, proposal: Proposal, tol: float) -> None:
+        """Complete a proposal to a witness, prove both bounds, and offer them to ``best``."""
         problem = self._face.problem
         p = _distribution(proposal.p, problem.shape[0], "p")
         q = problem.output(p) if proposal.q is None else proposal.q
         q = _distribution(q, problem.shape[1], "q")
-        # Lifting the smallest weights costs at most this share of tol, and can save much more.
+        # A floor on q. It raises the upper bound by about 1e-4 tol at most, and can lower it by
+        # much more, because a tiny weight makes the divergence of some rows large.
         np.maximum(q, max(min(tol, 1e-6) * 1e-4 / len(q), TINY), out=q)
         mu = np.zeros(0)
         if len(problem.excess) and proposal.multipliers is None:
@@ -115,8 +121,11 @@ class FiniteSearch:
         self.best.offer_lower(bound, *feasible, output)
 
     def finish(self) -> None:
-        """Make sure of a whole witness, as good as any proposed, and no worse than ``log M``."""
-        if self._postponed is not None and self._promised < self.best.gap / 2:
+        """Make sure that ``best`` has a whole witness, no worse than that of a uniform ``q``.
+
+        An unchecked proposal is checked first, if its estimate promises to halve the gap.
+        """
+        if self._postponed is not None and self._least_estimate < self.best.gap / 2:
             (proposal, tol), self._postponed = self._postponed, None
             self._check(proposal, tol)
         if not self.best.has_input:
@@ -127,7 +136,7 @@ class FiniteSearch:
             self.best.offer_upper(self._bounds.upper(q, mu), q, mu)
 
 
-def _hint(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal | None:
+def _warm_start(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal | None:
     """The witness as a proposal, unless it belongs to another kind or shape of channel."""
     n, m = rows.shape
     if start is None or start.points.dtype.kind != "i" or start.points.max() >= n:
@@ -142,7 +151,7 @@ def _hint(start: Witness | None, rows: DenseRows, costs: CostTable) -> Proposal 
 
 
 def _cleaned(values: object, size: int, name: str) -> Vector:
-    """A copy with 0 in place of whatever is negative or not finite."""
+    """A copy with 0 in place of whatever is negative, NaN, or so large that a sum may overflow."""
     array = np.array(values, dtype=float)
     if array.shape != (size,):
         raise ChannelError(f"The optimizer's {name} has the shape {array.shape}, not {(size,)}.")
@@ -177,7 +186,7 @@ class _Subset:
 
 
 class Face:
-    """The part of a problem that its tightest budgets leave, and the way back from it.
+    """The inputs that remain when budgets equal the least cost: a face of the simplex.
 
     Attributes:
         problem: What the optimizer solves. It is the whole problem if no budget is that tight.
@@ -185,7 +194,8 @@ class Face:
 
     def __init__(self, whole: FiniteProblem) -> None:
         self._whole = self.problem = whole
-        self._steps: list[tuple[int, Any]] = []  # Each constraint, and the inputs left before it.
+        # Each constraint that was removed, with the inputs that remained before its removal.
+        self._steps: list[tuple[int, Any]] = []
         if not len(whole.excess):
             return
         self._index, self._kept = np.arange(whole.shape[0]), list(range(len(whole.excess)))
@@ -202,19 +212,20 @@ class Face:
             )
 
     def widen(self, p: Vector, q: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
-        """The input and the multipliers for the whole problem."""
+        """Extend an input and multipliers from the face to the whole problem."""
         if not self._steps:
             return p, multipliers
         excess = self._whole.excess
-        masses, prices = np.zeros(excess.shape[1]), np.zeros(len(excess))
-        masses[self._index], prices[self._kept] = p, multipliers
-        scores = self._whole.divergences(q) - prices @ excess
-        level = scores[self._index].max()
+        masses, mu = np.zeros(excess.shape[1]), np.zeros(len(excess))
+        masses[self._index], mu[self._kept] = p, multipliers
+        scores = self._whole.divergences(q) - mu @ excess
+        highest = scores[self._index].max()
         for k, index in reversed(self._steps):
-            dearer = index[excess[k, index] > 0]
-            # Twice the price that brings every dearer input down to the level of the cheapest.
+            costlier = index[excess[k, index] > 0]
+            # Twice the multiplier that brings the score of every costlier input down to the highest
+            # score on the face. A larger one does no harm, as the face has no excess cost.
             with np.errstate(over="ignore"):
-                needed = np.max((scores[dearer] - level) / excess[k, dearer], initial=0.0)
-                prices[k] = min(2 * needed, 1e300)
-                scores -= prices[k] * excess[k]
-        return masses, prices
+                needed = np.max((scores[costlier] - highest) / excess[k, costlier], initial=0.0)
+                mu[k] = min(2 * needed, 1e300)
+                scores -= mu[k] * excess[k]
+        return masses, mu

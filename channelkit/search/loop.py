@@ -1,4 +1,4 @@
-"""One search, the same for every kind of channel: its task works, and then says what it has."""
+"""One search from start to end, for any kind of channel: run its task, and report the outcome."""
 
 from channelkit.common.deadline import OutOfTime
 from channelkit.errors import ChannelError
@@ -27,7 +27,8 @@ def search(statement: Statement, strategies: Strategies, run: Run) -> Outcome:
     run.record()
     if stop is not Stop.INTERRUPTED and run.converged:
         stop = Stop.CONVERGED
-    elif stop is Stop.CONVERGED:  # Only the rounding into the unit can have undone it.
+    # The gap met the tolerance in nats, but not after outward rounding into the run's unit.
+    elif stop is Stop.CONVERGED:
         stop = Stop.PRECISION
     last = run.history[-1]
     if last.lower > last.upper:

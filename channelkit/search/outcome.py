@@ -10,6 +10,7 @@ import numpy as np
 from channelkit.common.arrays import ExactArray, Vector
 from channelkit.formula.graph.printing import Formula
 
+# A printed table has at most so many points, and omits those below this share of the largest mass.
 _MOST_SHOWN = 12
 _LEAST_SHOWN = 1e-7
 
@@ -82,6 +83,7 @@ class Distribution:
 def _label_text(label: object) -> str:
     if isinstance(label, complex):
         return f"{label:.6g}"
+    # Rounding hides the noise in a float's last digits, unless it would turn the label into 0.
     text = f"{round(label, 12) or label:.7g}" if isinstance(label, float) else str(label)
     return text if text.isprintable() else repr(text)
 

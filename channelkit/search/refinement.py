@@ -1,4 +1,8 @@
-"""From the witness of a result to one that proves many digits: refine, prove, and add peaks."""
+"""From the witness of a result in floats to one that proves many digits, for a certificate.
+
+Each round refines the witness and proves its bounds. The inputs at which the proof finds the score
+too high then join the mass points for the next round.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -18,10 +22,11 @@ from channelkit.search.kinds import approach_to
 from channelkit.search.task import Target
 from channelkit.strategies.feasibility import cheapest
 
+# These four are heuristics, which trade time against the chance of reaching the digits.
 _ROUNDS = 40
-_PATIENCE = 4
-_MANY = 32
-_CLOSE = 2e-9
+_PATIENCE = 4  # Rounds in a row that may fail to narrow the gap by a tenth.
+_MANY_POINTS = 32  # A witness with more may stand for an input that is not finitely supported.
+_CLOSE_GAP = 2e-9  # A start with such a gap, as the default tol gives, need not be solved again.
 
 
 def sharpened_witness(
@@ -40,13 +45,15 @@ def sharpened_witness(
         solve_again: Gives a witness that is as good as floats can make it, on few points.
     """
     approach, width, places = approach_to(problem), Fraction(1, 10**digits), digits + GUARD_PLACES
-    if start.mixture is not None and len(start.points) > _MANY and start_gap < width / 4:
-        # So many points stand for a continuous input, or an endless one. Newton's method is slow
-        # to settle on that, and the witness may be good enough as it is.
+    if start.mixture is not None and len(start.points) > _MANY_POINTS and start_gap < width / 4:
+        # So many points approximate a continuous input, or one with infinitely many points.
+        # Newton's method converges slowly there, and the witness may be good enough as it is.
         lower, upper = _bounds(problem, start, places, goal)
         if upper.bound - lower < ball(width) / 2:
             return start, lower, upper.bound
-    target, witness, is_close = Target(width / 10**5, places + 8), start, start_gap <= _CLOSE
+    # Newton's method aims far below the width and keeps guard digits, so that its residual and the
+    # rounding of the witness take little of the width. Both margins are heuristics.
+    target, witness, is_close = Target(width / 10**5, places + 8), start, start_gap <= _CLOSE_GAP
     if solved_first := approach.needs_close_start and not is_close:
         witness = solve_again()
     refiner = approach.refiner(problem, witness, target, goal)
@@ -58,13 +65,17 @@ def sharpened_witness(
         witness = refiner(witness, joining)
         lower, upper = _bounds(problem, witness, places, goal)
         gap = upper.bound - lower
+        # The other half is for the change from nats to the unit, and for rounding to decimals.
         if gap < ball(width) / 2:
             return witness, lower, upper.bound
         least, stale = (gap, 0) if least is None or gap < least * 0.9 else (least, stale + 1)
+        # The peaks that take up a noticeable share of the width join the mass points.
         joining = [x for height, x in upper.peaks if height - lower > ball(width) / 8]
         joining = joining[: refiner.most_joining]
         if stale and not aims_lower and (lightest := Fraction(min(witness.weights))) < 1e-4:
-            # An error in the output is felt at a light point in proportion to 1 / its mass.
+            # An error in q changes the score of a point by up to about that error divided by its
+            # mass. So if progress stalls and a mass is small, tighten the target once in
+            # proportion.
             target = target._replace(gap=target.gap * max(lightest, Fraction(1, 10**12)))
             refiner, aims_lower = approach.refiner(problem, witness, target, goal), True
         elif stale >= _PATIENCE or not joining:
@@ -82,8 +93,10 @@ def _bounds(problem: Problem, witness: Witness, places: int, goal: Goal) -> tupl
 
 
 def _cause(problem: Problem, witness: Witness, upper: Supremum) -> str | None:
+    """Why the width was not reached, if the budgets or the last covering show a reason."""
     costs = problem.cost_table(witness.points.tolist())
-    # Several budgets can be as good as an equality on the points of the witness.
+    # On the points of the witness, several budgets together can amount to an equality: even the
+    # cheapest input then meets them only to within rounding.
     if len(costs) > 1 and cheapest(costs).overrun > -1e-12 * np.abs(costs.excess).max():
         return "the budgets leave no room for the rounding of a cost that is not rational"
     if upper.stuck is not None:

@@ -1,4 +1,4 @@
-"""The state of one run: its goal, its clock, and the best bounds so far."""
+"""The state of one run: its tolerance, its clock, and the best bounds so far."""
 
 import math
 import time
@@ -73,7 +73,7 @@ class Best:
         multipliers: ExactArray,
         mixture: AuxiliaryOutput | None = None,
     ) -> None:
-        """Keep this half if its bound is the best, or if there has been none."""
+        """Keep this half of the witness if its bound is the best, or if there has been none."""
         if bound < self._upper.bound or self._upper.q is _NOTHING:
             self._upper = _Upper(bound, q, multipliers, mixture)
 
@@ -106,7 +106,16 @@ class Best:
 
 
 class Run:
-    """One call of ``solve``. ``tol`` is in nats, and a little less than what was asked for."""
+    """One call of ``solve``.
+
+    Attributes:
+        tol: The width to aim for, in nats. It is 0.1% less than what was asked for, which leaves
+            room for rounding the bounds outward into the unit.
+        check_all: Whether to prove the bounds of every iteration on a matrix.
+        start: In a sweep, the witness of a neighbouring problem, as a warm start.
+        scanned: Whether the channel was made from an array for this very run, so that its entries
+            have just been checked and cannot have changed.
+    """
 
     def __init__(
         self,
@@ -129,7 +138,7 @@ class Run:
         self.history: list[Progress] = []
         self.iterations = 0
         self.start: Witness | None = None
-        self.scanned = False  # Whether the channel was made from an array for this very run.
+        self.scanned = False
 
     def progress(self) -> Progress:
         lower, upper = outward(self.best.lower, self.best.upper, self.unit)

@@ -1,4 +1,4 @@
-"""What the search does for every kind of channel."""
+"""The interface that the search for each kind of channel implements."""
 
 import abc
 from collections.abc import Callable, Sequence
@@ -25,14 +25,16 @@ class Task(abc.ABC):
     unrecorded = False
 
     @abc.abstractmethod
-    def work(self) -> Stop: ...
+    def work(self) -> Stop:
+        """Search, and return why the search ended. An exception may cut it short."""
 
     @abc.abstractmethod
     def finish(self) -> tuple[Distribution, Distribution]:
         """Complete the witness, and return the input and the output distribution."""
 
     @abc.abstractmethod
-    def assumptions(self) -> list[str]: ...
+    def assumptions(self) -> list[str]:
+        """What the best bounds take on trust, as sentences."""
 
     def detail(self, stop: Stop) -> str:
         """What to add to the reason for stopping."""
@@ -40,7 +42,7 @@ class Task(abc.ABC):
 
 
 def affordable(costs: CostTable) -> Input:
-    """An input that meets the budgets exactly."""
+    """An input that meets the budgets exactly. Raises ``InfeasibleError`` if there is none."""
     least = cheapest(costs)
     if least.overrun > 0:
         raise infeasible(costs.budgets, float(least.overrun), least.prices)
@@ -48,12 +50,12 @@ def affordable(costs: CostTable) -> Input:
 
 
 class Refiner(Protocol):
-    """Takes a witness to many digits.
+    """Refines a witness to many digits, with the inputs ``joining`` free to take mass too.
 
     Attributes:
         most_points: A witness with more points than this is not worth starting from.
-        most_joining: How many inputs to let in at a time.
-        obstacle: What to blame if the digits are not reached, and no other cause is seen.
+        most_joining: The most inputs that may join in one call.
+        obstacle: The cause to report if the digits are not reached, and no other cause is seen.
     """
 
     obstacle: str
@@ -70,9 +72,9 @@ class Approach:
     Attributes:
         task: With the strategies and a run, gives the :class:`Task`.
         refiner: With a witness, a :class:`Target` and a goal, gives the :class:`Refiner`.
-        draft: With points, weights and a goal, gives a witness that is good for its information.
+        draft: With points, weights and a goal, gives a witness for the lower bound alone.
         completed: With that draft, its output and the goal, gives one for the upper bound too.
-        scores: With a witness and a goal, gives inputs and about their scores, for a picture.
+        scores: With a witness and a goal, gives inputs and estimates of their scores, for a plot.
         needs_close_start: Whether the refiner has to be made from a witness that is nearly optimal.
     """
 
@@ -85,7 +87,7 @@ class Approach:
 
 
 class Target(NamedTuple):
-    """The gap that Newton's method aims at, and the digits that its numbers are cut to."""
+    """The gap in nats that Newton's method aims at, and the digits to round its result to."""
 
     gap: Fraction
     digits: int

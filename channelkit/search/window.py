@@ -1,4 +1,7 @@
-"""Where to look on a continuous input: a bounded window, and inputs that meet the budgets."""
+"""Where to look on a continuous input: a bounded window, and inputs that meet the budgets.
+
+``docs/proofs/unbounded-inputs.rst`` says how the proof bounds the score outside a window.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,6 +31,7 @@ from channelkit.statement.catalogue_laws import CatalogueLaw
 from channelkit.statement.law import Law
 from channelkit.strategies.feasibility import cheapest, infeasible
 
+# How a formula grows is judged from its values at this input and at its square.
 _FAR = 10**50
 _PERHAPS = "may be infinite, and cannot be bounded"
 _REMEDY = "set a peak, or add a constraint such as AverageCost.power"
@@ -38,8 +42,8 @@ def affordable_inputs(
 ) -> tuple[Vector, ExactArray]:
     """Float inputs, and exact weights on them that meet every budget.
 
-    While the inputs tried so far fall short, a covering looks for a cheaper one. It either finds
-    one or proves that there is none.
+    While no distribution on the inputs tried so far meets the budgets, a covering looks for a
+    cheaper input. It finds one, or proves that the budgets cannot be met, or ends undecided.
     """
     if isinstance(law.inputs, Interval):
         low, high = float_ends(law.inputs)
@@ -47,6 +51,7 @@ def affordable_inputs(
         tried = [start, *(x for x in (low, high, low / 2 + high / 2) if math.isfinite(x))]
     else:
         tried = [float(x) for x in law.inputs.points]
+    # Each round adds one input. The cap on the rounds is a heuristic.
     for _ in range(60):
         points = np.unique(tried)
         exact = exact_points(law.inputs, points)
@@ -55,6 +60,8 @@ def affordable_inputs(
             return points[least.input[0]], least.input[1]
         if not isinstance(law.inputs, Interval):
             raise infeasible(costs.budgets, float(least.overrun), least.prices)
+        # Without a law, the score is minus the penalty. If it is negative at every input, no
+        # distribution meets the budgets. It need only be resolved to a small share of the overrun.
         slack = arb(float(least.overrun)) / 1000
         score = Score(ScoreTerms(None, [], costs, least.prices), series_order(), slack)
         top = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
@@ -75,31 +82,38 @@ def affordable_inputs(
 
 
 def search_range(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float, float]:
-    """The input interval, or the part of an unbounded one in which the budgets allow much mass."""
+    """The input interval, or the part of an unbounded one in which the budgets allow much mass.
+
+    ``centre`` holds inputs that the range must contain, among them some that meet the budgets.
+    """
     low, high = float_ends(law.inputs)
     if math.isfinite(low) and math.isfinite(high):
         return low, high
+    # How far the cheapest of those inputs lies below each budget.
     room = np.maximum(-costs.floats(centre).min(axis=1), 0) if len(costs) else np.zeros(0)
 
     def edge(start: float, side: int) -> float:
+        # Double the distance until a cost exceeds its budget by 32 times the room, so that only a
+        # small share of the mass can lie further out. The factor is a heuristic.
         for exponent in range(-300, 300):
             x = start + side * 2.0**exponent
             excess = costs.floats(np.array([x]))[:, 0]
             if np.any(excess > np.where(room > 0, 32 * room, 1)):
                 return x
-        verdict = f", so its capacity {_verdict(law)}" if wanders(side) else ""
+        verdict = f", so its capacity {_verdict(law)}" if bound_grows(side) else ""
         raise ChannelError(
             f"{law.name} has an unbounded input and no budget that limits it towards"
             f" {side * math.inf}{verdict}: {_REMEDY}."
         )
 
-    def wanders(side: int) -> bool:
+    def bound_grows(side: int) -> bool:
+        """Whether the bound on the divergence outside a window keeps growing on this side."""
         return law.needs_window and _far_value(law.far_bound(), side, 2) > _far_value(
             law.far_bound(), side, 1
         )
 
     for side, end in ((-1, low), (1, high)):
-        if math.isinf(end) and len(costs) and wanders(side):
+        if math.isinf(end) and len(costs) and bound_grows(side):
             _check_growth(law, costs, side)
     return (
         low if math.isfinite(low) else edge(float(centre.min()), -1),
@@ -108,9 +122,10 @@ def search_range(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float,
 
 
 def _verdict(law: Law) -> str:
-    """What is known of a capacity that only the bound outside a window has shown to be large.
+    """What a message may say of the capacity, if the bound outside a window outgrows the costs.
 
-    That bound is of the right order if just the first parameter moves, except for two families.
+    That is only an upper bound on the divergence. It grows at the true rate if just the first
+    parameter of a catalogue law depends on the input, except for two distributions.
     """
     if not isinstance(law, CatalogueLaw) or law.parametric.blank.name in (
         "InverseGaussian",
@@ -122,17 +137,24 @@ def _verdict(law: Law) -> str:
 
 
 def _far_value(node: Node | None, side: int, step: int) -> arb:
+    """The value of a formula at the input ``side * _FAR**step``."""
     assert node is not None
     with precision(64):
         return interval_of(node, side * _FAR**step).as_ball()
 
 
 def _check_growth(law: Law, costs: CostFunctions, side: int) -> None:
-    """A rare input far out carries about the logarithm of its size. Some cost must outgrow that."""
+    """Raise an error if no cost grows faster than the divergence towards this side.
+
+    A small mass at a far input ``x`` carries about ``log |x|`` of information for each unit of
+    mass. Some cost must outgrow that, or no multiplier rules out the inputs beyond a window.
+    """
     bound, gains = law.far_bound(), []
     for node in costs.nodes.values():
         near, far = (_far_value(node, side, k) / _far_value(bound, side, k) for k in (1, 2))
         gains.append(0.0 if near <= 0 or far <= 0 else float(far / near))
+    # A gain is the factor by which cost / bound grows between the two far inputs. One within a
+    # tenth of 1 counts as equal growth. A cost without a formula cannot be judged.
     if len(gains) < len(costs) or not all(gain < 1.1 for gain in gains):
         return
     verdict = _verdict(law) if max(gains) < 0.9 else _PERHAPS
@@ -143,7 +165,7 @@ def _check_growth(law: Law, costs: CostFunctions, side: int) -> None:
 
 
 def window_around(law: Law, low: float, high: float) -> Interval:
-    """The inputs, with each infinite end replaced by about one of these."""
+    """The inputs, with an infinite end replaced by ``low`` or ``high`` as a short decimal."""
     inputs = law.inputs
     assert isinstance(inputs, Interval)
     first, last = (significant(Fraction(end), 3) for end in (low, high))
@@ -156,11 +178,19 @@ def window_around(law: Law, low: float, high: float) -> Interval:
 def wide_enough(
     problem: LawProblem, window: Interval, floor: Exact, multipliers: ExactArray, deadline: Deadline
 ) -> Interval:
-    """This window, or a wider one, outside which every score is negative."""
-    law, prices = problem.law, [float(mu) for mu in multipliers]
+    """Widen the window until no score outside it is positive, as far as the effort allows.
+
+    The capacity is at least 0, so the inputs outside then do not determine the upper bound.
+    """
+    law, float_multipliers = problem.law, [float(mu) for mu in multipliers]
+    # A round widens it by up to a sixth. That step and the cap are heuristics: a window that is
+    # wider than necessary needs more outputs and more cells.
     for _ in range(16):
         mixture = AuxiliaryOutput(np.zeros(0), 1, floor, window)
-        if deadline.passed or outside_window(law, problem.costs, mixture, prices, arb(0)) <= 0:
+        if (
+            deadline.passed
+            or outside_window(law, problem.costs, mixture, float_multipliers, arb(0)) <= 0
+        ):
             break
         step = float(window.upper - window.lower) / (12 if math.isinf(law.cells[0][0]) else 6)
         window = window_around(law, window.lower - step, window.upper + step)

@@ -33,6 +33,7 @@ from channelkit.strategies.selection import Strategies
 
 
 def _for_window(window: Interval | None, M: int, floor: Exact) -> AuxiliaryOutput | None:
+    """What a witness needs to name its window. For counts that has no mixture points."""
     return None if window is None else AuxiliaryOutput(np.zeros(0), M, floor, window)
 
 
@@ -58,6 +59,7 @@ class CountsTask(LawTask):
             formula = law.formula(M) if law.code is None else NoFormula("the time ran out")
             rows = CountRows(law, M, formula).floats(self._affordable, hook=False)
         points = np.array(exact, dtype=object)
+        # The bound -1 is trivially true, and any proved bound replaces it.
         run.best.offer_lower(-1.0, points, self._masses, self._masses.astype(float) @ rows)
         with precision(BITS):
             upper = problem.upper_without_search(M)
@@ -77,24 +79,25 @@ class CountsTask(LawTask):
             return Witness(
                 points, weights, np.ones(self._M), np.zeros(len(self._costs)), self._mixture()
             )
+        # A floor keeps q positive, and adds at most 1e-4 of the width to its mass.
         q = np.maximum(candidate.q[: self._M], max(width * 1e-4 / self._M, TINY))
         return Witness(points, weights, q, self._multipliers_of(candidate), self._mixture())
 
 
 def _refiner(problem: CountsProblem, start: Witness, target: Target, goal: Goal) -> NewtonRefiner:
-    floor, window, points = (
-        significant(target.gap / 100, 1),
-        window_of(start),
-        start.points.tolist(),
-    )
+    # The floor and the tail each get a hundredth of the target gap.
+    floor = significant(target.gap / 100, 1)
+    window, points = window_of(start), start.points.tolist()
     if window is not None:
         window = wide_enough(problem, window, floor, start.multipliers, goal.deadline)
     law = problem.windowed(window)
+    # The proof's places are the target's digits without their 8 guard digits.
     check_work(M := cut_for(law, target.gap / 100), 1, target.digits - 8)
     problem.cost_table(points[:1])
     problem.probe(rows := problem.rows(M, window), law.tail(M), M, points)
     problem.check_exact(goal.slack)
     model = LawModel(problem, rows, law.inputs, target.gap, goal.deadline)
+    # A heuristic: more joining points can save rounds, but make each Newton step more expensive.
     return NewtonRefiner(model, target, most_joining=8, mixture=_for_window(window, M, floor))
 
 
@@ -106,12 +109,14 @@ def _draft(problem: CountsProblem, points: ExactArray, weights: ExactArray, goal
 def _windowed(
     problem: CountsProblem, draft: Witness, window: Interval | None, goal: Goal
 ) -> Witness:
+    """The draft with this window, a cut and a floor for the goal's slack, and a uniform ``q``."""
     M = cut_for(problem.windowed(window), floor := fraction_above(goal.slack))
     mixture = _for_window(window, M, significant(floor, 1))
     return attrs.evolve(draft, output_weights=np.ones(M, dtype=object), mixture=mixture)
 
 
 def _completed(problem: CountsProblem, draft: Witness, output: list[arb], goal: Goal) -> Witness:
+    # The multipliers depend on the window, and the window on them. Alternate a few times.
     for _ in range(4):
         witness = attrs.evolve(draft, output_weights=output_weights(output, goal.slack))
         if not problem.budgets:

@@ -1,4 +1,12 @@
-"""Solving a channel given by a law: reduce it, solve, prove, and refine where the proof asks."""
+"""The search on a channel that is given by a law, with countable or with real outputs.
+
+The truncator and the quadrature reduce the law to a finite problem, and the optimizer solves that.
+With an adaptive quadrature, Newton's method then moves the mass onto the peaks of the score. The
+proof bounds the result for the law itself, and any peaks that it finds join the search.
+
+The numbers in this file are heuristics, and no bound relies on them. Many are shares of the target
+width: the optimizer, the floor, the cut and the proof each add an error, and all must fit in it.
+"""
 
 import abc
 import contextlib
@@ -23,7 +31,14 @@ from channelkit.search.finite_search import FiniteSearch
 from channelkit.search.kinds.prover import Prover
 from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.lattice_start import lattice, padded, tilted
-from channelkit.search.newton.polish import Candidate, carried_over, lead, polish, settle, survey
+from channelkit.search.newton.polish import (
+    Candidate,
+    carried_over,
+    polish,
+    settle,
+    survey,
+    violation_at,
+)
 from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.newton.spacing import is_long
 from channelkit.search.outcome import Distribution, Stop
@@ -42,21 +57,28 @@ from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.quadratures import resolved, trapezoid_weights
 from channelkit.strategies.selection import Strategies
 
-_GRACE = 0.5  # Seconds in which an ordinary law is recorded, and its faults are named.
-_ROUNDS = 80
-_PATIENCE = 6
-_MOST_KEPT = 400
-_EXCHANGES = 24
-_COARSE_STEP = 1.0
-_FEW = 14
+# Recording gets so many seconds even past the deadline, so that a faulty law is still reported.
+_GRACE = 0.5
+_ROUNDS = 80  # The most rounds of solving and polishing.
+_PATIENCE = 6  # Rounds in a row that may fail to narrow the gap by 30%.
+_MOST_KEPT = 400  # The heaviest points of one round that stay for the next.
+_EXCHANGES = 24  # The most rounds of the exchange method on a window.
+_COARSE_STEP = 1.0  # The spacing of its first lattice, in standard deviations of the noise.
+_FEW = 14  # With no more mass points than this, Newton's method is preferred to exchanges.
 _LARGE = 10**5  # Nodes times outputs from which a run takes seconds.
 
 
 class LawTask(Task):
-    """The finite problem only stands in for the law, so every reported bound is proved apart.
+    """The search on a law. Bounds are proved for the law, and not for its finite problem.
 
     A subclass sets ``_prover``, and says in :meth:`_prepare` how it gets its ``_rows``. If the
-    outputs wander off with an unbounded input, all work is on the inputs of a window, ``_window``.
+    outputs move without bound with an unbounded input, all work is on the inputs of ``_window``.
+
+    Attributes:
+        _target_width: The gap to aim for, in nats. It is the run's tolerance, or more if float64,
+            the cut or a quadrature rule puts that out of reach.
+        _affordable: Inputs on which the weights ``_masses`` meet the budgets exactly.
+        _next_proof: The iteration from which a proof in the middle of a solve is allowed.
     """
 
     _prover: Prover
@@ -70,7 +92,8 @@ class LawTask(Task):
         self._problem, self._law, self._costs, self._run = problem, problem.law, problem.costs, run
         self._truncation, self._quadrature, self._optimizer = strategies
         self._inputs: Inputs = self._law.inputs
-        self._goal, self._next_proof = max(run.tol, 1e-13), 256
+        # Below about 1e-13 a gap is lost in the rounding of float64.
+        self._target_width, self._next_proof = max(run.tol, 1e-13), 256
         with precision(BITS):
             self._affordable, self._masses = affordable_inputs(self._law, self._costs, run.deadline)
         self._window: Interval | None = None
@@ -78,11 +101,12 @@ class LawTask(Task):
             self._window = window_around(self._law, *self._search_range())
 
     def _enter(self, window: Interval | None) -> None:
-        """Work on the inputs of this window, or on all."""
+        """Work on the inputs of this window, or on all, and choose their cut and floor."""
         law = self._problem.windowed(window)
         self._window, self._inputs = window, law.inputs
         self._cut(law)
-        self._floor = significant(Fraction(self._goal / 40), 1)
+        # The floor adds about its mass to the upper bound, so it gets a small share of the width.
+        self._floor = significant(Fraction(self._target_width / 40), 1)
 
     def _proof_goal(self, target: arb, width: float) -> Goal:
         """What to ask of the proof, so that its own errors take a small part of ``width``."""
@@ -96,7 +120,10 @@ class LawTask(Task):
     def work(self) -> Stop:
         self._prepare()
         while self._window is not None:  # Widen it until the costs rule out all that lies beyond.
-            multipliers = np.maximum(0.97 * self._rough_multipliers(), self._least_multipliers())
+            # The 3% is a margin, in case the final multipliers are smaller than these estimates.
+            multipliers = np.maximum(
+                0.97 * self._estimated_multipliers(), self._least_multipliers()
+            )
             with precision(BITS):
                 wider = wide_enough(
                     self._problem, self._window, self._floor, multipliers, self._run.deadline
@@ -108,16 +135,20 @@ class LawTask(Task):
         return self._search()
 
     def _least_multipliers(self) -> Vector:
-        """Only a positive price rules out the inputs beyond a window. These cost little."""
+        """Lower limits on the multipliers. Only a positive one rules out inputs beyond a window."""
         if self._window is None:
             return np.zeros(len(self._costs))
         room = -self._costs.floats(self._affordable).min(axis=1)
-        return self._goal / (8 * len(room) * np.maximum(room, self._goal / 800))
+        # A multiplier raises the score of a cheap input by its product with the room below the
+        # budget. These products sum to an eighth of the width at most. The 800 keeps the
+        # multipliers at 100 or less where there is no room.
+        return self._target_width / (8 * len(room) * np.maximum(room, self._target_width / 800))
 
     def _multipliers_of(self, candidate: Candidate) -> Vector:
         return np.maximum(candidate.multipliers, self._least_multipliers())
 
-    def _rough_multipliers(self) -> Vector:
+    def _estimated_multipliers(self) -> Vector:
+        """The multipliers from a quick solve to a loose tolerance, for choosing the window."""
         points, weights = self._nodes()
         if self._quadrature.adaptive and len(points) > 1:
             points = lattice(self._grid_score(np.unique(points)))
@@ -126,7 +157,7 @@ class LawTask(Task):
 
     @contextlib.contextmanager
     def _recording(self) -> Iterator[None]:
-        """Leave the block, and note that, if recording the law outlasts the run."""
+        """Leave the block and set ``unrecorded``, if recording the law outlasts the deadline."""
         try:
             with self._run.deadline.at_least(_GRACE).enforced():
                 yield
@@ -140,7 +171,7 @@ class LawTask(Task):
         if not (tail := law.tail(self._M)) < math.inf:
             raise ChannelError(f"{law.name}.R_k({self._M}, 1) is infinite; keep more outputs.")
         # Nothing is gained by solving much more finely than the truncation allows.
-        self._tail, self._goal = tail, max(self._run.tol, min(float(tail), 0.01) / 4, 1e-13)
+        self._tail, self._target_width = tail, max(self._run.tol, min(float(tail), 0.01) / 4, 1e-13)
 
     def _search_range(self) -> tuple[float, float]:
         if isinstance(self._inputs, Interval) and self._inputs.bounded:
@@ -148,6 +179,7 @@ class LawTask(Task):
         return search_range(self._law, self._costs, self._affordable)
 
     def _rows_at(self, points: Vector) -> FloatArray:
+        """The truncated rows of these inputs in floats, each scaled to sum to 1."""
         if len(points) * (size := self._rows.size) > MAX_ENTRIES:
             raise ChannelError(
                 f"{len(points):,} inputs by {size:,} outputs pass the limit of {MAX_ENTRIES:,}"
@@ -164,10 +196,11 @@ class LawTask(Task):
         return rows / rows.sum(axis=1, keepdims=True)
 
     def _matrix_of(self, points: Vector) -> FloatArray:
-        """The rows that the optimizer gets. They need not fit those of another call."""
+        """The rows that the optimizer gets. Their outputs may differ from call to call."""
         return self._rows_at(points)
 
     def _nodes(self) -> tuple[Vector, Vector]:
+        """The quadrature's inputs and weights, or all inputs if they are finitely many."""
         if not isinstance(self._inputs, Interval):
             points = np.unique(np.array(self._inputs.points, dtype=float))
             return points, np.ones(len(points))
@@ -185,26 +218,29 @@ class LawTask(Task):
         if self._quadrature.adaptive:
             self._grid = np.unique(points).tolist()
         if len(points) * self._rows.size > _LARGE:  # It will take a while: get a lower bound early.
+            # A few inputs, and fewer if the rows are long, so that this proof is quick.
             count = min(max(200_000 // self._rows.size, 2), 32)
             few = np.unique(np.quantile(points, np.linspace(0, 1, count), method="nearest"))
-            self._prover.prove_lower(few, np.ones(len(few)), self._goal)
+            self._prover.prove_lower(few, np.ones(len(few)), self._target_width)
         if isinstance(self._inputs, Interval) and self._quadrature.adaptive and len(points) > 1:
             return self._adapt(np.unique(points))
         while True:
             candidate, stop = self._solve_on(points, weights)
-            self._prover.prove(candidate, self._goal)
-            if self._run.converged or stop is not Stop.CONVERGED or not self._renewed():
+            self._prover.prove(candidate, self._target_width)
+            if self._run.converged or stop is not Stop.CONVERGED or not self._renew_rows():
                 break
-        return self._why(stop, Stop.QUADRATURE if self._prover.peaks else Stop.PRECISION)
+        return self._stop_reason(stop, Stop.QUADRATURE if self._prover.peaks else Stop.PRECISION)
 
-    def _renewed(self) -> bool:
-        """Take up better rows, if the last proof has found any."""
+    def _renew_rows(self) -> bool:
+        """Switch to better rows if the last proof has found any, and return whether it had."""
         return False
 
-    def _why(self, inner: Stop, otherwise: Stop) -> Stop:
+    def _stop_reason(self, inner: Stop, otherwise: Stop) -> Stop:
+        """The likeliest reason why the run is not converging. ``inner`` is the optimizer's."""
         run = self._run
         if run.deadline.passed or inner is Stop.TIME:
             return Stop.TIME
+        # Blame the cut only if its tail is large beside both the tolerance and the gap.
         if self._tail > max(run.tol / 2, run.best.gap / 100):
             return Stop.TRUNCATION
         if self._prover.stuck is not None:
@@ -213,8 +249,10 @@ class LawTask(Task):
             return Stop.PRECISION
         return inner if inner is Stop.OPTIMIZER else otherwise
 
-    def _solve_on(self, points: Vector, weights: Vector, goal: float = 0) -> tuple[Candidate, Stop]:
-        """Run the optimizer on these inputs, to the goal of the run or to a looser one."""
+    def _solve_on(
+        self, points: Vector, weights: Vector, width: float = 0
+    ) -> tuple[Candidate, Stop]:
+        """Run the optimizer on these inputs, for the target width or for ``width`` if larger."""
         run = self._run
         if len(self._costs):
             missing = np.setdiff1d(self._affordable, points)
@@ -233,43 +271,50 @@ class LawTask(Task):
 
         # Leave time to prove what has been found.
         deadline = run.deadline.share(0.4)
+        # The optimizer's share of the width. The rest is for the inputs between the nodes, the cut
+        # and the proof.
         share = 0.25 if self._quadrature.adaptive else 0.5
-        for _ in search.iterate(self._optimizer, share * max(self._goal, goal), deadline, False):
+        for _ in search.iterate(
+            self._optimizer, share * max(self._target_width, width), deadline, False
+        ):
             run.iterations += 1
+            # A long solve proves its progress now and then, in case it is cut short. A proof is
+            # expensive, so it must promise a much smaller gap, and the waits grow geometrically.
             if run.iterations >= self._next_proof and best.gap < run.best.gap / 8:
                 self._next_proof = 4 * run.iterations
-                self._prover.prove(candidate(), max(self._goal, 2 * best.gap))
+                self._prover.prove(candidate(), max(self._target_width, 2 * best.gap))
             run.report()
         return candidate(), search.stop
 
     def _adapt(self, grid: Vector) -> Stop:
-        """Solve, move the mass onto the score's peaks, and add those that still stick out.
+        """Solve, move the mass onto the score's peaks, and add the peaks that are still too high.
 
         A candidate is proved once it seems good enough, or once the search stops gaining. If the
         proof then finds inputs that the grid had missed, the search goes on with them.
         """
         run, extra, grid_score = self._run, np.zeros(0), self._grid_score(grid)
         if (start := self._start(grid_score)) is not None:
-            self._prover.prove(start[0], max(self._goal, 1.1 * start[1]))
+            self._prover.prove(start[0], max(self._target_width, 1.1 * start[1]))
             if run.converged:
                 return Stop.CONVERGED
         least, idle_rounds = math.inf, 0
         for rounds_left in reversed(range(_ROUNDS)):
             candidate, gap, stop, extra = self._round(grid_score, extra)
             least, idle_rounds = (gap, 0) if gap < 0.7 * least else (least, idle_rounds + 1)
-            is_solved = gap <= self._goal / 2
+            is_solved = gap <= self._target_width / 2
             is_stalled = stop is Stop.OPTIMIZER and (idle_rounds > 0 or run.iterations > 2000)
             is_spent = (stop is Stop.TIME or is_stalled) and not is_solved
             is_last = not rounds_left or idle_rounds >= _PATIENCE or is_spent
             if not (is_solved or is_last):
                 continue
-            self._prover.prove(candidate, max(self._goal, 1.1 * gap))
+            # The proof cannot go below the gap that floats see, so ask for a little more than that.
+            self._prover.prove(candidate, max(self._target_width, 1.1 * gap))
             if run.converged or is_last or run.deadline.passed:
                 break
             if (wider := self._with_missed_peaks(grid_score, candidate, gap)) is None:
                 break
             grid_score, least, idle_rounds = wider, math.inf, 0
-        return self._why(stop, Stop.COVERING if is_solved else Stop.OPTIMIZER)
+        return self._stop_reason(stop, Stop.COVERING if is_solved else Stop.OPTIMIZER)
 
     def _round(
         self, grid_score: ScoreOnGrid, extra: Vector
@@ -281,76 +326,90 @@ class LawTask(Task):
         """
         points = np.union1d(grid_score.grid, extra)
         weights = np.interp(points, grid_score.grid, trapezoid_weights(grid_score.grid))
-        rough, stop = self._solve_on(points, weights)
+        coarse, stop = self._solve_on(points, weights)
         size = len(points) * self._rows.size
         is_slow = size > 4 * _LARGE or (stop is Stop.TIME and size > _LARGE)
         if self._run.best.gap > 0.01 and is_slow:
-            self._prover.prove(rough, max(self._goal, 1e-3))  # In case the run is cut short.
-        candidate, gap, peaks = polish(grid_score, rough, self._goal / 2)
-        heaviest = rough.points[np.argsort(rough.masses)[-_MOST_KEPT:]]
+            # Prove loose bounds early, in case the run is cut short.
+            self._prover.prove(coarse, max(self._target_width, 1e-3))
+        candidate, gap, peaks = polish(grid_score, coarse, self._target_width / 2)
+        heaviest = coarse.points[np.argsort(coarse.masses)[-_MOST_KEPT:]]
         return candidate, gap, stop, np.concatenate([peaks, candidate.points, heaviest])
 
     def _with_missed_peaks(
         self, grid_score: ScoreOnGrid, candidate: Candidate, gap: float
     ) -> ScoreOnGrid | None:
-        """A landscape with what the last proof found, unless the search knew all of that."""
+        """The score on a grid that includes the peaks which the last proof found.
+
+        It is ``None`` if the rows are unchanged and those peaks are hardly higher than the search
+        knew, since another round would then gain nothing.
+        """
         missed = nearest_floats(self._inputs, self._prover.peaks[:32])
-        known = max(gap, 0) + self._goal / 20
-        if self._renewed() or (len(missed) and lead(grid_score, candidate, missed) > known):
+        known = max(gap, 0) + self._target_width / 20
+        if self._renew_rows() or (
+            len(missed) and violation_at(grid_score, candidate, missed) > known
+        ):
             return self._grid_score(resolved(np.append(grid_score.grid, missed), self._rows_at))
         return None
 
     def _start(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
         """A candidate that needs no search on the whole grid, if there is one, and its gap."""
         if self._window is not None:
-            return tilted(grid_score, self._goal / 2) or self._exchanged(grid_score)
-        return self._carried(grid_score) or self._patterned(grid_score)
+            return tilted(grid_score, self._target_width / 2) or self._exchanged(grid_score)
+        return self._warm_start(grid_score) or self._patterned(grid_score)
 
     def _exchanged(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
-        """Start on a lattice, and let the peaks of the score join it.
+        """An exchange method: solve on a lattice, add the peaks of the score, and solve again.
 
         Far out on an unbounded input the masses are too small for Newton's method to place them.
         """
-        points, goal, gap = lattice(grid_score, _COARSE_STEP), self._goal / 2, 1.0
+        points, tol, gap = lattice(grid_score, _COARSE_STEP), self._target_width / 2, 1.0
         for _ in range(_EXCHANGES):
             self._next_proof = self._run.iterations + 1024  # These rounds are not worth a proof.
-            rough, stop = self._solve_on(points, np.ones(len(points)), min(gap / 1000, 1e-6))
-            if np.count_nonzero(rough.masses > 1e-6) <= _FEW:
+            # Solve far more finely than the last gap, so that the peaks show where points are
+            # missing and not the optimizer's error.
+            coarse, stop = self._solve_on(points, np.ones(len(points)), min(gap / 1000, 1e-6))
+            if np.count_nonzero(coarse.masses > 1e-6) <= _FEW:
                 break  # Newton's method does better.
-            _, peaks, leads = survey(grid_score, rough)
-            if (covered := padded(grid_score, rough, peaks, leads, goal)) is not None:
+            _, peaks, violations = survey(grid_score, coarse)
+            if (covered := padded(grid_score, coarse, peaks, violations, tol)) is not None:
                 return covered
             if stop is not Stop.CONVERGED:
                 break
-            points, gap = np.union1d(points, peaks[leads > goal / 2]), leads.max()
+            points, gap = np.union1d(points, peaks[violations > tol / 2]), violations.max()
         return None
 
-    def _carried(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
-        """In a sweep, the neighbour's answer if polishing is all that it needs, and its gap."""
+    def _warm_start(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
+        """In a sweep, a warm start and its gap, if Newton's method alone makes it good enough."""
         start = self._run.start
-        rough = None if start is None else carried_over(grid_score, start, len(self._costs))
-        if rough is None:
+        coarse = None if start is None else carried_over(grid_score, start, len(self._costs))
+        if coarse is None:
             return None
-        candidate, gap = settle(grid_score, rough)
-        return (candidate, gap) if gap <= self._goal / 2 else None
+        candidate, gap = settle(grid_score, coarse)
+        return (candidate, gap) if gap <= self._target_width / 2 else None
 
     def _patterned(self, grid_score: ScoreOnGrid) -> tuple[Candidate, float] | None:
-        """On a long channel, the best candidate that the usual pattern leads to, and its gap."""
+        """On a long channel, the best candidate from the pattern of ``spacing.py``, and its gap.
+
+        Up to four more points are tried, until the gap is small enough or has clearly grown. A
+        candidate with a gap of 1e-3 or more is discarded, and the search starts from the grid.
+        """
         best, least = None, 1e-3
         for more in range(5) if is_long(grid_score.lengths) else ():
-            points = grid_score.pattern(self._goal / 2, more)
-            rough = self._solve_on(points, np.ones(len(points)), max(self._goal, 1e-6))[0]
+            points = grid_score.pattern(self._target_width / 2, more)
+            coarse = self._solve_on(points, np.ones(len(points)), max(self._target_width, 1e-6))[0]
             if not more and len(grid_score.grid) * grid_score.M > 4 * _LARGE:
-                self._prover.prove(rough, max(self._goal, 0.05))  # In case the run is cut short.
-            candidate, gap = settle(grid_score, rough)
+                # Prove loose bounds early, in case the run is cut short.
+                self._prover.prove(coarse, max(self._target_width, 0.05))
+            candidate, gap = settle(grid_score, coarse)
             best, least = (candidate, gap) if gap < least else (best, least)
-            if least <= 0.9 * self._goal or gap > 2 * least:
+            if least <= 0.9 * self._target_width or gap > 2 * least:
                 break
         return None if best is None else (best, least)
 
     def _grid_score(self, grid: Vector) -> ScoreOnGrid:
         return ScoreOnGrid(
-            self._rows_at, self._costs.floats, float_ends(self._inputs), grid, self._goal
+            self._rows_at, self._costs.floats, float_ends(self._inputs), grid, self._target_width
         )
 
     def finish(self) -> tuple[Distribution, Distribution]:

@@ -54,6 +54,7 @@ class MatrixTask(Task):
     def assumptions(self) -> list[str]:
         sentences, entries = [matrices.ASSUMPTION], self._matrix.entries
         miss = max(abs(total - 1) for total in self._rows.sum_range)
+        # A smaller miss is only the rounding of the entries, and not worth a sentence.
         if miss > 1e-12 and not entries.counts:
             sentences.append(f"Each row is divided by its sum, which missed 1 by up to {miss:.1e}.")
         return [*sentences, *entries.notes]
@@ -61,6 +62,7 @@ class MatrixTask(Task):
 
 def _refiner(problem: MatrixProblem, start: Witness, target: Target, goal: Goal) -> NewtonRefiner:
     M = problem.matrix.shape[1]
+    # An optimum needs no more than about M inputs, so a whole support may join at once.
     return NewtonRefiner(MatrixModel(problem, M, target.gap, goal.deadline), target, M + 8)
 
 

@@ -1,6 +1,7 @@
-"""Handing a law's candidates to the checker, and keeping what it proves.
+"""Between the search on a law and the proof, for both countable and real outputs.
 
-What both kinds of law do with a witness that they are given: cut it, price it, draw it.
+:class:`Prover` hands candidates to the proof and keeps the bounds that it returns. The functions
+complete a given witness with a cut, a window and multipliers, and compute its scores for a plot.
 """
 
 import math
@@ -63,7 +64,10 @@ class Prover:
         if witness is None:
             exact = np.array(exact_points(self._problem.law.inputs, points), dtype=object)
             witness = self._complete(exact[masses > 0], masses[masses > 0], candidate, width)
-        heavy = witness.weights >= 1e-6 * witness.weights.max()  # The score peaks at these.
+        # The covering starts from the points that it is given, as the likely peaks of the score.
+        # Points with negligible mass need not be peaks.
+        heavy = witness.weights >= 1e-6 * witness.weights.max()
+        # Aim 5% inside the width, which leaves room for rounding.
         goal = self._goal_for(arb(run.best.lower + 0.95 * width), width)
         at_peaks = attrs.evolve(witness, points=witness.points[heavy])
         bound, upper = float_upper(self._problem, at_peaks, goal)
@@ -75,10 +79,15 @@ class Prover:
     def prove_lower(
         self, points: Vector, masses: Vector, width: float, candidate: Candidate | None = None
     ) -> Witness | None:
-        """Prove the information of an input, once it has been made exactly feasible."""
+        """Prove the information of an input, once it has been made exactly feasible.
+
+        Returns the witness, or ``None`` if no feasible input was found near this one.
+        """
         run, problem = self._run, self._problem
         exact = np.array(exact_points(problem.law.inputs, points), dtype=object)
         if not problem.budgets:
+            # Drop negligible masses, a millionth of the width in all. Each point costs the proof
+            # time.
             masses = np.where(masses < masses.sum() * width * 1e-6 / len(masses), 0, masses)
         with precision(BITS):
             feasible = feasible_input(problem.cost_table(exact.tolist()), masses / masses.sum())
@@ -90,7 +99,7 @@ class Prover:
             bound, output = float_lower(problem, witness, goal)
         except InfeasibleInput:
             return witness
-        # Fewer mass points are worth a sliver of the tolerance.
+        # Prefer an input with fewer mass points, even if its bound is up to tol / 4 lower.
         simpler = len(witness.points) < len(run.best.witness.points) and not run.converged
         with precision(BITS):
             shares, outputs = np.array(output, dtype=float), problem.outputs(witness)
@@ -121,11 +130,8 @@ def first_window(problem: LawProblem, points: ExactArray, deadline: Deadline) ->
 
 def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vector:
     """Multipliers that make the witness's upper bound least, to float precision. Any are valid."""
-    score_terms, costs, inputs = (
-        problem.score_terms(witness, goal),
-        problem.costs,
-        problem.covered(witness),
-    )
+    score_terms = problem.score_terms(witness, goal)
+    costs, inputs = problem.costs, problem.covered(witness)
     assert score_terms.rows is not None
     q, rows_at = np.maximum(np.array(score_terms.q, dtype=float), TINY), score_terms.rows.floats
 
@@ -139,6 +145,8 @@ def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vec
     ends = float_ends(inputs) if inputs.bounded else search_range(problem.law, costs, affordable)
     points = resolved(np.append(np.linspace(*ends, 65), affordable), rows_at)
     grid_score = ScoreOnGrid(rows_at, costs.floats, float_ends(inputs), points, 1e-12)
+    # An exchange method: fit the multipliers on finitely many inputs, and add the peaks of the
+    # resulting score. The grid's size and the number of rounds trade time against a tighter fit.
     for _ in range(25):
         multipliers = best_on(points)
         peaks, _ = grid_score.peaks(grid_score.coefficients(q, multipliers))
@@ -147,7 +155,7 @@ def fitted_multipliers(problem: LawProblem, witness: Witness, goal: Goal) -> Vec
 
 
 def law_scores(problem: LawProblem, witness: Witness, goal: Goal) -> tuple[ExactArray, Vector]:
-    """Inputs around the mass points, and about their scores."""
+    """Inputs around the mass points, and estimates of their scores, for a plot."""
     score_terms, inputs = problem.score_terms(witness, goal), problem.covered(witness)
     assert score_terms.rows is not None
     q, x = np.maximum(np.array(score_terms.q, dtype=float), TINY), witness.points.astype(float)

@@ -39,16 +39,21 @@ class ArbModel(FeatureModel):
     """What the two models share.
 
     Attributes:
-        rough: Solve Newton's equations in floats, which is quick and enough if they are tame.
+        K: The number of constraints.
+        solves_in_floats: Whether to solve Newton's equations in floats. That is quick, and enough
+            if they are well-conditioned.
+        scale: A point below ``scale / 10**digits`` in magnitude is rounded to 0. Callers set it to
+            1000 times the range of the points, which treats the last three digits as noise.
     """
 
-    def __init__(self, problem: Problem, M: int, goal: Fraction, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, M: int, gap: Fraction, deadline: Deadline) -> None:
         self.problem, self.M, self.K = problem, M, len(problem.budgets)
-        self.rough, self._deadline = False, deadline
-        self.floor, self._ridge = ball(goal / M).mid(), ball(goal / 10**5).mid()
-        self.scale = Fraction(0)  # How far apart the points lie, which says when one is at 0.
-        self._fixed: dict[Exact, Array] = {}
-        self._named: dict[Fraction, Exact] = {}
+        self.solves_in_floats, self._deadline = False, deadline
+        # The floor adds the mass `gap` to q in all, and the ridge is far smaller than the gap.
+        self.floor, self._ridge = ball(gap / M).mid(), ball(gap / 10**5).mid()
+        self.scale = Fraction(0)
+        self._fixed: dict[Exact, Array] = {}  # The features of the inputs that do not move.
+        self._named: dict[Fraction, Exact] = {}  # The exact input behind each midpoint.
 
     def point(self, x: Exact) -> arb:
         """``x`` as a midpoint. :meth:`exact` gives it back unrounded if it has not moved."""
@@ -57,17 +62,15 @@ class ArbModel(FeatureModel):
         return rounded
 
     def exact(self, point: arb, digits: int | None = None) -> Exact:
-        """The input that a midpoint stands for, cut to ``digits`` if Newton's method made it."""
+        """The input that a midpoint stands for, rounded to ``digits`` if it has moved."""
         value = fraction(point)
         if value in self._named:
             return self._named[value]
         if digits is None:
             return value
-        return (
-            0
-            if abs(value) * 10**digits < self.scale and self.ends[0] < 0 < self.ends[1]
-            else significant(value, digits)
-        )
+        if abs(value) * 10**digits < self.scale and self.ends[0] < 0 < self.ends[1]:
+            return 0
+        return significant(value, digits)
 
     def tidy(self, values: Array) -> Array:
         return midpoints(values)
@@ -91,12 +94,12 @@ class ArbModel(FeatureModel):
         return np.array(values), both[:, 0], both[:, 1]
 
     def solve(self, system: System) -> Array:
-        if self.rough:
+        if self.solves_in_floats:
             return system.solve_in_floats()
         outputs = arb_mat(system.outputs.tolist())
         gram = arb_mat((system.outputs / system.output).tolist()) * outputs.transpose()
         matrix = arb_mat(system.matrix(np.array(gram.tolist()), self._ridge).tolist())
-        step = matrix.mid().solve(arb_mat([[t] for t in system.target]).mid(), algorithm="approx")
+        step = matrix.mid().solve(arb_mat([[t] for t in system.residual]).mid(), algorithm="approx")
         return np.array(step.entries())
 
     @abc.abstractmethod
@@ -104,6 +107,7 @@ class ArbModel(FeatureModel):
         """The features of one input."""
 
     def _series(self, point: arb) -> list[arb_series] | None:
+        """The features as Taylor series to second order, or ``None`` where they are not smooth."""
         return None
 
     def grid_score(self) -> ScoreOnGrid | None:
@@ -133,9 +137,9 @@ class LawModel(ArbModel):
     """The points move, wherever the law and the costs are smooth."""
 
     def __init__(
-        self, problem: LawProblem, rows: Rows, inputs: Inputs, goal: Fraction, deadline: Deadline
+        self, problem: LawProblem, rows: Rows, inputs: Inputs, gap: Fraction, deadline: Deadline
     ) -> None:
-        super().__init__(problem, rows.size, goal, deadline)
+        super().__init__(problem, rows.size, gap, deadline)
         self._rows = rows
         self._costs, self._inputs = problem.costs, inputs
         self.ends = ZERO, ZERO
@@ -167,7 +171,11 @@ class LawModel(ArbModel):
         return features if all(s[2].is_finite() for s in [*row, *features[self.M :]]) else None
 
     def _reached(self, x: float) -> Sequence[int]:
-        """The outputs that matter at an input. Floats tell for entries that are products."""
+        """The outputs whose probability at ``x`` is not negligible beside the floor.
+
+        Floats decide that only if every entry is a product, which has no cancellation, and if the
+        threshold is well clear of underflow. Otherwise all outputs count.
+        """
         table, least = self._rows.table, float(self.floor) * 1e-6
         if table is None or table.others.groups or least < 1e-280:
             return range(self.M)
@@ -191,8 +199,10 @@ class LawModel(ArbModel):
         reaches = []
         for x in points:
             gaps = [abs(float(other - x)) for other in points if other != x] or [1.0]
-            size = sorted(gaps)[min(1, len(gaps) - 1)]  # The nearest may be a near-duplicate.
-            room = min(size, float(x - inputs.lower), float(inputs.upper - x)) / 4
+            # A quarter of the distance to an end or to the second nearest point, since the nearest
+            # may be a near-duplicate. A point that is at a kink, or very close to one, stays fixed.
+            distance = sorted(gaps)[min(1, len(gaps) - 1)]
+            room = min(distance, float(x - inputs.lower), float(inputs.upper - x)) / 4
             smooth = room > 0 and self._series(ball(x) + arb(0, room * 1e-6)) is not None
             reaches.append(room if smooth else 0)
         return reaches

@@ -24,16 +24,20 @@ from channelkit.search.newton.refiner import NewtonRefiner
 from channelkit.search.task import Target
 from channelkit.statement.matrices.rows import DenseRows, as_rows
 
-_REACH = 7.0  # In noise deviations.
+# The radius at which the noise is cut off, in standard deviations. Beyond it lies a mass of 2e-11.
+_NOISE_RADIUS = 7.0
 
 
 def coarse_rows(
     problem: ConstellationProblem, step: float
 ) -> tuple[DenseRows, NDArray[np.complex128]]:
-    """Each point's noise on a square lattice of outputs, and those outputs."""
+    """Each point's noise on a square lattice of outputs, and those outputs.
+
+    ``step`` is the spacing of the lattice, in standard deviations of the noise.
+    """
     from scipy.sparse import csr_array
 
-    sigma, count = FloatConstants()[problem.sigma][0], math.ceil(_REACH / step)
+    sigma, count = FloatConstants()[problem.sigma][0], math.ceil(_NOISE_RADIUS / step)
     centres = np.array(problem.points) / (sigma * step)
     line = np.arange(-count, count + 1)
     offsets = (line[:, None] + 1j * line).ravel()
@@ -45,6 +49,8 @@ def coarse_rows(
     outputs, columns = np.unique(nodes, return_inverse=True)
     ends = np.arange(len(centres) + 1) * len(offsets)
     table = csr_array((values.ravel(), columns.ravel(), ends), (len(centres), len(outputs)))
+    # Dense products are much quicker for each entry, so they are used unless the table is very
+    # sparse.
     dense = math.prod(table.shape) <= min(40 * table.nnz, MAX_ENTRIES)
     return as_rows(table.toarray() if dense else table), outputs * (sigma * step)
 
@@ -52,6 +58,7 @@ def coarse_rows(
 def plane_draft(
     problem: ConstellationProblem, points: ExactArray, weights: ExactArray, goal: Goal
 ) -> Witness:
+    """A witness whose ``q`` mixes the points with these weights, and whose multipliers are 0."""
     q = np.array(problem.raised(points, weights, goal), dtype=object)
     return Witness(points, weights, q, np.zeros(len(problem.budgets)))
 
@@ -66,6 +73,8 @@ class ConstellationRefiner:
     ) -> None:
         self._problem, self._target, self._goal = problem, target, goal
         self.most_points = self.most_joining = problem.size
+        # The rows serve only for the Jacobian. `_error` is the residual to expect in the next step,
+        # at first that of a result in floats.
         self._rows, self._error = coarse_rows(problem, 0.3)[0], Fraction(1, 10**9)
 
     def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
@@ -75,9 +84,14 @@ class ConstellationRefiner:
         )
         index = np.array(sorted(masses))
         p = np.array([masses[i] for i in index], dtype=object)
-        mu = np.array([Fraction(price) for price in witness.multipliers.tolist()], dtype=object)
+        mu = np.array(
+            [Fraction(multiplier) for multiplier in witness.multipliers.tolist()], dtype=object
+        )
+        # The cap allows for steps that gain only four digits each.
         for _ in range(8 + digits // 4):
-            # The rule's bound is far above its error, and a step gains only so many digits.
+            # A step gains only several digits, so the divergences need be only four digits finer
+            # than the expected residual. They never need the proof's own slack either, because the
+            # rule's true error is far below its bound.
             slack = max(ball(self._error / 10**4), self._goal.slack * 10**4).mid()
             goal = attrs.evolve(self._goal, slack=slack)
             q = np.array(
@@ -85,6 +99,7 @@ class ConstellationRefiner:
             )
             divergences = problem.divergences(list(q / q.sum()), goal)
             index, p, mu, error = self._step(index, p, mu, [fraction(d.mid()) for d in divergences])
+            # `error` is from before the step, which is expected to gain six digits or more.
             self._error = error / 10**6
             if error < self._target.gap * 10**7:
                 break
@@ -95,28 +110,31 @@ class ConstellationRefiner:
                 "The refined input could not be made to meet the budgets exactly."
             )
         draft = plane_draft(problem, index[p > 0][feasible[0]], feasible[1], self._goal)
-        prices = np.array([significant(price, digits) for price in mu], dtype=object)
-        return attrs.evolve(draft, multipliers=prices)
+        multipliers = np.array([significant(multiplier, digits) for multiplier in mu], dtype=object)
+        return attrs.evolve(draft, multipliers=multipliers)
 
     def _step(
         self, index: Indices, p: ExactArray, mu: ExactArray, divergences: list[Fraction]
     ) -> tuple[Indices, ExactArray, ExactArray, Fraction]:
-        """One step, and the error before it. What would fall below zero stops there."""
+        """One Newton step, and the error before it. Masses and multipliers are clipped at zero."""
         excess = self._problem.costs.exact(index)
         largest_cost = np.abs(self._problem.costs.excess).max(initial=1)
         overrun = excess @ p
+        # The active set. A multiplier that moves no score by more than 1e-7 is taken to be zero.
         binding = np.asarray((mu > 1e-7 / largest_cost) | (overrun > 0), dtype=bool)
-        mu = mu * binding  # A budget that is not spent has no price.
+        # A budget that is not spent has the multiplier 0.
+        mu = mu * binding
         scores = np.array(divergences, dtype=object)[index] - (mu @ excess if len(mu) else 0)
-        target = np.concatenate([scores - p @ scores, -overrun[binding]])
-        error = max(map(abs, target)) or self._target.gap
+        residual = np.concatenate([scores - p @ scores, -overrun[binding]])
+        error = max(map(abs, residual)) or self._target.gap
         rows = self._rows.take(index)
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
-        ones, unit_target = np.ones(len(p)), (target / error).astype(float)
+        ones, unit_residual = np.ones(len(p)), (residual / error).astype(float)
         system = System(
-            rows, excess[binding].T, p.astype(float) @ rows, ones, 0 * ones, unit_target
+            rows, excess[binding].T, p.astype(float) @ rows, ones, 0 * ones, unit_residual
         )
         steps = system.solve_in_floats()
+        # The step comes from floats, so more digits than 18 would only lengthen the fractions.
         change = np.array([significant(Fraction(step) * error, 18) for step in steps], dtype=object)
         p = np.maximum(p + change[: len(p)], 0)
         mu[binding] = np.maximum(mu[binding] + change[len(p) :], 0)

@@ -1,4 +1,4 @@
-"""Cutting a refined witness to short decimals, without giving up exact feasibility."""
+"""Rounding a refined witness to short decimals, without giving up exact feasibility."""
 
 import math
 from fractions import Fraction
@@ -14,8 +14,8 @@ from channelkit.strategies.feasibility import Input, exactly_feasible, tilt
 
 def significant(value: Fraction, digits: int) -> Fraction:
     """``value`` rounded to about this many significant decimal digits."""
-    size = (value.numerator.bit_length() - value.denominator.bit_length()) * math.log10(2)
-    unit = Fraction(10) ** (math.floor(size) - digits)
+    log_magnitude = (value.numerator.bit_length() - value.denominator.bit_length()) * math.log10(2)
+    unit = Fraction(10) ** (math.floor(log_magnitude) - digits)
     return round(value / unit) * unit
 
 
@@ -23,6 +23,8 @@ def decimal_input(costs: CostTable, weights: ExactArray, places: int) -> Input |
     """Exactly feasible weights near these, as decimals that sum to 1 if the budgets allow."""
     index, unit = np.arange(len(weights)), Fraction(1, 10**places)
     excess = costs.exact(index)
+    # Try without a margin first, and then with one for the rounding of the weights. The exact test
+    # below decides, so the margin need not be a bound.
     for room in (0, 4 * unit):
         moved = tilt(weights, excess, room * np.abs(excess).sum(axis=1))
         if moved is not None:
@@ -35,7 +37,8 @@ def decimal_input(costs: CostTable, weights: ExactArray, places: int) -> Input |
 
 
 def output_weights(output: list[arb], slack: arb) -> ExactArray:
-    """Short positive decimals for an output distribution, which give away about ``slack``."""
+    """Short positive decimals for an output distribution. They add about ``slack`` to the bound."""
     floor = fraction_above(slack) / len(output)
+    # With two more digits than the slack has, the rounding is small beside the floor.
     digits = 2 - math.floor(float(slack.log_base(10)))
     return np.array([significant(fraction_above(r) + floor, digits) for r in output])

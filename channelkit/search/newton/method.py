@@ -2,7 +2,8 @@
 
 Each input ``x`` has the features ``[W(.|x), sum_y W log W, cost - budget]``, and its score is their
 product with ``[-log pW, 1, -mu]``. At the optimum all inputs with mass have the same score, its
-slope is zero at those that can move, and every budget with a multiplier is spent.
+slope is zero at those that can move, and every budget with a positive multiplier is spent. An
+active set says which masses and multipliers may change; the others stay at zero.
 
 The same code runs on floats, to merge a grid's clusters into mass points, and on arrays of Arb
 midpoints, to refine a witness to many digits. Nothing here is trusted.
@@ -26,7 +27,8 @@ class Support:
     """Candidate inputs in increasing order, their masses, and the multipliers.
 
     Attributes:
-        reach: How far each input may move in one step; 0 for one that is fixed.
+        reach: The trust radius of each input: how far it may move in one step. It is 0 for one
+            that is fixed.
     """
 
     points: Array
@@ -56,7 +58,7 @@ class FeatureModel(abc.ABC):
         return matrix @ vector
 
     def tidy(self, values: Array) -> Array:
-        """Forget whatever the arithmetic has attached to these numbers."""
+        """Drop the radii that ball arithmetic has attached to these numbers. Floats have none."""
         return values
 
     def solve(self, system: "System") -> Array:
@@ -70,63 +72,80 @@ class System:
     Attributes:
         outputs: The rows of the free inputs, then the slopes of the rows of the moving ones.
         costs: Their costs and slopes of cost, for the binding constraints.
-        stretch: What each unknown is multiplied by where it changes the output: 1, or the mass.
-        bend: The curvature of the score for a position, and 0 for a mass.
+        output: The current output distribution.
+        scaling: What each unknown is multiplied by where it changes the output: 1 for a mass, and
+            the point's mass for a position.
+        curvature: For a position, the magnitude of the score's second derivative plus the damping.
+            For a mass, 0.
+        residual: The right-hand side.
     """
 
     outputs: Array
     costs: Array
     output: Array
-    stretch: Array
-    bend: Array
-    target: Array
+    scaling: Array
+    curvature: Array
+    residual: Array
 
     def matrix(self, gram: Array, ridge: Any) -> Array:
         """The Jacobian, from ``outputs @ diag(1 / output) @ outputs.T``.
 
-        The ridge makes an optimum that is not unique harmless.
+        The ridge is a relative shift of the diagonal. It keeps the matrix invertible where rows or
+        costs are linearly dependent, as they are if the optimum is not unique.
         """
         n, K = self.costs.shape
-        top = gram * self.stretch + np.diag(self.bend)
+        top = gram * self.scaling + np.diag(self.curvature)
         top[np.diag_indices(n)] += ridge * (np.diag(gram) + ridge)
-        lower = self.costs.T * self.stretch
-        give = -ridge * ((self.costs.T**2) @ (1 / (np.diag(gram) + 1)) + ridge)
-        return np.block([[top, self.costs], [lower, np.diag(give).reshape(K, K)]])
+        lower = self.costs.T * self.scaling
+        shift = -ridge * ((self.costs.T**2) @ (1 / (np.diag(gram) + 1)) + ridge)
+        return np.block([[top, self.costs], [lower, np.diag(shift).reshape(K, K)]])
 
     def solve_in_floats(self) -> Array:
-        """The step, right to float precision. Repeating it still gains digits without end."""
-        if (size := max(abs(self.target))) == 0:
-            return self.target
-        rough = System(*(part.astype(float) for part in attrs.astuple(self, recurse=False)))
-        matrix = rough.matrix(
-            (rough.outputs / np.maximum(rough.output, 1e-290)) @ rough.outputs.T, 1e-14
+        """The Newton step, solved in floats whatever the arithmetic of the residual.
+
+        The residual is scaled to 1 first. So repeated steps keep gaining digits beyond float
+        precision, as in iterative refinement.
+        """
+        if (largest := max(abs(self.residual))) == 0:
+            return self.residual
+        in_floats = System(*(part.astype(float) for part in attrs.astuple(self, recurse=False)))
+        # The floor keeps the quotient finite, and the ridge is a little above rounding error.
+        matrix = in_floats.matrix(
+            (in_floats.outputs / np.maximum(in_floats.output, 1e-290)) @ in_floats.outputs.T, 1e-14
         )
+        # Equilibrate the matrix, whose rows can differ by many orders of magnitude.
         scale = 1 / np.sqrt(np.abs(matrix).max(axis=1))
-        target = (self.target / size).astype(float) * scale
-        step = np.linalg.solve(matrix * scale * scale[:, None], target) * scale
-        return step.astype(self.target.dtype) * size
+        rhs = (self.residual / largest).astype(float) * scale
+        step = np.linalg.solve(matrix * scale * scale[:, None], rhs) * scale
+        return step.astype(self.residual.dtype) * largest
 
 
 def refine(
-    model: FeatureModel, start: Support, goal: Any, steps: int, patience: int, caution: int = 1
+    model: FeatureModel,
+    start: Support,
+    tol: Any,
+    steps: int,
+    patience: int,
+    damping_factor: int = 1,
 ) -> tuple[Support, Array, Any]:
     """Return the best support met, its output probabilities, and how far it is from optimal.
 
-    It ends at ``goal``, after ``steps``, or after ``patience`` steps that gained nothing. More
-    ``caution`` moves the points more slowly.
+    It ends once the error is at most ``tol``, after ``steps``, or after more than ``patience``
+    steps that failed to cut the error by a tenth. A larger ``damping_factor`` moves the points more
+    slowly.
     """
     support, best, stale = start, None, 0
     for _ in range(steps):
-        state = State(model, support, goal)
+        state = State(model, support, tol)
         if best is None or state.error < best.error:
             stale = 0 if best is None or state.error < best.error * 0.9 else stale + 1
             best = state
         else:
             stale += 1
-        if state.error <= goal or stale > patience:
+        if state.error <= tol or stale > patience:
             break
         try:
-            moved = state.advance(caution)
+            moved = state.advance(damping_factor)
         except (np.linalg.LinAlgError, ZeroDivisionError):
             break
         if np.count_nonzero(moved.masses > 0) < np.count_nonzero(support.masses > 0):
@@ -137,16 +156,31 @@ def refine(
 
 
 class State:
-    """The residuals at one support."""
+    """The residuals of the conditions for the optimum at one support, and Newton's step from it.
 
-    def __init__(self, model: FeatureModel, support: Support, goal: Any) -> None:
+    Attributes:
+        value: The mean score, which is the information less the mean penalty.
+        violation: Each point's score minus that mean.
+        slope: The derivative of the score at each moving point, with the reach as the unit.
+        curvature: Its second derivative, likewise.
+        overrun: Each mean cost minus its budget, divided by its entry of ``units``.
+        free: The points whose mass may change: those that have mass, or score too high.
+        binding: The constraints whose multiplier may change: it is positive, or they are violated.
+        error: The largest residual, each measured by about what it adds to the gap.
+    """
+
+    def __init__(self, model: FeatureModel, support: Support, tol: Any) -> None:
         self.model, self.support, M = model, support, model.M
         p, mu = support.masses, support.multipliers
         self.moving = (support.reach > 0) & (p > 0)
-        values, slopes, bends = model.features(support.points, support.reach * self.moving)
-        # Measure each position in its reach and each cost in its own unit, so that scale is moot.
+        values, slopes, second_derivatives = model.features(
+            support.points, support.reach * self.moving
+        )
+        # Measure each position in its reach and each cost in its own unit, so that the steps do not
+        # depend on how the inputs and the costs are scaled.
         reach = support.reach[self.moving]
-        self.values, self.slopes, self.bends = values, slopes * reach[:, None], bends
+        self.values, self.slopes = values, slopes * reach[:, None]
+        self.second_derivatives = second_derivatives
         costs = model.tidy(abs(values[:, M + 1 :]))
         by_mass = model.tidy(p @ costs)
         by_place = model.tidy(p[self.moving] @ abs(self.slopes[:, M + 1 :]) + 0 * by_mass)
@@ -154,33 +188,36 @@ class State:
         self.units[self.units == 0] += 1
         means = model.product(values.T, p)
         self.output, self.overrun = means[:M] + model.floor, means[M + 1 :] / self.units
-        # If every point costs just the budget, no change of masses can repair a rounding later.
-        self.overrun += (1000 * by_mass < by_place) * (2 * goal / (mu * self.units + 1))
+        # If every point costs almost exactly the budget, no change of masses can repair an overrun
+        # from rounding the points later. So aim just below the budget, by twice what tol allows.
+        self.overrun += (1000 * by_mass < by_place) * (2 * tol / (mu * self.units + 1))
         coefficients = np.concatenate([-np.log(self.output), [1], -mu])
         scores = model.product(values, coefficients)
         self.value = p @ scores
-        self.lead = model.tidy(scores - self.value)
+        self.violation = model.tidy(scores - self.value)
         self.slope = model.product(self.slopes, coefficients)
-        self.curvature = model.tidy(model.product(bends, coefficients) * reach * reach)
-        self.bend = abs(self.curvature)
-        self.free = (p > 0) | (self.lead > goal)
-        self.binding = (mu > 0) | (self.overrun > goal)
-        # A point that is off its peak leaves the peak this much too high.
-        misplaced = self.slope * self.slope / (self.bend + abs(self.slope) + model.floor)
+        self.curvature = model.tidy(model.product(second_derivatives, coefficients) * reach * reach)
+        self.abs_curvature = abs(self.curvature)
+        self.free = (p > 0) | (self.violation > tol)
+        self.binding = (mu > 0) | (self.overrun > tol)
+        # How far the nearby peak lies above a point's score: about slope^2 / curvature for a
+        # parabola, and no more than about the slope within one reach.
+        misplaced = self.slope * self.slope / (self.abs_curvature + abs(self.slope) + model.floor)
         misspent = abs(self.overrun) * (mu * self.units + 1)
-        errors = [abs(self.lead[self.free]), misplaced, misspent[self.binding]]
+        errors = [abs(self.violation[self.free]), misplaced, misspent[self.binding]]
         self.error = max(model.tidy(np.concatenate(errors)))
 
     def value_at(self, multipliers: Array) -> Any:
-        """The information less the price of the overruns, at other multipliers."""
+        """The information less the mean penalty, at other multipliers."""
         return self.value + (self.support.multipliers - multipliers) @ (self.overrun * self.units)
 
-    def _direction(self, caution: int) -> tuple[Array, Array, Array]:
+    def _direction(self, damping_factor: int) -> tuple[Array, Array, Array]:
         """Newton's step, without the inputs and multipliers that it would take below zero."""
         support, M = self.support, self.model.M
         p, mu, free, binding = support.masses, support.multipliers, self.free, self.binding
-        # Positions are ill-determined where the score is flat. The brake fades with the error.
-        damping = caution * self.error
+        # Positions are ill-determined where the score is flat, so their steps are damped. The
+        # damping falls with the error, so it does not slow the final convergence.
+        damping = damping_factor * self.error
         while True:
             rows = np.concatenate([self.values[free], self.slopes])
             step = self.model.solve(
@@ -188,9 +225,11 @@ class State:
                     outputs=rows[:, :M],
                     costs=(rows[:, M + 1 :] / self.units)[:, binding],
                     output=self.output,
-                    stretch=np.concatenate([p[free] * 0 + 1, p[self.moving]]),
-                    bend=np.concatenate([p[free] * 0, self.bend + damping]),
-                    target=np.concatenate([self.lead[free], self.slope, -self.overrun[binding]]),
+                    scaling=np.concatenate([p[free] * 0 + 1, p[self.moving]]),
+                    curvature=np.concatenate([p[free] * 0, self.abs_curvature + damping]),
+                    residual=np.concatenate(
+                        [self.violation[free], self.slope, -self.overrun[binding]]
+                    ),
                 )
             )
             dp, dx, dmu = 0 * p, 0 * p, 0 * mu
@@ -201,9 +240,13 @@ class State:
                 return dp, self.model.tidy(dx * support.reach), self.model.tidy(dmu / self.units)
             free, binding = free & ~stuck, binding & ~idle
 
-    def advance(self, caution: int) -> Support:
+    def advance(self, damping_factor: int) -> Support:
+        """Take the longest step, up to Newton's own, that respects the signs and the reaches.
+
+        No mass or multiplier falls below zero. A point that meets an end is fixed there.
+        """
         support, tidy = self.support, self.model.tidy
-        dp, dx, dmu = self._direction(caution)
+        dp, dx, dmu = self._direction(damping_factor)
         levels = np.concatenate([support.masses, support.multipliers])
         changes = np.concatenate([dp, dmu])
         falling, travelling = np.flatnonzero(changes < 0), np.flatnonzero(abs(dx) > 0)
@@ -225,7 +268,7 @@ class State:
 
 
 def _merged(new: Support, old: Support, tidy: Any) -> Support:
-    """Join neighbours that have met or passed each other."""
+    """Join neighbours that have passed each other, or come within a thousandth of a reach."""
     points, masses, reach = new.points, new.masses, new.reach
     order = [i for i in np.argsort(old.points) if masses[i] > 0] if any(old.reach > 0) else []
     for a, b in itertools.pairwise(order):

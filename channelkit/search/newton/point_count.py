@@ -1,4 +1,4 @@
-"""How many mass points a long channel has, where its ripple is too small for floats to tell."""
+"""How many mass points a long channel has, where floats cannot resolve the ripple of its score."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -17,16 +17,18 @@ from channelkit.search.newton.polish import Candidate, settle
 from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.newton.spacing import is_long, reaches
 
-_FEW = 14
-_APART = 1.45  # Points this many deviations apart leave a ripple that a float result resolves.
-_FLOAT_NOISE = 3e-10
+_FEW = 14  # A witness with no more points than this is left to the plain Newton's method.
+# Points that are this many standard deviations apart leave a ripple that floats resolve.
+_APART = 1.45
+_FLOAT_NOISE = 3e-10  # A smaller gap in floats may be numerical error and not a missing point.
 
 
-def level_optima(model: ArbModel, start: Witness, gap: Fraction) -> Iterator[State]:
-    """Optima for one number of points after another, as far as they look like the true one.
+def flat_optima(model: ArbModel, start: Witness, gap: Fraction) -> Iterator[State]:
+    """Yield optima for one number of points after another, if they look like the true optimum.
 
-    Too few points leave the score too high between two of them, or at one. With too many, two
-    close in on each other, and Newton's method does not end.
+    Too few points leave the score too high between two of them, or curving upward at one. With too
+    many, two close in on each other, and Newton's method does not converge. Nothing is yielded
+    unless the channel is long and floats may have the number wrong.
     """
     grid_score = model.grid_score() if len(start.points) > _FEW else None
     if grid_score is None or not is_long(grid_score.lengths):
@@ -34,23 +36,24 @@ def level_optima(model: ArbModel, start: Witness, gap: Fraction) -> Iterator[Sta
     places = np.interp(np.sort(start.points.astype(float)), grid_score.grid, grid_score.lengths)
     if np.diff(places).min() > _APART:
         return
-    goal = ball(gap).mid()
+    tol = ball(gap).mid()
 
     def optimum(support: Support) -> State:
-        steps = 60 - int(float(goal.log()) / 10)
-        return descend(model, grid_score.rows_at, support, goal, goal, steps, damping=1e-12)
+        # One more step for about every four digits. The start is close, so it needs little damping.
+        steps = 60 - int(float(tol.log()) / 10)
+        return descend(model, grid_score.rows_at, support, tol, tol, steps, damping=1e-12)
 
     for more in (0, 1, -1, 2, -2):
         support = _from_pattern(model, grid_score, more, start.multipliers.astype(float))
-        while support is not None and (state := optimum(support)).error <= goal:
-            if (support := _with_another_point(state, goal)) is None:
+        while support is not None and (state := optimum(support)).error <= tol:
+            if (support := _with_another_point(state, tol)) is None:
                 yield state
 
 
 def _from_pattern(
     model: ArbModel, grid_score: ScoreOnGrid, more: int, multipliers: Vector
 ) -> Support | None:
-    """The pattern, settled in floats; ``None`` if even they see that it has too few points."""
+    """The pattern, optimised in floats; ``None`` if floats already show that points are missing."""
     points = grid_score.pattern(0, more)
     masses = np.gradient(np.interp(points, grid_score.grid, grid_score.lengths))
     settled, gap = settle(
@@ -59,15 +62,16 @@ def _from_pattern(
     if gap > _FLOAT_NOISE:
         return None
     exact = np.array([model.ends[0], *midpoints(settled.points[1:-1]), model.ends[1]])
-    masses, reach = (
-        midpoints(settled.masses),
-        reaches(settled.points, grid_score.grid, grid_score.lengths),
-    )
+    masses = midpoints(settled.masses)
+    reach = reaches(settled.points, grid_score.grid, grid_score.lengths)
     return Support(exact, *map(midpoints, (masses / masses.sum(), settled.multipliers, reach)))
 
 
-def _with_another_point(state: State, goal: arb) -> Support | None:
-    """Split a point at which the score curves upward, or else add one where it is too high."""
+def _with_another_point(state: State, tol: arb) -> Support | None:
+    """Split a point at which the score curves upward, or else add one where it is too high.
+
+    Returns ``None`` if neither is needed.
+    """
     points, masses, multipliers, reach = attrs.astuple(state.support, recurse=False)
     if max(state.curvature) > 0:
         i = np.flatnonzero(state.moving)[np.argmax(state.curvature)]
@@ -78,8 +82,9 @@ def _with_another_point(state: State, goal: arb) -> Support | None:
         middles, steps = (midpoints(part[1:] + part[:-1]) / 2 for part in (points, reach))
         coefficients = np.concatenate([-np.log(state.output), [1], -multipliers])
         scores = midpoints(state.model.features(middles, steps)[0] @ coefficients)
-        if not scores[i := np.argmax(scores)] > state.value + goal:
+        if not scores[i := np.argmax(scores)] > state.value + tol:
             return None
+        # A small mass disturbs the output little, but the method for flat scores needs it positive.
         added = (middles[i], masses[i] / 50, steps[i])
         points, masses, reach = (
             np.insert(part, i + 1, new)

@@ -14,7 +14,7 @@ from channelkit.proof.witness import AuxiliaryOutput, Witness
 from channelkit.search.newton.arb_models import ArbModel, midpoints
 from channelkit.search.newton.decimals import decimal_input, significant
 from channelkit.search.newton.method import Array, State, Support, refine
-from channelkit.search.newton.point_count import level_optima
+from channelkit.search.newton.point_count import flat_optima
 from channelkit.search.task import Target
 
 NO_ROOM = (
@@ -22,7 +22,10 @@ NO_ROOM = (
     " rational costs can meet an equality; for others, loosen one budget a little."
 )
 
-_MOST_FEATURES = 2 * 10**7
+_MOST_FEATURES = 2 * 10**7  # Points times outputs. It limits the memory for Arb numbers.
+# Solving Newton's equations in Arb copes with ill-conditioning, but its cost grows as the cube of
+# the number of points. Arb is always used for up to the first number of points. For up to the
+# second, it is used once floats have failed.
 _ALWAYS_IN_ARB = 40
 _MOST_IN_ARB = 600
 
@@ -31,7 +34,7 @@ class NewtonRefiner:
     """Refines the weights, the points and the multipliers together.
 
     Args:
-        mixture: What every refined witness gets as its own.
+        mixture: The ``mixture`` of every witness that it returns.
     """
 
     obstacle = "Newton's method does not settle on an optimal input"
@@ -44,7 +47,8 @@ class NewtonRefiner:
         mixture: AuxiliaryOutput | None = None,
     ) -> None:
         self._model, self._target, self._mixture = model, target, mixture
-        self._level: Iterator[State] | None = None
+        self._flat_optima: Iterator[State] | None = None
+        # By Caratheodory's theorem, some optimum has no more points than this.
         self.most_points, self.most_joining = model.M + model.K + 1, most_joining
 
     def __call__(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
@@ -52,16 +56,17 @@ class NewtonRefiner:
 
     def _optimised(self, witness: Witness, joining: Sequence[Exact]) -> Witness:
         model, (gap, digits) = self._model, self._target
-        if self._level is None:
-            self._level = level_optima(model, witness, gap)
-        if (optimum := next(self._level, None)) is None:
+        # On a long channel, try the optima for several numbers of points first, one in each call.
+        if self._flat_optima is None:
+            self._flat_optima = flat_optima(model, witness, gap)
+        if (optimum := next(self._flat_optima, None)) is None:
             return _refined(model, witness, joining, gap, digits)
         model.scale = (Fraction(max(witness.points)) - Fraction(min(witness.points))) * 1000
         return _rounded(model, optimum.support, optimum.output, digits)
 
 
 def _refined(
-    model: ArbModel, start: Witness, joining: Sequence[Exact], goal: Fraction, digits: int
+    model: ArbModel, start: Witness, joining: Sequence[Exact], gap: Fraction, digits: int
 ) -> Witness:
     """Optimise a witness, with more inputs free to take mass, and round it to ``digits``."""
     masses: dict[Exact, Exact] = dict.fromkeys(joining, 0)
@@ -80,16 +85,20 @@ def _refined(
         midpoints(start.multipliers.tolist()),
         midpoints(model.reach(points)),
     )
-    target, steps = ball(goal).mid(), 200 + 4 * digits + len(points)
-    model.rough = len(points) > _ALWAYS_IN_ARB
-    support, output, error = refine(model, support, target, steps, 8 if model.rough else 60)
-    if model.rough and error > target and len(points) <= _MOST_IN_ARB:
-        model.rough = False
-        support, output, _ = refine(model, support, target, steps, 20)
+    # The cap on the steps is a heuristic. A step may gain less than a digit, or only drop a point.
+    tol, steps = ball(gap).mid(), 200 + 4 * digits + len(points)
+    model.solves_in_floats = len(points) > _ALWAYS_IN_ARB
+    # There is little patience with floats, since Arb may take over from them.
+    support, output, error = refine(model, support, tol, steps, 8 if model.solves_in_floats else 60)
+    if model.solves_in_floats and error > tol and len(points) <= _MOST_IN_ARB:
+        model.solves_in_floats = False
+        support, output, _ = refine(model, support, tol, steps, 20)
     return _rounded(model, support, output, digits)
 
 
 def _rounded(model: ArbModel, support: Support, output: Array, digits: int) -> Witness:
+    """The support as an exactly feasible witness, with about ``digits`` digits in each number."""
+
     def decimals(values: Array) -> ExactArray:
         return np.array([significant(fraction(v), digits) for v in midpoints(values)], dtype=object)
 

@@ -14,8 +14,8 @@ from channelkit.search.newton.method import FeatureModel, Support, refine
 from channelkit.search.newton.spacing import fisher_lengths, patterned, reaches
 from channelkit.strategies.quadratures import RowsAt
 
-_STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
-_ZOOM = np.linspace(0, 1, 9)
+_STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])  # The offsets of the five-point central differences.
+_ZOOM = np.linspace(0, 1, 9)  # Samples of a peak's bracket, which shrinks fourfold in each round.
 
 
 class ScoreOnGrid(FeatureModel):
@@ -38,6 +38,7 @@ class ScoreOnGrid(FeatureModel):
         self.ends, self.grid = ends, grid
         rows = rows_at(grid)
         self.M = rows.shape[1]
+        # The floor adds 1e-4 of the tolerance to the mass of q, and so to the upper bound.
         self.floor = max(tol * 1e-4 / self.M, TINY)
         self._on_grid = self.at(grid, rows)
 
@@ -57,16 +58,18 @@ class ScoreOnGrid(FeatureModel):
         return values, slopes, np.array([-1, 16, 16, -1]) @ around / (12 * step) / step
 
     def _step(self, points: Vector, reach: Vector) -> Vector:
+        """The step of the differences. Even the four steps of ``_smooth`` stay within the ends."""
         return np.minimum(
             reach * self._stride, np.minimum(points - self.ends[0], self.ends[1] - points) / 8
         )
 
     def _spacing(self, points: Vector) -> Vector:
+        """The length of the grid's cell around each point."""
         after = np.clip(np.searchsorted(self.grid, points), 1, len(self.grid) - 1)
         return self.grid[after] - self.grid[after - 1]
 
     def snapped(self, points: Vector) -> Vector:
-        """The points, with one that only rounding keeps from 0 put there."""
+        """The points, with 0 in place of one that differs from 0 only by numerical error."""
         inside = self.ends[0] < 0 < self.ends[1]
         return np.where(inside & (np.abs(points) < 1e-8 * self._spacing(points)), 0.0, points)
 
@@ -80,10 +83,13 @@ class ScoreOnGrid(FeatureModel):
         scores, grid = self._on_grid @ coefficients, self.grid
         padded = np.concatenate([[-np.inf], scores, [-np.inf]])
         index = np.flatnonzero((scores > padded[:-2]) & (scores >= padded[2:]))
+        # An optimum needs no more than about M points. The cap keeps a flat score, on which
+        # rounding makes many local maxima, from taking too long.
         index = np.sort(index[np.argsort(-scores[index])[: 2 * self.M + 8]])
         places, heights = grid[index], scores[index]
         left, right = grid[np.maximum(index - 1, 0)], grid[np.minimum(index + 1, len(grid) - 1)]
         open_ = np.arange(len(index))
+        # Zoom in on all peaks at once. `open_` lists those that are not yet located.
         for _ in range(40):
             trial = left[open_, None] + (right - left)[open_, None] * _ZOOM
             trial = np.clip(trial, *self.ends)
@@ -94,13 +100,17 @@ class ScoreOnGrid(FeatureModel):
             heights[open_] = np.maximum(heights[open_], values[each, top])
             sides = np.maximum(top - 1, 0), np.minimum(top + 1, len(_ZOOM) - 1)
             left[open_], right[open_] = trial[each, sides[0]], trial[each, sides[1]]
+            # The fall from the best sample to its lower neighbour estimates the error of the
+            # height.
             drop = values[each, top] - np.minimum(values[each, sides[0]], values[each, sides[1]])
+            # Stop early at an end of the inputs that stays best in a much smaller bracket, and at a
+            # peak that is far below the highest even with a generous allowance for that error.
             at_end = (
                 np.isin(places[open_], self.ends)
                 & (right - left < self._spacing(places) / 50)[open_]
             )
-            hopeless = heights[open_] + 8 * drop < heights.max() - 1e-3
-            open_ = open_[(drop > self._tol / 20) & ~at_end & ~hopeless]
+            too_low = heights[open_] + 8 * drop < heights.max() - 1e-3
+            open_ = open_[(drop > self._tol / 20) & ~at_end & ~too_low]
             if not len(open_):
                 break
         return places, heights
@@ -124,19 +134,17 @@ class ScoreOnGrid(FeatureModel):
         return self._optimised(Support(start, gathered / gathered.sum(), multipliers, reach), 1)
 
     def joined(
-        self, support: Support, coefficients: Vector, peaks: Vector, caution: int
+        self, support: Support, coefficients: Vector, peaks: Vector, damping_factor: int
     ) -> tuple[Support, Vector]:
         """Optimise the mass points again, with these peaks free to take mass too."""
         used = support.masses > 0
         reach = 2 * self._spacing(peaks) * self._smooth(peaks, coefficients)
         points = np.append(support.points[used], peaks)
         order = np.argsort(points)
-        masses, reach = (
-            np.append(support.masses[used], 0 * peaks),
-            np.append(support.reach[used], reach),
-        )
+        masses = np.append(support.masses[used], 0 * peaks)
+        reach = np.append(support.reach[used], reach)
         return self._optimised(
-            Support(points[order], masses[order], support.multipliers, reach[order]), caution
+            Support(points[order], masses[order], support.multipliers, reach[order]), damping_factor
         )
 
     @functools.cached_property
@@ -146,25 +154,29 @@ class ScoreOnGrid(FeatureModel):
 
     def pattern(self, tol: float, more: int) -> Vector:
         """The points that a long channel is expected to have; see :func:`spacing.patterned`."""
-        peaks = self._on_grid[[0, -1], : self.M].max(axis=1)
-        return patterned(self.grid, self.lengths, peaks, tol, more)
+        largest_entries = self._on_grid[[0, -1], : self.M].max(axis=1)
+        return patterned(self.grid, self.lengths, largest_entries, tol, more)
 
     def settled(
         self, points: Vector, masses: Vector, multipliers: Vector
     ) -> tuple[Support, Vector]:
-        """Optimise points that follow the pattern of a long channel."""
+        """Optimise points that are already close to their places, by the method for flat scores."""
         start = Support(points, masses, multipliers, reaches(points, self.grid, self.lengths))
-        level = copy.copy(self)
-        level._stride = (
-            1 / 4
-        )  # On a level score, rounding spoils a difference before its step does.
+        flat = copy.copy(self)
+        # On a flat score, rounding error outweighs truncation error, so take wider differences.
+        flat._stride = 1 / 4
         with np.errstate(all="ignore"), one_thread():
-            state = descend(level, self.rows_at, start, max(self._tol / 4, 1e-15), 3e-13, 80)
+            # A loss of 3e-13 is put down to rounding, and there are at most 80 steps.
+            state = descend(flat, self.rows_at, start, max(self._tol / 4, 1e-15), 3e-13, 80)
         return state.support, state.output
 
-    def _optimised(self, support: Support, caution: int) -> tuple[Support, Vector]:
+    def _optimised(self, support: Support, damping_factor: int) -> tuple[Support, Vector]:
         with np.errstate(all="ignore"), one_thread():
-            support, output, _ = refine(self, support, max(self._tol * 2e-3, 1e-15), 60, 8, caution)
+            # Aim far below the tolerance, which takes few more steps once Newton's method
+            # converges. It has at most 60 steps, and a patience of 8.
+            support, output, _ = refine(
+                self, support, max(self._tol * 2e-3, 1e-15), 60, 8, damping_factor
+            )
         return support, output
 
     def _smooth(self, peaks: Vector, coefficients: Vector) -> NDArray[np.bool_]:
@@ -174,4 +186,6 @@ class ScoreOnGrid(FeatureModel):
         trial = np.clip(peaks[:, None] + step[:, None] * offsets, *self.ends)
         scores = (self.at(trial.ravel()) @ coefficients).reshape(trial.shape)
         wide, narrow = (2 * scores[:, 0] - scores[:, k] - scores[:, k + 1] for k in (1, 3))
+        # With four times the step, a second difference grows 16 times on a parabola, but only 4
+        # times at a kink. The 1e-13 allows for rounding.
         return (step > 0) & (np.abs(wide - 16 * narrow) < np.abs(wide) / 2 + 1e-13)
