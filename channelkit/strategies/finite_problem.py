@@ -9,7 +9,7 @@ from channelkit.common.arrays import TINY, FloatArray, Indices, Vector
 
 
 def _read_only(array: FloatArray) -> FloatArray:
-    """The checker reads the same numbers, so a strategy must not be able to change them."""
+    """The proof reads the same numbers, so a strategy must not be able to change them."""
     view = array.view()
     view.flags.writeable = False
     return view
@@ -25,7 +25,7 @@ class FiniteProblem:
         excess: Cost minus budget, with a row for each constraint and a column for each input.
         weights: The quadrature's weight of each input, summing to 1; uniform for a matrix.
         start: In a sweep, the answer to a neighbouring problem of the same shape, or ``None``.
-            It is only a hint, and may be far off or over the budgets.
+            It is only a warm start, and may be far off or over the budgets.
     """
 
     _rows: Any
@@ -79,7 +79,7 @@ class FiniteProblem:
 
 @attrs.frozen(eq=False)
 class Proposal:
-    """An optimizer's current answer. It is tidied and checked, and never trusted.
+    """An optimizer's current answer. It is normalised and checked, and never trusted.
 
     Attributes:
         p: A weight for each input.

@@ -1,4 +1,4 @@
-"""Keeping finitely many inputs."""
+"""Quadratures: the strategies that choose finitely many inputs from an interval."""
 
 import abc
 from collections.abc import Callable
@@ -14,7 +14,10 @@ RowsAt = Callable[[Vector], FloatArray]
 
 MAX_NODES = 10**6
 
-_NEIGHBOUR_DISTANCE = 0.06**2  # Squared Hellinger distance; about a sixth of a standard deviation.
+# Two heuristics that trade the size of a grid against the chance that it misses a peak of the
+# score: the squared Hellinger distance between neighbouring rows, and the most points. For Gaussian
+# noise that distance is about a sixth of a standard deviation.
+_NEIGHBOUR_DISTANCE = 0.06**2
 _MOST_SCANNED = 4096
 
 
@@ -81,7 +84,9 @@ def resolved(points: Vector, rows_at: RowsAt) -> Vector:
     """Add midpoints until neighbouring inputs have similar rows, as far as memory allows."""
     points = np.unique(points)
     roots = np.sqrt(rows_at(points))
+    # Use a quarter of the limit on entries at most, since the search adds points later.
     most = min(_MOST_SCANNED, MAX_ENTRIES // (4 * roots.shape[1]))
+    # At a jump in the law the rows never become similar, so the halvings are capped.
     for _ in range(40):
         distance = (np.diff(roots, axis=0) ** 2).sum(axis=1) / 2
         far = np.flatnonzero(distance > _NEIGHBOUR_DISTANCE)
@@ -98,7 +103,7 @@ def resolved(points: Vector, rows_at: RowsAt) -> Vector:
 
 
 def trapezoid_weights(points: Vector) -> Vector:
-    """The length of the inputs that are nearest to each of the sorted points."""
+    """The weights of the trapezoidal rule on these sorted points, kept positive."""
     if len(points) == 1:
         return np.ones(1)
     gaps = np.diff(points)

@@ -1,7 +1,7 @@
 """The strategies of one run, in the form in which the search uses them.
 
-A truncator may want to see the user's ``Channel``, and the search never does. So it arrives here as
-plain functions.
+A truncator may want to see the user's ``Channel``, which the search never sees. So the truncator
+arrives here as plain functions.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Keeping finitely many outputs."""
+"""Truncators: the strategies that keep finitely many outputs."""
 
 import abc
 
@@ -16,6 +16,7 @@ from channelkit.statement.base import StatedChannel
 from channelkit.statement.law import Law
 from channelkit.strategies.selection import Truncation
 
+# The least cut for a tail that falls too slowly for the tolerance. It trades time against width.
 _HEAVY_TAIL_OUTPUTS = 1024
 
 
@@ -25,7 +26,7 @@ class Truncator(abc.ABC):
 
     Args:
         M: The number of outputs to keep. By default it follows from ``tol``. Real outputs are
-            kept from ``-M`` to ``M``, and positive ones of a known distribution from ``exp(-M)`` to
+            kept from ``-M`` to ``M``, and positive ones of a catalogue law from ``exp(-M)`` to
             ``exp(M)``.
 
     The bounds are for the original channel whatever a truncator does. Dropping outputs widens the
@@ -67,21 +68,27 @@ class UniformTail(Truncator):
 
 
 def _usual_size(asked: int | None, law: Law, tol: float) -> int:
+    """The cut that was asked for, or else one whose tail takes a small share of ``tol``.
+
+    The shares are heuristics. A larger cut makes every row longer, and leaves more of the width to
+    the rest of the search.
+    """
     if asked is not None:
         return min(asked, law.n_outputs or asked)
     if (M := law.cut_for(tol / 8)) is not None:
         # A tail that falls fast is cheap to make negligible.
         ample = law.cut_for(tol / 200)
         return ample if ample is not None and ample <= 2 * M else M
-    # The tolerance is out of reach. Keep what is cheap, unless that leaves out most mass.
+    # The tolerance is out of reach. Keep a modest number of outputs, or more if those would leave a
+    # tail above 1%.
     if (M := law.cut_for(0.01)) is not None:
         return max(M, _HEAVY_TAIL_OUTPUTS)
     limit = format(law.largest_cut, "," if law.largest_cut < 10**12 else ".2g")
-    endless = isinstance(law.inputs, Interval) and not law.inputs.bounded
+    unbounded = isinstance(law.inputs, Interval) and not law.inputs.bounded
     raise ChannelError(
         f"{law.name} is too large to start: its tail bound R_1(M) is still"
         f" {float(law.tail(law.largest_cut)):.3g} at the limit of M = {limit}."
-        + (" No one bound holds on an unbounded input, so set a peak." if endless else "")
+        + (" No one bound holds on an unbounded input, so set a peak." if unbounded else "")
     )
 
 

@@ -1,6 +1,7 @@
 """The default optimizer, which changes method as the run shows what kind of problem it has.
 
-Cheap estimates of how many inputs will carry mass at the optimum.
+The choice rests on cheap estimates of the support, the inputs that will carry mass at the optimum.
+All thresholds here are heuristics. A wrong choice costs time, and cannot make a bound false.
 """
 
 import functools
@@ -20,15 +21,18 @@ from channelkit.strategies.optimizers.blahut_arimoto import Ascent
 from channelkit.strategies.optimizers.interior_point import WorkingSet, newton_steps
 from channelkit.strategies.optimizers.iterates import Iterate, even_guess, neighbours_guess
 
-_SMALL = 64  # Rows on which Newton's method is over before a trial of anything else would be.
-_SHORTEST_ASCENT = 12  # Steps that even an easy problem needs.
-_WARM_UP = 8  # Steps before their rate is believed.
-_FEW = 300  # A support that is found soonest by letting a working set grow.
-_CROWDED = 2.5  # Near copies of a row from which the masses say little about the support.
+_SMALL = 64  # With so few rows, Newton's method ends before a first-order trial would.
+_SHORTEST_ASCENT = 12  # First-order steps that even an easy problem needs.
+_WARM_UP = 8  # First-order steps before their rate of convergence is trusted.
+_FEW = 300  # A smaller support is found soonest by letting a working set grow.
+# With so many near copies of each row, the mass is shared among them and hides the support.
+_CROWDED = 2.5
 # Conjugate gradient iterations to expect in a Newton step, on distinct and on crowded rows.
 _EASY, _HARD = 40, 400
 _ALIKE = 0.9  # The cosine between rows that are nearly the same.
-_SMALL_GRID = 2**22  # Entries. On a larger one a few first-order steps cost little in comparison.
+# The most entries of a grid that goes straight to Newton's method. On a larger one, a trial of a
+# few first-order steps costs little in comparison.
+_SMALL_GRID = 2**22
 
 
 @attrs.frozen
@@ -89,6 +93,7 @@ class _Trial:
 
     @functools.cached_property
     def _few(self) -> bool:
+        """Whether the likely support is small, both in itself and as a share of the inputs."""
         return self._support < min(_FEW, self._problem.shape[0] / 4)
 
     @functools.cached_property
@@ -97,44 +102,50 @@ class _Trial:
 
     @functools.cached_property
     def _newton_costs(self) -> tuple[float, float]:
-        """Newton's method in first-order steps: at best, and on the likely support."""
+        """The cost of Newton's method in first-order steps: at best, and on the likely support."""
         problem, step = self._problem, cost_model.ascent(self._problem)
         return cost_model.newton(problem, 1) / step, cost_model.newton(
             problem, self._support
         ) / step
 
     def _favours_newton(self) -> bool:
-        """Whether the steps that are left, at the rate of the later half so far, would cost more.
+        """Whether Newton's method would cost less than the first-order steps that are left.
 
-        Where the gap falls only as a power of the count, the forecast is a multiple of the count.
-        So the steps before the change cost a fraction of what follows it.
+        Their number is forecast from the rate of convergence in the later half of the run. Where
+        the gap falls only as a power of the step count, the forecast is a multiple of that count.
+        So the steps before the change of method cost a fraction of what follows it.
         """
         gaps = self._ascent.gaps
         if len(gaps) < _WARM_UP and not (self._few and 2 * self._support < self._problem.shape[1]):
             return False  # The upper bound is slow to follow the first steps.
         half, gap = len(gaps) // 2, max(gaps[-1], TINY)
+        # The rate is taken to be at least that of a gap which falls as count^-0.3, so that a brief
+        # plateau does not give an infinite forecast.
         rate = max(math.log(max(gaps[-1 - half], gap) / gap) / half, 0.3 / len(gaps))
         distance = math.log(max(gap / self._tol, 2))
-        left = distance / rate / cost_model.share_of_newton(distance)
+        steps_left = distance / rate / cost_model.share_of_newton(distance)
         least, likely = self._newton_costs
-        if left > likely:
+        if steps_left > likely:
             return not self._may_speed_up()
-        if left < 2 * least or self._few or self._crowding < _CROWDED:
+        if steps_left < 2 * least or self._few or self._crowding < _CROWDED:
             return False
+        # On crowded rows the likely support counts near copies, so try the number of distinct rows.
         problem = self._problem
         distinct = problem.shape[0] / self._crowding
-        return left * cost_model.ascent(problem) > cost_model.newton(problem, distinct)
+        return steps_left * cost_model.ascent(problem) > cost_model.newton(problem, distinct)
 
     def _may_speed_up(self) -> bool:
         """Whether the gap may be wide only because the mass is still on its way to the best rows.
 
-        Short steps mean that those rows are far apart, so that the rest will be quick.
+        A small step size means a high curvature: the rows are far apart, so the rest is quick.
+        The thresholds confine this exception to the early steps, and to a gap that is still wide.
         """
         ascent = self._ascent
         early = _WARM_UP <= ascent.steps < 3 * _WARM_UP and ascent.gaps[-1] > 0.01
-        return early and ascent.length < 6 and self._crowding < _CROWDED
+        return early and ascent.step_size < 6 and self._crowding < _CROWDED
 
     def _working_set(self) -> WorkingSet:
+        """The start for Newton's method: the heaviest rows so far, if they show the support."""
         problem, best = self._problem, self._ascent.best
         if self._warm:
             return WorkingSet.around(problem, best, self._support, _EASY)
@@ -149,11 +160,13 @@ def likely_support(before: Iterate, after: Iterate) -> int:
     Under a curvature ``c`` a mass ``p`` would settle at ``p (1 + (score - level) / c)``, or at 0.
     """
     moved = after.p - before.p
-    size = moved @ (moved / np.maximum(before.p, TINY))
-    curvature = moved @ (before.scores - after.scores) / max(float(size), TINY)
-    order = np.argsort(-after.priced)
-    scores, masses = after.priced[order], before.p[order]
-    # The mass that the better inputs would hold, times c, were the level at each input's cut-off.
+    squared_length = moved @ (moved / np.maximum(before.p, TINY))
+    curvature = moved @ (before.divergences - after.divergences) / max(float(squared_length), TINY)
+    order = np.argsort(-after.scores)
+    scores, masses = after.scores[order], before.p[order]
+    # The level is where the masses sum to 1. For each input, this is c times the mass that the
+    # better inputs would hold if the level just took that input's mass to 0. The input keeps mass
+    # if they would hold less than 1.
     held = np.cumsum(masses * scores) - scores * np.cumsum(masses)
     return max(1, int(np.count_nonzero(held <= curvature)))
 
@@ -163,6 +176,7 @@ def is_small_grid(problem: FiniteProblem) -> bool:
     n, m = problem.shape
     if not n * m <= problem.size <= _SMALL_GRID:
         return False
+    # Compare five rows with their next rows and with each other, in squared Hellinger distance.
     places = [k * (n - 1) // 6 for k in range(1, 6)]
     rows = problem.rows(np.array(places + [place + 1 for place in places]))
     roots = np.sqrt(rows if isinstance(rows, np.ndarray) else rows.toarray())
@@ -177,6 +191,8 @@ def crowding(problem: FiniteProblem) -> float:
     by the angles between rows in the metric that the Hessian of the information gives them.
     """
     n = problem.shape[0]
+    # A sample of 2 sqrt(n) rows has about 2n pairs, of which about two are alike for each near copy
+    # that a row has. The seed is fixed, so that a run can be repeated.
     count = min(n, int(2 * math.sqrt(n)), 1000)
     rows = problem.rows(np.sort(np.random.default_rng(0).choice(n, count, replace=False)))
     inverse = 1 / (np.full(count, 1 / count) @ rows + 1e-200)

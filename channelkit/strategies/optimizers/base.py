@@ -41,7 +41,10 @@ class Optimizer(abc.ABC):
 
 @attrs.frozen
 class OwnOutput(Optimizer):
-    """An optimizer without its ``q``, for outputs whose ``q`` must be a mixture of the rows."""
+    """Drops the ``q`` from another optimizer's proposals, so that ``q = pW`` is used.
+
+    Real and complex outputs need that, because their ``q`` must be a mixture of the rows.
+    """
 
     inner: Optimizer
 

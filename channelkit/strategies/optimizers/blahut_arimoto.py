@@ -1,7 +1,4 @@
-"""The algorithm of Blahut and Arimoto.
-
-Blahut and Arimoto's step, lengthened and given momentum.
-"""
+"""The algorithm of Blahut and Arimoto, plain and with longer steps and momentum."""
 
 from collections.abc import Iterator
 
@@ -16,9 +13,9 @@ from channelkit.strategies.optimizers.iterates import Iterate, even_guess, neigh
 from channelkit.strategies.smoothers.base import meet_budgets
 from channelkit.strategies.smoothers.entropy import EntropySmoother
 
-_TILT = EntropySmoother()
-_NOISE = 1e-14
-_PATIENCE = 200
+_TILT = EntropySmoother()  # Its maximiser is a Blahut-Arimoto step of the size 1 / nu.
+_NOISE = 1e-14  # A smaller change of the information is put down to rounding.
+_PATIENCE = 200  # Steps before a run can count as stalled.
 
 
 @attrs.frozen
@@ -48,7 +45,7 @@ class AcceleratedBlahutArimoto(Optimizer):
     """Blahut-Arimoto with Nesterov's momentum on ``log p``, and with longer steps.
 
     A step costs two products with the matrix, as a plain one does. Its length follows the curvature
-    that the last step met, and the momentum restarts when it has carried too far. It suits large
+    that the last step met, and the momentum restarts when it overshoots. It suits large
     channels on which most inputs carry mass.
 
     Args:
@@ -69,11 +66,11 @@ class AcceleratedBlahutArimoto(Optimizer):
 
 
 class Ascent:
-    """The iterate, and the best of each bound that it has passed.
+    """The state of accelerated Blahut-Arimoto: the iterate, and the best one for each bound.
 
     Attributes:
         now: The latest iterate.
-        length: That of the next step, in plain ones.
+        step_size: The size of the next step. A plain Blahut-Arimoto step has the size 1.
         gaps: After each step, the estimated gap between the best bounds so far.
     """
 
@@ -81,11 +78,13 @@ class Ascent:
         self._problem, self._tol = problem, tol
         self.now = self._highest = self._lowest = start
         self.gaps: list[float] = []
-        # Less mass than this changes no bound, and would take long to grow back.
+        # A floor on the masses. Less mass would change the bounds by far less than tol, and would
+        # take many steps to grow back.
         self._floor = trace(problem, min(tol, 1e-6) / 1000)
-        self.length = 1.0
-        self._run = 0  # Steps since the momentum restarted.
-        self._lead = np.zeros(problem.shape[0])  # How far the momentum has carried log p.
+        self.step_size = 1.0
+        self._since_restart = 0
+        # The part of the last change of log p that was due to momentum.
+        self._extrapolation = np.zeros(problem.shape[0])
 
     @property
     def steps(self) -> int:
@@ -98,7 +97,7 @@ class Ascent:
 
     @property
     def stalled(self) -> bool:
-        """Whether the later half of a long run has gained nothing, for want of digits."""
+        """Whether the gap is near rounding error, and the later half of the run gained nothing."""
         if self.steps <= _PATIENCE or self.gaps[-1] > 1e-11:
             return False
         return not 0 < self.gaps[-1] < self.gaps[self.steps // 2]
@@ -113,44 +112,63 @@ class Ascent:
         return Proposal(p, self._lowest.q, self._lowest.mu, gap)
 
     def _step(self) -> None:
-        problem, old, length = self._problem, self.now, self.length
-        momentum = self._run / (self._run + 3)
-        reach, base = length * (1 + momentum), np.maximum(old.p, self._floor)
-        push = old.scores + self._lead * (momentum / reach) if momentum else old.scores
-        _, p, mu = meet_budgets(_TILT, push, base, problem.excess, 1 / reach, old.mu)
+        problem, old, step_size = self._problem, self.now, self.step_size
+        # Nesterov's schedule for the momentum, k / (k + 3).
+        momentum = self._since_restart / (self._since_restart + 3)
+        # The change of log p is the plain step, plus the momentum times the sum of that step and
+        # the last extrapolation.
+        total_size, base = step_size * (1 + momentum), np.maximum(old.p, self._floor)
+        direction = (
+            old.divergences + self._extrapolation * (momentum / total_size)
+            if momentum
+            else old.divergences
+        )
+        _, p, mu = meet_budgets(_TILT, direction, base, problem.excess, 1 / total_size, old.mu)
         self.now = new = Iterate.of(problem, p, mu)
         if new.value > self._highest.value - _NOISE:
             self._highest = new
         if new.top < self._lowest.top:
             self._lowest = new
         logs = np.log(np.maximum(p, self._floor) / base)
-        self._lead = logs - length * (old.scores - mu @ problem.excess if len(mu) else old.scores)
-        self._lead *= p > self._floor  # What the floor holds up has no momentum.
+        self._extrapolation = logs - step_size * (
+            old.divergences - mu @ problem.excess if len(mu) else old.divergences
+        )
+        # A mass that is held at the floor is not moving, so it must not gather momentum.
+        self._extrapolation *= p > self._floor
         self._adapt(old, new, logs)
 
     def _adapt(self, old: Iterate, new: Iterate, logs: Vector) -> None:
-        """Set the length and the momentum from the step that changed ``log p`` by ``logs``."""
-        moved, fall = new.p - old.p, old.scores - new.scores
+        """Set the step size and the momentum from the step that changed ``log p`` by ``logs``."""
+        moved, fall = new.p - old.p, old.divergences - new.divergences
         fall -= fall.dot(old.p)
-        bend, spread = float(moved.dot(fall)), float((fall * fall).dot(old.p))
-        if bend > 0 and spread > 0:  # Barzilai and Borwein's shorter step, in the metric of p.
+        curvature, spread = float(moved.dot(fall)), float((fall * fall).dot(old.p))
+        if curvature > 0 and spread > 0:  # Barzilai and Borwein's shorter step, in the metric of p.
+            # Limit the growth, since one step's curvature is a noisy guide. The first step has the
+            # plain size, which may be far too small.
             growth = 1.5 if self.steps > 1 else 30
-            self.length = max(1.0, min(bend / spread, growth * self.length))
+            self.step_size = max(1.0, min(curvature / spread, growth * self.step_size))
         if new.value < old.value - _NOISE:
-            self.length = max(1.0, self.length / 2)
-        # Momentum does harm past the top, and where a step without it covers most of the way.
-        passed = moved.dot(new.priced - new.value) < 0
-        self._run = 0 if passed or self.length * bend > 0.6 * moved.dot(logs) else self._run + 1
+            self.step_size = max(1.0, self.step_size / 2)
+        # Restart the momentum where it would cause oscillation: if the step has passed the maximum
+        # along its direction, or if a step without momentum covers most of the way there.
+        passed = moved.dot(new.scores - new.value) < 0
+        self._since_restart = (
+            0
+            if passed or self.step_size * curvature > 0.6 * moved.dot(logs)
+            else self._since_restart + 1
+        )
 
     def _pruned(self, allowance: float) -> Vector:
-        """The best input without the mass that is on its way out, if that costs next to nothing."""
+        """The best input without its vanishing masses, if that loses at most ``allowance``."""
         problem, best = self._problem, self._highest
-        idle = best.p * len(best.p) < best.value - best.priced
+        # A mass counts as vanishing if it is small beside the shortfall of its score.
+        idle = best.p * len(best.p) < best.value - best.scores
         if not idle.any():
             return best.p
         kept = np.where(idle, 0.0, best.p)
         kept /= kept.sum()
         q = problem.output(kept)
         value = kept @ problem.neg_entropy - q @ np.log(q + TINY)
+        # Charge more for exceeding a budget than the multiplier says that it gains.
         value -= (2 * best.mu + 1) @ np.maximum(problem.excess @ kept, 0)
         return kept if value >= best.value - allowance else best.p

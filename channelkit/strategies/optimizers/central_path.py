@@ -17,7 +17,7 @@ from channelkit.common.arrays import TINY, Vector, greatest, smallest
 from channelkit.common.numpy_settings import one_thread
 from channelkit.strategies.optimizers.newton_system import ConjugateGradients, Solve, factor
 
-_AS_THEY_ARE = contextlib.nullcontext()
+_ANY_THREADS = contextlib.nullcontext()
 
 
 class CentralPath:
@@ -44,12 +44,15 @@ class CentralPath:
         self.primal, self.dual = primal, dual
         self.n = len(neg_entropy)
         work = min(rows.shape) ** 2 * max(rows.shape)
+        # On a system of middling size, threads cost more than they save. On a tiny one, so does the
+        # call that limits them.
         self._limits_threads = 2**15 < work < 2**31
         self.conjugate = None if expected is None else ConjugateGradients(rows, expected)
         self._ones = np.ones(self.n)
         self._measure()
 
     def _measure(self) -> None:
+        """Normalise ``p``, and compute its output, its scores and the estimates."""
         n = self.n
         self.p, self.mu = self.primal[:n], self.dual[n:]
         self.primal /= self.p.dot(self._ones)
@@ -59,6 +62,7 @@ class CentralPath:
         if len(self.mu):
             scores -= self.mu @ self.excess
             self.overrun = self.excess @ self.p
+            # Charge more for exceeding a budget than the multiplier says that it gains.
             penalty = float((2 * self.mu + 1) @ np.maximum(self.overrun, 0))
         self.scores, self.value = scores, self.value - penalty
         self.gap = greatest(scores) - self.value
@@ -66,11 +70,12 @@ class CentralPath:
     @np.errstate(all="ignore")  # A step that overflows shows in the gap.
     def step(self, least_gap: float) -> None:
         """One predictor-corrector step, which aims no lower than at ``least_gap``."""
-        with one_thread() if self._limits_threads else _AS_THEY_ARE:
+        with one_thread() if self._limits_threads else _ANY_THREADS:
             self._step(least_gap)
             self._measure()
 
     def _step(self, least_gap: float) -> None:
+        """Mehrotra's predictor-corrector step. Changes are relative to each variable's value."""
         n, primal, dual, p = self.n, self.primal, self.dual, self.p
         z, products = dual[:n], primal * dual
         total = float(primal.dot(dual))
@@ -78,12 +83,15 @@ class CentralPath:
         if self.conjugate is None:
             solve = factor(self.rows, self.output, z / p)
         else:
-            # A residual ends up in a score, which must keep its slack or stay within the gap.
+            # The residual of the linear system becomes an error in a score. So it must be a small
+            # part of that input's slack, or of the gap.
             accuracy = 0.3 * z + 0.1 * max(self.gap, least_gap)
             solve = self.conjugate.solver(self.output, z / p, accuracy)
         if len(self.mu):
-            pushes = self._pushes(solve, min(1.0, 10 * max(self.gap, least_gap)))
-            coupling = self.excess @ pushes.T
+            # Eliminate the constraints through their Schur complement. A tiny ridge allows for
+            # costs that are linearly dependent.
+            sensitivities = self._sensitivities(solve, min(1.0, 10 * max(self.gap, least_gap)))
+            coupling = self.excess @ sensitivities.T
             coupling += np.diag(primal[n:] / self.mu + 1e-14 * np.diag(coupling))
 
         def relative_changes(aim: Any) -> tuple[Vector, Vector]:
@@ -94,39 +102,59 @@ class CentralPath:
             aim = np.zeros(len(primal)) if aim is None else aim
             move = solve(residual + aim[:n] / p)
             pull = self.excess @ move + self.overrun + aim[n:] / self.mu
-            prices = np.linalg.solve(coupling, pull)
-            known = np.concatenate([(move - prices @ pushes) / p, prices / self.mu])
+            dmu = np.linalg.solve(coupling, pull)
+            known = np.concatenate([(move - dmu @ sensitivities) / p, dmu / self.mu])
             other = aim / products - 1 - known
             return np.append(known[:n], other[n:]), np.append(other[:n], known[n:])
 
-        forward, backward = relative_changes(None)
-        reach = 1 / max(1.0, -smallest(forward)), 1 / max(1.0, -smallest(backward))
-        left = float(products.dot((1.0 + reach[0] * forward) * (1.0 + reach[1] * backward))) / total
-        # The logarithm is far from linear where a mass is much too small. Until the scores have
-        # caught up, the products must not run ahead of the true gap.
-        aim = max(left**3 * total, least_gap, min(total, self.gap / 10) * (self.gap > 3 * total))
-        second_order = products * forward * backward * min(reach)
-        forward, backward = relative_changes(aim / len(primal) - second_order)
-        keep = 1 - min(0.05, max(left, 1e-4))
-        primal *= 1.0 + forward * (keep / max(keep, -smallest(forward)))
-        dual *= 1.0 + backward * (keep / max(keep, -smallest(backward)))
+        # The predictor aims at products of 0. `remaining` is the share of their sum that is left
+        # after the longest step which keeps every variable nonnegative.
+        primal_change, dual_change = relative_changes(None)
+        step_sizes = 1 / max(1.0, -smallest(primal_change)), 1 / max(1.0, -smallest(dual_change))
+        remaining = (
+            float(
+                products.dot(
+                    (1.0 + step_sizes[0] * primal_change) * (1.0 + step_sizes[1] * dual_change)
+                )
+            )
+            / total
+        )
+        # The corrector aims at the cube of that share, by Mehrotra's rule. But the logarithm is far
+        # from linear where a mass is much too small, so the true gap can lag behind the products.
+        # While it is over three times their sum, they are held at up to a tenth of it.
+        aim = max(
+            remaining**3 * total, least_gap, min(total, self.gap / 10) * (self.gap > 3 * total)
+        )
+        second_order = products * primal_change * dual_change * min(step_sizes)
+        primal_change, dual_change = relative_changes(aim / len(primal) - second_order)
+        # Go 95% to 99.99% of the way to the boundary: further, the better the predictor did.
+        fraction = 1 - min(0.05, max(remaining, 1e-4))
+        primal *= 1.0 + primal_change * (fraction / max(fraction, -smallest(primal_change)))
+        dual *= 1.0 + dual_change * (fraction / max(fraction, -smallest(dual_change)))
 
-    def _pushes(self, solve: Solve, move: float) -> Any:
-        """How ``p`` answers each price, accurately enough for a price to change by ``move``."""
+    def _sensitivities(self, solve: Solve, move: float) -> Any:
+        """For each multiplier, the change of ``p`` when it falls by 1.
+
+        They are accurate enough for a multiplier to change by ``move``.
+        """
         if self.conjugate is None:
             return np.array([solve(row) for row in self.excess])
-        # Costs that depend on each other need pushes that do so exactly, or their prices would
-        # magnify the difference. So only the part of a cost that is new is solved for.
-        excess, pushes = self.excess, np.empty_like(self.excess)
+        # If costs are linearly dependent, their sensitivities must be so exactly, or the Schur
+        # complement would magnify the error of conjugate gradients. So only the part of each cost
+        # that is orthogonal to the earlier ones is solved for.
+        excess, sensitivities = self.excess, np.empty_like(self.excess)
         gram = (excess * self.p) @ excess.T
         for k, row in enumerate(excess):
             shares = np.linalg.lstsq(gram[:k, :k], gram[k, :k], rcond=1e-10)[0]
-            pushes[k] = shares @ pushes[:k] + solve(move * (row - shares @ excess[:k])) / move
-        return pushes
+            sensitivities[k] = (
+                shares @ sensitivities[:k] + solve(move * (row - shares @ excess[:k])) / move
+            )
+        return sensitivities
 
     def pruned(self, allowance: float) -> Vector:
-        """``p`` without the mass that only the barrier keeps, if that costs next to nothing."""
+        """``p`` without the masses that only the barrier keeps, if little information is lost."""
         p, z = self.p, self.dual[: self.n]
+        # At the optimum either the mass or its slack is 0. The smaller of the two is the likelier.
         idle = p < np.minimum(z, 1e-4)
         if not idle.any():
             return p

@@ -1,10 +1,10 @@
-"""Algorithm 1 of the paper.
+"""Nesterov's fast gradient method on the smoothed dual, as in the paper and in an adaptive form.
 
-The two formulas of the paper that fix the schedule of its Algorithm 1. They are in bits.
-
-What the two fast gradient methods share: the dual's smooth part, and the perturbed channel.
-
-The paper's dual smoothing, with its constants measured instead of bounded.
+The dual is to minimise ``F(lambda) + G(lambda)``, with ``F`` from :func:`softmin`, and ``G`` the
+maximum that a smoother replaces by ``G_nu``. :class:`FastGradient` is Algorithm 1 of the paper.
+:func:`dual_radius` and :func:`nesterov_steps` fix its schedule, and are in bits as the paper is.
+:class:`AdaptiveFastGradient` measures the constants instead of bounding them. Both need a matrix
+without zeros. ``docs/proofs/paper.rst`` says where we depart from the paper.
 """
 
 import math
@@ -23,11 +23,12 @@ from channelkit.strategies.smoothers.base import Smoothed, Smoother
 from channelkit.strategies.smoothers.entropy import EntropySmoother
 
 _LN2 = math.log(2)
-_DEFAULT_CAP = 500_000
+_DEFAULT_CAP = 500_000  # On the iterations, since the a priori number can be far out of reach.
 
 
 def dual_radius(M: int, log2_gamma: float) -> float:
     """The radius ``R = M max(log(1/gamma), 1/ln 2)`` of a ball that holds the dual optimum."""
+    # A gamma of 1 may have been rounded up a little.
     if not -math.inf < log2_gamma <= 1e-12:
         raise ChannelError(
             f"The a priori bounds need 0 < gamma <= 1, but log2_gamma is {log2_gamma}; perturb a"
@@ -59,6 +60,7 @@ class _Perturbed:
         self._problem, self._epsilon, self.shape = problem, epsilon, problem.shape
         (n, m), self.size = self.shape, problem.size
         patterns, least = [], epsilon
+        # Read about 32 MB of rows at a time.
         step = max(1, 2**22 // m)
         for start in range(0, n, step):
             block = problem.rows(np.arange(start, min(start + step, n)))
@@ -66,6 +68,7 @@ class _Perturbed:
             least = min(least, float(values[values > 0].min()))
             patterns.append(sparse.csr_array(block > 0))
         self._pattern: Any = sparse.vstack(patterns, format="csr")
+        # On a small matrix, dense products are quicker than sparse ones.
         if n * m <= 2**20:
             self._pattern = self._pattern.toarray().astype(float)
         added = epsilon * (m - np.asarray(self._pattern.sum(axis=1)))
@@ -138,12 +141,13 @@ class FastGradient(Optimizer):
         problem, smoother = without_zeros(problem, tol, self.perturbation), self.smoother
         radius = dual_radius(problem.shape[1], math.log2(max(problem.gamma, 5e-324)))
         # The paper's constants are in bits. Its D_2 = log N is the entropy smoother's distance.
-        stiffness = max(smoother.lipschitz(problem, 1.0), 1e-12)
-        if not math.isfinite(stiffness + smoother.distance(problem, 1.0)):
+        # The limits of 1e-12 keep a constant of 0, as for a single input, out of the divisions.
+        lipschitz = max(smoother.lipschitz(problem, 1.0), 1e-12)
+        if not math.isfinite(lipschitz + smoother.distance(problem, 1.0)):
             raise ChannelError(f"{type(smoother).__name__} must state finite constants.")
         D_1, D_2 = radius**2 / 2, max(smoother.distance(problem, 1.0) / _LN2, 1e-12)
-        n = self.steps or math.ceil(nesterov_steps(tol / _LN2, D_1, D_2 * stiffness))
-        nu = self.nu or 2 / (n + 1) * math.sqrt(D_1 * stiffness / D_2)
+        n = self.steps or math.ceil(nesterov_steps(tol / _LN2, D_1, D_2 * lipschitz))
+        nu = self.nu or 2 / (n + 1) * math.sqrt(D_1 * lipschitz / D_2)
         open_ended = self.stop == "gap" and self.steps is None
         cap = self.max_iterations or (_DEFAULT_CAP if open_ended else n + 1)
         # lambda is held in nats, so the paper's step 1 / L_nu and its radius shrink by log 2.
@@ -192,8 +196,9 @@ class AdaptiveFastGradient(Optimizer):
     def iterate(self, problem: FiniteProblem, tol: float) -> Iterator[Proposal]:
         problem, smoother = without_zeros(problem, tol, self.perturbation), self.smoother
         x = y = -np.log(np.maximum(problem.output(problem.weights), TINY))
+        # Start with a smoothing error of half a nat at most.
         nu = 0.5 / max(smoother.distance(problem, 1.0), 0.1)
-        stiffness, momentum, mu, metric = 1.0, 1.0, None, np.ones(len(x))
+        lipschitz, momentum, mu, metric = 1.0, 1.0, None, np.ones(len(x))
 
         def dual(lam: Vector) -> tuple[float, Vector, Smoothed]:
             smoothed, (value, q) = smoother.smooth(problem, lam, nu, mu), softmin(lam)
@@ -203,26 +208,33 @@ class AdaptiveFastGradient(Optimizer):
             value, q, smoothed = dual(x)
             p, mu = smoothed.p, smoothed.multipliers
             output = np.maximum(problem.output(p), TINY)
-            # The gap of (p, q) is the sum of these two parts.
-            blur = float((smoothed.scores - mu @ problem.excess).max() - p @ smoothed.scores)
+            # The gap of (p, q) is the smoothing error plus the divergence of pW from q.
+            smoothing_error = float(
+                (smoothed.scores - mu @ problem.excess).max() - p @ smoothed.scores
+            )
             mismatch = float(output @ np.log(output / np.maximum(q, TINY)))
-            yield Proposal(p, q, mu, gap=blur + mismatch)
+            yield Proposal(p, q, mu, gap=smoothing_error + mismatch)
 
-            if mismatch < blur / 2 and nu > 1e-14:
-                nu, stiffness, momentum, y = nu / 2, stiffness * 1.5, 1.0, x
+            if mismatch < smoothing_error / 2 and nu > 1e-14:
+                # Smooth less, and restart. Halving nu at most doubles the Lipschitz constant. Below
+                # 1e-14, rounding in the scores would outweigh the smoothing.
+                nu, lipschitz, momentum, y = nu / 2, lipschitz * 1.5, 1.0, x
                 continue
-            # The curvature along an output is in proportion to its probability.
+            # Precondition by the output probabilities, to which the curvature is proportional. A
+            # change disturbs the momentum, so it waits for a restart or for a fourfold growth.
             if momentum == 1.0 or np.any(q > 4 * metric):
                 metric = np.maximum(q, output)
             gradient = output - q
             direction = gradient / np.maximum(metric, output)
-            stiffness /= 1.2
+            # Backtracking: try a slightly longer step than the last, and halve it until the dual
+            # falls by what a quadratic model promises, to within rounding.
+            lipschitz /= 1.2
             for _ in range(100):
-                moved = x - direction / stiffness
-                promised = gradient @ direction / (2 * stiffness)
+                moved = x - direction / lipschitz
+                promised = gradient @ direction / (2 * lipschitz)
                 if dual(moved)[0] <= value - promised + 1e-15 * (1 + abs(value)):
                     break
-                stiffness *= 2
+                lipschitz *= 2
             if gradient @ (moved - y) > 0:
                 x, momentum = moved, 1.0
             else:

@@ -1,6 +1,7 @@
-"""An interior-point method on a growing set of rows.
+"""An interior-point method on a working set of rows, which grows until no other row should join.
 
-The rows on which the interior-point method works, and how more of them join.
+``central_path.py`` takes the steps on the working set. This file chooses its first rows, scores all
+rows from time to time, and adds those whose score is too high.
 """
 
 import itertools
@@ -18,15 +19,15 @@ from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.finite_problem import FiniteProblem, Proposal
 from channelkit.strategies.optimizers.base import Optimizer
 from channelkit.strategies.optimizers.central_path import CentralPath
-from channelkit.strategies.optimizers.iterates import Iterate, affordable, neighbours_guess
+from channelkit.strategies.optimizers.iterates import Iterate, cost_discount, neighbours_guess
 
 Index = Indices
 
-_FIRST_ROWS = 64
-_ALL_ROWS = 100
-_NEGLIGIBLE = 1e-100
-_PATIENCE = 12
-_SMALLEST_GAP = 4e-16
+_FIRST_ROWS = 64  # The size of the first set. More rows save rounds, but make each step costlier.
+_ALL_ROWS = 100  # With no more rows than this, the set holds them all from the start.
+_NEGLIGIBLE = 1e-100  # Smaller entries are set to 0, so that their products cannot underflow.
+_PATIENCE = 12  # Steps in a row that may fail to narrow the gap by a tenth.
+_SMALLEST_GAP = 4e-16  # About two units in the last place of a score near 1.
 
 
 class WorkingSet:
@@ -52,7 +53,7 @@ class WorkingSet:
 
     @classmethod
     def first(cls, problem: FiniteProblem, guess: Iterate | None) -> "WorkingSet":
-        """The inputs that a neighbouring problem used, or else a fresh start."""
+        """A warm start from the guess if there is one, or else a cold start."""
         return cls.afresh(problem) if guess is None else cls.around(problem, guess, guess.support)
 
     @classmethod
@@ -65,7 +66,7 @@ class WorkingSet:
             index, q = np.arange(n), np.zeros(0)
         else:
             q = problem.output(problem.weights) if guess is None else guess.q
-            scores = problem.divergences(q) if guess is None else guess.priced
+            scores = problem.divergences(q) if guess is None else guess.scores
             index = _highest(scores, np.arange(n), _FIRST_ROWS)
             if len(problem.excess):
                 cheap = np.flatnonzero(problem.excess.max(axis=0) <= 0)
@@ -82,15 +83,16 @@ class WorkingSet:
         """The guess's heaviest rows and some that score well, with its masses and its gap."""
         index = np.arange(len(guess.p))
         if len(index) > max(_ALL_ROWS, 2 * count):
-            above = np.flatnonzero(guess.priced > guess.value)
-            rising = _highest(guess.priced, above, _FIRST_ROWS // 2)
+            above = np.flatnonzero(guess.scores > guess.value)
+            rising = _highest(guess.scores, above, _FIRST_ROWS // 2)
             index = np.union1d(np.argpartition(guess.p, -count)[-count:], rising)
         index = _with_cheapest(problem, index) if len(problem.excess) else index
         chosen = cls(problem, index, guess.q, expected)
         gap, excess = max(guess.gap, 1e-13), problem.excess[:, index]
+        # A warm start must keep clear of the boundary. Raise each mass and each slack until their
+        # product is as on the central path, at a tenth of the guess's gap.
         product = 0.1 * gap / (len(index) + len(excess))
-        # Raise each mass and each slack until their product is as on the central path.
-        z = guess.top - guess.priced[index]
+        z = guess.top - guess.scores[index]
         p = np.maximum(guess.p[index], product / (z + gap))
         chosen._scale = scale = np.maximum(np.abs(excess) @ p, 1e-300)
         slack = np.maximum(-(excess @ p) / scale, product / (guess.mu * scale + gap))
@@ -103,15 +105,17 @@ class WorkingSet:
         n, K = len(self.index), len(self.problem.excess)
         primal, self._scale = np.full(n + K, 1 / n), np.ones(K)
         if K:
-            # Put little mass where it is dear, and measure each cost in its own unit.
+            # Put little mass on expensive inputs, and measure each cost in its own unit.
             excess = self.problem.excess[:, self.index]
-            p = affordable(excess)
+            p = cost_discount(excess)
             primal[:n], primal[n:] = p / p.sum(), 1.0
             self._scale = np.maximum(np.abs(excess) @ primal[:n], 1e-300)
+        # All products of a primal and a dual variable are equal, and sum to half a nat.
         self._start(primal, 0.5 / (n + K) / primal)
 
     @property
     def complete(self) -> bool:
+        """Whether the set holds every row."""
         return len(self.index) == len(self._masses)
 
     def _start(self, primal: Vector, dual: Vector) -> None:
@@ -125,17 +129,24 @@ class WorkingSet:
         )
 
     def proposal(self, p: Vector, q: Vector, least_gap: float = 0.0) -> Proposal:
+        """Masses on the set as a proposal for all rows, with a gap of ``least_gap`` or more."""
         self._masses[self.index] = p
         gap = max(self.path.gap if self.complete else self.gap, least_gap)
         return Proposal(self._masses, q, self.path.mu / self._scale, gap)
 
     def review(self, margin: float) -> tuple[Vector, Index]:
-        """Score every row. Return the ``q`` used, and the rows that pass the set by the margin."""
+        """Score every row, and return the ``q`` used and the rows that should join.
+
+        None joins unless some row outside the set scores more than twice ``margin`` above the
+        information. A review is a pass over the whole matrix, so the next waits until the gap has
+        fallen 10 times, or 30 times if no row joins.
+        """
         path, problem = self.path, self.problem
         if self.complete:
             self.gap, self.review_at = path.gap, 0.0
             return path.output, self.index[:0]
-        # An output that the set misses would make some scores infinite.
+        # An output that the set misses would make some scores infinite. This floor adds at most a
+        # quarter of the margin to the mass of q.
         q = np.maximum(path.output, min(margin, 0.1) / 4 * self._background)
         scores = problem.divergences(q)
         if len(path.mu):
@@ -147,6 +158,7 @@ class WorkingSet:
             return q, self.index[:0]
         self.review_at, near = self.gap / 10, np.flatnonzero(scores > path.value)
         scores[self.index] = inside
+        # A large set may grow by half, so that a large support takes few rounds.
         return q, _highest(scores, near, max(_FIRST_ROWS, len(self.index) // 2))
 
     def add(self, joining: Index) -> None:
@@ -157,13 +169,16 @@ class WorkingSet:
         gap, size = min(self.gap, 1.0), len(self.index)
         excess = self.problem.excess[:, self.index] / self._scale[:, None]
         share = np.append(1 / (1 + np.maximum(excess, 0).sum(axis=0)), np.ones(len(excess)))
+        # The new rows start with less mass the smaller the gap is, and the more they cost.
         primal = np.insert(path.primal, n, gap**0.25 / size * share[n:size])
         dual = np.insert(path.dual, n, np.zeros(len(joining)))
-        # Where a product is too small, raise the smaller of its factors.
+        # Bring the products back to about the gap among all rows. Where one is too small, raise the
+        # smaller of its factors.
         product = 0.3 * gap / size
         lifted = np.minimum(product / np.maximum(dual, product**0.5), share / size)
         primal = np.where(primal < dual, np.maximum(primal, lifted), primal)
         self._start(primal, np.maximum(dual, product / primal))
+        # With so large a gap, or NaN, the warm start has failed.
         if not self.path.gap < 1000:
             self.restart()
 
@@ -215,31 +230,34 @@ class InteriorPoint(Optimizer):
 
 def newton_steps(chosen: WorkingSet, tol: float) -> Iterator[Proposal]:
     """Follow the central path, and let rows join, until there is nothing more to gain."""
-    goal = max(tol / 2, _SMALLEST_GAP)
+    target_gap = max(tol / 2, _SMALLEST_GAP)
     best, stale, restarted = np.inf, 0, False
     while True:
         path = chosen.path
         try:
-            path.step(goal / 4)
+            path.step(target_gap / 4)
         except np.linalg.LinAlgError:
             return
         if not math.isfinite(path.gap):
             return
         best, stale = (path.gap, 0) if path.gap < 0.9 * best else (best, stale + 1)
-        settled = path.gap <= goal or stale >= _PATIENCE
+        settled = path.gap <= target_gap or stale >= _PATIENCE
         if not (settled or path.gap <= chosen.review_at):
+            # The other rows have not been scored, so keep the estimate above tol: no check is due.
             yield chosen.proposal(path.p, path.output, 2 * tol)
             continue
-        q, joining = chosen.review(max(path.gap, goal))
+        q, joining = chosen.review(max(path.gap, target_gap))
         finished = settled and not len(joining)
-        yield chosen.proposal(path.pruned(goal / 4) if chosen.gap <= tol else path.p, q)
+        yield chosen.proposal(path.pruned(target_gap / 4) if chosen.gap <= tol else path.p, q)
         if len(joining):
             chosen.add(joining)
             best, stale, restarted = np.inf, 0, False
-        elif finished and path.gap > max(goal, 1e-12) and not restarted:
+        elif finished and path.gap > max(target_gap, 1e-12) and not restarted:
+            # The steps stalled well above rounding error, so try once more from the centre.
             chosen.restart()
             best, stale, restarted = np.inf, 0, True
         elif finished:
-            if path.gap > goal or goal <= _SMALLEST_GAP:
+            if path.gap > target_gap or target_gap <= _SMALLEST_GAP:
                 return
-            goal = max(goal / 10, _SMALLEST_GAP)  # The checker's allowance took the rest.
+            # The caller wants more, so the proof's allowance for rounding took the rest of tol.
+            target_gap = max(target_gap / 10, _SMALLEST_GAP)

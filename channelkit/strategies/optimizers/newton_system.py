@@ -1,6 +1,8 @@
-"""The linear system of an interior-point step, factored on its smaller side.
+"""Solving the linear system of an interior-point step.
 
-Newton's system by conjugate gradients, for as long as that is cheaper than factoring it.
+Its matrix is ``rows @ diag(1 / output) @ rows.T + diag(barrier)``. :func:`factor` factors it on its
+smaller side: that of the inputs, or by Woodbury's identity that of the outputs.
+:class:`ConjugateGradients` iterates instead, for as long as that is cheaper.
 """
 
 import functools
@@ -16,9 +18,10 @@ from channelkit.strategies.optimizers import cost_model
 
 Solve = Callable[[Vector], Vector]
 
-_LARGEST_DENSE = 8000
+_LARGEST_DENSE = 8000  # The largest sparse system that may be factored as a dense one: 512 MB.
+# Relative shifts of the diagonal, tried in turn if rounding makes a Cholesky factorization fail.
 _RIDGES = (0, 1e-14, 1e-12, 1e-9, 1e-6, 1e-3)
-_MOST_ITERATIONS = 500
+_MOST_ITERATIONS = 500  # Of conjugate gradients in one solve. The step is then used as it stands.
 
 
 def factor(rows: Any, output: Vector, barrier: Vector) -> Solve:
@@ -26,6 +29,7 @@ def factor(rows: Any, output: Vector, barrier: Vector) -> Solve:
     n, m = rows.shape
     if not isinstance(rows, np.ndarray):
         return _factor_sparse(rows, output, barrier)
+    # The outputs' side needs Woodbury's identity and a refinement, so it must be clearly smaller.
     if n <= 1.5 * m + 16:
         return _cholesky((rows / np.sqrt(output)).T, barrier, trans=1)
     inner = _cholesky((rows / np.sqrt(barrier)[:, None]).T, output, trans=0)
@@ -33,6 +37,8 @@ def factor(rows: Any, output: Vector, barrier: Vector) -> Solve:
 
 
 def _woodbury(rows: Any, output: Vector, barrier: Vector, inner: Solve) -> Solve:
+    """A solver on the inputs' side, from the solver ``inner`` on the outputs' side."""
+
     def once(target: Vector) -> Vector:
         return (target - rows @ inner((target / barrier) @ rows)) / barrier
 
@@ -44,6 +50,7 @@ def _woodbury(rows: Any, output: Vector, barrier: Vector, inner: Solve) -> Solve
 
 
 def _cholesky(half: Any, diagonal: Vector, trans: int) -> Solve:
+    """A solver for ``half @ half.T + diag(diagonal)``; with ``trans``, for ``half.T @ half``."""
     for ridge in _RIDGES:
         matrix = dsyrk(1.0, half, trans=trans, lower=1)
         entries = matrix.ravel("F")[:: len(diagonal) + 1]
@@ -58,7 +65,8 @@ def _factor_sparse(rows: Any, output: Vector, barrier: Vector) -> Solve:
     from scipy import sparse
 
     n, m = rows.shape
-    # One output that every row reaches makes the rows' side dense, and likewise for one long row.
+    # Bound the entries of the system on each side. One output that every row reaches makes the
+    # rows' side dense, and likewise one long row makes the outputs' side dense.
     by_row = np.sum(np.bincount(rows.indices, minlength=m).astype(float) ** 2)
     by_output = np.sum(np.diff(rows.indptr).astype(float) ** 2)
     on_rows = min(by_row, n * n) <= 1.5 * min(by_output, m * m)
@@ -76,6 +84,8 @@ def _fills_in(matrix: Any) -> bool:
     size = matrix.shape[0]
     if size > _LARGEST_DENSE:
         return False
+    # Judge by the mean bandwidth after reordering. Dense arithmetic is so much quicker for each
+    # entry that it wins well before the band is full.
     position = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
     first = np.minimum.reduceat(position[matrix.indices], matrix.indptr[:-1])
     return bool(np.mean(position - first) > size / 8)
@@ -83,7 +93,7 @@ def _fills_in(matrix: Any) -> bool:
 
 def _dense_solver(matrix: Any) -> Solve:
     triangle, failed = dpotrf(matrix.toarray(order="F"), lower=1, clean=0, overwrite_a=1)
-    if failed:  # Rounding has made a pivot negative, which elimination can bear.
+    if failed:  # Rounding has made a pivot negative, which LU factorization tolerates.
         return _sparse_solver(matrix)
     return lambda target: dpotrs(triangle, target, lower=1)[0]
 
@@ -101,8 +111,8 @@ def _sparse_solver(matrix: Any) -> Solve:
 class ConjugateGradients:
     """Solves the systems of successive Newton steps on the same rows, with products alone.
 
-    The systems only get harder. So once a step has cost as much as a factorization would, and a
-    factor fits in memory, every later system is factored.
+    The systems grow more ill-conditioned towards the optimum. So once a step has cost as much as a
+    factorization would, and a factor fits in memory, every later system is factored.
 
     Attributes:
         expected: The iterations that a Newton step will take: the most so far, or a guess.
@@ -160,10 +170,12 @@ class _System:
 
     def __init__(self, rows: Any, output: Vector, barrier: Vector, diagonal: Vector) -> None:
         self._rows, self._columns, self._output, self._barrier = rows, rows.T, output, barrier
-        # What the rows have in common adds 1 to every entry, and the rest is nearly diagonal.
-        # The preconditioner is the inverse of that, by Sherman and Morrison's formula.
+        # The first term is roughly a matrix of ones, from what all rows share with the output, plus
+        # a diagonal matrix. The preconditioner inverts that approximation by the Sherman-Morrison
+        # formula. The 1e-6 keeps the diagonal part positive.
         self._scale = 1 / (np.maximum(diagonal - 1, 1e-6 * diagonal) + barrier)
         self._common = self._scale / (1 + self._scale.sum())
+        # The solution, the right-hand side and the residual of the last solve.
         self._last: tuple[Vector, Vector, Vector] | None = None
 
     def iterates(self, target: Vector) -> Iterator[tuple[Vector, Vector]]:
@@ -177,11 +189,11 @@ class _System:
         direction, before = np.zeros(len(target)), 1.0
         while True:
             descent = self._scale * (residual - self._common.dot(residual))
-            size = residual.dot(descent)
-            direction = descent + size / before * direction
+            squared_norm = residual.dot(descent)
+            direction = descent + squared_norm / before * direction
             image = self._rows @ (self._columns @ direction / self._output)
             image += self._barrier * direction
-            length, before = size / max(direction.dot(image), TINY), max(size, TINY)
+            length, before = squared_norm / max(direction.dot(image), TINY), max(squared_norm, TINY)
             step += length * direction
             residual -= length * image
             yield step, residual

@@ -1,9 +1,9 @@
-"""The interface of a smoother.
+"""The interface of a smoother, and the multipliers that make its maximiser meet the budgets.
 
-Newton's method for the multipliers that make a smoothed maximum meet the budgets.
-
-They minimise the convex function ``phi(mu) = maximum(scores - mu @ excess)`` over ``mu >= 0``,
-whose gradient is ``-excess @ p``. Normalising ``p`` in closed form removes the paper's ``mu_1``.
+The multipliers minimise the convex function ``phi(mu) = maximum(scores - mu @ excess)`` over
+``mu >= 0``, where ``maximum`` is the smoothed one. Its gradient is ``-excess @ p``, and Newton's
+method with an active set and a line search finds them. Normalising ``p`` in closed form removes the
+paper's ``mu_1``; see ``docs/proofs/paper.rst``.
 """
 
 import abc
@@ -99,18 +99,23 @@ def meet_budgets(
         value, p = smoother.maximize(scores - mu @ excess, weights, nu)
         return value, p, mu
 
-    sizes = np.abs(excess)
-    scale = np.maximum(sizes.max(axis=1), 1e-150)
+    magnitudes = np.abs(excess)
+    scale = np.maximum(magnitudes.max(axis=1), 1e-150)
+    # The relative overrun that rounding alone explains. The scores are off by a few units in the
+    # last place, and p magnifies that by 1 / nu.
     noise = max(1e-13, 8e-16 * float(np.abs(scores).max()) / nu)
     point = at(np.zeros(len(excess)) if start is None else start)
+    # The cap only guards against a stall. The proof does not rely on these multipliers.
     for _ in range(60):
         _, p, mu = point
         overrun = excess @ p
         free = (mu > 0) | (overrun > 0)
-        if np.all(np.abs(overrun[free]) <= noise * (sizes @ p)[free]):
+        if np.all(np.abs(overrun[free]) <= noise * (magnitudes @ p)[free]):
             break
         hessian = smoother.curvature(p, excess)
         if hessian is None:
+            # Forward differences of the gradient, made symmetric. Each moves a score by at most
+            # 1e-5 nu, which trades truncation error against rounding error.
             nudges = np.diag(1e-5 * nu / scale)
             hessian = np.array([overrun - excess @ at(mu + nudge)[1] for nudge in nudges])
             hessian = (hessian.T * scale + hessian * scale[:, None]) / 2e-5
@@ -124,7 +129,9 @@ def meet_budgets(
 
 
 def _newton_step(hessian: FloatArray, overrun: Vector, mu: Vector, free: Any) -> Vector:
-    # Where one input holds all the mass the Hessian vanishes, and the ridge limits the step.
+    """Newton's step for the free multipliers, or the gradient step if that is not downhill."""
+    # The first term handles costs that are linearly dependent. The second limits the step where one
+    # input holds all the mass, so that the Hessian vanishes; it fades with the overrun.
     ridge = 1e-10 * np.abs(np.diag(hessian)) + 1e-4 * np.abs(overrun[free]).max() ** 2 + 1e-300
     hessian = hessian + np.diag(ridge)
     while True:
@@ -147,12 +154,13 @@ def _line_search(
     descent = slope @ start[1]
     limits = np.divide(mu, -step, out=np.full(len(mu), np.inf), where=step < 0)
     best, short, long, length = start, 0.0, np.inf, min(1.0, limits.min())
+    # Lengthen the step fourfold until it passes the minimum, and then bisect.
     for _ in range(80 if descent > 0 else 0):
         point = at(np.where(limits <= length, 0.0, mu + length * step))
-        left = slope @ point[1]
-        if abs(left) <= descent / 2 or (left > 0 and length == limits.min()):
+        remaining = slope @ point[1]
+        if abs(remaining) <= descent / 2 or (remaining > 0 and length == limits.min()):
             return point
-        if left > 0:
+        if remaining > 0:
             best, short = point, length
         else:
             long = length

@@ -22,7 +22,8 @@ class EntropySmoother(Smoother):
         top = greatest(scores)  # Taking it out first keeps exp from overflowing.
         p = scores - top
         p /= nu
-        np.exp(np.maximum(p, -600.0, out=p), out=p)  # Underflow would only be slow.
+        # The limit keeps p clear of subnormal numbers, which are slow and would add nothing.
+        np.exp(np.maximum(p, -600.0, out=p), out=p)
         p *= weights
         mass = p.sum()
         p /= mass

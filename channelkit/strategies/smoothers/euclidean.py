@@ -34,6 +34,7 @@ class EuclideanSmoother(Smoother):
 
 
 def _onto_simplex(point: Vector) -> Vector:
+    """The nearest distribution to a vector, in the Euclidean norm."""
     # No mass exceeds 1, so only entries within 1 of the largest can keep any.
     ranked = np.sort(point[point > point.max() - 1])[::-1]
     level = np.max((np.cumsum(ranked) - 1) / np.arange(1, len(ranked) + 1))
