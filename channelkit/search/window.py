@@ -129,7 +129,7 @@ def _verdict(law: Law) -> str:
     """
     if not isinstance(law, CatalogueLaw) or law.parametric.blank.name in (
         "InverseGaussian",
-        "AuxiliaryOutput",
+        "Mixture",
     ):
         return _PERHAPS
     moving = [node.has_x for node in roots_of(law.parametric.formula)]
