@@ -36,7 +36,8 @@ def test_a_few_certificates_verify(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_every_certificate_verifies(name):
-    assert ck.verify(TABLES / "certificates" / f"{name}.json").digits >= 16
+    published = 9 if name == "poisson-mean-10" else 16  # That row of the table has nine digits.
+    assert ck.verify(TABLES / "certificates" / f"{name}.json").digits >= published
 
 
 def test_the_tables_quote_the_files(make, monkeypatch):
