@@ -257,6 +257,10 @@ class StudentT(_Symmetric):
         centre, scale, df = intervals
         if not (distance := distance_from(centre, t, side)) > ZERO:
             return INFINITY
+        # The density falls only as a power of s, which no growing exponential exp(tilt s) leaves
+        # integrable. For tilt <= 0 that factor is at most 1, and is left out.
+        if not tilt <= ZERO:
+            return INFINITY
         # The density is its peak times exp(-g), with g = (df + 1) log(1 + z^2 / df) / 2. As df
         # grows, df log(1 + z^2 / df) rises and log(1 + z^2 / df) falls, so the first is taken at
         # the least df and the second at the greatest. Both are convex in log z and lie above their

@@ -178,3 +178,20 @@ def test_a_mixture_is_as_high_and_as_far_as_its_most_extreme_part():
     assert math.log(900) / 2 <= value_of(noise.mean_log_size())
     with precision(128):
         assert noise.tail(law.intervals, 1001, ONE) >= stats.norm(1000, 8).sf(1001) / 2
+
+
+@pytest.mark.parametrize("k", [0.5, 0.9, 1, 2])
+def test_the_exponential_of_heavy_tailed_noise_has_a_true_tail_bound(k):
+    """Its density falls like 1 / (y log(y)^4), so no power below 1 of it has a finite integral."""
+
+    class LogStudent(d.StudentT):
+        positive = True
+
+    bound = ck.ParametricChannel(lambda x: LogStudent(x, 1, 3), ck.Interval(0, 1)).R_k(1000, k)
+    if k < 1:
+        assert bound == math.inf
+    else:
+        truth, _ = integrate.quad(
+            lambda s: stats.t.pdf(s - 1, 3) ** k * math.exp((1 - k) * s), math.log(1000), math.inf
+        )
+        assert truth <= bound < 0.01
