@@ -1,1 +1,10 @@
-"""What a formula is: its nodes and operations, and how one is written, rewritten and printed."""
+"""What a formula is, apart from any arithmetic. Start with ``operations`` and ``nodes``.
+
+The modules are::
+
+    operations    the table of the operations that a formula may use
+    nodes         the graph: making, simplifying, traversing and serialising its nodes
+    expression    writing a formula with Python's operators
+    rewriting     other forms of a formula, which have tighter enclosures
+    printing      ``Formula``, the form in which a formula is shown and pickled
+"""

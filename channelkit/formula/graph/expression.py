@@ -1,7 +1,7 @@
 """Writing a formula with Python's operators, as the distributions do.
 
-An expression cannot be compared, so code that uses one takes the same way at every input. What a
-user's law gets is a :class:`~channelkit.tracing.symbol.Symbol`, which can.
+An expression cannot be compared, so code that uses one takes the same path at every input. A user's
+law is given a :class:`~channelkit.tracing.symbol.Symbol` instead, which can be compared.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,8 @@ class Expression:
     __truediv__, __rtruediv__ = _operator("div"), _operator("div", True)
     __pow__, __rpow__ = _operator("pow"), _operator("pow", True)
 
-    # Python's own answers to these two would be the same for every input.
+    # Python's default equality and truth value would be the same at every input, and would silently
+    # select one branch of the caller's code. So both raise an error.
 
     def __eq__(self, other: object) -> bool:
         raise TypeError("a formula cannot be compared outside a recording")
@@ -59,7 +60,10 @@ def node_of(value: Operand) -> Node:
 
 
 def expression_like(node: Node, *operands: object) -> Expression:
-    """A symbol if one of the operands is, so that a user's code can go on with what ours gives."""
+    """Wrap the node as a ``Symbol`` if one of the operands is one, and else as an ``Expression``.
+
+    A user's code can then go on to compare what one of our functions returns.
+    """
     for operand in operands:
         if isinstance(operand, Expression) and type(operand) is not Expression:
             return type(operand)(node)

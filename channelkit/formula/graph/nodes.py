@@ -17,7 +17,9 @@ from channelkit.formula.graph.operations import BRANCHES, OPERATIONS
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
-_LARGEST_FOLDED = 2000  # Bits. A longer rational stays an expression, and is enclosed.
+# Operations on rationals are done exactly up to this many bits. Beyond it they stay in the graph
+# and are enclosed like any other. The limit is a heuristic that keeps exact arithmetic cheap.
+_LARGEST_FOLDED = 2000
 _RATIONAL: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -35,7 +37,7 @@ class Node:
 
     Attributes:
         value: A constant's int, ``Fraction`` or infinite float. A column, which stands for a
-            different constant at each output, has a sequence of nodes, numbers or spans.
+            different constant at each output, has a sequence of nodes, numbers or intervals.
         has_x: Whether it depends on the input.
         has_y: Whether it depends on the output.
     """
@@ -59,7 +61,9 @@ _NODES: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
 
 
 def _shared(op: str, args: tuple[Node, ...]) -> Node:
-    # A node holds its operands, so their ids stay theirs for as long as its entry lasts.
+    """The one node with this operation and these operands, without any simplification."""
+    # The ids are safe as a key: the entry lasts only as long as its node, which keeps its operands
+    # alive, so no other object can take their ids.
     key = (op, *map(id, args))
     return _NODES.get(key) or _NODES.setdefault(key, Node(op, args))
 
@@ -83,11 +87,16 @@ UNDEFINED = _shared("div", (ZERO, ZERO))
 
 
 def column(values: Sequence[Any]) -> Node:
+    """A leaf that stands for ``values[i]`` at the output in position ``i``."""
     return Node("column", (), values)
 
 
 def idle(branch: str, left: Node, right: Node, value: Node) -> Node:
-    """A comparison with the same value on both sides, which :func:`make` would drop."""
+    """A branch with the same value on both sides, which :func:`make` would drop.
+
+    It keeps a comparison in the graph, so that a user's code can be tested where the answer
+    changes.
+    """
     return _shared(branch, (left, right, value, value))
 
 
@@ -103,7 +112,8 @@ def make(op: str, *args: Node) -> Node:
     elif first.is_rational and last.is_rational:
         return _folded(op, args) or _shared(op, args)
     elif op in ("add", "sub"):
-        # The outer edge of a quantizer is infinite, and no input moves it.
+        # An infinite constant absorbs a term in x. This removes x from the outermost bin edges of a
+        # quantizer, which are infinite.
         if last is ZERO or (is_infinite(first.value) and last.has_x):
             return first
         if first is ZERO or (is_infinite(last.value) and first.has_x):
@@ -142,7 +152,7 @@ def make_strictly(op: str, *args: Node) -> Node:
 
 
 def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
-    """An operation on rationals as a rational, if it is a short one."""
+    """The exact result of an operation on rationals, or ``None`` unless it is a short rational."""
     if op not in _RATIONAL:
         return None
     values = [arg.value for arg in args]
@@ -156,7 +166,11 @@ def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
 
 
 def _without_abs(node: Node, depth: int = 4) -> Node:
-    """The same size without the kink, for where the sign does not matter."""
+    """A node with the same absolute value, with ``abs`` removed from its factors.
+
+    Under an even power the sign does not matter, and the kink of ``abs`` would prevent a Taylor
+    series. ``depth`` only limits how far down the factors are searched.
+    """
     if node.op == "abs":
         return node.args[0]
     if depth and node.op in ("mul", "div", "neg"):
@@ -167,7 +181,8 @@ def _without_abs(node: Node, depth: int = 4) -> Node:
 
 def _product(first: Node, last: Node) -> Node:
     if first is last:
-        return make("pow", first, TWO)  # A square is never negative, which a product hides.
+        # The enclosure of a square is never negative, while that of a product can be.
+        return make("pow", first, TWO)
     for factor, other in ((first, last), (last, first)):
         if factor is ONE:
             return other
@@ -187,7 +202,11 @@ def fold(
     combine: Callable[[_Key, list[_Value]], _Value],
     values: dict[_Key, _Value],
 ) -> dict[_Key, _Value]:
-    """Fill in ``values`` from the leaves up. A graph may be deeper than Python's stack."""
+    """Compute a value for each root, from the leaves up, and return ``values`` with them added.
+
+    The value of a key is ``combine(key, values of operands(key))``, unless ``values`` has it
+    already. There is no recursion, because a graph may be deeper than Python's stack.
+    """
     stack = list(roots)[::-1]
     while stack:
         key = stack[-1]
@@ -255,6 +274,7 @@ def flatten(roots: Sequence[Node]) -> tuple[list[Step], list[int]]:
 def unflatten(
     steps: Iterable[Step], roots: Iterable[int], maker: Callable[..., Node] = make
 ) -> list[Node]:
+    """The inverse of :func:`flatten`. ``maker`` builds the node of each operation."""
     nodes: list[Node] = []
     for op, *rest in steps:
         if op in OPERATIONS:

@@ -1,7 +1,7 @@
-"""Every operation that a formula may use, and what does not depend on the arithmetic.
+"""Every operation that a formula may use, with those properties that hold in any arithmetic.
 
-Each evaluator (``floats``, ``ranges``, ``series``, ``multiprecision``, ``taylor``) says how it
-computes them, and ``docs/reference/certificate-format.rst`` defines them.
+Each evaluator in ``formula/arithmetic`` says how it computes them, and
+``docs/reference/certificate-format.rst`` defines them.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ class Operation(NamedTuple):
         arity: The number of operands.
         edge: The value of the last operand at which it stops being defined or smooth, if there is
             one. A function of one operand is undefined below it.
-        effort: About how many additions it is worth in Arb.
+        effort: Its rough running time in Arb, in additions. It only counts against a deadline.
     """
 
     arity: int
@@ -68,5 +68,9 @@ REMOVABLE = (
 
 
 def effort_of(op: str) -> int:
-    """It is charged for each operand that is a column, so a longer sum costs more."""
+    """The rough running time of an operation in Arb, in additions.
+
+    ``elementwise`` charges it once for each operand that is a column, so a longer ``LOG_SUM`` costs
+    more.
+    """
     return 6 if op == LOG_SUM else OPERATIONS[op].effort

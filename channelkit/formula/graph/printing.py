@@ -11,9 +11,13 @@ from channelkit.formula.exact import Exact, exact_text, number_text
 from channelkit.formula.graph.nodes import Node, Step, flatten, in_order, unflatten
 from channelkit.formula.graph.operations import BRANCHES
 
+# The numbers are precedences, from 0 to 4. An operand that binds too weakly gets parentheses.
 _INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": (" * ", 2), "div": (" / ", 2)}
 _BRANCH, _SIGNED, _POWER, _ATOM = 0, 2, 3, 4
+
+# A subexpression gets a line of its own if its text has more characters than this.
 _LONGEST = 80
+_LONGEST_REPEATED = 12  # The same for one that is used more than once.
 
 
 @attrs.frozen(repr=False, init=False)
@@ -38,7 +42,7 @@ class Formula:
         texts: dict[Node, tuple[str, int]] = {}
         for node in nodes:
             text, _ = texts[node] = _text(node, [texts[arg] for arg in node.args])
-            if node.args and len(text) > (12 if uses[node] > 1 else _LONGEST):
+            if node.args and len(text) > (_LONGEST_REPEATED if uses[node] > 1 else _LONGEST):
                 texts[node] = f"t{len(lines) + 1}", _ATOM
                 lines.append(f"{texts[node][0]} = {text}")
         pairs = zip(self._names, self._roots, strict=True)
@@ -54,7 +58,7 @@ def roots_of(formula: Formula) -> list[Node]:
 
 
 def _text(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:
-    """An expression, and how tightly it binds."""
+    """The text of a node and its precedence, from those of its operands."""
 
     def part(i: int, least: int) -> str:
         return parts[i][0] if parts[i][1] >= least else f"({parts[i][0]})"
@@ -77,8 +81,10 @@ def _text(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:
 def _constant_text(value: Exact) -> str:
     if isinstance(value, float):
         return repr(value)
+    # This is about 3,900 digits. Python refuses to print an integer of more than 4,300 in decimal.
     if max(abs(value.numerator), value.denominator).bit_length() > 13_000:
         return f"{value.numerator:#x}" + f"/{value.denominator:#x}" * (value.denominator > 1)
     text = exact_text(value)
     is_float = isinstance(value, Fraction) and abs(value) < 1e300 and float(value) == value
+    # The exact decimal of a float can be very long, and its repr has at most 24 characters.
     return number_text(float(value)) if is_float and len(text) > 24 else text

@@ -1,10 +1,13 @@
-"""The logarithm of a product as a sum, which encloses far more tightly than the product does.
+"""Two ways to rewrite a formula so that its enclosures are tighter.
 
-The result equals the logarithm wherever each factor is positive. Elsewhere one of its own
-logarithms is undefined, so it cannot be mistaken for a value. Spans are the exception, since they
-drop a sliver of negative numbers under a logarithm. They need the form ``of_sizes``.
+:func:`logarithms` writes the logarithm of a product as the sum of the logarithms of its factors.
+The two are equal wherever each factor is positive. Where a factor is negative, its logarithm is
+undefined, so the sum cannot be mistaken for a value. Interval arithmetic is the exception, because
+its logarithm ignores an operand's very small negative part (see ``_SLIVER`` in ``intervals``). It
+needs the form ``of_sizes``, which takes the absolute value of each factor.
 
-Sums of rational multiples of expressions, in which like terms can cancel exactly.
+:func:`collected` writes a formula as a sum of rational multiples of expressions, in which like
+terms cancel exactly.
 """
 
 import functools
@@ -13,14 +16,19 @@ from fractions import Fraction
 from channelkit.formula.graph.nodes import ONE, TWO, ZERO, Node, constant, fold, make
 from channelkit.formula.graph.operations import BRANCHES
 
+# A subexpression is left whole if its logarithm, or its linear combination, would have more terms
+# than these. Both are heuristics that keep the work in proportion to the size of the formula.
 _MOST_TERMS = 8
+_MOST_LINEAR_TERMS = 64
 
 Sum = tuple[Node, dict[tuple[str, Node], Node]]
-"""A part without ``x``, and the coefficient of each ``("log", base)`` or ``("is", value)``."""
-Combination = dict[Node, Fraction]
-"""The multiple of each expression. That of ``ONE`` is the rational constant."""
+"""A logarithm as a sum: its part without ``x``, and the coefficient of each other term.
 
-_MOST_LINEAR_TERMS = 64
+The key ``("log", base)`` stands for the term ``log(base)``, and ``("is", value)`` for ``value``.
+"""
+
+Combination = dict[Node, Fraction]
+"""A linear combination: the coefficient of each expression. That of ``ONE`` is the constant."""
 
 
 def logarithms(entries: list[Node], of_sizes: bool = False) -> list[Node | None]:
@@ -39,6 +47,7 @@ def sharpened(log: Node, of_sizes: bool = False) -> Node:
 
 
 def _factors(node: Node) -> tuple[Node, ...]:
+    """The operands from whose logarithms that of the node is built; none if it stays whole."""
     if not node.has_x:
         return ()
     if node.op in BRANCHES:
@@ -50,6 +59,7 @@ def _factors(node: Node) -> tuple[Node, ...]:
 
 
 def _sum(node: Node, parts: list[Sum], of_sizes: bool) -> Sum:
+    """The logarithm of a node, from the logarithms ``parts`` of its :func:`_factors`."""
     factor = make("abs", node) if of_sizes and node.op != "abs" else node
     if not node.has_x:
         return ZERO if factor is ONE else make("log", factor), {}
@@ -67,23 +77,28 @@ def _sum(node: Node, parts: list[Sum], of_sizes: bool) -> Sum:
         power = node.args[1] if node.op == "pow" else make("div", ONE, TWO)
         if power.has_x:
             return ZERO, {("is", make("mul", power, _node(parts[0]))): ONE}
-        scaled = {term: make("mul", power, share) for term, share in terms.items()}
+        scaled = {term: make("mul", power, coefficient) for term, coefficient in terms.items()}
         return ZERO if fixed is ZERO else make("mul", power, fixed), scaled
     op, terms = "add" if node.op == "mul" else "sub", dict(terms)
-    for term, share in other_terms.items():
-        terms[term] = make(op, terms.get(term, ZERO), share)  # A zero stays: x / x needs x > 0.
+    for term, coefficient in other_terms.items():
+        # A coefficient that cancels to 0 is kept, so that the series of log(x / x) still needs
+        # x > 0.
+        terms[term] = make(op, terms.get(term, ZERO), coefficient)
     return (make(op, fixed, other_fixed), terms) if len(terms) <= _MOST_TERMS else whole
 
 
 def _is_useful(total: Sum) -> bool:
+    """Whether the sum is anything more than a constant plus one plain logarithm."""
     terms = total[1]
     return len(terms) > 1 or any(k == "is" or share is not ONE for (k, _), share in terms.items())
 
 
 def _node(total: Sum) -> Node:
     node, terms = total
-    for (kind, value), share in terms.items():
-        term = make("xlogy", share, value) if kind == "log" else make("mul", share, value)
+    for (kind, value), coefficient in terms.items():
+        term = (
+            make("xlogy", coefficient, value) if kind == "log" else make("mul", coefficient, value)
+        )
         node = make("add", node, term)
     return node
 
@@ -91,31 +106,33 @@ def _node(total: Sum) -> Node:
 def collected(node: Node) -> Node:
     """The same value wherever it is finite, with like terms joined: ``(x + 1) - x`` is 1."""
     total = ZERO
-    for term, share in fold([node], _operands, _combination, {})[node].items():
-        total = make("add", total, make("mul", constant(share), term))
+    for term, coefficient in fold([node], _operands, _combination, {})[node].items():
+        total = make("add", total, make("mul", constant(coefficient), term))
     return total
 
 
 def _operands(node: Node) -> tuple[Node, ...]:
+    """The operands of a linear operation with rational coefficients; none for any other."""
     scaled = node.op == "mul" and any(arg.is_rational for arg in node.args)
     divided = node.op == "div" and node.args[1].is_rational and node.args[1] is not ZERO
     return node.args if node.op in ("add", "sub", "neg") or scaled or divided else ()
 
 
 def _combination(node: Node, parts: list[Combination]) -> Combination:
+    """A node as a linear combination, from the combinations ``parts`` of its :func:`_operands`."""
     if node.is_rational:
         return {ONE: Fraction(node.value)} if node.value else {}
     if not parts:
         return {node: Fraction(1)}
     if node.op in ("add", "sub"):
         total = dict(parts[0])
-        for term, share in parts[1].items():
-            total[term] = total.get(term, 0) + (share if node.op == "add" else -share)
+        for term, coefficient in parts[1].items():
+            total[term] = total.get(term, 0) + (coefficient if node.op == "add" else -coefficient)
     elif node.op == "neg":
-        total = {term: -share for term, share in parts[0].items()}
+        total = {term: -coefficient for term, coefficient in parts[0].items()}
     else:
         number = int(node.args[1].is_rational)
         factor = Fraction(node.args[number].value) ** (1 if node.op == "mul" else -1)
-        total = {term: share * factor for term, share in parts[1 - number].items()}
-    total = {term: share for term, share in total.items() if share}
+        total = {term: coefficient * factor for term, coefficient in parts[1 - number].items()}
+    total = {term: coefficient for term, coefficient in total.items() if coefficient}
     return total if len(total) <= _MOST_LINEAR_TERMS else {node: Fraction(1)}
