@@ -1,4 +1,9 @@
-"""Arb balls: the working precision, conversions in both directions, and functions on them."""
+"""Arb balls: the working precision, conversions in both directions, and functions on them.
+
+A ball is a midpoint and a radius, and each operation returns a ball that contains the true result.
+A ball is called *exact* if its radius is 0. A comparison of balls is true only if it holds for all
+their points, so ``not a > b`` does not imply ``a <= b``.
+"""
 
 import contextlib
 import math
@@ -69,19 +74,22 @@ def fraction(point: arb) -> Fraction:
 
 
 def above(value: arb) -> arb:
-    """An exact number that is at least ``value``. NaN tells nothing, so it gives infinity."""
+    """An exact upper bound on a ball. NaN tells nothing, so it gives infinity."""
     top = value.upper()
     return INFINITY if top.is_nan() else top
 
 
 def below(value: arb) -> arb:
-    """An exact number that is at most ``value``."""
+    """An exact lower bound on a ball. NaN gives minus infinity."""
     bottom = value.lower()
     return MINUS_INFINITY if bottom.is_nan() else bottom
 
 
 def fraction_above(value: arb) -> Fraction:
-    """A rational that is at least a finite ``value``, without an absurd denominator."""
+    """A rational upper bound on a finite ball, with a denominator of limited length."""
+    # A number such as exp(-1e9) would need a denominator of over a billion bits, so it is rounded
+    # up. Any positive threshold is valid. This one is far below both the working precision and the
+    # smallest float, 2**-1074.
     top, tiny = value.upper(), arb(2) ** (-4 * ctx.prec - 1100)
     if not top.is_zero() and abs(top) < tiny:
         top = tiny if top > 0 else ZERO
@@ -89,12 +97,12 @@ def fraction_above(value: arb) -> Fraction:
 
 
 def upper_float(value: arb) -> float:
-    """A float that is at least every number in the ball."""
+    """A float upper bound on a ball. It is infinite unless the ball is well within float range."""
     return float_above(fraction_above(value)) if abs(value) < 1e300 else math.inf
 
 
 def lower_float(value: arb) -> float:
-    """A float that is at most every number in the ball."""
+    """A float lower bound on a ball. It is infinite unless the ball is well within float range."""
     return float_below(-fraction_above(-value)) if abs(value) < 1e300 else -math.inf
 
 
@@ -119,23 +127,28 @@ def _removable(name: str, value: Any) -> Any:
     if isinstance(value, arb):
         if name == "sinc":
             return value.sinc()
-        # It is the mean of exp between 0 and the value.
+        # expm1(z) / z is the mean of exp between 0 and z. If the ball contains 0, it contains that
+        # whole range, so its exponential encloses the mean.
         return value.expm1() / value if abs(value) > ZERO else value.exp()
-    kind, terms, level = type(value), value.prec, value[0]
-    if not abs(level) < 2:
+    kind, terms, centre = type(value), value.prec, value[0]
+    if not abs(centre) < 2:
         top = value.sin() if name == "sinc" else value.exp() - 1
-        return top / value if abs(level) > 0 else kind([arb.nan()] * terms, prec=terms)
-    count, about = ctx.prec // 2 + 30, kind([level, 1], prec=terms)
+        return top / value if abs(centre) > 0 else kind([arb.nan()] * terms, prec=terms)
+    # Sum the power series at centre + t, and then put the rest of the operand in place of t. The
+    # number of terms is a heuristic for full precision; the remainder holds for any above 4.
+    count, about = ctx.prec // 2 + 30, kind([centre, 1], prec=terms)
     outer = kind([], prec=terms)
     for n in reversed(range(count)):
         sign = 1 if name == "exprel" else (1, 0, -1, 0)[n % 4]
         outer = outer * about + sign / arb.fac_ui(n + 1)
-    # No coefficient of (level + t)**n passes 3**n, and those bounds fall by more than half a step.
-    rest = arb(0, 2 * arb(3) ** count / arb.fac_ui(count + 1))
-    rest = rest if kind is arb_series else type(level)(rest, rest)
+    # Term n is at most z^n / (n + 1)! in modulus. Since |centre| < 2, no coefficient of
+    # (centre + t)^n exceeds 3^n. Each of the bounds 3^n / (n + 1)! is less than half the one
+    # before, so the omitted terms add up to less than twice the first of them.
+    remainder = arb(0, 2 * arb(3) ** count / arb.fac_ui(count + 1))
+    remainder = remainder if kind is arb_series else type(centre)(remainder, remainder)
     step, result = kind([0, *value.coeffs()[1:]], prec=terms), kind([], prec=terms)
     for k in reversed(range(terms)):
-        result = result * step + (outer[k] + rest)
+        result = result * step + (outer[k] + remainder)
     return result
 
 

@@ -1,8 +1,13 @@
-"""A graph on arrays of complex boxes that lie across the real axis, in floats rounded outward.
+"""A formula on arrays of complex boxes, in floats that are rounded outward.
 
-A function that is real on the real axis maps such a box into another, so three numbers describe it.
-Where a value is not seen to be analytic on the whole box, they are NaN. Only ``capacity`` uses this
-arithmetic; certificates use Arb alone.
+The error of a quadrature rule is bounded by the modulus of its integrand on a complex region; see
+"Analytic panels" in ``docs/proofs/densities.rst``. A *box* here is a rectangle that is symmetric
+about the real axis, so three numbers describe it. Each operation returns a box that contains its
+values on the boxes of its operands. Where a value is not seen to be analytic on the whole box, the
+numbers are NaN. A term such as ``0 * least`` only passes a NaN on.
+
+Below, ``x + i b`` is a point of a box, and ``u = 2**-53`` is the unit roundoff. Only ``capacity``
+uses this arithmetic; certificates use Arb alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,12 +19,18 @@ from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.graph.nodes import Node, in_order
 from channelkit.formula.graph.operations import LOG_SUM
 
-_ROUNDING = 2.0**-49  # 8 ulp: a library function's 4, and the few operations around it.
-_SUM_ROUNDING = 2.0**-36  # Enough for a sum of 2**16 terms.
+# 16 u, or 8 ulp: 4 ulp for a library function, and the rest for the few operations around it.
+_ROUNDING = 2.0**-49
+# 2**17 u. Adding up to 2**16 terms of one sign takes half of it, and the other half covers the
+# rounding of each term.
+_SUM_ROUNDING = 2.0**-36
+# An absolute allowance for underflow, which loses only a few times 5e-324 in one operation.
+_UNDERFLOW = 1e-300
+_RIGHT_ANGLE = 1.571  # Above pi / 2, so it bounds the argument wherever the real part is positive.
 
 
 class ComplexBox(NamedTuple):
-    """A real part from ``low`` to ``high``, and an imaginary part up to ``imag`` in size."""
+    """A real part from ``low`` to ``high``, and an imaginary part from ``-imag`` to ``imag``."""
 
     low: Any
     high: Any
@@ -27,15 +38,20 @@ class ComplexBox(NamedTuple):
 
     @property
     def real_size(self) -> Any:
+        """The largest absolute value of the real part."""
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
 
 def outward(low: Any, high: Any, imag: Any) -> ComplexBox:
-    """Allow for the rounding of each of the three, which must be relative to its own size."""
+    """A box from three computed numbers, widened to allow for their rounding.
+
+    The error of each must be relative to the number itself. So where terms can cancel, the caller
+    has to widen them before it adds them. An ``imag`` of 0 stays 0, so that a real box stays real.
+    """
     return ComplexBox(
-        low - (_ROUNDING * np.abs(low) + 1e-300),
-        high + (_ROUNDING * np.abs(high) + 1e-300),
-        imag * (1 + _ROUNDING) + np.where(imag > 0, 1e-300, 0.0),
+        low - (_ROUNDING * np.abs(low) + _UNDERFLOW),
+        high + (_ROUNDING * np.abs(high) + _UNDERFLOW),
+        imag * (1 + _ROUNDING) + np.where(imag > 0, _UNDERFLOW, 0.0),
     )
 
 
@@ -48,12 +64,15 @@ def _neg(a: ComplexBox) -> ComplexBox:
 
 
 def _mul(a: ComplexBox, b: ComplexBox) -> ComplexBox:
+    # (x + i b) (x' + i b') = (x x' - b b') + i (x b' + x' b).
     corners = [s * t for s in a[:2] for t in b[:2]]
     low = np.minimum(np.minimum(*corners[:2]), np.minimum(*corners[2:]))
     high = np.maximum(np.maximum(*corners[:2]), np.maximum(*corners[2:]))
-    real, across = outward(low, high, 0.0), a.imag * b.imag * (1 + _ROUNDING)
+    real, imag_product = outward(low, high, 0.0), a.imag * b.imag * (1 + _ROUNDING)
     return outward(
-        real.low - across, real.high + across, a.real_size * b.imag + b.real_size * a.imag
+        real.low - imag_product,
+        real.high + imag_product,
+        a.real_size * b.imag + b.real_size * a.imag,
     )
 
 
@@ -65,46 +84,79 @@ def _square(a: ComplexBox) -> ComplexBox:
 
 def _reciprocal(a: ComplexBox) -> ComplexBox:
     least, most = np.maximum(a.low, -a.high), a.real_size
+    # The reciprocal is (x - i b) / (x^2 + b^2). The real part of the box must avoid 0.
     least = np.where(least > 0, least, np.nan)
-    # The real part, x / (x^2 + b^2), rises and then falls with x. So it is least at an end.
+    # For x > 0 the real part is at most 1 / x. It is least at the largest b, and there it rises and
+    # then falls with x, so it is least at an end. A negative x mirrors this.
     small = np.minimum(*(1 / (x + a.imag * (a.imag / x)) for x in (least, most)))
     low, high = np.where(a.low > 0, small, -1 / least), np.where(a.low > 0, 1 / least, -small)
+    # The imaginary part is at most b / x^2, and at most 1 / (2 x) because x^2 + b^2 >= 2 x b.
     return outward(low, high, np.minimum(a.imag / least, 0.5) / least)
 
 
 def _least_cosine(imag: Any) -> Any:
-    """At most the cosine of any angle up to this one, by Taylor's series."""
+    """A lower bound on the cosine of every angle from 0 to ``imag``.
+
+    The Taylor polynomial of degree 6 lies below the cosine and falls as the angle grows. At 4 it is
+    already below -1, so larger angles are clipped. Up to there the outer bracket is off by less
+    than 5 u and is multiplied by at most 8, so 1e-14, which is 90 u, covers all the rounding.
+    """
     square = np.minimum(imag, 4.0) ** 2
     return np.maximum(1 - square / 2 * (1 - square / 12 * (1 - square / 30)) - 1e-14, -1.0)
 
 
 def _exp(a: ComplexBox) -> ComplexBox:
+    """``exp(x + i b) = exp(x) (cos b + i sin b)``, and ``|sin b| <= min(|b|, 1)``."""
     most, cosine = np.exp(a.high), _least_cosine(a.imag)
     least = np.where(cosine > 0, np.exp(a.low), most) * cosine
-    return outward(least, most, most * np.minimum(a.imag, 1.0) + np.where(a.imag > 0, 1e-300, 0.0))
+    return outward(
+        least, most, most * np.minimum(a.imag, 1.0) + np.where(a.imag > 0, _UNDERFLOW, 0.0)
+    )
 
 
 def _log(a: ComplexBox) -> ComplexBox:
+    """The logarithm, on a box with a positive real part.
+
+    For ``b >= 0``, the modulus of ``x + i b`` lies between ``x`` and ``x + min(b^2 / x, b)``, and
+    its argument is at most ``b / x``.
+    """
     least = np.where(a.low > 0, a.low, np.nan)
+    # The relative rounding of the modulus is an absolute error of its logarithm.
     most = np.log(a.high + a.imag * np.minimum(a.imag / a.high, 1.0) + 0 * least) + _ROUNDING
-    return outward(np.log(least), most, np.minimum(a.imag / least, 1.571))
+    return outward(np.log(least), most, np.minimum(a.imag / least, _RIGHT_ANGLE))
 
 
 def _log_i0(a: ComplexBox) -> ComplexBox:
+    """``log I_0(x + i b)``, from bounds at ``x`` and Taylor's theorem in the direction ``i b``."""
     least, most = np.maximum(np.maximum(a.low, -a.high), 0.0), a.real_size
-    # On the real axis, I_0(z) exp(-z) lies between erf(pi sqrt(z / 2)) / sqrt(2 pi z) and
-    # 1 / sqrt(1 + 2 z). The square of erf(s) is at least 1 - exp(-s^2), and I_0 at least 1.
+    # For z >= 0, I_0(z) exp(-z) is the mean of exp(-z (1 - cos(theta))). Since
+    # 1 - cos(theta) <= theta^2 / 2, it is at least erf(pi sqrt(z / 2)) / sqrt(2 pi z). Further,
+    # erf(s)^2 >= 1 - exp(-s^2), 4.93 < pi^2 / 2 and 6.284 > 2 pi. The 1e-9 avoids 0 / 0; so close
+    # to 0 the bound that counts is I_0 >= 1.
     z = np.maximum(least, 1e-9)
     low = np.maximum(z + np.log(-np.expm1(-4.93 * z) / (6.284 * z)) / 2, 0.0)
+    # The slope I_1 / I_0 is at most z / (z + 1/2), whose integral from 0 gives the upper bound.
     high = most - np.log1p(2 * most) / 2
-    # Off the axis its slope starts below 1, and its second coefficient is bounded in bessel.py.
+    # The slope at x is real and in [-1, 1], so the linear term is imaginary and at most |b|. By
+    # bessel.py the remainder is at most (2 + 2 d / 3) (b / d)^2, where d is a lower bound on the
+    # distance to the zeros of I_0, which start at 2.4048i. The 2.39, 2.1 and 0.7 leave room for
+    # rounding.
     distance = np.maximum(least, 2.39 - a.imag)
-    bend = (2.1 + distance * 0.7) * (a.imag / np.where(distance > 0, distance, np.nan)) ** 2
-    blur = 1e-12 * (1 + most)
-    return _add(ComplexBox(low, high + 0 * bend, a.imag), ComplexBox(-bend - blur, blur, bend))
+    remainder = (2.1 + distance * 0.7) * (a.imag / np.where(distance > 0, distance, np.nan)) ** 2
+    # The terms of low and high may cancel, so their error is a few ulp of 1 + most.
+    rounding = 1e-12 * (1 + most)
+    return _add(
+        ComplexBox(low, high + 0 * remainder, a.imag),
+        ComplexBox(-remainder - rounding, rounding, remainder),
+    )
 
 
 def _pow(base: ComplexBox, exponent: ComplexBox, whole: object) -> ComplexBox:
+    """A power. ``whole`` is the exponent's exact value, if it is a constant.
+
+    A whole exponent is done by repeated squaring, which needs no positive base. The limit of 64 on
+    it is a heuristic.
+    """
     if type(whole) is not int or abs(whole) > 64:
         return _exp(_mul(_log(base), exponent))
     value = base
@@ -116,35 +168,43 @@ def _pow(base: ComplexBox, exponent: ComplexBox, whole: object) -> ComplexBox:
 def log_sum(factors: ComplexBox, exponents: ComplexBox) -> ComplexBox:
     """The logarithm of the sum of ``factor * exp(exponent)`` along the first axis.
 
-    Turn the sum until its largest term is real. If its real part is then positive, it has no zero.
+    Rotate the sum so that its largest term is real. If the real part of the sum is then positive on
+    the whole box, the sum has no zero there, and its logarithm is analytic. The modulus of the sum
+    lies between that real part and the sum of the moduli. Its argument is at most the rotation plus
+    the quotient of the imaginary and the real part.
     """
     shift = np.max(exponents.high, axis=0)
     gaps = outward(exponents.low - shift, exponents.high - shift, 0.0)
-    positive = factors.low > -1e-299  # The rest is the allowance for underflow.
-    own_turn = np.where(factors.imag > 0, factors.imag / np.maximum(factors.low, 0.0), 0.0)
-    turns = exponents.imag + np.where(positive, own_turn, np.inf)
+    # A factor that is 0 may have been widened to just below 0 by the allowance for underflow.
+    positive = factors.low > -1e-299
+    # For each term: angles bounds its argument, and least and most bound its modulus, divided by
+    # exp(shift). A factor that may be negative can have any argument.
+    factor_angle = np.where(factors.imag > 0, factors.imag / np.maximum(factors.low, 0.0), 0.0)
+    angles = exponents.imag + np.where(positive, factor_angle, np.inf)
     least = np.maximum(factors.low, 0.0) * np.exp(gaps.low)
-    most = (factors.real_size + factors.imag) * (np.exp(gaps.high) + 1e-300)
-    turns, least, most = np.broadcast_arrays(turns, least, most)
+    most = (factors.real_size + factors.imag) * (np.exp(gaps.high) + _UNDERFLOW)
+    angles, least, most = np.broadcast_arrays(angles, least, most)
     top = np.argmax(least, axis=0)[None]
-    top_turn = np.take_along_axis(turns, top, axis=0)
-    turns = turns + top_turn
-    np.put_along_axis(turns, top, 0.0, axis=0)
-    cosines, size = _least_cosine(turns), most.sum(axis=0) * (1 + _SUM_ROUNDING)
-    # Each group of terms is added on its own, so that rounding is relative to its own sum.
-    toward = (least * np.maximum(cosines, 0.0)).sum(axis=0) * (1 - _SUM_ROUNDING)
-    against = (most * np.minimum(cosines, 0.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
-    across = (most * np.minimum(turns, 1.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
-    real = toward + against - 1e-290
-    real = np.where((real > 0) & np.isfinite(size + top_turn[0]), real, np.nan)
+    top_angle = np.take_along_axis(angles, top, axis=0)
+    # The rotation adds at most top_angle to each argument, and makes that of the top term 0.
+    angles = angles + top_angle
+    np.put_along_axis(angles, top, 0.0, axis=0)
+    cosines, modulus = _least_cosine(angles), most.sum(axis=0) * (1 + _SUM_ROUNDING)
+    # The terms of each sign are added separately, so that rounding is relative to their own sum.
+    positive_part = (least * np.maximum(cosines, 0.0)).sum(axis=0) * (1 - _SUM_ROUNDING)
+    negative_part = (most * np.minimum(cosines, 0.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
+    imag = (most * np.minimum(angles, 1.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
+    # 1e-290 covers underflow, and 2**16 factors down to -1e-299 that were taken as positive.
+    real = positive_part + negative_part - 1e-290
+    real = np.where((real > 0) & np.isfinite(modulus + top_angle[0]), real, np.nan)
     logs = outward(
-        np.log(real) - _ROUNDING, np.log(size + 0 * real), np.minimum(across / real, 1.571)
+        np.log(real) - _ROUNDING, np.log(modulus + 0 * real), np.minimum(imag / real, _RIGHT_ANGLE)
     )
-    return _add(logs, ComplexBox(shift, shift, top_turn[0]))
+    return _add(logs, ComplexBox(shift, shift, top_angle[0]))
 
 
 def stacked(boxes: Sequence[ComplexBox]) -> ComplexBox:
-    """Strips of three dimensions or none, along a new first axis."""
+    """Stack boxes along a new first axis. Their arrays must have three dimensions or none."""
     parts = np.broadcast_arrays(np.zeros((1, 1, 1)), *(part for box in boxes for part in box))[1:]
     return ComplexBox(*(np.stack(parts[k::3]) for k in range(3)))
 
@@ -169,7 +229,7 @@ _OPERATIONS: dict[str, Callable[..., ComplexBox]] = {
 
 
 class BoxEvaluator(Evaluator):
-    """``leaf`` gives the values of the nodes that ``is_leaf`` picks."""
+    """Evaluates in complex boxes. ``leaf`` gives the values of the nodes that ``is_leaf`` picks."""
 
     def __init__(
         self,

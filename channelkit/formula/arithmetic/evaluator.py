@@ -65,7 +65,10 @@ class Evaluator(abc.ABC):
 
 
 def elementwise(function: Callable[..., Any], operands: list[Any], cost: float) -> Any:
-    """Apply a function to single values, or to lists of them with one value for each output."""
+    """Apply a function to single values, or to lists of them with one value for each output.
+
+    ``cost`` is the rough time of one call in microseconds, which counts against the deadline.
+    """
     if list not in map(type, operands):
         spend(cost)
         return function(*operands)

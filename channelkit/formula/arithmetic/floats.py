@@ -1,4 +1,9 @@
-"""A graph in NumPy's floats. No bound relies on these values."""
+"""A formula in NumPy's floats.
+
+No bound relies on the values of :class:`FloatEvaluator`, which come with no error bound. The Taylor
+models do rely on :class:`FloatConstants`, which bounds the error of each constant, and on the
+library functions that :func:`operation` selects.
+"""
 
 import functools
 from collections.abc import Callable
@@ -16,7 +21,7 @@ from channelkit.formula.graph.nodes import Node
 from channelkit.formula.graph.operations import LOG_SUM
 
 _RELATIONS = {"if<": np.less, "if<=": np.less_equal, "if==": np.equal}
-_BITS = 80
+_BITS = 80  # Arb's precision for constants: a float's 53 bits, and a heuristic margin.
 
 
 def _sinc(x: Any) -> Any:
@@ -33,11 +38,17 @@ def _xlogy(a: Any, b: Any) -> Any:
 def _log_i0(z: Any) -> Any:
     from scipy.special import i0e
 
-    size = np.abs(z)
+    magnitude = np.abs(z)
     with np.errstate(all="ignore"):
-        square = size * size / 4  # Near 0 the two large terms below would cancel.
+        # Near 0, the two terms of z + log(i0e(z)) would cancel, so the power series of I_0 is used.
+        # Below 0.05, its first omitted term is less than 2**-53 of the result.
+        square = magnitude * magnitude / 4
         small = np.log1p(square * (1 + square / 4 * (1 + square / 9 * (1 + square / 16))))
-        return np.select([size < 0.05, size < np.inf], [small, size + np.log(i0e(size))], size)[()]
+        return np.select(
+            [magnitude < 0.05, magnitude < np.inf],
+            [small, magnitude + np.log(i0e(magnitude))],
+            magnitude,
+        )[()]
 
 
 def _log_sum(*operands: Any) -> Any:
@@ -80,7 +91,7 @@ class FloatConstants:
         self._known: dict[Node, tuple[Any, Any]] = {}
 
     def __getitem__(self, node: Node) -> tuple[Any, Any]:
-        """The nearest float and a bound on its error; arrays of them for a column."""
+        """A float near the node's value and a bound on its error; arrays of them for a column."""
         if node not in self._known:
             if node.op == "column" and isinstance(node.value, range):
                 self._known[node] = np.array(node.value, dtype=float), 0.0
@@ -92,6 +103,8 @@ class FloatConstants:
         return self._known[node]
 
     def _in_floats(self, root: Node) -> tuple[Any, Any] | None:
+        """Enclose a column by real boxes, faster than Arb can; ``None`` if they are too wide."""
+
         def is_leaf(node: Node) -> bool:
             return not (node.has_y and node.args)
 
@@ -103,11 +116,14 @@ class FloatConstants:
             return None
         with np.errstate(all="ignore"):
             low, high, _ = complex_boxes.BoxEvaluator({}, is_leaf, leaf)(root)
+            # This heuristic tolerance only decides whether Arb is asked for a tighter value.
             is_close = np.ndim(low) == 1 and np.all(high - low < 2e-12 * (1 + np.abs(low)))
+        # Half the width would do for the exact midpoint. The other half covers its rounding.
         return (low / 2 + high / 2, high - low) if is_close else None
 
 
 def _rounded(intervals: ArbInterval | list[ArbInterval]) -> tuple[Any, Any]:
+    """Each interval's midpoint as a float, and a bound on its distance from either end."""
     listed = intervals if isinstance(intervals, list) else [intervals]
     low, high = np.array(
         [(np.nan, np.nan) if s is UNKNOWN else (float(s.low), float(s.high)) for s in listed]
@@ -116,6 +132,8 @@ def _rounded(intervals: ArbInterval | list[ArbInterval]) -> tuple[Any, Any]:
         [s.low == s.high == value for s, value in zip(listed, low.tolist(), strict=True)]
     )
     with np.errstate(all="ignore"):
+        # The second term covers the conversion of the two ends to floats and the rounding of their
+        # midpoint, and the third covers underflow.
         error = np.where(exact, 0.0, high - low + 2.0**-52 * (np.abs(low) + np.abs(high)) + 1e-300)
         value = np.where(low == high, low, low / 2 + high / 2)
     return (value, error) if isinstance(intervals, list) else (value[0], error[0])

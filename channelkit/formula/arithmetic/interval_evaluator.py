@@ -1,4 +1,9 @@
-"""A graph in spans: its range on a cell, with every branch followed on its own."""
+"""A formula in interval arithmetic: its range on a cell, with each branch followed on its own.
+
+If a comparison can go either way on a cell, each input still takes one side. So the formula is
+evaluated once for each *case*, which is one combination of answers, and every input is covered by
+some case. See "Branches" in ``docs/proofs/bounds.rst``.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -19,6 +24,8 @@ _Value = TypeVar("_Value")
 Orders = dict[tuple[Node, Node], set[int]]
 """For pairs of expressions, the signs that their difference is taken to have."""
 
+# A heuristic limit on the cases of one cell. Beyond it, a branch gets the hull of its two sides,
+# which is wider but still an enclosure.
 MOST_CASES = 64
 
 
@@ -37,7 +44,7 @@ class Constants:
         self._balls: dict[Node, Any] = {}
 
     def intervals(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
-        """A span, or for a node that depends on the output a list with the chosen ones."""
+        """The node's interval. If it depends on the output, a list for the ``chosen`` outputs."""
         return _chosen(self._ranges(node), chosen)
 
     def balls(self, node: Node, chosen: Sequence[int] | None = None) -> Any:
@@ -51,7 +58,7 @@ def _chosen(values: Any, chosen: Sequence[int] | None) -> Any:
 
 
 class _Undecided(Exception):
-    """A comparison falls both ways on the cell. It holds the pair, and the signs of each way."""
+    """A comparison goes both ways on the cell. The arguments are its pair and two sets of signs."""
 
 
 class _Impossible(Exception):
@@ -59,11 +66,14 @@ class _Impossible(Exception):
 
 
 class IntervalEvaluator(Evaluator):
-    """Spans. A branch that is not decided gives the hull of its sides, unless ``orders`` is given.
+    """Evaluates a formula in intervals.
 
     Args:
-        point: The exact input, if the span of ``x`` stands for only one. A span cannot tell that
-            1/10 equals 1/10, and fractions can.
+        constants: A cache for the parts that do not depend on ``x``.
+        orders: The answers that this case assumes. If it is given, a comparison in ``x`` that they
+            leave open raises ``_Undecided``. Otherwise such a branch gives the hull of its sides.
+        point: The exact input, if the interval of ``x`` stands for only one. Intervals cannot tell
+            that 1/10 equals 1/10, and fractions can.
 
     Attributes:
         chosen: The outputs that a column is wanted for, by their position in it.
@@ -80,6 +90,7 @@ class IntervalEvaluator(Evaluator):
         self._point = point
         self.chosen: Sequence[int] | None = None
         self._constants, self._orders, self._cost = constants, orders, 3 * step_cost()
+        # For each node, the constants that this case compares it with, and the assumed signs.
         self._limits: dict[Node, list[tuple[Node, set[int]]]] = {}
         for (left, right), kept in (orders or {}).items():
             if not (right.has_x or right.has_y):
@@ -102,13 +113,18 @@ class IntervalEvaluator(Evaluator):
 
     def apply(self, node: Node, operands: list[Any]) -> Any:
         operation = ON_INTERVALS.get(node.op) or functools.partial(_either, BRANCHES[node.op])
+        # Division takes an end at 0 as a limit from above, so a negative divisor is mirrored.
         if node.op == "div" and self._stays_below_zero(node.args[1], operands[1]):
             operands = [elementwise(ON_INTERVALS["neg"], [side], self._cost) for side in operands]
         value = elementwise(operation, operands, self._cost * effort_of(node.op))
         return self._limited(node, value) if node in self._limits else value
 
     def _stays_below_zero(self, divisor: Node, interval: Any) -> bool:
-        """Whether a divisor whose span rises to zero falls short of it. That is a case apart."""
+        """Whether this case shows that a divisor with the interval ``[negative, 0]`` is not 0.
+
+        If that is open, the case is split in two, because the quotient tends to one infinity below
+        0 and is the other at 0.
+        """
         if (
             self._orders is None
             or divisor.has_y
@@ -123,8 +139,10 @@ class IntervalEvaluator(Evaluator):
         raise _Undecided((divisor, ZERO), {-1}, {0})
 
     def _limited(self, node: Node, interval: ArbInterval) -> ArbInterval:
-        """What is left of a span once it is known how it compares with constants."""
-        for other, kept in self._limits[node] if interval is not UNKNOWN else ():
+        """Narrow the node's interval by what this case assumes about it and constants."""
+        if interval is UNKNOWN:
+            return interval
+        for other, kept in self._limits[node]:
             limit = self(other)
             interval = ArbInterval(
                 interval.low if -1 in kept else max(interval.low, limit.low),
@@ -156,6 +174,7 @@ class IntervalEvaluator(Evaluator):
 def _either(
     true: set[int], left: ArbInterval, right: ArbInterval, yes: ArbInterval, no: ArbInterval
 ) -> ArbInterval:
+    """A branch: the side that the intervals select, or else the hull of both sides."""
     if left is UNKNOWN or right is UNKNOWN:
         return UNKNOWN
     possible = signs(left, right)
@@ -169,10 +188,11 @@ def each_case(
     constants: Constants,
     exactly: bool = True,
 ) -> list[_Value]:
-    """Do the work once for each way in which the comparisons of ``x`` can fall on a cell.
+    """Do the work once for each way in which the comparisons of ``x`` can go on a cell.
 
-    Every input follows one of these ways. Taking them apart keeps the entries of a row together
-    across a jump. If there are too many, the work is done once, on hulls.
+    Every input follows one of these cases. Within one case, all entries of a row are on the same
+    side of a jump, whereas hulls would mix the two sides. If there are too many cases, the work is
+    done once, on hulls.
 
     Args:
         exactly: Whether fractions may decide a comparison at a single input.
@@ -180,7 +200,7 @@ def each_case(
     known, point = {X: ArbInterval.of(low, high)}, low if exactly and low == high else None
     found: list[_Value] = []
     pending: list[Orders] = [{}]
-    for _ in range(4 * MOST_CASES):
+    for _ in range(4 * MOST_CASES):  # Some attempts end in a fork, or in an impossible case.
         orders = pending.pop()
         try:
             found.append(work(IntervalEvaluator(known, constants, orders, point)))

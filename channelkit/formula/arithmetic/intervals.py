@@ -1,8 +1,12 @@
 """Interval arithmetic by end points, in Arb.
 
-Unlike a ball, a span can end exactly at zero or at infinity. That is what a law needs where it
-vanishes at the edge of its input, and what a cost needs on an unbounded input. Where a formula may
-be undefined its span is ``UNKNOWN``, and so is that of everything computed from it.
+Unlike a ball, an interval can end exactly at zero or at infinity. That is what a law needs where it
+vanishes at the edge of its input, and what a cost needs on an unbounded input. Each operation
+computes its ends as balls, and the constructor rounds them outward.
+
+Where a formula may be undefined its interval is ``UNKNOWN``, and so is that of everything computed
+from it. The one exception is described at ``_SLIVER``. ``docs/reference/certificate-format.rst``
+defines the operations at zero and at infinity.
 """
 
 import functools
@@ -26,6 +30,10 @@ from channelkit.formula.graph.operations import LOG_SUM, OPERATIONS
 LARGEST_SHAPE = 2**18
 """Past this, one incomplete gamma function can take Arb longer than any deadline."""
 
+# An operand of log, log1p or sqrt may reach this far below the domain, and that part is ignored.
+# Rounding and overestimation cause such an excess wherever a law touches the edge of a domain. The
+# result still contains every value that is defined, whatever this number is. It is small so that a
+# formula which is really undefined on part of a cell is rarely taken for a defined one.
 _SLIVER = 2.0**-40
 
 # The limits of each monotone function at the two ends of its domain.
@@ -53,7 +61,7 @@ class ArbInterval:
 
     @classmethod
     def of(cls, low: "Exact | arb | ArbInterval", high: Exact | arb | None = None) -> "ArbInterval":
-        """The span of one plain number or ball, or from one to another."""
+        """The interval of one plain number or ball, or from one to another."""
         if isinstance(low, ArbInterval):
             return low
         first = ball(low)
@@ -76,6 +84,8 @@ class ArbInterval:
         return f"Span({float(self.low)}, {float(self.high)})"
 
 
+# "Possibly undefined". It is recognised by identity: another interval with the same ends stands for
+# a value that is defined but unbounded.
 UNKNOWN = ArbInterval(MINUS_INFINITY, INFINITY)
 
 
@@ -95,6 +105,7 @@ def signs(left: ArbInterval, right: ArbInterval) -> set[int]:
 
 
 def _is_infinity(interval: ArbInterval) -> bool:
+    """Whether the interval holds nothing but plus infinity, or nothing but minus infinity."""
     return bool(interval.low == INFINITY or interval.high == MINUS_INFINITY)
 
 
@@ -117,10 +128,13 @@ def _neg(a: ArbInterval) -> ArbInterval:
 
 
 def _times(first: arb, second: arb) -> arb:
+    """The product of two end points, either of which may be infinite."""
     if first.is_finite() and second.is_finite():
         return first * second
     if first.is_zero() or second.is_zero():
-        return ZERO  # The limit along the edge of a cell; the other corners give the rest.
+        # The infinite end is a limit of finite values, whose products with 0 are all 0. The other
+        # pairs of ends account for the products that are large.
+        return ZERO
     return INFINITY if (first > ZERO) == (second > ZERO) else MINUS_INFINITY
 
 
@@ -137,7 +151,8 @@ def _mul(a: ArbInterval, b: ArbInterval) -> ArbInterval:
 def _div(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     if b.low < ZERO < b.high:
         return UNKNOWN
-    if b.low < ZERO and b.high.is_zero():  # It tends to one infinity, and at zero it is the other.
+    if b.low < ZERO and b.high.is_zero():
+        # As b rises to 0, 1 / b tends to minus infinity, but at 0 it is plus infinity.
         return _mul(a, ArbInterval(MINUS_INFINITY, INFINITY))
     # 1 / 0 is infinite as in floats, so that 1 / (1 + (1 / x) ** 2) is 0 at 0.
     low, high = (
@@ -153,6 +168,7 @@ def _abs(a: ArbInterval) -> ArbInterval:
 
 
 def _pow(base: ArbInterval, exponent: ArbInterval) -> ArbInterval:
+    # An exponent of 1e18 or more takes the general route, so that it never becomes a huge integer.
     if not (exponent.low == exponent.high and exponent.low.is_integer() and exponent.low < 1e18):
         return _general_pow(base, exponent)
     if not exponent.low > ZERO:
@@ -169,25 +185,27 @@ def _general_pow(base: ArbInterval, exponent: ArbInterval) -> ArbInterval:
     may_be_whole = not (exponent.is_finite and exponent.high.floor() < exponent.low)
     if power is UNKNOWN or base.low >= ZERO or not may_be_whole:
         return power
-    # The logarithm has dropped a sliver of negative bases. Their whole powers are defined, and
-    # have the size of the powers of the mirrored bases, with either sign.
-    size = ON_INTERVALS["exp"](_xlogy(exponent, ArbInterval(ZERO, -base.low)))
-    return hull(power, size, ON_INTERVALS["neg"](size))
+    # The logarithm has ignored the slightly negative bases (see _SLIVER). Their whole powers are
+    # defined, however, and equal those of their absolute values up to the sign.
+    magnitude = ON_INTERVALS["exp"](_xlogy(exponent, ArbInterval(ZERO, -base.low)))
+    return hull(power, magnitude, ON_INTERVALS["neg"](magnitude))
 
 
 def _xlogy(a: ArbInterval, b: ArbInterval) -> ArbInterval:
     if a.is_zero:
         return a
-    if a is b and a.low >= ZERO and a.high < 0.25:  # There x log x falls from 0.
+    if a is b and a.low >= ZERO and a.high < 0.25:  # x log x falls from 0 up to x = 1 / e.
         return ArbInterval(*(ZERO if end.is_zero() else end * end.log() for end in (a.high, a.low)))
     return ON_INTERVALS["mul"](a, _monotone("log", b))
 
 
 def _monotone(name: str, a: ArbInterval) -> ArbInterval:
+    """A function of ``_MONOTONE``, which takes its extremes at the two ends of the interval."""
     (first, last), edge = _MONOTONE[name], OPERATIONS[name].edge
     start = MINUS_INFINITY if edge is None else arb(edge)
-    # A sliver below the domain is overestimation. More may be a NaN that the law goes on to
-    # replace, which a span would never see, so the cell has to be split.
+    # An operand that reaches only slightly below the domain is taken to be overestimated. If it
+    # reaches further, the value may really be undefined, and the law's code may go on to replace
+    # that NaN by a number which no interval here contains. UNKNOWN makes the caller split the cell.
     if a.high < start or a.low < start - _SLIVER:
         return UNKNOWN
     if name == "atan":
@@ -203,6 +221,7 @@ def _monotone(name: str, a: ArbInterval) -> ArbInterval:
 
 
 def _wave(name: str, a: ArbInterval) -> ArbInterval:
+    """``sin``, ``cos`` or ``sinc``. Each lies in [-1, 1], and is undefined at infinity."""
     if _is_infinity(a):
         return UNKNOWN
     value = apply(name, a.as_ball()) if a.is_finite else arb(0, 1)
@@ -214,14 +233,19 @@ def _loggamma(a: ArbInterval) -> ArbInterval:
         return UNKNOWN
     ends = [e.lgamma() if e.is_finite() and e > ZERO else INFINITY for e in (a.low, a.high)]
     low, high = min(map(below, ends)), max(map(above, ends))
-    if a.low < 1.47 and a.high > 1.46:  # It is convex, with its least value -0.1215 at 1.4616.
+    # The function is convex, so its maximum is at an end. So is its minimum, unless the interval
+    # contains 1.4616..., where it has its least value, -0.1214... > -0.125.
+    if a.low < 1.47 and a.high > 1.46:
         low = max(below(a.as_ball().lgamma()), arb(-0.125))
     return ArbInterval(low, high)
 
 
 def _log_i0(a: ArbInterval) -> ArbInterval:
-    size = _abs(a)
-    low, high = (apply("log_i0", end) if end.is_finite() else end for end in (size.low, size.high))
+    """``log I_0`` is even, is 0 at 0, and rises with the absolute value of its operand."""
+    magnitude = _abs(a)
+    low, high = (
+        apply("log_i0", end) if end.is_finite() else end for end in (magnitude.low, magnitude.high)
+    )
     return ArbInterval(max(below(low), ZERO), high)
 
 
@@ -247,6 +271,7 @@ def _gammaincc(shape: ArbInterval, z: ArbInterval) -> ArbInterval:
 
 
 def _strict(operation: Callable[..., ArbInterval]) -> Callable[..., ArbInterval]:
+    """The same operation, but ``UNKNOWN`` if any operand is."""
     return lambda *intervals: UNKNOWN if UNKNOWN in intervals else operation(*intervals)
 
 

@@ -1,8 +1,11 @@
 """The logarithm of a sum of exponentials, as in a mixture.
 
-Each term may be tiny, or off the real axis turn quickly, while the logarithm of the sum is tame. So
-the operation ``LOG_SUM`` takes out the term that dominates before it adds the others. It stands
-only in forms of a formula that are made for an enclosure, and never in a file.
+Each term may be tiny, and off the real axis its complex argument may change quickly, while the
+logarithm of the sum is well-conditioned. So the operation ``LOG_SUM`` factors out the dominant term
+before it adds the others. If what is left has a positive real part, its logarithm is analytic. See
+"The logarithm of the mixture" in ``docs/proofs/densities.rst``.
+
+The operation occurs only in forms of a formula that are made for an enclosure, and never in a file.
 """
 
 import math
@@ -15,6 +18,7 @@ from channelkit.formula.arithmetic.balls import MINUS_INFINITY, above, below
 from channelkit.formula.graph.nodes import ONE, ZERO, Node, fold, make
 from channelkit.formula.graph.operations import LOG_SUM
 
+# A longer sum is not taken apart. The limit is a heuristic against an explosion of terms.
 _MOST_TERMS = 1024
 
 _Term = tuple[Node, Node]
@@ -46,6 +50,7 @@ def _parts(node: Node) -> tuple[Node, ...]:
 
 
 def _terms(node: Node, parts: list[list[_Term]]) -> list[_Term]:
+    """A node as a sum of terms ``factor * exp(exponent)``, from the terms of its operands."""
     if node.op == "exp" and node.has_y:
         return [_separated(node.args[0])]
     whole = [(node, ZERO)]
@@ -64,7 +69,11 @@ def _terms(node: Node, parts: list[list[_Term]]) -> list[_Term]:
 
 
 def _separated(exponent: Node) -> _Term:
-    """``exp(f(x) + g(y))`` as a factor and an exponent, which is far less work on many outputs."""
+    """``exp(f(x) + g(y))`` as the factor ``exp(f(x))`` and the exponent ``g(y)``.
+
+    That is far less work on many inputs and outputs. An exponent of any other form stays whole, and
+    so does one that takes more than 32 steps to separate, which is a heuristic limit.
+    """
     with_y, without_y, pending = ZERO, ZERO, [("add", exponent)]
     for _ in range(32):
         op, node = pending.pop()
@@ -84,7 +93,7 @@ def _separated(exponent: Node) -> _Term:
     return ONE, exponent
 
 
-def _level(value: _Value) -> arb | acb:
+def _constant_term(value: _Value) -> arb | acb:
     return value if type(value) is arb else value[0]
 
 
@@ -92,11 +101,12 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     """``LOG_SUM`` of series, or ``None`` unless it is seen to be analytic."""
     pairs = zip(operands[::2], operands[1::2], strict=True)
     terms = [(c, u) for c, u in pairs if not (type(u) is arb and u == MINUS_INFINITY)]
-    levels = [(_level(c), _level(u)) for c, u in terms]
-    if not (terms and all(c.is_finite() and u.is_finite() for c, u in levels)):
+    values = [(_constant_term(c), _constant_term(u)) for c, u in terms]
+    if not (terms and all(c.is_finite() and u.is_finite() for c, u in values)):
         return None
-    sizes = [math.log(abs(float(c.real)) + 1e-300) + float(u.real) for c, u in levels]
-    top = sizes.index(max(sizes))
+    # Any term may be factored out, so a rough estimate of the largest will do.
+    log_moduli = [math.log(abs(float(c.real)) + 1e-300) + float(u.real) for c, u in values]
+    top = log_moduli.index(max(log_moduli))
     series = [value for value in operands if type(value) is not arb]
     is_complex = any(type(value) is acb_series for value in series)
     total = None
@@ -105,13 +115,18 @@ def series_log_sum(*operands: _Value) -> _Value | None:
             c if k == top else c * (u - terms[top][1]).exp() for k, (c, u) in enumerate(terms)
         ]
         total = sum(scaled[1:], scaled[0])
-        if _level(total).real > 0 and _level(total).real.rel_accuracy_bits() > 4:
+        # The plain logarithm is valid if the real part is positive. Asking for 4 bits of accuracy
+        # is a heuristic for when it is also tight.
+        if _constant_term(total).real > 0 and _constant_term(total).real.rel_accuracy_bits() > 4:
             return terms[top][1] + total.log()
-    # The midpoint and the radius of a wide ball lose its lower end, so bound that on its own.
-    gaps = [(c, arb(0) if k == top else u - levels[top][1]) for k, (c, u) in enumerate(levels)]
-    least, most = real_part_and_size(gaps, levels[top][0].abs_lower() / (16 * len(terms)))
+    # The ball of a widely varying sum can reach below 0 even if the sum does not. So bound the real
+    # part from below term by term. With the heuristic threshold here, the negligible terms together
+    # take at most 1/16 of the dominant one.
+    gaps = [(c, arb(0) if k == top else u - values[top][1]) for k, (c, u) in enumerate(values)]
+    least, most = real_part_and_size(gaps, values[top][0].abs_lower() / (16 * len(terms)))
     if not least > 0:
         return None
+    # The modulus lies between least and most, and the argument is at most atan(most / least).
     log: arb | acb = least.log().union(most.log())
     if is_complex:
         log = acb(log, arb(0, above((most / least).atan())))
@@ -126,26 +141,35 @@ def series_log_sum(*operands: _Value) -> _Value | None:
 def real_part_and_size(
     terms: Sequence[tuple[arb | acb, arb | acb]], negligible: arb
 ) -> tuple[arb, arb]:
-    """At most the real part, and at least the size, of the sum of ``factor * exp(exponent)``.
+    """A lower bound on the real part of a sum, and an upper bound on its modulus.
 
-    No effort is spent on the direction of a term that is ``negligible``.
+    The terms are ``factor * exp(exponent)``. The real part of each is its modulus times the cosine
+    of its argument. A term whose modulus is below ``negligible`` is simply subtracted, which saves
+    bounding its argument.
     """
     least = most = arb(0)
     for factor, exponent in terms:
-        size = exponent.real.upper().exp() * factor.abs_upper()
-        most += size
-        if size < negligible:
-            least -= size
+        modulus = exponent.real.upper().exp() * factor.abs_upper()
+        most += modulus
+        if modulus < negligible:
+            least -= modulus
             continue
-        turn = above(abs(exponent.imag))
+        # angle bounds the argument of the term. The factor adds at most |imag| / real to it. If the
+        # factor may be negative, the argument may be anything, and 4 > pi says so.
+        angle = above(abs(exponent.imag))
         if factor.imag.is_zero() and factor.real >= 0:
             smallest = below(factor.real)
         elif factor.real > 0:
-            smallest, turn = below(factor.real), turn + above(abs(factor.imag)) / below(factor.real)
+            smallest, angle = (
+                below(factor.real),
+                angle + above(abs(factor.imag)) / below(factor.real),
+            )
         else:
-            smallest, turn = arb(0), arb(4)
-        if turn < 1.57:
-            least += below(exponent.real).exp() * smallest * turn.cos()
+            smallest, angle = arb(0), arb(4)
+        # Up to 1.57 < pi / 2 the cosine is positive, so the least modulus is the worst case. Beyond
+        # that the greatest is. The cosine falls up to 3.14 < pi, and is never below -1.
+        if angle < 1.57:
+            least += below(exponent.real).exp() * smallest * angle.cos()
         else:
-            least += size * (turn.cos().min(0) if turn < 3.14 else -1)
+            least += modulus * (angle.cos().min(0) if angle < 3.14 else -1)
     return below(least), above(most)

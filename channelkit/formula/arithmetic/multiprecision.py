@@ -1,4 +1,4 @@
-"""A graph in mpmath, which shares no arithmetic with the checker."""
+"""A formula in mpmath, for the validation. It shares no arithmetic with the proof."""
 
 import operator
 from collections.abc import Callable
@@ -60,7 +60,7 @@ class MpmathEvaluator(Evaluator):
     """Numbers of the mpmath context ``mp``.
 
     Args:
-        kept: Takes the values that do not depend on ``x``, so that they serve for other inputs.
+        kept: A cache of the values that do not depend on ``x``, to share between inputs.
     """
 
     def __init__(

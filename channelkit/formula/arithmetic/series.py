@@ -1,9 +1,12 @@
-"""A graph in Arb series: its Taylor coefficients about every point of a real or complex ball.
+"""A formula in Arb series: its Taylor coefficients about every point of a real or complex ball.
 
 A value is a series, a ball where it is constant, or ``None`` where it is not known to be analytic
-on the whole ball. Every logarithm, root and power needs an argument with a positive real part, so
-none can cross its cut. A comparison or ``abs`` is decided by real parts, which continues the piece
-that holds on the real axis.
+on the whole ball. Every logarithm, root and fractional power needs an argument with a positive real
+part, so none can cross its branch cut. A comparison or ``abs`` is decided by real parts, which
+gives the analytic continuation of the side that holds on the real axis.
+
+These tests are made on the operands, because finite coefficients do not show that a result is
+analytic. See "By Taylor's theorem" in ``docs/proofs/bounds.rst``.
 """
 
 import functools
@@ -31,18 +34,21 @@ def variable(centre: arb | acb, terms: int) -> SeriesValue:
 
 
 def level(value: SeriesValue) -> arb | acb:
-    """The ball of a value itself, without its derivatives."""
+    """The constant term of a series, which encloses the value itself."""
     return value if type(value) is arb else value[0]
 
 
 def _function(name: str, value: SeriesValue) -> SeriesValue | None:
+    """A function of one operand, or ``None`` unless it is seen to be analytic on the ball."""
     here = level(value)
     if (edge := OPERATIONS[name].edge) is not None and not here.real > edge:
         return None
     if type(value) is acb_series:
+        # The branch cuts of atan run along the imaginary axis, outward from i and -i.
         if name == "atan" and not (abs(here.imag) < 1 or abs(here.real) > 0):
             return None
-        if name == "tanh" and here.real > 0:  # The exponential below must stay small.
+        # tanh is odd. Using the left half-plane keeps the exponential below small.
+        if name == "tanh" and here.real > 0:
             return _neg(_function(name, -value))
     if name == "tanh" and type(value) is not arb:
         share = _div(arb(2), (value * 2).exp() + 1)
@@ -66,6 +72,8 @@ def _div(top: SeriesValue, bottom: SeriesValue) -> SeriesValue | None:
 def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
     if type(exponent) is arb and exponent.is_integer() and abs(exponent) < 1e18:
         whole = int(exponent.unique_fmpz())
+        # Arb's own power is safe on a positive base. Both routes enclose the result, and the
+        # exponent at which they change over is a heuristic.
         if whole > 8 and level(base).real > ZERO:
             return base**whole
         power = balls.whole_power(base, abs(whole))
@@ -75,6 +83,7 @@ def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
 
 
 def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
+    """The regularised upper incomplete gamma function, for real and positive operands only."""
     if acb_series in (type(shape), type(z)) or not (level(shape) > ZERO and level(z) > ZERO):
         return None
     if not level(shape) <= LARGEST_SHAPE:
@@ -82,11 +91,14 @@ def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
     if type(shape) is arb:
         if type(z) is arb:
             return z.gamma_upper(shape, regularized=1)
+        # With a constant shape, the derivative in z is minus the gamma density.
         slope = (z.log() * (shape - 1) - z - shape.lgamma()).exp() * z.derivative()
         return level(z).gamma_upper(shape, regularized=1) - slope.integral()
     terms, z = shape.prec, z + 0 * shape
     one, after, point = (acb_series(c, prec=terms) for c in ([1], (shape + 1).coeffs(), z.coeffs()))
-    total = acb_series.hypgeom([one], [after], point)  # The sum of z^n / ((a + 1) ... (a + n)).
+    # For the shape a, the lower tail is z^a exp(-z) / Gamma(a + 1) times this total, which is the
+    # sum of z^n / ((a + 1) ... (a + n)) over n >= 0.
+    total = acb_series.hypgeom([one], [after], point)
     real = arb_series([c.real for c in total.coeffs()], prec=total.prec)
     return 1 - real * (z.log() * shape - z - (shape + 1).lgamma()).exp()
 
@@ -99,7 +111,8 @@ def _abs(value: SeriesValue) -> SeriesValue | None:
         return abs(value)
     if type(value) is acb_series or value.prec > 2:
         return None
-    # Across a kink a bound on the slope still holds, though none on the curvature does.
+    # Across the kink, the mean value theorem still holds with the slopes of both sides. Nothing
+    # bounds the second derivative, so only a series of at most two terms gets here.
     return arb_series([abs(here), value[1].union(-value[1])], prec=value.prec)
 
 
@@ -112,10 +125,12 @@ def _max(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
 
 
 def _taken(true: set[int], left: SeriesValue, right: SeriesValue) -> bool | None:
+    """The answer of a comparison, if it is the same on the whole ball, and otherwise ``None``."""
     if left is None or right is None:
         return None
     first, second = level(left).real, level(right).real
-    # A tie at the centre says nothing about either side of it.
+    # Two series with equal values may still differ on either side of that point. So they tie only
+    # if they are the same object.
     tie = first == second if type(left) is type(right) is arb else left is right
     sign = -1 if first < second else 1 if first > second else 0 if tie else None
     return None if sign is None else sign in true
@@ -129,12 +144,14 @@ def _branch(
     constant = type(left) is type(right) is arb and (left - right).is_finite()
     if not constant or yes is None or no is None:
         return None
-    # The comparison does not involve the variable, so the value is one side throughout.
+    # The comparison does not involve the variable, so the value is one side throughout. It is not
+    # known which, and the ball [0, 1] as a factor covers both.
     gap = no - yes
     return yes + (gap * arb(0.5, 0.5))
 
 
 def _strict(operation: Callable[..., SeriesValue | None]) -> Callable[..., SeriesValue | None]:
+    """The same operation, but ``None`` if any operand is."""
     return lambda *values: None if any(v is None for v in values) else operation(*values)
 
 
