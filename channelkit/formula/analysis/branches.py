@@ -1,4 +1,4 @@
-"""What can be read from the branches of a log density, and forms of it that enclose better."""
+"""Tests on the branches of a log density, and forms of it that have tighter enclosures."""
 
 from channelkit.formula.graph.nodes import ZERO, Node, fold, in_order, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
@@ -11,7 +11,7 @@ def has_moving_break(log: Node) -> bool:
 
 
 def may_jump(node: Node) -> bool:
-    """Whether it is a branch whose sides are not seen to meet."""
+    """Whether the node is a branch whose sides are not seen to agree where it switches."""
     if node.op not in BRANCHES:
         return False
     left, right, *sides = node.args
@@ -37,17 +37,22 @@ def exponential(log: Node) -> Node:
 
 
 def _power(log: Node) -> Node | None:
-    """The exponential of a multiple of a logarithm."""
+    """``exp(a log b)`` as ``b ** a``, or ``None`` if the node is not of the form ``a log b``."""
     if log.op == "xlogy":
         return make("pow", log.args[1], log.args[0])
-    for factor, other in (log.args, log.args[::-1]) if log.op == "mul" else ():
-        if other.op == "log" and other.has_x:
-            return make("pow", other.args[0], factor)
+    if log.op == "mul":
+        for factor, other in (log.args, log.args[::-1]):
+            if other.op == "log" and other.has_x:
+                return make("pow", other.args[0], factor)
     return None
 
 
 def guarded(log: Node) -> Node:
-    """Tell each side of a branch what its comparison says, so that its span stays in its domain."""
+    """The same value, with each side of a branch clamped to where its comparison selects it.
+
+    For example, ``log(y) if 0 < y else c`` becomes ``log(max(y, 0)) if 0 < y else c``. On an
+    interval that contains 0, the logarithm then gets no negative operand, and so has an enclosure.
+    """
     return fold([log], lambda node: node.args, _guarded, {})[log]
 
 
@@ -63,7 +68,7 @@ def _least(first: Node, second: Node) -> Node:
 
 
 def _ordered(node: Node, small: Node, large: Node) -> Node:
-    """The same value wherever ``small <= large``."""
+    """A formula that equals ``node`` wherever ``small <= large``, and is clamped elsewhere."""
     gap, negative = make("sub", large, small), make("sub", small, large)
     if not (large.has_x or large.has_y):
         known = {small: _least(small, large)}

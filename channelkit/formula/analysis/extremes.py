@@ -1,4 +1,9 @@
-"""Proved bounds on one expression in ``x`` over all the inputs."""
+"""Proved bounds on one expression in ``x`` over all the inputs, by branch and bound.
+
+The inputs are divided into cells, and the expression is enclosed on each. The highest upper end
+bounds it everywhere, and splitting that cell improves the bound.
+``docs/proofs/unbounded-inputs.rst`` explains the enclosure on a cell that reaches to infinity.
+"""
 
 import heapq
 import itertools
@@ -28,20 +33,27 @@ from channelkit.formula.graph.nodes import Node, X, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
 
 FARTHEST = 1e100
-"""An infinite cell is split no further out than this."""
+"""An infinite cell is split no further out than this. The limit only ends the splitting."""
 
 
 class Highest(NamedTuple):
-    """``bound`` is at least every value. The value at ``place`` is at least ``reached``."""
+    """What :func:`highest` has proved about the supremum of a function.
+
+    Attributes:
+        bound: An upper bound on every value.
+        reached: A lower bound on the value at ``place``, and so on the supremum.
+        place: The best input that was sampled.
+        worst: An input in the cell that gave ``bound``.
+    """
 
     bound: arb
     reached: arb
     place: Fraction
-    worst: Fraction  # An input in the cell that gave the bound.
+    worst: Fraction
 
 
 class Bounded(Protocol):
-    """A cell with an exact number that is at least every value on it."""
+    """A cell with an exact upper bound on the values that a function takes on it."""
 
     @property
     def bound(self) -> arb: ...
@@ -51,12 +63,13 @@ _Cell = TypeVar("_Cell", bound=Bounded)
 
 
 def best_first(cells: Iterable[_Cell], parts_of: Callable[[_Cell], list[_Cell]]) -> list[_Cell]:
-    """Replace the cell with the highest bound by its parts, until it is given none.
+    """Replace the cell with the highest bound by its parts, until ``parts_of`` returns none.
 
     The cells cover the same inputs at every step, so it is safe to stop at any. They are returned
     with the highest one first.
     """
-    # Among equal bounds the newest goes first, so that a hopeless spot is met early.
+    # Among equal bounds the newest cell goes first. If the bound stays infinite near some input,
+    # the splitting then closes in on that input, and does not halve all such cells in turn.
     order = itertools.count(0, -1)
     heap = [(-cell.bound, next(order), cell) for cell in cells]
     heapq.heapify(heap)
@@ -79,7 +92,11 @@ def highest(
     enough: Callable[[arb, arb], bool],
     splits: int = 400,
 ) -> Highest:
-    """Halve the cell with the highest bound until ``enough(bound, reached)``, or so many times."""
+    """Bound the supremum of a function, which ``interval_on(low, high)`` encloses on a cell.
+
+    The cell with the highest bound is halved until ``enough(bound, reached)``, or ``splits`` times.
+    That limit is a heuristic: stopping early gives a weaker bound that still holds.
+    """
     best = MINUS_INFINITY, middle(*inputs[0])
 
     def bounded(low: End, high: End, *samples: End) -> _IntervalCell:
@@ -106,7 +123,11 @@ def highest(
 
 
 def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], ArbInterval]:
-    """The range on a cell, sharpened by the slope or, on an infinite cell, by the growth."""
+    """A function that encloses an expression on a cell, more tightly than plain intervals do.
+
+    It intersects the plain enclosure with a second one. On a bounded cell that comes from the
+    slope, and on an infinite cell from the growth of the expression.
+    """
 
     def bound(low: End, high: End) -> ArbInterval:
         intervals = [interval_of(node, low, high, constants)]
@@ -119,8 +140,10 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
             cell = ball(low).union(ball(high))
             if (series := padded(SeriesEvaluator(cell, 2, constants)(node), 2)) is not None:
                 ends = [interval_of(node, end, end, constants) for end in (low, high)]
-                swing = ZERO if abs(series[1]) > ZERO else abs(series[1]) * cell.rad()
-                intervals.append(ON_INTERVALS["add"](hull(*ends), ArbInterval(-swing, swing)))
+                # If the slope is never 0, the values lie between those at the ends. Otherwise use
+                # the mean value theorem: each input is within the radius of one of the ends.
+                margin = ZERO if abs(series[1]) > ZERO else abs(series[1]) * cell.rad()
+                intervals.append(ON_INTERVALS["add"](hull(*ends), ArbInterval(-margin, margin)))
         if all(interval is UNKNOWN for interval in intervals):
             return UNKNOWN
         return ArbInterval(
@@ -132,11 +155,15 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
 
 
 Power = tuple[Fraction, ArbInterval]
-"""All numbers ``x**k * s`` with ``s`` in the span."""
+"""All numbers ``x**k * s`` with ``s`` in the interval, as the pair of ``k`` and that interval."""
 
 
 class _Growth(Evaluator):
-    """Values for all ``x`` from ``start >= 1`` on, as powers of ``x``, so the highest one wins."""
+    """Encloses each value as a :data:`Power`, for all ``x >= start``, where ``start >= 1``.
+
+    Plain intervals give infinity minus infinity for ``x**2 - x``. Here a sum factors out its
+    highest power of ``x``, which then determines its sign.
+    """
 
     def __init__(self, start: Fraction, constants: Constants) -> None:
         super().__init__({X: (Fraction(1), ArbInterval(ONE, ONE))})
@@ -146,6 +173,7 @@ class _Growth(Evaluator):
         return self._in_units(self(node), Fraction(0))
 
     def _in_units(self, value: Power, unit: Fraction) -> ArbInterval:
+        """An interval that contains ``value / x**unit`` for all ``x >= start``."""
         power, interval = value
         if power == unit:
             return interval
@@ -169,12 +197,14 @@ class _Growth(Evaluator):
         return bool(true) if not true or true == possible else None
 
     def _aligned(self, op: str, first: Power, second: Power) -> Power:
+        """A sum, difference or maximum, with the higher of the two powers factored out."""
         unit = max(first[0], second[0])
         return unit, ON_INTERVALS[op](self._in_units(first, unit), self._in_units(second, unit))
 
     def apply(self, node: Node, operands: list[Power]) -> Power:
         op, (power, interval), none = node.op, operands[0], Fraction(0)
         spend(30 * step_cost())
+        # Give up on an undecided branch, and on an exponent that has become a huge fraction.
         if op in BRANCHES or max(abs(power.numerator), power.denominator) > FARTHEST:
             return none, UNKNOWN
         if op in ("add", "sub", "max"):
@@ -198,7 +228,8 @@ class _Growth(Evaluator):
         (power, interval), none = value, Fraction(0)
         if power == 0:
             return none, ON_INTERVALS["log"](interval)
-        # From 1 on, log x lies between 0 and 4 x^(1/4) / e.
+        # log(x^k s) = k log x + log s. For x >= 1, log x lies between 0 and (4 / e) x^(1/4), and
+        # 4 / e is less than 3 / 2.
         growth = (
             Fraction(1, 4),
             ON_INTERVALS["mul"](ArbInterval(ZERO, ONE), ArbInterval.of(power * Fraction(3, 2))),

@@ -9,6 +9,8 @@ from channelkit.formula.exact import End, Exact, float_above, float_below, is_in
 Region = list[tuple[End, End]]
 """Closed cells in increasing order. A finite alphabet has one of no width for each point."""
 
+# Positions in an interval, as shares of its length. They are arbitrary, and chosen to miss the
+# round numbers at which a formula is likely to be special.
 _SHARES = (0.13713, 0.54439, 0.88321)
 
 
@@ -35,6 +37,7 @@ def region_of(cells: Iterable[tuple[Exact, Exact]]) -> Region:
 
 
 def common(first: Region, second: Region) -> Region:
+    """The intersection of two regions."""
     found, i, j = [], 0, 0
     while i < len(first) and j < len(second):
         low, high = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
@@ -45,7 +48,11 @@ def common(first: Region, second: Region) -> Region:
 
 
 def ordinary_inputs(inputs: Region, near: Iterable[Exact] = (0,)) -> list[float]:
-    """The ends, and a few inputs that are special in no way."""
+    """A few floats among the inputs, at which to test a formula.
+
+    For an interval they are its finite ends and then up to three points inside. ``near`` says where
+    to put those if it is unbounded. For a finite set they are up to 65 of its points.
+    """
     if len(inputs) > 1 or inputs[0][0] == inputs[0][1]:
         chosen = inputs[:: -(-len(inputs) // 64)] + inputs[-1:]
         return [float(x) for x, _ in chosen if float(x) == x]
@@ -57,6 +64,7 @@ def ordinary_inputs(inputs: Region, near: Iterable[Exact] = (0,)) -> list[float]
 
 
 def inner_floats(inputs: Region) -> tuple[float, float]:
+    """The two outer ends of a region, rounded inward to floats."""
     low, high = inputs[0][0], inputs[-1][1]
     return (
         float(low) if is_infinite(low) else float_above(low),

@@ -14,6 +14,8 @@ from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import Node, X, make, rational_at
 
+# Heuristic limits on the number of cells, and on how often one is halved. A cell that is still
+# undecided is listed under every sign that it may have, so the limits only make the regions larger.
 _MOST_CELLS = 600
 _HALVINGS = 32
 
@@ -31,7 +33,7 @@ def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants)
 
 
 def _root(node: Node, low: End, high: End) -> Fraction | None:
-    """Where an expression is zero inside a cell, if its chord shows that exactly."""
+    """An exact zero inside a cell: that of the chord, if the expression is zero there too."""
     first, last = rational_at(node, low), rational_at(node, high)
     if first is None or last is None or not first * last < 0:
         return None
@@ -40,6 +42,7 @@ def _root(node: Node, low: End, high: End) -> Fraction | None:
 
 
 def _is_monotone(node: Node, low: End, high: End, constants: Constants) -> bool:
+    """Whether the slope is proved to be nonzero on the whole cell."""
     if low == high or is_infinite(low) or is_infinite(high):
         return False
     series = padded(SeriesEvaluator(ArbInterval.of(low, high).as_ball(), 2, constants)(node), 2)
@@ -70,7 +73,9 @@ def by_sign(
             possible = signs_on(left, right, low, high, constants)
             monotone = len(possible) > 1 and _is_monotone(difference, low, high, constants)
             root = _root(difference, low, high) if monotone else None
-        if monotone:  # Inside the cell it lies strictly between its values at the ends.
+        # Inside the cell, a strictly monotone difference lies strictly between its values at the
+        # ends. So a zero at an end does not extend into the cell.
+        if monotone:
             kept[0] += [(end, end) for end in (low, high) if 0 in signs_at(end)]
             possible = (signs_at(low) | signs_at(high)) - {0}
             possible = possible if len(possible) == 1 else {-1, 0, 1}

@@ -1,6 +1,8 @@
-"""A log density cut at its kinks and jumps, into stretches of outputs with a smooth formula each.
+"""A log density split at its breakpoints (kinks and jumps) into smooth pieces.
 
-That can be done where every comparison that involves the output is linear in it.
+A smooth piece is an interval of outputs on which the log density has one smooth formula. The split
+is possible if every ``abs``, ``max`` and comparison that involves the output is linear in it. Each
+breakpoint is then a formula in ``x``. ``docs/proofs/densities.rst`` shows how the pieces are used.
 """
 
 import functools
@@ -26,13 +28,13 @@ from channelkit.formula.graph.operations import BRANCHES
 from channelkit.formula.graph.rewriting import collected
 
 _INFINITY = constant(math.inf)
-_MOST_CUTS = 200
+_MOST_STEPS = 200  # A heuristic limit on the pieces examined, which can double at each breakpoint.
 
 
 class SmoothPiece(NamedTuple):
-    """Between the outputs ``low`` and ``high``, which are formulas in ``x``, it equals ``log``.
+    """Between the outputs ``low`` and ``high``, the log density equals ``log``.
 
-    At no input is ``low`` above ``high``.
+    The two ends are formulas in ``x``. At no input is ``low`` above ``high``.
     """
 
     log: Node
@@ -45,14 +47,14 @@ class SmoothPiece(NamedTuple):
 
 
 def smooth_pieces_of(log: Node, inputs: Region) -> list[SmoothPiece] | None:
-    """Stretches that do not overlap, outside which the density is 0. ``None`` if there are none.
+    """Pieces that do not overlap, outside which the density is 0, or ``None`` if the split fails.
 
     Call it at a working precision.
     """
     order, done, pending = _Order(inputs), list[SmoothPiece](), [SmoothPiece(log)]
     if _first_break(log) is None:
         return pending
-    for _ in range(_MOST_CUTS):
+    for _ in range(_MOST_STEPS):
         if not pending:
             return [s._replace(high=order.larger(s.high, s.low)) for s in done]
         formula, low, high = pending.pop()
@@ -61,8 +63,8 @@ def smooth_pieces_of(log: Node, inputs: Region) -> list[SmoothPiece] | None:
         if (node := _first_break(formula)) is None:
             done.append(SmoothPiece(formula, low, high))
             continue
-        gap, negative, positive = _sides(node)
-        if (crossing := _crossing(gap, order)) is None:
+        difference, negative, positive = _sides(node)
+        if (crossing := _crossing(difference, order)) is None:
             return None
         root, rises = crossing
         before, after = (
@@ -76,24 +78,29 @@ def smooth_pieces_of(log: Node, inputs: Region) -> list[SmoothPiece] | None:
 
 @functools.lru_cache(maxsize=64)
 def has_break(log: Node) -> bool:
+    """Whether some ``abs``, ``max`` or comparison involves the output."""
     return _first_break(log) is not None
 
 
 def _first_break(log: Node) -> Node | None:
-    """Operands come first, so its own have no break."""
+    """An ``abs``, ``max`` or branch that switches with the output, and contains no other such."""
     breaks = (node for node in in_order([log]) if node.op in ("abs", "max", *BRANCHES))
     return next((node for node in breaks if any(arg.has_y for arg in node.args[:2])), None)
 
 
 def _sides(node: Node) -> tuple[Node, Node, Node]:
-    """A gap, and the value where it is negative and where positive. One output does not matter."""
+    """The difference whose sign selects a side, and the sides for a negative and a positive one.
+
+    The value where the difference is 0 is ignored, since a single output does not affect an
+    integral.
+    """
     if node.op == "abs":
         return node.args[0], make("neg", node.args[0]), node.args[0]
-    gap = make("sub", *node.args[:2])
+    difference = make("sub", *node.args[:2])
     if node.op == "max":
-        return gap, node.args[1], node.args[0]
+        return difference, node.args[1], node.args[0]
     yes, no = node.args[2:]
-    return gap, yes if -1 in BRANCHES[node.op] else no, no
+    return difference, yes if -1 in BRANCHES[node.op] else no, no
 
 
 class _Order:
@@ -103,6 +110,10 @@ class _Order:
         self._inputs, self._constants = inputs, Constants()
 
     def _stays_below(self, node: Node, strictly: bool) -> bool:
+        """Whether the node is proved to be at most 0, or if ``strictly`` below 0, at every input.
+
+        The number of splits is a heuristic. With too few, the answer is only "not proved".
+        """
         top = highest(
             tight_interval(collected(node), self._constants),
             self._inputs,
@@ -131,12 +142,16 @@ class _Order:
         return make("neg", self.larger(make("neg", first), make("neg", second)))
 
 
-def _crossing(gap: Node, order: _Order) -> tuple[Node, bool] | None:
-    """The output at which a gap is 0, and whether it rises there."""
+def _crossing(difference: Node, order: _Order) -> tuple[Node, bool] | None:
+    """The output at which a difference is 0, and whether it rises there.
+
+    ``None`` unless it is linear in the output, with a slope of one sign at all inputs.
+    """
     sign = 1
-    while gap.op in ("mul", "div") and not gap.args[1].has_y:  # A scale does not move the root.
-        gap, sign = gap.args[0], sign * order.sign(gap.args[1])
-    line = fold([gap], lambda node: node.args if node.has_y else (), _line, {})[gap]
+    # A factor without the output does not move the root, so only its sign matters.
+    while difference.op in ("mul", "div") and not difference.args[1].has_y:
+        difference, sign = difference.args[0], sign * order.sign(difference.args[1])
+    line = fold([difference], lambda node: node.args if node.has_y else (), _line, {})[difference]
     if line is None or not (sign := sign * order.sign(line[0])):
         return None
     slope, offset = map(collected, line)
@@ -148,6 +163,7 @@ _Line = tuple[Node, Node]
 
 
 def _line(node: Node, parts: list[_Line | None]) -> _Line | None:
+    """A node as a linear function of the output, from its operands; ``None`` if it is not one."""
     if not parts:
         return (ONE, ZERO) if node is Y else (ZERO, node)
     lines = [part for part in parts if part is not None]
