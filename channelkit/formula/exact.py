@@ -15,6 +15,8 @@ Exact = int | float | Fraction
 End = Fraction | float
 """The end of a cell: a rational, or an infinite float."""
 
+# These limit the work that one number in a file can cause. The length stays below the 4,300 digits
+# up to which Python converts between integers and text.
 MAX_NUMBER_LENGTH = 4000
 MAX_EXPONENT = 3000
 
@@ -41,6 +43,7 @@ def parse(text: str) -> Fraction:
     if slash and parts[1] == 0:
         raise ValueError("divides by zero")
     value = parts[0] / parts[1] if slash else parts[0]
+    # A decimal digit is just under 3.33 bits.
     if max(abs(value.numerator), value.denominator).bit_length() > 3.33 * MAX_NUMBER_LENGTH:
         raise ValueError(f"has more than the limit of {MAX_NUMBER_LENGTH} digits")
     return value
@@ -102,7 +105,7 @@ def float_below(value: Exact) -> float:
 
 def float_above(value: Exact) -> float:
     """The smallest float that is at least ``value``."""
-    return 0.0 - float_below(-value)
+    return 0.0 - float_below(-value)  # A plain minus sign would turn 0.0 into -0.0.
 
 
 def decimal_below(value: Exact, places: int) -> str:
@@ -131,7 +134,7 @@ def exact_text(value: Exact) -> str:
 
 
 def number_text(value: Any) -> str:
-    """A number for a sentence. A float that is not its own decimal is marked as one."""
+    """A number for a message. A float that its short decimal does not equal is marked as one."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(number_text, value))}]"
     if isinstance(value, complex):
@@ -147,5 +150,6 @@ def interval_text(lower: float, upper: float) -> str:
     """``[lower, upper]`` rounded outward, with enough places to show the width."""
     if not math.isfinite(upper):
         return f"[{decimal_below(lower, 4)}, inf]"
+    # Three significant digits of the width, but from 4 to 15 places.
     places = min(max(2 - math.floor(math.log10(max(upper - lower, 1e-13))), 4), 15)
     return f"[{decimal_below(lower, places)}, {decimal_above(upper, places)}]"

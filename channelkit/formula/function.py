@@ -1,4 +1,10 @@
-"""A law or a cost as the checker sees it: its recorded table, or else its floats."""
+"""A law or a cost as the proof sees it: a function of ``x`` that can be enclosed on a cell.
+
+The enclosures come from its recorded formula. If it has none, they come from the author's code: on
+a cell, each entry differs from its value at one float by at most the declared Lipschitz constant
+times the distance, plus ``FLOAT_ERROR`` of that value. Both numbers are taken on trust, and
+:meth:`Function.assumptions` says so.
+"""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -14,6 +20,10 @@ from channelkit.formula.table import Table, hulls
 
 FLOAT_ERROR = 1e-13
 """The relative error within which a function that takes only floats is trusted."""
+
+# Where a formula has no finite enclosure, a Lipschitz constant replaces it on cells narrower than
+# this. It is a heuristic: splitting a wider cell may still succeed, and takes nothing on trust.
+_NARROW_CELL = 1e-6
 
 
 @attrs.frozen
@@ -59,11 +69,11 @@ class Function:
         return self.table.log_series(centre, terms, entries)
 
     def ranges(self, low: End, high: End, entries: Sequence[int]) -> list[list[ArbInterval]]:
-        """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
+        """Vectors of intervals. At each ``x`` in the cell, one of them encloses the entries."""
         if self.table is not None:
             vectors = self.table.ranges(low, high, entries)
-            # Spans cannot see through 0 / 0, where a Lipschitz constant still can.
-            tiny = not (is_infinite(low) or is_infinite(high)) and high - low < 1e-6
+            # Intervals give no bound near a 0 / 0, but a Lipschitz constant still does.
+            tiny = not (is_infinite(low) or is_infinite(high)) and high - low < _NARROW_CELL
             if not (tiny and self._code) or all(s.is_finite for v in vectors for s in v):
                 return vectors
             if self._code.lipschitz() is None:
@@ -75,13 +85,14 @@ class Function:
         return hulls(self.ranges(Fraction(x), Fraction(x), entries))
 
     def balls(self, x: Exact, size: int) -> list[arb]:
-        """The first entries at one point, by the quickest way."""
+        """Balls for the first ``size`` entries at one point, by their logarithms where possible."""
         logs = self.log_series(ball(x), 1, range(size))
         others = [y for y, log in enumerate(logs) if log is None]
         intervals = iter(self.at(x, others) if others else ())
         return [next(intervals).as_ball() if log is None else log[0].exp() for log in logs]
 
     def _lipschitz_ranges(self, low: End, high: End, entries: Sequence[int]) -> list[ArbInterval]:
+        """The entries on a cell, from the author's floats at one input and the Lipschitz bound."""
         assert self._code is not None
         if is_infinite(low) or is_infinite(high):
             x, reach = float(min(max(0.0, low), high)), self.slope() * INFINITY
@@ -95,7 +106,7 @@ class Function:
         return [ArbInterval(v - slack, v + slack) for v, slack in zip(chosen, slacks, strict=True)]
 
     def slope(self) -> float:
-        """The declared Lipschitz constant, which is from now on taken on trust."""
+        """The declared Lipschitz constant. Asking for it adds it to :meth:`assumptions`."""
         assert self._code is not None
         if self._trusted_slope is None:
             self._trusted_slope = self._code.lipschitz()

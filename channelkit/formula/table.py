@@ -1,4 +1,8 @@
-"""The entries of a row, arranged so that those of one form are evaluated together."""
+"""The entries of a row, arranged so that those of one form are evaluated together.
+
+Entries that differ only in their constants form a *group*. A group is one expression, in which a
+*column* holds the constant of each output. What the entries share is then computed only once.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -30,7 +34,7 @@ class EntryGroup:
 
 
 class EntryGroups:
-    """Pieces, and the place of each output among them."""
+    """Several groups, and the place of each output among them."""
 
     def __init__(self, groups: Iterable[EntryGroup]) -> None:
         self.groups = list(groups)
@@ -42,7 +46,7 @@ class EntryGroups:
     def values(
         self, evaluator: IntervalEvaluator | SeriesEvaluator, outputs: Sequence[int]
     ) -> list[Any]:
-        """The value at each of these outputs, or ``None`` for one that no piece has."""
+        """The value at each of these outputs, or ``None`` for one that no group has."""
         if len(self.groups) == 1 and self.groups[0].outputs == range(len(self.groups[0].outputs)):
             evaluator.chosen = outputs
             value = evaluator(self.groups[0].root)
@@ -52,7 +56,7 @@ class EntryGroups:
             if place := self._places.get(y):
                 wanted.setdefault(place[0], []).append(place[1])
         found: dict[int, Any] = {}
-        for group, evaluator.chosen in wanted.items():
+        for group, evaluator.chosen in wanted.items():  # This also sets the evaluator's outputs.
             value = evaluator(group.root)
             for k, i in enumerate(wanted[group]):
                 found[group.outputs[i]] = value[k] if type(value) is list else value
@@ -60,11 +64,14 @@ class EntryGroups:
 
 
 def rolled(entries: dict[int, Node]) -> EntryGroups:
-    """Join the entries that differ only in their constants."""
+    """Group the entries that differ only in their constants. The keys are their outputs."""
     names: dict[Any, int] = {}
 
     def form(node: Node, parts: list[int]) -> int:
-        guard = node.args[:2] if node.op in BRANCHES else ()  # A comparison has one answer a row.
+        """A number that is the same for two nodes if they differ only in parts without ``x``."""
+        # Entries share a form only if they make the very same comparisons, so that each comparison
+        # has one answer for the whole group.
+        guard = node.args[:2] if node.op in BRANCHES else ()
         return names.setdefault((node.op, *guard, *parts) if node.has_x else (), len(names))
 
     def operands(nodes: tuple[Node, ...]) -> list[tuple[Node, ...]]:
@@ -105,6 +112,7 @@ class Table:
 
     @classmethod
     def of_entries(cls, entries: Sequence[Node], take_apart: bool = True) -> "Table":
+        """From a formula for each entry. ``take_apart`` allows logarithms of products as sums."""
         found = logarithms(list(entries)) if take_apart else [None] * len(entries)
         logs = rolled({y: log for y, log in enumerate(found) if log})
         others = rolled({y: entries[y] for y, log in enumerate(found) if not log})
@@ -143,19 +151,19 @@ class Table:
     def log_series(
         self, centre: arb, terms: int, outputs: Sequence[int]
     ) -> list[arb_series | None]:
-        """Each entry's logarithm about every point of ``centre``, where it has a series there."""
+        """The series of each entry's logarithm about every point of ``centre``, or ``None``."""
         found = self.logs.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
     def series(self, centre: arb, terms: int, outputs: Sequence[int]) -> list[arb_series | None]:
-        """Each entry about every point of ``centre``, where it has a series there."""
+        """The series of each entry about every point of ``centre``, or ``None`` if it has none."""
         found = self.direct.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
     def ranges(
         self, low: End, high: End, outputs: Sequence[int], exactly: bool = True
     ) -> list[list[ArbInterval]]:
-        """Vectors of spans, one of which encloses the entries at each ``x`` in the cell."""
+        """Vectors of intervals. At each ``x`` in the cell, one of them encloses the entries."""
         return each_case(
             lambda case: self.direct.values(case, outputs), low, high, self.constants, exactly
         )
@@ -169,10 +177,12 @@ class Table:
             for outputs, values in self._floats(self.others, x):
                 rows[:, outputs] = values
             if self.logs.groups:
-                # A factor that is zero or negative spoils a logarithm, and not the product.
-                spoilt = np.flatnonzero(~np.isfinite(rows.sum(axis=1)))
-                for outputs, values in self._floats(self.direct, x[spoilt]) if len(spoilt) else ():
-                    rows[np.ix_(spoilt, np.arange(self.size)[outputs])] = values
+                # A factor that is zero or negative can make the sum of logarithms fail although the
+                # product is defined. Such rows are computed again as they were written.
+                failed = np.flatnonzero(~np.isfinite(rows.sum(axis=1)))
+                if len(failed):
+                    for outputs, values in self._floats(self.direct, x[failed]):
+                        rows[np.ix_(failed, np.arange(self.size)[outputs])] = values
         return rows
 
     def _floats(self, groups: EntryGroups, x: NDArray[np.float64]) -> Iterator[tuple[Any, Any]]:
@@ -184,5 +194,5 @@ class Table:
 
 
 def hulls(vectors: list[list[ArbInterval]]) -> list[ArbInterval]:
-    """One vector of spans that contains all the given ones."""
+    """One vector of intervals that contains all the given ones."""
     return vectors[0] if len(vectors) == 1 else [hull(*s) for s in zip(*vectors, strict=True)]
