@@ -1,6 +1,6 @@
-"""A statement, and what every kind of channel in one offers.
+"""A statement, its costs, and what every kind of channel in one offers.
 
-The costs of a statement, each with the most that it may be on average.
+A cost is a function of the input, together with a budget: the most that its mean may be.
 """
 
 import abc
@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 
 EXPONENTS = {"mean": 1, "power": 2}
 """The costs that have a name are powers of the input."""
+
 Argument = Exact | tuple[Exact, ...] | Inputs | None
+"""The value of an argument of a built-in family."""
 
 
 @attrs.frozen(eq=False)
 class Cost:
-    """What the two forms share.
+    """A cost and its budget. The subclasses give its values, as a table or as a function.
 
     Attributes:
         name: ``"mean"`` or ``"power"`` for those two costs.
@@ -43,7 +45,7 @@ class TabulatedCost(Cost):
     values: ExactArray
 
     def sized(self, k: int, inputs: int) -> "TabulatedCost":
-        """This cost, which is number ``k``, if it has a value for each of so many inputs."""
+        """Return this cost, or raise an error that calls it cost ``k`` if its length is wrong."""
         if len(self.values) != inputs:
             raise ChannelError(
                 f"Cost {k} has {len(self.values)} entries, but the channel has {inputs} inputs."
@@ -135,7 +137,7 @@ class StatedChannel(abc.ABC):
 
     @abc.abstractmethod
     def is_same(self, other: "StatedChannel", M: int) -> bool:
-        """Whether the other is seen to be this channel, as far as a cut at ``M`` looks."""
+        """Whether the other is seen to be this channel, on the outputs that the cut keeps."""
 
 
 @attrs.frozen(eq=False)

@@ -1,4 +1,8 @@
-"""A law with finitely many outputs, and then a matrix."""
+"""A cascade: a law with finitely many outputs, followed by a matrix.
+
+Its law is ``W(z|x) = sum_y first(y|x) second(z|y)``, and the bounds for counts apply to that as
+they are. See "Cascades" in ``docs/proofs/counts.rst``.
+"""
 
 from collections.abc import Sequence
 
@@ -16,7 +20,7 @@ from channelkit.statement.indexed import Matrix
 from channelkit.statement.law import Law
 
 MAX_AFTER_A_LAW = MAX_ENTRIES // 128
-"""The most entries of the matrix that are not zero."""
+"""The most entries of the matrix that are not zero. Each adds a term to the formula."""
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -60,7 +64,7 @@ class CascadedCounts(Counts):
 
 
 def cascaded(first: StatedChannel, second: Matrix) -> CascadedCounts:
-    """Raise an error unless the two fit."""
+    """The cascade of a law and a matrix. It raises an error unless the two fit."""
     if not isinstance(first, Counts) or first.n_outputs is None:
         name = first.name if isinstance(first, Law) else "this one"
         raise ChannelError(f"A cascade must start with finitely many outputs, and {name} has more.")
@@ -92,7 +96,10 @@ def check_fit(outputs: int, inputs: int) -> None:
 
 def slope_through(slope: float, second: Matrix) -> float:
     """A Lipschitz constant of a cascade, from one of its first law."""
-    # An entry is a sum of the first law's entries, weighted by one column of the matrix.
+    # An entry is a sum of the first law's entries, weighted by one column of the matrix. So the
+    # largest column sum scales the constant. The rows' sums and the columns' sums each have at most
+    # MAX_OUTPUTS = 2**17 terms, none negative, so they round by about 3e-11 in all, well below
+    # 1e-9.
     return slope * float(second.entries.rows.combine(np.ones(second.size)).max()) * (1 + 1e-9)
 
 

@@ -1,4 +1,9 @@
-"""Laws that are one of our distributions. Their tails are proved, and nothing is taken on trust."""
+"""Catalogue laws: one of our distributions, with parameters that are formulas in the input.
+
+Their tail bounds are proved, in ``docs/proofs/distribution-tails.rst``. Nothing is taken on trust,
+unless a parameter comes so close to the edge of its domain that enclosures cannot show it to stay
+inside. ``premises`` then says so.
+"""
 
 import math
 from typing import Any, cast
@@ -31,11 +36,12 @@ MAX_SPREAD = 400
 """How many of its own widths the noise may be moved by a continuous input."""
 
 MAX_POINTS = 1024
+"""The most points of a finite set of inputs, if the outputs are real."""
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class CatalogueLaw(Law):
-    """What the two kinds share.
+    """What catalogue laws of counts and of densities share.
 
     Attributes:
         intervals: The proved range of each parameter over the inputs.
@@ -64,8 +70,8 @@ def catalogue_law(
 ) -> CatalogueLaw:
     """Prove that the parameters stay in their domains, and state the law."""
     inputs, distribution = real_inputs(inputs, f"{name}.inputs"), parametric.distribution
-    intervals, doubts = proved_ranges(parametric, cells_of(inputs))
-    shared: dict[str, Any] = {"name": name, "inputs": inputs, "premises": doubts}
+    intervals, premises = proved_ranges(parametric, cells_of(inputs))
+    shared: dict[str, Any] = {"name": name, "inputs": inputs, "premises": premises}
     shared |= {"parametric": parametric, "intervals": intervals, "member": member}
     if isinstance(distribution, RealDistribution):
         line = Interval(-math.inf, math.inf)
@@ -94,7 +100,9 @@ class CatalogueCounts(CatalogueLaw, Counts):
     def far_bound(self) -> Node | None:
         if (mean := self.parametric.distribution.mean_count()) is None:
             return None
-        return (2 * log(2 + mean)).node  # No entropy is negative, and the logarithm is concave.
+        # The divergence is E log W(Y|x) + E log((Y + 1) (Y + 2)). The first mean is at most 0. The
+        # second is at most 2 E log(2 + Y), and by Jensen's inequality at most 2 log(2 + mean).
+        return (2 * log(2 + mean)).node
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -111,7 +119,8 @@ class CatalogueDensity(CatalogueLaw, Density):
         return self._log
 
     def definitions(self, M: int) -> dict[str, Node]:
-        return {LOG_NAME: log_node(self._noise)}  # Of the output itself, and not of its logarithm.
+        # This is the density of the output itself, even if log() is that of its logarithm or logit.
+        return {LOG_NAME: log_node(self._noise)}
 
     def _R_1(self, M: int) -> object:
         with precision(RANGE_BITS):
@@ -120,7 +129,8 @@ class CatalogueDensity(CatalogueLaw, Density):
     def far_bound(self) -> Node | None:
         if (height := self._noise.log_height()) is None:
             return None
-        # The entropy is at least minus the log of the height.
+        # The divergence is E log W(Y|x) + log 2 + 2 E log(1 + |Y|). The first mean is at most the
+        # logarithm of the density's height, and mean_log_size bounds the second.
         return (height + log(2) + 2 * self._noise.mean_log_size()).node
 
     def check_size(self) -> None:

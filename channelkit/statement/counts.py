@@ -84,7 +84,7 @@ CountFormula = LogFormula | RowFormula | NoFormula
 
 @attrs.frozen
 class RowCode:
-    """What an author's code can still be asked. ``size`` is the number of entries in a row.
+    """An author's code, as callables. A "size" is the number of entries in a row.
 
     Attributes:
         row: From a float and a size, to the row.
@@ -99,7 +99,7 @@ class RowCode:
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Counts(Law):
-    """A cut at ``M`` keeps the outputs below ``M``.
+    """A law on the outputs 0, 1, 2, ..., of which a cut at ``M`` keeps those below ``M``.
 
     Attributes:
         code: The author's code, where there is any.
@@ -124,7 +124,7 @@ class Counts(Law):
         return {}
 
     def formula(self, M: int) -> CountFormula:
-        """For the first ``M`` outputs, or for all if they are finitely many."""
+        """The formula for the first ``M`` outputs, or for all if they are finitely many."""
         size = self.n_outputs or M
         if size not in self._formulas:
             self._formulas[size] = self._formula_of(size)
@@ -134,7 +134,10 @@ class Counts(Law):
         return self.formula(M).definitions()
 
     def as_authored(self, M: int) -> tuple["Counts", int]:
-        """The law, and its cut, whose rows a premise says are distributions."""
+        """The law whose rows are taken on trust to be distributions, and the cut to check it at.
+
+        That is this law, except in a cascade.
+        """
         return self, M
 
     def float_code(self, size: int, formula: CountFormula) -> FloatCode | None:
@@ -184,12 +187,17 @@ class Counts(Law):
         return self.finite_tail(M, 1)
 
     def finite_tail(self, M: int, k: float) -> float:
-        """``R_k(M)`` for finitely many outputs, from the highest value of each on a few cells."""
+        """An upper bound on the sum of ``sup_x W(y|x) ** k`` over finitely many outputs ``y >= M``.
+
+        Each supremum is at most 1, and at most the highest end of its enclosures on cells that
+        cover the inputs.
+        """
         assert self.n_outputs is not None
         if not (outputs := range(M, self.n_outputs)):
             return 0.0
         formula = self.formula(self.n_outputs)
         rows = Function(self.title, formula.table, self.float_code(self.n_outputs, formula))
+        # More cells give a tighter bound. Their number is a heuristic, for about 2**15 enclosures.
         cells = self.even_cells(min(128, 1 + 2**15 // len(outputs)))
         with precision(128):
             cases = [intervals for cell in cells for intervals in rows.ranges(*cell, outputs)]
@@ -197,7 +205,7 @@ class Counts(Law):
             return upper_float(sum((peak ** ball(k) for peak in peaks if peak > 0), ZERO))
 
     def even_cells(self, count: int) -> Region:
-        """So many equal cells of a bounded interval. Other inputs stay as they are."""
+        """A bounded interval of inputs as ``count`` equal cells. Other inputs stay as they are."""
         if isinstance(self.inputs, FiniteSet) or not self.inputs.bounded:
             return self.cells
         low, high = (Fraction(end) for end in self.cells[0])

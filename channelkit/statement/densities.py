@@ -19,7 +19,7 @@ from channelkit.statement.law import LOG_NAME, Law
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Density(Law):
-    """A cut at ``M`` keeps the outputs from ``-M`` to ``M``.
+    """A law with a density, for which a cut at ``M`` keeps the outputs from ``-M`` to ``M``.
 
     Attributes:
         support: The interval of the outputs.

@@ -23,6 +23,7 @@ def trials(value: object, name: str) -> int:
 
 
 def decibels(value: object, name: str) -> Exact:
+    # The ratio 10 ** (number / 10) then stays well within the range of floats.
     if not -2000 <= (number := parameter(value, name)) <= 2000:
         raise ChannelError(f"{name} must lie between -2000 and 2000, but it is {value}.")
     return number
@@ -46,7 +47,10 @@ def peak_or_inputs(peak: Exact | None, inputs: Inputs | None) -> Inputs:
 
 
 def noise_deviation(sigma: Exact | None, snr_db: Exact | None, inputs: Inputs) -> Node:
-    """In one real dimension. With ``snr_db`` the total variance is ``10 ** (-snr_db / 10)``."""
+    """The standard deviation of the noise in one real dimension, as a constant formula.
+
+    With ``snr_db`` the total variance is ``10 ** (-snr_db / 10)``.
+    """
     if snr_db is None:
         return constant(sigma or 1)
     if sigma is not None:

@@ -61,7 +61,7 @@ class Indexed(StatedChannel):
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Matrix(Indexed):
-    """Each row of the entries, divided by its sum."""
+    """A channel matrix. Its rows are those of ``entries``, each divided by its exact sum."""
 
     kind: ClassVar[Kind] = Kind.MATRIX
 
@@ -86,7 +86,8 @@ class Matrix(Indexed):
 
     def named_values(self, name: str, k: int) -> ExactArray:
         exponent = EXPONENTS[name]
-        if self.input_labels is None and self.size < 2**26:  # Floats are exact below that size.
+        # Below 2**26, the square of an index is less than 2**53, so floats hold it exactly.
+        if self.input_labels is None and self.size < 2**26:
             return np.arange(self.size, dtype=float) ** exponent
         inputs = (parameter(x, f"For cost {k}, the label of an input") for x in self.labels)
         powers = ((x if isinstance(x, int) else Fraction(x)) ** exponent for x in inputs)
@@ -116,7 +117,7 @@ class Constellation(Indexed):
     """Complex points in Gaussian noise.
 
     Attributes:
-        sigma: The noise's deviation in one real dimension, as a constant formula.
+        sigma: The noise's standard deviation in one real dimension, as a constant formula.
     """
 
     kind: ClassVar[Kind] = Kind.CONSTELLATION

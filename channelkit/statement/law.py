@@ -1,4 +1,9 @@
-"""What the two kinds of channel with real inputs share."""
+"""What the two kinds of channel with real inputs share: a law, a cut and a tail bound.
+
+A computation keeps only the outputs within a cut ``M``. The tail bound ``R_1(M)`` accounts for the
+others: it is an upper bound on the sum, or the integral, of ``sup_x W(y|x)`` over them.
+``docs/proofs/counts.rst`` and ``docs/proofs/densities.rst`` show how it enters the upper bound.
+"""
 
 import abc
 import enum
@@ -81,9 +86,11 @@ class Law(StatedChannel):
         """Raise an error if there is code, and it differs from the formula at these inputs."""
 
     def far_bound(self) -> Node | None:
-        """At least the divergence of ``W(.|x)`` from a fixed heavy-tailed law, if that is known.
+        """A formula in ``x`` that bounds ``D(W(.|x) || c)`` from above, if one is known.
 
-        That law is ``1 / ((y + 1) (y + 2))`` for counts, and ``1 / (2 (1 + |y|)^2)`` for densities.
+        The fixed heavy-tailed distribution ``c`` is ``1 / ((y + 1) (y + 2))`` for counts, and
+        ``1 / (2 (1 + |y|)^2)`` for densities. The bound serves for the inputs outside a window; see
+        ``docs/proofs/unbounded-inputs.rst``.
         """
         return None
 
@@ -92,9 +99,11 @@ class Law(StatedChannel):
 
     @property
     def needs_window(self) -> bool:
-        """Whether the outputs wander off with the input, so that no cut holds for all of them."""
-        endless = isinstance(self.inputs, Interval) and not self.inputs.bounded
-        return endless and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
+        """Whether the outputs move without bound with the input, so no cut serves all inputs."""
+        unbounded = isinstance(self.inputs, Interval) and not self.inputs.bounded
+        return (
+            unbounded and self.far_bound() is not None and self.tail(self.largest_cut) == math.inf
+        )
 
     def within(self, inputs: Inputs) -> Self:
         """The same law, for use on these of its inputs only. Its tail may then be smaller."""
@@ -109,7 +118,7 @@ class Law(StatedChannel):
 
     @cached
     def rounded_inputs(self) -> dict[float, Exact]:
-        """The points and the ends that no float equals, each under the float that stands for it."""
+        """The input points and ends that no float equals, keyed by the float used for each."""
         return {x: point for x, point in stand_ins(self.inputs).items() if x != point}
 
     def fitted(self, cost: Cost, k: int) -> Cost:
@@ -126,7 +135,7 @@ class Law(StatedChannel):
         return {}
 
     def tail(self, M: int) -> Exact:
-        """At least ``R_1(M)``, as an exact number or infinity."""
+        """The tail bound ``R_1(M)``, as an exact number or infinity."""
         if self.holds_all(M):
             return 0
         if M not in self._tails:
@@ -146,6 +155,7 @@ class Law(StatedChannel):
             if high >= self.largest_cut:
                 return None
             low, high = high, 2 * high
+        # Bisect to about 20 bits. A cut that is slightly too large does no harm.
         while high - low > max(1, high >> 20):
             middle = (low + high) // 2
             low, high = (low, middle) if self.tail(middle) <= tail else (middle, high)
@@ -153,11 +163,14 @@ class Law(StatedChannel):
 
 
 def _exact_bound(value: Any, name: str) -> Exact:
+    """A tail bound of any number type, rounded up to an exact number or infinity."""
     if hasattr(value, "upper") and not isinstance(value, str):
         value = fraction_above(value) if abs(value) < 1e300 else math.inf
     if value == math.inf:
         return math.inf
     if (bound := exact(value, name)) < 0:
         raise ChannelError(f"{name} is {value!r}; return math.inf where the formula does not hold.")
-    # A float formula has rounded, and may have underflowed to zero.
+    # A formula in floats has rounded, and may have underflowed to zero. Its true error is not
+    # known, so these margins are generous and not derived. That the result bounds the tail is a
+    # premise.
     return bound * (1 + 1e-9) + 1e-300 if isinstance(bound, float) else bound

@@ -52,7 +52,7 @@ class RowCheck(abc.ABC):
         return bool(rows.min() >= -_NEGATIVE_NOISE and least <= sums.min() and sums.max() <= most)
 
     def cause(self, row: Sequence[float]) -> str:
-        """What is wrong with a row that Arb has refused."""
+        """What to say about a row that enclosures in Arb have shown to be no distribution."""
         return self.fault(np.array(row, dtype=float)) or "it is not a distribution"
 
     def fault(self, row: Vector) -> str | None:

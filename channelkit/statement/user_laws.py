@@ -1,7 +1,7 @@
-"""Laws that an author wrote: recorded from a subclass, or read from a file as a formula.
+"""A user's laws: recorded from a subclass, or read from a file as a formula.
 
-Their rows and their tail bound are premises. Recording takes time, and a row's length depends on
-the cut, so the formula is given by a callable.
+That each row is a distribution, and that the tail bound holds, are premises. Recording takes time,
+and a row's length depends on the cut, so the formula is given by a callable.
 """
 
 import math
@@ -23,13 +23,13 @@ from channelkit.statement.law import LOG_NAME, Law
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class UserLaw(Law):
-    """What the two kinds share.
+    """What a user's laws of counts and of densities share.
 
     Attributes:
         method: ``"log_W"`` or ``"W_row"``, whichever states the law.
         description: Gives the channel in the author's words.
         tail_bound: Gives the author's ``R_1(M)``. ``None`` where it follows from the formula.
-        comparison: Holds the code against the formula at some inputs, for a cut. ``None`` for a
+        comparison: Compares the code with the formula at some inputs, for a cut. ``None`` for a
             law from a file, which has no code.
     """
 
@@ -54,7 +54,7 @@ class UserLaw(Law):
         return f"the stated R_k({M}, 1)" if self.comparison is None else super().tail_name(M)
 
     def describe(self) -> str:
-        if self.comparison is None:  # The words are a stranger's, so they stand in quotes.
+        if self.comparison is None:  # Anyone may have written a file's text, so it is quoted.
             return f"the formula called {self.description()[:200]!r} on {in_words(self.inputs)}"
         return self.description()
 
@@ -99,12 +99,12 @@ class UserDensity(UserLaw, Density):
 
 @attrs.frozen
 class BareFormula:
-    """A written law as plain data, which is how a file states one.
+    """A user's law as plain data, which is how a file states one.
 
     Attributes:
         outputs: Their number, ``None`` for 0, 1, 2, ..., or an interval for a density.
-        formula: Either one value, which is named as a logarithm, or the first entries of the row.
-        tail: Bounds ``R_1`` from the cut ``M`` on, by its author's word.
+        formula: The one value ``log W(y|x)`` if ``is_log``, and else the first entries of the row.
+        tail: The author's tail bound ``R_1(M)``. It also serves for every larger cut.
     """
 
     description: str
@@ -148,7 +148,7 @@ class BareFormula:
 
     @classmethod
     def of(cls, law: UserLaw, M: int) -> Self | None:
-        """The law as far as a cut at ``M`` looks; ``None`` if it takes only floats."""
+        """The law as far as a cut at ``M`` needs it; ``None`` if it takes only floats."""
         if not (definitions := law.definitions(M)):
             return None
         return cls(

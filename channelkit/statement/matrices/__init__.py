@@ -1,1 +1,5 @@
-"""A matrix in memory: its checks, its exact entries, and its rows in float64. It is trusted."""
+"""A matrix in memory. The bounds rely on this code.
+
+``checks`` validates what a user passes, ``entries`` keeps the exact entries, and ``rows`` does
+linear algebra on them in float64.
+"""

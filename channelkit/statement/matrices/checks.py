@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray
 
 COPY_LIMIT = 2**18
-"""An array with more entries than this is used where it lies."""
+"""An array with more entries than this is not copied, so its owner can still change it."""
 
 
 _HINTS = {
@@ -53,7 +53,8 @@ def as_table(data: Any) -> tuple[Any, NDArray[Any] | None]:
     if array.dtype.kind in "biuf" and array.itemsize <= 8:
         if not isinstance(data, list | tuple):
             return array.copy() if array.size <= COPY_LIMIT else array, None
-        if not 2.0**53 <= float(array.max()) < np.inf:  # There NumPy may have rounded an integer.
+        # From 2**53 on, NumPy may have rounded an integer of the list to a float.
+        if not 2.0**53 <= float(array.max()) < np.inf:
             return array, None
     entries = np.array(data, dtype=object)
     return _rounded(entries), entries
@@ -88,7 +89,8 @@ def _canonical(data: Any) -> "csr_array":
         raise ChannelError(f"The sparse matrix is malformed: {error}.") from None
     kind = data.dtype.kind
     if kind in "iu":
-        # The sums of the sizes, in floats, show that the exact sums cannot wrap around.
+        # Duplicates are added in int64, which wraps around at 2**63. The sums of their absolute
+        # values, in floats, show that it does not: 2**62 leaves a factor 2 for their rounding.
         most = _summed(data.copy(), np.abs(data.data.astype(np.float64))).data.max(initial=0)
         table = _summed(data, data.data.astype(np.int64))
         if most >= 2**62 or table.data.max(initial=0) > 2**53:
@@ -103,7 +105,7 @@ def _canonical(data: Any) -> "csr_array":
 
 
 def _summed(matrix: "sparray", values: NDArray[np.number]) -> "csr_array":
-    """The matrix with these stored values, and its duplicates added up. It is used up.
+    """The matrix with these stored values, and its duplicates added up. It overwrites ``matrix``.
 
     SciPy's ``astype`` would add the duplicates first, in the old type.
     """
@@ -127,7 +129,11 @@ def _ragged(data: Any) -> str:
 
 
 def _rounded(entries: NDArray[Any]) -> NDArray[np.float64]:
-    """The nearest floats. Text is only glanced at here; a certificate reads it exactly."""
+    """The entries as the nearest floats.
+
+    NumPy converts a row of plain text at once, which is fast. A certificate reads that text
+    exactly. Any other row is read exactly here, entry by entry.
+    """
     rounded = np.empty(entries.shape)
     for i, row in enumerate(entries):
         try:
@@ -140,6 +146,7 @@ def _rounded(entries: NDArray[Any]) -> NDArray[np.float64]:
             pass
         for j, entry in enumerate(row):
             value = parameter(entry, f"The entry in row {i}, column {j}")
+            # A tiny negative entry must not round to 0, or it would escape the check of signs.
             rounded[i, j] = min(float(value), -5e-324) if value < 0 else abs(float(value))
     return rounded
 
@@ -151,6 +158,7 @@ def checked_rows(table: Any, counts: bool) -> DenseRows:
     if not (rows.least >= 0 and most < math.inf):
         _raise_bad_entry(rows)
     if counts:
+        # Rows are divided by their sums, which must stay far from underflow and overflow.
         if not (least > 1e-100 and most < 1e100):
             i = int(np.flatnonzero((rows.sums <= 1e-100) | (rows.sums >= 1e100))[0])
             raise ChannelError(
@@ -163,7 +171,11 @@ def checked_rows(table: Any, counts: bool) -> DenseRows:
 
 
 def sum_tolerance(dtype: np.dtype[Any]) -> float:
-    """How far from 1 a row of probabilities may sum. Float64 often comes from float32."""
+    """How far from 1 a row of probabilities may sum, for entries of this type.
+
+    The tolerance for float64 allows for entries that were once float32. It only catches mistakes:
+    the bounds are for the rows divided by their sums.
+    """
     return {2: 2e-3, 4: 1e-5}.get(dtype.itemsize, 5e-7) if dtype.kind == "f" else 0.0
 
 
@@ -180,6 +192,7 @@ def _raise_bad_entry(rows: DenseRows) -> None:
 
 
 def _bad_sum(rows: DenseRows) -> RowSumError:
+    """The error for the first row with a wrong sum, with a heuristic guess at the cause."""
     tolerance = sum_tolerance(rows.data.dtype)
     i = int(np.flatnonzero(np.abs(rows.sums - 1) > tolerance)[0])
     stored = (rows.stored(row)[1] for row in range(min(rows.shape[0], 1000)))

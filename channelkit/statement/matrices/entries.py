@@ -1,6 +1,7 @@
 """The entries of a matrix, both as they were given and in float64.
 
-Noticing that the file under a memory-mapped matrix has been written again.
+A large array is not copied, and may be mapped from a file. So this module also notices when such a
+file has been written again.
 """
 
 import os
@@ -23,7 +24,7 @@ class MappedFile:
     """A file as it was when a channel was made from it.
 
     Attributes:
-        read_only: Whether the mapping is. The owner of any other may change entries on purpose.
+        read_only: Whether the mapping is read-only. If not, its owner may change it on purpose.
     """
 
     def __init__(self, array: np.memmap[Any, Any]) -> None:
@@ -121,7 +122,8 @@ class Entries:
         if not self.borrowed:
             return self.rows
         rows = checked_rows(self.checked().rows.data, self.counts)
-        # A file's time stamp can be too coarse to show a write.
+        # A file's time stamp can be too coarse to show a write, so compare the rows' sums and
+        # entropies too. No bound relies on the tolerance, since the rows just scanned are returned.
         if self.file is not None and self.file.read_only:
             for now, then in (rows.sums, self.rows.sums), (rows.neg_entropy, self.rows.neg_entropy):
                 if not np.allclose(now, then, rtol=1e-12, atol=1e-12):

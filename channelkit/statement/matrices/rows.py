@@ -1,4 +1,13 @@
-"""A matrix as float64 linear algebra sees it: each row divided by its sum, read in tiles."""
+"""A matrix as float64 linear algebra sees it: each row divided by its sum, read in tiles.
+
+The rounding error of a sum is at most about ``depth * 2**-53`` times the sum of the absolute values
+of its terms, where the *depth* is the most additions that any term goes through. A sum of ``n``
+terms has a depth of at most ``n``, in whatever order it is taken. Long sums are taken in blocks,
+for which the depth is at most the length of a block plus the number of blocks.
+
+``proof/float64/matrices.py`` computes its allowances for rounding from the depths reported here.
+The sizes of tiles and blocks are heuristics for speed and for a small depth; any would be valid.
+"""
 
 import functools
 import itertools
@@ -27,6 +36,7 @@ class DenseRows:
         size: The number of stored entries.
         sums: The sum of each stored row.
         sum_range: The least and the greatest of them.
+        scale: The reciprocal of each sum, which normalises its row.
         neg_entropy: ``sum_y W(y|x) log W(y|x)`` for each normalised row.
         depth: The most additions that any term of a sum along a row goes through.
     """
@@ -46,6 +56,7 @@ class DenseRows:
             self.neg_entropy -= np.log(self.sums)
 
     def _scan(self) -> float:
+        """Add up ``w`` and ``w log w`` along each stored row, and return the smallest entry."""
         n, m = self.shape
         by_column = self.data.strides[0] < self.data.strides[1] and n * m > _TILE
         self._width = min(m, max(16, int(m**0.5)) if by_column else _RUN)
@@ -53,11 +64,12 @@ class DenseRows:
         flags = self.data.flags
         contiguous = (flags.c_contiguous or flags.f_contiguous) and flags.aligned
         self._direct = contiguous and self.data.dtype == np.float64
+        # dot may take a row of up to _RUN entries in one sum. All other sums go tile by tile.
         self.depth = max(min(m, _RUN), self._width + -(-m // self._width))
         least, ones = np.inf, np.ones(self._width)
         for down, _, tile in self._tiles(self.data):
             low = tile.min()
-            if not low >= least and least == least:
+            if not low >= least and least == least:  # A NaN is taken, and then kept.
                 least = low
             logs = np.log(tile if low > 0 else np.maximum(tile, TINY))
             self.neg_entropy[down] += (
@@ -108,7 +120,7 @@ class DenseRows:
         return mixture, step + -(-len(index) // step)
 
     def _mix_in_place(self, weights: Vector) -> tuple[Vector, int]:
-        """Reading every stored row is quicker than copying many of them."""
+        """:meth:`mix` with a weight for every row. Reading all is quicker than copying many."""
         n = self.shape[0]
         step = min(n, _RUN, max(256, n // 64))
         starts = range(0, n, step)
@@ -146,7 +158,7 @@ class SparseRows(DenseRows):
         return float(values.min(initial=np.inf if full else 0.0))
 
     def _cut_into_runs(self) -> Indices:
-        """Where each run starts. A run is a stretch of one row, neither empty nor too long."""
+        """Where each run starts. A run is a segment of one row, neither empty nor too long."""
         pointers = self.data.indptr
         lengths = pointers[1:] - pointers[:-1]
         longest = int(greatest(lengths))
@@ -161,6 +173,7 @@ class SparseRows(DenseRows):
         return pointers
 
     def _by_row(self, runs: Vector) -> Vector:
+        """Add up the values of each row's runs."""
         return runs if self._owners is None else _totals(self._owners, runs, self.shape[0])
 
     @functools.cached_property
@@ -197,7 +210,9 @@ class SparseRows(DenseRows):
         depth, harmless = len(index), max(256, 8 * self.depth)
         if depth > harmless:
             depth = min(depth, self._longest_column)
-        if depth <= max(harmless, _RUN):  # Adding a zero rounds nothing.
+        # Adding a zero rounds nothing, so the depth is at most the number of chosen rows, and at
+        # most the length of the longest column.
+        if depth <= max(harmless, _RUN):
             return self._transposed @ _totals(index, weights, self.shape[0]), depth
         starts = range(0, len(index), _RUN)
         parts = (weights[i : i + _RUN] @ self.data[index[i : i + _RUN]] for i in starts)
