@@ -194,7 +194,7 @@ def test_the_error_of_a_panel_is_that_of_the_theorem():
 def test_the_errors_of_the_panels_add_up():
     q = c.Mixture([(fmpq(0), fmpq(1))], fmpq(1, 10**90))
     rule = c.integrate(c.normal(X, c.lift(1)), q, [span(1, 1)], span(-16, 16), 9)
-    ranges = c.IntervalEvaluator(span(1, 1))
+    ranges = c.Ranges(span(1, 1))
     for terms, truth in (rule.divergence, 0.5), (rule.mass, 1):
         assert abs(sum(real(ranges(term).lo) for term in terms) - truth) <= real(rule.error) < 1e-8
 
@@ -225,19 +225,19 @@ def test_the_logarithm_of_a_mixture_is_enclosed_off_the_real_line():
 def test_a_box_on_a_cut_or_a_pole_is_not_analytic(expr):
     box = acb(arb(0, 0.01), arb(2, 0.01))
     with pytest.raises(c.Rough):
-        c.Expansion(c.IntervalEvaluator(span(0, 0), span(-1, 1)), box, 1)(expr())
+        c.Expansion(c.Ranges(span(0, 0), span(-1, 1)), box, 1)(expr())
 
 
 def test_a_series_that_was_cut_off_is_not_read_as_zero():
     ctx.cap = 5
     with pytest.raises(c.Rough):
-        c.coefficient(c.Expansion(c.IntervalEvaluator(span(0, 1)), arb(0), 9)(c.exp(X)), 8)
+        c.coefficient(c.Expansion(c.Ranges(span(0, 1)), arb(0), 9)(c.exp(X)), 8)
 
 
 @pytest.mark.parametrize("term", [lambda: X**15, lambda: abs(X), lambda: X**3])
 def test_a_cell_allows_for_the_remainder_the_rough_terms_and_the_polynomial(term):
     # At 10 digits the polynomial ends with the power 14. Each of these terms reaches 1.
-    assert c.sum_bound([term()], fmpq(1, 2), 10, c.IntervalEvaluator(span(-1, 1))) >= 1
+    assert c.sum_bound([term()], fmpq(1, 2), 10, c.Ranges(span(-1, 1))) >= 1
 
 
 X_IS = [["x"], ["const", "1/3"], ["const", 0], ["const", 1]]
@@ -315,7 +315,7 @@ SCIPY = {
 @pytest.mark.parametrize("name", SCIPY)
 def test_a_named_law_and_its_bounds_agree_with_scipy(name):
     family, length = c.DISTRIBUTIONS[name]
-    law, at_two = family(*[X, 2 / X][:length]), c.IntervalEvaluator(span(2, 2))
+    law, at_two = family(*[X, 2 / X][:length]), c.Ranges(span(2, 2))
 
     def W(x):
         known = SCIPY[name](x, 2 / x)
@@ -378,7 +378,7 @@ def test_an_operation_encloses_its_values_and_its_slope(op):
             return MPMATH[op](*(a + b * x for a, b in lines))
 
         try:
-            values = c.IntervalEvaluator(cell)(expr)
+            values = c.Ranges(cell)(expr)
         except c.Undefined:
             continue
         if not values.is_bounded():
@@ -391,9 +391,7 @@ def test_an_operation_encloses_its_values_and_its_slope(op):
         if not cell.is_point() and expr.has_x:
             centre = c.middle(cell)
             try:
-                slope = c.coefficient(
-                    c.Expansion(c.IntervalEvaluator(cell), arb(centre), 2)(expr), 1
-                )
+                slope = c.coefficient(c.Expansion(c.Ranges(cell), arb(centre), 2)(expr), 1)
             except c.Rough:
                 continue
             assert abs(real(slope) - mp.diff(function, real(centre))) < 1e-20
