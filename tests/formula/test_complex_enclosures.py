@@ -173,3 +173,27 @@ def test_the_series_of_log_i0_holds_at_every_point_of_a_ball(centre, radius):
 def test_log_i0_is_not_called_analytic_around_a_zero():
     with precision(64):
         assert not bessel.log_i0(acb_series([acb(0, arb(0, 2.41))], prec=1))[0].is_finite()
+
+
+@pytest.mark.parametrize(
+    ("operation", "boxes"),
+    [
+        (complex_boxes._mul, [(1, 1, 1e-200), (1e-200, 1e-200, 0)]),
+        (complex_boxes._square, [(1e-200, 1e-200, 1e-200)]),
+        (complex_boxes._reciprocal, [(1e200, 1e200, 1e-100)]),
+        (complex_boxes._log, [(1e200, 1e200, 1e-200)]),
+    ],
+)
+def test_an_imaginary_part_does_not_underflow_to_zero(operation, boxes):
+    """Each true imaginary part is 1e-400 or less, and a later factor could make it large again."""
+    with np.errstate(all="ignore"):
+        assert operation(*(ComplexBox(*map(np.float64, box)) for box in boxes)).imag > 0
+        assert operation(*(ComplexBox(*map(np.float64, (*box[:2], 0))) for box in boxes)).imag == 0
+
+
+def test_the_argument_of_a_sum_of_tiny_terms_does_not_underflow_to_zero():
+    """The sum is 1e-200 (1 + exp(1e-200 i)), whose argument is 5e-201."""
+    factors = ComplexBox(*(np.full(2, part) for part in (1e-200, 1e-200, 0.0)))
+    exponents = ComplexBox(np.zeros(2), np.zeros(2), np.array([0, 1e-200]))
+    with np.errstate(all="ignore"):
+        assert complex_boxes.log_sum(factors, exponents).imag >= 5e-201

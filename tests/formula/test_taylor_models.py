@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from internals import mp
 
-from channelkit.formula.arithmetic import taylor_models
+from channelkit.formula.arithmetic import bessel, taylor_models
 from channelkit.formula.arithmetic.floats import FloatConstants
 from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorEvaluator, TaylorModel
 from channelkit.formula.graph.nodes import Node, X, constant, make
@@ -223,3 +223,9 @@ def test_a_library_may_be_as_far_off_as_is_assumed(monkeypatch, name, side):
         monkeypatch.setattr(np, name, inaccurate)
     p = random_models(0, 0, 0, 0, levels=(0.05, 0.3, 0.6, 1.5, 3, 6, 20))
     assert count_enclosed(applied(name, p), UNARY[name], p) == 7
+
+
+def test_the_moments_of_a_cosine_are_taken_about_a_value_that_it_can_have():
+    """The remainder of ``log_i0`` needs every cosine to lie within 2 of that centre."""
+    with np.errstate(over="ignore"):  # At 1e9 the upper bound on the growth is infinite.
+        assert np.all(np.abs(bessel.moments(np.array([0.5, 3e4, 1e5, 1e9]), 12).mean) <= 1)

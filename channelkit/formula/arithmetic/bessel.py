@@ -137,13 +137,14 @@ def moments(z: FloatArray, degree: int) -> Moments:
     )
     # After k steps, waves[n] is about the mean of cos(n theta) (cos(theta) - mean)^k. A step uses
     # cos(theta) cos(n theta) = (cos((n - 1) theta) + cos((n + 1) theta)) / 2.
-    waves, mean, central = highs, highs[1], [highs[0]]
+    # Any centre would do. For a huge z, highs[1] can exceed 1, and what follows needs mean <= 1.
+    waves, mean, central = highs, np.minimum(highs[1], 1.0), [highs[0]]
     for _ in range(degree):
         before = np.concatenate([waves[1:2], waves[:-2]])
         waves = (before + waves[1:]) / 2 - mean * waves[:-1]
         central.append(waves[0])
     # The waves start within highs - lows of the truth. A step multiplies them and their errors by
-    # at most 1 + mean, which is about 2 or less. The roundings of step k add about 2 u 2^k, and
+    # at most 1 + mean, which is at most 2. The roundings of step k add about 2 u 2^k, and
     # 8 u 2^k is allowed.
     error = (highs - lows).max(axis=0) + 8 * degree * _U
     return Moments(((1 + 2 * least) * down, (1 + 2 * most) * up), mean, central, error)

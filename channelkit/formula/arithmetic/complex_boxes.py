@@ -42,16 +42,19 @@ class ComplexBox(NamedTuple):
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
 
-def outward(low: Any, high: Any, imag: Any) -> ComplexBox:
+def outward(low: Any, high: Any, imag: Any, imag_before: Any = None) -> ComplexBox:
     """A box from three computed numbers, widened to allow for their rounding.
 
     The error of each must be relative to the number itself. So where terms can cancel, the caller
     has to widen them before it adds them. An ``imag`` of 0 stays 0, so that a real box stays real.
+    If ``imag`` is a product or a quotient, it may be 0 only by underflow. The caller then gives
+    ``imag_before``, which is positive wherever an operand was not real.
     """
+    is_complex = (imag if imag_before is None else imag_before) > 0
     return ComplexBox(
         low - (_ROUNDING * np.abs(low) + _UNDERFLOW),
         high + (_ROUNDING * np.abs(high) + _UNDERFLOW),
-        imag * (1 + _ROUNDING) + np.where(imag > 0, _UNDERFLOW, 0.0),
+        imag * (1 + _ROUNDING) + np.where(is_complex, _UNDERFLOW, 0.0),
     )
 
 
@@ -73,13 +76,14 @@ def _mul(a: ComplexBox, b: ComplexBox) -> ComplexBox:
         real.low - imag_product,
         real.high + imag_product,
         a.real_size * b.imag + b.real_size * a.imag,
+        a.imag + b.imag,
     )
 
 
 def _square(a: ComplexBox) -> ComplexBox:
     least, most = np.maximum(np.maximum(a.low, -a.high), 0.0), a.real_size
     low = least * least * (1 - _ROUNDING) - a.imag * a.imag * (1 + _ROUNDING)
-    return outward(low, most * most, 2 * most * a.imag)
+    return outward(low, most * most, 2 * most * a.imag, a.imag)
 
 
 def _reciprocal(a: ComplexBox) -> ComplexBox:
@@ -91,7 +95,7 @@ def _reciprocal(a: ComplexBox) -> ComplexBox:
     small = np.minimum(*(1 / (x + a.imag * (a.imag / x)) for x in (least, most)))
     low, high = np.where(a.low > 0, small, -1 / least), np.where(a.low > 0, 1 / least, -small)
     # The imaginary part is at most b / x^2, and at most 1 / (2 x) because x^2 + b^2 >= 2 x b.
-    return outward(low, high, np.minimum(a.imag / least, 0.5) / least)
+    return outward(low, high, np.minimum(a.imag / least, 0.5) / least, a.imag)
 
 
 def _least_cosine(imag: Any) -> Any:
@@ -123,7 +127,7 @@ def _log(a: ComplexBox) -> ComplexBox:
     least = np.where(a.low > 0, a.low, np.nan)
     # The relative rounding of the modulus is an absolute error of its logarithm.
     most = np.log(a.high + a.imag * np.minimum(a.imag / a.high, 1.0) + 0 * least) + _ROUNDING
-    return outward(np.log(least), most, np.minimum(a.imag / least, _RIGHT_ANGLE))
+    return outward(np.log(least), most, np.minimum(a.imag / least, _RIGHT_ANGLE), a.imag)
 
 
 def _log_i0(a: ComplexBox) -> ComplexBox:
@@ -194,11 +198,15 @@ def log_sum(factors: ComplexBox, exponents: ComplexBox) -> ComplexBox:
     positive_part = (least * np.maximum(cosines, 0.0)).sum(axis=0) * (1 - _SUM_ROUNDING)
     negative_part = (most * np.minimum(cosines, 0.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
     imag = (most * np.minimum(angles, 1.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
+    imag = imag + np.where(angles.max(axis=0) > 0, _UNDERFLOW, 0.0)  # The products may underflow.
     # 1e-290 covers underflow, and 2**16 factors down to -1e-299 that were taken as positive.
     real = positive_part + negative_part - 1e-290
     real = np.where((real > 0) & np.isfinite(modulus + top_angle[0]), real, np.nan)
     logs = outward(
-        np.log(real) - _ROUNDING, np.log(modulus + 0 * real), np.minimum(imag / real, _RIGHT_ANGLE)
+        np.log(real) - _ROUNDING,
+        np.log(modulus + 0 * real),
+        np.minimum(imag / real, _RIGHT_ANGLE),
+        imag,
     )
     return _add(logs, ComplexBox(shift, shift, top_angle[0]))
 

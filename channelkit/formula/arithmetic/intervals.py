@@ -81,7 +81,7 @@ class ArbInterval:
         return self.low if self.low == self.high else self.low.union(self.high)
 
     def __repr__(self) -> str:
-        return f"Span({float(self.low)}, {float(self.high)})"
+        return f"ArbInterval({float(self.low)}, {float(self.high)})"
 
 
 # "Possibly undefined". It is recognised by identity: another interval with the same ends stands for

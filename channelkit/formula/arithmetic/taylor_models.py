@@ -326,7 +326,7 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
     rest, reach = TaylorModel.flat(0.0, 0.0), step.radius
     for k in reversed(range(DEGREE + 1)):
         rest = rest * step + TaylorModel.flat(central[k] / math.factorial(k), 0.0)
-    # No cosine is further than about 2 from the mean. So the absolute moment of order DEGREE + 1 is
+    # No cosine is further than 2 from the mean. So the absolute moment of order DEGREE + 1 is
     # at most twice the even one before it, and Lagrange's remainder is at most
     # last reach^(DEGREE + 1) exp(2 reach) / (DEGREE + 1)!. The errors 2^k error of the moments add
     # up to at most error exp(2 reach), which is doubled to cover the divisions by k!.
