@@ -1,4 +1,13 @@
-"""A log density with the output as the variable, enclosed on cells of inputs."""
+"""Enclosures of ``log W(y|x)`` as a function of the output, for a whole cell of inputs at once.
+
+The error of a quadrature rule must be bounded for every input. So the inputs are divided into
+cells, and the formula is evaluated in interval or ball arithmetic with a cell in place of ``x``.
+The result is a range of values on a panel of outputs, or a Taylor series in the output whose
+coefficients hold for each input of the cell.
+
+The evaluators expand in the variable ``X``. The formulas are therefore swapped here: in those of
+:class:`Forms`, ``X`` is the output and ``Y`` is the input.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -26,30 +35,31 @@ from channelkit.proof.integration.substitutions import Substitution, swapped
 NOTHING = object()
 """The series of a density that is zero on the whole panel."""
 
-_MOST_FORKS = 6
+# The most smooth formulas that are told apart on one panel. A heuristic limit on the effort: with
+# more, the panel's error is bounded from the range of its integrand alone.
+_MOST_CASES = 6
 
 
 class InputCell:
-    """One stretch of the density, on a closed range of inputs.
+    """One smooth piece of the density, on a closed range of inputs.
 
-    Panels and rules share a cell, and so its halves and what has been found out about it.
+    Panels and rules share the same cell objects, so a cell's halves and enclosures are computed
+    once.
 
     Attributes:
-        known: Enclosures on the cell, each under a key that says of what and where.
+        known: A cache of enclosures on the cell. Each key says what was enclosed, and on which
+            outputs.
     """
 
     def __init__(self, low: End, high: End, piece: SmoothPiece) -> None:
-        self.low, self.high, self.interval, self.is_point = (
-            low,
-            high,
-            ArbInterval.of(low, high),
-            low == high,
-        )
+        self.low, self.high = low, high
+        self.interval, self.is_point = ArbInterval.of(low, high), low == high
         self.piece, self.known = piece, dict[object, Any]()
         self._ranges = IntervalEvaluator({Y: self.interval})
 
     @cached
     def centre(self) -> "InputCell":
+        """The cell that holds only the input at which this one is halved."""
         return InputCell(cut := middle(self.low, self.high), cut, self.piece)
 
     @cached
@@ -58,7 +68,7 @@ class InputCell:
         return tuple(InputCell(*ends, self.piece) for ends in ((self.low, cut), (cut, self.high)))
 
     def interval_of(self, node: Node) -> ArbInterval:
-        """The range of a formula in which ``y`` is the input."""
+        """The range on the cell of a swapped formula that involves only the input, ``Y``."""
         return self._ranges(node)
 
     def ball_of(self, node: Node) -> arb:
@@ -68,16 +78,16 @@ class InputCell:
 
     @cached
     def breaks(self) -> tuple[End, End, End, End]:
-        """The least and the greatest output at which the stretch starts, and at which it ends."""
+        """Bounds on where the piece starts (least, greatest), then on where it ends (the same)."""
         start, end = (range_of(node, self.low, self.high) for node in self.piece[1:])
         return *start, *end
 
     def reaches(self, low: End, high: End) -> bool:
-        """Whether, for some of its inputs, the stretch may have some of these outputs."""
+        """Whether the piece may overlap these outputs, for some input of the cell."""
         return self.breaks[0] < high and self.breaks[3] > low
 
     def covers(self, low: End, high: End) -> bool:
-        """Whether it has them all, for all of its inputs."""
+        """Whether the piece contains all these outputs, for every input of the cell."""
         return self.breaks[1] <= low and self.breaks[2] >= high
 
 
@@ -92,7 +102,11 @@ def range_of(node: Node, low: End, high: End) -> tuple[End, End]:
 
 
 def _outward(end: arb, side: int) -> End:
-    """A tiny end is moved outward, since it would be a fraction of enormous length."""
+    """The lower (``side = -1``) or upper (``side = 1``) end of a range, as an exact number.
+
+    A huge or a tiny end would be a fraction of enormous length. A huge one lies beyond all kept
+    outputs, and becomes infinite. A tiny one is moved outward, to 0 or to ``tiny`` in magnitude.
+    """
     if not abs(end) < 1e300:
         return float(end) * 1e300
     tiny = Fraction(1, 2 ** (8 * ctx.prec))
@@ -105,14 +119,15 @@ Cells = tuple[InputCell, ...]
 
 
 def halved(cells: Cells, chosen: set[InputCell]) -> Cells:
+    """The cells, with each chosen one replaced by its two halves."""
     return tuple(part for cell in cells for part in (cell.halves if cell in chosen else [cell]))
 
 
 class Cases(NamedTuple):
-    """On a panel, a function equals one of these series, of three terms, at each output.
+    """At each output of a panel, a function agrees with one of these series of three terms.
 
-    It changes from one to another at most ``len(series) - 1`` times, and ``jumps`` of those changes
-    may be jumps. The others are kinks.
+    For any one input it changes from one series to another at most ``len(series) - 1`` times, and
+    ``jumps`` of those changes may be jumps. The others are kinks.
     """
 
     series: list[Any]
@@ -120,7 +135,13 @@ class Cases(NamedTuple):
 
 
 class Forms(NamedTuple):
-    """A log density as it is best for spans and for series, and the density itself."""
+    """Three swapped formulas for one density, each suited to one kind of enclosure.
+
+    Attributes:
+        plain: The log density, in the form that is best for interval arithmetic.
+        smooth: The log density, in the form that is best for series.
+        density: The density itself, which can have a series where it is 0.
+    """
 
     plain: Node
     smooth: Node
@@ -134,7 +155,11 @@ def forms_of(log: Node, substitution: Substitution | None) -> Forms:
 
 
 class _OnCells(Constants):
-    """Gives each part of a formula that lacks the output, as a list with its value on each cell."""
+    """Evaluates the parts of a swapped formula that do not involve the output.
+
+    A part that involves the input has a list of values, one for each cell. The evaluators work on
+    such lists element by element, so one pass over the formula serves all cells.
+    """
 
     def __init__(self, cells: Sequence[InputCell]) -> None:
         self._cells = cells
@@ -151,15 +176,17 @@ class _OnCells(Constants):
 
 
 class LogDensities:
-    """Each method gives one enclosure for each cell, of the formula of its stretch.
+    """Each method gives one enclosure for each cell, of the formula of that cell's smooth piece.
 
-    That formula is continued past the ends of the stretch. In a chart it is the density of ``t``.
+    That formula is continued past the ends of the piece. Under a substitution it is the log density
+    of the new variable ``t``.
     """
 
     def __init__(self, cells: Sequence[InputCell], substitution: Substitution | None) -> None:
         self._cells, self._substitution = cells, substitution
 
     def _each(self, values_of: Callable[[Forms, Constants], Any]) -> list[Any]:
+        """One value for each cell. Cells that share a formula are evaluated together."""
         groups: dict[Node, list[InputCell]] = {}
         for cell in self._cells:
             groups.setdefault(cell.piece.log, []).append(cell)
@@ -172,11 +199,16 @@ class LogDensities:
         return [found[cell] for cell in self._cells]
 
     def intervals(self, low: Fraction, high: Fraction) -> list[ArbInterval]:
+        """The range of the log density on the outputs from ``low`` to ``high``."""
         known = {X: ArbInterval.of(low, high)}
         return self._each(lambda forms, constants: IntervalEvaluator(known, constants)(forms.plain))
 
     def series(self, centre: arb | acb, terms: int, form: str = "smooth") -> list[Any]:
-        """About a real or complex ball; ``None`` unless it is seen to be analytic there."""
+        """The Taylor series in the output, about every point of a real or complex ball.
+
+        An entry is ``None`` unless the formula is proved analytic on the ball, and ``NOTHING`` if
+        the density is 0 there. ``form`` names a field of :class:`Forms`.
+        """
         kind = arb_series if isinstance(centre, arb) else acb_series
         values = self._each(
             lambda forms, known: SeriesEvaluator(centre, terms, known)(getattr(forms, form))
@@ -184,7 +216,10 @@ class LogDensities:
         return [_as_series(value, terms, kind) for value in values]
 
     def cases(self, line: arb, *, logarithm: bool) -> list[Cases | None]:
-        """Of the density or its logarithm on a real ball, if the breaks can be counted."""
+        """The smooth cases of the density, or of its logarithm, on a real ball of outputs.
+
+        An entry is ``None`` if the number of breakpoints on the ball cannot be bounded.
+        """
         form = "smooth" if logarithm else "density"
         return [
             _forked(getattr(forms_of(cell.piece.log, self._substitution), form), line, cell)
@@ -195,8 +230,14 @@ class LogDensities:
 
 
 def _forked(root: Node, line: arb, cell: InputCell) -> Cases | None:
-    subpanels, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
-    while pending and len(subpanels) + len(pending) <= _MOST_FORKS:
+    """The series of a formula for each combination of sides of its undecided comparisons.
+
+    The combinations are the leaves of a binary tree, with a comparison at each fork. Each
+    comparison changes its side at most once along the panel, so there are no more breakpoints than
+    forks, of which there is one fewer than leaves.
+    """
+    cases, jumps, pending = list[Any](), 0, [dict[Node, bool]()]
+    while pending and len(cases) + len(pending) <= _MOST_CASES:
         sides = pending.pop()
         try:
             series = _as_series(_Sided(line, cell, sides)(root), 3)
@@ -206,8 +247,8 @@ def _forked(root: Node, line: arb, cell: InputCell) -> Cases | None:
             continue
         if series is None:
             return None
-        subpanels.append(series)
-    return None if pending else Cases(subpanels, jumps)
+        cases.append(series)
+    return None if pending else Cases(cases, jumps)
 
 
 def _as_series(value: Any, terms: int, kind: Any = arb_series) -> Any:
@@ -215,6 +256,8 @@ def _as_series(value: Any, terms: int, kind: Any = arb_series) -> Any:
 
 
 class _Fork(Exception):
+    """Raised at an undecided comparison for which no side has been given."""
+
     def __init__(self, node: Node) -> None:
         self.node = node
 
@@ -241,7 +284,8 @@ class _Sided(SeriesEvaluator):
         return None if side is None else first if side else second
 
     def _side(self, node: Node, gap: Any) -> bool | None:
-        # For any one input, a gap that is constant or strictly monotone changes sign at most once.
+        # For any one input, a gap that is constant or strictly monotone in the output changes sign
+        # at most once. Any other gap might give any number of breakpoints.
         if not (level(gap).is_finite() and (type(gap) is arb or abs(gap[1]) > ZERO)):
             return None
         if node not in self._sides:

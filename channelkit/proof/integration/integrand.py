@@ -1,10 +1,22 @@
-"""Bounds on ``W`` and ``W log(W / q)`` on one panel of outputs, for all inputs at once."""
+"""Bounds on the integrands ``W`` and ``W log(W / q)`` on one panel, for all inputs at once.
+
+A panel is an interval of outputs, and ``q`` is a constant floor plus a mixture of the densities of
+finitely many inputs, its components. Both integrands are at most ``|W| (|log W| + |log q| + 1)`` in
+modulus, and this file bounds the parts of that expression in two places:
+
+* On the real panel, ``q`` lies between the floor and the floor plus the highest density, since the
+  weights of the mixture sum to at most 1. This bounds the error of giving the panel no nodes.
+* On a complex box around the panel, ``log q`` must also be proved analytic, which
+  :meth:`LocalMixture.log_size` does. From this ``panels.py`` bounds the error of a Gauss rule.
+
+The proofs are in ``docs/proofs/densities.rst``.
+"""
 
 import bisect
 import functools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from flint import acb, arb, arb_series
 
@@ -25,7 +37,7 @@ _Value = TypeVar("_Value")
 
 
 class Place(NamedTuple):
-    """The extent of a panel: in the output, or in the variable of a chart."""
+    """The extent of a panel: in the output, or in the variable ``t`` of a substitution."""
 
     low: End
     high: Fraction
@@ -33,7 +45,11 @@ class Place(NamedTuple):
 
     @property
     def outputs(self) -> tuple[End, End]:
-        """Outputs that it lies within. In a chart, no break lies between those."""
+        """An interval of outputs that contains the panel.
+
+        Under a substitution this is the substitution's whole range, which ``layout.py`` chooses
+        between two neighbouring breakpoints.
+        """
         return outputs_of(self.substitution, self.low, self.high)
 
     @property
@@ -41,29 +57,36 @@ class Place(NamedTuple):
         return ball(self.high - self.low)
 
     def box(self, rho: int) -> tuple[arb, acb]:
-        """The centre, and a box around the Bernstein ellipse with this parameter."""
+        """The centre, and a box around the Bernstein ellipse with the parameter ``rho``.
+
+        That ellipse has its foci at the ends of the panel. Its half-axes are
+        ``(rho + 1 / rho) / 2`` and ``(rho - 1 / rho) / 2`` times half the panel's length.
+        """
         centre, half = ball((self.low + self.high) / 2), self.length / 2
         wide, tall = (half * (rho + side / arb(rho)) / 2 for side in (1, -1))
         return centre, acb(centre + arb(0, above(wide)), arb(0, above(tall)))
 
 
 class OnBox(NamedTuple):
-    """At least the real part, the size and the imaginary part of ``log W``; infinite if unknown."""
+    """Upper bounds on the real part, the modulus and the absolute imaginary part of ``log W``.
 
-    top: arb
-    size: arb
-    turn: arb
+    They hold on a complex box, and are infinite unless ``log W`` is proved analytic there.
+    """
+
+    real: arb
+    modulus: arb
+    imag: arb
 
 
 class Integrand:
-    """For ``q = floor + sum_i weights[i] W(.|points[i])``, with ``floor > 0``.
+    """The integrands for ``q = floor + sum_i weights[i] W(.|points[i])``, with ``floor > 0``.
 
     Attributes:
-        cells: They cover the inputs, for each stretch.
-        moving: The number of stretches, if their ends move through panels as the input changes,
+        cells: Cells that cover the inputs, once for each smooth piece.
+        moving: The number of smooth pieces, if their ends move through panels as the input changes,
             and otherwise 0.
         breaks: The sorted outputs at which ``q`` has a kink or a jump. One that is not rational
-            stands here as the two ends of a sliver.
+            stands here as the two ends of a tiny interval that contains it, a sliver.
     """
 
     def __init__(
@@ -92,16 +115,17 @@ class Integrand:
         self._slivers = [(low, high) for low, high in ranges if low < high]
 
     def parts(self, piece: SmoothPiece) -> tuple[list[InputCell], list[arb]]:
-        """The points of the mixture, and their weights."""
+        """The components of the mixture, as cells of one input each, and their weights."""
         return self._parts[piece], self._weights
 
     def _parts_inside(self, cell: InputCell) -> range:
+        """The indices of the components whose inputs lie in a cell."""
         return range(
             bisect.bisect_left(self._points, cell.low), bisect.bisect_right(self._points, cell.high)
         )
 
     def has_break_in(self, place: Place) -> bool:
-        """Whether a part of ``q`` may start or end inside a panel."""
+        """Whether a smooth piece of some component of ``q`` may start or end inside a panel."""
         low, high = place.outputs
         inside = bisect.bisect_right(self.breaks, low) < bisect.bisect_left(self.breaks, high)
         return inside or any(first < high and last > low for first, last in self._slivers)
@@ -114,7 +138,7 @@ class Integrand:
         return least, most
 
     def mixture_of(self, place: Place, cells: Cells) -> "LocalMixture":
-        """The floor, and the parts of ``q`` on a panel whose points lie in these cells."""
+        """The floor, and the components of ``q`` on the panel whose inputs lie in these cells."""
         parts = {
             self._parts[cell.piece][i]: self._weights[i]
             for cell in cells
@@ -125,15 +149,18 @@ class Integrand:
         return LocalMixture(place, self.floor, kept)
 
     def size(self, place: Place, log_top: arb) -> arb:
-        """At least the integral of the size of either integrand: the error of leaving a panel out.
+        """The error of giving a panel no nodes: a bound on the integral of either modulus.
 
-        No density, and so no part of ``q``, passes ``exp(log_top)`` on it.
+        ``log_top`` must be an upper bound on every log density on the panel, those of the
+        components of ``q`` included.
         """
         return above(place.length * self.height(place, log_top, log_top))
 
     def size_at_end(self, place: Place, cells: Cells) -> arb:
-        """The same for the last panel of a chart, which has no lower end."""
+        """As :meth:`size`, for the last panel of a substitution, which starts at ``t = -inf``."""
         assert place.substitution is not None
+        # The slope at t is also the distance from the singular output: the panel's length in
+        # outputs. Both functions below need that to be less than 1/4.
         length = place.substitution.slope_at(ball(place.high))
         if not length < 0.25:
             return INFINITY
@@ -141,18 +168,22 @@ class Integrand:
         return size_at_end(min(powers, default=ONE), length, self.floor)
 
     def height(self, place: Place, log_w: arb, log_top: arb) -> arb:
-        """At least the size of either integrand, for a density below ``exp(log_w)``."""
+        """An upper bound on the absolute value of either integrand, on the real panel.
+
+        It holds for an input whose log density is at most ``log_w``, if that of each component of
+        ``q`` is at most ``log_top``.
+        """
         if not log_w.is_finite():
             return ZERO if log_w < 0 else INFINITY
         w, (least, most) = log_w.exp(), self.floor_on(place)
         log_q = abs(least.log()).max(abs((log_top.exp() + most).log()))
-        # Below 1/e the size of w log w rises with w, and up to 1 it stays below 1/e.
+        # |w log w| rises with w below 1/e and above 1. In between it is at most 1/e < 0.37.
         entropy = w * -log_w if log_w < -1 else 0.37 + w * abs(log_w)
         return above(entropy + w * (log_q + 1))
 
 
 def tops_on(place: Place, cells: Cells) -> list[arb]:
-    """For each cell, at least its log density on a panel."""
+    """For each cell, an upper bound on its log density on the real panel."""
 
     def tops(densities: LogDensities) -> list[arb]:
         return [interval.high for interval in densities.intervals(Fraction(place.low), place.high)]
@@ -161,15 +192,17 @@ def tops_on(place: Place, cells: Cells) -> list[arb]:
 
 
 def on_box(place: Place, rho: int, cells: Cells) -> list[OnBox]:
+    """For each cell, bounds on its log density on the box around the ellipse ``rho``."""
+
+    def bound(series: Any) -> OnBox:
+        if series is None:
+            return OnBox(INFINITY, INFINITY, INFINITY)
+        if series is NOTHING:
+            return OnBox(MINUS_INFINITY, ZERO, ZERO)
+        return OnBox(above(series[0].real), above(abs(series[0])), above(abs(series[0].imag)))
+
     def bounds(densities: LogDensities) -> list[OnBox]:
-        return [
-            OnBox(INFINITY, INFINITY, INFINITY)
-            if series is None
-            else OnBox(MINUS_INFINITY, ZERO, ZERO)
-            if series is NOTHING
-            else OnBox(above(series[0].real), above(abs(series[0])), above(abs(series[0].imag)))
-            for series in densities.series(place.box(rho)[1], 1)
-        ]
+        return [bound(series) for series in densities.series(place.box(rho)[1], 1)]
 
     return _remembered(place, rho, cells, bounds)
 
@@ -177,8 +210,13 @@ def on_box(place: Place, rho: int, cells: Cells) -> list[OnBox]:
 def _remembered(
     place: Place, rho: int, cells: Cells, work: Callable[[LogDensities], list[_Value]]
 ) -> list[_Value]:
-    """What does not depend on ``q`` serves every later rule too."""
-    key = f"{place} {rho}"  # Text keeps its hash, and fractions do not.
+    """The result of ``work`` for each cell, cached in the cell. ``rho = 0`` means the real panel.
+
+    These enclosures do not depend on ``q``, so the rules for later mixtures use them too.
+    """
+    # The key is a string because Python caches a string's hash, but computes that of a Fraction
+    # again at every look-up.
+    key = f"{place} {rho}"
     if new := [cell for cell in cells if key not in cell.known]:
         for cell, value in zip(new, work(LogDensities(new, place.substitution)), strict=True):
             cell.known[key] = value
@@ -186,30 +224,39 @@ def _remembered(
 
 
 class LocalMixture:
-    """The floor, and those parts of ``q`` that matter on a panel."""
+    """The floor, and those components of ``q`` that matter on a panel."""
 
     def __init__(self, place: Place, floor: arb, parts: dict[InputCell, arb]) -> None:
         self._place, self._weights = place, list(parts.values())
         self.densities = LogDensities(list(parts), place.substitution)
-        # In a chart the floor's density is this times exp(t).
+        # In the variable t of the panel, the density of the floor is _floor * exp(_tilt * t). The
+        # exponential comes from the Jacobian of a substitution.
         self._floor = (
             floor if place.substitution is None else floor * place.substitution.slope_at(ZERO)
         )
         self._tilt = 0 if place.substitution is None else 1
 
     def on_nonsmooth(self) -> NonsmoothPanel:
+        """What bounds the error on this panel if it has a kink or a jump inside."""
         low, high = Fraction(self._place.low), self._place.high
         floor = (arb_series([ball(low).union(ball(high)), 1], prec=3) * self._tilt).exp()
         ends = [self._floor * (ball(end) * self._tilt).exp() for end in (low, high)]
         return NonsmoothPanel(low, high, ends, floor * self._floor, self._weights, self.densities)
 
     def log_size(self, rho: int) -> tuple[arb, arb] | None:
-        """At least ``|log q|`` on a complex box, if it is analytic there; and the highest part.
+        """Bound ``|log q|`` on the box around the ellipse ``rho``, and prove ``log q`` analytic.
 
-        Take out the part that dominates at the centre. If what remains has a positive real part,
-        its logarithm stays off the cut.
+        Write ``q = sum_i exp(u_i)``, and let ``u`` be the exponent that is largest at the centre.
+        Then ``log q = u + log(S)``, with ``S = sum_i exp(u_i - u)``. If ``S`` has a positive real
+        part on the box, it avoids the branch cut of the logarithm, so ``log q`` is analytic.
+
+        Returns:
+            The bound, and an upper bound on the real parts of the components' log densities on the
+            box. ``None`` if the proof fails.
         """
         (centre, box), log_floor, tilt = self._place.box(rho), self._floor.log(), self._tilt
+        # For each exponent: its range on the box, its value and its slope at the centre, and the
+        # range of its second Taylor coefficient on the box. The first is that of the floor.
         parts = [(log_floor + box * tilt, acb(log_floor + centre * tilt), acb(tilt), acb(0))]
         wide = self.densities.series(box, 3)
         if any(series is None for series in wide):
@@ -226,14 +273,19 @@ class LocalMixture:
         square, gaps = offset * offset, [acb(0)]
         for part in parts:
             if part is not top:
-                # The second-order form keeps the cancellation between two log densities.
+                # Taylor's theorem for the difference keeps the cancellation between two log
+                # densities. The plain difference of their ranges is an enclosure too, so take the
+                # narrower.
                 taylor = (
                     part[1] - top[1] + (part[2] - top[2]) * offset + (part[3] - top[3]) * square
                 )
                 gaps.append(
                     min(taylor, part[0] - top[0], key=lambda z: z.real.rad() + z.imag.rad())
                 )
+        # The dominant term of S is 1. Terms below this threshold are subtracted whatever their
+        # direction, which saves work and costs at most 1/64 in all.
         least, most = real_part_and_size([(ONE, gap) for gap in gaps], ONE / (64 * len(gaps)))
         if not least > 0:
             return None
+        # |S| lies between least and most, and the argument of S is within pi / 2 < 1.58 of 0.
         return above(abs(top[0]) + abs(least.log()).max(most.log()) + 1.58), highest

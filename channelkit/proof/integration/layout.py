@@ -1,4 +1,11 @@
-"""Where the panels of a rule must end, and which formula holds on each."""
+"""The first panels of a rule: where they must end, and which formula holds on each.
+
+A Gauss rule converges quickly only on a panel, an interval of outputs, where the integrand is
+analytic. So the density is split at its breakpoints (kinks and jumps) into smooth pieces, and the
+panels end at those breakpoints that do not move with the input. Next to a pole or an essential zero
+a panel gets a substitution. No error is bounded here: ``panels.py`` proves what it needs on each
+panel. See ``docs/proofs/densities.rst``.
+"""
 
 import itertools
 import math
@@ -19,17 +26,19 @@ from channelkit.proof.integration.substitutions import Substitution, is_singular
 
 
 class Layout:
-    """The stretches of a density on the outputs from ``low`` to ``high``.
+    """The smooth pieces of a density on the outputs from ``low`` to ``high``.
 
-    If its breaks cannot be followed, the whole formula is one stretch, which leaves them to rough
-    panels. Make it at a working precision.
+    If moving breakpoints cannot be followed, the whole formula is taken as one piece, and the
+    panels that they pass through are treated as nonsmooth. Make a layout at a working precision.
 
     Args:
-        follow: Whether to follow breaks that move with the input.
+        follow: Whether to follow breakpoints that move with the input, by integrating each piece up
+            to its ends wherever in a panel they lie.
 
     Attributes:
-        moving: Whether the ends of the stretches move through panels as the input changes. The
-            sum over a rule's nodes is then right only for the inputs that make up ``q``.
+        moving: Whether the ends of the pieces move through panels as the input changes. The plain
+            sum over a rule's nodes is then right only for the inputs that make up ``q``, at whose
+            breakpoints the panels end.
     """
 
     def __init__(
@@ -46,19 +55,26 @@ class Layout:
         self._is_singular: dict[Fraction, bool] = {}
         self.moving = is_interval and any(piece.moves for piece in pieces)
         self.cells = tuple(InputCell(*cell, s) for s in pieces for cell in self._inputs)
-        # Densities often break at 0, in ways that no stretch shows.
+        # The outputs at which a panel must end: the ends of the range and the fixed breakpoints. 0
+        # is always one, since densities are often singular there in ways that no piece shows.
         self._marks: set[End] = {self._low, Fraction(0), self._high}
         for cell in self.cells:
             for node, ends in zip(cell.piece[1:], (cell.breaks[:2], cell.breaks[2:]), strict=True):
                 self._marks.update(() if node.has_x and is_interval else ends)
 
     def _can_follow(self) -> bool:
-        """Whether each formula continues past its ends, with no jump in ``x`` and no chart."""
+        """Whether the moving breakpoints can be followed.
+
+        That needs bounded inputs, no comparison that could make a piece jump with ``x``, no
+        substitution, and formulas that continue analytically past the ends of their pieces. The
+        last is only tried at a few inputs here, and proved later on each panel.
+        """
         if not math.isfinite(self._inputs[0][1] - self._inputs[0][0]):
             return False
         nodes = in_order(node for piece in self.pieces for node in piece)
         if any(node.op in BRANCHES for node in nodes) or any(map(self._singular, self._ends(()))):
             return False
+        # The first two of the ordinary inputs are the ends of the interval, which are skipped.
         return all(
             _continues(piece, x) for piece in self.pieces for x in ordinary_inputs(self._inputs)[2:]
         )
@@ -67,16 +83,19 @@ class Layout:
         return sorted(Fraction(y) for y in {*self._marks, *breaks} if self._low <= y <= self._high)
 
     def _singular(self, y: Fraction) -> bool:
+        """Whether the panels next to this output need a substitution."""
         if y in self._marks and y not in self._is_singular:
+            # A heuristic limit on the effort: among many marks, only the likeliest are tested.
             few = len(self._marks) < 16 or y in (self._low, 0, self._high)
             logs = {c.piece.log for c in self.cells if c.breaks[0] <= y <= c.breaks[3]}
             self._is_singular[y] = few and any(is_singular_at(log, y, self._inputs) for log in logs)
         return self._is_singular.get(y, False)
 
     def first_panels(self, breaks: Sequence[End] = ()) -> list[Panel]:
-        """Panels that end at the breaks which stand still, and at these further ones."""
+        """Panels that end at the fixed breakpoints, and at the further outputs in ``breaks``."""
         panels = []
         for low, high in itertools.pairwise(self._ends(breaks)):
+            # A substitution takes at most half of the interval, so that both ends can have one.
             reach = min((high - low) / 2, Fraction(1))
             for substitution in (Substitution(low, reach), Substitution(high, -reach)):
                 if self._singular(substitution.end):
@@ -87,11 +106,12 @@ class Layout:
 
 
 def _continues(piece: SmoothPiece, x: float) -> bool:
-    """Whether the formula is analytic at both ends of its stretch, at this input."""
+    """Whether the formula is analytic at both ends of its piece, at this input."""
     (log,) = substitute([piece.log], {X: constant(x), Y: X})
     ends = [range_of(node, Fraction(x), Fraction(x)) for node in piece[1:]]
-    if ends[0] == ends[1]:  # The stretch is empty here.
+    if ends[0] == ends[1]:  # The piece is empty here.
         return True
+    # Three terms are asked for because a series of two can be enclosed even across a kink.
     return all(
         padded(SeriesEvaluator(ball(low).union(ball(high)), 3, Constants())(log), 3) is not None
         for low, high in ends

@@ -1,7 +1,13 @@
-"""The outputs next to a pole or an essential zero, in the logarithm of the distance to it.
+"""A change of variable for the outputs next to a pole or an essential zero of the density.
 
-There a power of the distance is an exponential, which a few long panels resolve. Only the nodes of
-the rule change: the integrals, and the law ``q``, are those of the output itself.
+A density such as ``y^(-1/2)`` or ``exp(-1 / y)`` is not analytic at 0, so no Gauss rule converges
+quickly there. The new variable ``t`` is the logarithm of the distance to that output, up to a
+shift. In it a power of the distance is an exponential, which a few long panels resolve. Only the
+nodes of the rule change: the integrals, and ``q``, are those of the output itself.
+
+The last panel reaches to ``t = -inf``, and gets no nodes. :func:`power_below` bounds the density on
+it by an integrable power of the distance, and :func:`size_at_end` integrates that bound to get the
+panel's error. ``docs/proofs/densities.rst`` has the proof.
 """
 
 import functools
@@ -32,6 +38,7 @@ from channelkit.formula.graph.nodes import (
 from channelkit.formula.graph.operations import OPERATIONS
 from channelkit.formula.graph.rewriting import sharpened
 
+# Polynomials in the output are multiplied out up to this degree. A heuristic limit on the effort.
 _HIGHEST_DEGREE = 32
 
 
@@ -42,13 +49,13 @@ class Substitution(NamedTuple):
     reach: Fraction
 
     def log_density(self, log: Node) -> Node:
-        """The log density of ``t``, with ``y`` for ``t``."""
+        """The log density of ``t``, Jacobian included, as a formula in which ``y`` means ``t``."""
         moved = _in_distance(log, self, lambda power: make("exp", make("mul", constant(power), X)))
         jacobian = make("add", Y, make("log", constant(abs(self.reach))))
         return make("add", swapped(moved), jacobian)
 
     def slope_at(self, t: arb) -> arb:
-        """The length of outputs for each unit of ``t``."""
+        """The Jacobian ``|dy / dt|``, which is also the distance of the output from ``end``."""
         return ball(abs(self.reach)) * t.exp()
 
     def output_at(self, t: arb) -> arb:
@@ -56,7 +63,7 @@ class Substitution(NamedTuple):
 
 
 def swapped(formula: Node) -> Node:
-    """The evaluators expand in ``x``, so this makes them expand in the output."""
+    """Exchange ``x`` and ``y``. The evaluators expand in ``x``, which is then the output."""
     return substitute([formula], {X: Y, Y: X})[0]
 
 
@@ -65,6 +72,7 @@ def is_singular_at(log: Node, end: Fraction, inputs: Region) -> bool:
     ranges = IntervalEvaluator(
         {X: ArbInterval.of(inputs[0][0], inputs[-1][1]), Y: ArbInterval.of(end)}
     )
+    # Polynomials are evaluated exactly, because a rounded value could not be shown to be 0.
     exact = {node: poly(_fmpq(end)) for node, poly in _polynomials(log).items()}
     ranges.values |= {node: ArbInterval.of(arb(value)) for node, value in exact.items()}
     for node in in_order([log]):
@@ -97,6 +105,7 @@ def _polynomials(log: Node) -> dict[Node, fmpq_poly]:
 
 
 def _combined(node: Node, first: fmpq_poly, last: fmpq_poly | None = None, *_: object) -> object:
+    """The node's operation applied to polynomials, or ``None`` if that gives no small one."""
     if node.op == "neg" or last is None:
         return -first if node.op == "neg" else None
     if node.op in ("add", "sub"):
@@ -117,6 +126,8 @@ def _about(poly: fmpq_poly, substitution: Substitution) -> fmpq_poly:
 
 
 def _without_log1p(log: Node) -> Node:
+    """Write ``log1p(p)`` as ``log(1 + p)`` for polynomials, so that zeros of ``1 + p`` show."""
+
     def rewritten(node: Node, args: list[Node]) -> Node:
         if node.op == "log1p" and node.args[0] in polynomials:
             return make("log", make("add", constant(1), args[0]))
@@ -127,10 +138,11 @@ def _without_log1p(log: Node) -> Node:
 
 
 def _in_distance(log: Node, substitution: Substitution, power_of: Callable[[int], Node]) -> Node:
-    """The log density of the output, with ``y`` for the input and in the variable ``x``.
+    """The log density of the output, in a new variable ``x`` and with ``y`` for the input.
 
-    ``power_of(k)`` is ``exp(k t)`` in that variable. It is factored out of each polynomial that
-    vanishes at the end, so that nothing cancels, and logarithms of products are taken apart.
+    ``power_of(k)`` is ``exp(k t)`` in the new variable. The highest possible power is factored out
+    of each polynomial that vanishes at the end, so that nothing cancels there. Logarithms of
+    products are then written as sums.
     """
     log, replacements = _without_log1p(log), {X: Y}
     for node, poly in _polynomials(log).items():
@@ -147,11 +159,12 @@ def _in_distance(log: Node, substitution: Substitution, power_of: Callable[[int]
 
 
 def _logs_apart(node: Node, args: list[Node]) -> Node:
+    """Rebuild a node from new operands, with the logarithm of a product written as a sum."""
     if not args:
         return node
     if node.op == "abs" and args[0].op == "mul" and args[0].args[0].is_rational:
         factor, rest = args[0].args
-        if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # Those are positive.
+        if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # rest is positive.
             return make("mul", make("abs", factor), rest)
     if node.op == "xlogy":
         return make("mul", args[0], sharpened(make("log", args[1]), of_sizes=True))
@@ -159,10 +172,11 @@ def _logs_apart(node: Node, args: list[Node]) -> Node:
 
 
 def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -> Node:
-    """The log density for a rule's nodes, each given in its chart.
+    """The log density in a form for a rule's nodes, each given in its substitution's variable.
 
-    A node may be closer to an end than the precision can show, so a distance such as ``1 - y``
-    becomes a column of its own.
+    A node may be closer to a singular output than the precision can show, so that ``1 - y``, say,
+    would lose all its digits. Each polynomial that vanishes there is therefore computed from ``t``,
+    and enters the formula as a column of constants, one for each node.
     """
     ends = {
         _fmpq(substitution.end)
@@ -178,7 +192,7 @@ def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -
 
 
 class _OneCell(Constants):
-    """Gives the parts of a formula in which ``y`` is the input, for one cell of inputs."""
+    """Evaluates the parts of a formula that involve only the input, ``y``, on one cell."""
 
     def __init__(self, inputs: ArbInterval) -> None:
         super().__init__()
@@ -186,7 +200,11 @@ class _OneCell(Constants):
 
 
 def _by_largest_terms(log: Node) -> Node:
-    """At least a log density. Where that is the logarithm of a sum, it grows as its terms' do."""
+    """A formula that is at least this log density, and whose growth is easier to bound.
+
+    It uses ``log|a + b| <= max(log|a|, log|b|) + log 2``, so that the logarithm of a sum of
+    exponentials becomes a maximum of their exponents.
+    """
 
     def parts(node: Node) -> tuple[Node, ...]:
         if not node.has_x or node.op not in ("add", "sub", "mul", "div", "pow"):
@@ -196,7 +214,7 @@ def _by_largest_terms(log: Node) -> Node:
         return node.args[:1] if node.op == "div" else node.args
 
     def log_size(node: Node, logs: list[Node]) -> Node:
-        """At least the logarithm of the node's absolute value, and equal to it for ``exp``."""
+        """An upper bound on the logarithm of the node's absolute value, exact for ``exp``."""
         if not logs:
             return node.args[0] if node.op == "exp" else make("log", make("abs", node))
         if node.op in ("add", "sub"):
@@ -206,6 +224,7 @@ def _by_largest_terms(log: Node) -> Node:
         return make("add", *logs) if node.op == "mul" else make("mul", node.args[1], logs[0])
 
     def terms(node: Node) -> tuple[Node, ...]:
+        """The operands with which the node rises, so that upper bounds may replace them."""
         if not node.has_x or node.op not in ("add", "sub"):
             return ()
         return node.args if node.op == "add" else node.args[:1]
@@ -223,7 +242,7 @@ def _by_largest_terms(log: Node) -> Node:
 
 
 def _at_most(node: Node) -> Node:
-    """At most the node. The logarithm of a sum of exponentials is at least its largest exponent."""
+    """A lower bound on the node, by ``log(exp(a) + exp(b)) >= max(a, b)`` where that applies."""
     total = node.args[0] if node.op == "log" else None
     if total is not None and total.op == "add" and all(term.op == "exp" for term in total.args):
         return make("max", *(term.args[0] for term in total.args))
@@ -233,19 +252,23 @@ def _at_most(node: Node) -> Node:
 def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbInterval) -> arb:
     """Some ``a <= 1`` for which the density is at most ``distance ** (a - 1)`` near the end.
 
-    That is up to the distance ``length``, which must be below 1/4. Only a positive ``a`` is of use.
+    That holds for all the ``inputs``, up to the distance ``length``. The length must be below 1/4,
+    so that ``s = -log(distance)`` exceeds 1, as the bounds on growth need. The result is 0 if no
+    positive ``a`` is found, and then claims nothing.
     """
     unit, constants = (
         Substitution(substitution.end, Fraction(1 if substitution.reach > 0 else -1)),
         _OneCell(inputs),
     )
-    # A pole: in s = -log(distance), the log density grows at most in proportion to s.
+    # A pole: if the log density is at most growth * s, the density is at most distance^-growth.
     start = -fraction_above(length.log())
     falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
     falling = _by_largest_terms(falling)
     growth = tight_interval(make("div", falling, X), constants)(start, math.inf).high
     if not growth < 1 and start < 400:
-        # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm.
+        # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm, so the log
+        # density may have a finite bound, top. As s >= start, that is at most s * top / start. The
+        # limit of 400 is a heuristic, which keeps the fraction 1 / length short.
         rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
         top = tight_interval(_by_largest_terms(rising), constants)(
             -fraction_above(-1 / length), math.inf
@@ -255,10 +278,12 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
 
 
 def size_at_end(power: arb, length: arb, floor: arb) -> arb:
-    """At least the integral of ``W (1 + |log(W / q)|)`` up to this distance from the end.
+    """An upper bound on the integral of ``W (1 + |log(W / q)|)`` up to ``length`` from the end.
 
-    No density passes ``B = distance ** (power - 1)``, which lies between 1 and ``1 / distance``. So
-    ``W |log W| <= 0.37 + B log B``, and ``|log q| <= |log floor| + log(1 + floor) + log B``.
+    Every density must be at most ``B = distance ** (power - 1)``, which lies between 1 and
+    ``1 / distance``. So ``W |log W| <= 0.37 + B log B``, where 0.37 exceeds ``1 / e``, and
+    ``|log q| <= |log floor| + log(1 + floor) + log B``. The integrand is thus at most ``B`` times
+    ``1.37 + |log floor| + log(1 + floor) + 2 log(1 / distance)``, whose integral is returned.
     """
     if not (ZERO < power <= ONE and length < 0.25):
         return INFINITY
@@ -267,7 +292,7 @@ def size_at_end(power: arb, length: arb, floor: arb) -> arb:
 
 
 def outputs_of(substitution: Substitution | None, low: End, high: End) -> tuple[End, End]:
-    """The outputs that a panel lies within."""
+    """An interval of outputs that contains a panel: under a substitution, its whole range."""
     if substitution is None:
         return low, high
     return min(substitution.end, substitution.end + substitution.reach), max(
