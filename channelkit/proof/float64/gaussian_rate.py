@@ -1,11 +1,16 @@
-"""The symbol-wise or bit-wise rate of a constellation, as a function of the SNR.
+"""Bounds on the symbol-wise or bit-wise rate of a constellation in Gaussian noise, at any SNR.
 
-The information of several inputs on one constellation, at any level of Gaussian noise.
+The symbol-wise rate is the mutual information of one input distribution. The bit-wise rate combines
+the informations of several on the same points, as ``proof/rates.py`` explains. Each information is
+an integral, which ``lattice_information.py`` encloses. This file first makes the integrals cheap.
 
 If the real and the imaginary part of an input are independent, its information is the sum of two on
-a line, which cost far less than one in the plane. Probabilities in floats are hardly ever an exact
-product, and tiny ones would call for a fine lattice. So each input is replaced by a close one that
-suits the rule, and the difference is paid for: see :func:`_cost_of_moving`.
+a line, which cost far less than one in the plane. But probabilities in floats are hardly ever an
+exact product, and tiny ones would call for a fine lattice. So each input is replaced by a nearby
+one that suits the rule, and the enclosure is widened by the most that this can change the
+information: see :func:`_cost_of_moving`. The proofs are in ``docs/proofs/constellations.rst``.
+
+``u`` is the unit roundoff ``2**-53``, which the code calls ``U``.
 """
 
 import collections
@@ -50,17 +55,23 @@ class _Term(NamedTuple):
 
 
 class GaussianInputs:
-    """All that does not depend on the noise is done once. Use it at a working precision.
+    """Encloses the informations of several input distributions on one set of points.
+
+    The constructor does all the work that does not depend on the noise. Use it at a working
+    precision.
 
     Args:
         points: Real or complex. They may repeat.
-        sources: The inputs.
+        sources: The input distributions.
         width: About the width to allow for each information, in nats.
     """
 
     def __init__(
         self, points: Sequence[Exact | complex], sources: Sequence[Source], width: float
     ) -> None:
+        # An information has up to two terms, each off by the slack in either direction. That leaves
+        # a third of the width for rounding and for replacing the input. The limits are heuristics:
+        # floats cannot give much less than 1e-14, and a coarser rule than for 1e-3 saves little.
         self._slack = min(max(width / 6, 1e-14), 1e-3)
         different, masses = merged_masses(points, sources)
         self._plane: _Points = tuple((x.real, x.imag) for x in different)
@@ -74,7 +85,7 @@ class GaussianInputs:
         ]
 
     def informations(self, sigma: arb) -> list[arb]:
-        """Encloses each input's information, in noise of this deviation in each dimension."""
+        """Enclose each input's information, for this standard deviation in each dimension."""
         values = [group.informations(sigma) for group in self._groups]
         return [
             sum((values[term.group][term.row] for term in terms), arb(0, cost))
@@ -82,28 +93,38 @@ class GaussianInputs:
         ]
 
     def _plan(self, masses: dict[int, int]) -> tuple[list[_Term], arb]:
-        """The informations that add up to that of a close input, and the cost of the change."""
+        """Terms that add up to the information of a nearby input, and the error of that change."""
         total, exact = sum(masses.values()), np.zeros(len(self._plane))
         exact[list(masses)] = [mass / total for mass in masses.values()]
         (reals, column), (imaginaries, row) = self._axes
         marginals = (np.bincount(place, exact).astype(float) for place in (column, row))
         across, up = map(self._trimmed, marginals)
         moved = _mass_moved(exact, across[column] * up[row])
+        # Use the product of the marginals if it is close. The cost of moving is some tens of times
+        # the mass, hence the heuristic 100. The 8 u lets an exact product pass despite rounding.
         if moved <= self._slack / 100 + 8 * U:
             parts = [(reals, across), (imaginaries, up)]
         else:
             weights = self._trimmed(exact)
             parts, moved = [(self._plane, weights)], _mass_moved(exact, weights)
-        # A single point carries nothing. So a real input is a product with one part.
+        # A single point carries no information, so a real input needs only one of its two parts.
         terms = [self._term(*part) for part in parts if np.count_nonzero(part[1]) > 1]
-        # The floats that were compared are within 1 u and 7 u of the probabilities they stand for.
+        # The floats that were compared are within 1 u and 7 u of the probabilities they stand for:
+        # a trimmed weight is within 3 u, and a product of two adds 1 u. The differences and their
+        # sum add 2 u. So 12 u covers the error of the mass that was moved.
         return terms, _cost_of_moving(moved + 12 * U, len(self._plane))
 
     def _trimmed(self, weights: Vector) -> Vector:
+        """The weights without the tiny ones, scaled to sum to 1.
+
+        At most ``slack / 400`` is removed, so trimming both marginals stays well within the test
+        for a product in :meth:`_plan`.
+        """
         kept = np.where(weights < self._slack / (400 * len(weights)), 0.0, weights)
         return kept / math.fsum(kept.tolist())
 
     def _term(self, where: _Points, weights: Vector) -> _Term:
+        """Register these weights on these points. Equal terms are computed only once."""
         group, rows = self._rows.setdefault(where, (len(self._rows), {}))
         return _Term(group, rows.setdefault(weights.tobytes(), len(rows)))
 
@@ -111,7 +132,7 @@ class GaussianInputs:
 def merged_masses(
     points: Sequence[Exact | complex], sources: Sequence[Source]
 ) -> tuple[list[Exact | complex], list[dict[int, int]]]:
-    """The different points, and for each source the weights of those that it uses, by number."""
+    """The different points, and for each source its weights on them, keyed by their index."""
     number_of = {x: k for k, x in enumerate(dict.fromkeys(points))}
     numbers = [number_of[x] for x in points]
     masses: list[dict[int, int]] = [collections.defaultdict(int) for _ in sources]
@@ -133,12 +154,14 @@ def _mass_moved(before: Vector, after: Vector) -> float:
 
 
 def _cost_of_moving(mass: float, count: int) -> arb:
-    """At least the change of the information when at most this mass moves.
+    """An upper bound on the change of the information when at most this mass moves.
 
-    Both inputs are ``(1 - m) c + m r``, with one ``c`` and each its own ``r``. By concavity, and by
-    the chain rule for the choice between ``c`` and ``r``, both informations lie between
-    ``(1 - m) I(c)`` and that plus ``h(m) + m log n``. Here ``h(m) <= m log(e / m)``, and a product
-    of the marginals of ``count`` points lies on ``n <= count^2``. The bound rises with ``m``.
+    Let ``m`` be the mass that moves. Both inputs are ``(1 - m) c + m r``, with the same
+    distribution ``c`` and each with its own ``r``. By concavity, and by the chain rule for the
+    choice between ``c`` and ``r``, both informations lie between ``(1 - m) I(c)`` and that plus
+    ``h(m) + m log n``. Here ``h(m) <= m log(e / m)`` is the binary entropy, and ``n`` is the number
+    of points. A product of the marginals of ``count`` points lies on ``n <= count^2``. The bound
+    rises with ``m``.
     """
     return above(mass * (1 + (arb(count) ** 2 / mass).log()))
 
@@ -170,7 +193,7 @@ def rate_limit(modulation: Modulation, unit: str) -> Bounds:
 
 
 class GaussianRate:
-    """Bounds in ``unit`` that are about ``width`` nats apart, or closer."""
+    """Bounds on the rate of a modulation, in ``unit``, at most about ``width`` nats apart."""
 
     def __init__(self, modulation: Modulation, width: float, unit: str) -> None:
         self._dimensions, self._unit = modulation.dimensions, unit
@@ -189,6 +212,11 @@ class GaussianRate:
         self.assumptions = (meaning, *ASSUMPTIONS)
 
     def at(self, snr_db: Exact) -> Bounds:
+        """The bounds at this SNR, in decibels.
+
+        The symbol-wise rate is also at most Shannon's rate and the entropy of the input, and the
+        bit-wise rate is at most the symbol-wise one.
+        """
         with precision(BITS):
             sigma = rates.deviation_at(snr_db, self._power, self._dimensions)
             informations = self._inputs.informations(sigma)

@@ -1,9 +1,16 @@
-"""The information of several inputs in Gaussian noise, on one lattice and in float64.
+"""The information of several input distributions in Gaussian noise, on one lattice in float64.
 
-Lengths are in noise deviations, and ``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``, in ``d`` real
-dimensions. The information is the mean divergence of the points, so the rule of
-``integration/lattice.py`` gives it as ``-(step / sqrt(2 pi))^d sum q log q - d / 2``, with the same
-error. The sum is taken tile by tile, and only near the points.
+Lengths are in standard deviations of the noise, in ``d`` real dimensions. For an input with the
+weights ``p_k`` on the points ``a_k``, let ``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``. The
+information is the mean of the points' divergences. ``integration/lattice.py`` bounds the error of
+the trapezoidal rule for each divergence, and so for their mean, which the rule gives as::
+
+    -(step / sqrt(2 pi))^d sum_y q(y) log q(y) - d / 2
+
+The sum is taken over blocks of nodes, called tiles, and only near the points. An allowance for
+rounding is added, in units of ``u = 2**-53``, with ``exp`` and ``log`` taken to be within ``8 u``.
+Points that are far apart need no lattice, since the information is then nearly the input's entropy.
+``docs/proofs/constellations.rst`` has the proofs.
 """
 
 import itertools
@@ -22,17 +29,17 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.integration.lattice import check_node_count, least_distance, spacing_for
 
 _SIDE = {1: 512, 2: 128}  # The nodes along one side of a tile, on the line and in the plane.
-_MOST_NODES = 2**29
+_MOST_NODES = 2**29  # A limit on the effort.
 _FAR = 11.0  # A point adds less than 1e-26 to q at a node that is further away than this.
 
 
 class Mixtures:
-    """Inputs on one set of different points. Use it at a working precision.
+    """Input distributions on one set of different points. Use it at a working precision.
 
     Args:
         points: Each has one coordinate, or each has two that are floats.
         weights: A row for each input, whose exact sum is within 3 u of 1. The input is that row
-            divided by that sum. No weight lies between 0 and 1e-100.
+            divided by that sum. No weight lies strictly between 0 and 1e-100.
         slack: About the error to allow for each information, in nats.
     """
 
@@ -44,24 +51,29 @@ class Mixtures:
         self._weights, self._slack, self._dimensions = weights[:, used], slack, len(points[0])
         self._coordinates = [[ball(x) for x in axis] for axis in zip(*kept, strict=True)]
         self._least_distance = _least_distance(kept)
+        # The factor keeps this below every positive weight, even after a row is divided by its sum.
         lightest = Fraction(0.999 * float(weights[weights > 0].min()))
         self._spacing = spacing_for([lightest], arb(slack))
 
     def informations(self, sigma: arb) -> list[arb]:
-        """Encloses each input's information, in noise of this deviation in each dimension."""
-        # H(X | Y) is the mean of log(1 + sum_k p_k W_k / (p W)), and so at most that of the sum of
-        # the terms' roots. That is at most (sum_k sqrt(p_k))^2 exp(-d^2 / 8) for points d apart.
+        """Enclose each input's information, for this standard deviation in each dimension."""
+        # The information is H(X) - H(X | Y). For a point with the weight p and the density W,
+        # H(X | Y) is the mean of log(1 + sum_k p_k W_k / (p W)) over the other points k, and that
+        # logarithm is at most the sum of the terms' square roots. Taking means gives
+        # H(X | Y) <= (sum_k sqrt(p_k))^2 exp(-distance^2 / 8), where the first factor is at most
+        # the number of points. A smaller distance is safe, and the cap keeps the exponent moderate.
         distance = below(self._least_distance / sigma).min(10**6)
-        doubt = above(self._weights.shape[1] * (-distance * distance / 8).exp())
-        if doubt < self._slack:
-            return [_entropy(row[row > 0]) - ZERO.union(doubt) for row in self._weights]
+        equivocation = above(self._weights.shape[1] * (-distance * distance / 8).exp())
+        if equivocation < self._slack:
+            return [_entropy(row[row > 0]) - ZERO.union(equivocation) for row in self._weights]
         shift = arb(self._dimensions) / 2 + arb(0, self._spacing.error)
         return [value - shift for value in self._rule_values(sigma)]
 
     def _rule_values(self, sigma: arb) -> list[arb]:
         """For each input, a ball around the rule's value of the mean of ``-log q``."""
         step, side = float(self._spacing.step), _SIDE[self._dimensions]
-        reach = self._spacing.reach / step + 2  # In steps, with room for the rounding of a place.
+        # In steps. Distances are measured from a point's nearest node, and 2 more steps cover that.
+        reach = self._spacing.reach / step + 2
         nearest, rest = self._places(sigma * step)
         sums: list[list[float]] = [[] for _ in self._weights]
         most_near = 0
@@ -76,20 +88,24 @@ class Mixtures:
             weights = self._weights[:, near]
             for k in np.flatnonzero(weights[:, distances[near] <= reach].any(axis=1)):
                 sums[k].append(_tile_sum(weights[k], bells))
-        # A bell is within 320 u, so q is off by a factor 1 + e with e < (645 + most_near) u. That
-        # moves -q log q by e (q |log q| + q), and the rule's value of the mass of q is about 1.
-        # The logarithm, the product and the sums of these positive terms add (12 + 2 side) u.
-        # Far points and TINY move q by 1e-26, each term by 1e-24, and the value by less than 2 u.
+        # A bell is within 320 u, and q is a sum of at most most_near products of two bells and a
+        # weight. So q is off by a factor 1 + e with e < (645 + most_near) u. That moves -q log q by
+        # e (q |log q| + q), and the rule's value of the mass of q is about 1. The logarithm, the
+        # product and the sums of these positive terms add (12 + 2 side) u. Far points and TINY move
+        # q by 1e-26, each term by 1e-24, and the value by less than 2 u. The count below includes
+        # all of these, and 1.1 covers the terms of higher order.
         relative = 1.1 * (660 + most_near + 2 * side) * U
         scale = (step / (2 * arb.pi()).sqrt()) ** self._dimensions
         values = (scale * math.fsum(terms) for terms in sums)
         return [value + arb(0, above(relative * (abs(value) + 1))) for value in values]
 
     def _places(self, step: arb) -> tuple[FloatArray, FloatArray]:
-        """Each coordinate in steps: a whole number, and a rest that is off by at most u."""
+        """Each coordinate in steps: the nearest whole number, and a rest that is within u."""
         nearest, rest = np.empty((2, self._dimensions, self._weights.shape[1]))
         for axis, coordinates in enumerate(self._coordinates):
             places = [x / step for x in coordinates]
+            # Below 2^45, the whole numbers and their differences are exact in floats. The rest is
+            # at most about 1/2, so its rounding and a radius below u / 4 together stay within u.
             if not all(abs(place) < 2**45 and place.rad() < U / 4 for place in places):
                 raise ChannelError(
                     "The constellation is too large to start, in units of its noise."
@@ -101,6 +117,7 @@ class Mixtures:
 
 
 def _least_distance(points: Sequence[tuple[Exact, ...]]) -> arb:
+    """A lower bound on the distance between any two of these points."""
     if len(points[0]) == 2:
         return arb(least_distance([complex(*point) for point in points]))
     gaps = (ball(b) - ball(a) for (a,), (b,) in itertools.pairwise(sorted(points)))
@@ -108,6 +125,11 @@ def _least_distance(points: Sequence[tuple[Exact, ...]]) -> arb:
 
 
 def _entropy(weights: Vector) -> arb:
+    """Enclose the entropy of these positive weights, divided by their sum.
+
+    That division changes each weight by ``3 u``, and so the entropy ``H`` by ``3 u (H + 1)``. The
+    logarithm, the product and the sum add ``10 u H``. So ``16 u (H + 1)`` covers both.
+    """
     value = -math.fsum((weights * np.log(weights)).tolist())
     return arb(value, 16 * U * (abs(value) + 1))
 
@@ -124,16 +146,17 @@ def _tiles(nearest: FloatArray, reach: float, side: int) -> list[tuple[int, ...]
 
 
 def _bells(offsets: FloatArray, rest: FloatArray, step: float, side: int) -> FloatArray:
-    """``exp(-t^2 / 2)`` by axis, point and node, and zero for a far point.
+    """``exp(-t^2 / 2)`` by axis, point and node, where ``t`` is the distance along that axis.
 
-    ``t`` is off by ``2 u |t| + u / 2``, so the exponent by ``2.5 u t^2 + u |t| / 2 < 310 u``.
+    It is set to zero from ``|t| = _FAR`` on. ``t`` is off by ``2 u |t| + u / 2``, so the exponent
+    by ``2.5 u t^2 + u |t| / 2 < 310 u``. With the error of ``exp``, each value is within ``320 u``.
     """
     t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * step
     return np.exp(-t * t / 2, where=np.abs(t) < _FAR, out=np.zeros(t.shape))
 
 
 def _tile_sum(weights: Vector, bells: FloatArray) -> float:
-    """``-sum q log q`` over one tile. No term passes through more than two sides' additions."""
+    """``-sum q log q`` over one tile. No term passes through more than ``2 side`` additions."""
     if len(bells) == 1:
         q = weights[None] @ bells[0]
     else:

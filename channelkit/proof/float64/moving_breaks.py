@@ -1,7 +1,14 @@
-"""The score of a density whose kink or jump moves with ``x``.
+"""An upper bound on the score of a density whose kink or jump moves with the input ``x``.
 
-On a rule with thousands of nodes that score has thousands of breaks, so it needs as many cells. But
-each is near only a few nodes. The terms of all others are summed once for a whole group of cells.
+A quadrature rule turns the score into a sum with one term for each node, and that term has a
+breakpoint in ``x`` where the density's kink or jump passes the node. With thousands of nodes, a
+covering of the inputs thus needs thousands of cells, and evaluating every term on every cell would
+be slow. But each cell is near the breakpoints of only a few terms.
+
+So the inputs are divided into a few wide cells, the groups. The terms that are smooth on a whole
+group are summed once, as a polynomial with a bound on its error. That bound holds on every cell
+inside the group, where only the remaining terms are evaluated. Each term is bounded as in
+``taylor_covering.py``, and ``u = 2**-53`` is the unit of rounding errors.
 """
 
 import functools
@@ -20,13 +27,14 @@ from channelkit.formula.table import Table
 from channelkit.proof.covering.score import ScoreTerms
 from channelkit.proof.float64.taylor_covering import FloatScore, Sums
 
+# A heuristic. More groups leave fewer terms to each cell, but each group evaluates all terms.
 GROUPS = 48
 
 _HALF = TaylorModel.flat(0.5, 0.0)
 
 
 class _Chosen(TaylorEvaluator):
-    """Models for some of the outputs. Across a jump they hold the values of both sides."""
+    """Taylor models for some of the outputs. Across a jump they enclose both sides."""
 
     def __init__(self, low: FloatArray, high: FloatArray, table: Table, outputs: Indices) -> None:
         super().__init__(low, high, table.float_constants)
@@ -41,7 +49,9 @@ class _Chosen(TaylorEvaluator):
             return _or_from_zero(value, operands[0], operands[1] if operands[1:] else _HALF)
         if node.op not in BRANCHES:
             return value
-        # Its polynomial is that of one side, and the other side lies within their difference.
+        # Where the comparison is undecided, the parent gives the polynomial of one side and an
+        # error of NaN. The other side is within the difference of the two sides, which becomes the
+        # error.
         left, right, yes, no = operands
         gap, defined = yes - no, np.isfinite((left - right).error)
         across = np.where(defined, gap.size + gap.error, np.nan)
@@ -49,13 +59,16 @@ class _Chosen(TaylorEvaluator):
 
 
 def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) -> TaylorModel:
-    """A power, or where its base may reach 0, all that lies between 0 and its largest value.
+    """The model of a power, or where its base may reach 0, a constant model of its whole range.
 
-    The proof of the rule has shown the density to be defined. So a base that is used is negative
-    only under a whole exponent. Where the exponent may be whole, the power may have either sign.
+    For a positive exponent that range runs from 0 to the power of the largest base. The proof of
+    the quadrature rule has shown the density to be defined, so a base that is really used is
+    negative only under a whole exponent. Where the exponent may be whole, the power may have either
+    sign.
     """
     (least, most), (first, last) = base.ends, exponent.ends
     may_be_whole = np.floor(last) >= first
+    # Raising the base to 1e-300 keeps its logarithm finite, and can only widen the range.
     largest = np.maximum(np.where(may_be_whole, np.maximum(most, -least), most), 1e-300)
     top = taylor_models.exp(taylor_models.log(TaylorModel.flat(largest, 0.0)) * exponent).ends[1]
     centre = np.where(may_be_whole, 0.0, top / 2)
@@ -67,6 +80,7 @@ def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) 
 
 @functools.lru_cache(maxsize=2)
 def _entry(table: Table) -> Node:
+    """The formula of a node's entry, density times weight, in which a density of 0 is a plain 0."""
     density, weight = table.direct.groups[0].root.args
     return make("mul", exponential(density.args[0]) if density.op == "exp" else density, weight)
 
@@ -74,7 +88,7 @@ def _entry(table: Table) -> Node:
 def density_models(
     table: Table, outputs: Indices, low: FloatArray, high: FloatArray
 ) -> TaylorModel:
-    """These entries of a density's rows, on each cell."""
+    """Taylor models of these entries of a density's rows, on each cell."""
     return _Chosen(low, high, table, outputs)(_entry(table))
 
 
@@ -82,13 +96,20 @@ class _Terms(FloatScore):
     """The part of the score that comes from some of the outputs."""
 
     def split(self, low: FloatArray, high: FloatArray) -> tuple[Indices, Sums]:
-        """On one cell, the outputs whose series will not do, and the sum over the others."""
+        """On one group: the outputs without an accurate Taylor model, and the sum of the others.
+
+        An output's model is tried first for the logarithm of its entry, and then for the entry
+        itself. The thresholds are heuristics, since the error of every model that is used enters
+        the sum.
+        """
         sums, every, small = _nothing(1), np.arange(self.M), self._negligible / 100
         log = _Chosen(low, high, self._table, every)(self._table.logs.groups[0].root)
         by_log = (taylor_models.exp(log).error < small)[0]
         self._add_chosen(sums, every, log, by_log, True)
         rest = every[~by_log]
         w = density_models(self._table, rest, low, high)
+        # The logarithm of an entry has a good series only if the entry varies by a small part of
+        # itself.
         smooth = ((w.error < small) & (4 * w.swing <= w.sizes[0] + small))[0]
         self._add_chosen(sums, rest, w, smooth, False)
         return rest[~smooth], sums
@@ -105,6 +126,7 @@ class _Terms(FloatScore):
         self._add_outputs(sums, outputs[chosen], part, is_log)
 
     def of(self, outputs: Indices, low: FloatArray, high: FloatArray) -> Sums:
+        """The sum of the terms of these outputs on each cell. Blocks keep the arrays small."""
         sums, step = _nothing(len(low)), max(1, 2**14 // len(low))
         for block in (outputs[start : start + step] for start in range(0, len(outputs), step)):
             self._add_outputs(sums, block, density_models(self._table, block, low, high), False)
@@ -116,13 +138,17 @@ def _nothing(cells: int) -> Sums:
 
 
 class MovingBreakScore(FloatScore):
-    """Each cell that it is asked about must lie in a group, between two neighbouring ``marks``."""
+    """The score of one witness, on arrays of cells.
+
+    The groups lie between neighbouring ``marks``, and each cell must lie inside one group.
+    """
 
     def __init__(self, score_terms: ScoreTerms, slack: float, marks: FloatArray) -> None:
         super().__init__(score_terms, slack)
         self._terms, self._marks = _Terms(score_terms, slack), marks
         self._groups = list(map(self._terms.split, marks[:-1, None], marks[1:, None]))
-        # The parent class is left with the costs.
+        # With an empty table, the parent class computes only the penalty. M becomes the most terms
+        # that a cell evaluates, from which cover() chooses the size of its blocks.
         self._table, self.M = Table.of_entries([]), 1 + max(len(near) for near, _ in self._groups)
 
     def over(self, low: FloatArray, high: FloatArray) -> Sums:
@@ -132,6 +158,8 @@ class MovingBreakScore(FloatScore):
             close = self._terms.of(near, low[cells], high[cells])
             moved = _on_parts(far.polynomial, self._marks[group:][:2], low[cells], high[cells])
             error, size = moved.error[:, 0], close.size + far.size + moved.size[:, 0]
+            # The parent's allowance counted no outputs. Each sum has at most one addition for each
+            # output, and 16 more cover the joining of the partial sums.
             error = error + (self._terms.M + 16) * U * (size + sums.size[cells] + error)
             sums.polynomial[:, cells] += close.polynomial + moved.terms[:, :, 0]
             sums.constant[cells] += close.constant + far.constant + error
@@ -141,6 +169,7 @@ class MovingBreakScore(FloatScore):
 
 
 def _inputs(low: FloatArray, high: FloatArray) -> TaylorModel:
+    """The model of the input itself on each cell: ``centre + reach * t``, for ``t`` in [-1, 1]."""
     return TaylorEvaluator(low, high, FloatConstants())(X)
 
 
@@ -149,6 +178,7 @@ def _on_parts(
 ) -> TaylorModel:
     """A polynomial on the cell ``whole``, as a model on each of these parts of it."""
     (centre, reach), x = _inputs(whole[:1], whole[1:]).terms[:, 0], _inputs(low, high)
+    # The variable of the whole cell, in terms of each part's. 2 u covers the rounding of 1 / reach.
     t = (x - TaylorModel.flat(centre, 0.0)) * TaylorModel.flat(1 / reach, 2 * U / reach)
     value = TaylorModel(np.zeros((DEGREE + 1, len(low), 1)), 0.0)
     for term in polynomial[::-1]:

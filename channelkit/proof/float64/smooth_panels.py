@@ -1,7 +1,14 @@
-"""The smooth panels of a rule, assessed in floats: all panels and all inputs at once.
+"""The error of a Gauss rule for a smooth density, bounded in floats for many panels at once.
 
-The inequalities are those of ``integration/panels.py``. Each Bernstein ellipse is covered by a row
-of narrow boxes, which is far tighter than one box. What floats cannot settle is left to Arb.
+A panel is an interval of outputs. If the integrands ``W`` and ``W log(W / q)`` are analytic in a
+Bernstein ellipse around it, and at most ``B`` in modulus there, the error of the Gauss rule is at
+most ``B`` times a factor that falls geometrically with the number of nodes. That inequality is in
+``integration/panels.py``, and its proof in ``docs/proofs/densities.rst``.
+
+This file finds ``B``, as the largest ``|W| (|log W| + |log q| + 1)`` over cells that cover the
+inputs. It uses the arithmetic of complex boxes, which rounds outward and gives NaN unless a value
+is proved analytic. Each ellipse is covered by a row of narrow boxes, which is far tighter than one
+box. What floats cannot settle is left to Arb.
 """
 
 import functools
@@ -31,23 +38,42 @@ from channelkit.proof.integration.panels import (
     with_nodes,
 )
 
+# The boxes that cover one ellipse. The number must be even, so that two meet where it is tallest.
 _BOXES = 8
-_FIRST_HALVINGS = 3
+_ABSENT = -1e290  # The log density of an input that is set aside. It is finite, to avoid NaN.
+
+# The other constants are heuristics. They affect the effort and the number of nodes, and the error
+# of a panel is always computed from the bound that was found.
+_FIRST_HALVINGS = 3  # Of the cells of inputs, before any panel is tried.
 _MOST_CELLS = 512
 _MOST_PANELS = 2048
-_ROUNDS = 64
+_ROUNDS = 64  # Of halving panels or cells.
 _BLOCK = 2**21  # Boxes times inputs times operations that are evaluated together.
-_ABSENT = -1e290  # The log density of an input that is set aside.
+_MOST_LOG_SIZE = 600  # A larger log B would need hundreds of nodes, and counts as a failure.
+_OVERESTIMATE = 6  # By how much a cell's log B may exceed that of single inputs.
+# The nodes that a panel needs grow with log(B * length / share), where share is the error allowed.
+# Below _EASY it needs only a few, so tighter cells would gain little. If single inputs are above
+# _TOO_HARD, no cells can help, and the panel itself is halved.
+_EASY, _TOO_HARD = 5, 100
 
 
 def _is_leaf(node: Node) -> bool:
+    """Whether a node does not involve the output, which is ``X`` in the swapped formula."""
     return not node.has_x
 
 
 def settled_in_floats(
     integrand: Integrand, start: list[Panel], share: arb, log_threshold: arb, deadline: Deadline
 ) -> tuple[list[Panel], list[Panel]]:
-    """The panels that have their nodes and their errors, and those that are left."""
+    """The panels that have their nodes and their errors, and those that are left for Arb.
+
+    Floats settle either all panels without a substitution, or none. They are tried only for a
+    density with one smooth formula on the whole line.
+
+    Args:
+        share: The error that one panel may have.
+        log_threshold: An input whose log density stays below this on a panel is set aside there.
+    """
     plain = [panel for panel in start if panel.substitution is None]
     if (
         len(integrand.pieces) > 1
@@ -60,23 +86,23 @@ def settled_in_floats(
         return [], start
     fresh = [Panel(panel.low, panel.high, integrand.cells) for panel in plain]
     done, left = assessor.settle(fresh, deadline)
-    # Where floats have failed, their many small panels would only burden Arb.
-    return (
-        ([], start)
-        if left
-        else (done, [panel for panel in start if panel.substitution is not None])
-    )
+    if left:  # Where floats have failed, their many small panels would only burden Arb.
+        return [], start
+    return done, [panel for panel in start if panel.substitution is not None]
 
 
 class _Sizes(NamedTuple):
-    """For each panel, at least the logarithm of the integrands' size; NaN if that is not known.
+    """What one ellipse gives for each of several panels.
 
     Attributes:
-        loose: For each panel that single inputs pass, the cells that overstate their densities.
+        log_size: An upper bound on the logarithm of the integrands' modulus, or NaN if none is
+            known.
+        too_wide: The cells that are worth halving, because their bounds are far above those of
+            single inputs.
     """
 
     log_size: Vector
-    loose: list[set[InputCell]]
+    too_wide: list[set[InputCell]]
 
 
 class _Assessor:
@@ -87,44 +113,56 @@ class _Assessor:
         for _ in range(_FIRST_HALVINGS):
             cells = halved(cells, {cell for cell in cells if not cell.is_point})
         self._integrand, self.cells, self._share = integrand, cells, share
-        self._root, self._negligible = (
-            forms_of(cells[0].piece.log, None).smooth,
-            lower_float(log_threshold),
-        )
+        self._root = forms_of(cells[0].piece.log, None).smooth
+        self._log_threshold = lower_float(log_threshold)
         self._points, weights = integrand.parts(cells[0].piece)
         ends = [[end(w) for w in (integrand.floor, *weights)] for end in (lower_float, upper_float)]
         least, most = np.reshape(ends, (2, -1, 1, 1))
+        # The weights of the terms of q: first the floor, then those of the mixture.
         self._weights = ComplexBox(least, most, 0.0)
         self._on_cells = functools.cache(_on_cells)
-        self._hopeless = float(share.log()) + 100  # With such a size, a panel itself is too long.
+        self._log_limit = float(share.log()) + _TOO_HARD  # The limit on log(B * length).
         nodes = in_order([self._root])
+        # A rough count of the array operations for one evaluation, which sizes blocks and work.
         self._steps = sum(node.has_x and node.has_y for node in nodes) + 8
         self._is_mixture = any(node.op == LOG_SUM for node in nodes)
 
     @property
     def can_start(self) -> bool:
+        """Whether complex boxes have every operation of the formula, and the floor is not tiny.
+
+        The floor must stay far above the allowances for underflow in that arithmetic, of about
+        1e-290.
+        """
         return complex_boxes.can_follow(self._root, _is_leaf) and bool(
             self._weights.low[0] > 1e-200
         )
 
     def settle(self, panels: list[Panel], deadline: Deadline) -> tuple[list[Panel], list[Panel]]:
+        """Halve panels and cells in rounds. Return the settled panels, and any that remain."""
         done: list[Panel] = []
         for _ in range(_ROUNDS):
             if not panels or len(done) + 2 * len(panels) > _MOST_PANELS:
                 break
             deadline.check()
             width = _BOXES * self._steps * (2 * len(self.cells) + len(self._points))
-            step, again, loose = max(_BLOCK // width, 8), list[Panel](), set[InputCell]()
+            step, again, too_wide = max(_BLOCK // width, 8), list[Panel](), set[InputCell]()
             with np.errstate(all="ignore"):
                 for start in range(0, len(panels), step):
-                    self._assess(panels[start : start + step], done, again, loose)
-            self.cells, panels = halved(self.cells, loose), again
+                    self._assess(panels[start : start + step], done, again, too_wide)
+            self.cells, panels = halved(self.cells, too_wide), again
         return done, panels
 
     def _assess(
-        self, panels: list[Panel], done: list[Panel], again: list[Panel], loose: set[InputCell]
+        self, panels: list[Panel], done: list[Panel], again: list[Panel], too_wide: set[InputCell]
     ) -> None:
+        """Add each panel to ``done``, or else add it or its halves to ``again``.
+
+        A panel is tried again whole if some cells were too wide for it. Those are added to
+        ``too_wide``.
+        """
         inputs = [*self.cells, *self._points]
+        # For each panel and input, an upper bound on the log density on the real panel.
         tops = np.nan_to_num(
             self._logs(panels, 1, inputs).high.max(axis=1), nan=np.inf, posinf=np.inf
         )
@@ -137,24 +175,27 @@ class _Assessor:
                 kept.append(i)
         if not kept:
             return
-        panels, log_threshold = [panels[i] for i in kept], tops[kept] <= self._negligible
-        narrow = self._sizes(panels, 2, log_threshold)
-        unsettled = narrow.loose if len(self.cells) < _MOST_CELLS else [set()] * len(panels)
-        passed = [k for k, size in enumerate(narrow.log_size) if size < 600 and not unsettled[k]]
+        panels, negligible = [panels[i] for i in kept], tops[kept] <= self._log_threshold
+        # The ellipse rho = 2 decides whether a panel passes. With rho = 4 it may need fewer nodes.
+        narrow = self._sizes(panels, 2, negligible)
+        unsettled = narrow.too_wide if len(self.cells) < _MOST_CELLS else [set()] * len(panels)
+        passed = [
+            k
+            for k, size in enumerate(narrow.log_size)
+            if size < _MOST_LOG_SIZE and not unsettled[k]
+        ]
         wide = (
-            self._sizes([panels[k] for k in passed], 4, log_threshold[passed]).log_size
+            self._sizes([panels[k] for k in passed], 4, negligible[passed]).log_size
             if passed
             else ()
         )
         sizes = {k: {2: narrow.log_size[k], 4: size} for k, size in zip(passed, wide, strict=True)}
         for k, panel in enumerate(panels):
-            best = self._with_nodes(
-                panel, sizes.get(k, {}), log_tops[kept[k]], log_threshold[k].any()
-            )
+            best = self._with_nodes(panel, sizes.get(k, {}), log_tops[kept[k]], negligible[k].any())
             if best is not None:
                 done.append(best)
             elif unsettled[k]:
-                loose |= unsettled[k]
+                too_wide |= unsettled[k]
                 again.append(panel)
             else:
                 cut = Fraction(panel.low + panel.high) / 2
@@ -167,57 +208,80 @@ class _Assessor:
         choices = [
             with_nodes(self._integrand, panel, rho, above(arb(log_size).exp()), self._share)
             for rho, log_size in log_sizes.items()
-            if log_size < 600
+            if log_size < _MOST_LOG_SIZE
         ]
         best = min(choices, key=lambda choice: choice.nodes, default=None)
         if best is None or best.nodes > most_nodes(best) or not log_top.is_finite():
             return None
         if not (self._points or self._is_mixture):
-            # The search will take the logarithm of mixtures on this rule. More nodes lose nothing.
+            # This rule is proved for the densities alone, but the search will also integrate the
+            # logarithm of their mixtures with it, which needs more nodes. The bound on the error
+            # still holds, since it falls as nodes are added.
             best = attrs.evolve(best, nodes=2 * best.nodes)
         best = attrs.evolve(
-            best, log_negligible=arb(self._negligible) if has_negligible else MINUS_INFINITY
+            best, log_negligible=arb(self._log_threshold) if has_negligible else MINUS_INFINITY
         )
         best = with_negligible_inputs(self._integrand, best, log_top)
-        # Its cells are all the inputs, so a later rule that starts from it owes nothing for others.
+        # The error already includes the inputs that were set aside. The panel's cells still cover
+        # all inputs, so a later rule that starts from this panel has none to account for.
         return attrs.evolve(best, log_negligible=MINUS_INFINITY)
 
-    def _sizes(self, panels: list[Panel], rho: int, log_threshold: FloatArray) -> _Sizes:
+    def _sizes(self, panels: list[Panel], rho: int, negligible: FloatArray) -> _Sizes:
+        """Bound the integrands in the ellipse ``rho`` of each panel.
+
+        ``negligible`` says which inputs are set aside on each panel: first the cells, then the
+        points of the mixture. The centres of the cells are evaluated too, for comparison with their
+        cells.
+        """
         count, centres = len(self.cells), [cell.centre for cell in self.cells] if rho == 2 else []
         logs = self._logs(panels, rho, [*self.cells, *self._points, *centres])
-        absent = np.concatenate([log_threshold, log_threshold[:, : len(centres)]], axis=1)[:, None]
+        absent = np.concatenate([negligible, negligible[:, : len(centres)]], axis=1)[:, None]
         logs = ComplexBox(
             *(
                 np.where(absent, value, part)
                 for part, value in zip(logs, (_ABSENT, _ABSENT, 0), strict=True)
             )
         )
-        parts = (np.moveaxis(part[:, :, count : log_threshold.shape[1]], 2, 0) for part in logs)
+        parts = (np.moveaxis(part[:, :, count : negligible.shape[1]], 2, 0) for part in logs)
         with_floor = (np.concatenate([np.zeros((1, *part.shape[1:])), part]) for part in parts)
         log_q = complex_boxes.log_sum(self._weights, ComplexBox(*with_floor))
-        # The size of W log(W / q), and of W itself.
+        # |W| (|log W| + |log q| + 1) bounds both integrands, and a modulus is at most the sum of
+        # the absolute real and imaginary parts.
         others = (log_q.real_size + log_q.imag + 1)[:, :, None]
         sizes = (logs.high + np.log(logs.real_size + logs.imag + others)).max(axis=1)
         log_size = sizes[:, :count].max(axis=1)
         lengths = np.array([[panel.high - panel.low] for panel in panels], dtype=float)
+        # The highest bound for a single input, but no less than the level at which a panel is easy.
         level = sizes[:, count:].max(axis=1, initial=-np.inf, keepdims=True)
-        level = np.maximum(level, self._hopeless - 95 - np.log(lengths))
+        level = np.maximum(level, self._log_limit - (_TOO_HARD - _EASY) - np.log(lengths))
         wide = np.array([not cell.is_point for cell in self.cells])
-        loose = ~(sizes[:, :count] <= level + 6) & (level + np.log(lengths) < self._hopeless) & wide
-        chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in loose]
+        too_wide = (
+            ~(sizes[:, :count] <= level + _OVERESTIMATE)
+            & (level + np.log(lengths) < self._log_limit)
+            & wide
+        )
+        chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in too_wide]
+        # The few additions and the logarithm that gave sizes were not rounded outward. The
+        # logarithm of a float is below 750 in magnitude, so together they are off by far less than
+        # this allowance.
         return _Sizes(log_size + 1e-9 * (1 + np.abs(log_size)), chosen)
 
     def _logs(self, panels: Sequence[Panel], rho: int, cells: Sequence[InputCell]) -> ComplexBox:
-        """The log density for each panel, box and cell. The ellipse 1 is the panel itself."""
+        """The log density for each panel, box and cell. ``rho = 1`` gives the real panel itself."""
         low, high = np.array([[p.low, p.high] for p in panels], dtype=float).T[:, :, None, None]
         centre, half = low / 2 + high / 2, high / 2 - low / 2
-        blur = 2.0**-49 * (np.abs(low) + np.abs(high))
-        wide, tall = ((half + blur) * (rho + side / rho) / 2 for side in (1, -1))
+        # The ends, the centre and the half-length were each rounded, and are off by at most
+        # 2^-53 (|low| + |high|). This is 16 times as much. Adding it to the half-length makes the
+        # ellipse large enough. Widening each box by 8 times this covers the shift of the centre,
+        # and the rounding of the box's edges.
+        rounding = 2.0**-49 * (np.abs(low) + np.abs(high))
+        wide, tall = ((half + rounding) * (rho + side / rho) / 2 for side in (1, -1))
         edges = np.linspace(-1, 1, _BOXES + 1)[:, None]
+        # Each box is as tall as the ellipse is at the edge of the box that is nearer to the centre.
         nearest = np.minimum(np.abs(edges[:-1]), np.abs(edges[1:]))
         boxes = outward(
-            centre + wide * edges[:-1] - 8 * blur,
-            centre + wide * edges[1:] + 8 * blur,
+            centre + wide * edges[:-1] - 8 * rounding,
+            centre + wide * edges[1:] + 8 * rounding,
             tall * np.sqrt(1 - nearest**2),
         )
         spend(self._steps * len(panels) * len(cells) / 5)
@@ -228,7 +292,10 @@ class _Assessor:
 
 
 def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], ComplexBox]:
-    """Gives the parts of the formula that lack the output: in floats if they can, else from Arb."""
+    """A function that encloses, on each cell, a part of the formula that lacks the output.
+
+    It uses floats if they give a finite enclosure, and otherwise Arb.
+    """
 
     def is_constant(node: Node) -> bool:
         return not node.has_y
