@@ -204,6 +204,8 @@ class FloatArithmetic(ArbArithmetic):
         The Gaussian density is a product of two bells, one along each axis. So both ``q`` on the
         lattice and the rule's sums are products of matrices.
         """
+        if min(lattice.weights) < 1e-100:  # The allowance below does not cover so light a point.
+            return super().lattice_sums(lattice, deadline)
         across, up = (_bells(axis, lattice.step) for axis in lattice.axes)
         places, masses = (
             tuple(np.transpose(lattice.places)),
@@ -216,8 +218,8 @@ class FloatArithmetic(ArbArithmetic):
             left = across[top : top + height]
             # The bells that were set to zero lower q by less than 1e-150, and the added term keeps
             # it positive. That term lowers the sum of a point by at most 1e-140 for each node,
-            # divided by the point's weight. The allowance below covers this if no weight is below
-            # 1e-100, and ConstellationProblem.raised gives far larger ones.
+            # divided by the point's weight. The allowance below covers this, since no weight is
+            # below 1e-100.
             q = left @ right + 1e-140
             sums -= left.T @ (np.log(q, out=q) @ up)
         values = sums[places] * (float(lattice.step) ** 2 / (2 * math.pi))

@@ -284,7 +284,8 @@ class LawProblem(Problem, Generic[_Law]):
         by a relative ``e``: 8 roundings, which is ``2**-50``, plus the ``defect``. To first order
         that moves an entropy over ``M`` outputs by at most ``e (1 + log M)``. The information is a
         difference of two entropies, and a further factor 2 is to spare. This is an estimate and no
-        proof, since the law that was meant is unknown. For a density, the cut stands in for ``M``.
+        proof, since the law that was meant is unknown. For the formula as it is written, the bounds
+        are proved without it. For a density, the cut stands in for ``M``.
         """
         if not self.law.is_authored:  # Only a user's law holds constants rounded to float64.
             return ZERO

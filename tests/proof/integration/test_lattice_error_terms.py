@@ -59,6 +59,12 @@ def test_a_divergence_is_enclosed(places, weights, slack, floats):
     assert low <= true_divergence(0, places, weights) <= high < low + 2 * slack + 1e-10
 
 
+def test_a_point_that_is_too_light_for_floats_is_enclosed():
+    # The heavy point's density at the light one is about 1e-347, so the light point stands alone.
+    low, high = internals.plane_divergences([0j, 40 + 0j], lopsided(200), 1e-3, floats=True)[0]
+    assert low <= true_divergence(0, [0, 40], lopsided(200)) <= high < low + 1e-2
+
+
 def test_raising_the_weight_of_an_unused_point_does_not_raise_the_lower_bound():
     # The unused point takes 1% of the mixture, so each divergence is 0.01 above the information.
     problem = internals.problem(ck.AWGNChannel(sigma=1, inputs=ck.FiniteSet([0j, 99j, 99 + 0j])))
