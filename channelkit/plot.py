@@ -170,10 +170,8 @@ def score(result: Result, ax: Any = None) -> Any:
         ylabel=f"score ({result.unit})",
     )
     used = result.input.probabilities > 1e-9
-    points, masses = (
-        (x if by_index else result.input.points)[used],
-        result.input.probabilities[used],
-    )
+    points = (x if by_index else result.input.points)[used]
+    masses = result.input.probabilities[used]
     heights, band = 0.3 * masses / masses.max(), ax.get_xaxis_transform()
     ax.vlines(points, 0, heights, color="C1", transform=band)
     ax.plot(

@@ -39,10 +39,8 @@ Outcome = Result | Information | Failure
 
 
 def run(arguments: Namespace) -> int:
-    tol, workers = (
-        positive_number(arguments.tol, "--tol"),
-        whole_number(arguments.jobs, "--jobs", 1, 1024),
-    )
+    tol = positive_number(arguments.tol, "--tol")
+    workers = whole_number(arguments.jobs, "--jobs", 1, 1024)
     output.check_target(arguments.output, arguments.source)
     figure = output.new_figure(arguments.plot, arguments.source, panels=1)
     name, values = arguments.vary.replace("-", "_"), _values(arguments)

@@ -1,14 +1,14 @@
 """The lower confidence bound, from bets on samples that the decoder has not seen. All is in nats.
 
-A decoder ``Q(x|y)`` guesses the input from the output. Under an input distribution ``p``, the score
+A decoder ``Q(x|y)`` guesses the input from the output. Under an input distribution ``p``, the gain
 of a sample is ``log(Q(x|y) / p[x])``, and its mean is at most the mutual information. If ``p``
-meets the budgets, a bet that the mean score exceeds the capacity therefore cannot raise the
+meets the budgets, a bet that the mean gain exceeds the capacity therefore cannot raise the
 expected wealth. By Markov's inequality, the wealth then grows ``1 / delta`` times with a
 probability of at most ``delta``. The bound is the largest supposed capacity at which it did.
 
 This holds for any decoder and any bet that were chosen without the outputs on which the bet is
-settled; ``lower.py`` chooses them. ``docs/proofs/confidence.rst`` has the proof, and calls the
-score the gain. :class:`Budgets` holds the constraints on average costs, for both bounds.
+settled; ``lower.py`` chooses them. ``docs/proofs/confidence.rst`` has the proof.
+:class:`Budgets` holds the constraints on average costs, for both bounds.
 """
 
 import math
@@ -55,42 +55,45 @@ class Trial:
 
     def __init__(self, decoder: Decoder, samples: Tally) -> None:
         (outputs, run), x = samples.runs, samples.x
-        self.samples, self._said = samples, (said := decoder(outputs))
-        self._cells = cells = said.cells[run]
-        self._own = said.scale[x] * (said.table[x, cells] + said.floor[cells])
+        self.samples = samples
+        self._likelihoods = likelihoods = decoder(outputs)
+        self._cells = cells = likelihoods.cells[run]
+        self._own = likelihoods.scale[x] * (likelihoods.table[x, cells] + likelihoods.floor[cells])
 
     def ratios(self, p: Vector) -> Vector:
         """For each line ``Q(x|y) / p[x]``, where ``Q`` follows from ``p`` by Bayes' rule."""
-        said, weights = self._said, p * self._said.scale
-        return self._own / (weights @ said.table + weights.sum() * said.floor)[self._cells]
+        likelihoods, weights = self._likelihoods, p * self._likelihoods.scale
+        mixture = weights @ likelihoods.table + weights.sum() * likelihoods.floor
+        return self._own / mixture[self._cells]
 
 
-def scores(ratios: Vector, doubt: float) -> Vector:
-    """``log(Q(x|y) / p[x])`` once the share ``doubt`` of ``Q`` has been replaced by ``p``."""
-    return np.log((1 - doubt) * ratios + doubt)
+def gains(ratios: Vector, shrinkage: float) -> Vector:
+    """``log(Q(x|y) / p[x])`` once the share ``shrinkage`` of ``Q`` has been replaced by ``p``."""
+    return np.log((1 - shrinkage) * ratios + shrinkage)
 
 
 @attrs.frozen(eq=False)
 class Bet:
-    """A bet that the mean score under the input distribution ``p`` exceeds the capacity.
+    """A bet that the mean gain under the input distribution ``p`` exceeds the capacity.
 
     Attributes:
-        doubt: The share of ``Q`` that is replaced by ``p``, so no score is below ``log(doubt)``.
-        centres: A guess at each input's mean score.
-        stake: How much the log of the wealth gains for each nat of that excess.
+        shrinkage: The share of ``Q`` that is replaced by ``p``, so that no gain is below
+            ``log(shrinkage)``.
+        centres: A guess at each input's mean gain.
+        stake: How much the log of the wealth grows for each nat of that excess.
     """
 
     p: Vector
-    doubt: float
+    shrinkage: float
     centres: Vector
     stake: float
 
 
 @attrs.frozen
 class Winnings:
-    """If the capacity is ``C``, then ``exp(gain - stake * C)`` has a mean of at most 1."""
+    """If the capacity is ``C``, then ``exp(log_wealth - stake * C)`` has a mean of at most 1."""
 
-    gain: float = 0.0
+    log_wealth: float = 0.0
     stake: float = 0.0
 
 
@@ -98,16 +101,16 @@ def settle(bet: Bet, decoder: Decoder, held_out: Tally, lines: int) -> Winnings:
     """Settle a bet on held-out samples, which are decoded ``lines`` lines at a time."""
     rates = bet.stake * bet.p / np.maximum(held_out.sizes, 1)
     # Each sample multiplies the wealth by at least 1 - risk, which the proof needs to be positive.
-    risk = rates * (bet.centres - math.log(bet.doubt))
+    risk = rates * (bet.centres - math.log(bet.shrinkage))
     if bet.stake < 0 or risk.max() >= 1 or bet.p[held_out.sizes == 0].any():
         raise ValueError(
             "A bet may not risk more than it has, or count on an input with no sample."
         )
-    gain = bet.stake * float(bet.p @ bet.centres)
+    log_wealth = bet.stake * float(bet.p @ bet.centres)
     for piece in held_out.pieces(lines):
-        excess = scores(Trial(decoder, piece).ratios(bet.p), bet.doubt) - bet.centres[piece.x]
-        gain += float(piece.counts @ np.log1p(rates[piece.x] * excess))
-    return Winnings(gain, bet.stake)
+        excess = gains(Trial(decoder, piece).ratios(bet.p), bet.shrinkage) - bet.centres[piece.x]
+        log_wealth += float(piece.counts @ np.log1p(rates[piece.x] * excess))
+    return Winnings(log_wealth, bet.stake)
 
 
 def lower_bound(rounds: Sequence[Winnings], shares: Sequence[float], delta: float) -> float:
@@ -116,13 +119,14 @@ def lower_bound(rounds: Sequence[Winnings], shares: Sequence[float], delta: floa
     ``shares[j]`` of the wealth joins in round ``j`` and stays in to the end, so that poor early
     rounds cannot spoil the later ones.
     """
-    gains, stakes = np.cumsum([(won.gain, won.stake) for won in reversed(rounds)], axis=0)[::-1].T
-    gains = gains + np.log(np.divide(shares, sum(shares)) * delta)
+    from_last = [(won.log_wealth, won.stake) for won in reversed(rounds)]
+    log_wealths, stakes = np.cumsum(from_last, axis=0)[::-1].T
+    log_wealths = log_wealths + np.log(np.divide(shares, sum(shares)) * delta)
     # Only a refuted capacity becomes low, so the range and the number of steps affect no guarantee.
     low, high = 0.0, 64.0
     for _ in range(64):
         middle = (low + high) / 2
-        refuted = np.logaddexp.reduce(gains - stakes * middle) >= 0
+        refuted = np.logaddexp.reduce(log_wealths - stakes * middle) >= 0
         low, high = (middle, high) if refuted else (low, middle)
     return low
 
@@ -141,7 +145,7 @@ class Budgets:
         self._costs = costs = table_of(statement_of(rows, constraints))
         least = cheapest(costs)
         if least.overrun > 0:
-            raise infeasible(costs.budgets, float(least.overrun), least.prices)
+            raise infeasible(costs.budgets, float(least.overrun), least.multipliers)
         self.constraints = tuple(map(AverageCost, costs.values, costs.budgets))
         largest = np.abs(costs.excess).max(axis=1, keepdims=True)
         self._excess = costs.excess / np.maximum(largest, 1e-300)

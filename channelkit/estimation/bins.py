@@ -34,7 +34,7 @@ def binned(data: Measurements, bins: Any, rng: np.random.Generator) -> tuple[Mea
     if isinstance(bins, numbers.Real):
         # Edges that depended on the samples that they sort would void the guarantee.
         count = whole_number(bins, "bins", 2)
-        taken = next(tally.deal([_SPENT_ON_EDGES], rng)) * (
+        taken = next(tally.nested_subsets([_SPENT_ON_EDGES], rng)) * (
             tally.sizes[tally.x] >= _FEWEST_TO_SPEND
         )
         if not taken.any():

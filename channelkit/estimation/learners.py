@@ -36,7 +36,7 @@ def _lines_for_dense_answers(inputs: int) -> int:
 class BuiltIn:
     """Tables of counts and polynomial models, as far as each suits the data."""
 
-    modest = True
+    overfits_little = True
 
     def __init__(self, columns: tuple[OutputColumn, ...], sizes: Vector) -> None:
         self._ordered = [column.kind is not Scale.LABELS for column in columns]
@@ -71,7 +71,7 @@ class BuiltIn:
 class Classifier:
     """Fresh copies of a classifier in the style of scikit-learn."""
 
-    modest = False
+    overfits_little = False
 
     def __init__(self, model: Any, data: Measurements) -> None:
         answers = hasattr(model, "predict_proba") or hasattr(model, "predict")

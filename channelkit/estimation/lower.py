@@ -1,7 +1,7 @@
 """Choosing the decoders and the bets of the lower confidence bound. All is in nats.
 
 The samples are split at random into parts. Part after part, :func:`decode` fits decoders to the
-earlier parts, lets :class:`Planner` choose a bet from their past scores, and settles that bet on
+earlier parts, lets :class:`Planner` choose a bet from their past gains, and settles that bet on
 the new part. ``betting.py`` turns the winnings into the bound, and says why it holds. No choice may
 use the outputs of the part that settles it; apart from that, a poor choice only lowers the bound.
 """
@@ -21,8 +21,8 @@ from channelkit.estimation.betting import (
     Decoder,
     Trial,
     Winnings,
+    gains,
     lower_bound,
-    scores,
     settle,
 )
 from channelkit.estimation.tally import Tally
@@ -32,8 +32,8 @@ from channelkit.estimation.tally import Tally
 _CUTS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 # The share of the wealth that joins at each bet. Any shares hold that are fixed beforehand.
 _JOINING = (0.6, 0.2, 0.12, 0.08)
-_DOUBTS = (1e-5, 1e-3, 0.01, 0.04, 0.12, 0.3, 0.55)
-_USUAL_DOUBT = 0.01
+_SHRINKAGES = (1e-5, 1e-3, 0.01, 0.04, 0.12, 0.3, 0.55)
+_USUAL_SHRINKAGE = 0.01
 _MOST_RISKED = 0.8  # The most of the wealth that one sample can lose. The proof needs less than 1.
 _MOST_STEPS = 24
 
@@ -43,12 +43,12 @@ class Learner(Protocol):
 
     Attributes:
         lines: How many lines a decoder should be given at a time.
-        modest: Whether its decoders overfit so mildly that the point estimate may average their
-            scores on training samples and on held-out ones.
+        overfits_little: Whether its decoders overfit so mildly that the point estimate may
+            average their gains on training samples and on held-out ones.
     """
 
     lines: int
-    modest: bool
+    overfits_little: bool
 
     def fit(self, samples: Tally, rng: np.random.Generator) -> Mapping[str, Decoder]:
         """Decoders by name."""
@@ -75,7 +75,7 @@ def decode(
     """A lower bound that exceeds the capacity with a probability of at most ``delta``."""
     rounds, values, p, name = [Winnings()] * len(_CUTS), [], None, None
     trials: dict[str, list[Trial]] = {}
-    cumulative = tally.deal(_CUTS, rng)
+    cumulative = tally.nested_subsets(_CUTS, rng)
     seen = next(cumulative)
     for j, counts in enumerate(with_progress(cumulative, len(_CUTS) - 1, "fit", progress), start=1):
         past, held_out, seen = tally.part(seen), tally.part(counts - seen), counts
@@ -92,8 +92,8 @@ def decode(
                 p, name = bet.p, best
                 # To first order, a fit gains on its own samples what it loses on fresh ones.
                 if _CUTS[j] > 1 / 2:
-                    parts = (held_out, past) if learner.modest else (held_out,)
-                    values += [_mean_scores(bet, decoders[best], s, learner.lines) for s in parts]
+                    parts = (held_out, past) if learner.overfits_little else (held_out,)
+                    values += [_mean_gains(bet, decoders[best], s, learner.lines) for s in parts]
         if _CUTS[j] < 1:
             some = held_out.thinned(learner.lines, rng)
             trials = {
@@ -104,48 +104,55 @@ def decode(
     return Decoded(lower, float(np.mean(values, axis=0).max()) if values else lower, p, name)
 
 
-def _mean_scores(bet: Bet, decoder: Decoder, samples: Tally, lines: int) -> Vector:
-    """The mean score at the bet's ``doubt``, and at a smaller one that suits a point estimate."""
+def _mean_gains(bet: Bet, decoder: Decoder, samples: Tally, lines: int) -> Vector:
+    """The mean gain at the bet's ``shrinkage``, and at a smaller one for a point estimate."""
     shares, means = bet.p / np.maximum(samples.sizes, 1), np.zeros(2)
     for piece in samples.pieces(lines):
         ratios, weights = Trial(decoder, piece).ratios(bet.p), piece.counts * shares[piece.x]
-        means += [weights @ scores(ratios, doubt) for doubt in (bet.doubt, bet.doubt / 8)]
+        means += [
+            weights @ gains(ratios, shrinkage) for shrinkage in (bet.shrinkage, bet.shrinkage / 8)
+        ]
     return means
 
 
 @attrs.frozen(eq=False)
 class _Record:
-    """The mean and the variance of each input's score, and how many samples they come from."""
+    """The mean and the variance of each input's gain, and how many samples they come from."""
 
     means: Vector
     variances: Vector
     sizes: Vector
 
 
-def _record(trials: Sequence[Trial], ratios: Sequence[Vector], p: Vector, doubt: float) -> _Record:
+def _record(
+    trials: Sequence[Trial], ratios: Sequence[Vector], p: Vector, shrinkage: float
+) -> _Record:
     sizes, sums, squares = np.zeros((3, len(p)))
     for trial, ratio in zip(trials, ratios, strict=True):
-        score = scores(ratio, doubt)
+        gain = gains(ratio, shrinkage)
         sizes += trial.samples.sizes
-        sums += trial.samples.sums(score)
-        squares += trial.samples.sums(score * score)
+        sums += trial.samples.sums(gain)
+        squares += trial.samples.sums(gain * gain)
     # An input with few samples is taken to be like the others.
     total = max(float(p @ sizes), 1e-300)
     means = (sums + p @ sums / total) / (sizes + 1)
     scatter = np.maximum(squares - 2 * means * sums + sizes * means**2, 0)
     variances = (scatter + 4 * (p @ scatter) / total) / (sizes + 4)
-    # The worst score may well occur, though it has not yet.
-    variances += np.minimum((means - math.log(doubt)) ** 2, 9 * means**2) / (2 * sizes.sum() + 2)
+    # The worst gain may well occur, though it has not yet.
+    worst = np.minimum((means - math.log(shrinkage)) ** 2, 9 * means**2)
+    variances += worst / (2 * sizes.sum() + 2)
     return _Record(means, variances + 1e-30, sizes)
 
 
 def _record_at(trials: Sequence[Trial], p: Vector) -> _Record:
-    return _record(trials, [trial.ratios(p) for trial in trials], p, _USUAL_DOUBT)
+    return _record(trials, [trial.ratios(p) for trial in trials], p, _USUAL_SHRINKAGE)
 
 
 def merit(trials: Sequence[Trial], p: Vector) -> float:
-    """The mean score so far, by which decoders are compared."""
-    total = sum(p @ trial.samples.sums(scores(trial.ratios(p), _USUAL_DOUBT)) for trial in trials)
+    """The mean gain so far, by which decoders are compared."""
+    total = sum(
+        p @ trial.samples.sums(gains(trial.ratios(p), _USUAL_SHRINKAGE)) for trial in trials
+    )
     return float(total / max(sum(p @ trial.samples.sizes for trial in trials), 1e-300))
 
 
@@ -166,7 +173,7 @@ class Planner:
             self.start = budgets.nearest(np.log(np.minimum(sizes, usual)) / 2)
 
     def bet(self, trials: Sequence[Trial]) -> Bet | None:
-        """The bet that promises the highest bound.
+        """The bet with the highest predicted bound.
 
         It is ``None`` if no distribution on the part's inputs is found that meets the budgets.
         """
@@ -174,25 +181,29 @@ class Planner:
         if p is None:
             return None
         ratios = [trial.ratios(p) for trial in trials]
-        plans = [self._staked(p, doubt, _record(trials, ratios, p, doubt)) for doubt in _DOUBTS]
+        plans = [
+            self._staked(p, shrinkage, _record(trials, ratios, p, shrinkage))
+            for shrinkage in _SHRINKAGES
+        ]
         return max(plans, key=lambda plan: plan[0])[1]
 
     def _variance(self, p: Vector, record: _Record) -> float:
         return float((p * p) @ (record.variances / self._sizes))
 
-    def _promise(self, p: Vector, record: _Record) -> float:
-        """The lower bound that the past scores predict for ``p``, by a normal approximation."""
+    def _predicted_bound(self, p: Vector, record: _Record) -> float:
+        """The lower bound that the past gains predict for ``p``, by a normal approximation."""
         return float(p @ record.means) - math.sqrt(2 * self._surprise * self._variance(p, record))
 
-    def _staked(self, p: Vector, doubt: float, record: _Record) -> tuple[float, Bet]:
-        variance, centres = self._variance(p, record), np.maximum(record.means, math.log(doubt) / 2)
-        risk = float(np.max(p / self._sizes * (centres - math.log(doubt))))
+    def _staked(self, p: Vector, shrinkage: float, record: _Record) -> tuple[float, Bet]:
+        variance = self._variance(p, record)
+        centres = np.maximum(record.means, math.log(shrinkage) / 2)
+        risk = float(np.max(p / self._sizes * (centres - math.log(shrinkage))))
         stake = min(math.sqrt(2 * self._surprise / variance), _MOST_RISKED / risk)
-        promise = float(p @ record.means) - stake * variance / 2 - self._surprise / stake
-        return promise, Bet(p, doubt, centres, stake * self._share)
+        predicted = float(p @ record.means) - stake * variance / 2 - self._surprise / stake
+        return predicted, Bet(p, shrinkage, centres, stake * self._share)
 
     def _input(self, trials: Sequence[Trial]) -> Vector:
-        """Blahut-Arimoto steps on the promised bound, until they would only follow the noise."""
+        """Blahut-Arimoto steps on the predicted bound, until they would only follow the noise."""
         p, step = self.start, 1.0
         record = _record_at(trials, p)
         for _ in range(_MOST_STEPS):
@@ -204,7 +215,7 @@ class Planner:
             if 4 * np.sum((np.sqrt(moved) - np.sqrt(p)) ** 2) <= step**2 * noise / 2:
                 break
             tried = _record_at(trials, moved)
-            if self._promise(moved, tried) > self._promise(p, record):
+            if self._predicted_bound(moved, tried) > self._predicted_bound(p, record):
                 p, record, step = moved, tried, step * 1.5
             else:
                 step /= 3

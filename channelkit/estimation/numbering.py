@@ -23,7 +23,7 @@ class Renumbering:
 
     def __init__(self, learner: Learner, columns: Sequence[OutputColumn]) -> None:
         self._learner, self._columns = learner, columns
-        self.lines, self.modest = learner.lines, learner.modest
+        self.lines, self.overfits_little = learner.lines, learner.overfits_little
 
     def fit(self, samples: Tally, rng: np.random.Generator) -> Mapping[str, Decoder]:
         tables = {}

@@ -22,7 +22,7 @@ class Selecting:
     A column that holds only noise adds to a decoder's errors, so among many it hides a good one.
     """
 
-    modest = True
+    overfits_little = True
 
     def __init__(self, columns: tuple[OutputColumn, ...], sizes: Vector) -> None:
         self._columns, self._sizes = columns, sizes

@@ -94,7 +94,9 @@ class Tally:
         codes, x = (index.astype(np.intp) for index in table.nonzero())
         return type(self)(x, outputs[codes], table[codes, x], self.inputs)
 
-    def deal(self, cuts: Sequence[float], rng: np.random.Generator) -> Iterator[NDArray[np.int64]]:
+    def nested_subsets(
+        self, cuts: Sequence[float], rng: np.random.Generator
+    ) -> Iterator[NDArray[np.int64]]:
         """Nested random subsets of the samples: for each cut, how many of each line are in it.
 
         The cuts rise, and each subset holds about that share of the samples. Where a sample goes
@@ -119,7 +121,7 @@ class Tally:
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[Self, Self]:
         """A random share of each input's samples, and the others."""
-        (first,) = self.deal([share], rng)
+        (first,) = self.nested_subsets([share], rng)
         return self.part(first), self.part(self.counts - first)
 
 

@@ -1,10 +1,10 @@
 """The upper confidence bound, and a permutation test of the empirical capacity. All is in nats.
 
-The empirical capacity, that of the observed frequencies, is at least the samples' mean score under
+The empirical capacity, that of the observed frequencies, is at least the samples' mean gain under
 the true channel's optimal input and posterior. The expectation of that mean is the capacity, so by
 Chernoff's bound the empirical capacity is seldom far below it. :func:`upper_bound` inverts this.
-``docs/proofs/confidence.rst`` has the proof, in which the score is the gain ``Z``, ``surprise`` is
-``L``, and a stake is Chernoff's parameter ``s``.
+``docs/proofs/confidence.rst`` has the proof, in which the gain is ``Z``, ``surprise`` is ``L``, and
+a stake is Chernoff's parameter ``s``.
 
 :func:`permutation_test` takes the empirical capacity as its test statistic. It gives the p-value
 and the noise floor of an estimate, and no bound relies on it.
@@ -76,23 +76,23 @@ def least_empirical(capacity: float, rate: float) -> float:
     That holds for each channel without costs whose capacity is at least ``capacity``.
     """
     p = _SHARES * math.exp(-capacity)  # No optimal input has more mass than exp(-capacity).
-    # The worst score takes two values: one as far above the mean as can be, and one below.
+    # The worst gain takes two values: one as far above the mean as can be, and one below.
     above = -np.log(_SHARES[:-1])
     below = _depth(capacity, above)
     chance = above / (above + below)
     stakes = _STAKES * math.sqrt(rate / (capacity * (1 + capacity) * p[-1]))
     t = stakes * p[1:]
     losses = np.log1p(chance * np.expm1(t * below) + (1 - chance) * np.expm1(-t * above)) / t
-    # The range next to 0 has no largest score, so it takes the inequality behind plain_bound.
+    # The range next to 0 has no largest gain, so it takes the inequality behind plain_bound.
     lightest = stakes[:, 0] * p[0] * (1 - math.log(p[0])) * capacity
     loss = np.maximum(losses.max(axis=1), lightest) + rate / stakes[:, 0]
     return capacity - float(np.min(loss, where=t[:, -1] < 1, initial=np.inf))
 
 
 def _depth(mean: float, above: Vector) -> Vector:
-    """An upper bound on how far the lower of a score's two values lies below its mean.
+    """An upper bound on how far the lower of a gain's two values lies below its mean.
 
-    The higher value lies ``above`` over the mean, and ``exp(-score)`` averages 1.
+    The higher value lies ``above`` over the mean, and ``exp(-gain)`` averages 1.
     """
     # The bisection needs high to be enough from the start. _SHARES makes above at least 0.014, so
     # there 1 + excess is at least 0.014 * expm1(high) / (high + 0.014), far more than exp(mean).

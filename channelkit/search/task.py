@@ -45,7 +45,7 @@ def affordable(costs: CostTable) -> Input:
     """An input that meets the budgets exactly. Raises ``InfeasibleError`` if there is none."""
     least = cheapest(costs)
     if least.overrun > 0:
-        raise infeasible(costs.budgets, float(least.overrun), least.prices)
+        raise infeasible(costs.budgets, float(least.overrun), least.multipliers)
     return least.input
 
 

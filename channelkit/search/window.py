@@ -59,18 +59,18 @@ def affordable_inputs(
         if least.overrun <= 0:
             return points[least.input[0]], least.input[1]
         if not isinstance(law.inputs, Interval):
-            raise infeasible(costs.budgets, float(least.overrun), least.prices)
+            raise infeasible(costs.budgets, float(least.overrun), least.multipliers)
         # Without a law, the score is minus the penalty. If it is negative at every input, no
         # distribution meets the budgets. It need only be resolved to a small share of the overrun.
         slack = arb(float(least.overrun)) / 1000
-        score = Score(ScoreTerms(None, [], costs, least.prices), series_order(), slack)
+        score = Score(ScoreTerms(None, [], costs, least.multipliers), series_order(), slack)
         top = supremum(score, law.cells, exact, Goal(MINUS_INFINITY, slack, deadline))
         if deadline.passed and not (top.bound < 0 or top.peaks):
             raise ChannelError(
                 "The time ran out before any input was found that meets the budgets."
             )
         if top.bound < 0:
-            raise infeasible(costs.budgets, lower_float(-top.bound), least.prices)
+            raise infeasible(costs.budgets, lower_float(-top.bound), least.multipliers)
         cheaper = [min(max(float(x), low), high) for _, x in top.peaks[:1]]
         if set(cheaper) <= set(tried):
             break

@@ -27,13 +27,13 @@ class Cheapest:
 
     Attributes:
         overrun: That excess. The budgets can be met if and only if it is at most 0.
-        prices: The dual solution, which proves that: multipliers that sum to 1, and under which the
+        multipliers: The dual solution, which proves that: they sum to 1, and under them the
             weighted excess of every input is at least ``overrun``.
     """
 
     input: Input
     overrun: Fraction
-    prices: list[Fraction]
+    multipliers: list[Fraction]
 
 
 def cheapest(costs: CostTable) -> Cheapest:

@@ -248,7 +248,7 @@ class DensitySubject:
 
     def on_rule(self, M: int) -> tuple[Rule, Rows]:
         with precision(112):
-            return self.problem.resolved(
+            return self.problem.rule_and_rows(
                 M, self.window, Goal(MINUS_INFINITY, arb(1e-12)), follow=False
             )
 

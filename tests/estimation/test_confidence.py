@@ -61,11 +61,13 @@ def test_the_worst_tail_is_not_much_longer_than_that_of_a_symmetric_channel(inpu
     st.floats(0.01, 0.9),
     st.floats(0, 0.99),
 )
-def test_no_bet_gains_on_average(W, seed, doubt, risk):
+def test_no_bet_gains_on_average(W, seed, shrinkage, risk):
     W, rng, sizes = np.array(W, float), np.random.default_rng(seed), np.array([2, 3])
     beliefs = W + rng.random(W.shape) * rng.choice([0, 1])
     p, centres = rng.dirichlet([3, 3]), rng.random(2)
-    bet = betting.Bet(p, doubt, centres, risk / np.max(p / sizes * (centres - math.log(doubt))))
+    bet = betting.Bet(
+        p, shrinkage, centres, risk / np.max(p / sizes * (centres - math.log(shrinkage)))
+    )
     capacity, mean = ck.capacity(W, unit="nats").upper, 0
 
     def decoder(y):
@@ -82,7 +84,7 @@ def test_no_bet_gains_on_average(W, seed, doubt, risk):
             for c, row in zip(counts, W, strict=True)
         )
         won = betting.settle(bet, decoder, tally_of(counts), lines=2)
-        mean += chance * math.exp(won.gain - won.stake * capacity)
+        mean += chance * math.exp(won.log_wealth - won.stake * capacity)
     assert mean <= 1 + 1e-9
 
 
@@ -96,7 +98,7 @@ def test_the_best_bet_breaks_even():
 
     for first, second in itertools.product(range(2), repeat=2):
         won = betting.settle(bet, decoder, tally_of(np.eye(2)[[first, second]]), lines=2)
-        mean += W[0, first] * W[1, second] * math.exp(won.gain - won.stake * capacity)
+        mean += W[0, first] * W[1, second] * math.exp(won.log_wealth - won.stake * capacity)
     assert mean == pytest.approx(1, abs=1e-9)
 
 

@@ -90,7 +90,7 @@ def test_the_samples_that_choose_the_bins_are_not_used_again():
 
 @pytest.mark.parametrize("each", [500, 10**6])
 def test_samples_are_dealt_without_regard_to_their_output(each):
-    first, second = tally_of([[each, each]]).deal([0.25, 0.5], np.random.default_rng(0))
+    first, second = tally_of([[each, each]]).nested_subsets([0.25, 0.5], np.random.default_rng(0))
     for part in (first, second - first):
         assert part == pytest.approx([each / 4] * 2, abs=2 * math.sqrt(each))
 
@@ -112,7 +112,7 @@ def test_each_bet_is_made_without_the_samples_that_settle_it(watch):
 
     plans, rounds = watch(lower.Planner, "bet"), watch(lower, "settle")
     tally = Tally(np.arange(320) % 2, np.arange(320.0)[:, None], np.ones(320), 2)
-    learner = SimpleNamespace(fit=fit, lines=1000, modest=True)
+    learner = SimpleNamespace(fit=fit, lines=1000, overfits_little=True)
     lower.decode(tally, learner, Budgets((), 2, None), 0.05, np.random.default_rng(0))
     blocks = [set(block.y[:, 0]) for _, _, block, _ in rounds]
     assert sum(map(len, blocks)) == len(set().union(*blocks)) == 280
@@ -121,22 +121,24 @@ def test_each_bet_is_made_without_the_samples_that_settle_it(watch):
 
 
 def test_a_decoder_answers_with_a_distribution():
-    said = betting.Likelihoods(
+    likelihoods = betting.Likelihoods(
         np.array([0]), np.array([[3.0], [0.0]]), np.array([1.0, 2.0]), np.array([0.5])
     )
     p = np.array([0.25, 0.75])
-    assert p @ betting.Trial(lambda y: said, tally_of([[1], [1]])).ratios(p) == pytest.approx(1)
+    assert p @ betting.Trial(lambda y: likelihoods, tally_of([[1], [1]])).ratios(
+        p
+    ) == pytest.approx(1)
 
 
 def test_doubt_takes_its_share_and_bounds_the_score():
-    assert np.exp(betting.scores(np.array([0.0, 1, 2]), 0.1)) == pytest.approx([0.1, 1, 1.9])
+    assert np.exp(betting.gains(np.array([0.0, 1, 2]), 0.1)) == pytest.approx([0.1, 1, 1.9])
 
 
 def test_a_stake_never_risks_everything():
     block = tally_of(4 * np.eye(2))
     planner = lower.Planner(block.sizes, 1, 30, Budgets((), 2, None))
     bet = planner.bet([betting.Trial(believing(np.eye(2)), tally_of(10**4 * np.eye(2)))])
-    assert np.all(bet.stake * bet.p / 4 * (bet.centres - math.log(bet.doubt)) < 1)
+    assert np.all(bet.stake * bet.p / 4 * (bet.centres - math.log(bet.shrinkage)) < 1)
 
 
 def test_a_score_that_has_never_varied_still_may():
@@ -163,7 +165,7 @@ def test_the_bet_is_that_of_the_formula():
     won = betting.settle(bet, believing(np.eye(2)), tally_of([[1, 1], [0, 4]]), 10)
     right, wrong = math.log(1.8), math.log(0.2)
     wealth = (1 + 0.2 * (right - 0.1)) * (1 + 0.2 * (wrong - 0.1)) * (1 + 0.1 * (right - 0.3)) ** 4
-    assert won.gain == pytest.approx(0.8 * 0.2 + math.log(wealth))
+    assert won.log_wealth == pytest.approx(0.8 * 0.2 + math.log(wealth))
 
 
 def test_the_rounds_share_one_unit_of_wealth():
@@ -192,7 +194,7 @@ def test_the_sharp_bound_is_a_capacity_that_the_data_refute():
 
 
 def depth(mean, above):
-    """How far below its mean a score with two values lies, if exp(-score) averages 1."""
+    """How far below its mean a gain with two values lies, if exp(-gain) averages 1."""
 
     def excess(below):
         return (above * math.exp(below) + below * math.exp(-above)) / (above + below)

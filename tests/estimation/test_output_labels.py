@@ -162,7 +162,7 @@ def test_bins_and_pictures_keep_a_word_apart_from_real_numbers():
 class Witness:
     """A learner that keeps its training outputs, and whose decoder returns what it is shown."""
 
-    lines, modest = 100, True
+    lines, overfits_little = 100, True
 
     def fit(self, samples, rng):
         self.trained_on = samples.y.tolist()

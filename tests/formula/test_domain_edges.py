@@ -48,9 +48,9 @@ def test_a_fractional_power_still_drops_the_sliver():
 
 @pytest.mark.parametrize("whole", [2, 3])
 def test_a_whole_power_across_zero_is_enclosed_in_floats(whole):
-    base = TaylorModel.flat(np.array([-1.0]), np.array([2.0]))  # From -3 to 1.
-    failed = TaylorModel.flat(np.array([np.nan]), np.array([np.nan]))
-    low, high = _or_from_zero(failed, base, TaylorModel.flat(float(whole), 1e-15)).ends
+    base = TaylorModel.constant(np.array([-1.0]), np.array([2.0]))  # From -3 to 1.
+    failed = TaylorModel.constant(np.array([np.nan]), np.array([np.nan]))
+    low, high = _or_from_zero(failed, base, TaylorModel.constant(float(whole), 1e-15)).ends
     assert low <= (-3) ** whole <= high
 
 

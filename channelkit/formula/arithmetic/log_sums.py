@@ -123,7 +123,7 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     # part from below term by term. With the heuristic threshold here, the negligible terms together
     # take at most 1/16 of the dominant one.
     gaps = [(c, arb(0) if k == top else u - values[top][1]) for k, (c, u) in enumerate(values)]
-    least, most = real_part_and_size(gaps, values[top][0].abs_lower() / (16 * len(terms)))
+    least, most = real_part_and_modulus(gaps, values[top][0].abs_lower() / (16 * len(terms)))
     if not least > 0:
         return None
     # The modulus lies between least and most, and the argument is at most atan(most / least).
@@ -138,7 +138,7 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     return terms[top][1] + rest.log() + log
 
 
-def real_part_and_size(
+def real_part_and_modulus(
     terms: Sequence[tuple[arb | acb, arb | acb]], negligible: arb
 ) -> tuple[arb, arb]:
     """A lower bound on the real part of a sum, and an upper bound on its modulus.
@@ -160,10 +160,8 @@ def real_part_and_size(
         if factor.imag.is_zero() and factor.real >= 0:
             smallest = below(factor.real)
         elif factor.real > 0:
-            smallest, angle = (
-                below(factor.real),
-                angle + above(abs(factor.imag)) / below(factor.real),
-            )
+            smallest = below(factor.real)
+            angle = angle + above(abs(factor.imag)) / below(factor.real)
         else:
             smallest, angle = arb(0), arb(4)
         # Up to 1.57 < pi / 2 the cosine is positive, so the least modulus is the worst case. Beyond

@@ -33,14 +33,14 @@ def variable(centre: arb | acb, terms: int) -> SeriesValue:
     return (arb_series if isinstance(centre, arb) else acb_series)([centre, 1], prec=terms)
 
 
-def level(value: SeriesValue) -> arb | acb:
+def constant_term(value: SeriesValue) -> arb | acb:
     """The constant term of a series, which encloses the value itself."""
     return value if type(value) is arb else value[0]
 
 
 def _function(name: str, value: SeriesValue) -> SeriesValue | None:
     """A function of one operand, or ``None`` unless it is seen to be analytic on the ball."""
-    here = level(value)
+    here = constant_term(value)
     if (edge := OPERATIONS[name].edge) is not None and not here.real > edge:
         return None
     if type(value) is acb_series:
@@ -56,7 +56,7 @@ def _function(name: str, value: SeriesValue) -> SeriesValue | None:
     if not here.is_finite():
         return None
     result = balls.apply(name, value)
-    return result if name != "log_i0" or level(result).is_finite() else None
+    return result if name != "log_i0" or constant_term(result).is_finite() else None
 
 
 def _neg(value: SeriesValue) -> SeriesValue | None:
@@ -64,7 +64,7 @@ def _neg(value: SeriesValue) -> SeriesValue | None:
 
 
 def _div(top: SeriesValue, bottom: SeriesValue) -> SeriesValue | None:
-    if not abs(level(bottom)) > ZERO:
+    if not abs(constant_term(bottom)) > ZERO:
         return None
     return top * (1 / bottom) if type(bottom) is arb else top / bottom
 
@@ -74,7 +74,7 @@ def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
         whole = int(exponent.unique_fmpz())
         # Arb's own power is safe on a positive base. Both routes enclose the result, and the
         # exponent at which they change over is a heuristic.
-        if whole > 8 and level(base).real > ZERO:
+        if whole > 8 and constant_term(base).real > ZERO:
             return base**whole
         power = balls.whole_power(base, abs(whole))
         return power if whole >= 0 else _div(ONE, power)
@@ -84,16 +84,18 @@ def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
 
 def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
     """The regularised upper incomplete gamma function, for real and positive operands only."""
-    if acb_series in (type(shape), type(z)) or not (level(shape) > ZERO and level(z) > ZERO):
+    if acb_series in (type(shape), type(z)) or not (
+        constant_term(shape) > ZERO and constant_term(z) > ZERO
+    ):
         return None
-    if not level(shape) <= LARGEST_SHAPE:
+    if not constant_term(shape) <= LARGEST_SHAPE:
         return None
     if type(shape) is arb:
         if type(z) is arb:
             return z.gamma_upper(shape, regularized=1)
         # With a constant shape, the derivative in z is minus the gamma density.
         slope = (z.log() * (shape - 1) - z - shape.lgamma()).exp() * z.derivative()
-        return level(z).gamma_upper(shape, regularized=1) - slope.integral()
+        return constant_term(z).gamma_upper(shape, regularized=1) - slope.integral()
     terms, z = shape.prec, z + 0 * shape
     one, after, point = (acb_series(c, prec=terms) for c in ([1], (shape + 1).coeffs(), z.coeffs()))
     # For the shape a, the lower tail is z^a exp(-z) / Gamma(a + 1) times this total, which is the
@@ -104,7 +106,7 @@ def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
 
 
 def _abs(value: SeriesValue) -> SeriesValue | None:
-    here = level(value).real
+    here = constant_term(value).real
     if here > ZERO or here < ZERO:
         return value if here > ZERO else -value
     if type(value) is arb:
@@ -117,7 +119,7 @@ def _abs(value: SeriesValue) -> SeriesValue | None:
 
 
 def _max(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
-    first, second = level(a).real, level(b).real
+    first, second = constant_term(a).real, constant_term(b).real
     if first > second or first < second:
         return a if first > second else b
     gap = _abs(a - b)
@@ -128,7 +130,7 @@ def _taken(true: set[int], left: SeriesValue, right: SeriesValue) -> bool | None
     """The answer of a comparison, if it is the same on the whole ball, and otherwise ``None``."""
     if left is None or right is None:
         return None
-    first, second = level(left).real, level(right).real
+    first, second = constant_term(left).real, constant_term(right).real
     # Two series with equal values may still differ on either side of that point. So they tie only
     # if they are the same object.
     tie = first == second if type(left) is type(right) is arb else left is right

@@ -73,7 +73,7 @@ class TaylorModel:
         self.error = (error + rounding * self.size) * (1 + 2.0**-40) + 1e-290
 
     @classmethod
-    def flat(cls, value: Any, error: Any) -> "TaylorModel":
+    def constant(cls, value: Any, error: Any) -> "TaylorModel":
         """The model of a constant polynomial."""
         return cls(np.array(value, dtype=float, ndmin=2)[None], error)
 
@@ -132,7 +132,7 @@ class TaylorModel:
         return TaylorModel(terms, error + _STEP * mine * theirs + _beyond(short.sizes, long.sizes))
 
 
-ONE = TaylorModel.flat(1.0, 0.0)
+ONE = TaylorModel.constant(1.0, 0.0)
 
 
 def _beyond(first: FloatArray, second: FloatArray) -> Any:
@@ -218,7 +218,7 @@ def _accuracy(name: str, z: FloatArray) -> Any:
 
 def _rounded(value: float) -> TaylorModel:
     """The model of a constant that was computed with at most three roundings."""
-    return TaylorModel.flat(value, 4 * U * abs(value))
+    return TaylorModel.constant(value, 4 * U * abs(value))
 
 
 def _bell(p: TaylorModel, sign: int) -> TaylorModel:
@@ -235,7 +235,7 @@ def _wave(p: TaylorModel, phase: int) -> TaylorModel:
     """
     sine, cosine = np.sin(p.terms[0]), np.cos(p.terms[0])
     step = TaylorModel(p.terms * (_orders(len(p.terms)) > 0), 0.0)
-    value = TaylorModel.flat(0.0, 1 / math.factorial(DEGREE + 1))
+    value = TaylorModel.constant(0.0, 1 / math.factorial(DEGREE + 1))
     for k in reversed(range(DEGREE + 1)):
         term = (sine, cosine, -sine, -cosine)[(k + phase) % 4] / math.factorial(k)
         # 8 u for the library function, one for the division, and one to spare.
@@ -250,11 +250,11 @@ _SMOOTH: dict[str, Callable[[TaylorModel], TaylorModel]] = {
     "expm1": lambda p: _integrated("expm1", p, _exp(p)),
     "log": lambda p: _integrated("log", p, _reciprocal(p)),
     "log1p": lambda p: _integrated("log1p", p, _reciprocal(p + ONE)),
-    "sqrt": lambda p: _exp(_function("log", p) * TaylorModel.flat(0.5, 0.0)),
+    "sqrt": lambda p: _exp(_function("log", p) * TaylorModel.constant(0.5, 0.0)),
     "erf": lambda p: _integrated("erf", p, _bell(p, 1)),
     "erfc": lambda p: _integrated("erfc", p, _bell(p, -1)),
     "atan": lambda p: _integrated("atan", p, _reciprocal(p * p + ONE)),
-    "tanh": lambda p: ONE - _reciprocal(_exp(p + p) + ONE) * TaylorModel.flat(2.0, 0.0),
+    "tanh": lambda p: ONE - _reciprocal(_exp(p + p) + ONE) * TaylorModel.constant(2.0, 0.0),
 }
 
 
@@ -284,7 +284,7 @@ def _abs(p: TaylorModel) -> TaylorModel:
 
 def _max(a: TaylorModel, b: TaylorModel) -> TaylorModel:
     low, high = (a - b).ends
-    across = (a + b + _abs(a - b)) * TaylorModel.flat(0.5, 0.0)
+    across = (a + b + _abs(a - b)) * TaylorModel.constant(0.5, 0.0)
     return _either(low > 0, a, _either(high < 0, b, across))
 
 
@@ -323,9 +323,9 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
     step = TaylorModel(p.terms * sign * (_orders(len(p.terms)) > 0), p.error)
     # rest is that last expectation, by its Taylor series in s. Coefficient k is the central moment
     # of order k, divided by its factorial.
-    rest, reach = TaylorModel.flat(0.0, 0.0), step.radius
+    rest, reach = TaylorModel.constant(0.0, 0.0), step.radius
     for k in reversed(range(DEGREE + 1)):
-        rest = rest * step + TaylorModel.flat(central[k] / math.factorial(k), 0.0)
+        rest = rest * step + TaylorModel.constant(central[k] / math.factorial(k), 0.0)
     # No cosine is further than 2 from the mean. So the absolute moment of order DEGREE + 1 is
     # at most twice the even one before it, and Lagrange's remainder is at most
     # last reach^(DEGREE + 1) exp(2 reach) / (DEGREE + 1)!. The errors 2^k error of the moments add
@@ -335,8 +335,8 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
         2 * reach
     )
     rest = TaylorModel(rest.terms, rest.error + missed)
-    at_z = TaylorModel.flat(z, 0.0) - log(TaylorModel.flat(most, most - least))
-    smooth = at_z + step * TaylorModel.flat(mean, 0.0) + log(rest)
+    at_z = TaylorModel.constant(z, 0.0) - log(TaylorModel.constant(most, most - least))
+    smooth = at_z + step * TaylorModel.constant(mean, 0.0) + log(rest)
     # On a wide cell it is better to know that the slope lies between -1 and 1.
     return _either(smooth.error <= reach, smooth, TaylorModel(at_z.terms, at_z.error + reach))
 
@@ -363,7 +363,7 @@ def _separable_log_sum(
         np.concatenate(np.broadcast_arrays(*parts))
         for parts in ([u.terms[0] for u in exponents], [u.error for u in exponents])
     )
-    top = TaylorModel.flat(np.nan_to_num(values.max(axis=0)), 0.0)
+    top = TaylorModel.constant(np.nan_to_num(values.max(axis=0)), 0.0)
     scaled = exp(TaylorModel(values[None], errors) - top)
     cells = max(len(factor.swing) for factor in factors)
     terms = np.zeros((max(len(factor.terms) for factor in factors), cells, len(factors)))
@@ -417,7 +417,7 @@ class TaylorEvaluator(Evaluator):
         return not node.has_x
 
     def leaf(self, node: Node) -> TaylorModel:
-        return TaylorModel.flat(*self._constants[node])
+        return TaylorModel.constant(*self._constants[node])
 
     def _exponent(self, node: Node) -> TaylorModel:
         """A constant exponent of ``LOG_SUM``, with -1e100 in place of an exact minus infinity.
@@ -426,7 +426,9 @@ class TaylorEvaluator(Evaluator):
         allowance for underflow covers the change.
         """
         value, error = self._constants[node]
-        return TaylorModel.flat(np.where((value == -np.inf) & (error == 0), -1e100, value), error)
+        return TaylorModel.constant(
+            np.where((value == -np.inf) & (error == 0), -1e100, value), error
+        )
 
     def apply(self, node: Node, operands: list[Any]) -> TaylorModel:
         if node.op == LOG_SUM:

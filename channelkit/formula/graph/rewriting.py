@@ -4,7 +4,7 @@
 The two are equal wherever each factor is positive. Where a factor is negative, its logarithm is
 undefined, so the sum cannot be mistaken for a value. Interval arithmetic is the exception, because
 its logarithm ignores an operand's very small negative part (see ``_SLIVER`` in ``intervals``). It
-needs the form ``of_sizes``, which takes the absolute value of each factor.
+needs the form ``of_magnitudes``, which takes the absolute value of each factor.
 
 :func:`collected` writes a formula as a sum of rational multiples of expressions, in which like
 terms cancel exactly.
@@ -31,19 +31,19 @@ Combination = dict[Node, Fraction]
 """A linear combination: the coefficient of each expression. That of ``ONE`` is the constant."""
 
 
-def logarithms(entries: list[Node], of_sizes: bool = False) -> list[Node | None]:
+def logarithms(entries: list[Node], of_magnitudes: bool = False) -> list[Node | None]:
     """The logarithm of each entry, or ``None`` where there is nothing to take apart.
 
-    With ``of_sizes``, the absolute value of each factor is taken. The result is then right for a
-    positive product of negative factors too.
+    With ``of_magnitudes``, the absolute value of each factor is taken. The result is then right
+    for a positive product of negative factors too.
     """
-    sums = fold(entries, _factors, functools.partial(_sum, of_sizes=of_sizes), {})
+    sums = fold(entries, _factors, functools.partial(_sum, of_magnitudes=of_magnitudes), {})
     return [_node(sums[entry]) if _is_useful(sums[entry]) else None for entry in entries]
 
 
-def sharpened(log: Node, of_sizes: bool = False) -> Node:
+def sharpened(log: Node, of_magnitudes: bool = False) -> Node:
     """A logarithm as a sum, if it was written as the logarithm of a product."""
-    return (log.op == "log" and logarithms([log.args[0]], of_sizes)[0]) or log
+    return (log.op == "log" and logarithms([log.args[0]], of_magnitudes)[0]) or log
 
 
 def _factors(node: Node) -> tuple[Node, ...]:
@@ -58,9 +58,9 @@ def _factors(node: Node) -> tuple[Node, ...]:
     return node.args[:1] if node.op in ("pow", "sqrt") else ()
 
 
-def _sum(node: Node, parts: list[Sum], of_sizes: bool) -> Sum:
+def _sum(node: Node, parts: list[Sum], of_magnitudes: bool) -> Sum:
     """The logarithm of a node, from the logarithms ``parts`` of its :func:`_factors`."""
-    factor = make("abs", node) if of_sizes and node.op != "abs" else node
+    factor = make("abs", node) if of_magnitudes and node.op != "abs" else node
     if not node.has_x:
         return ZERO if factor is ONE else make("log", factor), {}
     if node.op == "exp":

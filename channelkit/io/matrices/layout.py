@@ -55,10 +55,8 @@ def find(grid: Grid, options: Options, report: Report) -> Layout:
     if len(rows) > 1:
         check_footer(rows, width)
     if options.labels is not None:
-        has_header, margin = (
-            options.labels in ("columns", "both"),
-            options.labels in ("rows", "both"),
-        )
+        has_header = options.labels in ("columns", "both")
+        margin = options.labels in ("rows", "both")
     else:
         has_header = len(rows) > 1 and judge.is_header(first, rows[1:])
         margin = options.label_column is not None or judge.has_margin(
@@ -135,10 +133,8 @@ class _Judge:
         cells, width, labels = row.cells, self.width, self._options.labels
         if not any(map(is_word, cells)) or is_number(cells[0]) or _is_mistyped(row):
             return False
-        following, labelled = (
-            rest[0].cells,
-            any(is_word(r.cells[0]) for r in rest[len(rest) // 2 :]),
-        )
+        following = rest[0].cells
+        labelled = any(is_word(r.cells[0]) for r in rest[len(rest) // 2 :])
         if len(cells) > 1 and all(map(is_number, cells[1:])):
             # A label and numbers, unless the rows below plainly have no labels, as below "Run 3".
             plain = labels in ("none", "columns") or self._fits(rest, 0) or len(cells) < width - 1

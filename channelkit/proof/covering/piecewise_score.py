@@ -32,7 +32,7 @@ from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import Node
 from channelkit.formula.table import Table, hulls
-from channelkit.proof.covering.score import Majorant, Score, ScoreTerms, last_of_term
+from channelkit.proof.covering.score import Majorant, Score, ScoreTerms, remainder_coefficient
 from channelkit.proof.entropy import x_log_x
 from channelkit.proof.integration.enclosures import range_of
 from channelkit.proof.integration.rule import Rule, gauss
@@ -274,7 +274,7 @@ class PiecewiseScore(Score):
                 continue
             u = at - q.log()  # The integrand is q u exp(u).
             # Lagrange's remainder. The mean value theorem encloses u on the block.
-            rest = last_of_term(on, u[0] + on[1] * arb(0, reach), order) * power
+            rest = remainder_coefficient(on, u[0] + on[1] * arb(0, reach), order) * power
             terms.append((arb_poly((u.exp() * u).coeffs()) + arb(0, above(abs(rest)))) * q)
         return terms
 

@@ -306,7 +306,10 @@ class Score:
         effort = majorant.order * step_cost()
         # A remainder needs only a few digits. The precision is a heuristic, and any is sound.
         with precision(max(64, ctx.prec // 8)):
-            lasts = [last_of_term(s, u, majorant.order) for _, s, u, *_ in paced(varying, effort)]
+            lasts = [
+                remainder_coefficient(s, u, majorant.order)
+                for _, s, u, *_ in paced(varying, effort)
+            ]
         for (y, _, _, at_anchor, top, spread), last in zip(
             paced(varying, effort), lasts, strict=True
         ):
@@ -395,7 +398,7 @@ class Score:
                 majorant.add_constant(above((budget - interval.low) * mu), spread * mu)
 
 
-def last_of_term(series: arb_series, u_range: arb, order: int) -> arb:
+def remainder_coefficient(series: arb_series, u_range: arb, order: int) -> arb:
     """Enclose the Taylor coefficient of ``u e^u`` of this order, about every point of a cell.
 
     ``u_range`` encloses ``u`` on the cell, and ``series`` its higher coefficients. The result is

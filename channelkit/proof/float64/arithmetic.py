@@ -207,10 +207,8 @@ class FloatArithmetic(ArbArithmetic):
         if min(lattice.weights) < 1e-100:  # The allowance below does not cover so light a point.
             return super().lattice_sums(lattice, deadline)
         across, up = (_bells(axis, lattice.step) for axis in lattice.axes)
-        places, masses = (
-            tuple(np.transpose(lattice.places)),
-            np.zeros((across.shape[1], up.shape[1])),
-        )
+        places = tuple(np.transpose(lattice.places))
+        masses = np.zeros((across.shape[1], up.shape[1]))
         np.add.at(masses, places, np.array(lattice.weights, dtype=float))
         right, sums, height = masses @ up.T, np.zeros(masses.shape), max(1, _BLOCK // len(up))
         for top in range(0, len(across), height):

@@ -30,7 +30,7 @@ from channelkit.proof.float64.taylor_covering import FloatScore, Sums
 # A heuristic. More groups leave fewer terms to each cell, but each group evaluates all terms.
 GROUPS = 48
 
-_HALF = TaylorModel.flat(0.5, 0.0)
+_HALF = TaylorModel.constant(0.5, 0.0)
 
 
 class _Chosen(TaylorEvaluator):
@@ -41,7 +41,9 @@ class _Chosen(TaylorEvaluator):
         self._all, self._outputs = table.float_constants, outputs
 
     def leaf(self, node: Node) -> TaylorModel:
-        return TaylorModel.flat(*(a[self._outputs] if np.ndim(a) else a for a in self._all[node]))
+        return TaylorModel.constant(
+            *(a[self._outputs] if np.ndim(a) else a for a in self._all[node])
+        )
 
     def apply(self, node: Node, operands: list[TaylorModel]) -> TaylorModel:
         value = super().apply(node, operands)
@@ -70,7 +72,9 @@ def _or_from_zero(power: TaylorModel, base: TaylorModel, exponent: TaylorModel) 
     may_be_whole = np.floor(last) >= first
     # Raising the base to 1e-300 keeps its logarithm finite, and can only widen the range.
     largest = np.maximum(np.where(may_be_whole, np.maximum(most, -least), most), 1e-300)
-    top = taylor_models.exp(taylor_models.log(TaylorModel.flat(largest, 0.0)) * exponent).ends[1]
+    top = taylor_models.exp(taylor_models.log(TaylorModel.constant(largest, 0.0)) * exponent).ends[
+        1
+    ]
     centre = np.where(may_be_whole, 0.0, top / 2)
     failed = ~np.isfinite(power.error) & (first > 0) & (least <= 0)
     terms = np.where(failed, 0.0, power.terms)
@@ -179,8 +183,8 @@ def _on_parts(
     """A polynomial on the cell ``whole``, as a model on each of these parts of it."""
     (centre, reach), x = _inputs(whole[:1], whole[1:]).terms[:, 0], _inputs(low, high)
     # The variable of the whole cell, in terms of each part's. 2 u covers the rounding of 1 / reach.
-    t = (x - TaylorModel.flat(centre, 0.0)) * TaylorModel.flat(1 / reach, 2 * U / reach)
+    t = (x - TaylorModel.constant(centre, 0.0)) * TaylorModel.constant(1 / reach, 2 * U / reach)
     value = TaylorModel(np.zeros((DEGREE + 1, len(low), 1)), 0.0)
     for term in polynomial[::-1]:
-        value = value * t + TaylorModel.flat(term, 0.0)
+        value = value * t + TaylorModel.constant(term, 0.0)
     return value

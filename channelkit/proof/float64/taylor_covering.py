@@ -102,8 +102,8 @@ class FloatScore:
             budget = float(self._costs.budgets[k])
             # 2 u covers the conversion of the budget and of the multiplier to floats.
             minus_penalty = (
-                TaylorModel.flat(budget, 2 * U * abs(budget)) - cost
-            ) * TaylorModel.flat(float(mu), 2 * U * float(mu))
+                TaylorModel.constant(budget, 2 * U * abs(budget)) - cost
+            ) * TaylorModel.constant(float(mu), 2 * U * float(mu))
             self._add(sums, np.arange(count), minus_penalty.at((np.arange(count), 0), (count, 1)))
         # Each sum has one addition for each entry and each cost, and 8 more cover the joining of
         # partial sums.
@@ -146,7 +146,7 @@ class FloatScore:
         if len(by_series[0]) and len(model.terms) > 1:
             part = model.at(by_series, shape)
             log, w = (part, taylor_models.exp(part)) if is_log else (taylor_models.log(part), part)
-            term = w * (log - TaylorModel.flat(log_q[by_series[1]], error[by_series[1]]))
+            term = w * (log - TaylorModel.constant(log_q[by_series[1]], error[by_series[1]]))
             # A series overestimates by twice its error. Take it where that is under half the
             # spread.
             better = np.flatnonzero(4 * term.error[0] < spread[by_series])

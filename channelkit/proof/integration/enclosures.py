@@ -26,7 +26,7 @@ from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, ball, frac
 from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator
 from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.arithmetic.log_sums import with_log_sums
-from channelkit.formula.arithmetic.series import SeriesEvaluator, level, padded
+from channelkit.formula.arithmetic.series import SeriesEvaluator, constant_term, padded
 from channelkit.formula.exact import End
 from channelkit.formula.graph.nodes import Node, X, Y, rational_at
 from channelkit.formula.graph.rewriting import sharpened
@@ -286,7 +286,7 @@ class _Sided(SeriesEvaluator):
     def _side(self, node: Node, gap: Any) -> bool | None:
         # For any one input, a gap that is constant or strictly monotone in the output changes sign
         # at most once. Any other gap might give any number of breakpoints.
-        if not (level(gap).is_finite() and (type(gap) is arb or abs(gap[1]) > ZERO)):
+        if not (constant_term(gap).is_finite() and (type(gap) is arb or abs(gap[1]) > ZERO)):
             return None
         if node not in self._sides:
             raise _Fork(node)

@@ -22,7 +22,7 @@ from flint import acb, arb, arb_series
 
 from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
-from channelkit.formula.arithmetic.log_sums import real_part_and_size
+from channelkit.formula.arithmetic.log_sums import real_part_and_modulus
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.proof.integration.enclosures import NOTHING, Cells, InputCell, LogDensities
 from channelkit.proof.integration.substitutions import (
@@ -83,8 +83,8 @@ class Integrand:
 
     Attributes:
         cells: Cells that cover the inputs, once for each smooth piece.
-        moving: The number of smooth pieces, if their ends move through panels as the input changes,
-            and otherwise 0.
+        moving_pieces: The number of smooth pieces, if their ends move through panels as the input
+            changes, and otherwise 0.
         breaks: The sorted outputs at which ``q`` has a kink or a jump. One that is not rational
             stands here as the two ends of a tiny interval that contains it, a sliver.
     """
@@ -99,7 +99,7 @@ class Integrand:
     ) -> None:
         self.cells, self.pieces = cells, list(dict.fromkeys(cell.piece for cell in cells))
         pieces = self.pieces
-        self.floor, self.moving = floor, len(pieces) if moving else 0
+        self.floor, self.moving_pieces = floor, len(pieces) if moving else 0
         ordered = sorted((Fraction(x), weight) for x, weight in zip(points, weights, strict=True))
         self._points = [x for x, _ in ordered]
         self._weights = [ball(weight) for _, weight in ordered]
@@ -284,7 +284,7 @@ class LocalMixture:
                 )
         # The dominant term of S is 1. Terms below this threshold are subtracted whatever their
         # direction, which saves work and costs at most 1/64 in all.
-        least, most = real_part_and_size([(ONE, gap) for gap in gaps], ONE / (64 * len(gaps)))
+        least, most = real_part_and_modulus([(ONE, gap) for gap in gaps], ONE / (64 * len(gaps)))
         if not least > 0:
             return None
         # |S| lies between least and most, and the argument of S is within pi / 2 < 1.58 of 0.

@@ -49,8 +49,8 @@ class Panel:
         cells: The cells of the inputs that matter on the panel. The other inputs are set aside.
         substitution: If there is one, ``low`` and ``high`` are in its variable.
         log_negligible: An upper bound on the log densities of the inputs that are set aside.
-        common: An upper bound on the error for any input, apart from what ``rough`` adds.
-        rough: If the panel is nonsmooth, a further error for each of its cells.
+        common: An upper bound on the error for any input, apart from the ``nonsmooth_errors``.
+        nonsmooth_errors: If the panel is nonsmooth, a further error for each of its cells.
     """
 
     low: End
@@ -60,7 +60,7 @@ class Panel:
     log_negligible: arb = MINUS_INFINITY
     nodes: int = 0
     common: arb = INFINITY
-    rough: Sequence[NonsmoothError] = ()
+    nonsmooth_errors: Sequence[NonsmoothError] = ()
     subpanels: int = 1
 
     @property
@@ -69,7 +69,9 @@ class Panel:
 
     @property
     def error(self) -> arb:
-        return above(self.common + largest([ZERO, *(r.error(self.subpanels) for r in self.rough)]))
+        return above(
+            self.common + largest([ZERO, *(r.error(self.subpanels) for r in self.nonsmooth_errors)])
+        )
 
     @property
     def is_split(self) -> bool:
@@ -116,19 +118,19 @@ def assessed(integrand: Integrand, panel: Panel, share: arb, log_negligible: arb
             [panel.log_negligible, *(top for top in tops if top <= log_negligible)]
         ),
     )
-    if not omitted.cells or (omitted.is_split and not integrand.moving):
+    if not omitted.cells or (omitted.is_split and not integrand.moving_pieces):
         return omitted
     # A larger ellipse needs fewer nodes, unless the integrands grow too fast on it. The choice of
     # ellipses is a heuristic. Where breakpoints move, the panels are short and larger ones fit.
     best = _analytic(integrand, omitted, 2, share)
-    for rho in (4, 16, 64) if integrand.moving else (4,):
+    for rho in (4, 16, 64) if integrand.moving_pieces else (4,):
         wider = _analytic(integrand, best, rho, share) if best.nodes else best
         if not 0 < wider.nodes < best.nodes:
             break
         best = wider
     if not 0 < best.nodes <= most_nodes(best):
         # Halving is preferred to the slowly converging bound for a nonsmooth panel.
-        if best.nodes or integrand.moving or _is_smooth(best):
+        if best.nodes or integrand.moving_pieces or _is_smooth(best):
             return attrs.evolve(omitted, cells=best.cells)
         best = _nonsmooth(integrand, omitted)
     best = with_negligible_inputs(integrand, best, log_top)
@@ -178,7 +180,9 @@ def with_negligible_inputs(integrand: Integrand, panel: Panel, log_top: arb) -> 
     size = place.length * (integrand.height(place, panel.log_negligible, log_top) + others)
     # That counts twice, in the integral and in the rule's sum. Where breakpoints move, it counts
     # for each smooth piece.
-    return attrs.evolve(panel, common=above(panel.common + 2 * max(integrand.moving, 1) * size))
+    return attrs.evolve(
+        panel, common=above(panel.common + 2 * max(integrand.moving_pieces, 1) * size)
+    )
 
 
 def _is_smooth(panel: Panel) -> bool:
@@ -219,7 +223,7 @@ def with_nodes(integrand: Integrand, panel: Panel, rho: int, size: arb, share: a
         # The Chebyshev series of degree n - 1 is off by at most 2 size rho^(1 - n) / (rho - 1). In
         # the mean square, interpolation at Gauss nodes is off by at most twice that, which bounds
         # the error of its integral over any part of the panel.
-        scale, rate = integrand.moving * place.length * size * 4 / (rho - 1), arb(rho)
+        scale, rate = integrand.moving_pieces * place.length * size * 4 / (rho - 1), arb(rho)
     # Aim at half the share, which leaves room for the inputs that are set aside. The cap of 1e6,
     # far above most_nodes, only keeps the count finite.
     needed = float((2 * scale / share).log() / rate.log()) if size > 0 else 0.0
@@ -232,7 +236,7 @@ def _log_q_size(integrand: Integrand, panel: Panel, rho: int) -> tuple[arb, arb]
 
     It is ``None`` unless ``log q`` is proved analytic on the box around the ellipse ``rho``.
     """
-    if integrand.moving:
+    if integrand.moving_pieces:
         # The mixture then has many components and the panels are short, so first try a bound that
         # needs no sum over the components.
         bounds = on_box(panel.place, rho, panel.cells)
@@ -297,4 +301,6 @@ def _nonsmooth(integrand: Integrand, panel: Panel) -> Panel:
             break
         cells, halves = halved(cells, set(heavy)), halved(heavy, set(heavy))
         known |= dict(zip(halves, bounds_of(LogDensities(halves, substitution)), strict=True))
-    return attrs.evolve(panel, cells=cells, nodes=2, common=ZERO, rough=[known[c] for c in cells])
+    return attrs.evolve(
+        panel, cells=cells, nodes=2, common=ZERO, nonsmooth_errors=[known[c] for c in cells]
+    )

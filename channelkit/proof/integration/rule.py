@@ -218,19 +218,24 @@ class _NonsmoothPanels:
 
     @staticmethod
     def _may_move(panel: Panel) -> bool:
-        return bool(panel.rough) and not panel.cells[0].is_point
+        return bool(panel.nonsmooth_errors) and not panel.cells[0].is_point
 
 
 def _in_subpanels(panels: list[Panel], error: float) -> Rule:
     """The rule with its nonsmooth panels cut into as many subpanels as needed, or as allowed."""
 
     def cut(aim: float) -> list[Panel]:
-        counts = (max((bound.subpanels_for(aim) for bound in p.rough), default=1) for p in panels)
+        counts = (
+            max((bound.subpanels_for(aim) for bound in p.nonsmooth_errors), default=1)
+            for p in panels
+        )
         return [attrs.evolve(p, subpanels=count) for p, count in zip(panels, counts, strict=True)]
 
     if not error < (total := _total(panels)) < INFINITY:
         return Rule(panels, total)
-    jumps = any(ZERO < bound.first < INFINITY for panel in panels for bound in panel.rough)
+    jumps = any(
+        ZERO < bound.first < INFINITY for panel in panels for bound in panel.nonsmooth_errors
+    )
     most = len(panels) + (_MOST_SUBPANELS_AT_JUMPS if jumps else _MOST_SUBPANELS)
     # Aiming at 1e-20 shows the part of the error that no subpanels remove. Ask for no less than 1.5
     # times that part.
@@ -254,7 +259,7 @@ def _total(panels: list[Panel]) -> arb:
         return INFINITY
     errors: dict[InputCell, arb] = {}
     for panel in panels:
-        for cell, bound in zip(panel.cells, panel.rough, strict=False):
+        for cell, bound in zip(panel.cells, panel.nonsmooth_errors, strict=False):
             errors[cell] = errors.get(cell, ZERO) + bound.error(panel.subpanels)
     # Where two cells meet, the bound of either holds for the shared input. So at one place the
     # cells that end (0) are taken off before those that start (1) are added. A cell of a single

@@ -167,8 +167,8 @@ def _logs_apart(node: Node, args: list[Node]) -> Node:
         if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # rest is positive.
             return make("mul", make("abs", factor), rest)
     if node.op == "xlogy":
-        return make("mul", args[0], sharpened(make("log", args[1]), of_sizes=True))
-    return sharpened(make(node.op, *args), of_sizes=True)
+        return make("mul", args[0], sharpened(make("log", args[1]), of_magnitudes=True))
+    return sharpened(make(node.op, *args), of_magnitudes=True)
 
 
 def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -> Node:
@@ -256,10 +256,8 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
     so that ``s = -log(distance)`` exceeds 1, as the bounds on growth need. The result is 0 if no
     positive ``a`` is found, and then claims nothing.
     """
-    unit, constants = (
-        Substitution(substitution.end, Fraction(1 if substitution.reach > 0 else -1)),
-        _OneCell(inputs),
-    )
+    unit = Substitution(substitution.end, Fraction(1 if substitution.reach > 0 else -1))
+    constants = _OneCell(inputs)
     # A pole: if the log density is at most growth * s, the density is at most distance^-growth.
     start = -fraction_above(length.log())
     falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))

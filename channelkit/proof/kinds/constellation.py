@@ -94,7 +94,9 @@ class ConstellationProblem(IndexedProblem):
     def _least_distance(self) -> float:
         return least_distance(self.points)
 
-    def raised(self, points: ExactArray, weights: ExactArray, goal: Goal) -> list[Fraction]:
+    def floored_weights(
+        self, points: ExactArray, weights: ExactArray, goal: Goal
+    ) -> list[Fraction]:
         """A weight for every point: its probability, or a small minimum if that is larger.
 
         The error bound of the lattice rule grows as the least weight shrinks, so tiny weights would
@@ -106,9 +108,9 @@ class ConstellationProblem(IndexedProblem):
         return [max(shares.get(i, least), least) for i in range(self.size)]
 
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
-        raised = self.raised(witness.points, witness.weights, goal)
-        total = sum(raised)
-        divergences = self.divergences([weight / total for weight in raised], goal)
+        floored = self.floored_weights(witness.points, witness.weights, goal)
+        total = sum(floored)
+        divergences = self.divergences([weight / total for weight in floored], goal)
         pairs = zip(*merged(witness.points, witness.weights), strict=True)
         value = sum((ball(weight) * divergences[int(i)] for i, weight in pairs), ZERO)
         # The mean divergence from any distribution is an upper bound on the information. This

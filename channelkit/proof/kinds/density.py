@@ -117,7 +117,7 @@ class DensityProblem(LawProblem[Density]):
         # The rule is asked for twice the slack, an eighth of the tolerance.
         with precision(80):
             goal = Goal(MINUS_INFINITY, arb(tolerance) / 16)
-            rows = self.resolved(mixture.cut, mixture.window, goal, follow=False)[1]
+            rows = self.rule_and_rows(mixture.cut, mixture.window, goal, follow=False)[1]
         return rows, self.windowed(mixture.window).cells
 
     def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
@@ -150,7 +150,7 @@ class DensityProblem(LawProblem[Density]):
         if not any(layout.moving for layout in self._layouts.values()):
             super().probe(rows, tail, M, near)
 
-    def resolved(
+    def rule_and_rows(
         self, cut: int, window: Interval | None, goal: Goal, follow: bool = True
     ) -> tuple[Rule, Rows]:
         """A rule for the densities themselves, and the rows on it, before there is a mixture.
@@ -298,7 +298,7 @@ def _check_rule(rule: Rule, law: Density) -> None:
 def worst_place(rule: Rule, law: Density) -> str:
     """Where a rule has its largest error, for a message."""
     worst = max(rule.panels, key=lambda panel: panel.error)
-    errors = zip((bound.error() for bound in worst.rough), worst.cells, strict=False)
+    errors = zip((bound.error() for bound in worst.nonsmooth_errors), worst.cells, strict=False)
     cell = max(errors, key=lambda pair: pair[0], default=(0, worst.cells[0]))[1]
     with precision(64):
         y = law.variable.output_at(

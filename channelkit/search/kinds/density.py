@@ -102,7 +102,7 @@ class DensityTask(LawTask):
         problem = self._problem
         with precision(BITS):
             goal = self._proof_goal(MINUS_INFINITY, self._target_width)
-            rule, rows = problem.resolved(self._M, self._window, goal)
+            rule, rows = problem.rule_and_rows(self._M, self._window, goal)
             layout = problem.layout(self._M, self._window)
         self._use(rows)
         law = problem.windowed(self._window)
@@ -352,7 +352,7 @@ def _piecewise_divergences(
     if not (layout := problem.layout(mixture.cut, mixture.window)).moving:
         return None
     law = problem.windowed(mixture.window)
-    rule = problem.resolved(mixture.cut, mixture.window, goal)[0]
+    rule = problem.rule_and_rows(mixture.cut, mixture.window, goal)[0]
     rows, (low, high) = PiecewiseRows(law, layout, rule, mixture.cut), law.kept(mixture.cut)
     points, masses = mixture.points.astype(float), witness.output_weights.astype(float)
     x = np.union1d(np.linspace(*rows.inputs, 600), rows.inputs_sharing_a_break(points))

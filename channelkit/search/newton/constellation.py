@@ -59,7 +59,7 @@ def plane_draft(
     problem: ConstellationProblem, points: ExactArray, weights: ExactArray, goal: Goal
 ) -> Witness:
     """A witness whose ``q`` mixes the points with these weights, and whose multipliers are 0."""
-    q = np.array(problem.raised(points, weights, goal), dtype=object)
+    q = np.array(problem.floored_weights(points, weights, goal), dtype=object)
     return Witness(points, weights, q, np.zeros(len(problem.budgets)))
 
 
@@ -95,7 +95,9 @@ class ConstellationRefiner:
             slack = max(ball(self._error / 10**4), self._goal.slack * 10**4).mid()
             goal = attrs.evolve(self._goal, slack=slack)
             q = np.array(
-                problem.raised(index[p > 0], p[p > 0], attrs.evolve(goal, slack=slack / 10**6))
+                problem.floored_weights(
+                    index[p > 0], p[p > 0], attrs.evolve(goal, slack=slack / 10**6)
+                )
             )
             divergences = problem.divergences(list(q / q.sum()), goal)
             index, p, mu, error = self._step(index, p, mu, [fraction(d.mid()) for d in divergences])

@@ -179,7 +179,9 @@ def test_a_smooth_input_owes_for_a_break_of_the_mixture(log):
     case = Case(lambda y, x: 0 * y if x < 0.1 else log(y, x), (0, NODE), {NODE: 1}, floor=0.01)
     smooth_one = case.panel(0, 1)
     assert smooth_one.cells[0].low == 0
-    case.check([attrs.evolve(smooth_one, rough=smooth_one.rough[:1])], 0, [NODE])
+    case.check(
+        [attrs.evolve(smooth_one, nonsmooth_errors=smooth_one.nonsmooth_errors[:1])], 0, [NODE]
+    )
 
 
 def test_a_jump_is_weighted_by_the_logarithm_of_the_density():
