@@ -215,6 +215,16 @@ def test_an_irrational_cost_is_rounded_against_the_input():
         problem.lower(internals.witness({1: 1}, [1, 1], [0]), internals.goal(1e-9))
 
 
+def test_a_cost_is_still_enclosed_by_its_formula_after_another_cell_needed_floats():
+    cost = ck.AverageCost(lambda x: m.expm1(x) / x if x > 0 else 1, 2, lipschitz=2)
+    costs = internals.problem(ck.BinomialChannel(1), [cost]).costs
+    with precision(BITS):
+        costs.functions[0].ranges(0, Fraction(1, 10**7), [0])  # The formula has a 0 / 0 here.
+        assert costs.functions[0].used_floats
+        low, high = costs.range_at(0, 0.5)
+    assert real(low) < 2 * mp.expm1(0.5) < real(high)
+
+
 def test_an_irrational_cost_is_rounded_down_in_the_score():
     # Here the budget is just above that cost, so the penalty of the input is negative.
     budget = Fraction(int(mp.e * 10**45) + 1, 10**45)

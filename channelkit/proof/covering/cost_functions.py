@@ -81,8 +81,9 @@ class CostFunctions:
         if (value := self._exactly(k, Fraction(x))) is not None:
             return value, value
         (interval,) = self.functions[k].at(Fraction(x), [0])
-        # A cost that takes only floats is, at a float, by definition the value that it returns.
-        if self.functions[k].used_floats and float(x) == x:
+        # Where no formula encloses a cost, its value at a float is by definition what the user's
+        # code returns.
+        if float(x) == x and self._took_floats(k, Fraction(x)):
             value = Fraction(self.at_float(k, float(x)))
             return value, value
         if not (abs(interval.low) < 1e300 and abs(interval.high) < 1e300):
@@ -90,6 +91,13 @@ class CostFunctions:
                 f"Cost {k} is not finite at x = {float(x)}: {self.at_float(k, float(x))}."
             )
         return -fraction_above(-interval.low), fraction_above(interval.high)
+
+    def _took_floats(self, k: int, x: Fraction) -> bool:
+        """Whether the enclosure of cost ``k`` at this input came from the user's floats."""
+        function = self.functions[k]
+        if not function.used_floats or function.table is None:
+            return function.used_floats
+        return not all(interval.is_finite for (interval,) in function.table.ranges(x, x, [0]))
 
     def _exactly(self, k: int, x: Fraction) -> Fraction | None:
         """The exact cost, or ``None`` if rational arithmetic does not give it.
