@@ -44,7 +44,7 @@ class FloatCode:
 
 
 class Function:
-    """A vector-valued function of ``x``. Use it at a working precision.
+    """A vector-valued function of ``x``. Use it inside ``balls.precision``.
 
     Attributes:
         table: Its formula, unless it could not be recorded.
@@ -57,7 +57,7 @@ class Function:
         self._trusted_slope: float | None = None
 
     def series(self, centre: arb, terms: int, entries: Sequence[int]) -> list[arb_series | None]:
-        """Taylor series about every point of ``centre``, for the entries that have them."""
+        """Taylor series at every point of ``centre``, for the entries that have them."""
         return self.table.series(centre, terms, entries) if self.table else [None] * len(entries)
 
     def log_series(

@@ -95,7 +95,7 @@ def rolled(entries: dict[int, Node]) -> EntryGroups:
 
 
 class Table:
-    """A vector-valued function of ``x``. Its methods in Arb need a working precision.
+    """A vector-valued function of ``x``. Its methods in Arb need ``balls.precision``.
 
     Attributes:
         size: The number of entries.
@@ -151,12 +151,12 @@ class Table:
     def log_series(
         self, centre: arb, terms: int, outputs: Sequence[int]
     ) -> list[arb_series | None]:
-        """The series of each entry's logarithm about every point of ``centre``, or ``None``."""
+        """The series of each entry's logarithm at every point of ``centre``, or ``None``."""
         found = self.logs.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 
     def series(self, centre: arb, terms: int, outputs: Sequence[int]) -> list[arb_series | None]:
-        """The series of each entry about every point of ``centre``, or ``None`` if it has none."""
+        """The series of each entry at every point of ``centre``, or ``None`` if it has none."""
         found = self.direct.values(SeriesEvaluator(centre, terms, self.constants), outputs)
         return [padded(value, terms) for value in found]
 

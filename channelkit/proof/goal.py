@@ -13,17 +13,17 @@ from channelkit.formula.exact import Exact
 
 @attrs.frozen
 class Goal:
-    """All that a search may ask of a proof. It affects the effort, and never the truth of a bound.
+    """All that a caller may ask of a proof. It affects the effort, and never the truth of a bound.
 
     Attributes:
         target: The proof may stop once its upper bound is at most this, in nats.
-        slack: The accuracy to work to. If the score itself exceeds the target, the proof may stop
-            at a bound about this far above the highest score.
+        slack: The accuracy to work to. If the supremum itself exceeds the target, the proof may
+            stop at a bound that is roughly this far above it.
         deadline: When to stop, however high the bound still is.
-        refute: Whether to stop as soon as the score is seen to exceed the target.
+        refute: Whether to stop as soon as the supremum is seen to exceed the target.
         rule_error: The error to ask of a quadrature rule. By default it is twice the slack.
-        grid: Inputs that are close enough for neighbouring rows to be alike. A covering in floats
-            takes its first cells from them.
+        grid: A grid of inputs on which the law changes little from one point to the next. A
+            covering in floats takes its first cells from them.
     """
 
     target: arb
@@ -33,7 +33,7 @@ class Goal:
     rule_error: arb | None = None
     grid: Sequence[float] = ()
 
-    def before(self, shift: arb) -> "Goal":
+    def minus(self, shift: arb) -> "Goal":
         """The goal for a supremum to which ``shift`` will be added."""
         # A small part of the slack is held back, so that the rounding of that addition does not
         # lift the sum above the target. The 64 is a heuristic.
@@ -42,11 +42,14 @@ class Goal:
 
 @attrs.frozen
 class Supremum:
-    """What a covering found.
+    """What a covering found of the supremum of a function over the inputs.
+
+    The function is the score. In the result of ``Problem.upper`` it is the score plus the logarithm
+    of the normaliser, whose supremum bounds the capacity.
 
     Attributes:
-        bound: An upper bound on the score of every input, as a ball of radius zero.
-        peaks: Pairs of an approximate score and its input, for inputs that score above the target.
+        bound: An upper bound on the function at every input, as a ball of radius zero.
+        peaks: Pairs of an approximate value and its input, where the function exceeds the target.
             The highest comes first. No bound relies on them.
         stuck: The input near which the bound could not be tightened, if that ended the covering.
     """
@@ -55,7 +58,7 @@ class Supremum:
     peaks: Sequence[tuple[arb, Exact]]
     stuck: Fraction | None = None
 
-    def raised(self, shift: arb) -> "Supremum":
-        """The same result for the score plus ``shift``."""
+    def plus(self, shift: arb) -> "Supremum":
+        """The same result for the function plus ``shift``."""
         peaks = [(below(height + shift), x) for height, x in self.peaks]
         return Supremum(above(self.bound + shift), peaks, self.stuck)

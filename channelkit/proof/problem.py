@@ -3,8 +3,9 @@
 A :class:`Problem` holds one statement. :meth:`Problem.check` refuses a witness for which the bounds
 would not hold. :meth:`Problem.lower` proves that the witness's input meets the budgets, so that its
 mutual information is a lower bound on the capacity. :meth:`Problem.upper` bounds the largest score
-plus the logarithm of the normaliser, which is an upper bound on the capacity.
-``docs/proofs/bounds.rst`` proves both, and the subclasses are in ``kinds/``.
+plus the logarithm of the normaliser, which is an upper bound on the capacity. The normaliser is the
+total mass of the output weights ``q``, which need not be 1. ``docs/proofs/bounds.rst`` proves both
+bounds, and the subclasses are in ``kinds/``.
 """
 
 import abc
@@ -32,10 +33,13 @@ if TYPE_CHECKING:
     from channelkit.formula.graph.printing import Formula
 
 MAX_DIGITS = 1000
-"""The most digits that may be asked of a certificate."""
+"""The most digits that may be asked of a certificate. It limits only the effort."""
 
 GUARD_PLACES = 2
-"""Bounds are stated to this many more places than the digits that were asked for."""
+"""Bounds are stated to this many more places than the digits that were asked for.
+
+Rounding them outward then takes only a small part of the width that is allowed.
+"""
 
 
 def resolution(places: int) -> Fraction:
@@ -77,7 +81,8 @@ class InfeasibleInput(CertificateError):
 class Problem(abc.ABC):
     """Turns a witness for one statement into bounds, in nats.
 
-    Use it at a working precision. :func:`~channelkit.proof.kinds.problem_of` chooses the subclass.
+    Use it inside ``balls.precision``. :func:`~channelkit.proof.kinds.problem_of` chooses the
+    subclass.
     """
 
     def __init__(self, statement: Statement, arithmetic: ArbArithmetic) -> None:
@@ -90,9 +95,9 @@ class Problem(abc.ABC):
 
     @abc.abstractmethod
     def information(self, witness: Witness, goal: Goal) -> tuple[arb, arb, list[arb]]:
-        """A lower and an upper bound on the information of the witness's input, and its output.
+        """Two bounds on the information of the witness's input, and its output distribution.
 
-        The output is an enclosure of ``pW`` on the kept outputs. For a density it is on the nodes
+        The last is an enclosure of ``pW`` on the kept outputs. For a density it is on the nodes
         of a rule, times their weights, and for a constellation it is empty.
         """
 
@@ -117,13 +122,17 @@ class Problem(abc.ABC):
         return ()
 
     def allowance(self, witness: Witness) -> arb:
-        """How far to widen a bound in floats, because the channel's rows may be slightly off."""
+        """How far to widen a bound in floats, because a user's constants may have been rounded.
+
+        It is an estimate, and comes on top of the bounds that are proved for the law as it stands.
+        """
         return arb(0)
 
     def check_exact(self, slack: arb) -> None:  # noqa: B027 - most kinds are exact by nature
-        """Refuse a channel that cannot have a certificate as accurate as ``slack``.
+        """Raise an error if this channel can have no certificate at the accuracy ``slack``.
 
-        That is so if an enclosure has relied on floats, or if a row was seen to miss its sum.
+        That is so if an enclosure has relied on a user's floats, or if a row was seen to miss the
+        sum 1 by too much for that accuracy.
         """
 
     def check(self, witness: Witness, places: int) -> None:
@@ -148,10 +157,11 @@ class Problem(abc.ABC):
         """
         points, weights = merged(witness.points, witness.weights)
         index, masses = np.arange(len(points)), np.array(weights, dtype=object)
-        table, size = self.cost_table(points), max(w.denominator.bit_length() for w in weights)
+        table = self.cost_table(points)
+        weight_bits = max(w.denominator.bit_length() for w in weights)
         for values, budget in zip(table.values, table.budgets, strict=True):
-            # An estimate of the work: arithmetic on fractions is quadratic in their bits.
-            spend(len(points) * (5 + (size / 1000) ** 2))
+            # A rough time in microseconds: arithmetic on fractions is quadratic in their bits.
+            spend(len(points) * (5 + (weight_bits / 1000) ** 2))
             if not CostTable([values], [budget], len(points)).feasible(index, masses):
                 raise InfeasibleInput("The input is infeasible: its average cost is over a budget.")
         least, _, output = self.information(witness, goal)
@@ -163,7 +173,7 @@ def merged(points: ExactArray, weights: ExactArray) -> tuple[list[Exact], list[F
     ratios, common = [weight.as_integer_ratio() for weight in weights.tolist()], 1
     for denominator in dict.fromkeys(denominator for _, denominator in ratios):
         common = math.lcm(common, denominator)
-        spend((common.bit_length() / 1000) ** 2)  # The common denominator can grow huge.
+        spend((common.bit_length() / 1000) ** 2)  # A rough time; the denominator can grow huge.
     spend(len(ratios) * (1 + (common.bit_length() / 1000) ** 2))
     parts: dict[Exact, int] = {}
     for x, (numerator, denominator) in zip(points.tolist(), ratios, strict=True):

@@ -1,6 +1,6 @@
 """Enclosures of the bit-wise rate, and of quantities that depend on a signal-to-noise ratio.
 
-Use these functions at a working precision. Information is in nats unless a unit is given.
+Use these functions inside ``balls.precision``. Information is in nats unless a unit is given.
 
 Let each input ``X`` carry a label of bits ``B_i``. The bit-wise rate is
 ``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative. A bit ``B`` is a function of ``X``, so the

@@ -17,7 +17,10 @@ def checked_unit(unit: str) -> str:
 
 
 def outward(lower: float, upper: float, unit: str) -> tuple[float, float]:
-    """Convert two bounds that are at least zero from nats to the unit, and round outward."""
+    """Convert two bounds from nats to the unit, and round outward.
+
+    Each must be 0 or a positive float that is not subnormal, for which errors are relative.
+    """
     if unit == "nats":
         return lower, upper
     # There are three roundings: of log 2, of the quotient and of the product. Each has a relative

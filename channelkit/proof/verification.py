@@ -1,9 +1,9 @@
 """Proving the claim of a certificate file again, from its witness. No optimizer runs.
 
 The claim holds if the witness passes its checks, its input meets the budgets and carries at least
-the stated lower bound, and no score exceeds the stated upper bound. A file may come from anyone, so
-the work that it can ask for is limited by its length. ``docs/reference/certificate-format.rst``
-lists the steps.
+the stated lower bound, and at every input the score plus the logarithm of the normaliser is at most
+the stated upper bound. A file may come from anyone, so the work that it can ask for is limited by
+its length. ``docs/reference/certificate-format.rst`` lists the steps.
 """
 
 import os
@@ -59,17 +59,18 @@ def claim_in(path: str | os.PathLike[str], max_seconds: float | None) -> tuple[C
 
 def proved_again(claim: Claim, problem: Problem, deadline: Deadline) -> tuple[str, str]:
     """The bounds of the claim as decimals, or an error that says which one is not proved."""
-    # ``certify`` states the sharpest multiples of the last place that the witness proves. Rounding
-    # inward leaves those as they are. A bound that was moved inward, however slightly, is moved by
-    # a whole place, so that its proof fails.
+    # Round the claimed bounds inward to the stated places, which can only strengthen the claim.
+    # The bounds that ``certify`` writes stay as they are. They are the sharpest that the witness
+    # proves, so one that was edited inward, however slightly, moves by a whole place and fails.
     lower = decimal_above(claim.lower, claim.places)
     upper = decimal_below(claim.upper, claim.places)
-    size, slack = nats_per_unit(claim.unit), ball(resolution(claim.places))
-    goal = Goal(below(ball(Fraction(upper)) * size), slack, deadline, refute=True)
+    unit_in_nats, slack = nats_per_unit(claim.unit), ball(resolution(claim.places))
+    goal = Goal(below(ball(Fraction(upper)) * unit_in_nats), slack, deadline, refute=True)
     problem.check(claim.witness, claim.places)
     information = problem.lower(claim.witness, goal)[0]
     problem.check_exact(slack)
-    if not (Fraction(lower) <= 0 or ball(Fraction(lower)) * size <= information):
+    # A capacity is never negative, so a lower bound of 0 needs no proof.
+    if not (Fraction(lower) <= 0 or ball(Fraction(lower)) * unit_in_nats <= information):
         raise CertificateError(
             f"The lower bound is not proved: on this channel the input gives"
             f" {_shown(information, claim)} {claim.unit}, which is less than {lower}."
@@ -95,7 +96,7 @@ def _cause(top: Supremum, goal: Goal, claim: Claim) -> str:
     height, x = top.peaks[0]
     if height < goal.target + goal.slack:
         return (
-            f"the input {float(x):.9g} scores as much, and the limit on a proof is a margin"
-            " of a millionth of the last place"
+            f"the input {float(x):.9g} scores within a millionth of the last place of it, which"
+            " is too close to prove"
         )
     return f"the input {float(x):.9g} scores {_shown(height, claim)}"

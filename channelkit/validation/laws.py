@@ -172,7 +172,7 @@ class DensityView(_LawView):
                 slope = (
                     1
                     if substitution is None
-                    else self.number(abs(substitution.reach)) * self.mp.exp(t)
+                    else self.number(abs(substitution.extent)) * self.mp.exp(t)
                 )
                 density = make("exp", *substitute([log], {Y: constant(t)}))
                 self._nodes.append(_Node(density, half * weight, half * weight * slope))

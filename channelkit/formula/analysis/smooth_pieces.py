@@ -49,7 +49,7 @@ class SmoothPiece(NamedTuple):
 def smooth_pieces_of(log: Node, inputs: Region) -> list[SmoothPiece] | None:
     """Pieces that do not overlap, outside which the density is 0, or ``None`` if the split fails.
 
-    Call it at a working precision.
+    Call it inside ``balls.precision``.
     """
     order, done, pending = _Order(inputs), list[SmoothPiece](), [SmoothPiece(log)]
     if _first_break(log) is None:

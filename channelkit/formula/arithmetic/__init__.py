@@ -6,7 +6,7 @@ in Arb::
     balls                 the working precision, conversions, and functions of a ball
     intervals             intervals by their end points, which may be 0 or infinite
     interval_evaluator    the range of a formula on a cell, with a case for each branch
-    series                Taylor coefficients about every point of a real or complex ball
+    series                Taylor coefficients at every point of a real or complex ball
 
 These compute enclosures in float64, which is faster. Certificates do not rely on them::
 

@@ -50,7 +50,7 @@ def precision(bits: int) -> Iterator[None]:
 
 
 def step_cost() -> float:
-    """About the microseconds that one operation on balls takes at the working precision."""
+    """Roughly the microseconds that one operation on balls takes at the working precision."""
     return 1 + (ctx.prec / 400) ** 1.6
 
 

@@ -36,7 +36,7 @@ def _at_point(z: arb) -> arb:
 
 
 def _about(ball: arb | acb, terms: int) -> list[arb | acb]:
-    """The Taylor coefficients about every point of a ball, from those at its real midpoint."""
+    """The Taylor coefficients at every point of a ball, from those at its real midpoint."""
     if not ball.is_finite():
         return [arb.nan()] * terms
     centre = ball.real.mid()

@@ -1,4 +1,4 @@
-"""A formula in Arb series: its Taylor coefficients about every point of a real or complex ball.
+"""A formula in Arb series: its Taylor coefficients at every point of a real or complex ball.
 
 A value is a series, a ball where it is constant, or ``None`` where it is not known to be analytic
 on the whole ball. Every logarithm, root and fractional power needs an argument with a positive real
@@ -29,7 +29,7 @@ SeriesValue: TypeAlias = arb | arb_series | acb_series
 
 
 def variable(centre: arb | acb, terms: int) -> SeriesValue:
-    """The series of the variable itself about a real or complex ball."""
+    """The series of the variable itself at a real or complex ball."""
     return (arb_series if isinstance(centre, arb) else acb_series)([centre, 1], prec=terms)
 
 
@@ -180,7 +180,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class SeriesEvaluator(Evaluator):
-    """Series in ``x``, about a real or complex ball.
+    """Series in ``x``, at a real or complex ball.
 
     Attributes:
         chosen: The outputs that a column is wanted for, by their position in it.

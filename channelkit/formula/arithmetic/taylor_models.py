@@ -453,7 +453,7 @@ def _from_arb(node: Node, x: TaylorModel) -> TaylorModel:
 
     It is needed only once for each cell, so Arb is fast enough. The polynomial is the Taylor series
     at the centre. The error is the rounding of its terms to floats, plus Lagrange's remainder,
-    whose coefficient comes from the series about the whole cell.
+    whose coefficient comes from the series at every point of the cell.
     """
     count, constants = DEGREE + 1 if len(x.terms) > 1 else 1, Constants()
     terms, error = np.zeros((count, *x.swing.shape)), np.full(x.swing.shape, np.nan)

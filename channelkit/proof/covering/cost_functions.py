@@ -23,21 +23,23 @@ from channelkit.formula.table import Table
 from channelkit.proof.costs import CostTable
 from channelkit.statement.base import EXPONENTS, Cost, FunctionCost, TabulatedCost
 
+_OVERFLOW = 1e300  # A cost of this size is taken for an overflow. Float64 ends soon after it.
+
 
 class CostFunctions:
-    """The costs of a law's inputs, each by its number ``k``. Use it at a working precision.
+    """The costs of a law's inputs, each by its number ``k``. Use it inside ``balls.precision``.
 
     Attributes:
         nodes: The formula of each cost that has one.
-        functions: Each cost that is not given as a table of values. Only a finite set of inputs can
-            have such a table, and it needs no enclosure on a cell.
+        functions: Each cost that is not given as a list of values. Only a finite set of inputs can
+            have such a list, and it needs no enclosure on a cell.
     """
 
     def __init__(self, inputs: Inputs, costs: Sequence[Cost]) -> None:
         self.budgets, self._costs = [cost.budget for cost in costs], costs
         self.nodes: dict[int, Node] = {}
         self.functions: dict[int, Function] = {}
-        self._tables: dict[int, dict[Exact, Exact]] = {}
+        self._listed_values: dict[int, dict[Exact, Exact]] = {}
         self._stand_ins = stand_ins(inputs) if costs else {}
         for k, cost in enumerate(costs):
             if isinstance(cost, FunctionCost):
@@ -45,7 +47,7 @@ class CostFunctions:
             else:
                 assert isinstance(cost, TabulatedCost) and isinstance(inputs, FiniteSet)
                 spend(len(inputs))
-                self._tables[k] = dict(zip(inputs.points, cost.values.tolist(), strict=True))
+                self._listed_values[k] = dict(zip(inputs.points, cost.values.tolist(), strict=True))
 
     def _add_function(self, k: int, cost: FunctionCost) -> None:
         table = None
@@ -57,9 +59,9 @@ class CostFunctions:
         return len(self.budgets)
 
     def at_float(self, k: int, x: float) -> float:
-        """Cost ``k`` by its table or the user's code, for where no formula gives a number."""
-        if k in self._tables:
-            return float(self._tables[k][self._stand_ins[x]])
+        """Cost ``k`` by its listed values or the user's code, where no formula gives a number."""
+        if k in self._listed_values:
+            return float(self._listed_values[k][self._stand_ins[x]])
         if (code := cast(FunctionCost, self._costs[k]).code) is None:
             raise ChannelError(f"Cost {k} is not finite at x = {x}; a cost must be finite.")
         return code.floats(x)[0]
@@ -70,14 +72,14 @@ class CostFunctions:
         for k, row in enumerate(costs):
             if k in self.functions and (table := self.functions[k].table) is not None:
                 row[:] = table.floats(x)[:, 0]
-            # Fill in what no formula gave: NaN, or 1e300 and more, which is taken for an overflow.
-            for i in np.flatnonzero(~(np.abs(row) < 1e300)):
+            # Fill in what no formula gave, which shows as NaN or as an overflow.
+            for i in np.flatnonzero(~(np.abs(row) < _OVERFLOW)):
                 row[i] = self.at_float(k, x.item(i))
         return costs - np.array(self.budgets, dtype=float)[:, None]
 
     def range_at(self, k: int, x: Exact) -> tuple[Fraction, Fraction]:
         """A rational lower and upper bound on cost ``k`` at one input, equal if possible."""
-        spend(10)
+        spend(10)  # A rough time in microseconds, which counts against the limit on work.
         if (value := self._exactly(k, Fraction(x))) is not None:
             return value, value
         (interval,) = self.functions[k].at(Fraction(x), [0])
@@ -86,7 +88,7 @@ class CostFunctions:
         if float(x) == x and self._took_floats(k, Fraction(x)):
             value = Fraction(self.at_float(k, float(x)))
             return value, value
-        if not (abs(interval.low) < 1e300 and abs(interval.high) < 1e300):
+        if not (abs(interval.low) < _OVERFLOW and abs(interval.high) < _OVERFLOW):
             raise ChannelError(
                 f"Cost {k} is not finite at x = {float(x)}: {self.at_float(k, float(x))}."
             )
@@ -104,8 +106,8 @@ class CostFunctions:
 
         An input that meets a budget with equality cannot be shown feasible from a rounded cost.
         """
-        if k in self._tables:
-            return Fraction(self._tables[k][x])
+        if k in self._listed_values:
+            return Fraction(self._listed_values[k][x])
         if name := self._costs[k].name:
             return x ** EXPONENTS[name]
         return rational_at(self.nodes[k], x) if k in self.nodes else None
@@ -116,6 +118,6 @@ class CostFunctions:
             np.array([self.range_at(k, x)[1] for x in points], dtype=object)
             for k in range(len(self))
         ]
-        if any(abs(value) > 1e300 for row in values for value in row):
+        if any(abs(value) > _OVERFLOW for row in values for value in row):
             raise ChannelError("A cost is too large for float64; rescale the input.")
         return CostTable(values, self.budgets, len(points))

@@ -68,7 +68,7 @@ class _Block(NamedTuple):
 
 
 class PiecewiseScore(Score):
-    """The score of such a density. Use it at a working precision.
+    """The score of such a density. Use it inside ``balls.precision``.
 
     The cells must be narrow, since the score changes form whenever a breakpoint enters another
     panel. But the integrands at the nodes are smooth in ``x``, so one expansion of them on a wide
@@ -204,7 +204,7 @@ class PiecewiseScore(Score):
         wide = padded(SeriesEvaluator(majorant.whole, order + 1, self._constants)(node), order + 1)
         if near is None or wide is None:
             return None
-        return arb_poly(near.coeffs()) + arb(0, above(abs(wide[order]) * majorant.reach))
+        return arb_poly(near.coeffs()) + arb(0, above(abs(wide[order]) * majorant.largest_power))
 
     def _block_around(self, low: Fraction, high: Fraction) -> _Block:
         """The widest tight block that contains the cell, or else a block of the cell alone."""
@@ -256,7 +256,7 @@ class PiecewiseScore(Score):
     def _integrands(
         self, table: Table, nodes: range, low: Fraction, high: Fraction
     ) -> list[arb_poly]:
-        """``W log(W / q)`` at these nodes, as polynomials about the middle of the block.
+        """``W log(W / q)`` at these nodes, as polynomials at the middle of the block.
 
         A bound on each remainder over the block is added to the radius of the constant term.
         """

@@ -217,7 +217,7 @@ class _Expansion(NamedTuple):
     """An entry on a cell, by Taylor's theorem.
 
     Attributes:
-        series: Its Taylor polynomial about the centre of the cell.
+        series: Its Taylor polynomial at the centre of the cell.
         remainder: Encloses the entry minus that polynomial, on the whole cell.
         interval: Encloses the entry itself, on the whole cell.
     """
@@ -231,8 +231,8 @@ def _expansion(near: arb_series, wide: arb_series, offsets: arb, is_log: bool) -
     """The expansion of an entry, from its series or, if ``is_log``, from those of its logarithm.
 
     Args:
-        near: The series about the centre.
-        wide: The series about every point of the cell, with one more term. That term encloses the
+        near: The series at the centre.
+        wide: The series at every point of the cell, with one more term. That term encloses the
             coefficient of Lagrange's remainder.
         offsets: Encloses ``x - centre`` on the cell.
     """

@@ -1,10 +1,11 @@
 """An upper bound on the score over one cell of inputs.
 
 The score is a sum over the outputs ``y`` of the terms ``w log(w / q)``, with ``w = W(y|x)`` and a
-constant ``q = q(y) > 0``, minus the penalty ``mu . (cost(x) - budget)``. Each term is bounded in
-one of two ways:
+constant ``q = q(y) > 0``, minus the penalty ``mu . (cost(x) - budget)``. For a density, ``y`` is
+a node of a quadrature rule, and ``w`` and ``q`` include its weight, so ``w`` may exceed 1. Each
+term is bounded in one of two ways:
 
-* by Taylor's theorem: a series about a point of the cell, its *anchor*, with a last coefficient
+* by Taylor's theorem: a series at a point of the cell, its *anchor*, with a last coefficient
   that is enclosed on the whole cell. The series of all terms are added before they are bounded,
   which keeps the cancellation that makes the score nearly flat;
 * by convexity: on any range of ``w`` the term is largest at one of the two ends. This needs no
@@ -49,7 +50,7 @@ class Cell:
     """A range of inputs, with what is known from the cells that contain it.
 
     Attributes:
-        anchor: The point of the cell about which series are expanded.
+        anchor: The point of the cell at which series are expanded.
         live: The outputs whose terms still have to be bounded on this cell.
         settled: An upper bound on the sum of all other terms. They hardly vary on a cell that
             contains this one, so the bound from that cell is kept.
@@ -68,8 +69,8 @@ class CellBound:
 
     Attributes:
         bound: An upper bound on the score over the whole cell.
-        reached: About the score at the input ``place``. It only guides the splitting.
-        cell: The cell, with the outputs that its parts can treat as settled.
+        reached: An estimate of the score at the input ``place``. It only guides the splitting.
+        cell: The cell, with the outputs that its subcells can treat as settled.
     """
 
     bound: arb
@@ -85,15 +86,15 @@ class Majorant:
     for some choice of coefficients from their balls. That choice may depend on ``t``.
 
     Attributes:
-        overestimate: About how far the constants and the radii may lift it above the score.
-        live: The outputs that the parts of this cell must bound again.
+        overestimate: An estimate of how far the constants and the radii lift it above the score.
+        live: The outputs that the subcells of this cell must bound again.
         settled: An upper bound on the terms of the other outputs. It is included in ``constant``.
         branches: Whether a comparison in the law can go either way on the cell.
         finite: Whether the cell is bounded. Only then are there series, and the attributes below.
         centre: The anchor, as a ball.
         offsets: Encloses ``t`` on the cell.
         whole: Encloses ``x`` on the cell.
-        reach: The largest ``|t|^order`` on the cell.
+        largest_power: The largest ``|t|^order`` on the cell.
     """
 
     def __init__(self, cell: Cell, order: int) -> None:
@@ -107,7 +108,7 @@ class Majorant:
             self.centre = ball(cell.anchor)
             self.offsets = ball(cell.low - cell.anchor).union(ball(cell.high - cell.anchor))
             self.whole = ball(cell.low).union(ball(cell.high)).union(self.centre)
-            self.reach = ball(max(cell.anchor - cell.low, cell.high - cell.anchor)) ** order
+            self.largest_power = ball(max(cell.anchor - cell.low, cell.high - cell.anchor)) ** order
 
     def add_series(self, series: arb_series, remainder: arb) -> None:
         """Add a Taylor polynomial, and the coefficient of its remainder on the cell."""
@@ -148,7 +149,7 @@ class ScoreTerms:
 
 
 class Score:
-    """The score of one witness, as a function of the input. Use it at a working precision.
+    """The score of one witness, as a function of the input. Use it inside ``balls.precision``.
 
     Args:
         order: The number of terms in a series.
@@ -162,10 +163,10 @@ class Score:
             (k, ball(mu)) for k, mu in enumerate(score_terms.multipliers) if mu != 0
         ]
         self._order, self._slack = order, slack
-        # A term that varies by less than this is settled: it keeps its constant bound on all parts
-        # of the cell. The M terms then overestimate by an eighth of the slack at most, a heuristic.
+        # A term that varies by less than this is settled: it keeps its constant bound on all
+        # subcells. The M terms then overestimate by an eighth of the slack at most, a heuristic.
         self._negligible = slack / (8 * max(self.M, 1))
-        self._effort = 4 * step_cost()  # About the work for one term.
+        self._effort = 4 * step_cost()  # An estimate of the work for one term.
         self._functions = list(self._costs.functions.values())
         if score_terms.rows is not None:
             self._rows, self._ceiling = score_terms.rows, score_terms.rows.ceiling
@@ -193,14 +194,14 @@ class Score:
         self._add_outputs(majorant)
         self._add_costs(majorant)
         cell = Cell(cell.low, cell.high, cell.anchor, majorant.live, majorant.settled)
-        top = self._bounded(majorant, cell, enough)
-        if majorant.branches and majorant.finite and top.bound > enough:
+        result = self._bounded(majorant, cell, enough)
+        if majorant.branches and majorant.finite and result.bound > enough:
             # Across a jump the majorant does not approach the score, however small the cell is. So
             # take ``reached`` from the scores of single inputs.
             inputs = [Fraction(x) for x in (cell.low, cell.anchor, cell.high)]
             reached, place = max((self.at(x), x) for x in inputs)
-            return CellBound(top.bound, min(reached, top.bound), place, cell)
-        return top
+            return CellBound(result.bound, min(reached, result.bound), place, cell)
+        return result
 
     def _add_outputs(self, majorant: Majorant) -> None:
         """Add each live output: from a series of ``log w``, or else of ``w``, or else a range."""
@@ -233,13 +234,13 @@ class Score:
             for coefficient in coefficients:
                 scaled.append(coefficient * power)
                 power *= step
-            # With t = u * step and u in [0, 1], raising a coefficient raises the polynomial. So the
-            # upper ends of the balls give a bound for every choice of coefficients.
+            # With t = share * step and a share in [0, 1], raising a coefficient raises the
+            # polynomial. So the upper ends of the balls give a bound for every choice of them.
             raised = [above(coefficient) for coefficient in scaled]
-            top, value, u = polynomial.maximum(raised, enough, slack, 2 * scaled[-1].rad())
-            bound = max(bound, top)
+            highest, value, share = polynomial.maximum(raised, enough, slack, 2 * scaled[-1].rad())
+            bound = max(bound, highest)
             if value > reached:
-                reached, place = value, cell.anchor + u * Fraction(end - cell.anchor)
+                reached, place = value, cell.anchor + share * Fraction(end - cell.anchor)
         return CellBound(bound, below(reached - majorant.overestimate), place, cell)
 
     def _convex(self, y: int, low: arb, high: arb) -> tuple[arb, arb]:
@@ -266,7 +267,7 @@ class Score:
         return first.max(last), abs(first - last) + (most - least)
 
     def _settles(self, majorant: Majorant, top: arb, spread: arb) -> bool:
-        """Whether a term hardly varies. If so, it is added as a constant that the parts inherit."""
+        """Whether a term hardly varies. If so, it is added as a constant that subcells inherit."""
         if spread < self._negligible:
             majorant.settled += top
             majorant.add_constant(top, spread)
@@ -281,9 +282,9 @@ class Score:
     ) -> tuple[list[tuple[int, arb_series, arb_series]], list[int]]:
         """Split the outputs into those that have Taylor series on the cell, and the others.
 
-        Each of the first comes as ``(y, on_cell, at_anchor)``. The series ``on_cell`` holds about
-        every point of the cell. It has one more term, which encloses the coefficient of the
-        remainder.
+        Each of the first comes as ``(y, on_cell, at_anchor)``. The coefficients of ``on_cell``
+        enclose the Taylor coefficients at every point of the cell. It has one more term, which
+        encloses the coefficient of the remainder.
         """
         wide = zip(outputs, expand(majorant.whole, majorant.order + 1, outputs), strict=True)
         smooth = {y: series for y, series in wide if series is not None}
@@ -315,7 +316,7 @@ class Score:
         ):
             majorant.live.append(y)
             # Use the series if its remainder is less uncertain than the constant bound.
-            if (remainder := last * self._q[y]).rad() * majorant.reach < spread:
+            if (remainder := last * self._q[y]).rad() * majorant.largest_power < spread:
                 u = at_anchor - self._log_q[y]
                 majorant.add_series(u.exp() * u * self._q[y], remainder)
             else:
@@ -339,7 +340,7 @@ class Score:
                 top, spread = self._convex(y, below(w_range), above(w_range))
             if w_range > ZERO:
                 term = on_cell * (on_cell.log() - self._log_q[y])
-                if term.prec > order and term[order].rad() * majorant.reach < spread:
+                if term.prec > order and term[order].rad() * majorant.largest_power < spread:
                     majorant.live.append(y)
                     majorant.add_series(at_anchor * (at_anchor.log() - self._log_q[y]), term[order])
                     continue
@@ -392,14 +393,14 @@ class Score:
             (interval,) = hulls(function.ranges(cell.low, cell.high, [0]))
             expanded = self._expanded(function.series, majorant, [0])[0] if majorant.finite else []
             spread = interval.high - interval.low
-            if expanded and expanded[0][1][order].rad() * majorant.reach < spread:
+            if expanded and expanded[0][1][order].rad() * majorant.largest_power < spread:
                 majorant.add_series((expanded[0][2] - budget) * -mu, expanded[0][1][order] * -mu)
             else:
                 majorant.add_constant(above((budget - interval.low) * mu), spread * mu)
 
 
 def remainder_coefficient(series: arb_series, u_range: arb, order: int) -> arb:
-    """Enclose the Taylor coefficient of ``u e^u`` of this order, about every point of a cell.
+    """Enclose the Taylor coefficient of ``u e^u`` of this order, at every point of a cell.
 
     ``u_range`` encloses ``u`` on the cell, and ``series`` its higher coefficients. The result is
     the coefficient of Lagrange's remainder for the term ``w log(w / q) = q u e^u``, divided by
@@ -412,7 +413,7 @@ def remainder_coefficient(series: arb_series, u_range: arb, order: int) -> arb:
 
 
 def _tightened(on_cell: arb_series, at_anchor: arb_series, offsets: arb, order: int) -> arb_series:
-    """Enclose each derivative on the cell again, by its own Taylor expansion about the anchor.
+    """Enclose each derivative on the cell again, by its own Taylor expansion at the anchor.
 
     Ball arithmetic treats every occurrence of ``x`` as independent, which widens an enclosure on a
     cell. Here only the last coefficient is enclosed in that way, and it is multiplied by a power of

@@ -33,7 +33,7 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
     The cells cover the inputs at every step, so stopping early is safe.
 
     Args:
-        anchors: Where the score is expected to peak. A series about a peak bounds it at once.
+        anchors: Where the score is expected to peak. A series at a peak bounds it at once.
     """
     # Finitely many inputs need no cells.
     if all(low == high for low, high in inputs):
@@ -116,7 +116,7 @@ class _Search:
         return result
 
     def _anchor(self, low: End, high: End) -> Fraction:
-        """The point to expand a cell about: an expected peak, its middle, or its finite end."""
+        """The centre of a cell's series: an expected peak, its middle, or its finite end."""
         if is_infinite(low) or is_infinite(high):
             return Fraction(high if is_infinite(low) else low)
         i = bisect.bisect_left(self.anchors, low)

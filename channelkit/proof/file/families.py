@@ -1,8 +1,8 @@
-"""The entries of the five families that a file may name, such as ``poisson``.
+"""The JSON objects of the five families that a file may name, such as ``poisson``.
 
-Such an entry holds only the family's arguments. The functions here rebuild the distribution and the
-inputs from them, as ``docs/reference/certificate-format.rst`` defines each family. Any other family
-is stored as its distribution, by ``catalogue_laws.py``.
+Such an object holds only the family's arguments. The functions here rebuild the distribution and
+the inputs from them, as ``docs/reference/certificate-format.rst`` defines each family. Any other
+family is stored as its distribution, by ``catalogue_laws.py``.
 """
 
 import math
@@ -48,7 +48,7 @@ def _binomial(n: int) -> _Law:
 
 
 def _rayleigh(peak: Exact | None) -> _Law:
-    return Gamma(1 + _X**2, 1), Interval(0, math.inf if peak is None else peak)
+    return Gamma(mean=1 + _X**2, shape=1), Interval(0, math.inf if peak is None else peak)
 
 
 def _awgn(
@@ -82,6 +82,7 @@ class _Family(NamedTuple):
     may_be_null: tuple[str, ...] = ()
 
 
+# Mind the names: "awgn" is the quantized channel, and "gaussian" the one with a real output.
 _FAMILIES = {
     "poisson": _Family("PoissonChannel", _poisson, ("peak",)),
     "binomial": _Family("BinomialChannel", _binomial),
@@ -103,7 +104,10 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
 
 
 def read(entry: Entry, M: int) -> StatedChannel:
-    """The channel of a family: a catalogue law, or a constellation if its inputs are complex."""
+    """The channel of a family: a catalogue law, or a constellation if its inputs are complex.
+
+    The reader and the writer of every kind of channel get the cut ``M``. A family needs none.
+    """
     family, keys = _FAMILIES[entry["kind"]], CHANNELS[entry["kind"]]
     arguments: dict[str, Argument] = {}
     for name in (*keys.required[1:], *keys.optional):  # The first key is "kind".
@@ -111,7 +115,7 @@ def read(entry: Entry, M: int) -> StatedChannel:
             arguments[name] = _CHECKS[name](_value(entry[name], name), name)
         elif name in keys.required:
             if name not in family.may_be_null:
-                raise CertificateError(f"{name} must be a number, not null.")
+                raise CertificateError(f"{name} must not be null.")
             arguments[name] = None
     member = FamilyMember(entry["kind"], family.class_name, arguments)
     distribution, inputs = family.law(**arguments)

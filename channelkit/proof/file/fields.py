@@ -1,8 +1,9 @@
 """The JSON of a file: loading it, checking the type and the size of each part, writing numbers.
 
 Each ``as_...`` function takes a value from a file and returns it in the form that its name says, or
-raises an error. Its ``name`` argument is what the message calls the value. No number is rounded on
-the way in or out, since the bounds are proved for the exact values that the file states.
+raises an error. A ``name`` argument is what the message calls the value. A number in quotes is
+exact, and a bare decimal means the nearest float64. Nothing is rounded after that, since the bounds
+are proved for the exact values that the file states.
 """
 
 import contextlib
@@ -32,7 +33,7 @@ INFINITIES = ("inf", "-inf")
 def load(path: str | os.PathLike[str]) -> tuple[Any, int]:
     """The parsed JSON, and the length of the file without its spaces and newlines.
 
-    That length sets the limit on the work of the proof, which indentation should not raise.
+    That length sets the limit on the work of the proof, which indenting with spaces does not raise.
     """
 
     def refuse(name: str) -> Any:
@@ -107,7 +108,7 @@ def as_whole(value: object, name: str, least: int, most: float) -> int:
 def as_number(value: object, name: str) -> Exact:
     if type(value) not in (int, float, str):
         raise CertificateError(f"{name} must be a number, not {shown(value)}.")
-    # An estimate of the work: parsing a long number is quadratic in its length.
+    # A rough time in microseconds: parsing a long number is quadratic in its length.
     spend(5 + (len(value) / 30) ** 2 if type(value) is str else 1)
     return parameter(value, name)
 

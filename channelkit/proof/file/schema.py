@@ -63,10 +63,17 @@ COSTS = {
 }
 
 
-NEW_IN_VERSION_3 = frozenset(
-    ("Beta", "Exponential", "InverseGaussian", "Mixture", "Rice", "StudentT", "Uniform", "log_i0")
-)
-"""The distributions and the operations that a file of an earlier version cannot name."""
+INTRODUCED_IN = {
+    "Beta": 3,
+    "Exponential": 3,
+    "InverseGaussian": 3,
+    "Mixture": 3,
+    "Rice": 3,
+    "StudentT": 3,
+    "Uniform": 3,
+    "log_i0": 3,
+}
+"""The first version that can name each distribution and operation that came after version 2."""
 
 
 def version_of(channel: Entry, costs: list[Entry], witness: Entry) -> int:
@@ -74,7 +81,7 @@ def version_of(channel: Entry, costs: list[Entry], witness: Entry) -> int:
     # A window for counts needs version 3. It is the only use of a mixture with no points.
     has_count_window = "mixture" in witness and not witness["mixture"]["points"]
     own = [_version(channel, CHANNELS), *(_version(cost, COSTS) for cost in costs)]
-    return 3 if has_count_window else max(own)
+    return max(3 if has_count_window else 1, *own)
 
 
 def _version(entry: Entry, kinds: dict[str, Keys]) -> int:
@@ -83,7 +90,10 @@ def _version(entry: Entry, kinds: dict[str, Keys]) -> int:
     if entry["kind"] == "cascade":
         return max(keys.version, _version(entry["first"], kinds))
     steps = entry["formula"]["steps"] if "formula" in entry else []
-    has_no_peak = entry["kind"] == "poisson" and entry["peak"] is None
-    if has_no_peak or NEW_IN_VERSION_3 & {entry.get("name"), *(step[0] for step in steps)}:
-        return 3
-    return 2 if entry.keys() & set(keys.optional) else keys.version
+    names = {entry.get("name", ""), *(step[0] for step in steps)}
+    needed = [keys.version, *(INTRODUCED_IN.get(name, 1) for name in names)]
+    if entry.keys() & set(keys.optional):
+        needed.append(2)
+    if entry["kind"] == "poisson" and entry["peak"] is None:
+        needed.append(3)
+    return max(needed)

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 # A heuristic limit on the cells times nodes that are left to Arb where a breakpoint moves with the
 # input. Such a rule has thousands of nodes. Past the limit, the wider bound from floats is used.
 _MOST_LEFT_TO_ARB = 50_000
-_BLOCK = 2**16  # About the most entries of an array that are computed at a time.
+_BLOCK = 2**16  # Roughly the most entries of an array that are computed at a time.
 
 
 class FloatArithmetic(ArbArithmetic):

@@ -63,7 +63,7 @@ class GaussianInputs:
     Args:
         points: Real or complex. They may repeat.
         sources: The input distributions.
-        width: About the width to allow for each information, in nats.
+        width: Roughly the width to allow for each information, in nats.
     """
 
     def __init__(

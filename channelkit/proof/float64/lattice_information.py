@@ -34,13 +34,13 @@ _FAR = 11.0  # A point adds less than 1e-26 to q at a node that is further away 
 
 
 class Mixtures:
-    """Input distributions on one set of different points. Use it at a working precision.
+    """Input distributions on one set of different points. Use it inside ``balls.precision``.
 
     Args:
         points: Each has one coordinate, or each has two that are floats.
         weights: A row for each input, whose exact sum is within 3 u of 1. The input is that row
             divided by that sum. No weight lies strictly between 0 and 1e-100.
-        slack: About the error to allow for each information, in nats.
+        slack: Roughly the error to allow for each information, in nats.
     """
 
     def __init__(

@@ -148,6 +148,6 @@ def _parts(cells: FloatArray, level: float) -> Vector:
 
 
 def _affordable_level(cells: FloatArray, best: float, spare: int) -> float:
-    """About the lowest level that ``spare`` more cells can reach, from 1e-12 above ``best`` up."""
+    """Roughly the lowest level that ``spare`` more cells reach, from 1e-12 above ``best`` up."""
     levels = (best + 2.0**exponent for exponent in range(-40, 10))
     return next((level for level in levels if _parts(cells, level).sum() <= spare), math.inf)

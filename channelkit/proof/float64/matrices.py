@@ -57,7 +57,7 @@ class MatrixBounds:
         # off.
         self._entropy_error = (2 * rows.depth + 24) * (entropy + 2 * log_sum + 1) * SAFETY
         self.resolution = 4 * self._entropy_error
-        """About the narrowest interval that the allowances leave room for."""
+        """Roughly the narrowest interval that the allowances leave room for."""
 
     def lower(self, index: Indices, weights: ExactArray) -> tuple[float, Vector]:
         """A lower bound on the information of this input, and the output distribution it gives.
@@ -136,7 +136,7 @@ class StackBounds:
     Attributes:
         rows: The entries divided by their row's sum.
         neg_entropy: ``sum_y W(y|x) log W(y|x)`` for each row.
-        resolution: About the narrowest interval that the allowances leave room for.
+        resolution: Roughly the narrowest interval that the allowances leave room for.
     """
 
     def __init__(self, entries: Stack) -> None:

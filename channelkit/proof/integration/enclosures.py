@@ -204,7 +204,7 @@ class LogDensities:
         return self._each(lambda forms, constants: IntervalEvaluator(known, constants)(forms.plain))
 
     def series(self, centre: arb | acb, terms: int, form: str = "smooth") -> list[Any]:
-        """The Taylor series in the output, about every point of a real or complex ball.
+        """The Taylor series in the output, at every point of a real or complex ball.
 
         An entry is ``None`` unless the formula is proved analytic on the ball, and ``NOTHING`` if
         the density is 0 there. ``form`` names a field of :class:`Forms`.

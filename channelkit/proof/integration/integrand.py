@@ -27,9 +27,9 @@ from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.proof.integration.enclosures import NOTHING, Cells, InputCell, LogDensities
 from channelkit.proof.integration.substitutions import (
     Substitution,
+    integral_at_end,
     outputs_of,
     power_below,
-    size_at_end,
 )
 from channelkit.proof.integration.variation import NonsmoothPanel
 
@@ -156,7 +156,7 @@ class Integrand:
         """
         return above(place.length * self.height(place, log_top, log_top))
 
-    def size_at_end(self, place: Place, cells: Cells) -> arb:
+    def integral_at_end(self, place: Place, cells: Cells) -> arb:
         """As :meth:`size`, for the last panel of a substitution, which starts at ``t = -inf``."""
         assert place.substitution is not None
         # The slope at t is also the distance from the singular output: the panel's length in
@@ -165,7 +165,7 @@ class Integrand:
         if not length < 0.25:
             return INFINITY
         powers = (power_below(c.piece.log, place.substitution, length, c.interval) for c in cells)
-        return size_at_end(min(powers, default=ONE), length, self.floor)
+        return integral_at_end(min(powers, default=ONE), length, self.floor)
 
     def height(self, place: Place, log_w: arb, log_top: arb) -> arb:
         """An upper bound on the absolute value of either integrand, on the real panel.

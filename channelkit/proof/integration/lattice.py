@@ -18,7 +18,8 @@ over a square lattice. Its error is small because ``g`` is analytic near the rea
    ``|b| = 1.3 / sqrt(V)``, of ``g`` times the density of the noise times a kernel of modulus at
    most ``1 / (exp(2 pi |b| / step) - 1)``.
 
-:func:`_error` evaluates the bound, and ``docs/proofs/constellations.rst`` has the full proof.
+:func:`_error` evaluates the bound, and ``docs/proofs/constellations.rst`` has the full proof. The
+bound serves certificates as well as rates, so a larger one could keep a stored file from verifying.
 
 The same bound holds for points on a line with real noise. There the divergence is the mean of ``g``
 minus 1/2, there is one coordinate, and the sum that ``_PLANE`` bounds is below 5.

@@ -29,7 +29,8 @@ class Layout:
     """The smooth pieces of a density on the outputs from ``low`` to ``high``.
 
     If moving breakpoints cannot be followed, the whole formula is taken as one piece, and the
-    panels that they pass through are treated as nonsmooth. Make a layout at a working precision.
+    panels that they pass through are treated as nonsmooth. Make a layout inside
+    ``balls.precision``.
 
     Args:
         follow: Whether to follow breakpoints that move with the input, by integrating each piece up

@@ -148,7 +148,7 @@ def _at_end(integrand: Integrand, panel: Panel) -> Panel:
     The enclosure on a wide cell may fail to show that a pole is integrable. Then the cells are
     halved for the next attempt, and the error stays infinite.
     """
-    size = integrand.size_at_end(panel.place, panel.cells)
+    size = integrand.integral_at_end(panel.place, panel.cells)
     # Heuristic limits: first shorten the panel to t <= -8, and stop halving beyond 32 cells.
     if size.is_finite() or panel.high > -8 or len(panel.cells) > 32:
         return attrs.evolve(panel, common=size)

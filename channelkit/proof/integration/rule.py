@@ -79,7 +79,7 @@ class Rule:
                     (panel.substitution, centre + half * node, half * weight)
                     for node, weight in rule
                 ]
-            places += own[::-1] if panel.substitution and panel.substitution.reach < 0 else own
+            places += own[::-1] if panel.substitution and panel.substitution.extent < 0 else own
         return places
 
     def nodes(self) -> tuple[list[arb], list[arb]]:
@@ -162,7 +162,7 @@ def proved_rule(
 
 def _position(panel: Panel) -> tuple[End, End]:
     """A key that sorts panels by their outputs."""
-    falling = panel.substitution is not None and panel.substitution.reach < 0
+    falling = panel.substitution is not None and panel.substitution.extent < 0
     return panel.place.outputs[0], -panel.high if falling else panel.high
 
 

@@ -6,8 +6,11 @@ shift. In it a power of the distance is an exponential, which a few long panels 
 nodes of the rule change: the integrals, and ``q``, are those of the output itself.
 
 The last panel reaches to ``t = -inf``, and gets no nodes. :func:`power_below` bounds the density on
-it by an integrable power of the distance, and :func:`size_at_end` integrates that bound to get the
-panel's error. ``docs/proofs/densities.rst`` has the proof.
+it by an integrable power of the distance, and :func:`integral_at_end` integrates that bound to get
+the panel's error. ``docs/proofs/densities.rst`` has the proof.
+
+A log density comes with ``x`` for the input and ``y`` for the output. But the evaluators expand in
+``x``, so in the result of :func:`_in_distance`, ``x`` is the new variable and ``y`` is the input.
 """
 
 import functools
@@ -43,23 +46,23 @@ _HIGHEST_DEGREE = 32
 
 
 class Substitution(NamedTuple):
-    """The outputs ``end + reach * exp(t)`` for ``t <= 0``. The reach may be negative."""
+    """The outputs ``end + extent * exp(t)`` for ``t <= 0``. The extent may be negative."""
 
     end: Fraction
-    reach: Fraction
+    extent: Fraction
 
     def log_density(self, log: Node) -> Node:
         """The log density of ``t``, Jacobian included, as a formula in which ``y`` means ``t``."""
         moved = _in_distance(log, self, lambda power: make("exp", make("mul", constant(power), X)))
-        jacobian = make("add", Y, make("log", constant(abs(self.reach))))
+        jacobian = make("add", Y, make("log", constant(abs(self.extent))))
         return make("add", swapped(moved), jacobian)
 
     def slope_at(self, t: arb) -> arb:
         """The Jacobian ``|dy / dt|``, which is also the distance of the output from ``end``."""
-        return ball(abs(self.reach)) * t.exp()
+        return ball(abs(self.extent)) * t.exp()
 
     def output_at(self, t: arb) -> arb:
-        return ball(self.end) + ball(self.reach) * t.exp()
+        return ball(self.end) + ball(self.extent) * t.exp()
 
 
 def swapped(formula: Node) -> Node:
@@ -68,7 +71,10 @@ def swapped(formula: Node) -> Node:
 
 
 def is_singular_at(log: Node, end: Fraction, inputs: Region) -> bool:
-    """Whether a logarithm, a root or a divisor vanishes at this output, for all the inputs."""
+    """Whether at this output, for all the inputs, an operand is where its operation is singular.
+
+    That place is 0 for a logarithm, a root or a divisor, and -1 for ``log1p``.
+    """
     ranges = IntervalEvaluator(
         {X: ArbInterval.of(inputs[0][0], inputs[-1][1]), Y: ArbInterval.of(end)}
     )
@@ -120,9 +126,9 @@ def _combined(node: Node, first: fmpq_poly, last: fmpq_poly | None = None, *_: o
     return None
 
 
-def _about(poly: fmpq_poly, substitution: Substitution) -> fmpq_poly:
+def _in_exp_t(poly: fmpq_poly, substitution: Substitution) -> fmpq_poly:
     """A polynomial in the output, as one in ``exp(t)``."""
-    return poly(fmpq_poly([_fmpq(substitution.end), _fmpq(substitution.reach)]))
+    return poly(fmpq_poly([_fmpq(substitution.end), _fmpq(substitution.extent)]))
 
 
 def _without_log1p(log: Node) -> Node:
@@ -146,7 +152,7 @@ def _in_distance(log: Node, substitution: Substitution, power_of: Callable[[int]
     """
     log, replacements = _without_log1p(log), {X: Y}
     for node, poly in _polynomials(log).items():
-        terms = [Fraction(int(c.p), int(c.q)) for c in _about(poly, substitution).coeffs()]
+        terms = [Fraction(int(c.p), int(c.q)) for c in _in_exp_t(poly, substitution).coeffs()]
         zeros = next((k for k, term in enumerate(terms) if term), 0)
         rest = constant(0)
         for k, term in enumerate(terms[zeros:]):
@@ -164,7 +170,8 @@ def _logs_apart(node: Node, args: list[Node]) -> Node:
         return node
     if node.op == "abs" and args[0].op == "mul" and args[0].args[0].is_rational:
         factor, rest = args[0].args
-        if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):  # rest is positive.
+        # Such a rest is positive, so |factor * rest| = |factor| * rest.
+        if rest.op == "exp" or (rest.op == "pow" and rest.args[0] is X):
             return make("mul", make("abs", factor), rest)
     if node.op == "xlogy":
         return make("mul", args[0], sharpened(make("log", args[1]), of_magnitudes=True))
@@ -186,7 +193,7 @@ def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -
     log, columns = _without_log1p(log) if ends else log, dict[Node, Node]()
     for node, poly in _polynomials(log).items() if ends else ():
         if any(poly(end) == 0 for end in ends):
-            forms = {c: arb_poly(_about(poly, c) if c else poly) for c in {c for c, _ in places}}
+            forms = {c: arb_poly(_in_exp_t(poly, c) if c else poly) for c in {c for c, _ in places}}
             columns[node] = column([forms[c](t.exp() if c else t) for c, t in places])
     return substitute([log], columns)[0] if columns else log
 
@@ -204,16 +211,21 @@ def _by_largest_terms(log: Node) -> Node:
 
     It uses ``log|a + b| <= max(log|a|, log|b|) + log 2``, so that the logarithm of a sum of
     exponentials becomes a maximum of their exponents.
+
+    There are two passes of ``fold``, each with one function that names the operands to descend into
+    and one that combines their results. ``terms`` and ``upper_bound`` go through the outer sum. For
+    each logarithm in that sum, ``parts`` and ``log_magnitude`` go through its argument.
     """
 
     def parts(node: Node) -> tuple[Node, ...]:
+        """The operands from whose magnitudes that of the node is bounded."""
         if not node.has_x or node.op not in ("add", "sub", "mul", "div", "pow"):
             return ()
         if node.op == "pow":
             return node.args[:1] if node.args[0].op == "exp" else ()
         return node.args[:1] if node.op == "div" else node.args
 
-    def log_size(node: Node, logs: list[Node]) -> Node:
+    def log_magnitude(node: Node, logs: list[Node]) -> Node:
         """An upper bound on the logarithm of the node's absolute value, exact for ``exp``."""
         if not logs:
             return node.args[0] if node.op == "exp" else make("log", make("abs", node))
@@ -229,19 +241,21 @@ def _by_largest_terms(log: Node) -> Node:
             return ()
         return node.args if node.op == "add" else node.args[:1]
 
-    def raised(node: Node, args: list[Node]) -> Node:
+    def upper_bound(node: Node, args: list[Node]) -> Node:
+        """An upper bound on the node, from upper bounds on its ``terms``."""
         if args:
             return make(node.op, *args, *node.args[len(args) :])
         if node.op == "xlogy" and node.args[0] is constant(1):
             node = make("log", node.args[1])
         if node.op == "mul" and node.args[0].is_rational and node.args[0].value < 0:
-            return make("mul", node.args[0], _at_most(node.args[1]))
-        return fold(node.args, parts, log_size, {})[node.args[0]] if node.op == "log" else node
+            # A negative factor needs a lower bound on the other one.
+            return make("mul", node.args[0], _lower_bound(node.args[1]))
+        return fold(node.args, parts, log_magnitude, {})[node.args[0]] if node.op == "log" else node
 
-    return fold([log], terms, raised, {})[log]
+    return fold([log], terms, upper_bound, {})[log]
 
 
-def _at_most(node: Node) -> Node:
+def _lower_bound(node: Node) -> Node:
     """A lower bound on the node, by ``log(exp(a) + exp(b)) >= max(a, b)`` where that applies."""
     total = node.args[0] if node.op == "log" else None
     if total is not None and total.op == "add" and all(term.op == "exp" for term in total.args):
@@ -256,7 +270,7 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
     so that ``s = -log(distance)`` exceeds 1, as the bounds on growth need. The result is 0 if no
     positive ``a`` is found, and then claims nothing.
     """
-    unit = Substitution(substitution.end, Fraction(1 if substitution.reach > 0 else -1))
+    unit = Substitution(substitution.end, Fraction(1 if substitution.extent > 0 else -1))
     constants = _OneCell(inputs)
     # A pole: if the log density is at most growth * s, the density is at most distance^-growth.
     start = -fraction_above(length.log())
@@ -265,8 +279,9 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
     growth = tight_interval(make("div", falling, X), constants)(start, math.inf).high
     if not growth < 1 and start < 400:
         # An essential zero: in u = 1 / distance, a power of u outgrows every logarithm, so the log
-        # density may have a finite bound, top. As s >= start, that is at most s * top / start. The
-        # limit of 400 is a heuristic, which keeps the fraction 1 / length short.
+        # density may have a finite bound, top. As s >= start, that is at most
+        # s * max(top, 0) / start. The limit of 400 is a heuristic, which keeps the fraction
+        # 1 / length short.
         rising = _in_distance(log, unit, lambda k: make("pow", X, constant(-k)))
         top = tight_interval(_by_largest_terms(rising), constants)(
             -fraction_above(-1 / length), math.inf
@@ -275,11 +290,14 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
     return (1 - max(growth, ZERO)).lower() if growth < 1 else ZERO
 
 
-def size_at_end(power: arb, length: arb, floor: arb) -> arb:
+def integral_at_end(power: arb, length: arb, floor: arb) -> arb:
     """An upper bound on the integral of ``W (1 + |log(W / q)|)`` up to ``length`` from the end.
 
     Every density must be at most ``B = distance ** (power - 1)``, which lies between 1 and
-    ``1 / distance``. So ``W |log W| <= 0.37 + B log B``, where 0.37 exceeds ``1 / e``, and
+    ``1 / distance``. Here ``floor`` is the constant density that is added to the mixture, so that
+    ``floor <= q <= floor + B``.
+
+    Then ``W |log W| <= 0.37 + B log B``, where 0.37 exceeds ``1 / e``, and
     ``|log q| <= |log floor| + log(1 + floor) + log B``. The integrand is thus at most ``B`` times
     ``1.37 + |log floor| + log(1 + floor) + 2 log(1 / distance)``, whose integral is returned.
     """
@@ -293,6 +311,5 @@ def outputs_of(substitution: Substitution | None, low: End, high: End) -> tuple[
     """An interval of outputs that contains a panel: under a substitution, its whole range."""
     if substitution is None:
         return low, high
-    return min(substitution.end, substitution.end + substitution.reach), max(
-        substitution.end, substitution.end + substitution.reach
-    )
+    other_end = substitution.end + substitution.extent
+    return min(substitution.end, other_end), max(substitution.end, other_end)

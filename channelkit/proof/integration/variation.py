@@ -38,7 +38,7 @@ class NonsmoothError(NamedTuple):
         return min(self.plain, above(self.first / subpanels + self.second / subpanels**2))
 
     def subpanels_for(self, error: float) -> int:
-        """About the fewest subpanels that reach this error, or 1 if more would gain nothing."""
+        """Roughly the fewest subpanels that reach this error, or 1 if more would gain nothing."""
         if self.plain <= error or not self.first + self.second < 1e100:
             return 1
         # Solve first / n + second / n^2 = error for n. The limit of 1e100 keeps this in floats.

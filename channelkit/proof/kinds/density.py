@@ -268,7 +268,7 @@ def _piecewise_supremum(
     ((low, high),) = law.cells
     ends, pieces = (Fraction(low), Fraction(high)), on_nodes.layout.pieces
     score = PiecewiseScore(score_terms, pieces, on_nodes.rule, ends, series_order(), goal.slack)
-    return supremum(score, score.cells(), [], goal.before(shift)).raised(shift)
+    return supremum(score, score.cells(), [], goal.minus(shift)).plus(shift)
 
 
 def _rows_on(rule: Rule, law: Density, cut: int, nodes: list[arb], weights: list[arb]) -> Rows:

@@ -228,16 +228,16 @@ class LawProblem(Problem, Generic[_Law]):
         """An upper bound on ``shift`` plus the score, over these inputs."""
         assert score_terms.rows is not None
         self._functions[score_terms.rows] = None
-        # The score peaks at the mass points, so the covering expands it about them. If they are
+        # The score peaks at the mass points, so the covering expands it at them. If they are
         # many, an evenly spaced selection is kept.
         anchors = sorted(
             x for x in set(witness.points.tolist()) if inputs[0][0] <= x <= inputs[-1][1]
         )
         anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS) or 1]
         top = self.arithmetic.supremum(
-            score_terms, inputs, anchors, goal.before(shift), self.law.tail
+            score_terms, inputs, anchors, goal.minus(shift), self.law.tail
         )
-        return top.raised(shift)
+        return top.plus(shift)
 
     def formula(self, witness: Witness) -> Formula | None:
         named = self.law.definitions(cut_of(witness))
