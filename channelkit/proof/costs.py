@@ -2,7 +2,7 @@
 
 The lower bound on the capacity holds only for an input distribution that meets every budget. A good
 one often meets a budget with equality, so the test allows no tolerance. Floats decide where they
-can prove the answer, and fractions decide the rest.
+can prove that every budget is met, and fractions decide the rest.
 """
 
 import math
@@ -64,7 +64,7 @@ class CostTable:
         return index[np.unique(kinds, return_index=True)[1]]
 
     def feasible(self, index: Indices, weights: ExactArray) -> bool:
-        """Whether these weights on these inputs meet every budget exactly."""
+        """Whether these weights on these inputs meet every budget exactly. None may be negative."""
         if not len(self):
             return True
         if weights.dtype != object:

@@ -71,7 +71,10 @@ def sharpest(places: int, deadline: Deadline) -> Goal:
 
 
 def exact_upper(problem: Problem, witness: Witness, goal: Goal) -> Supremum:
-    """An upper bound that relies on no floats, and was not cut short by the deadline."""
+    """An upper bound that relies on no floats from a user's code, and that no deadline cut short.
+
+    For a bound in Arb alone, the problem's arithmetic must be ``ArbArithmetic``.
+    """
     problem.check_exact(goal.slack)
     top = problem.upper(witness, goal)
     goal.deadline.check()

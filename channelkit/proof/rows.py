@@ -34,7 +34,8 @@ class Rows(Function):
 
     Attributes:
         check: Tells which rows are plainly wrong, and why.
-        tail: An upper bound on the probability that the entries of the table leave out.
+        tail: An upper bound on the probability that the entries of the table leave out. If the
+            outputs are finitely many, the table has them all, so it is 0 even if ``size`` is less.
         error: An upper bound on the error of taking their sum for an integral.
         ceiling: An upper bound on every entry.
         has_moving_break: Whether the law is a density whose kink or jump moves with the input.
@@ -109,7 +110,8 @@ class Rows(Function):
                     break
         else:
             # The formula gives no number here, as at 0 / 0, so take the row from the user's code.
-            # The covering does not use this row: it allows for any value of an undefined entry.
+            # The covering allows for any value of an undefined entry, unless a Lipschitz constant
+            # is declared. Then it too relies on the code, and says so: see ``Function.ranges``.
             if self._code is not None:
                 return np.array(self._code.floats(x))
         if fault := self.check.fault(row):

@@ -20,8 +20,9 @@ class AuxiliaryOutput:
 
     Attributes:
         points: The inputs whose densities are mixed, by the witness's output weights.
-        cut: The integrals run over the outputs from ``-cut`` to ``cut``. For counts it is the
-            number of output weights.
+        cut: The integrals run over the outputs from ``-cut`` to ``cut``. Some distributions take
+            the output's logarithm or logit for this: see ``docs/proofs/densities.rst``. For counts
+            it is the number of output weights.
         floor: The mass that is spread evenly over the real outputs within the cut, so that ``q`` is
             positive. With a window, ``q`` also includes a heavy-tailed distribution with this mass.
             For counts, ``q`` includes only the heavy-tailed part.

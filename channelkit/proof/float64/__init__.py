@@ -1,9 +1,10 @@
 """Bounds in float64, each with an allowance for rounding. ``verify`` never uses them.
 
-They are proofs too, and much faster than those in Arb, but they take more on trust: an operation is
-off by at most ``u = 2**-53`` of its result, and ``exp`` and ``log`` by at most 4 ulp, or ``8 u``.
-So a sum whose terms each pass through ``d`` additions is off by about ``d u`` times the sum of
-their absolute values. The comments count errors in these units.
+They are proofs too, and much faster than those in Arb, but they take more on trust: unless it
+underflows, an operation is off by at most ``u = 2**-53`` of its result, and ``exp`` and ``log`` by
+at most 4 ulp, or ``8 u``. ``taylor_models.ASSUMPTION`` gives the errors of the other functions. A
+sum whose terms each pass through ``d`` additions is off by about ``d u`` times the sum of their
+absolute values. The comments count errors in these units.
 
 * ``matrices.py`` has both bounds for a matrix, or a stack of matrices. It is the simplest file.
 * ``arithmetic.py`` is the entry point for a law or a constellation. It does what it can in floats,

@@ -201,8 +201,9 @@ class FloatArithmetic(ArbArithmetic):
     def lattice_sums(self, lattice: Lattice, deadline: Deadline) -> list[arb]:
         """For each point of a constellation, enclose the rule's value of the mean of ``-log q``.
 
-        The Gaussian density is a product of two bells, one along each axis. So both ``q`` on the
-        lattice and the rule's sums are products of matrices.
+        Here ``q`` is the mixture's density times ``2 pi``, so it is at most 1. A Gaussian density
+        is a product of two bells, one along each axis. So both ``q`` on the lattice and the rule's
+        sums are products of matrices.
         """
         if min(lattice.weights) < 1e-100:  # The allowance below does not cover so light a point.
             return super().lattice_sums(lattice, deadline)
@@ -236,7 +237,8 @@ def _bells(axis: Axis, step: Fraction) -> FloatArray:
     From ``|t| = 26.3`` on that is below 1e-150 and is set to zero, so that no product of two
     underflows. ``t`` is off by at most ``2 u |t| + u / 2``, so the exponent by
     ``2.5 u t^2 + u |t| / 2 < 1750 u``. With the error of ``exp``, each value is well within
-    ``2200 u``.
+    ``2200 u``. This needs a step of at most 1/2, and centres whose radii are far below ``u``, as
+    they are at the precision ``reporting.BITS``: the radii are dropped.
     """
     # Far from 0, the difference of a node and a centre would lose its digits in floats. So count
     # whole steps from the node nearest to the centre, and subtract the small rest.

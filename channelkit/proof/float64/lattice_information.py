@@ -29,7 +29,7 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.integration.lattice import check_node_count, least_distance, spacing_for
 
 _SIDE = {1: 512, 2: 128}  # The nodes along one side of a tile, on the line and in the plane.
-_MOST_NODES = 2**29  # A limit on the effort.
+_MOST_NODES = 2**29  # A limit on the effort. The allowance in _rule_values also relies on it.
 _FAR = 11.0  # A point adds less than 1e-26 to q at a node that is further away than this.
 
 
@@ -92,8 +92,9 @@ class Mixtures:
         # weight. So q is off by a factor 1 + e with e < (645 + most_near) u. That moves -q log q by
         # e (q |log q| + q), and the rule's value of the mass of q is about 1. The logarithm, the
         # product and the sums of these positive terms add (12 + 2 side) u. Far points and TINY move
-        # q by 1e-26, each term by 1e-24, and the value by less than 2 u. The count below includes
-        # all of these, and 1.1 covers the terms of higher order.
+        # q by 1e-26 and each term by 1e-24. With at most _MOST_NODES terms and a step of at most
+        # 1/2, that moves the value by less than 2 u. The count below includes all of these, and 1.1
+        # covers the terms of higher order.
         relative = 1.1 * (660 + most_near + 2 * side) * U
         scale = (step / (2 * arb.pi()).sqrt()) ** self._dimensions
         values = (scale * math.fsum(terms) for terms in sums)

@@ -58,8 +58,9 @@ class LipschitzCovering:
             (k, float(mu)) for k, mu in enumerate(score_terms.multipliers) if mu != 0
         ]
         self._slope = self._rows.slope()
-        # W(y|x) is at most 1, and at most the tail bound R_1(y). Far in the tail that says more
-        # than the Lipschitz constant does. It is used while it is below 0.01, which is a heuristic.
+        # W(y|x) is at most 1, and at most the tail bound R_1(y), which is thus trusted at cuts
+        # below M too. Far in the tail that says more than the Lipschitz constant does. It is used
+        # while it is below 0.01, which is a heuristic.
         self._ceiling = np.ones(self._M)
         for y in reversed(range(1, self._M if self._rows.tail else 0)):
             if not tail(y) < 0.01:

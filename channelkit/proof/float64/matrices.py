@@ -70,7 +70,11 @@ class MatrixBounds:
         return least, output
 
     def information(self, index: Indices, weights: ExactArray) -> tuple[float, float, Vector]:
-        """A lower and an upper bound on the information of positive weights, and their output."""
+        """A lower and an upper bound on the information of positive weights, and their output.
+
+        No row may occur twice in ``index``: the allowance does not count the additions that would
+        merge its weights.
+        """
         rows, masses = self._rows, weights.astype(float)
         masses /= math.fsum(masses.tolist())
         output, depth = rows.mix(index, masses)

@@ -9,6 +9,9 @@ So the inputs are divided into a few wide cells, the groups. The terms that are 
 group are summed once, as a polynomial with a bound on its error. That bound holds on every cell
 inside the group, where only the remaining terms are evaluated. Each term is bounded as in
 ``taylor_covering.py``, and ``u = 2**-53`` is the unit of rounding errors.
+
+The sum over the nodes must be accurate at every input. For a rule that follows the breakpoints it
+is not, and ``covering/piecewise_score.py`` is used instead.
 """
 
 import functools

@@ -58,7 +58,7 @@ _EASY, _TOO_HARD = 5, 100
 
 
 def _is_leaf(node: Node) -> bool:
-    """Whether a node does not involve the output, which is ``X`` in the swapped formula."""
+    """Whether a node lacks the output. In this file ``X`` is the output, and ``Y`` the input."""
     return not node.has_x
 
 

@@ -5,9 +5,9 @@ interval is covered with cells, and many cells are handled at once. A Taylor mod
 a cell is a polynomial in a variable ``t`` in [-1, 1], with a bound on its distance from the
 function. The proof has three steps, for which see also ``docs/proofs/bounds.rst``:
 
-1. :class:`FloatScore` bounds the score on each cell by a polynomial. Each output adds either the
-   Taylor model of its term or a constant, whichever overestimates less. The constant is the larger
-   value of the convex function ``w log(w / q)`` at the two ends of the range of ``w``.
+1. :class:`FloatScore` bounds the score on each cell by a polynomial. Each output adds the Taylor
+   model of its term or, where that would gain little, a constant. The constant is the larger value
+   of the convex function ``w log(w / q)`` at the two ends of the range of ``w``.
 2. :func:`maxima` bounds that polynomial by its largest Bernstein coefficient.
 3. :func:`cover` cuts the cells whose bounds are too high, and returns those that floats cannot
    settle, for Arb to bound.
@@ -86,7 +86,8 @@ class FloatScore:
         self.M = len(score_terms.q)
         self._log_q, self._log_q_error = rounded([weight.log() for weight in score_terms.q])
         self._multipliers = [(k, mu) for k, mu in enumerate(score_terms.multipliers) if mu != 0]
-        # A term that varies by less than this gets no series. All such use an eighth of the slack.
+        # A term that varies by less than this gets no series. Together such terms overestimate the
+        # score by at most an eighth of the slack.
         self._negligible = slack / (8 * self.M)
 
     def over(self, low: FloatArray, high: FloatArray) -> Sums:
@@ -123,7 +124,8 @@ class FloatScore:
         log_q, error = self._log_q[y], self._log_q_error[y]
         low, high = (np.broadcast_to(end, shape) for end in model.ends)
         # The ends of the range of w, and their logarithms. The lower limits keep both away from
-        # underflow and infinity: exp(-690) is about 2e-300. They change a term by less than 1e-290.
+        # underflow and infinity: exp(-690) is about 2e-300. No entry is negative, so they change a
+        # term by less than 1e-290.
         if is_log:
             logs = np.maximum(low, -1e4), np.maximum(high, -1e4)
             ends = np.exp(np.maximum(logs[0], -690.0)), np.exp(np.maximum(logs[1], -690.0))
@@ -265,7 +267,7 @@ def cover(
             sums = score.over(low[block], high[block])
             results.append([*maxima(sums, _enough(target, best, slack), slack), sums.overestimate])
         top, value, place, overestimate = np.concatenate(results, axis=1)
-        # A score that some input of the cell attains, up to rounding.
+        # Some input of the cell scores at least this, up to rounding.
         reached = np.where(np.isfinite(value - overestimate), value - overestimate, -np.inf)
         best, used = max(best, reached.max()), used + len(low)
         done = top <= _enough(target, best, slack)
@@ -273,8 +275,9 @@ def cover(
         high_ones = reached > target
         peaks += zip(reached[high_ones], (low + place * (high - low))[high_ones], strict=True)
         # A cut fails if it does not shrink the overestimate by a factor 1.5. A cell where that
-        # keeps happening is at a singularity or, if the overestimate is already small, at the limit
-        # of floats, where it is given up sooner. So is a cell that holds only a few floats.
+        # keeps happening is given up. It is probably at a singularity or, if the overestimate is
+        # already small, at the limit of floats, where fewer failures are allowed. A cell that holds
+        # only a few floats is given up too.
         failures = np.where(overestimate < before / 1.5, np.maximum(failures - 1, 0), failures + 1)
         thin = high - low < 64 * np.spacing(np.maximum(np.abs(low), np.abs(high)) + 1e-200)
         given_up = (failures > np.where(overestimate < 1e-6, 1, 5)) | thin | (used > _MOST_CELLS)

@@ -10,7 +10,9 @@ densities plus a constant whose total mass is the floor ``f``. Beyond the cut th
 
 A quadrature rule, whose error is proved for every input, turns each integral into a sum over its
 nodes. That error is subtracted from the lower bound and added to the upper one. A covering then
-bounds the supremum as it does for counts. ``docs/proofs/densities.rst`` has the proof, and
+bounds the supremum as it does for counts. If the rule follows breakpoints that move with the input,
+the plain sum is accurate only at the mixture's points, and the covering integrates each smooth
+piece up to its ends instead. ``docs/proofs/densities.rst`` has the proof, and
 ``docs/proofs/unbounded-inputs.rst`` the changes for a witness with a window.
 """
 
@@ -60,7 +62,9 @@ class Discretised:
     """A density and a mixture on the nodes of a rule. Every entry includes its node's weight.
 
     Attributes:
-        neg_entropy: The rule's sum for the integral of ``W log W``, averaged over the mixture.
+        neg_entropy: The sum of ``w log w`` over a row, averaged over the mixture. It is not the
+            integral of ``W log W``, since ``w`` includes the node's weight. The logarithms of those
+            weights cancel when the sum of ``output * log(q)`` is subtracted.
         output: The density of the mixture at each node.
         q: The same, plus the density of the floor.
     """

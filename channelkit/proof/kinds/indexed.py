@@ -2,7 +2,8 @@
 
 Both have finitely many inputs. So the upper bound on the capacity is the largest of finitely many
 scores, each a divergence minus the penalty ``mu . (cost - budget)``, and needs no covering. A
-subclass encloses the divergences, and this module subtracts the penalties, from exact costs.
+subclass encloses the divergences from ``q`` scaled to the mass 1, so no normaliser is left to add.
+This module subtracts the penalties, from exact costs.
 """
 
 from collections.abc import Iterable, Sequence

@@ -51,7 +51,7 @@ from channelkit.statement.row_checks import SUM_TOLERANCE
 # Each anchor starts a cell of the covering, so their number is limited. The limit is a heuristic.
 _MOST_ANCHORS = 400
 # The least tolerance in the check of an inherited tail bound. Constants that a user rounded to
-# floats move the sum of a row by less than this, so they do not make the check fail.
+# floats usually move the sum of a row by less than this, so they do not make the check fail.
 _FINEST_CHECK = 1e-12
 
 _Law = TypeVar("_Law", bound=Law)
@@ -155,7 +155,10 @@ class LawProblem(Problem, Generic[_Law]):
         )
 
     def probe(self, rows: Rows, tail: Exact, M: int, near: Sequence[Exact]) -> None:
-        """Check the sums of a user's rows at up to three inputs besides a witness's, once a cut."""
+        """Note that these rows are used. For a user's law, check their sums at a few more inputs.
+
+        Those are up to three besides the witness's, and are checked once for each cut.
+        """
         self._functions[rows] = None
         if self.law.is_authored and M not in self._probed:
             self._probed.add(M)
@@ -176,7 +179,11 @@ class LawProblem(Problem, Generic[_Law]):
         self.defect = max(self.defect, miss)
 
     def check_borrowed_tail(self, witness: Witness, goal: Goal) -> None:
-        """Raise an error unless a tail bound that was written for another law is seen to hold."""
+        """Check a tail bound that was written for another law, and raise an error if it is refuted.
+
+        If the check cannot be completed, that is an error for a built-in tail bound, and a warning
+        for a user's own. A law that takes only floats gets no check here.
+        """
         law, M = self.law, cut_of(witness)
         if law.borrowed_tail is None or law.holds_all(M) or M in self._tail_checks:
             return
@@ -201,7 +208,8 @@ class LawProblem(Problem, Generic[_Law]):
         """Show that no input has more mass beyond the cut than the tail bound plus ``tolerance``.
 
         This is weaker than the tail bound itself, which takes the supremum over the inputs at each
-        output. Returns a sentence on what was shown.
+        output. For a density, the error of the rule is added to the tolerance. Returns a sentence
+        on what was shown, which is nothing if the law takes only floats.
 
         Raises:
             _TailNotShown: The check failed, or could not be completed.
@@ -321,7 +329,7 @@ def outside_window(
     multipliers: Sequence[Exact],
     enough: arb,
 ) -> arb:
-    """An upper bound on the score of every input outside the window.
+    """An upper bound on ``D(W_x || q) - penalty(x)`` outside the window, with ``q`` in full.
 
     It bounds ``far(x) = far_bound(x) - log(floor) - penalty(x)``, where the law's ``far_bound`` is
     at least the divergence of ``W_x`` from the heavy-tailed part of ``q``, taken with the mass 1.
