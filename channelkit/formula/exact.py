@@ -124,7 +124,7 @@ def _decimal(scaled: int, places: int) -> str:
 
 
 def exact_text(value: Exact) -> str:
-    """Text that :func:`parse` reads back exactly: a decimal if there is one, else a quotient."""
+    """A decimal or else a quotient, which :func:`parse` reads back exactly unless too long."""
     number = Fraction(value)
     twos = (number.denominator & -number.denominator).bit_length() - 1
     fives = round(math.log(number.denominator >> twos, 5))

@@ -1,9 +1,9 @@
 """A law or a cost as the proof sees it: a function of ``x`` that can be enclosed on a cell.
 
-The enclosures come from its recorded formula. If it has none, they come from the author's code: on
-a cell, each entry differs from its value at one float by at most the declared Lipschitz constant
-times the distance, plus ``FLOAT_ERROR`` of that value. Both numbers are taken on trust, and
-:meth:`Function.assumptions` says so.
+The enclosures come from its recorded formula. If it has none, or that gives no finite enclosure on
+a narrow cell, they can come from the author's code: on a cell, each entry differs from its value at
+one float by at most the declared Lipschitz constant times the distance, plus ``FLOAT_ERROR`` of
+that value. Both numbers are taken on trust, and :meth:`Function.assumptions` says so.
 """
 
 from collections.abc import Callable, Sequence

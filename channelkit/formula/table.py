@@ -99,7 +99,7 @@ class Table:
 
     Attributes:
         size: The number of entries.
-        logs: The logarithms of those entries that are products.
+        logs: The logarithms of the entries that were taken apart as products, or given as logs.
         others: The other entries.
     """
 

@@ -5,7 +5,7 @@ from channelkit.formula.graph.operations import BRANCHES
 
 
 def has_moving_break(log: Node) -> bool:
-    """Whether some comparison involves both the input and the output."""
+    """Whether some ``abs``, ``max`` or comparison involves both the input and the output."""
     sides = (node.args[:2] for node in in_order([log]) if node.op in ("abs", "max", *BRANCHES))
     return any(any(a.has_x for a in args) and any(a.has_y for a in args) for args in sides)
 

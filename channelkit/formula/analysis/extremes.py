@@ -33,7 +33,7 @@ from channelkit.formula.graph.nodes import Node, X, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
 
 FARTHEST = 1e100
-"""An infinite cell is split no further out than this. The limit only ends the splitting."""
+"""No cell is split further out than this. It also limits the fractions in a :data:`Power`."""
 
 
 class Highest(NamedTuple):
@@ -95,7 +95,8 @@ def highest(
     """Bound the supremum of a function, which ``interval_on(low, high)`` encloses on a cell.
 
     The cell with the highest bound is halved until ``enough(bound, reached)``, or ``splits`` times.
-    That limit is a heuristic: stopping early gives a weaker bound that still holds.
+    That limit is a heuristic: stopping early gives a weaker bound that still holds. The splitting
+    also stops at a cell that is a single point, or whose middle lies beyond ``FARTHEST``.
     """
     best = MINUS_INFINITY, middle(*inputs[0])
 
@@ -126,7 +127,7 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
     """A function that encloses an expression on a cell, more tightly than plain intervals do.
 
     It intersects the plain enclosure with a second one. On a bounded cell that comes from the
-    slope, and on an infinite cell from the growth of the expression.
+    slope, and on an infinite cell within ``|x| >= 1`` from the growth of the expression.
     """
 
     def bound(low: End, high: End) -> ArbInterval:

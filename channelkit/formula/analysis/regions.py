@@ -50,8 +50,9 @@ def common(first: Region, second: Region) -> Region:
 def ordinary_inputs(inputs: Region, near: Iterable[Exact] = (0,)) -> list[float]:
     """A few floats among the inputs, at which to test a formula.
 
-    For an interval they are its finite ends and then up to three points inside. ``near`` says where
-    to put those if it is unbounded. For a finite set they are up to 65 of its points.
+    For an interval they are its finite ends, rounded inward, and then up to three points inside.
+    ``near`` says where to put those if it is unbounded. For a finite set they are up to 65 of its
+    points. A point that is not exactly a float is left out, so the list can be empty.
     """
     if len(inputs) > 1 or inputs[0][0] == inputs[0][1]:
         chosen = inputs[:: -(-len(inputs) // 64)] + inputs[-1:]

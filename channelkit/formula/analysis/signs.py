@@ -21,7 +21,7 @@ _HALVINGS = 32
 
 
 def signs_on(left: Node, right: Node, low: End, high: End, constants: Constants) -> set[int]:
-    """The signs that ``left - right`` can have on a cell: all three, if it may be undefined."""
+    """The signs that ``left - right`` can have on a cell: all three, if a side is ``UNKNOWN``."""
     first, second = (interval_of(side, low, high, constants) for side in (left, right))
     if UNKNOWN in (first, second):
         return {-1, 0, 1}
@@ -54,7 +54,8 @@ def by_sign(
 ) -> dict[int, Region]:
     """For each sign, a region that holds every input at which ``left - right`` has it.
 
-    An input at which either is undefined lies in all three.
+    An input at which either is undefined need not lie in all three, because intervals can overlook
+    it; see ``intervals``.
     """
     for variable, other, side in ((left, right, 1), (right, left, -1)):
         if variable is X and other.is_rational:

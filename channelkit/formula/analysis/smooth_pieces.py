@@ -1,8 +1,9 @@
 """A log density split at its breakpoints (kinks and jumps) into smooth pieces.
 
 A smooth piece is an interval of outputs on which the log density has one smooth formula. The split
-is possible if every ``abs``, ``max`` and comparison that involves the output is linear in it. Each
-breakpoint is then a formula in ``x``. ``docs/proofs/densities.rst`` shows how the pieces are used.
+needs every ``abs``, ``max`` and comparison that involves the output to be linear in it, with a
+slope that is proved to have one sign at all inputs. Each breakpoint is then a formula in ``x``.
+``docs/proofs/densities.rst`` shows how the pieces are used.
 """
 
 import functools

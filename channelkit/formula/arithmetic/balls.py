@@ -153,7 +153,7 @@ def _removable(name: str, value: Any) -> Any:
 
 
 def whole_power(value: Any, exponent: int) -> Any:
-    """``value ** exponent`` by products, because Arb's power is NaN on a ball around zero."""
+    """The power for ``exponent >= 0``, by products: Arb's own is NaN on a ball around zero."""
     result = ONE
     while exponent:
         if exponent & 1:

@@ -6,8 +6,8 @@ about the real axis, so three numbers describe it. Each operation returns a box 
 values on the boxes of its operands. Where a value is not seen to be analytic on the whole box, the
 numbers are NaN. A term such as ``0 * least`` only passes a NaN on.
 
-Below, ``x + i b`` is a point of a box, and ``u = 2**-53`` is the unit roundoff. Only ``capacity``
-uses this arithmetic; certificates use Arb alone.
+Below, ``x + i b`` is a point of a box, and ``u = 2**-53`` is the unit roundoff. Certificates do not
+rely on this arithmetic; they use Arb alone.
 """
 
 from collections.abc import Callable, Sequence
@@ -144,7 +144,7 @@ def _log_i0(a: ComplexBox) -> ComplexBox:
     # The slope at x is real and in [-1, 1], so the linear term is imaginary and at most |b|. By
     # bessel.py the remainder is at most (2 + 2 d / 3) (b / d)^2, where d is a lower bound on the
     # distance to the zeros of I_0, which start at 2.4048i. The 2.39, 2.1 and 0.7 leave room for
-    # rounding.
+    # rounding. The upper end needs no remainder, because |I_0(x + i b)| <= I_0(x).
     distance = np.maximum(least, 2.39 - a.imag)
     remainder = (2.1 + distance * 0.7) * (a.imag / np.where(distance > 0, distance, np.nan)) ** 2
     # The terms of low and high may cancel, so their error is a few ulp of 1 + most.
@@ -159,7 +159,7 @@ def _pow(base: ComplexBox, exponent: ComplexBox, whole: object) -> ComplexBox:
     """A power. ``whole`` is the exponent's exact value, if it is a constant.
 
     A whole exponent is done by repeated squaring, which needs no positive base. The limit of 64 on
-    it is a heuristic.
+    it is a heuristic. It must not be 0; ``make`` turns that power into 1.
     """
     if type(whole) is not int or abs(whole) > 64:
         return _exp(_mul(_log(base), exponent))
@@ -199,7 +199,8 @@ def log_sum(factors: ComplexBox, exponents: ComplexBox) -> ComplexBox:
     negative_part = (most * np.minimum(cosines, 0.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
     imag = (most * np.minimum(angles, 1.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
     imag = imag + np.where(angles.max(axis=0) > 0, _UNDERFLOW, 0.0)  # The products may underflow.
-    # 1e-290 covers underflow, and 2**16 factors down to -1e-299 that were taken as positive.
+    # 1e-290 covers 2**16 factors down to -1e-299 that were taken as positive. It also covers
+    # underflow, which a factor magnifies, provided that the factors add up to less than 1e32.
     real = positive_part + negative_part - 1e-290
     real = np.where((real > 0) & np.isfinite(modulus + top_angle[0]), real, np.nan)
     logs = outward(

@@ -4,9 +4,11 @@ Unlike a ball, an interval can end exactly at zero or at infinity. That is what 
 vanishes at the edge of its input, and what a cost needs on an unbounded input. Each operation
 computes its ends as balls, and the constructor rounds them outward.
 
-Where a formula may be undefined its interval is ``UNKNOWN``, and so is that of everything computed
-from it. The one exception is described at ``_SLIVER``. ``docs/reference/certificate-format.rst``
-defines the operations at zero and at infinity.
+An interval contains every value that is defined. Where a formula may be undefined its interval is
+usually ``UNKNOWN``, and then so is that of every operation on it. But any other interval does not
+prove that the formula is defined: see ``_SLIVER``, and note that an end at 0 or infinity is taken
+as a limit, so ``x / x`` on [0, 1] gives [0, inf]. ``docs/reference/certificate-format.rst`` defines
+the operations at zero and at infinity.
 """
 
 import functools
@@ -85,7 +87,7 @@ class ArbInterval:
 
 
 # "Possibly undefined". It is recognised by identity: another interval with the same ends stands for
-# a value that is defined but unbounded.
+# a value that is merely unbounded.
 UNKNOWN = ArbInterval(MINUS_INFINITY, INFINITY)
 
 
@@ -132,8 +134,8 @@ def _times(first: arb, second: arb) -> arb:
     if first.is_finite() and second.is_finite():
         return first * second
     if first.is_zero() or second.is_zero():
-        # The infinite end is a limit of finite values, whose products with 0 are all 0. The other
-        # pairs of ends account for the products that are large.
+        # Finite values near the infinite end give the product 0, and the infinity itself gives
+        # none that is defined. The other pairs of ends account for the products that are large.
         return ZERO
     return INFINITY if (first > ZERO) == (second > ZERO) else MINUS_INFINITY
 

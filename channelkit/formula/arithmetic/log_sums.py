@@ -28,7 +28,10 @@ _Value: TypeAlias = arb | arb_series | acb_series
 
 
 def with_log_sums(formula: Node) -> Node:
-    """The same value, with ``LOG_SUM`` for each logarithm of exponentials in the output."""
+    """The formula with ``LOG_SUM`` for each logarithm of exponentials in the output.
+
+    The value is the same, except that an ``xlogy`` becomes a plain product, undefined at 0 log 0.
+    """
     known: dict[Node, list[_Term]] = {}
 
     def rewritten(node: Node, args: list[Node]) -> Node:

@@ -3,7 +3,8 @@
 A value is a series, a ball where it is constant, or ``None`` where it is not known to be analytic
 on the whole ball. Every logarithm, root and fractional power needs an argument with a positive real
 part, so none can cross its branch cut. A comparison or ``abs`` is decided by real parts, which
-gives the analytic continuation of the side that holds on the real axis.
+gives the analytic continuation of the side that holds on the real axis. The one exception is a real
+series of at most two terms, which may cross a kink of ``abs`` or ``max`` and holds both slopes.
 
 These tests are made on the operands, because finite coefficients do not show that a result is
 analytic. See "By Taylor's theorem" in ``docs/proofs/bounds.rst``.
@@ -47,7 +48,7 @@ def _function(name: str, value: SeriesValue) -> SeriesValue | None:
         # The branch cuts of atan run along the imaginary axis, outward from i and -i.
         if name == "atan" and not (abs(here.imag) < 1 or abs(here.real) > 0):
             return None
-        # tanh is odd. Using the left half-plane keeps the exponential below small.
+        # tanh is odd. Using the left half-plane keeps exp(2 value) small in the formula below.
         if name == "tanh" and here.real > 0:
             return _neg(_function(name, -value))
     if name == "tanh" and type(value) is not arb:
@@ -213,7 +214,7 @@ class SeriesEvaluator(Evaluator):
 
 
 def padded(value: Any, terms: int, kind: Any = arb_series) -> Any:
-    """A value as a series with this many finite coefficients, or ``None``."""
+    """A value as a series, or ``None`` unless coefficients 0 and ``terms - 1`` are finite."""
     if value is None:
         return None
     series = kind([value], prec=terms) if type(value) is arb else value

@@ -8,7 +8,7 @@ for each cell and output. Where no bound is found, ``error`` is NaN or infinite.
 
 Rounding follows the standard model, in which an operation has a relative error of at most
 ``u = 2**-53``. An ulp is at most ``2 u`` of its number, so the 4 ulp that ``ASSUMPTION`` allows a
-library function are ``8 u``. Only ``capacity`` uses this arithmetic; certificates use Arb alone.
+library function are ``8 u``. Certificates do not rely on this arithmetic; they use Arb alone.
 """
 
 import math
@@ -86,8 +86,8 @@ class TaylorModel:
     def radius(self) -> FloatArray:
         """An upper bound on the distance of a value from the constant term.
 
-        ``_STEP`` covers the rounding of the sum ``swing``. Together with the ``2 u`` it also covers
-        that of adding the radius to the constant term, or subtracting it.
+        ``_STEP`` covers the rounding of the sum ``swing``. Together with the ``2 u`` and the margin
+        in ``error``, it also covers that of adding the radius to the constant term, or subtracting.
         """
         return self.swing * (1 + _STEP) + self.error + 2 * U * self.sizes[0]
 
@@ -299,7 +299,7 @@ def _branch(
 
 def _pow(base: TaylorModel, exponent: TaylorModel, node: Node) -> TaylorModel:
     """A power. A whole exponent, up to the heuristic limit of 64, is done by repeated squaring."""
-    whole = node.args[1].value
+    whole = node.args[1].value  # It must not be 0. ``make`` turns that power into 1.
     if type(whole) is not int or abs(whole) > 64:
         return _function("exp", _function("log", base) * exponent)
     value = None
@@ -422,8 +422,9 @@ class TaylorEvaluator(Evaluator):
     def _exponent(self, node: Node) -> TaylorModel:
         """A constant exponent of ``LOG_SUM``, with -1e100 in place of an exact minus infinity.
 
-        An infinity would turn the model into NaN. The term was 0 and still underflows to 0, so the
-        allowance for underflow covers the change.
+        An infinity would turn the model into NaN. Beside a term with an ordinary exponent, this one
+        still underflows to 0, so the allowance for underflow covers the change. If all exponents
+        are replaced, the model is near -1e100 and misses the true value, minus infinity.
         """
         value, error = self._constants[node]
         return TaylorModel.constant(

@@ -1,6 +1,7 @@
 """A formula as a graph of a few operations on exact constants, ``x`` and ``y``.
 
-Equal expressions are one node, so nodes are compared by identity and shared work is done once.
+The same operation on the same operands is one node, so nodes are compared by identity and shared
+work is done once. Different nodes may still be equal in value, as ``x + 1`` and ``1 + x`` are.
 """
 
 import math
@@ -138,7 +139,8 @@ def make_strictly(op: str, *args: Node) -> Node:
 
     ``make`` drops the comparison of a branch with equal sides, the base of a power 0, and what is
     added to an infinity. Each is kept here in a term ``0 * atan(operand)``, which is 0 wherever
-    the operand has a value, even an infinite one.
+    the operand has a value, even an infinite one. A product that becomes ``xlogy`` is still 0
+    wherever its factor is, even if the logarithm is undefined.
     """
     node, dropped = make(op, *args), tuple[Node, ...]()
     if op in BRANCHES and args[2] is args[3]:
@@ -224,7 +226,7 @@ def fold(
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
     """Every node under the roots, each after its operands."""
-    # A fold would do, but it is slower, and every evaluator starts here.
+    # A fold would do, but it is slower, and this is called often.
     order: dict[Node, None] = {}
     stack: list[tuple[Node, Iterator[Node]]] = [(X, iter(roots))]
     while stack:

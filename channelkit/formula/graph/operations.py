@@ -12,8 +12,9 @@ class Operation(NamedTuple):
 
     Attributes:
         arity: The number of operands.
-        edge: The value of the last operand at which it stops being defined or smooth, if there is
-            one. A function of one operand is undefined below it.
+        edge: The value of the last operand at which it has a pole or its domain ends. A function of
+            one operand is undefined below it. ``None`` does not mean smooth or defined everywhere:
+            ``abs``, ``max``, ``pow``, ``gammaincc`` and the branches have no entry.
         effort: Its rough running time in Arb, in additions. It only counts against a deadline.
     """
 

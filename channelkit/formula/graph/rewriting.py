@@ -2,9 +2,10 @@
 
 :func:`logarithms` writes the logarithm of a product as the sum of the logarithms of its factors.
 The two are equal wherever each factor is positive. Where a factor is negative, its logarithm is
-undefined, so the sum cannot be mistaken for a value. Interval arithmetic is the exception, because
-its logarithm ignores an operand's very small negative part (see ``_SLIVER`` in ``intervals``). It
-needs the form ``of_magnitudes``, which takes the absolute value of each factor.
+undefined, so a series or a Taylor model of the sum fails. Floats and intervals, however, drop a
+logarithm whose coefficient is 0, and intervals ignore an operand's very small negative part (see
+``_SLIVER`` in ``intervals``). So intervals need the form ``of_magnitudes``, which takes the
+absolute value of each factor.
 
 :func:`collected` writes a formula as a sum of rational multiples of expressions, in which like
 terms cancel exactly.
