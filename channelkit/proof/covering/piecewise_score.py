@@ -75,8 +75,11 @@ class PiecewiseScore(Score):
     *block* of inputs serves many cells. A block is *tight* if the remainders of that expansion add
     up to a small part of the slack.
 
+    The inherited ``at`` leaves out the integral here, so it is no bound on the score.
+
     Args:
         score_terms: Its ``q`` holds the density ``q`` at each node, times the node's weight.
+        rule: It must have no subpanels and no substitutions.
         inputs: The ends of the interval of inputs.
     """
 

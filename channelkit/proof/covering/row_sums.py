@@ -71,7 +71,8 @@ def unsettled_input(
 ) -> Fraction | None:
     """An input near which the rows could not be shown to be sound, or ``None`` if all are.
 
-    A sound row may miss its limits by ``tolerance``, and by the error of its integral.
+    The sum of a sound row may miss its limits by ``tolerance`` plus ``rows.error``, the error of
+    the rule for a density. The true integral may thus miss them by that error once more.
 
     Raises:
         UnsoundRow: A row is shown not to be sound.
@@ -107,9 +108,9 @@ def unsettled_input(
 def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
     """The inputs whose rows are tested singly, because halving might never land on them.
 
-    They are the ends of the interval, the places where a comparison changes, and one input between
-    each two of those. The row at such a place may differ from all others, and so may the rows on a
-    short interval between two places.
+    They are the finite ends of the interval, the places where a comparison in ``x`` alone changes,
+    and one input between each two of those. The row at such a place may differ from all others, and
+    so may the rows on a short interval between two places.
     """
     if inputs[0][0] == inputs[0][1]:
         return set()
@@ -126,8 +127,8 @@ def _landmarks(table: Table, inputs: Region) -> set[Fraction]:
 class _RowSums:
     """Encloses the sum of the entries on a cell, and compares it with the limits of a sound row.
 
-    Negative entries count as 0. So a row that has a negative entry, and sums to 1 all the same, is
-    found to have too much mass.
+    Negative entries count as 0. So a row that sums to 1 is found to have too much mass if its
+    negative entries add up to more than the limits allow.
     """
 
     def __init__(self, rows: Rows, table: Table, tolerance: float) -> None:
@@ -199,7 +200,7 @@ class _RowSums:
         """Enclose the sum of these entries on the cell.
 
         The series are added before they are enclosed, because nearly all of their terms cancel. An
-        entry whose remainder is wider than its range is added by its range.
+        entry whose remainder is at least twice as wide as its range is added by its range.
         """
         if not entries:
             return ArbInterval(ZERO, ZERO)

@@ -42,7 +42,7 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
         ]
         return Supremum(largest(value for value, _ in scores), _peaks_above(scores, goal.target))
     if goal.refute:
-        for x in anchors:  # If an anchor scores above the target, no covering can meet it.
+        for x in anchors:  # Give up if the bound at a single anchor already misses the target.
             if not (height := score.at(x)) <= goal.target:
                 return Supremum(INFINITY, [(height, Fraction(x))])
     search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
@@ -62,7 +62,7 @@ def _peaks_above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb
 
 
 def _first_cells(low: End, high: End, anchors: list[Fraction]) -> list[tuple[End, End]]:
-    """One cell around each anchor. An unbounded side is cut off 1 beyond the last anchor."""
+    """One cell around each anchor. An unbounded side gets a cell that starts 1 beyond them."""
     cuts = [(a + b) / 2 for a, b in itertools.pairwise(anchors)]
     if is_infinite(low) or is_infinite(high):
         cuts += [min(anchors, default=0) - Fraction(1), max(anchors, default=0) + Fraction(1)]
@@ -81,7 +81,7 @@ class _Search:
     def __init__(self, score: Score, anchors: list[Fraction], goal: Goal) -> None:
         self.score, self.anchors, self.enough = score, anchors, goal.target
         self.stuck: Fraction | None = None
-        # The highest score that was seen, and the number of cells that were bounded.
+        # The highest estimate of a score so far, and the number of cells that were bounded.
         self._goal, self._reached, self._count = goal, MINUS_INFINITY, 0
         # The count at which progress is next reviewed, and the excess at the last review.
         self._next_review, self._excess = 2**12, INFINITY
@@ -109,7 +109,7 @@ class _Search:
         if result.reached > self._reached and result.reached.is_finite():
             self._reached = reached = result.reached
             if reached > goal.target:
-                # The target cannot be met, so aim just above the highest score. A score far above
+                # The target looks out of reach, so aim just above the highest score. One far above
                 # the target needs no sharp bound: a 32nd of the distance is a heuristic.
                 excess = (reached - goal.target) / 32 if goal.target.is_finite() else 0
                 self.enough = INFINITY if goal.refute else above(reached + goal.slack + excess)

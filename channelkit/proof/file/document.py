@@ -2,7 +2,8 @@
 
 A file may come from anyone, so the reader checks the type and the size of every part, and runs
 nothing in it. Reading gives a :class:`Claim`, which is still to be proved. The writer passes its
-own data through the reader, so that it writes no file that ``verify`` could not read.
+own data, apart from a matrix, through the reader, so as to write no file that ``verify`` could not
+read.
 """
 
 import json
@@ -150,8 +151,8 @@ def _check_readable(top: Entry, channel: StatedChannel) -> None:
 def _entries(statement: Statement, M: int) -> tuple[Entry, list[Entry]]:
     """The entries of the channel and of the costs.
 
-    If a channel with countable outputs, or one of its costs, is too large for the file, the channel
-    and all costs are written as ``custom``, with a warning.
+    If a channel of the kind ``COUNTS``, or one of its costs, is too large for the file, the channel
+    and all costs are written as ``custom``, with a warning. For any other kind that is an error.
     """
     kind = statement.channel.kind
     # On a matrix, a cost such as the power is computed from the labels of the inputs. A file has no

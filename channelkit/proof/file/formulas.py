@@ -1,7 +1,8 @@
 """Reading and writing formulas, and the entries of costs, which may hold one.
 
 A formula is a list of steps. Each step names an operation and the positions of the earlier steps
-that are its operands, so a formula has no cycle. Its ``values`` are the positions of the results.
+that are its operands, so a formula has no cycle. A ``const`` step holds its number instead. The
+``values`` are the positions of the results.
 ``docs/reference/certificate-format.rst`` defines the operations.
 """
 

@@ -1,4 +1,7 @@
-"""Every key of the file, the version that introduced it, and the limits on its size."""
+"""The keys of the file, the versions that introduced them, and limits on its size.
+
+The keys ``interval`` and ``points`` of a set of inputs or outputs are in ``fields.py``.
+"""
 
 from typing import Any, NamedTuple
 

@@ -4,7 +4,7 @@ For a real output, the rule is a Gauss rule on each of many intervals, called pa
 bounded for all inputs at once, as ``docs/proofs/densities.rst`` proves. From the top down:
 
 * ``rule.py`` halves panels until the error is small enough, and adds up their errors. Start here.
-* ``layout.py`` chooses the first panels, which end at the kinks and jumps of the density.
+* ``layout.py`` chooses the first panels, which end at the density's fixed kinks and jumps.
 * ``panels.py`` chooses the nodes of one panel, and bounds its error.
 * ``integrand.py`` bounds the integrands on a panel, and in the complex plane around it.
 * ``variation.py`` bounds the error on a panel that has a kink or a jump inside.

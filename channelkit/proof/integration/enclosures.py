@@ -92,7 +92,11 @@ class InputCell:
 
 
 def range_of(node: Node, low: End, high: End) -> tuple[End, End]:
-    """Exact ends between which a formula in ``x`` stays on a cell."""
+    """Exact ends between which a formula in ``x`` stays on a cell.
+
+    An end beyond 1e300 in magnitude may become the infinity of its sign, even if that is inward.
+    The ends are therefore fit only for comparison with kept outputs.
+    """
     if node.op == "const":
         return node.value, node.value
     if low == high and (value := rational_at(node, low)) is not None:
@@ -206,8 +210,9 @@ class LogDensities:
     def series(self, centre: arb | acb, terms: int, form: str = "smooth") -> list[Any]:
         """The Taylor series in the output, at every point of a real or complex ball.
 
-        An entry is ``None`` unless the formula is proved analytic on the ball, and ``NOTHING`` if
-        the density is 0 there. ``form`` names a field of :class:`Forms`.
+        An entry is ``None`` unless the formula is proved analytic on the ball. On a real ball that
+        needs ``terms >= 3``, since a shorter series can be enclosed across a kink. ``form`` names a
+        field of :class:`Forms`. A log density that is minus infinity throughout gives ``NOTHING``.
         """
         kind = arb_series if isinstance(centre, arb) else acb_series
         values = self._each(
@@ -218,7 +223,8 @@ class LogDensities:
     def cases(self, line: arb, *, logarithm: bool) -> list[Cases | None]:
         """The smooth cases of the density, or of its logarithm, on a real ball of outputs.
 
-        An entry is ``None`` if the number of breakpoints on the ball cannot be bounded.
+        An entry is ``None`` if the number of breakpoints on the ball cannot be bounded, if there
+        are too many cases, or if one of them has no series on the whole ball.
         """
         form = "smooth" if logarithm else "density"
         return [

@@ -70,7 +70,8 @@ class Place(NamedTuple):
 class OnBox(NamedTuple):
     """Upper bounds on the real part, the modulus and the absolute imaginary part of ``log W``.
 
-    They hold on a complex box, and are infinite unless ``log W`` is proved analytic there.
+    They hold on a complex box, and are infinite unless ``log W`` is proved analytic there. If ``W``
+    is 0 on the box, ``real`` is minus infinity and the others are set to 0, as the integrands are.
     """
 
     real: arb
@@ -81,12 +82,15 @@ class OnBox(NamedTuple):
 class Integrand:
     """The integrands for ``q = floor + sum_i weights[i] W(.|points[i])``, with ``floor > 0``.
 
+    The weights must be positive and sum to at most 1, and each point must lie in one of the cells.
+    A bound on the densities of all cells then also bounds the mixture.
+
     Attributes:
         cells: Cells that cover the inputs, once for each smooth piece.
         moving_pieces: The number of smooth pieces, if their ends move through panels as the input
             changes, and otherwise 0.
-        breaks: The sorted outputs at which ``q`` has a kink or a jump. One that is not rational
-            stands here as the two ends of a tiny interval that contains it, a sliver.
+        breaks: The sorted outputs at which a piece of a component of ``q`` starts or ends. One that
+            is not known exactly stands here as the two ends of a tiny interval around it, a sliver.
     """
 
     def __init__(

@@ -1,9 +1,10 @@
 """The trapezoidal rule for a constellation in Gaussian noise, with a bound on its error.
 
-Lengths are in standard deviations of the noise. The points ``a_k`` have the weights ``p_k``, and
-``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``. The divergence of a point ``a`` from this mixture is the
-mean of ``g = -log q`` under the noise around ``a``, minus 1. The rule replaces that mean by a sum
-over a square lattice. Its error is small because ``g`` is analytic near the real plane:
+Lengths are in standard deviations of the noise. The points ``a_k`` have positive weights ``p_k``
+that sum to 1, and ``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``. A *point* ``a`` always means one of
+the ``a_k``. Its divergence from this mixture is the mean of ``g = -log q`` under the noise around
+``a``, minus 1. The rule replaces that mean by a sum over a square lattice. Its error is small
+because ``g`` is analytic near the real plane:
 
 1. At a distance ``r`` from ``a``, ``0 <= g <= V / 2``, because ``q`` is at most 1 and at least the
    term of ``a``. Here ``V = r^2 + depth``, and ``depth = max(2, -2 log(min p))``.
@@ -41,7 +42,8 @@ from channelkit.formula.arithmetic.balls import above, ball
 # factors, and exp(-0.025 r^2), which makes sums over the plane converge.
 _DECAY = 0.475
 # An upper bound on the integral or the lattice sum of exp(-0.025 r^2) / (2 pi). The integral is 20.
-# A sum along a line exceeds its integral, 11.2, by at most the step, so by less than a factor 1.1.
+# Along a line, the step times the sum of exp(-0.025 r^2) exceeds the integral, 11.2, by at most the
+# step. That is at most 1/2, so each of the two coordinates adds less than a factor 1.1.
 _PLANE = 20 * 1.21
 # There are two coordinates, with two curves each. On a curve the density of the noise is larger by
 # exp(b^2 / 2) < 1.54, and the curve's slope lengthens it by less than a factor 1.1.
@@ -149,8 +151,9 @@ def _axis(
     position = {value: i for i, value in enumerate(sorted(set(values)))}
     centres, nodes = [arb(value) / sigma for value in position], list[int]()
     for centre in centres:
-        # Within 1e14 steps of 0, floats place the ends below to a small fraction of a step. Two
-        # further nodes on each side cover that, and the rounding to a whole number.
+        # Within 1e14 steps of 0, floats place the ends below to a small fraction of a step, if
+        # the ball of the centre is about as accurate as a float. Two further nodes on each side
+        # cover that, and the rounding to a whole number.
         if not (abs(centre) < 1e14 * float(step) and len(nodes) <= most):
             raise ChannelError("The constellation is too large to start, in units of its noise.")
         first, last = (round((float(centre) + side * reach) / step) + 2 * side for side in (-1, 1))

@@ -6,10 +6,11 @@ four cases, each proved in ``docs/proofs/densities.rst``:
 
 * If the integrands are tiny, the panel gets no nodes. Its error is ``L`` times a bound on them.
 * If they are analytic, and at most ``B`` in modulus, in the panel's Bernstein ellipse with the
-  parameter ``rho``, their Chebyshev coefficients fall as ``rho^-k``. So ``n`` Gauss nodes have an
-  error of at most ``(32 / 15) L B rho^(2 - 2 n) / (rho^2 - 1)``.
+  parameter ``rho``, their Chebyshev coefficients fall as ``rho^-k``. So ``n >= 2`` Gauss nodes have
+  an error of at most ``(32 / 15) L B rho^(2 - 2 n) / (rho^2 - 1)``.
 * If a smooth piece of the density can end inside the panel, the polynomial that interpolates its
-  integrand at the nodes is integrated up to that end. For each piece the error is at most
+  integrand at the nodes is integrated up to that end. If that integrand, continued past the end, is
+  analytic and bounded as above, the error for each piece is at most
   ``4 L B rho^(1 - n) / (rho - 1)``.
 * Where nothing else works the panel is nonsmooth. It gets two nodes, and from ``variation.py`` an
   error for each cell of inputs, since at any one input a breakpoint lies in only a few panels.
@@ -94,9 +95,10 @@ class Panel:
 def assessed(integrand: Integrand, panel: Panel, share: arb, log_negligible: arb) -> Panel:
     """The panel with its nodes and a bound on its error, which aims to be at most ``share``.
 
-    Inputs whose log density stays below ``log_negligible`` are set aside. If no rule suits the
-    panel, it comes back without nodes and with the error of leaving it out, so that the caller
-    halves it.
+    Inputs whose log density stays below the threshold ``log_negligible`` are set aside. The panel's
+    attribute of that name is not the threshold, but a bound on what was in fact set aside. If no
+    rule suits the panel, it comes back without nodes and with the error of leaving it out, so that
+    the caller halves it.
     """
     place = panel.place
     panel = attrs.evolve(panel, cells=_reaching(panel.cells, place))
@@ -214,6 +216,8 @@ def with_nodes(integrand: Integrand, panel: Panel, rho: int, size: arb, share: a
     """The panel with enough nodes for an error within ``share``, and with that error.
 
     The integrands must be analytic, and at most ``size`` in modulus, inside the ellipse ``rho``.
+    The panel may be split only if ``integrand.moving_pieces`` is positive, or the error would come
+    out as 0. The error leaves out what :func:`with_negligible_inputs` adds.
     """
     place = panel.place
     # With n >= 2 nodes the error is at most scale * rate^(1 - n). See Trefethen, Approximation
@@ -221,8 +225,8 @@ def with_nodes(integrand: Integrand, panel: Panel, rho: int, size: arb, share: a
     scale, rate = place.length / 2 * size * 64 / (15 * (rho**2 - 1)), arb(rho) ** 2
     if panel.is_split:
         # The Chebyshev series of degree n - 1 is off by at most 2 size rho^(1 - n) / (rho - 1). In
-        # the mean square, interpolation at Gauss nodes is off by at most twice that, which bounds
-        # the error of its integral over any part of the panel.
+        # the root mean square, interpolation at Gauss nodes is off by at most twice that. Times the
+        # panel's length, this bounds the error of its integral over any part of the panel.
         scale, rate = integrand.moving_pieces * place.length * size * 4 / (rho - 1), arb(rho)
     # Aim at half the share, which leaves room for the inputs that are set aside. The cap of 1e6,
     # far above most_nodes, only keeps the count finite.

@@ -3,7 +3,7 @@
 The kept outputs are divided into intervals, called panels. For each, ``panels.py`` chooses the
 nodes and bounds the difference between the rule's sum and the integral, both of ``W`` and of
 ``W log(W / q)``. The panel with the largest error is halved until all errors are small, and the
-error of the rule is their sum. ``docs/proofs/densities.rst`` has the proofs.
+error of the rule is at most their sum. ``docs/proofs/densities.rst`` has the proofs.
 
 Every number in this file is a heuristic that trades nodes and time against the error. The error
 that is reported is always added up from the panels that were in fact chosen.
@@ -50,7 +50,11 @@ EasyPanels = Callable[[Integrand, list[Panel], arb, arb, Deadline], tuple[list[P
 
 @attrs.frozen
 class Rule:
-    """Panels, and an upper bound on the error of the sum over all their nodes, for any input."""
+    """Panels, and an upper bound on the error of the sum over all their nodes, for any input.
+
+    If the layout follows moving breakpoints, that holds only for the inputs that make up ``q``. For
+    the others it is the error of integrating piece by piece, as ``PiecewiseScore`` does.
+    """
 
     panels: list[Panel]
     error: arb
@@ -198,7 +202,7 @@ class _NonsmoothPanels:
         """Count a panel that waits to be halved."""
         if self._may_move(panel):
             self._count += 1
-            # Responsive means that 64 subpanels would divide the error by more than 24.
+            # Responsive means that 64 subpanels would divide an error below 1 by more than 24.
             if attrs.evolve(panel, subpanels=64).error * 24 < error < 1:
                 self._responsive[panel.place] = error
 

@@ -168,7 +168,10 @@ class NonsmoothPanel:
         return above(self._length * spread * self._log_scale.exp())
 
     def _by_variation(self, cases: Cases | None) -> tuple[arb, arb]:
-        """``first`` and ``second`` of :class:`NonsmoothError`, by the module's inequality."""
+        """``first`` and ``second`` of :class:`NonsmoothError`, by the module's inequality.
+
+        They are its terms for a single subpanel, so here ``h = L``.
+        """
         if cases is None or self._log_q_variation is None:
             return INFINITY, INFINITY
         densities = list(map(_density, cases.series))
