@@ -29,6 +29,7 @@ from channelkit.common.arrays import (
     smallest,
 )
 from channelkit.proof.costs import UNIT_ROUNDOFF, CostTable, valid_masses
+from channelkit.proof.problem import merged
 from channelkit.statement.matrices.rows import DenseRows
 
 ASSUMPTION = "Float64 follows the standard rounding model, with log within 4 ulp."
@@ -70,11 +71,8 @@ class MatrixBounds:
         return least, output
 
     def information(self, index: Indices, weights: ExactArray) -> tuple[float, float, Vector]:
-        """A lower and an upper bound on the information of positive weights, and their output.
-
-        No row may occur twice in ``index``: the allowance does not count the additions that would
-        merge its weights.
-        """
+        """A lower and an upper bound on the information of positive weights, and their output."""
+        index, weights = _each_row_once(index, weights)
         rows, masses = self._rows, weights.astype(float)
         masses /= math.fsum(masses.tolist())
         output, depth = rows.mix(index, masses)
@@ -119,6 +117,14 @@ class MatrixBounds:
         # share of those additions, and the 4 covers the rounding of the sum of q.
         rounding = (8 * abs(top) + 12 * abs(log_mass) + 4) * SAFETY
         return _or(top + log_mass + (rounding + self._entropy_error + UNDERFLOW), math.inf)
+
+
+def _each_row_once(index: Indices, weights: ExactArray) -> tuple[Indices, ExactArray]:
+    """Add up the weights of a repeated row exactly. No allowance counts those additions."""
+    if (index[1:] > index[:-1]).all() or len(np.unique(index)) == len(index):
+        return index, weights
+    rows, shares = merged(index, weights)
+    return np.array(rows, dtype=np.intp), np.array(shares, dtype=object)
 
 
 def _sum(terms: Vector) -> float:

@@ -53,6 +53,14 @@ def test_a_sum_over_many_inputs_is_allowed_for():
         assert least <= 0 <= most
 
 
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("count", [1000, 10_000])
+def test_the_weights_of_a_repeated_input_are_added_exactly(form, count):
+    points = [0] * (3 * count) + [1] * count
+    found = ck.mutual_information(form(np.eye(2, 400)), points=points, unit="nats")
+    assert found.lower <= mp.log(4) - 0.75 * mp.log(3) <= found.upper
+
+
 def test_a_stack_allows_for_the_entropy_of_a_long_row():
     # A single row has the capacity 0. Its entropy is a sum of equal terms that round alike.
     for m in range(2000, 2020):
