@@ -191,6 +191,16 @@ def test_an_imaginary_part_does_not_underflow_to_zero(operation, boxes):
         assert operation(*(ComplexBox(*map(np.float64, (*box[:2], 0))) for box in boxes)).imag == 0
 
 
+def test_a_huge_factor_does_not_magnify_an_exponential_that_was_rounded_up():
+    """The nearest float to exp(-744.9) is 5e-324, which is 1.6 times too large."""
+    factors, exponents = np.array([1e-30, 1e300]), np.array([0, -744.9])
+    with np.errstate(all="ignore"):
+        box = complex_boxes.log_sum(
+            ComplexBox(factors, factors, np.zeros(2)), ComplexBox(exponents, exponents, np.zeros(2))
+        )
+    assert box.low <= np.logaddexp.reduce(np.log(factors) + exponents) <= box.high
+
+
 def test_the_argument_of_a_sum_of_tiny_terms_does_not_underflow_to_zero():
     """The sum is 1e-200 (1 + exp(1e-200 i)), whose argument is 5e-201."""
     factors = ComplexBox(*(np.full(2, part) for part in (1e-200, 1e-200, 0.0)))

@@ -185,7 +185,7 @@ def log_sum(factors: ComplexBox, exponents: ComplexBox) -> ComplexBox:
     # exp(shift). A factor that may be negative can have any argument.
     factor_angle = np.where(factors.imag > 0, factors.imag / np.maximum(factors.low, 0.0), 0.0)
     angles = exponents.imag + np.where(positive, factor_angle, np.inf)
-    least = np.maximum(factors.low, 0.0) * np.exp(gaps.low)
+    least = np.maximum(factors.low, 0.0) * np.maximum(np.exp(gaps.low) - _UNDERFLOW, 0.0)
     most = (factors.real_size + factors.imag) * (np.exp(gaps.high) + _UNDERFLOW)
     angles, least, most = np.broadcast_arrays(angles, least, most)
     top = np.argmax(least, axis=0)[None]
@@ -199,8 +199,8 @@ def log_sum(factors: ComplexBox, exponents: ComplexBox) -> ComplexBox:
     negative_part = (most * np.minimum(cosines, 0.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
     imag = (most * np.minimum(angles, 1.0)).sum(axis=0) * (1 + _SUM_ROUNDING)
     imag = imag + np.where(angles.max(axis=0) > 0, _UNDERFLOW, 0.0)  # The products may underflow.
-    # 1e-290 covers 2**16 factors down to -1e-299 that were taken as positive. It also covers
-    # underflow, which a factor magnifies, provided that the factors add up to less than 1e32.
+    # 1e-290 covers the underflow of the products, and 2**16 factors down to -1e-299 that were taken
+    # as positive.
     real = positive_part + negative_part - 1e-290
     real = np.where((real > 0) & np.isfinite(modulus + top_angle[0]), real, np.nan)
     logs = outward(
