@@ -96,7 +96,7 @@ def _cause(top: Supremum, goal: Goal, claim: Claim) -> str:
     height, x = top.peaks[0]
     if height < goal.target + goal.slack:
         return (
-            f"the input {float(x):.9g} scores within a millionth of the last place of it, which"
-            " is too close to prove"
+            f"the input {float(x):.9g} scores too close to it: the limit on a proof is a margin"
+            " of a millionth of the last place"
         )
     return f"the input {float(x):.9g} scores {_shown(height, claim)}"
