@@ -133,8 +133,8 @@ class CountRows(Rows):
         formula = formula or law.formula(M)
         # A law with finitely many outputs is evaluated and checked on all of them, then cut.
         self._law, self._width = law, law.n_outputs or M
-        code = law.float_code(self._width, formula)
-        super().__init__(law, CountCheck(law, self._width), M, formula.table, code)
+        check = CountCheck(law, self._width)
+        super().__init__(law, check, M, formula.table, law.float_code(self._width, formula, check))
 
     def _block(self, x: Vector, hook: bool) -> FloatArray:
         if self.table is not None:

@@ -140,11 +140,10 @@ class Counts(Law):
         """
         return self, M
 
-    def float_code(self, size: int, formula: CountFormula) -> FloatCode | None:
+    def float_code(self, size: int, formula: CountFormula, check: RowCheck) -> FloatCode | None:
         """The author's code for rows of ``size`` entries, if there is any. Each row is checked."""
         if (code := self.code) is None:
             return None
-        check = CountCheck(self, size)
         return FloatCode(
             lambda x: self.row_from_code(x, size, check).tolist(),
             code.lipschitz,
@@ -195,8 +194,8 @@ class Counts(Law):
         assert self.n_outputs is not None
         if not (outputs := range(M, self.n_outputs)):
             return 0.0
-        formula = self.formula(self.n_outputs)
-        rows = Function(self.title, formula.table, self.float_code(self.n_outputs, formula))
+        formula, check = self.formula(self.n_outputs), CountCheck(self, self.n_outputs)
+        rows = Function(self.title, formula.table, self.float_code(self.n_outputs, formula, check))
         # More cells give a tighter bound. Their number is a heuristic, for about 2**15 enclosures.
         cells = self.even_cells(min(128, 1 + 2**15 // len(outputs)))
         with precision(128):
