@@ -121,7 +121,7 @@ class _Assessor:
         # The weights of the terms of q: first the floor, then those of the mixture.
         self._weights = ComplexBox(least, most, 0.0)
         self._on_cells = functools.cache(_on_cells)
-        self._log_limit = float(share.log()) + _TOO_HARD  # The limit on log(B * length).
+        self._log_share = float(share.log())
         nodes = in_order([self._root])
         # A rough count of the array operations for one evaluation, which sizes blocks and work.
         self._steps = sum(node.has_x and node.has_y for node in nodes) + 8
@@ -253,11 +253,11 @@ class _Assessor:
         lengths = np.array([[panel.high - panel.low] for panel in panels], dtype=float)
         # The highest bound for a single input, but no less than the level at which a panel is easy.
         level = sizes[:, count:].max(axis=1, initial=-np.inf, keepdims=True)
-        level = np.maximum(level, self._log_limit - (_TOO_HARD - _EASY) - np.log(lengths))
+        level = np.maximum(level, self._log_share + _EASY - np.log(lengths))
         wide = np.array([not cell.is_point for cell in self.cells])
         too_wide = (
             ~(sizes[:, :count] <= level + _OVERESTIMATE)
-            & (level + np.log(lengths) < self._log_limit)
+            & (level + np.log(lengths) < self._log_share + _TOO_HARD)
             & wide
         )
         chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in too_wide]
