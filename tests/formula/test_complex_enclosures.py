@@ -14,7 +14,7 @@ from channelkit.formula.arithmetic import bessel, complex_boxes
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.complex_boxes import ComplexBox
 from channelkit.formula.arithmetic.log_sums import series_log_sum
-from channelkit.formula.graph.operations import LOG_SUM
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 SHARES = (0, 0.13, 0.5, 0.81, 1)
 
@@ -23,6 +23,12 @@ def log_i0(z):
     """Continued from the real axis, by taking out the growth."""
     sign = -1 if z.real < 0 else 1
     return complex(sign * z + mp.log(mp.besseli(0, z) * mp.exp(-sign * z)))
+
+
+def log_erfc(z):
+    """Continued from the real axis. On the right that takes out the decay, which turns quickly."""
+    decay = z * z if z.real > 0 else 0
+    return complex(mp.log(mp.erfc(z) * mp.exp(decay)) - decay)
 
 
 TRUTHS = {
@@ -36,6 +42,7 @@ TRUTHS = {
     "log": cmath.log,
     "log1p": lambda a: complex(mp.log1p(a)),
     "log_i0": log_i0,
+    LOG_ERFC: log_erfc,
     "xlogy": lambda a, b: a * cmath.log(b),
     "sqrt": cmath.sqrt,
 }
@@ -75,7 +82,7 @@ def test_a_box_holds_every_value(name):
             found = complex_boxes._OPERATIONS[name](*operands)
         if is_known(found):
             known += 1
-            shares = (0, 0.5, 1) if arity == 2 or name == "log_i0" else SHARES
+            shares = (0, 0.5, 1) if arity == 2 or name in ("log_i0", LOG_ERFC) else SHARES
             for point in itertools.product(*(points_of(each, shares) for each in operands)):
                 assert inside(TRUTHS[name](*point), found)
     assert known > 30

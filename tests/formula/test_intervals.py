@@ -26,7 +26,7 @@ from channelkit.formula.arithmetic.intervals import (
 )
 from channelkit.formula.graph.expression import Expression, applied
 from channelkit.formula.graph.nodes import X
-from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
+from channelkit.formula.graph.operations import BRANCHES, LOG_ERFC, LOG_SUM
 
 BITS = 24  # So few that an end which is rounded the wrong way misses the truth.
 ENDS = (-math.inf, -3, -1, -0.375, 0, 0.125, 0.75, 1.375, 1.5, 3, math.inf)
@@ -37,6 +37,7 @@ UNARY = {
     **{name: getattr(mp, name) for name in ("erf", "erfc", "tanh", "atan", "sin", "cos", "sinc")},
     "exprel": lambda z: mp.expm1(z) / z if z else mp.one,
     "log_i0": lambda z: mp.log(mp.besseli(0, z)),
+    LOG_ERFC: lambda z: mp.log(mp.erfc(z)),
     "abs": abs,
     "neg": operator.neg,
 }

@@ -16,7 +16,7 @@ from channelkit.formula.arithmetic import bessel, taylor_models
 from channelkit.formula.arithmetic.floats import FloatConstants
 from channelkit.formula.arithmetic.taylor_models import DEGREE, TaylorEvaluator, TaylorModel
 from channelkit.formula.graph.nodes import Node, X, constant, make
-from channelkit.formula.graph.operations import LOG_SUM
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 PLACES = (-1, 0, 0.625, 1)
 
@@ -24,6 +24,7 @@ UNARY = {
     **{name: getattr(mp, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")},
     **{name: getattr(mp, name) for name in ("erf", "erfc", "atan", "tanh", "sin", "cos")},
     "log_i0": lambda z: mp.log(mp.besseli(0, z)),
+    LOG_ERFC: lambda z: mp.log(mp.erfc(z)),
     "abs": abs,
     "neg": operator.neg,
 }

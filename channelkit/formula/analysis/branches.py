@@ -1,6 +1,8 @@
 """Tests on the branches of a log density, and forms of it that have tighter enclosures."""
 
-from channelkit.formula.graph.nodes import ZERO, Node, fold, in_order, make, substitute
+import functools
+
+from channelkit.formula.graph.nodes import ONE, ZERO, Node, fold, in_order, make, substitute
 from channelkit.formula.graph.operations import BRANCHES
 
 
@@ -37,13 +39,22 @@ def exponential(log: Node) -> Node:
 
 
 def _power(log: Node) -> Node | None:
-    """``exp(a log b)`` as ``b ** a``, or ``None`` if the node is not of the form ``a log b``."""
+    """``exp(a log b)`` as ``b ** a``, or ``None`` if the node is not of such a form.
+
+    In place of ``log b`` it may have ``log1p``, or a sum of such terms.
+    """
     if log.op == "xlogy":
         return make("pow", log.args[1], log.args[0])
-    if log.op == "mul":
-        for factor, other in (log.args, log.args[::-1]):
-            if other.op == "log" and other.has_x:
-                return make("pow", other.args[0], factor)
+    pairs = [log.args, log.args[::-1]] if log.op == "mul" else []
+    if log.op == "div" and log.args[1].is_rational:
+        pairs = [(make("div", ONE, log.args[1]), log.args[0])]
+    for factor, other in pairs:
+        terms = other.args if other.op == "add" else [other]
+        if other.has_x and all(term.op in ("log", "log1p") for term in terms):
+            bases = (make("add", ONE if t.op == "log1p" else ZERO, t.args[0]) for t in terms)
+            return functools.reduce(
+                functools.partial(make, "mul"), (make("pow", b, factor) for b in bases)
+            )
     return None
 
 

@@ -2,7 +2,7 @@
 
 The inputs are divided into cells, and the expression is enclosed on each. The highest upper end
 bounds it everywhere, and splitting that cell improves the bound.
-``docs/proofs/unbounded-inputs.rst`` explains the enclosure on a cell that reaches to infinity.
+A cell that reaches to infinity is enclosed by ``arithmetic/growth.py``.
 """
 
 import heapq
@@ -13,27 +13,18 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from flint import arb
 
-from channelkit.common.deadline import spend
 from channelkit.formula.analysis.regions import Region, middle
-from channelkit.formula.arithmetic.balls import (
-    INFINITY,
-    MINUS_INFINITY,
-    ONE,
-    ZERO,
-    above,
-    ball,
-    step_cost,
-)
-from channelkit.formula.arithmetic.evaluator import Evaluator
+from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, above, ball, below
+from channelkit.formula.arithmetic.expansions import NoEnclosure
+from channelkit.formula.arithmetic.growth import Growth, GrowthEvaluator
 from channelkit.formula.arithmetic.interval_evaluator import Constants, interval_of
-from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull, signs
+from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull
 from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.exact import End, is_infinite
 from channelkit.formula.graph.nodes import Node, X, make, substitute
-from channelkit.formula.graph.operations import BRANCHES
 
 FARTHEST = 1e100
-"""No cell is split further out than this. It also limits the fractions in a :data:`Power`."""
+"""No cell is split further out than this."""
 
 
 class Highest(NamedTuple):
@@ -133,10 +124,10 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
     def bound(low: End, high: End) -> ArbInterval:
         intervals = [interval_of(node, low, high, constants)]
         if is_infinite(high) and low >= 1:
-            intervals.append(_Growth(Fraction(low), constants).interval(node))
+            intervals.append(_range_from(node, low, constants))
         elif is_infinite(low) and high <= -1:
             (mirrored,) = substitute([node], {X: make("neg", X)})
-            intervals.append(_Growth(-Fraction(high), constants).interval(mirrored))
+            intervals.append(_range_from(mirrored, -high, constants))
         elif low < high and not (is_infinite(low) or is_infinite(high)):
             cell = ball(low).union(ball(high))
             if (series := padded(SeriesEvaluator(cell, 2, constants)(node), 2)) is not None:
@@ -155,84 +146,10 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
     return bound
 
 
-Power = tuple[Fraction, ArbInterval]
-"""All numbers ``x**k * s`` with ``s`` in the interval, as the pair of ``k`` and that interval."""
-
-
-class _Growth(Evaluator):
-    """Encloses each value as a :data:`Power`, for all ``x >= start``, where ``start >= 1``.
-
-    Plain intervals give infinity minus infinity for ``x**2 - x``. Here a sum factors out its
-    highest power of ``x``, which then determines its sign.
-    """
-
-    def __init__(self, start: Fraction, constants: Constants) -> None:
-        super().__init__({X: (Fraction(1), ArbInterval(ONE, ONE))})
-        self._start, self._constants = ball(start), constants
-
-    def interval(self, node: Node) -> ArbInterval:
-        return self._in_units(self(node), Fraction(0))
-
-    def _in_units(self, value: Power, unit: Fraction) -> ArbInterval:
-        """An interval that contains ``value / x**unit`` for all ``x >= start``."""
-        power, interval = value
-        if power == unit:
-            return interval
-        edge = self._start ** ball(power - unit)
-        return ON_INTERVALS["mul"](
-            interval, ArbInterval(ZERO, edge) if power < unit else ArbInterval(edge, INFINITY)
-        )
-
-    def is_leaf(self, node: Node) -> bool:
-        return not node.has_x
-
-    def leaf(self, node: Node) -> Power:
-        return Fraction(0), self._constants.intervals(node)
-
-    def decide(self, node: Node, left: Power, right: Power) -> bool | None:
-        difference = self._aligned("sub", left, right)[1]
-        possible = (
-            {-1, 0, 1} if difference is UNKNOWN else signs(difference, ArbInterval(ZERO, ZERO))
-        )
-        true = possible & BRANCHES[node.op]
-        return bool(true) if not true or true == possible else None
-
-    def _aligned(self, op: str, first: Power, second: Power) -> Power:
-        """A sum, difference or maximum, with the higher of the two powers factored out."""
-        unit = max(first[0], second[0])
-        return unit, ON_INTERVALS[op](self._in_units(first, unit), self._in_units(second, unit))
-
-    def apply(self, node: Node, operands: list[Power]) -> Power:
-        op, (power, interval), none = node.op, operands[0], Fraction(0)
-        spend(30 * step_cost())
-        # Give up on an undecided branch, and on an exponent that has become a huge fraction.
-        if op in BRANCHES or max(abs(power.numerator), power.denominator) > FARTHEST:
-            return none, UNKNOWN
-        if op in ("add", "sub", "max"):
-            return self._aligned(op, *operands)
-        if op in ("mul", "div", "xlogy"):
-            other, factor = self._log(operands[1]) if op == "xlogy" else operands[1]
-            if op == "div":
-                return power - other, ON_INTERVALS[op](interval, factor)
-            return power + other, ON_INTERVALS["mul"](interval, factor)
-        if op in ("neg", "abs", "sqrt"):
-            return power / (2 if op == "sqrt" else 1), ON_INTERVALS[op](interval)
-        if op == "pow" and node.args[1].is_rational:
-            return power * node.args[1].value, ON_INTERVALS[op](interval, operands[1][1])
-        if op == "log1p":
-            return self._log(self._aligned("add", operands[0], (none, ArbInterval(ONE, ONE))))
-        if op == "log":
-            return self._log(operands[0])
-        return none, ON_INTERVALS[op](*(self._in_units(value, none) for value in operands))
-
-    def _log(self, value: Power) -> Power:
-        (power, interval), none = value, Fraction(0)
-        if power == 0:
-            return none, ON_INTERVALS["log"](interval)
-        # log(x^k s) = k log x + log s. For x >= 1, log x lies between 0 and (4 / e) x^(1/4), and
-        # 4 / e is less than 3 / 2.
-        growth = (
-            Fraction(1, 4),
-            ON_INTERVALS["mul"](ArbInterval(ZERO, ONE), ArbInterval.of(power * Fraction(3, 2))),
-        )
-        return self._aligned("add", growth, (none, ON_INTERVALS["log"](interval)))
+def _range_from(node: Node, start: End, constants: Constants) -> ArbInterval:
+    """The range of an expression on all ``x >= start``, where ``start >= 1``."""
+    growth = Growth(below(ball(start)))
+    try:
+        return growth.range(GrowthEvaluator(X, growth, constants.intervals)(node))
+    except NoEnclosure:
+        return UNKNOWN

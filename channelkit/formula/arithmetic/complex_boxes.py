@@ -17,7 +17,7 @@ import numpy as np
 
 from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.graph.nodes import Node, in_order
-from channelkit.formula.graph.operations import LOG_SUM
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 # 16 u, or 8 ulp: 4 ulp for a library function, and the rest for the few operations around it.
 _ROUNDING = 2.0**-49
@@ -155,6 +155,39 @@ def _log_i0(a: ComplexBox) -> ComplexBox:
     )
 
 
+def _log_erfc(a: ComplexBox) -> ComplexBox:
+    """``g(x + i b) = g(x) + b^2 + i b g'(x) + log(psi)`` for ``g = log erfc``.
+
+    Here ``psi`` is the characteristic function of a centred variable whose variance is at most 2,
+    and for ``x > 0`` at most ``2 / x^2``. So ``|psi| <= 1``, and ``psi`` lies within ``b^2`` times
+    half that variance of 1. See "The error function" in ``docs/proofs/densities.rst``.
+    """
+    least, most, b = np.maximum(a.low, 0.0), np.maximum(a.high, 0.0), a.imag
+    # For x >= 0, erfc(x) exp(x^2) sqrt(pi) / 2 lies between 1 / (x + sqrt(x^2 + 2)) and
+    # 1 / (x + sqrt(x^2 + 4 / pi)). So |g'(x)| is at most the first divisor, and it rises with x.
+    # For x < 0, g lies between 0 and log 2 < 0.7. The other constants bound 2 / sqrt(pi) and 4 /
+    # pi.
+    slope = most + np.sqrt(most * most + 2)
+    low = np.log(1.128 / slope) - most * most
+    high = np.log(1.129 / (least + np.sqrt(least * least + 1.273))) - least * least
+    distance = b * b / np.maximum(least * least, 1.0)
+    # Up to 3/4, the logarithm of psi is within twice its distance from 1.
+    log_psi = np.where(distance <= 0.75, 2 * distance, np.nan)
+    rounding = 1e-12 * (1 + most * most + b * b)  # The terms may cancel.
+    near = (
+        low - log_psi - rounding,
+        np.where(a.low < 0, 0.7, high) + b * b + rounding + 0 * log_psi,
+        b * slope + log_psi,
+    )
+    # Far to the left, erfc is 2 less a number whose modulus is at most exp(b^2 - x^2). Up to 1/2,
+    # that moves the logarithm by less than as much.
+    rest = 2 * np.exp((b + a.high) * (b - a.high)) + _UNDERFLOW
+    far = 0.693 - rest + 0 * least, 0.694 + rest + 0 * least, np.where(b > 0, rest, 0.0)
+    is_far = (a.high < -b) & (rest < 0.5)
+    low, high, imag = (np.where(is_far, f, n) for f, n in zip(far, near, strict=True))
+    return outward(low, high, imag, b)
+
+
 def _pow(base: ComplexBox, exponent: ComplexBox, whole: object) -> ComplexBox:
     """A power. ``whole`` is the exponent's exact value, if it is a constant.
 
@@ -231,6 +264,7 @@ _OPERATIONS: dict[str, Callable[..., ComplexBox]] = {
     "log": _log,
     "log1p": lambda a: _log(_add(a, _ONE)),
     "log_i0": _log_i0,
+    LOG_ERFC: _log_erfc,
     "xlogy": lambda a, b: _mul(a, _log(b)),
     "sqrt": lambda a: _exp(_mul(_log(a), ComplexBox(0.5, 0.5, 0.0))),
     LOG_SUM: lambda *operands: log_sum(stacked(operands[::2]), stacked(operands[1::2])),

@@ -18,7 +18,7 @@ from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval
 from channelkit.formula.graph.nodes import Node
-from channelkit.formula.graph.operations import LOG_SUM
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 _RELATIONS = {"if<": np.less, "if<=": np.less_equal, "if==": np.equal}
 _BITS = 80  # Arb's precision for constants: a float's 53 bits, and a heuristic margin.
@@ -51,6 +51,12 @@ def _log_i0(z: Any) -> Any:
         )[()]
 
 
+def _log_erfc(z: Any) -> Any:
+    from scipy.special import log_ndtr
+
+    return log_ndtr(-np.sqrt(2) * z) + np.log(2)
+
+
 def _log_sum(*operands: Any) -> Any:
     top = np.nan_to_num(functools.reduce(np.maximum, operands[1::2]), neginf=0.0)
     terms = zip(operands[::2], operands[1::2], strict=True)
@@ -65,7 +71,7 @@ def _branch(relation: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
 @functools.cache
 def operation(name: str) -> Callable[..., Any]:
     """An operation of the graph, on floats and arrays."""
-    if name in ("erf", "erfc", "loggamma", "exprel", "gammaincc"):
+    if name in ("erf", "erfc", "loggamma", "exprel", "gammainc", "gammaincc"):
         from scipy import special
 
         return getattr(special, name)
@@ -73,7 +79,7 @@ def operation(name: str) -> Callable[..., Any]:
         return functools.partial(_branch, _RELATIONS[name])
     renamed: dict[str, Any] = {"sub": np.subtract, "mul": np.multiply, "div": np.divide}
     renamed |= {"neg": np.negative, "max": np.maximum, "sinc": _sinc, "xlogy": _xlogy}
-    renamed |= {"log_i0": _log_i0, LOG_SUM: _log_sum}
+    renamed |= {"log_i0": _log_i0, LOG_SUM: _log_sum, LOG_ERFC: _log_erfc}
     return renamed.get(name) or getattr(np, name)
 
 

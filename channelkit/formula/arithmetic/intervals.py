@@ -27,7 +27,7 @@ from channelkit.formula.arithmetic.balls import (
     below,
 )
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph.operations import LOG_SUM, OPERATIONS
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM, OPERATIONS
 
 LARGEST_SHAPE = 2**18
 """Past this, one incomplete gamma function can take Arb longer than any deadline."""
@@ -292,6 +292,7 @@ ON_INTERVALS: dict[str, Callable[..., ArbInterval]] = {
         "loggamma": _loggamma,
         "log_i0": _log_i0,
         LOG_SUM: _log_sum,
+        LOG_ERFC: lambda a: _monotone("log", _monotone("erfc", a)),
         "gammaincc": _gammaincc,
         **{name: functools.partial(_monotone, name) for name in _MONOTONE},
         **{name: functools.partial(_wave, name) for name in ("sin", "cos", "sinc")},

@@ -16,7 +16,7 @@ from flint import acb, acb_series, arb, arb_series
 
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, above, below
 from channelkit.formula.graph.nodes import ONE, ZERO, Node, fold, make
-from channelkit.formula.graph.operations import LOG_SUM
+from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 # A longer sum is not taken apart. The limit is a heuristic against an explosion of terms.
 _MOST_TERMS = 1024
@@ -30,7 +30,8 @@ _Value: TypeAlias = arb | arb_series | acb_series
 def with_log_sums(formula: Node) -> Node:
     """The formula with ``LOG_SUM`` for each logarithm of exponentials in the output.
 
-    The value is the same, except that an ``xlogy`` becomes a plain product, undefined at 0 log 0.
+    An ``erfc`` counts as the exponential of ``LOG_ERFC``. The value is the same, except that an
+    ``xlogy`` becomes a plain product, undefined at 0 log 0.
     """
     known: dict[Node, list[_Term]] = {}
 
@@ -42,6 +43,8 @@ def with_log_sums(formula: Node) -> Node:
             terms = fold([inner], _parts, _terms, known)[inner]
             if any(exponent.has_y for _, exponent in terms):
                 log = make(LOG_SUM, *(part for term in terms for part in term))
+                if log.args[0] is ONE and len(terms) == 1:
+                    log = log.args[1]
                 return make("mul", args[0], log) if node.op == "xlogy" else log
         return make(node.op, *args)
 
@@ -56,7 +59,13 @@ def _terms(node: Node, parts: list[list[_Term]]) -> list[_Term]:
     """A node as a sum of terms ``factor * exp(exponent)``, from the terms of its operands."""
     if node.op == "exp" and node.has_y:
         return [_separated(node.args[0])]
+    if node.op == "erfc" and node.has_y:
+        return [(ONE, make(LOG_ERFC, *node.args))]
+    if (z := _in_one_less_erf(node)) is not None:
+        return [(ONE, make(LOG_ERFC, z))]
     whole = [(node, ZERO)]
+    if node.op in ("sub", "neg") and any(u.op == LOG_ERFC for terms in parts for _, u in terms):
+        return whole  # The probability of a bin is better left as it is.
     if not any(exponent is not ZERO for terms in parts for _, exponent in terms):
         return whole
     first, last = parts[0], parts[-1]
@@ -69,6 +78,16 @@ def _terms(node: Node, parts: list[list[_Term]]) -> list[_Term]:
     else:
         return whole
     return terms if len(terms) <= _MOST_TERMS else whole
+
+
+def _in_one_less_erf(node: Node) -> Node | None:
+    """The ``z`` for which the node is ``1 - erf(z)``, if it is written so or as ``1 + erf(-z)``."""
+    if node.op not in ("add", "sub") or not node.has_y:
+        return None
+    one, erf = node.args[::-1] if node.op == "add" and node.args[1] is ONE else node.args
+    if one is not ONE or erf.op != "erf":
+        return None
+    return erf.args[0] if node.op == "sub" else make("neg", erf.args[0])
 
 
 def _separated(exponent: Node) -> _Term:
@@ -102,16 +121,25 @@ def _constant_term(value: _Value) -> arb | acb:
 
 def series_log_sum(*operands: _Value) -> _Value | None:
     """``LOG_SUM`` of series, or ``None`` unless it is seen to be analytic."""
-    pairs = zip(operands[::2], operands[1::2], strict=True)
-    terms = [(c, u) for c, u in pairs if not (type(u) is arb and u == MINUS_INFINITY)]
-    values = [(_constant_term(c), _constant_term(u)) for c, u in terms]
-    if not (terms and all(c.is_finite() and u.is_finite() for c, u in values)):
+    # This runs for each node of a rule on each cell, so it makes one pass over the terms.
+    terms: list[tuple[_Value, _Value]] = []
+    values, series = [], []
+    top, highest = 0, -math.inf
+    for c, u in zip(operands[::2], operands[1::2], strict=True):
+        factor, exponent = c if type(c) is arb else c[0], u if type(u) is arb else u[0]
+        series += [value for value in (c, u) if type(value) is not arb]
+        if not (factor.is_finite() and exponent.is_finite()):
+            if type(u) is arb and u == MINUS_INFINITY:
+                continue
+            return None
+        # Any term may be factored out, so a rough estimate of the largest will do.
+        if (height := math.log(abs(float(factor.real)) + 1e-300) + float(exponent.real)) > highest:
+            top, highest = len(terms), height
+        terms.append((c, u))
+        values.append((factor, exponent))
+    if not terms:
         return None
-    # Any term may be factored out, so a rough estimate of the largest will do.
-    log_moduli = [math.log(abs(float(c.real)) + 1e-300) + float(u.real) for c, u in values]
-    top = log_moduli.index(max(log_moduli))
-    series = [value for value in operands if type(value) is not arb]
-    is_complex = any(type(value) is acb_series for value in series)
+    is_complex = acb_series in map(type, series)
     total = None
     if not is_complex or series[0].prec > 1:
         scaled = [
@@ -120,7 +148,7 @@ def series_log_sum(*operands: _Value) -> _Value | None:
         total = sum(scaled[1:], scaled[0])
         # The plain logarithm is valid if the real part is positive. Asking for 4 bits of accuracy
         # is a heuristic for when it is also tight.
-        if _constant_term(total).real > 0 and _constant_term(total).real.rel_accuracy_bits() > 4:
+        if (real := _constant_term(total).real) > 0 and real.rel_accuracy_bits() > 4:
             return terms[top][1] + total.log()
     # The ball of a widely varying sum can reach below 0 even if the sum does not. So bound the real
     # part from below term by term. With the heuristic threshold here, the negligible terms together
@@ -160,8 +188,11 @@ def real_part_and_modulus(
         # angle bounds the argument of the term. The factor adds at most |imag| / real to it. If the
         # factor may be negative, the argument may be anything, and 4 > pi says so.
         angle = above(abs(exponent.imag))
-        if factor.imag.is_zero() and factor.real >= 0:
-            smallest = below(factor.real)
+        if factor.imag.is_zero():
+            # The ball of a weight that may be 0 reaches slightly below it. Such a factor is the
+            # difference of two that are not negative, and the second is simply subtracted.
+            smallest = max(below(factor.real), arb(0))
+            least -= exponent.real.upper().exp() * max(above(-factor.real), arb(0))
         elif factor.real > 0:
             smallest = below(factor.real)
             angle = angle + above(abs(factor.imag)) / below(factor.real)

@@ -21,9 +21,17 @@ from channelkit.formula.arithmetic.balls import ONE, ZERO, step_cost
 from channelkit.formula.arithmetic.evaluator import Evaluator, elementwise
 from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.arithmetic.intervals import LARGEST_SHAPE
+from channelkit.formula.arithmetic.log_erfc import series_log_erfc
 from channelkit.formula.arithmetic.log_sums import series_log_sum
 from channelkit.formula.graph.nodes import Node, X
-from channelkit.formula.graph.operations import BRANCHES, FUNCTIONS, LOG_SUM, OPERATIONS, effort_of
+from channelkit.formula.graph.operations import (
+    BRANCHES,
+    FUNCTIONS,
+    LOG_ERFC,
+    LOG_SUM,
+    OPERATIONS,
+    effort_of,
+)
 
 SeriesValue: TypeAlias = arb | arb_series | acb_series
 """A series, or a ball where the value is constant."""
@@ -31,6 +39,8 @@ SeriesValue: TypeAlias = arb | arb_series | acb_series
 
 def variable(centre: arb | acb, terms: int) -> SeriesValue:
     """The series of the variable itself at a real or complex ball."""
+    if terms == 1 and isinstance(centre, arb):
+        return centre  # One real term is only the value, and plain balls are much quicker.
     return (arb_series if isinstance(centre, arb) else acb_series)([centre, 1], prec=terms)
 
 
@@ -83,7 +93,7 @@ def _pow(base: SeriesValue, exponent: SeriesValue) -> SeriesValue | None:
     return None if log is None else (log * exponent).exp()
 
 
-def _gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
+def gammaincc(shape: SeriesValue, z: SeriesValue) -> SeriesValue | None:
     """The regularised upper incomplete gamma function, for real and positive operands only."""
     if acb_series in (type(shape), type(z)) or not (
         constant_term(shape) > ZERO and constant_term(z) > ZERO
@@ -140,10 +150,12 @@ def _taken(true: set[int], left: SeriesValue, right: SeriesValue) -> bool | None
 
 
 def _branch(
-    true: set[int], left: SeriesValue, right: SeriesValue, yes: SeriesValue, no: SeriesValue
+    node: Node, left: SeriesValue, right: SeriesValue, yes: SeriesValue, no: SeriesValue
 ) -> SeriesValue | None:
-    if (taken := _taken(true, left, right)) is not None:
+    if (taken := _taken(BRANCHES[node.op], left, right)) is not None:
         return yes if taken else no
+    if node.args[0].has_x or node.args[1].has_x:
+        return None
     constant = type(left) is type(right) is arb and (left - right).is_finite()
     if not constant or yes is None or no is None:
         return None
@@ -172,11 +184,11 @@ def _mul(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: _strict(functools.partial(_function, name)) for name in FUNCTIONS},
-    **{name: functools.partial(_branch, true) for name, true in BRANCHES.items()},
     **{"add": _add, "sub": _sub, "mul": _mul, "neg": _neg},
     **{"div": _strict(_div), "pow": _strict(_pow), "abs": _strict(_abs), "max": _strict(_max)},
-    "gammaincc": _strict(_gammaincc),
+    "gammaincc": _strict(gammaincc),
     LOG_SUM: _strict(series_log_sum),
+    LOG_ERFC: _strict(series_log_erfc),
 }
 
 
@@ -209,8 +221,10 @@ class SeriesEvaluator(Evaluator):
                 _OPERATIONS["log"], operands[1:], self._cost * OPERATIONS["log"].effort
             )
             return elementwise(_mul, [operands[0], log], self._cost)
-        cost = self._cost * effort_of(node.op)
-        return elementwise(_OPERATIONS[node.op], operands, cost)
+        operation = (
+            functools.partial(_branch, node) if node.op in BRANCHES else _OPERATIONS[node.op]
+        )
+        return elementwise(operation, operands, self._cost * effort_of(node.op))
 
 
 def padded(value: Any, terms: int, kind: Any = arb_series) -> Any:

@@ -26,7 +26,7 @@ from channelkit.formula.arithmetic.floats import FloatConstants, operation
 from channelkit.formula.arithmetic.interval_evaluator import Constants
 from channelkit.formula.arithmetic.series import SeriesEvaluator, padded
 from channelkit.formula.graph.nodes import Node, X
-from channelkit.formula.graph.operations import BRANCHES, LOG_SUM
+from channelkit.formula.graph.operations import BRANCHES, LOG_ERFC, LOG_SUM
 
 ASSUMPTION = (
     "Float64 follows the standard rounding model, with exp, log, sin and the like within 4 ulp,"
@@ -341,6 +341,34 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
     return _either(smooth.error <= reach, smooth, TaylorModel(at_z.terms, at_z.error + reach))
 
 
+def _log_erfc(p: TaylorModel) -> TaylorModel:
+    """``log erfc``. Far to the right ``erfc`` underflows, and its asymptotic series is used.
+
+    There ``erfc(z) exp(z^2) z sqrt(pi)`` is ``1 - s + 3 s^2 - 15 s^3 + ...`` with
+    ``s = 1 / (2 z^2)``, and the sum of ten terms is off by less than the next. From 12 on, that is
+    below 2e-16.
+    """
+    is_far, shape = p.ends[0] > 12, p.ends[0].shape
+    terms, error = np.zeros((DEGREE + 1 if len(p.terms) > 1 else 1, *shape)), np.empty(shape)
+    for chosen, model_of in (
+        (is_far, _far_log_erfc),
+        (~is_far, lambda z: log(_function("erfc", z))),
+    ):
+        if chosen.any():
+            model = model_of(p.at(np.nonzero(chosen), shape))
+            terms[: len(model.terms), chosen], error[chosen] = model.terms[:, 0], model.error[0]
+    return TaylorModel(terms, error)
+
+
+def _far_log_erfc(z: TaylorModel) -> TaylorModel:
+    square = z * z
+    s, total = _reciprocal(square + square), ONE
+    for k in range(17, 0, -2):
+        total = ONE - total * s * TaylorModel.constant(k, 0.0)
+    total = TaylorModel(total.terms, total.error + 2e-16) * _rounded(1 / math.sqrt(math.pi))
+    return log(total * _reciprocal(z)) - square
+
+
 def _log_sum(*operands: TaylorModel) -> TaylorModel:
     """``LOG_SUM``, with the largest term's exponent factored out at each cell and output."""
     terms = list(zip(operands[::2], operands[1::2], strict=True))
@@ -394,6 +422,7 @@ _OPERATIONS: dict[str, Callable[..., TaylorModel]] = {
     "div": lambda a, b: a * _reciprocal(b),
     "xlogy": lambda a, b: a * log(b),
     "log_i0": _log_i0,
+    LOG_ERFC: _log_erfc,
     LOG_SUM: _log_sum,
     "abs": _abs,
     "max": _max,
@@ -418,6 +447,12 @@ class TaylorEvaluator(Evaluator):
 
     def leaf(self, node: Node) -> TaylorModel:
         return TaylorModel.constant(*self._constants[node])
+
+    def decide(self, node: Node, left: TaylorModel, right: TaylorModel) -> bool | None:
+        low, high = (left - right).ends
+        if np.all(high < 0) or np.all(low > 0):
+            return bool(np.all(high < 0)) and -1 in BRANCHES[node.op]
+        return None
 
     def _exponent(self, node: Node) -> TaylorModel:
         """A constant exponent of ``LOG_SUM``, with -1e100 in place of an exact minus infinity.

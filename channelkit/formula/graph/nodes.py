@@ -188,6 +188,12 @@ def _product(first: Node, last: Node) -> Node:
     for factor, other in ((first, last), (last, first)):
         if factor is ONE:
             return other
+        if other.has_x or other.has_y:
+            # Python reads -z * z and -0.5 * z * z from the left, which hides the square.
+            if factor.op == "neg" and factor.args[0] is other:
+                return make("neg", make("pow", other, TWO))
+            if factor.op == "mul" and factor.args[1] is other and factor.args[0].is_rational:
+                return make("mul", factor.args[0], make("pow", other, TWO))
         if other.op == "log" and other.has_x:
             # These products are 0 where the factor is, by the convention of information theory.
             vanishes = factor is ZERO or (factor.has_y and not factor.has_x)

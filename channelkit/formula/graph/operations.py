@@ -58,6 +58,9 @@ OPERATIONS = {
 LOG_SUM = "logsum"
 """``(c1, u1, c2, u2, ...)`` is ``log(c1 exp(u1) + c2 exp(u2) + ...)``; see ``log_sums``."""
 
+LOG_ERFC = "logerfc"
+"""``(z,)`` is ``log(erfc(z))``; see ``log_erfc``."""
+
 FUNCTIONS = [name for name, op in OPERATIONS.items() if op.arity == 1 and name != "neg"]
 """The functions of one operand."""
 
@@ -74,4 +77,4 @@ def effort_of(op: str) -> int:
     ``elementwise`` charges it once for each operand that is a column, so a longer ``LOG_SUM`` costs
     more.
     """
-    return 6 if op == LOG_SUM else OPERATIONS[op].effort
+    return 6 if op in (LOG_SUM, LOG_ERFC) else OPERATIONS[op].effort
