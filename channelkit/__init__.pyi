@@ -22,6 +22,7 @@ from .channels.families.gaussian import AWGNChannel as AWGNChannel
 from .channels.families.poisson import PoissonChannel as PoissonChannel
 from .channels.families.quantized import QuantizedAWGN as QuantizedAWGN
 from .channels.families.rayleigh import RayleighChannel as RayleighChannel
+from .channels.listed import ListedChannel as ListedChannel
 from .channels.matrix import MatrixDMC as MatrixDMC
 from .channels.parametric import ParametricChannel as ParametricChannel
 from .channels.textbook import binary_erasure as binary_erasure

@@ -1164,9 +1164,19 @@ def prove_outside(claim: Claim, window: Interval, law: Law, target: Real) -> Non
     inputs = claim.inputs[0]
     sides = Interval(inputs.lo, window.lo), Interval(window.hi, inputs.hi)
     Clock.tick("proving the upper bound outside the window")
-    outside = [cell for cell in sides if not cell.is_point()]
-    score, _ = sum_supremum([far - claim.penalty()], outside, target, 12)
-    prove_upper(score, target, "outside the window")
+    if outside := [cell for cell in sides if not (cell.is_point() or is_ruled_out(claim, cell))]:
+        score, _ = sum_supremum([far - claim.penalty()], outside, target, 12)
+        prove_upper(score, target, "outside the window")
+
+
+def is_ruled_out(claim: Claim, side: Interval) -> bool:
+    """No feasible input has mass where a cost passes a budget that it is nowhere below."""
+    rooms = ([budget - cost] for cost, budget, _ in claim.costs)
+    return any(
+        sum_supremum(room, claim.inputs, ZERO, 12, splits=100)[0] <= 0
+        and sum_supremum(room, [side], -fmpq(1, 10**30), 12, splits=100)[0] < 0
+        for room in rooms
+    )
 
 
 # 7. The file -------------------------------------------------------------------------------------

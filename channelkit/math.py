@@ -17,7 +17,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_series
 
-from channelkit.formula.arithmetic import balls, floats, multiprecision
+from channelkit.formula.arithmetic import balls, floats, multiprecision, series
 from channelkit.formula.exact import exact, is_infinite
 from channelkit.formula.graph import nodes
 from channelkit.formula.graph.expression import Expression
@@ -31,6 +31,7 @@ __all__ = [
     "exp",
     "expm1",
     "exprel",
+    "gammainc",
     "i0",
     "lift",
     "log",
@@ -68,7 +69,7 @@ def lift(constant: Number, like: Number) -> Number:
     if not _is_plain(constant):
         return constant
     number = float(constant) if is_infinite(constant) else exact(constant, "The constant")
-    if isinstance(like, Expression):
+    if isinstance(like, Expression) or (EXACT_LIFTS.get() and RECORDER.get() is not None):
         return Symbol(nodes.constant(number))
     if isinstance(like, _ARB):
         return balls.ball(number)
@@ -112,6 +113,9 @@ def _apply(name: str, *operands: Number) -> Number:
 def _in_arb(name: str, a: Number, b: Number) -> Number:
     if name == "xlogy":
         return a if isinstance(a, arb) and a.is_zero() else a * b.log()
+    if name == "gammaincc":
+        upper = series.gammaincc(a, b)
+        return (a + b) * arb.nan() if upper is None else upper
     if isinstance(a, arb) and isinstance(b, arb):
         return a.max(b)
     lead = (a - b)[0]
@@ -156,6 +160,20 @@ def erfc(x: Number) -> Number:
 def loggamma(x: Number) -> Number:
     """The logarithm of the gamma function, for positive ``x``."""
     return _apply("loggamma", x)
+
+
+def gammainc(a: Number, z: Number) -> Number:
+    """The regularised lower incomplete gamma function, as in SciPy, for ``a > 0`` and ``z >= 0``.
+
+    It is the probability that a gamma variable with the shape ``a`` and the scale 1 is at most
+    ``z``. In a density, neither argument may depend on the output.
+    """
+    if RECORDER.get() is None and all(
+        _is_plain(v) and np.asarray(v).dtype != object for v in (a, z)
+    ):
+        # One minus the upper tail would lose a small value.
+        return floats.operation("gammainc")(a, z)
+    return 1 - _apply("gammaincc", a, z)
 
 
 def log_i0(x: Number) -> Number:

@@ -17,15 +17,16 @@ from channelkit.recording.counts import entries_from_log
 from channelkit.recording.laws import law_of, usual_premises
 from channelkit.recording.meaning import forget_stale_shortcuts, is_own, meaning_of, method_of
 from channelkit.statement.base import StatedChannel, Statement
+from channelkit.statement.user_laws import UserLaw
 from channelkit.tracing.symbol import Number
 
 
 class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message than abstractmethod's
     """A memoryless channel with real inputs.
 
-    A subclass gives ``inputs`` and its law: :meth:`log_W` or :meth:`W_row`. It also gives either
-    ``n_outputs`` or, for infinitely many outputs, :meth:`R_k`. Everything else is derived and may
-    be overridden.
+    A subclass gives ``inputs`` and its law: :meth:`log_W` or :meth:`W_row`. It sets ``n_outputs``
+    if the outputs are finitely many, and ``outputs`` if they are real. Everything else is derived
+    and may be overridden. On a :class:`FiniteSet`, the law may use ``x`` as an index or a key.
 
     Attributes:
         inputs: An :class:`Interval` or a :class:`FiniteSet`, as an attribute or a property.
@@ -87,8 +88,7 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         A channel that wraps others returns theirs. A subclass that replaces the law or the tail
         bound does not inherit the answer.
         """
-        has_tail = is_own(self, "R_k") or not self.n_outputs
-        return usual_premises(type(self).__name__, method_of(self), has_tail)
+        return usual_premises(type(self).__name__, method_of(self), is_own(self, "R_k"))
 
     def R_k(self, M: int, k: float) -> Number:
         """An upper bound on the sum over ``y >= M`` of ``(sup_x W(y|x)) ** k``.
@@ -96,13 +96,14 @@ class Channel(abc.ABC):  # noqa: B024 - a missing piece gets a better message th
         For real outputs it bounds the integral over ``|y| > M``. It may be infinite where ``M`` is
         too small for the formula. The capacity bounds use ``k = 1``;
         :mod:`channelkit.theory` uses others.
+
+        It is derived from the formula of :meth:`log_W`. Write one only if an error asks for it: the
+        capacity takes yours on trust where none can be proved, and otherwise does not use it.
         """
-        if self.n_outputs is None:
-            raise ChannelError(
-                f"{type(self).__name__} must define R_k(M, k), a bound on its tail, or set"
-                " n_outputs if it has finitely many outputs."
-            )
-        return counts_only(stated(self), "n_outputs").finite_tail(M, k)
+        law = stated(self)
+        if isinstance(law, UserLaw) and law.n_outputs is None:
+            return law.derived_R_k(M, k)
+        return counts_only(law, "R_k").finite_tail(M, k)
 
     def lipschitz(self) -> float:
         """A constant ``L`` with ``|W(y|x) - W(y|x')| <= L |x - x'|`` for every output.

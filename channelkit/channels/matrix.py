@@ -1,7 +1,7 @@
 """The discrete memoryless channel given by a matrix."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import attrs
@@ -53,6 +53,11 @@ class MatrixDMC(Channel):
     def _load(
         self, data: Any, input_labels: Any, output_labels: Any, *, counts: bool, as_given: bool
     ) -> None:
+        if lists_distributions(data):
+            raise ChannelError(
+                "These are distributions, and no matrix of numbers. Pass them to ck.capacity or"
+                " ck.sweep, or make a ck.ListedChannel of them."
+            )
         table = as_labelled(data, input_labels, output_labels)
         notes: tuple[str, ...] = ()
         # Bare probabilities need no inspection: totals would show in the sums of their rows.
@@ -209,6 +214,26 @@ def holding(entries: Entries) -> MatrixDMC:
     return channel
 
 
-def as_channel(given: object) -> Channel:
-    """A channel as it is, and anything else as a matrix."""
-    return given if isinstance(given, Channel) else MatrixDMC(given)
+def as_channel(given: Any) -> Channel:
+    """A channel as it is, distributions as their list, and anything else as a matrix."""
+    if isinstance(given, Channel):
+        return given
+    if lists_distributions(given):
+        from channelkit.channels.listed import ListedChannel
+
+        return ListedChannel(given)
+    return MatrixDMC(given)
+
+
+def lists_distributions(given: object) -> bool:
+    """Whether it is a list, a dict or a column with a distribution among its entries."""
+    is_column = getattr(given, "ndim", None) == 1 and str(getattr(given, "dtype", "")) == "object"
+    if not (is_column or isinstance(given, list | tuple | Mapping)):
+        return False
+    entries: Any = given.values() if isinstance(given, Mapping) else given
+    others = [entry for entry in entries if not isinstance(entry, list | tuple | np.ndarray | dict)]
+    if not others:  # These are rows, and a matrix does not load the distributions.
+        return False
+    from channelkit.distributions.from_scipy import is_distribution
+
+    return any(map(is_distribution, others))

@@ -15,6 +15,7 @@ from channelkit.common.arrays import Vector
 from channelkit.common.caching import overridable
 from channelkit.common.options import whole_number
 from channelkit.distributions.base import ArbIntervals, OutputDistribution
+from channelkit.distributions.formulas import ByFormula
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     as_bound,
@@ -72,7 +73,7 @@ class DistributionChannel(Channel):
         return Interval(distribution.variable.low, distribution.variable.high)
 
     def on_trust(self) -> tuple[str, ...]:
-        if not (law := distribution_of(self)).is_built_in:
+        if not (law := distribution_of(self)).is_ours:
             return Channel.on_trust(self)
         return proved_ranges(law, _cells(self)).premises
 
@@ -96,7 +97,8 @@ class DistributionChannel(Channel):
     def R_k(self, M: int, k: float) -> Number:
         """A bound that follows from the proved ranges of the parameters."""
         distribution, intervals = _distribution(self), _intervals(self)
-        if distribution.n_outputs(lambda: intervals) is not None:
+        by_formula = any(issubclass(kind, ByFormula) for kind in distribution.classes())
+        if by_formula or distribution.n_outputs(lambda: intervals) is not None:
             return Channel.R_k(self, M, k)
         if not k > 0:
             return math.inf
@@ -217,7 +219,8 @@ class ParametricChannel(DistributionChannel):
 
     Args:
         law: A function from ``x`` to one of :mod:`channelkit.distributions`, or to a frozen
-            distribution of ``scipy.stats`` from the same families, in SciPy's own parameters.
+            distribution of ``scipy.stats``. On finitely many inputs it may use ``x`` as an index or
+            a key, and give another family for each input.
         inputs: An :class:`Interval`, or real points as :class:`FiniteSet` takes them.
 
     Raises:

@@ -19,7 +19,14 @@ from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.intervals import ArbInterval
 from channelkit.formula.exact import parameter
-from channelkit.formula.graph.expression import Expression, Operand, applied, exp
+from channelkit.formula.graph.expression import (
+    Expression,
+    Operand,
+    applied,
+    exp,
+    expression_like,
+    node_of,
+)
 
 
 class Domain(NamedTuple):
@@ -168,6 +175,14 @@ class OutputDistribution(abc.ABC):  # noqa: B024 - its subclasses have abstract 
 
 
 _Distribution = TypeVar("_Distribution", bound=OutputDistribution)
+
+
+def log_probability(distribution: OutputDistribution, y: Expression) -> Expression:
+    """The logarithm of :meth:`OutputDistribution.probability`, with no exponential under it."""
+    probability = node_of(distribution.probability(y))
+    if probability.op == "exp":
+        return expression_like(probability.args[0], y)
+    return applied("log", expression_like(probability, y))
 
 
 def flat_family(distribution: OutputDistribution) -> list[object]:

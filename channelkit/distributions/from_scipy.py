@@ -1,4 +1,7 @@
-"""A frozen ``scipy.stats`` distribution as one of ours. SciPy's own formulas are never used."""
+"""A frozen ``scipy.stats`` distribution as one of ours. SciPy's own formulas are never used.
+
+A family that our catalogue has too is in the table here. The others are in ``formulas.py``.
+"""
 
 import numbers
 import sys
@@ -8,6 +11,13 @@ from typing import Any, NamedTuple
 from channelkit.distributions.base import OutputDistribution, Parameter
 from channelkit.distributions.counts import Binomial, NegativeBinomial, Poisson
 from channelkit.distributions.edged import Beta, Exponential, Uniform
+from channelkit.distributions.formulas import (
+    STANDARD_FORMS,
+    ShiftedCount,
+    ShiftedDensity,
+    StandardCount,
+    StandardDensity,
+)
 from channelkit.distributions.positive import Gamma, InverseGaussian, Rice
 from channelkit.distributions.symmetric import Laplace, Logistic, LogNormal, Normal, StudentT
 from channelkit.errors import ChannelError
@@ -19,7 +29,7 @@ class _Twin(NamedTuple):
     """Our equivalent of one of SciPy's families.
 
     ``ours`` takes SciPy's parameters by name, apart from those that ``fixed`` lists with the value
-    that each must have.
+    that each has in ours. Another value makes it a shifted copy of ours.
     """
 
     ours: Callable[..., OutputDistribution]
@@ -37,7 +47,6 @@ _TWINS = {
     "erlang": _Twin(lambda a, scale: Gamma(a * scale, a), _FROM_0),
     "expon": _Twin(Exponential),
     "gamma": _Twin(lambda a, scale: Gamma(a * scale, a), _FROM_0),
-    "geom": _Twin(lambda p: NegativeBinomial((1 - p) / p, 1), (("loc", -1),)),
     "invgauss": _Twin(lambda mu, scale: InverseGaussian(mu * scale, scale), _FROM_0),
     "laplace": _Twin(lambda loc, scale: Laplace(loc, scale)),
     "logistic": _Twin(lambda loc, scale: Logistic(loc, scale)),
@@ -53,6 +62,13 @@ _TWINS = {
 }
 
 
+def is_distribution(value: object) -> bool:
+    """Whether it is one of ours or of SciPy's, frozen or not, even if we cannot use it."""
+    if isinstance(value, OutputDistribution):
+        return True
+    return type(value).__module__.startswith("scipy.stats") and hasattr(value, "cdf")
+
+
 def as_distribution(value: Any, demand: str) -> OutputDistribution:
     """One of ours, or an error that starts with the words ``demand``.
 
@@ -61,26 +77,43 @@ def as_distribution(value: Any, demand: str) -> OutputDistribution:
     if isinstance(value, OutputDistribution):
         return value
     stats = sys.modules.get("scipy.stats")  # Whoever has made one has imported it.
+    is_scipys = type(value).__module__.startswith("scipy.")  # A subclass may have another law.
+    if is_scipys and isinstance(value, getattr(stats, "Normal", ())):
+        return Normal(*(_expression(getattr(value, name), name) for name in ("mu", "sigma")))
     kinds = () if stats is None else (stats.rv_continuous, stats.rv_discrete)
     if not isinstance(generator := getattr(value, "dist", None), kinds):
         raise ChannelError(
             f"{demand} one of ck.distributions, or a frozen distribution such as"
             f" scipy.stats.norm(x, 1), and not {type(value).__name__}."
         )
-    name = generator.name
-    if name not in _TWINS or type(generator) is not type(getattr(stats, name)):
+    name, known = generator.name, sorted([*_TWINS, *STANDARD_FORMS])
+    if name not in known or type(generator) is not type(getattr(stats, name)):
         raise ChannelError(
-            f"channelkit has no proved tail bound for scipy.stats.{name}. It has one for"
-            f" {', '.join(_TWINS)}. Write any other as a subclass of Channel, with log_W and R_k."
+            f"channelkit has no formula for scipy.stats.{name}. It has one for {', '.join(known)}."
+            " Write any other as a subclass of Channel, with log_W."
         )
     given = _parameters(value)
-    for key, needed in _TWINS[name].fixed:
-        if given.pop(key).node is not constant(needed):
-            raise ChannelError(
-                f"scipy.stats.{name} must have {key}={needed}. A constant {key} would not change"
-                " the capacity; for one that depends on x, write a subclass of Channel."
-            )
-    return _TWINS[name].ours(**given)
+    if name == "geom" and given["loc"].node is constant(-1):  # It counts from 0, as ours does.
+        return NegativeBinomial((1 - given["p"]) / given["p"], 1)
+    if name in _TWINS and all(given[key].node is constant(v) for key, v in _TWINS[name].fixed):
+        return _TWINS[name].ours(
+            **{k: v for k, v in given.items() if k not in dict(_TWINS[name].fixed)}
+        )
+    return _shifted(name, given)
+
+
+def _shifted(name: str, given: dict[str, Expression]) -> OutputDistribution:
+    """A family in its standard form, placed by ``loc`` and, if it is a density, by ``scale``."""
+    placing = tuple(given.pop(key) for key in ("loc", "scale") if key in given)
+    is_count, standard = len(placing) == 1, None
+    if name in STANDARD_FORMS:
+        shapes = tuple(given[key] for key in STANDARD_FORMS[name].shapes)
+        standard = (StandardCount if is_count else StandardDensity)(name, shapes)
+    elif not is_count and "scale" not in dict(_TWINS[name].fixed):
+        given["scale"] = Expression(constant(1))
+    return (ShiftedCount if is_count else ShiftedDensity)(
+        standard or _TWINS[name].ours(**given), placing
+    )
 
 
 def _parameters(frozen: Any) -> dict[str, Expression]:

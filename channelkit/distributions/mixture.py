@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self, cast
 
 import attrs
@@ -17,6 +17,7 @@ from channelkit.distributions.base import (
     OutputDistribution,
     Parameter,
     as_value,
+    log_probability,
 )
 from channelkit.distributions.from_scipy import as_distribution
 from channelkit.distributions.real import RealDistribution, Tails, Variable
@@ -29,11 +30,12 @@ from channelkit.formula.graph.expression import (
     Operand,
     applied,
     exp,
+    expression_like,
     log,
     maximum,
     node_of,
 )
-from channelkit.formula.graph.nodes import constant
+from channelkit.formula.graph.nodes import Node, constant, make
 from channelkit.formula.graph.rewriting import collected
 
 MAX_COMPONENTS = 1000
@@ -141,6 +143,22 @@ class Mixture(OutputDistribution):
         pairs = zip(self.weights, values, strict=True)
         return sum(weight * value for weight, value in pairs) / self._total()
 
+    def _chosen(self, log_of: Callable[[Any], Expression]) -> Expression | None:
+        """For the weights of :func:`one_of`, the ``log_of`` the component that they choose.
+
+        No two of them can be 1 at once, and their sum is proved to be positive. So exactly one is.
+        """
+        nodes = list(map(node_of, self.weights))
+        if nodes[0].op != "if==" or nodes != _indicators(nodes[0].args[0], len(nodes)):
+            return None
+        which, chosen = (
+            expression_like(nodes[0].args[0], *self.weights),
+            log_of(self.components[-1]),
+        )
+        for k, part in reversed(list(enumerate(self.components[:-1]))):
+            chosen = applied("if==", which, k, log_of(part), chosen)
+        return chosen
+
     def _intervals_of_parts(self, intervals: ArbIntervals) -> list[ArbIntervals]:
         """For each component, the ranges of its own parameters and derived quantities."""
         rest = iter(intervals[len(self.weights) :])
@@ -166,6 +184,15 @@ class Mixture(OutputDistribution):
         return total**root if total > ZERO and total.is_finite() else above(total)
 
 
+def one_of(which: Node, components: Sequence[OutputDistribution]) -> Mixture:
+    """The mixture that is ``components[k]`` at the inputs where the formula ``which`` is ``k``."""
+    return Mixture(list(map(Expression, _indicators(which, len(components)))), components)
+
+
+def _indicators(which: Node, count: int) -> list[Node]:
+    return [make("if==", which, constant(k), constant(1), constant(0)) for k in range(count)]
+
+
 class _MixedCounts(Mixture):
     __slots__ = ()
 
@@ -180,7 +207,8 @@ class _MixedCounts(Mixture):
         return self._mean_of(part.probability(y) for part in self.components)
 
     def log_W(self, y: Expression) -> Expression:
-        return log(self.probability(y))
+        chosen = self._chosen(lambda part: log_probability(part, y))
+        return log(self.probability(y)) if chosen is None else chosen
 
     def R_k(self, intervals: ArbIntervals, M: int, k: arb) -> arb:
         def tail_of(part: OutputDistribution, ranges: ArbIntervals) -> arb:
@@ -213,16 +241,23 @@ class _MixedDensity(Mixture, RealDistribution):
     def log_density(self, t: Expression) -> Expression:
         if not self._shares_variable():
             return self.log_W(t)
+        if (chosen := self._chosen(lambda part: part.log_density(t))) is not None:
+            return chosen
         return log(self._mean_of(exp(part.log_density(t)) for part in self.components))
 
     def log_W(self, y: Expression) -> Expression:
-        def density(part: RealDistribution) -> Expression:
-            value, low, high = exp(part.log_W(y)), part.variable.low, part.variable.high
+        def on_outputs(part: RealDistribution, value: Expression, elsewhere: float) -> Expression:
+            low, high = part.variable.low, part.variable.high
             if low > self.variable.low:
-                value = applied("if<", low, y, value, 0)
-            return applied("if<", y, high, value, 0) if high < self.variable.high else value
+                value = applied("if<", low, y, value, elsewhere)
+            return applied("if<", y, high, value, elsewhere) if high < self.variable.high else value
 
-        return log(self._mean_of(map(density, self.components)))
+        chosen = self._chosen(lambda part: on_outputs(part, part.log_W(y), -math.inf))
+        if chosen is not None:
+            return chosen
+        return log(
+            self._mean_of(on_outputs(part, exp(part.log_W(y)), 0) for part in self.components)
+        )
 
     def tails(self, y: Expression) -> Tails:
         return self.tails_at(as_threshold(y, "A threshold"))

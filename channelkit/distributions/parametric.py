@@ -15,6 +15,7 @@ from flint import arb
 
 from channelkit import distributions
 from channelkit.distributions.base import Domain, OutputDistribution, flat_family
+from channelkit.distributions.formulas import ByFormula
 from channelkit.distributions.thresholds import Threshold
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.extremes import Highest, highest, tight_interval
@@ -44,7 +45,7 @@ _SLIVER = 1e-12
 class Parametric:
     """A class of distribution, and a formula for each of its parameters. It pickles.
 
-    Two that are built in are equal only if they are the same law, so they may serve as keys of a
+    Two that are ours are equal only if they are the same law, so they may serve as keys of a
     cache.
 
     Attributes:
@@ -71,9 +72,16 @@ class Parametric:
         It cannot for a subclass, whose formulas are only its author's word. Nor can it for an
         irrational threshold, since it lists thresholds as numbers. It has the formula instead.
         """
-        ours = [getattr(distributions, name) for name in distributions.__all__]
+        by_formula = any(issubclass(kind, ByFormula) for kind in self.blank.classes())
+        return self.is_ours and not by_formula
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is built in, or lacks only a name, as a family that is just a formula does."""
+        named = [getattr(distributions, name) for name in distributions.__all__]
         is_rational = not any(isinstance(part, Formula) for part in flat_family(self.blank))
-        return is_rational and all(kind in ours for kind in self.blank.classes())
+        kinds = self.blank.classes()
+        return is_rational and all(kind in named or issubclass(kind, ByFormula) for kind in kinds)
 
     @property
     def thresholds(self) -> tuple[Threshold, ...] | None:
@@ -120,7 +128,7 @@ class ParameterRanges(NamedTuple):
 
 def proved_ranges(law: Parametric, inputs: Region) -> ParameterRanges:
     """Raise an error, with its name and an input, for a parameter that leaves its domain."""
-    prove = _proved_ranges if law.is_built_in else _proved_ranges.__wrapped__
+    prove = _proved_ranges if law.is_ours else _proved_ranges.__wrapped__
     return prove(law, tuple(inputs))
 
 

@@ -1,7 +1,6 @@
 """From a user's constraints to the costs of a statement."""
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -12,7 +11,8 @@ from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.exact import Exact, parameter
 from channelkit.formula.function import FloatCode
-from channelkit.formula.graph.nodes import Node, X, constant, make
+from channelkit.formula.graph.cases import by_input
+from channelkit.formula.graph.nodes import Node, X, constant
 from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.formula.table import Table
 from channelkit.statement.base import (
@@ -53,6 +53,8 @@ def _cost(channel: StatedChannel, constraint: AverageCost, k: int) -> Cost:
     if isinstance(channel, Indexed):
         return _by_label(channel.labels, constraint, k)
     assert isinstance(channel, Law)
+    if channel.input_labels is not None:
+        return _by_label(channel.input_labels, constraint, k)
     inputs = channel.inputs
     cost = constraint.cost
     if isinstance(inputs, FiniteSet):
@@ -93,15 +95,7 @@ def _at_points(points: Sequence[Exact], values: Sequence[object], budget: Exact,
     costs = {x: parameter(value, f"Cost {k} of the input {x}") for x, value in pairs}
     if len(costs) == len(points):
         return TabulatedCost(budget, exact_array(list(costs.values())))
-
-    def among(inputs: list[Exact]) -> Node:
-        if len(inputs) == 1:
-            return constant(costs[inputs[0]])
-        left, right = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
-        between = constant((Fraction(left[-1]) + Fraction(right[0])) / 2)
-        return make("if<", X, between, among(left), among(right))
-
-    return FunctionCost(budget, among(sorted(costs)))
+    return FunctionCost(budget, by_input({x: constant(cost) for x, cost in costs.items()}))
 
 
 def _recorded(

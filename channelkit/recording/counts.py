@@ -1,24 +1,31 @@
 """Recording the ``W_row`` or the ``log_W`` of a channel with the outputs 0, 1, 2, ..."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence, Set
+from fractions import Fraction
 
 import numpy as np
 
+from channelkit.alphabets import Inputs, cells_of
 from channelkit.errors import ChannelError
-from channelkit.formula.analysis.regions import Region
 from channelkit.formula.exact import Exact, float_above
-from channelkit.formula.graph.nodes import Node, X, Y
+from channelkit.formula.graph.cases import by_input, merged_by_input
+from channelkit.formula.graph.nodes import UNDEFINED, Node, X, Y, substitute
 from channelkit.formula.table import Table
 from channelkit.math import exp, lift
 from channelkit.recording.interface import ChannelLike
 from channelkit.statement.counts import CountFormula, LogFormula, NoFormula, RowFormula
 from channelkit.tracing.agreement import compare, examine, record_faithfully
-from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
+from channelkit.tracing.each_input import EachInput
+from channelkit.tracing.paths import NotRecordable, Recording, nodes_of, record
 from channelkit.tracing.symbol import Number, Symbol
 
 _COMPARED = 12  # Outputs of a log_W that are compared with the code; one formula gives them all.
+
+MOST_LISTED_ENTRIES = 2**12
+"""The most inputs times outputs that are recorded one by one. More are quicker as floats."""
 
 _Comparison = Callable[[Sequence[Exact]], None]
 
@@ -29,18 +36,22 @@ class CountRecorder:
     def __init__(
         self,
         channel: ChannelLike,
-        inputs: Region,
+        inputs: Inputs,
         n_outputs: int | None,
         method: str,
         has_lipschitz: bool,
     ) -> None:
-        self._channel, self._inputs, self._n_outputs = channel, inputs, n_outputs
+        self._channel, self._inputs, self._n_outputs = channel, cells_of(inputs), n_outputs
+        self._each = EachInput(inputs)
         self._method, self._has_lipschitz = method, has_lipschitz
         self._title = f"{type(channel).__name__}.{method}"
         self._whole_y = False
         self._recorded: dict[int, tuple[CountFormula, _Comparison]] = {}
 
     def row(self, x: Number, size: int) -> list[Number]:
+        return self._each.call(lambda x: self._row(x, size), x)
+
+    def _row(self, x: Number, size: int) -> list[Number]:
         if self._method == "log_W":
             return entries_from_log(self._channel, range(size), x, self._whole_y)
         return checked_row(self._channel, x, size, self._n_outputs is not None)
@@ -65,7 +76,10 @@ class CountRecorder:
         self._recorded[size][1](points)
 
     def _record(self, size: int) -> tuple[CountFormula, _Comparison]:
-        """A ``log_W`` that cannot take a symbol for ``y`` gets each output in turn, as an int."""
+        """A ``log_W`` that cannot take a symbol for ``y`` gets each output in turn, as an int.
+
+        On a finite set, a law that cannot take one for ``x`` gets each input in turn.
+        """
 
         def log(numpy: bool) -> list[Node]:
             return nodes_of([self._channel.log_W(Symbol(Y, numpy), Symbol(X, numpy))])
@@ -74,14 +88,37 @@ class CountRecorder:
             return nodes_of(self.row(Symbol(X, numpy), size))
 
         if self._method == "log_W" and not self._whole_y:
-            try:
+            with contextlib.suppress(NotRecordable):
                 return self._examined(log, lambda values: LogFormula(values[0], size))
-            except NotRecordable:
-                self._whole_y = True
+            if self._each.points:
+                with contextlib.suppress(NotRecordable):
+                    return self._compared(
+                        LogFormula(log_of_each_input(self._channel, self._each), size)
+                    )
+            self._whole_y = True
         try:
             return self._examined(row, RowFormula)
         except NotRecordable as refusal:
-            return NoFormula(str(refusal)), lambda points: None
+            obstacle = str(refusal)
+        if 0 < len(self._each.points) * size <= MOST_LISTED_ENTRIES:
+            with contextlib.suppress(NotRecordable):
+                return self._compared(self._row_of_each_input(size))
+        return NoFormula(obstacle), lambda points: None
+
+    def _row_of_each_input(self, size: int) -> RowFormula:
+        def at(x: Number) -> list[Node]:
+            cell = Fraction(x), Fraction(x)
+            return record(lambda: nodes_of(self._row(x, size)), [cell]).values
+
+        rows = self._each.recorded(at)
+        if any(UNDEFINED in row for row in rows.values()):
+            raise NotRecordable("an entry is NaN")  # The floats will say which.
+        return RowFormula([by_input({x: row[y] for x, row in rows.items()}) for y in range(size)])
+
+    def _compared(self, formula: LogFormula | RowFormula) -> tuple[CountFormula, _Comparison]:
+        compare_at = self._comparison(formula)
+        compare_at(sorted(self._each.points))
+        return formula, compare_at
 
     def _examined(
         self,
@@ -107,7 +144,9 @@ class CountRecorder:
             some = np.unique(
                 np.geomspace(1, formula.size, _COMPARED).round().astype(int) - 1
             ).tolist()
-            code = functools.partial(entries_from_log, self._channel, some)
+            code = functools.partial(
+                self._each.call, lambda x: entries_from_log(self._channel, some, x)
+            )
             table = Table.of_logs(formula.log, some)
         else:
             code, table = functools.partial(self.row, size=formula.table.size), formula.table
@@ -116,6 +155,17 @@ class CountRecorder:
             return self.lipschitz() is not None
 
         return lambda places: compare(self._title, code, table, self._inputs, places, is_continuous)
+
+
+def log_of_each_input(channel: ChannelLike, each: EachInput) -> Node:
+    """Record ``log_W`` with a symbol for the output alone, and join the formulas of the inputs."""
+
+    def at(x: Number) -> Node:
+        cell = Fraction(x), Fraction(x)
+        recording = record(lambda: nodes_of([channel.log_W(Symbol(Y), x)]), [cell])
+        return substitute(recording.values, {})[0]  # This drops the branches that change nothing.
+
+    return merged_by_input(each.recorded(at))
 
 
 def checked_row(channel: ChannelLike, x: Number, size: int, is_whole: bool) -> list[Number]:

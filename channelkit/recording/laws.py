@@ -10,23 +10,25 @@ from typing import Any
 
 import attrs
 
-from channelkit.alphabets import Interval, cells_of, real_inputs
+from channelkit.alphabets import Inputs, Interval, cells_of, real_inputs
 from channelkit.common.options import MAX_OUTPUTS, whole_number
 from channelkit.errors import ChannelError
-from channelkit.formula.analysis.regions import Region, ordinary_inputs
+from channelkit.formula.analysis.regions import ordinary_inputs
+from channelkit.formula.analysis.single_inputs import at_input
 from channelkit.formula.exact import Exact, float_below, shorten
-from channelkit.formula.graph.nodes import Node, X, Y, constant, make, substitute
+from channelkit.formula.graph.nodes import Node, X, Y, make, substitute
 from channelkit.formula.table import Table
 from channelkit.math import exp
-from channelkit.recording.counts import CountRecorder
+from channelkit.recording.counts import CountRecorder, log_of_each_input
 from channelkit.recording.interface import ChannelLike
 from channelkit.recording.meaning import Meaning, is_own
 from channelkit.statement.base import FamilyMember
-from channelkit.statement.catalogue_laws import catalogue_law
+from channelkit.statement.catalogue_laws import catalogue_law, formula_law
 from channelkit.statement.counts import RowCode
-from channelkit.statement.law import Law
+from channelkit.statement.law import TRUSTED_TAIL, Law
 from channelkit.statement.user_laws import UserCounts, UserDensity
 from channelkit.tracing.agreement import compare, examine, record_faithfully, special_inputs
+from channelkit.tracing.each_input import EachInput
 from channelkit.tracing.paths import NotRecordable, Recording, nodes_of
 from channelkit.tracing.symbol import Symbol
 
@@ -46,7 +48,11 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
         raise ChannelError(f"{name} must define inputs, such as ck.Interval(0, 1).")
     inputs = real_inputs(channel.inputs, f"{name}.inputs")
     if meaning.distribution is not None:
-        law = catalogue_law(meaning.distribution, inputs, name, member)
+        law: Law
+        if meaning.distribution.is_built_in:
+            law = catalogue_law(meaning.distribution, inputs, name, member)
+        else:
+            law = formula_law(meaning.distribution, inputs, name)
         changes: dict[str, Any] = {"variable": meaning.variable} if meaning.variable else {}
         if meaning.premises:
             changes["premises"] = (*law.premises, *meaning.premises)
@@ -57,7 +63,8 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
         n_outputs = whole_number(n_outputs, f"{name}.n_outputs", 1, MAX_OUTPUTS)
     premises = meaning.premises
     if premises is None:
-        premises = usual_premises(name, meaning.method, meaning.has_own_tail or not n_outputs)
+        has_tail = meaning.has_own_tail or (meaning.inherits_tail and not n_outputs)
+        premises = usual_premises(name, meaning.method, has_tail)
     shared: dict[str, Any] = {
         "name": name,
         "inputs": inputs,
@@ -75,7 +82,7 @@ def law_of(channel: ChannelLike, meaning: Meaning, member: FamilyMember | None =
 def _density(
     channel: ChannelLike, support: Interval, meaning: Meaning, shared: dict[str, Any]
 ) -> UserDensity:
-    recorder = DensityRecorder(channel, cells_of(shared["inputs"]), support)
+    recorder = DensityRecorder(channel, shared["inputs"], support)
     has_tail = meaning.has_own_tail or meaning.inherits_tail
     return UserDensity(
         support=support,
@@ -89,14 +96,14 @@ def _density(
 def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> UserCounts:
     n_outputs = shared["n_outputs"]
     recorder = CountRecorder(
-        channel, cells_of(shared["inputs"]), n_outputs, meaning.method, meaning.has_own_lipschitz
+        channel, shared["inputs"], n_outputs, meaning.method, meaning.has_own_lipschitz
     )
-    follows_from_law = n_outputs is not None and not meaning.has_own_tail
+    has_tail = meaning.has_own_tail or (meaning.inherits_tail and n_outputs is None)
     return UserCounts(
         formula_of=recorder.formula,
         comparison=recorder.compare,
         code=RowCode(recorder.row, channel.W_rows, recorder.lipschitz),
-        tail_bound=None if follows_from_law else functools.partial(_tail_bound, channel),
+        tail_bound=functools.partial(_tail_bound, channel) if has_tail else None,
         **shared,
     )
 
@@ -121,7 +128,7 @@ def usual_premises(name: str, method: str, has_tail: bool) -> tuple[str, ...]:
         f"{law} is a distribution at every input, with no NaN on the way.",
         f"{law} is the formula that was recorded from it, at every input.",
         f"Each float in {law}, such as 1 / 3, stands for its binary value.",
-        *([f"{name}.R_k bounds the tail."] if has_tail else []),
+        *([f"{name}.{TRUSTED_TAIL}"] if has_tail else []),
     )
 
 
@@ -133,8 +140,9 @@ def _described(channel: ChannelLike) -> str:
 class DensityRecorder:
     """Records the ``log_W`` of a channel with real outputs."""
 
-    def __init__(self, channel: ChannelLike, inputs: Region, support: Interval) -> None:
-        self._channel, self._inputs, self._support = channel, inputs, support
+    def __init__(self, channel: ChannelLike, inputs: Inputs, support: Interval) -> None:
+        self._channel, self._inputs, self._support = channel, cells_of(inputs), support
+        self._each = EachInput(inputs)
         self._title = f"{type(channel).__name__}.log_W"
         self._log: Node | None = None
 
@@ -142,7 +150,7 @@ class DensityRecorder:
         """The logarithm of the density. It is recorded when it is first asked for."""
         if self._log is None:
             try:
-                (self._log,) = record_faithfully(self._on_symbols, self._inputs, self._check)
+                self._log = self._recorded()
             except NotRecordable as refusal:
                 raise ChannelError(
                     f"{self._title} takes only floats ({refusal}), so no integral of it can be"
@@ -153,6 +161,16 @@ class DensityRecorder:
     def compare(self, points: Sequence[Exact], M: int) -> None:
         """Raise an error if the code differs from the formula at some of these inputs."""
         self._compare_at(self.log(), _thinned(points))
+
+    def _recorded(self) -> Node:
+        try:
+            return record_faithfully(self._on_symbols, self._inputs, self._check)[0]
+        except NotRecordable:
+            if not self._each.points:
+                raise
+        log = log_of_each_input(self._channel, self._each)
+        self._compare_at(log, _thinned(self._each.points))
+        return log
 
     def _on_symbols(self, numpy: bool) -> list[Node]:
         return nodes_of([self._channel.log_W(Symbol(Y, numpy), Symbol(X, numpy))])
@@ -172,13 +190,13 @@ class DensityRecorder:
 
     def _compare_along_outputs(self, log: Node, x: Exact) -> None:
         support, outputs = self._support, cells_of(self._support)
-        (density,) = substitute([make("exp", log)], {X: constant(x), Y: X})
+        (density,) = substitute([make("exp", at_input(log, x))], {Y: X})
         near = [centre + step for centre in (0.0, float(x)) for step in _OFFSETS]
         near = [y for y in near if y in support]
         places = {*ordinary_inputs(outputs, near), *special_inputs([density], outputs), *near}
         compare(
             self._title,
-            lambda y: [exp(self._channel.log_W(y, float(x)))],
+            lambda y: [exp(self._each.call(functools.partial(self._channel.log_W, y), float(x)))],
             Table.of_entries([density], take_apart=False),
             outputs,
             sorted(places - {support.lower, support.upper}),

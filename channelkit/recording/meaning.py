@@ -35,6 +35,7 @@ from channelkit.recording.inherited_tails import (
 )
 from channelkit.recording.interface import ChannelLike, FamilyLike
 from channelkit.statement.law import BorrowedTail
+from channelkit.tracing.each_input import EachInput
 from channelkit.tracing.paths import nodes_of
 from channelkit.tracing.symbol import Number, Symbol, outside_recording
 
@@ -44,8 +45,8 @@ class Meaning:
     """How a channel with real inputs states its law.
 
     Attributes:
-        distribution: The law, if it is one of our distributions with our own tail bound. The other
-            attributes but ``premises`` then do not matter.
+        distribution: The law, if it is one of our distributions with no author's tail bound. The
+            other attributes but ``premises`` then do not matter.
         variable: Set if ``distribution`` is the law of this function of the output.
         method: ``"log_W"`` or ``"W_row"``, whichever is to be recorded.
         support: The interval of the outputs, if the law is a density.
@@ -94,7 +95,7 @@ def meaning_of_family(channel: FamilyLike) -> Meaning:
     law = distribution_of(channel)
     is_real = isinstance(law.blank, RealDistribution)
     of_logarithm = law_of_logarithm(law)
-    is_ours = law.is_built_in or of_logarithm is not None
+    is_ours = law.is_ours or of_logarithm is not None
     is_proved = not has_own_tail and is_ours and not _recounts(channel, law)
     # An author's log_W is a helper here, or it would have replaced the law.
     method = "W_row" if is_own(channel, "log_W") else law.blank.form
@@ -259,7 +260,7 @@ def _gives_distributions(channel: FamilyLike) -> bool:
         return False
     x = _some_inputs(channel)[-1]
     try:
-        value = channel.law(x)
+        value = EachInput(real_inputs(channel.inputs, "inputs")).call(channel.law, x)
     except Exception:  # If nothing else states the law, recording it will name the fault.
         return not is_own(channel, "W_row")
     if isinstance(value, OutputDistribution):

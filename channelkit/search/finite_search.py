@@ -32,6 +32,8 @@ class FiniteSearch:
         fallback: An exactly feasible input, for when no proposal yields one.
         start: A neighbouring problem's witness, whose points are row indices. The optimizer gets it
             as a warm start if it fits this problem.
+        keeps_pairs: Whether the caller will take ``q`` from the input. The input with the best
+            upper bound is then preferred to one whose information is higher only by a trifle.
     """
 
     def __init__(
@@ -42,7 +44,9 @@ class FiniteSearch:
         best: Best,
         weights: Vector | None = None,
         start: Witness | None = None,
+        keeps_pairs: bool = False,
     ) -> None:
+        self._keeps_pairs = keeps_pairs
         self.best, self.stop = best, Stop.OPTIMIZER
         self._costs, self._fallback = costs, fallback
         self._bounds = MatrixBounds(rows, costs)
@@ -112,13 +116,16 @@ class FiniteSearch:
         elif len(problem.excess):
             mu = _cleaned(proposal.multipliers, len(problem.excess), "multipliers")
         p, mu = self._face.widen(p, q, mu)
-        self.best.offer_upper(self._bounds.upper(q, mu), q, mu)
+        upper = self._bounds.upper(q, mu)
+        trifle = tol / 16 if self._keeps_pairs else 0
+        is_better = upper < self.best.upper
+        self.best.offer_upper(upper, q, mu)
         if (feasible := feasible_input(self._costs, p)) is not None:
-            self._offer(feasible)
+            self._offer(feasible, trifle if is_better else -trifle)
 
-    def _offer(self, feasible: Input) -> None:
+    def _offer(self, feasible: Input, slack: float = 0) -> None:
         bound, output = self._bounds.lower(*feasible)
-        self.best.offer_lower(bound, *feasible, output)
+        self.best.offer_lower(bound, *feasible, output, slack=slack)
 
     def finish(self) -> None:
         """Make sure that ``best`` has a whole witness, no worse than that of a uniform ``q``.

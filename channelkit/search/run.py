@@ -17,6 +17,9 @@ from channelkit.search.outcome import Distribution, Progress
 
 Callback = Callable[[Progress], object]
 
+GRACE = 0.5
+"""Recording gets so many seconds even past the deadline, so that a faulty law is still reported."""
+
 
 class StoppedByCallback(BaseException):
     """Unwinds a run whose callback returned a true value."""
@@ -139,6 +142,18 @@ class Run:
         self.iterations = 0
         self.start: Witness | None = None
         self.scanned = False
+
+    def with_goal(self, tol: float, deadline: Deadline) -> "Run":
+        """A fresh run on the same clock and with no callback, for a width of ``tol`` nats."""
+        other = Run(tol / NATS_PER_UNIT[self.unit], self.unit, None, None, False)
+        other.deadline, other._started = deadline, self._started
+        return other
+
+    def take_over(self, other: "Run") -> None:
+        """Make the bounds of another run the result, with the history that led to them."""
+        self.best, self.history = other.best, list(other.history)
+        self.iterations += other.iterations
+        self.record()
 
     def progress(self) -> Progress:
         lower, upper = outward(self.best.lower, self.best.upper, self.unit)

@@ -3,12 +3,14 @@
 ``docs/proofs/unbounded-inputs.rst`` says how the proof bounds the score outside a window.
 """
 
+import bisect
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from channelkit.alphabets import Inputs, Interval, exact_points, float_ends
 from channelkit.common.arrays import ExactArray, Vector
@@ -24,7 +26,7 @@ from channelkit.proof.covering.cost_functions import CostFunctions
 from channelkit.proof.covering.score import Score, ScoreTerms
 from channelkit.proof.covering.supremum import supremum
 from channelkit.proof.goal import Goal
-from channelkit.proof.kinds.law import LawProblem, outside_window
+from channelkit.proof.kinds.law import LawProblem, is_ruled_out, outside_window
 from channelkit.proof.witness import AuxiliaryOutput
 from channelkit.search.newton.decimals import significant
 from channelkit.statement.catalogue_laws import CatalogueLaw
@@ -52,7 +54,7 @@ def affordable_inputs(
     else:
         tried = [float(x) for x in law.inputs.points]
     # Each round adds one input. The cap on the rounds is a heuristic.
-    for _ in range(60):
+    for rounds in range(60):
         points = np.unique(tried)
         exact = exact_points(law.inputs, points)
         least = cheapest(costs.table(exact))
@@ -60,6 +62,11 @@ def affordable_inputs(
             return points[least.input[0]], least.input[1]
         if not isinstance(law.inputs, Interval):
             raise infeasible(costs.budgets, float(least.overrun), least.multipliers)
+        if rounds == 0 and not law.inputs.bounded:
+            # A cost such as the mean has no least value there, so first try inputs of many sizes.
+            far = [start + side * 2.0**k for side in (-1, 1) for k in range(-8, 9)]
+            tried += [x for x in far if low <= x <= high]
+            continue
         # Without a law, the score is minus the penalty. If it is negative at every input, no
         # distribution meets the budgets. It need only be resolved to a small share of the overrun.
         slack = arb(float(least.overrun)) / 1000
@@ -71,7 +78,8 @@ def affordable_inputs(
             )
         if top.bound < 0:
             raise infeasible(costs.budgets, lower_float(-top.bound), least.multipliers)
-        cheaper = [min(max(float(x), low), high) for _, x in top.peaks[:1]]
+        reach = math.inf if law.inputs.bounded else 256 * max(map(abs, tried))
+        cheaper = [min(max(float(x), low, -reach), high, reach) for _, x in top.peaks[:1]]
         if set(cheaper) <= set(tried):
             break
         tried += cheaper
@@ -92,13 +100,22 @@ def search_range(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float,
     # How far the cheapest of those inputs lies below each budget.
     room = np.maximum(-costs.floats(centre).min(axis=1), 0) if len(costs) else np.zeros(0)
 
+    # A cost that falls without bound on one side can pay for any mass on the other.
+    limiting = is_bounded_below(law, costs)
+    limiting |= not limiting.any()
+    ends = {
+        side: _ruled_out_from(law, costs, centre, side) for side in (-1, 1) if (room == 0).any()
+    }
+
     def edge(start: float, side: int) -> float:
+        if (end := ends.get(side)) is not None:
+            return end
         # Double the distance until a cost exceeds its budget by 32 times the room, so that only a
         # small share of the mass can lie further out. The factor is a heuristic.
         for exponent in range(-300, 300):
             x = start + side * 2.0**exponent
             excess = costs.floats(np.array([x]))[:, 0]
-            if np.any(excess > np.where(room > 0, 32 * room, 1)):
+            if np.any(limiting & (excess > np.where(room > 0, 32 * room, 1))):
                 return x
         verdict = f", so its capacity {_verdict(law)}" if bound_grows(side) else ""
         raise ChannelError(
@@ -113,12 +130,41 @@ def search_range(law: Law, costs: CostFunctions, centre: Vector) -> tuple[float,
         )
 
     for side, end in ((-1, low), (1, high)):
-        if math.isinf(end) and len(costs) and bound_grows(side):
+        if math.isinf(end) and len(costs) and ends.get(side) is None and bound_grows(side):
             _check_growth(law, costs, side)
     return (
         low if math.isfinite(low) else edge(float(centre.min()), -1),
         high if math.isfinite(high) else edge(float(centre.max()), 1),
     )
+
+
+def is_bounded_below(law: Law, costs: CostFunctions) -> NDArray[np.bool_]:
+    """For each cost, whether it seems not to fall without bound as the input grows."""
+    sides = [side for side, end in zip((-1, 1), law.cells[0], strict=True) if math.isinf(end)]
+
+    def falls(node: Node | None) -> bool:
+        return node is not None and any(_far_value(node, side, 1) < -1e20 for side in sides)
+
+    return np.array([not falls(costs.nodes.get(k)) for k in range(len(costs))], dtype=bool)
+
+
+def _ruled_out_from(law: Law, costs: CostFunctions, centre: Vector, side: int) -> float | None:
+    """An input on this side of ``centre`` beyond which the budgets allow no mass, if any."""
+    start = float(centre.max() if side > 0 else centre.min())
+    if not math.isinf(law.cells[0][side > 0]):
+        return None
+
+    def is_beyond(x: float) -> bool:
+        cell = (Fraction(x), math.inf) if side > 0 else (-math.inf, Fraction(x))
+        with precision(64):
+            return is_ruled_out(law, costs, cell)
+
+    # If the budgets rule out all inputs from some point on, they do from every later one too.
+    steps = [start + side * 1.25**k for k in range(-100, 200)]
+    if not is_beyond(steps[-1]):
+        return None
+    first = bisect.bisect_left(steps, True, key=is_beyond)
+    return steps[min(first + 1, len(steps) - 1)]  # One more leaves room for rounding the window.
 
 
 def _verdict(law: Law) -> str:

@@ -13,6 +13,7 @@ import attrs
 from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, real_inputs
 from channelkit.common.caching import cached
 from channelkit.distributions.base import ArbIntervals
+from channelkit.distributions.formulas import readings
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     Parametric,
@@ -31,6 +32,7 @@ from channelkit.statement.base import FamilyMember, in_words
 from channelkit.statement.counts import CountFormula, Counts, LogFormula, RowFormula
 from channelkit.statement.densities import Density
 from channelkit.statement.law import LOG_NAME, Law
+from channelkit.statement.user_laws import UserCounts, UserDensity, UserLaw
 
 MAX_SPREAD = 400
 """How many of its own widths the noise may be moved by a continuous input."""
@@ -77,6 +79,26 @@ def catalogue_law(
         line = Interval(-math.inf, math.inf)
         return CatalogueDensity(support=line, variable=distribution.variable, **shared)
     return CatalogueCounts(n_outputs=distribution.n_outputs(lambda: intervals), **shared)
+
+
+def formula_law(parametric: Parametric, inputs: Inputs, name: str) -> UserLaw:
+    """The same for a law of ours with a family that is only a formula. It is stated as that."""
+    inputs, distribution = real_inputs(inputs, f"{name}.inputs"), parametric.distribution
+    (intervals, premises), log_W = (
+        proved_ranges(parametric, cells_of(inputs)),
+        log_node(distribution),
+    )
+    shared: dict[str, Any] = {"name": name, "inputs": inputs, "method": "log_W", "is_ours": True}
+    shared |= {"premises": (*premises, *readings(distribution)), "tail_bound": None}
+    shared |= {"description": lambda: shorten(repr(parametric), 200)}
+    shared |= {"comparison": lambda points, M: None}  # There is no code to compare it with.
+    if isinstance(distribution, RealDistribution):
+        support = Interval(distribution.variable.low, distribution.variable.high)
+        return UserDensity(support=support, log_density=lambda: log_W, **shared)
+    n_outputs = distribution.n_outputs(lambda: intervals)
+    return UserCounts(
+        n_outputs=n_outputs, formula_of=lambda size: LogFormula(log_W, size), **shared
+    )
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)

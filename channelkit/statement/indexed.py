@@ -85,13 +85,10 @@ class Matrix(Indexed):
         return "a {} x {} matrix".format(*self.shape)
 
     def named_values(self, name: str, k: int) -> ExactArray:
-        exponent = EXPONENTS[name]
         # Below 2**26, the square of an index is less than 2**53, so floats hold it exactly.
         if self.input_labels is None and self.size < 2**26:
-            return np.arange(self.size, dtype=float) ** exponent
-        inputs = (parameter(x, f"For cost {k}, the label of an input") for x in self.labels)
-        powers = ((x if isinstance(x, int) else Fraction(x)) ** exponent for x in inputs)
-        return exact_array([parameter(power, f"Cost {k} of an input") for power in powers])
+            return np.arange(self.size, dtype=float) ** EXPONENTS[name]
+        return powers_of_labels(self.labels, name, k)
 
     def is_same(self, other: StatedChannel, M: int) -> bool:
         if not (isinstance(other, Matrix) and other.shape == self.shape):
@@ -104,6 +101,13 @@ class Matrix(Indexed):
                 if self.entries.probabilities(i) != other.entries.probabilities(i):
                     return False
         return True
+
+
+def powers_of_labels(labels: Sequence[Any], name: str, k: int) -> ExactArray:
+    """The values of cost ``k``, which is ``"mean"`` or ``"power"``, for labels that are numbers."""
+    inputs = (parameter(x, f"For cost {k}, the label of an input") for x in labels)
+    powers = ((x if isinstance(x, int) else Fraction(x)) ** EXPONENTS[name] for x in inputs)
+    return exact_array([parameter(power, f"Cost {k} of an input") for power in powers])
 
 
 def exact_array(values: Sequence[Exact]) -> ExactArray:

@@ -8,7 +8,7 @@ others: it is an upper bound on the sum, or the integral, of ``sup_x W(y|x)`` ov
 import abc
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -22,8 +22,11 @@ from channelkit.formula.arithmetic.balls import fraction_above
 from channelkit.formula.exact import Exact, exact
 from channelkit.formula.graph.nodes import Node
 from channelkit.statement.base import Cost, StatedChannel, TabulatedCost
+from channelkit.statement.indexed import powers_of_labels
 
 LOG_NAME = "log W(y|x)"
+TRUSTED_TAIL = "R_k bounds the tail."
+"""How the premise on an author's tail bound ends."""
 
 
 class BorrowedTail(enum.Enum):
@@ -39,9 +42,12 @@ class Law(StatedChannel):
 
     Attributes:
         name: What messages call the channel.
-        premises: What a bound takes on trust about it, in sentences.
+        premises: What a bound may take on trust about it, in sentences.
         n_outputs: The number of outputs, if they are 0, 1, 2, ... and finitely many.
+        input_labels: For a list of distributions, whose inputs are 0, 1, 2, ..., the label of each.
+            Costs go by these, as on a matrix.
         borrowed_tail: Set if the tail bound was written for another law, and must be checked.
+        is_unrecorded: Set once recording has run out of time. No tail bound is then derived.
         largest_cut: The largest ``M`` that a computation may use.
     """
 
@@ -51,7 +57,9 @@ class Law(StatedChannel):
     inputs: Inputs
     premises: tuple[str, ...] = ()
     n_outputs: int | None = None
+    input_labels: Sequence[Any] | None = None
     borrowed_tail: BorrowedTail | None = None
+    is_unrecorded: bool = False
 
     @abc.abstractmethod
     def holds_all(self, M: int) -> bool:
@@ -78,6 +86,19 @@ class Law(StatedChannel):
     def title(self) -> str:
         """What messages call the law itself."""
         return f"{self.name}.log_W"
+
+    def derive_tail(self, tail: float) -> None:
+        """Do now what slow work it takes to choose a cut with a tail of about this size."""
+
+    def tail_is_proved(self, M: int) -> bool:
+        """Whether the tail bound at this cut is ours, and so no premise."""
+        return True
+
+    def premises_at(self, M: int) -> tuple[str, ...]:
+        """What a bound with this cut takes on trust about the law."""
+        if not self.tail_is_proved(M):
+            return self.premises
+        return tuple(text for text in self.premises if not text.endswith(TRUSTED_TAIL))
 
     def tail_name(self, M: int) -> str:
         return f"{self.name}.R_k({M}, 1)"
@@ -122,6 +143,8 @@ class Law(StatedChannel):
         return {x: point for x, point in stand_ins(self.inputs).items() if x != point}
 
     def fitted(self, cost: Cost, k: int) -> Cost:
+        if cost.name and self.input_labels and not isinstance(self.input_labels, range):
+            return TabulatedCost(cost.budget, powers_of_labels(self.input_labels, cost.name, k))
         if not isinstance(cost, TabulatedCost):
             return cost
         if not isinstance(self.inputs, FiniteSet):
@@ -140,26 +163,34 @@ class Law(StatedChannel):
             return 0
         if M not in self._tails:
             spend(20)
-            try:
-                self._tails[M] = _exact_bound(self._R_1(M), self.tail_name(M))
-            except (OverflowError, ZeroDivisionError):
-                self._tails[M] = math.inf
+            self._tails[M] = checked_tail(self._R_1, M, self.tail_name(M))
         return self._tails[M]
 
     def cut_for(self, tail: Exact) -> int | None:
         """About the least ``M`` whose tail bound is at most ``tail``, if the limit allows one."""
-        if self.n_outputs is not None:
-            return self.n_outputs
-        low, high = 0, 1
-        while not self.tail(high) <= tail:
-            if high >= self.largest_cut:
-                return None
-            low, high = high, 2 * high
-        # Bisect to about 20 bits. A cut that is slightly too large does no harm.
-        while high - low > max(1, high >> 20):
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.tail(middle) <= tail else (middle, high)
-        return high
+        return self.n_outputs or least_cut(self.tail, tail, self.largest_cut)
+
+
+def least_cut(tail_at: Callable[[int], Exact], tail: Exact, largest: int) -> int | None:
+    """About the least ``M`` with ``tail_at(M) <= tail``, for a bound that is quick to compute."""
+    low, high = 0, 1
+    while not tail_at(high) <= tail:
+        if high >= largest:
+            return None
+        low, high = high, 2 * high
+    # Bisect to about 20 bits. A cut that is slightly too large does no harm.
+    while high - low > max(1, high >> 20):
+        middle = (low + high) // 2
+        low, high = (low, middle) if tail_at(middle) <= tail else (middle, high)
+    return high
+
+
+def checked_tail(bound: Callable[[int], object], M: int, name: str) -> Exact:
+    """A tail bound at this cut, as an exact number or infinity."""
+    try:
+        return _exact_bound(bound(M), name)
+    except (OverflowError, ZeroDivisionError):
+        return math.inf
 
 
 def _exact_bound(value: Any, name: str) -> Exact:

@@ -81,6 +81,13 @@ class CountCheck(RowCheck):
         return f"{left_over}, but {self._tail_allows()}"
 
 
+class UncutCheck(CountCheck):
+    """For the first probabilities, before there is a tail bound. Any share may be missing."""
+
+    def __init__(self) -> None:
+        self.tail, self.error, self._leaves_outputs_out = 1, 0.0, True
+
+
 class DensityCheck(RowCheck):
     """For a density at the nodes of a quadrature rule, times their weights."""
 

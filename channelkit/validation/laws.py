@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channelkit.alphabets import Interval
+from channelkit.alphabets import Interval, cells_of
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ball, fraction_above, precision
 from channelkit.formula.arithmetic.multiprecision import Context, MpmathEvaluator, Real
@@ -23,7 +23,7 @@ from channelkit.proof.goal import Goal
 from channelkit.proof.integration.panels import Panel
 from channelkit.proof.kinds.counts import CountsProblem
 from channelkit.proof.kinds.density import DensityProblem, Discretised
-from channelkit.proof.kinds.law import LawProblem
+from channelkit.proof.kinds.law import LawProblem, is_ruled_out
 from channelkit.proof.witness import AuxiliaryOutput, window_of
 from channelkit.validation.view import View
 
@@ -67,8 +67,12 @@ class _LawView(View):
         if mixture is None or mixture.window is None or far is None:
             return
         window, multipliers = mixture.window, list(map(self.number, self.multipliers))
+        law, costs, (first, last) = self.problem.law, self.problem.costs, cells_of(window)[0]
+        with precision(128):
+            sides = {-1: (-math.inf, first), 1: (last, math.inf)}
+            open_sides = [s for s, cell in sides.items() if not is_ruled_out(law, costs, cell)]
         for step in ((window.upper - window.lower) * (2**k - 1) / 16 for k in range(40)):
-            for x in (window.lower - step, window.upper + step):
+            for x in (window.upper + step if s > 0 else window.lower - step for s in open_sides):
                 if self.has(x - 1e-9) and self.has(x + 1e-9):
                     height = self.values([far], x)[0] - self.mp.ln(self.number(mixture.floor))
                     yield height - self.mp.fdot(multipliers, self.excess(x))

@@ -65,7 +65,7 @@ def test_a_threshold_of_the_commands_model_is_not_rounded(capsys, tmp_path):
 )
 def test_faulty_thresholds_are_refused_with_their_true_reason(thresholds, message):
     with pytest.raises(ck.ChannelError, match=message):
-        ck.ParametricChannel(lambda x: d.Normal(x, 1).quantized(thresholds(x)), ENDS)
+        ck.ParametricChannel(lambda x: d.Normal(x, 1).quantized(thresholds(x)), ck.Interval(0, 1))
 
 
 class Remembering(ck.Channel):

@@ -1,22 +1,30 @@
-"""A tail bound that was written for one law is not taken on trust for another."""
+"""A tail bound that was written for one law is not taken on trust for another.
+
+A formula gets a tail bound of its own. Where none can be derived, the inherited one is checked.
+"""
 
 import math
 
 import numpy as np
 import pytest
-from flint import arb
-from helpers import contains, h2, oracle, quietly
+from helpers import contains, h2, oracle, quietly, two_row_capacity
 from scipy import special, stats
 
 import channelkit as ck
 from channelkit import distributions as d
 from channelkit import math as m
-from channelkit.channels.base import stated
-from channelkit.proof.covering.far_outputs import mass_is_at_most
+from channelkit.statement.user_laws import UserCounts, UserDensity
 
 UNIT = ck.Interval(0, 1)
 GAUSSIAN_PEAK_1 = 0.48594415413293532  # Two antipodal points, by quadrature.
 LINE = ck.Interval(-math.inf, math.inf)
+
+
+@pytest.fixture
+def underivable(monkeypatch):
+    """Every formula is treated as one from which no tail bound can be derived."""
+    for kind in (UserCounts, UserDensity):
+        monkeypatch.setattr(kind, "derived_tail", lambda self: "it is too complicated")
 
 
 def subclass(base, **members):
@@ -32,7 +40,15 @@ def gaussian_at(place):
     return subclass(ck.AWGNChannel, log_W=lambda s, y, x: ck.AWGNChannel.log_W(s, y, place(x)))
 
 
-def test_a_density_that_leaves_its_familys_tail_is_refused():
+def test_a_density_that_leaves_its_familys_tail_gets_its_capacity():
+    # The far inputs are a channel of their own, with the amplitude 0.005.
+    far = math.log2(1 + 0.005**2) / 2
+    result = ck.capacity(gaussian_at(jumping)(peak=1), tol=1e-4)
+    assert contains(result, math.log2(2**far + 2**GAUSSIAN_PEAK_1), 1e-9)
+    assert "R_k" not in " ".join(result.assumptions)
+
+
+def test_a_density_that_leaves_its_familys_tail_is_refused(underivable):
     with pytest.raises(ck.ChannelError, match=r"near x = 0\.30.*Own\.R_k"):
         ck.capacity(gaussian_at(jumping)(peak=1), tol=1e-4)
 
@@ -46,13 +62,13 @@ def test_with_a_tail_of_its_own_that_density_gets_its_capacity():
     assert contains(ck.capacity(own(), tol=1e-6), math.log2(1 + 2**GAUSSIAN_PEAK_1), 1e-12)
 
 
-def test_a_density_that_stays_within_its_familys_tail_keeps_it():
+def test_a_density_that_stays_within_its_familys_tail_keeps_it(underivable):
     result = ck.capacity(gaussian_at(lambda x: x / 2)(peak=2))
     assert result.converged and contains(result, GAUSSIAN_PEAK_1, 1e-15)
     assert "written before a subclass changed the law" in " ".join(result.assumptions)
 
 
-def test_an_escape_that_is_too_small_for_the_check_of_sums_is_found():
+def test_an_escape_that_is_too_small_for_the_check_of_sums_is_found(underivable):
     def log_W(self, y, x):
         near, far = (m.exp(d.Poisson(mean).log_W(y)) for mean in (1 + x, 1 + jumping(x)))
         return m.log(near + (far - near) * 1e-8)
@@ -67,21 +83,28 @@ JumpingNormal = subclass(
 )
 
 
-@pytest.mark.parametrize(
-    "law",
-    [
-        lambda x: JumpingPoisson(x),
-        lambda x: d.Mixture([1, 1], [d.Poisson(1), JumpingPoisson(x)]),
-        lambda x: JumpingNormal(x, 1),
-    ],
-)
-def test_a_distribution_that_leaves_its_parents_tail_is_refused(law):
+JUMPING = [
+    lambda x: JumpingPoisson(x),
+    lambda x: d.Mixture([1, 1], [d.Poisson(1), JumpingPoisson(x)]),
+    lambda x: JumpingNormal(x, 1),
+]
+
+
+@pytest.mark.parametrize("law", JUMPING)
+def test_a_distribution_that_leaves_its_parents_tail_is_refused(law, underivable):
     with pytest.raises(ck.ChannelError, match=r"near x = 0\.30"):
         ck.capacity(ck.ParametricChannel(law, UNIT), tol=1e-4)
 
 
+@pytest.mark.parametrize(("law", "far_share"), list(zip(JUMPING, [1, 0.5, 1], strict=True)))
+def test_a_distribution_that_leaves_its_parents_tail_is_followed(law, far_share):
+    # To tell whether the output is far gives a Z channel, so the capacity is at least as high.
+    result = ck.capacity(ck.ParametricChannel(law, UNIT), tol=1e-3)
+    assert result.converged and result.lower > two_row_capacity(0, far_share) - 1e-3
+
+
 @pytest.mark.parametrize("tol", [1e-2, 1e-6])
-def test_the_check_is_as_fine_at_a_loose_tolerance(tol):
+def test_the_check_is_as_fine_at_a_loose_tolerance(tol, underivable):
     own = subclass(d.Gamma, log_density=lambda self, t: d.Gamma.log_density(self, t))
     y = np.r_[0, np.geomspace(1e-9, 200, 20_000)]
     rows = np.diff([stats.gamma(shape, scale=2 / shape).cdf(y) for shape in (1, 2)])
@@ -89,15 +112,7 @@ def test_the_check_is_as_fine_at_a_loose_tolerance(tol):
     assert contains(ck.capacity(channel, tol=tol), oracle(rows, 200)[0], 1e-6)
 
 
-@pytest.mark.parametrize("place", [-1, 1])
-def test_the_mass_beyond_a_cut_is_bounded_on_both_sides(place):
-    law = stated(ck.ParametricChannel(lambda x: d.Laplace(10 * x, 20), [place]))
-    mass = stats.laplace(10, 20).sf(100) + stats.laplace(10, 20).cdf(-100)
-    assert not mass_is_at_most(law, 100, arb(mass))
-    assert mass_is_at_most(law, 100, arb(1.1 * mass))
-
-
-def test_a_moving_jump_does_not_hinder_the_check():
+def test_a_moving_jump_does_not_hinder_the_tail_bound():
     def log_density(self, t):
         return d.Uniform(self.low / 2, self.low / 2 + 1).log_density(t)
 
@@ -111,8 +126,8 @@ def test_a_moving_jump_does_not_hide_an_escape():
         return d.Uniform(jumping(self.low), jumping(self.low) + 1).log_density(t)
 
     own = subclass(d.Uniform, log_density=log_density)
-    with pytest.raises(ck.ChannelError, match="R_k"):
-        ck.capacity(ck.ParametricChannel(lambda x: own(x, x + 1), UNIT), tol=1e-2)
+    result = quietly(ck.capacity, ck.ParametricChannel(lambda x: own(x, x + 1), UNIT), tol=0.2)
+    assert result.upper >= math.log2(3)  # The inputs 0, 0.305 and 1 share no output.
 
 
 class Counter(ck.Channel):
@@ -137,7 +152,7 @@ class Counter(ck.Channel):
         {"log_W": lambda self, y, x: Counter.log_W(self, y, jumping(x))},
     ],
 )
-def test_an_authors_tail_is_checked_for_a_subclass_that_changes_the_law(members):
+def test_an_authors_tail_is_checked_for_a_subclass_that_changes_the_law(members, underivable):
     with pytest.raises(ck.ChannelError, match=r"near x = 0\.30"):
         ck.capacity(subclass(Counter, **members)(), tol=1e-4)
 
@@ -147,7 +162,9 @@ def test_a_subclass_that_replaces_nothing_needs_no_check():
     assert "subclass" not in " ".join(result.assumptions)
 
 
-def test_an_authors_tail_that_cannot_be_checked_stays_a_premise_with_a_warning(monkeypatch):
+def test_an_authors_tail_that_cannot_be_checked_stays_a_premise_with_a_warning(
+    monkeypatch, underivable
+):
     monkeypatch.setattr("channelkit.proof.kinds.law.unsettled_input", lambda *_: 0.5)
     with pytest.warns(UserWarning, match=r"not seen to hold near x = 0\.5"):
         result = ck.capacity(subclass(Counter, mean=lambda self, x: x / 2)(), tol=1e-4)

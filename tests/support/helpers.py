@@ -19,6 +19,9 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 ENTRIES = REFERENCE["matrices"] + REFERENCE["continuous"]
+LN2 = math.log(2)
+LINE = ck.Interval(-math.inf, math.inf)
+ANTIPODAL_AT_1 = 0.48594415413293532  # The points -1 and 1 in unit Gaussian noise, by quadrature.
 
 # The capacity of the Poisson channel with dark current 1, by the peak in dB, to about 1e-9.
 POISSON_BITS = {
@@ -107,6 +110,33 @@ def oracle(W, steps=2000):
         p = p * 2 ** (scores - upper) + 1e-200
         p /= p.sum()
     return lower - 1e-12, upper + 1e-12
+
+
+def capacity_by_quadrature(laws):
+    """The capacity in bits of a few frozen distributions of SciPy's, to about 1e-8."""
+    if hasattr(laws[0], "pmf"):
+        rows = np.array([law.pmf(np.arange(2000)) for law in laws])
+    else:
+        # Gauss's rule between quantiles, which crowd towards every end and every kink at a median.
+        shares = np.geomspace(1e-13, 0.25, 60)
+        shares = np.r_[shares, 0.5 - shares, 0.5, 0.5 + shares, 1 - shares]
+        edges = np.unique([[*law.ppf(shares), *law.support()] for law in laws])
+        edges = edges[np.isfinite(edges)]
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        half = np.diff(edges)[:, None] / 2
+        y = edges[:-1, None] + half * (1 + nodes)
+        with np.errstate(all="ignore"):
+            rows = np.array([np.nan_to_num(law.pdf(y) * half * weights).ravel() for law in laws])
+    lower, upper = oracle(rows / rows.sum(axis=1, keepdims=True), 600)
+    assert upper - lower < 1e-8
+    return lower
+
+
+def with_log_W(log_W, inputs, outputs=LINE, **members):
+    """A plain subclass with this log density, or with these log probabilities for no outputs."""
+    base = {"inputs": inputs, "log_W": lambda _, y, x: log_W(y, x)}
+    base |= {} if outputs is None else {"outputs": outputs}
+    return type("Custom", (ck.Channel,), base | members)()
 
 
 def random_matrix(n, m, seed=0):

@@ -257,7 +257,8 @@ class Borrower(ck.Channel):
 def test_ways_to_write_the_poisson_law(kind):
     result = ck.capacity(kind())
     assert contains(result, POISSON_BITS[10], 1e-9)
-    assert any(f"{kind.__name__}.R_k" in text for text in result.assumptions)
+    is_a_formula_in_y = kind in (Counter, SpecialFirstOutput)
+    assert any(f"{kind.__name__}.R_k" in t for t in result.assumptions) != is_a_formula_in_y
 
 
 def test_each_form_gives_the_other():

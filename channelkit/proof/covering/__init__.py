@@ -7,8 +7,8 @@ bounds the function on each whole cell, and splits the cells whose bound is too 
 * ``score.py`` bounds the score on one cell, with ``polynomial.py`` for the maximum of a Taylor
   polynomial and ``cost_functions.py`` for the costs.
 * ``piecewise_score.py`` does the same for a density whose breakpoints move with the input.
-* ``row_sums.py`` and ``far_outputs.py`` check the premises of a user's law: that its rows are
-  distributions, and that its tail bound holds.
+* ``row_sums.py`` checks the premises of a user's law: that its rows are distributions, and that no
+  input has more mass beyond the cut than its tail bound allows.
 
 ``docs/proofs/bounds.rst`` explains the method.
 """

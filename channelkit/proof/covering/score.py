@@ -183,9 +183,15 @@ class Score:
         row = self._rows.balls(x, self.M) if self.M else []
         for y, entry in enumerate(paced(row, self._effort)):
             score += self._convex(y, below(entry), above(entry))[0]
-        for k, mu in self._multipliers:
-            score -= mu * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
-        return above(score)
+        return above(score - self.least_penalty(x))
+
+    def least_penalty(self, x: Exact) -> arb:
+        """The penalty of one input, with each cost rounded down."""
+        excess = (
+            mu * ball(self._costs.range_at(k, x)[0] - Fraction(self._costs.budgets[k]))
+            for k, mu in self._multipliers
+        )
+        return sum(excess, ZERO)
 
     def over(self, cell: Cell, enough: arb) -> CellBound:
         """Bound the score on a cell. No effort is spent on getting below ``enough``."""

@@ -16,7 +16,7 @@ from fractions import Fraction
 from flint import arb, ctx
 
 from channelkit.formula.analysis.extremes import FARTHEST, best_first
-from channelkit.formula.analysis.regions import Region
+from channelkit.formula.analysis.regions import Region, region_of
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, above, below
 from channelkit.formula.exact import End, Exact, is_infinite
 from channelkit.proof.covering.score import Cell, CellBound, Score
@@ -25,6 +25,12 @@ from channelkit.proof.goal import Goal, Supremum
 
 MAX_CELLS = 200_000
 """A covering gives up after bounding this many cells. The limit caps its time and memory."""
+
+# Two heuristics of the first pass: the most cells for each anchor, and how many times its accuracy
+# a bound may lie above the score. A cell with a looser bound is split, and not left to the second
+# pass.
+_MOST_SIFTED, _SHARP = 40, 4
+_HOPELESS = 1  # A cell whose bound is looser than this many nats is split twice at once.
 
 
 def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal) -> Supremum:
@@ -40,7 +46,7 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
         scores: list[tuple[arb, Exact]] = [
             (INFINITY if goal.deadline.passed else score.at(x), Fraction(x)) for x, _ in inputs
         ]
-        return Supremum(largest(value for value, _ in scores), _peaks_above(scores, goal.target))
+        return Supremum(largest(value for value, _ in scores), peaks_above(scores, goal.target))
     if goal.refute:
         for x in anchors:  # Give up if the bound at a single anchor already misses the target.
             if not (height := score.at(x)) <= goal.target:
@@ -52,11 +58,40 @@ def supremum(score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal)
             return Supremum(INFINITY, [])
         first.append(search.bounded(low, high, None))
     cells = best_first(first, search.parts_of)
-    peaks = _peaks_above([(cell.reached, cell.place) for cell in cells], goal.target)
+    peaks = peaks_above([(cell.reached, cell.place) for cell in cells], goal.target)
     return Supremum(largest(cell.bound for cell in cells), peaks, search.stuck)
 
 
-def _peaks_above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb, Exact]]:
+def sifted(
+    score: Score, inputs: Region, anchors: Sequence[Exact], goal: Goal
+) -> tuple[arb, Region] | None:
+    """A quick first pass with a rough score, whose accuracy is the goal's slack.
+
+    Returns:
+        An upper bound, at most the target, on the score of all inputs outside a region, and that
+        region. It is ``None`` if the pass would take too many cells.
+    """
+    search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
+    cells = (cell for part in inputs for cell in _first_cells(*part, search.anchors))
+    pending = [search.new_cell(low, high, None) for low, high in cells]
+    bound, left = MINUS_INFINITY, list[tuple[End, End]]()
+    for _ in range(_MOST_SIFTED * len(pending)):
+        if not pending:
+            return bound, region_of(left)
+        result = score.over(pending.pop(), goal.target)
+        cell, is_sharp = result.cell, result.bound - result.reached < _SHARP * goal.slack
+        if result.bound <= goal.target:
+            bound = max(bound, result.bound)
+        elif is_sharp or not (parts := search.split(cell)):
+            left.append((cell.low, cell.high))
+        else:
+            if not result.bound - result.reached < _HOPELESS:
+                parts = [half for part in parts for half in search.split(part) or [part]]
+            pending += parts
+    return None
+
+
+def peaks_above(scores: list[tuple[arb, Exact]], target: arb) -> list[tuple[arb, Exact]]:
     """The pairs of a score and an input whose score exceeds the target, highest first."""
     return sorted((entry for entry in scores if entry[0] > target), reverse=True)
 
@@ -99,12 +134,7 @@ class _Search:
 
     def bounded(self, low: End, high: End, parent: Cell | None) -> CellBound:
         """Bound the score on a new cell, and raise ``enough`` if the target is out of reach."""
-        anchor, goal = self._anchor(low, high), self._goal
-        if parent is None:
-            cell = Cell(low, high, anchor, range(self.score.M))
-        else:
-            cell = Cell(low, high, anchor, parent.live, parent.settled)
-        result = self.score.over(cell, self.enough)
+        goal, result = self._goal, self.score.over(self.new_cell(low, high, parent), self.enough)
         self._count += 1
         if result.reached > self._reached and result.reached.is_finite():
             self._reached = reached = result.reached
@@ -114,6 +144,16 @@ class _Search:
                 excess = (reached - goal.target) / 32 if goal.target.is_finite() else 0
                 self.enough = INFINITY if goal.refute else above(reached + goal.slack + excess)
         return result
+
+    def new_cell(self, low: End, high: End, parent: Cell | None) -> Cell:
+        if parent is None:
+            return Cell(low, high, self._anchor(low, high), range(self.score.M))
+        return Cell(low, high, self._anchor(low, high), parent.live, parent.settled)
+
+    def split(self, cell: Cell) -> list[Cell]:
+        """The parts of a cell, or none if it is too narrow."""
+        ends = [cell.low, *cuts, cell.high] if (cuts := self._cuts(cell)) else []
+        return [self.new_cell(low, high, cell) for low, high in itertools.pairwise(ends)]
 
     def _anchor(self, low: End, high: End) -> Fraction:
         """The centre of a cell's series: an expected peak, its middle, or its finite end."""

@@ -23,11 +23,13 @@ from channelkit.common.arrays import FloatArray, Indices
 from channelkit.common.deadline import Deadline
 from channelkit.formula.analysis.regions import Region, common, middle, region_of
 from channelkit.formula.arithmetic import taylor_models
-from channelkit.formula.arithmetic.balls import above, ball, below
+from channelkit.formula.arithmetic.balls import INFINITY, above, ball, below
 from channelkit.formula.arithmetic.taylor_models import TaylorModel, U
 from channelkit.formula.exact import Exact, float_above, float_below, is_infinite
 from channelkit.proof.arithmetic import ArbArithmetic
-from channelkit.proof.covering.score import ScoreTerms
+from channelkit.proof.covering.score import Score, ScoreTerms
+from channelkit.proof.covering.supremum import peaks_above
+from channelkit.proof.entropy import largest
 from channelkit.proof.float64.lipschitz_covering import LipschitzCovering
 from channelkit.proof.float64.moving_breaks import GROUPS, MovingBreakScore, density_models
 from channelkit.proof.float64.taylor_covering import (
@@ -136,8 +138,10 @@ class FloatArithmetic(ArbArithmetic):
         is_interval, bounded = inputs[0][0] < inputs[0][1], math.isfinite(last - first)
         if score_terms.rows.table is None and is_interval and bounded:
             return LipschitzCovering(score_terms, tail).supremum(first, last, goal)
+        if score_terms.rows.table is not None and not is_interval:
+            return _maximum(score_terms, [Fraction(x) for x, _ in inputs], goal)
         try:
-            if score_terms.rows.table is None or not is_interval:
+            if score_terms.rows.table is None:
                 raise taylor_models.Unsupported
             marks, slack = self._marks(inputs, anchors, goal.grid), float(goal.slack)
             if moving := score_terms.rows.has_moving_break:
@@ -229,6 +233,29 @@ class FloatArithmetic(ArbArithmetic):
         # higher order.
         relative = (4500 + len(across) + len(up) + len(lattice.places) + sum(masses.shape)) * U
         return [arb(value, 1.1 * relative * (abs(value) + 1)) for value in values.tolist()]
+
+
+def _maximum(score_terms: ScoreTerms, points: list[Fraction], goal: Goal) -> Supremum:
+    """Bound the score of finitely many inputs. Arb gets those that floats bound poorly."""
+    rows = score_terms.rows
+    assert rows is not None
+    in_floats, in_arb = (
+        FloatScore(score_terms, float(goal.slack)),
+        Score(score_terms, 1, goal.slack),
+    )
+    scores: list[tuple[arb, Exact]] = []
+    count = max(1, _BLOCK // rows.size)
+    for block in (points[start : start + count] for start in range(0, len(points), count)):
+        values, errors = (part[:, : in_floats.M] for part in _entries(rows, block))
+        with np.errstate(all="ignore"):
+            sums = in_floats.divergences(TaylorModel.constant(values, errors))
+        for x, top, excess in zip(block, sums.constant.tolist(), sums.overestimate, strict=True):
+            if goal.deadline.passed:
+                return Supremum(INFINITY, [])
+            score = above(top - in_arb.least_penalty(x))
+            is_enough = excess < 4 * float(goal.slack) or score + goal.slack < goal.target
+            scores.append((score if is_enough else in_arb.at(x), x))
+    return Supremum(largest(score for score, _ in scores), peaks_above(scores, goal.target))
 
 
 def _bells(axis: Axis, step: Fraction) -> FloatArray:

@@ -12,6 +12,7 @@ box. What floats cannot settle is left to Arb.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -67,28 +68,28 @@ def settled_in_floats(
 ) -> tuple[list[Panel], list[Panel]]:
     """The panels that have their nodes and their errors, and those that are left for Arb.
 
-    Floats settle either all panels without a substitution, or none. They are tried only for a
-    density with one smooth formula on the whole line.
+    Floats settle either all the panels that are plain, or none. A panel is plain if it has no
+    substitution, and no smooth piece starts or ends inside it.
 
     Args:
         share: The error that one panel may have.
         log_threshold: An input whose log density stays below this on a panel is set aside there.
     """
-    plain = [panel for panel in start if panel.substitution is None]
-    if (
-        len(integrand.pieces) > 1
-        or not plain
-        or integrand.pieces[0] != SmoothPiece(integrand.pieces[0].log)
-    ):
+    if integrand.moving_pieces:
         return [], start
-    assessor = _Assessor(integrand, share, log_threshold)
-    if not assessor.can_start:
+    plain, others = [], []
+    for panel in start:
+        cells = tuple(cell for cell in integrand.cells if cell.reaches(*panel.place.outputs))
+        fresh = Panel(panel.low, panel.high, cells)
+        if panel.substitution is None and not fresh.is_split:
+            plain.append(fresh)
+        else:
+            others.append(panel)
+    if not plain or not (assessor := _Assessor(integrand, share, log_threshold)).can_start:
         return [], start
-    fresh = [Panel(panel.low, panel.high, integrand.cells) for panel in plain]
-    done, left = assessor.settle(fresh, deadline)
-    if left:  # Where floats have failed, their many small panels would only burden Arb.
-        return [], start
-    return done, [panel for panel in start if panel.substitution is not None]
+    done, left = assessor.settle(plain, deadline)
+    # Where floats have failed, their many small panels would only burden Arb.
+    return ([], start) if left else (done, others)
 
 
 class _Sizes(NamedTuple):
@@ -106,23 +107,24 @@ class _Sizes(NamedTuple):
 
 
 class _Assessor:
-    """For a density with one formula. ``cells`` cover its inputs, and are halved as needed."""
+    """``cells`` cover the inputs, once for each smooth piece, and are halved as needed."""
 
     def __init__(self, integrand: Integrand, share: arb, log_threshold: arb) -> None:
         cells = integrand.cells
         for _ in range(_FIRST_HALVINGS):
             cells = halved(cells, {cell for cell in cells if not cell.is_point})
         self._integrand, self.cells, self._share = integrand, cells, share
-        self._root = forms_of(cells[0].piece.log, None).smooth
+        self._roots = {piece: forms_of(piece.log, None).smooth for piece in integrand.pieces}
+        self._has_ends = any(piece != SmoothPiece(piece.log) for piece in integrand.pieces)
         self._log_threshold = lower_float(log_threshold)
-        self._points, weights = integrand.parts(cells[0].piece)
+        self._points, weights = integrand.parts()
         ends = [[end(w) for w in (integrand.floor, *weights)] for end in (lower_float, upper_float)]
         least, most = np.reshape(ends, (2, -1, 1, 1))
         # The weights of the terms of q: first the floor, then those of the mixture.
         self._weights = ComplexBox(least, most, 0.0)
         self._on_cells = functools.cache(_on_cells)
         self._log_share = float(share.log())
-        nodes = in_order([self._root])
+        nodes = in_order(self._roots.values())
         # A rough count of the array operations for one evaluation, which sizes blocks and work.
         self._steps = sum(node.has_x and node.has_y for node in nodes) + 8
         self._is_mixture = any(node.op == LOG_SUM for node in nodes)
@@ -134,9 +136,8 @@ class _Assessor:
         The floor must stay far above the allowances for underflow in that arithmetic, of about
         1e-290.
         """
-        return complex_boxes.can_follow(self._root, _is_leaf) and bool(
-            self._weights.low[0] > 1e-200
-        )
+        can_follow = all(complex_boxes.can_follow(root, _is_leaf) for root in self._roots.values())
+        return can_follow and bool(self._weights.low[0] > 1e-200)
 
     def settle(self, panels: list[Panel], deadline: Deadline) -> tuple[list[Panel], list[Panel]]:
         """Halve panels and cells in rounds. Return the settled panels, and any that remain."""
@@ -233,8 +234,16 @@ class _Assessor:
         points of the mixture. The centres of the cells are evaluated too, for comparison with their
         cells.
         """
-        count, centres = len(self.cells), [cell.centre for cell in self.cells] if rho == 2 else []
-        logs = self._logs(panels, rho, [*self.cells, *self._points, *centres])
+        # Inputs that are set aside on all these panels need not be evaluated.
+        used = np.array(~negligible.all(axis=0))
+        used[0] = True  # So that there is a cell.
+        cells = list(itertools.compress(self.cells, used))
+        in_mixture, negligible = np.append(True, used[len(self.cells) :]), negligible[:, used]
+        has_centres = rho == 2 and not cells[0].is_point
+        count, centres = len(cells), [cell.centre for cell in cells] if has_centres else []
+        points = itertools.compress(self._points, in_mixture[1:])
+        weights = ComplexBox(self._weights.low[in_mixture], self._weights.high[in_mixture], 0.0)
+        logs = self._logs(panels, rho, [*cells, *points, *centres])
         absent = np.concatenate([negligible, negligible[:, : len(centres)]], axis=1)[:, None]
         logs = ComplexBox(
             *(
@@ -244,7 +253,7 @@ class _Assessor:
         )
         parts = (np.moveaxis(part[:, :, count : negligible.shape[1]], 2, 0) for part in logs)
         with_floor = (np.concatenate([np.zeros((1, *part.shape[1:])), part]) for part in parts)
-        log_q = complex_boxes.log_sum(self._weights, ComplexBox(*with_floor))
+        log_q = complex_boxes.log_sum(weights, ComplexBox(*with_floor))
         # |W| (|log W| + |log q| + 1) bounds both integrands, and a modulus is at most the sum of
         # the absolute real and imaginary parts.
         others = (log_q.real_size + log_q.imag + 1)[:, :, None]
@@ -254,13 +263,13 @@ class _Assessor:
         # The highest bound for a single input, but no less than the level at which a panel is easy.
         level = sizes[:, count:].max(axis=1, initial=-np.inf, keepdims=True)
         level = np.maximum(level, self._log_share + _EASY - np.log(lengths))
-        wide = np.array([not cell.is_point for cell in self.cells])
+        wide = np.array([not cell.is_point for cell in cells])
         too_wide = (
             ~(sizes[:, :count] <= level + _OVERESTIMATE)
             & (level + np.log(lengths) < self._log_share + _TOO_HARD)
             & wide
         )
-        chosen = [{self.cells[i] for i in np.flatnonzero(row)} for row in too_wide]
+        chosen = [{cells[i] for i in np.flatnonzero(row)} for row in too_wide]
         # The few additions and the logarithm that gave sizes were not rounded outward. The
         # logarithm of a float is below 750 in magnitude, so together they are off by far less than
         # this allowance.
@@ -285,10 +294,22 @@ class _Assessor:
             tall * np.sqrt(1 - nearest**2),
         )
         spend(self._steps * len(panels) * len(cells) / 5)
-        value = BoxEvaluator({X: boxes}, _is_leaf, self._on_cells(tuple(cells)))(self._root)
-        return ComplexBox(
-            *(np.broadcast_to(part, (len(panels), _BOXES, len(cells))) for part in value)
-        )
+        parts = np.empty((3, len(panels), _BOXES, len(cells)))
+        columns: dict[Node, list[int]] = {}
+        for i, cell in enumerate(cells):
+            columns.setdefault(self._roots[cell.piece], []).append(i)
+        for root, chosen in columns.items():
+            leaves = self._on_cells(tuple(cells[i] for i in chosen))
+            where = slice(None) if len(columns) == 1 else chosen
+            for part, value in zip(
+                parts, BoxEvaluator({X: boxes}, _is_leaf, leaves)(root), strict=True
+            ):
+                part[:, :, where] = value
+        if self._has_ends:  # A piece either covers a plain panel, or adds nothing to it.
+            reached = [[cell.reaches(panel.low, panel.high) for cell in cells] for panel in panels]
+            nothing = np.reshape([_ABSENT, _ABSENT, 0.0], (3, 1, 1, 1))
+            parts = np.where(np.array(reached)[:, None], parts, nothing)
+        return ComplexBox(*parts)
 
 
 def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], ComplexBox]:
@@ -315,9 +336,11 @@ def _on_cells(cells: Sequence[InputCell]) -> Callable[[Node], ComplexBox]:
 
     @functools.cache
     def value_of(node: Node) -> ComplexBox:
-        if _can_follow(node) and np.isfinite((value := in_floats(node)).high - value.low).all():
-            return value
-        return from_arb(node)
+        if not (_can_follow(node) and np.isfinite((box := in_floats(node)).high - box.low).all()):
+            return from_arb(node)
+        # A weight such as 1 - x must not seem negative only because floats round outward.
+        is_barely_negative = (-1e-12 * box.high.max() < box.low) & (box.low < -1e-299)
+        return from_arb(node) if is_barely_negative.any() else box
 
     in_floats = BoxEvaluator({Y: from_arb(Y)}, is_constant, from_arb)
     return value_of

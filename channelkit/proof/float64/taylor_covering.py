@@ -77,6 +77,14 @@ class Sums:
     size: FloatArray
 
 
+def _with_rounding(sums: Sums, terms: int) -> Sums:
+    """Each sum has one addition for each term, and 8 more cover the joining of partial sums."""
+    rounding = (terms + 8) * U * sums.size
+    sums.constant += rounding
+    sums.overestimate += 2 * rounding
+    return sums
+
+
 class FloatScore:
     """The score of one witness, on arrays of cells."""
 
@@ -106,12 +114,14 @@ class FloatScore:
                 TaylorModel.constant(budget, 2 * U * abs(budget)) - cost
             ) * TaylorModel.constant(float(mu), 2 * U * float(mu))
             self._add(sums, np.arange(count), minus_penalty.at((np.arange(count), 0), (count, 1)))
-        # Each sum has one addition for each entry and each cost, and 8 more cover the joining of
-        # partial sums.
-        rounding = (self._table.size + len(self._multipliers) + 8) * U * sums.size
-        sums.constant += rounding
-        sums.overestimate += 2 * rounding
-        return sums
+        return _with_rounding(sums, self._table.size + len(self._multipliers))
+
+    def divergences(self, entries: TaylorModel) -> Sums:
+        """A bound on the score without its penalty, for each row of enclosed entries."""
+        count = len(entries.error)
+        sums = Sums(np.zeros((DEGREE + 1, count)), *np.zeros((3, count)))
+        self._add_outputs(sums, np.arange(self.M), entries, is_log=False)
+        return _with_rounding(sums, self.M)
 
     def _add_outputs(self, sums: Sums, outputs: Indices, model: TaylorModel, is_log: bool) -> None:
         """Add the terms ``w log(w / q)`` of these outputs to the sums.

@@ -20,7 +20,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from flint import acb, arb, arb_series
 
-from channelkit.formula.analysis.smooth_pieces import SmoothPiece
 from channelkit.formula.arithmetic.balls import INFINITY, MINUS_INFINITY, ONE, ZERO, above, ball
 from channelkit.formula.arithmetic.log_sums import real_part_and_modulus
 from channelkit.formula.exact import End, Exact, is_infinite
@@ -102,25 +101,26 @@ class Integrand:
         moving: bool = False,
     ) -> None:
         self.cells, self.pieces = cells, list(dict.fromkeys(cell.piece for cell in cells))
-        pieces = self.pieces
-        self.floor, self.moving_pieces = floor, len(pieces) if moving else 0
+        self.floor, self.moving_pieces = floor, len(self.pieces) if moving else 0
         ordered = sorted((Fraction(x), weight) for x, weight in zip(points, weights, strict=True))
         self._points = [x for x, _ in ordered]
         self._weights = [ball(weight) for _, weight in ordered]
-        self._parts = {s: [InputCell(x, x, s) for x in self._points] for s in pieces}
         self._inside = functools.cache(self._parts_inside)
+        # On a finite set, a piece may belong to some of the inputs only.
+        self._parts = {
+            (cell.piece, i): InputCell(self._points[i], self._points[i], cell.piece)
+            for cell in cells
+            for i in self._inside(cell)
+        }
         ranges = {
-            ends
-            for parts in self._parts.values()
-            for cell in parts
-            for ends in (cell.breaks[:2], cell.breaks[2:])
+            ends for cell in self._parts.values() for ends in (cell.breaks[:2], cell.breaks[2:])
         }
         self.breaks = sorted({end for ends in ranges for end in ends if not is_infinite(end)})
         self._slivers = [(low, high) for low, high in ranges if low < high]
 
-    def parts(self, piece: SmoothPiece) -> tuple[list[InputCell], list[arb]]:
-        """The components of the mixture, as cells of one input each, and their weights."""
-        return self._parts[piece], self._weights
+    def parts(self) -> tuple[list[InputCell], list[arb]]:
+        """The components of the mixture, as a cell for each of their pieces, and their weights."""
+        return list(self._parts.values()), [self._weights[i] for _, i in self._parts]
 
     def _parts_inside(self, cell: InputCell) -> range:
         """The indices of the components whose inputs lie in a cell."""
@@ -144,7 +144,7 @@ class Integrand:
     def mixture_of(self, place: Place, cells: Cells) -> "LocalMixture":
         """The floor, and the components of ``q`` on the panel whose inputs lie in these cells."""
         parts = {
-            self._parts[cell.piece][i]: self._weights[i]
+            self._parts[cell.piece, i]: self._weights[i]
             for cell in cells
             for i in self._inside(cell)
         }
@@ -168,8 +168,10 @@ class Integrand:
         length = place.substitution.slope_at(ball(place.high))
         if not length < 0.25:
             return INFINITY
-        powers = (power_below(c.piece.log, place.substitution, length, c.interval) for c in cells)
-        return integral_at_end(min(powers, default=ONE), length, self.floor)
+        key = f"{place} end"
+        for cell in (cell for cell in cells if key not in cell.known):
+            cell.known[key] = power_below(cell.piece.log, place.substitution, length, cell.interval)
+        return integral_at_end(min((c.known[key] for c in cells), default=ONE), length, self.floor)
 
     def height(self, place: Place, log_w: arb, log_top: arb) -> arb:
         """An upper bound on the absolute value of either integrand, on the real panel.

@@ -40,6 +40,7 @@ _MOST_NONSMOOTH_CELLS = 96
 _MOST_HALVINGS = 12
 # By how much a cell may overestimate a log density. At rho = 2 this costs about four nodes.
 _OVERESTIMATE = 5
+_MANY_NODES = 32  # With more, it is worth trying one more ellipse.
 
 
 @attrs.frozen
@@ -124,12 +125,15 @@ def assessed(integrand: Integrand, panel: Panel, share: arb, log_negligible: arb
         return omitted
     # A larger ellipse needs fewer nodes, unless the integrands grow too fast on it. The choice of
     # ellipses is a heuristic. Where breakpoints move, the panels are short and larger ones fit.
-    best = _analytic(integrand, omitted, 2, share)
+    best = narrow = _analytic(integrand, omitted, 2, share)
     for rho in (4, 16, 64) if integrand.moving_pieces else (4,):
         wider = _analytic(integrand, best, rho, share) if best.nodes else best
         if not 0 < wider.nodes < best.nodes:
             break
         best = wider
+    if best is narrow and best.nodes > _MANY_NODES and not integrand.moving_pieces:
+        between = _analytic(integrand, best, 3, share)
+        best = between if 0 < between.nodes < best.nodes else best
     if not 0 < best.nodes <= most_nodes(best):
         # Halving is preferred to the slowly converging bound for a nonsmooth panel.
         if best.nodes or integrand.moving_pieces or _is_smooth(best):
@@ -270,7 +274,7 @@ def _refined(panel: Panel, rho: int, level: arb, log_share: arb) -> dict[InputCe
             for c, b in tops
             if not (c.is_point or b.real <= max(level, log_share) + _OVERESTIMATE)
         }
-        middles = on_box(place, rho, tuple(cell.centre for cell in high))
+        middles = on_box(place, rho, _reaching(tuple(cell.centre for cell in high), place))
         level = largest([level, *(bound.real for bound in middles)])
         too_wide = {cell for cell, top in high.items() if not top <= level + _OVERESTIMATE}
         # If single inputs reach this high, no halving of cells brings the nodes down to most_nodes,

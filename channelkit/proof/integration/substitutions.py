@@ -38,7 +38,7 @@ from channelkit.formula.graph.nodes import (
     make,
     substitute,
 )
-from channelkit.formula.graph.operations import OPERATIONS
+from channelkit.formula.graph.operations import BRANCHES, OPERATIONS
 from channelkit.formula.graph.rewriting import sharpened
 
 # Polynomials in the output are multiplied out up to this degree. A heuristic limit on the effort.
@@ -81,16 +81,37 @@ def is_singular_at(log: Node, end: Fraction, inputs: Region) -> bool:
     # Polynomials are evaluated exactly, because a rounded value could not be shown to be 0.
     exact = {node: poly(_fmpq(end)) for node, poly in _polynomials(log).items()}
     ranges.values |= {node: ArbInterval.of(arb(value)) for node, value in exact.items()}
+    return any(
+        ranges(operand).low == ranges(operand).high == edge for operand, edge in edges_in(log)
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def edges_in(log: Node) -> list[tuple[Node, int]]:
+    """Each operand in the output whose operation is singular somewhere, and that place."""
+    found = []
     for node in in_order([log]):
         if node.op == "pow" and not (type(node.args[1].value) is int and node.args[1].value > 0):
-            operand, edge = node.args[0], 0
-        elif node.args and OPERATIONS[node.op].edge is not None:
-            operand, edge = node.args[-1], OPERATIONS[node.op].edge or 0
-        else:
-            continue
-        if operand.has_y and ranges(operand).low == ranges(operand).high == edge:
-            return True
-    return False
+            found.append((node.args[0], 0))
+        elif node.args and (edge := OPERATIONS[node.op].edge) is not None:
+            found.append((node.args[-1], edge))
+    return [(operand, edge) for operand, edge in found if operand.has_y]
+
+
+def singular_outputs(log: Node) -> set[Fraction]:
+    """The outputs at which a formula without ``x`` is seen to be singular.
+
+    Only the rational zeros of the polynomials in it are tried, which affects only the effort.
+    """
+    factors = (
+        f for poly in _polynomials(_with_plain_zeros(log)).values() for f, _ in poly.factor()[1]
+    )
+    zeros = {_fraction(-factor[0] / factor[1]) for factor in factors if factor.degree() == 1}
+    return {y for y in zeros if is_singular_at(log, y, [(Fraction(0), Fraction(0))])}
+
+
+def _fraction(number: fmpq) -> Fraction:
+    return Fraction(int(number.p), int(number.q))
 
 
 def _fmpq(number: Fraction) -> fmpq:
@@ -131,12 +152,17 @@ def _in_exp_t(poly: fmpq_poly, substitution: Substitution) -> fmpq_poly:
     return poly(fmpq_poly([_fmpq(substitution.end), _fmpq(substitution.extent)]))
 
 
-def _without_log1p(log: Node) -> Node:
-    """Write ``log1p(p)`` as ``log(1 + p)`` for polynomials, so that zeros of ``1 + p`` show."""
+def _with_plain_zeros(log: Node) -> Node:
+    """For polynomials, write ``log1p(p)`` as ``log(1 + p)``, and ``p < r`` as ``0 < r - p``.
+
+    The zeros of ``1 + p`` and of ``r - p`` then show.
+    """
 
     def rewritten(node: Node, args: list[Node]) -> Node:
         if node.op == "log1p" and node.args[0] in polynomials:
             return make("log", make("add", constant(1), args[0]))
+        if node.op in BRANCHES and all(a in polynomials or a.is_rational for a in node.args[:2]):
+            return make(node.op, constant(0), make("sub", args[1], args[0]), *args[2:])
         return make(node.op, *args) if args else node
 
     polynomials = _polynomials(log)
@@ -150,9 +176,9 @@ def _in_distance(log: Node, substitution: Substitution, power_of: Callable[[int]
     of each polynomial that vanishes at the end, so that nothing cancels there. Logarithms of
     products are then written as sums.
     """
-    log, replacements = _without_log1p(log), {X: Y}
+    log, replacements = _with_plain_zeros(log), {X: Y}
     for node, poly in _polynomials(log).items():
-        terms = [Fraction(int(c.p), int(c.q)) for c in _in_exp_t(poly, substitution).coeffs()]
+        terms = list(map(_fraction, _in_exp_t(poly, substitution).coeffs()))
         zeros = next((k for k, term in enumerate(terms) if term), 0)
         rest = constant(0)
         for k, term in enumerate(terms[zeros:]):
@@ -190,11 +216,12 @@ def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -
         for substitution, _ in places
         if substitution is not None and substitution.end
     }
-    log, columns = _without_log1p(log) if ends else log, dict[Node, Node]()
+    log, columns = _with_plain_zeros(log) if ends else log, dict[Node, Node]()
+    variables = [(c, t.exp() if c else t) for c, t in places] if ends else []
     for node, poly in _polynomials(log).items() if ends else ():
         if any(poly(end) == 0 for end in ends):
             forms = {c: arb_poly(_in_exp_t(poly, c) if c else poly) for c in {c for c, _ in places}}
-            columns[node] = column([forms[c](t.exp() if c else t) for c, t in places])
+            columns[node] = column([forms[c](v) for c, v in variables])
     return substitute([log], columns)[0] if columns else log
 
 
@@ -271,9 +298,13 @@ def power_below(log: Node, substitution: Substitution, length: arb, inputs: ArbI
     positive ``a`` is found, and then claims nothing.
     """
     unit = Substitution(substitution.end, Fraction(1 if substitution.extent > 0 else -1))
-    constants = _OneCell(inputs)
+    constants, start = _OneCell(inputs), -fraction_above(length.log())
+    # An input that is not singular here may be bounded by a plain interval, which is quick.
+    ends = ball(unit.end), ball(unit.end) + length * int(unit.extent)
+    outputs = ArbInterval(*(ends if unit.extent > 0 else ends[::-1]))
+    if IntervalEvaluator({X: inputs, Y: outputs})(log).high <= ZERO:
+        return ONE
     # A pole: if the log density is at most growth * s, the density is at most distance^-growth.
-    start = -fraction_above(length.log())
     falling = _in_distance(log, unit, lambda k: make("exp", make("mul", constant(-k), X)))
     falling = _by_largest_terms(falling)
     growth = tight_interval(make("div", falling, X), constants)(start, math.inf).high

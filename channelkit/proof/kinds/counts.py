@@ -67,7 +67,7 @@ class CountsProblem(LawProblem[Counts]):
         ``W log W <= 0``.
         """
         # The tail bound is of no use if it needs a window, or is inherited and not yet checked.
-        if self.law.needs_window or self.law.borrowed_tail:
+        if self.law.needs_window or (self.law.borrowed_tail and not self.law.tail_is_proved(M)):
             return math.inf
         return upper_float(log_mass([M], self.law.tail(M)))
 

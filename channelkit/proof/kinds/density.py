@@ -26,8 +26,8 @@ from flint import arb, ctx
 
 from channelkit.alphabets import Interval
 from channelkit.common.arrays import ExactArray
-from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError, ChannelError
+from channelkit.formula.analysis.branches import has_moving_break
 from channelkit.formula.analysis.regions import Region
 from channelkit.formula.arithmetic.balls import (
     INFINITY,
@@ -40,21 +40,32 @@ from channelkit.formula.arithmetic.balls import (
     upper_float,
 )
 from channelkit.formula.exact import Exact
+from channelkit.formula.graph.cases import merged_by_input
 from channelkit.proof.arithmetic import ArbArithmetic, series_order
-from channelkit.proof.covering.score import ScoreTerms
-from channelkit.proof.covering.supremum import supremum
+from channelkit.proof.covering.score import Score, ScoreTerms
+from channelkit.proof.covering.supremum import sifted, supremum
 from channelkit.proof.goal import Goal, Supremum
 from channelkit.proof.integration.integrand import Integrand
-from channelkit.proof.integration.layout import Layout
+from channelkit.proof.integration.layout import Layout, moving_pole
 from channelkit.proof.integration.panels import Panel
 from channelkit.proof.integration.rule import MAX_PANELS, Rule, log_negligible, proved_rule
 from channelkit.proof.integration.substitutions import log_on_nodes
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.problem import merged
 from channelkit.proof.rows import DensityRows, Rows
-from channelkit.proof.witness import AuxiliaryOutput, Witness
+from channelkit.proof.witness import AuxiliaryOutput, Witness, window_of
 from channelkit.statement.base import Statement
 from channelkit.statement.densities import Density
+
+# These heuristics say when a first pass with a rough rule pays, and how rough it is. With many mass
+# points the score is too flat for it.
+_MANY_NODES, _FEW_POINTS = 600, 12
+_ROUGH, _ROUGH_ORDER = 1e-5, 6
+
+_TAKE_POINTS = (
+    "Take a FiniteSet of inputs, such as ck.FiniteSet(np.linspace(low, high, 9)). Its capacity is a"
+    " lower bound on that of the interval."
+)
 
 
 @attrs.frozen(eq=False)
@@ -108,6 +119,12 @@ class DensityProblem(LawProblem[Density]):
         """
         if (key := (cut, window, follow, ctx.prec)) not in self._layouts:
             law = self.windowed(window)
+            if (pole := moving_pole(law.log(), law.cells, *law.kept(cut))) is not None:
+                raise ChannelError(
+                    f"The density of {law.name} has a pole or an essential zero that moves with the"
+                    f" input, as at y = {float(pole[1]):.6g} for x = {pole[0]:.6g}, so no integral"
+                    f" of it can be bounded on an interval of inputs. {_TAKE_POINTS}"
+                )
             self._layouts[key] = Layout(law.log(), law.cells, *law.kept(cut), follow)
         return self._layouts[key]
 
@@ -123,21 +140,6 @@ class DensityProblem(LawProblem[Density]):
             goal = Goal(MINUS_INFINITY, arb(tolerance) / 16)
             rows = self.rule_and_rows(mixture.cut, mixture.window, goal, follow=False)[1]
         return rows, self.windowed(mixture.window).cells
-
-    def search_beyond_cut(self, witness: Witness, tolerance: float, deadline: Deadline) -> str:
-        """First try to bound the mass beyond the cut from the range of the formula.
-
-        That is quicker than integrating the kept outputs, and moving breakpoints do not hinder it.
-        """
-        from channelkit.proof.covering import far_outputs  # Few densities need it.
-
-        cut = self._mixture(witness).cut
-        if far_outputs.mass_is_at_most(self.law, cut, ball(self.law.tail(cut)) + tolerance):
-            return (
-                f"It was shown to hold to within {tolerance:.1g}, for the outputs up to"
-                f" 2^{far_outputs.FARTHEST_BITS} in size."
-            )
-        return super().search_beyond_cut(witness, tolerance, deadline)
 
     def check(self, witness: Witness, places: int) -> None:
         super().check(witness, places)
@@ -166,7 +168,7 @@ class DensityProblem(LawProblem[Density]):
         # With no mixture, q is the uniform density on the kept outputs.
         integrand = Integrand(layout.cells, [], [], 1 / ball(high - low), layout.moving)
         rule = self._rule(integrand, layout, high - low, goal)
-        return rule, _rows_on(rule, law, cut, *rule.nodes())
+        return rule, _rows_on(rule, layout, law, cut, *rule.nodes())
 
     def discretised(
         self, points: ExactArray, weights: ExactArray, mixture: AuxiliaryOutput, goal: Goal
@@ -186,7 +188,7 @@ class DensityProblem(LawProblem[Density]):
             integrand = Integrand(layout.cells, parts, shares, floor_density, layout.moving)
             rule = self._rule(integrand, layout, high - low, goal)
             nodes, lengths = rule.nodes()
-            rows = _rows_on(rule, law, mixture.cut, nodes, lengths)
+            rows = _rows_on(rule, layout, law, mixture.cut, nodes, lengths)
             value, output = self.mixed(rows, rows.tail, mixture.cut, parts, shares, goal)
             q = [
                 part + floor_density * length for part, length in zip(output, lengths, strict=True)
@@ -253,9 +255,43 @@ class DensityProblem(LawProblem[Density]):
             goal = attrs.evolve(goal, slack=max(goal.slack, above(rule.error / 2)))
         if on_nodes.layout.moving:
             near = _piecewise_supremum(score_terms, on_nodes, law, log_mass + rule.error, goal)
+        elif (first_pass := self._sifted(witness, on_nodes, goal)) is not None:
+            # What is left lies close around the peaks, where a short series is enough.
+            (elsewhere, inputs), shift = first_pass, log_mass + rule.error
+            anchors = [x for x in witness.points.tolist() if any(a <= x <= b for a, b in inputs)]
+            score = Score(score_terms, _ROUGH_ORDER, goal.slack)
+            near = supremum(score, inputs, anchors, goal.minus(shift)).plus(shift)
+            near = attrs.evolve(near, bound=max(near.bound, above(elsewhere + log_mass)))
         else:
             near = self.supremum(score_terms, law.cells, log_mass + rule.error, witness, goal)
         return self.with_outside(near, witness, log_mass)
+
+    def _sifted(self, witness: Witness, fine: Discretised, goal: Goal) -> tuple[arb, Region] | None:
+        """An upper bound on the score outside a region of inputs, and that region; or ``None``.
+
+        A rule for many digits has many nodes. But those digits are needed only near the peaks of
+        the score, so a rough rule for the same ``q`` settles the other inputs first.
+        """
+        inputs, anchors = self.windowed(window_of(witness)).cells, witness.points.tolist()
+        is_interval = inputs[0][0] < inputs[0][1] and math.isfinite(inputs[0][1] - inputs[0][0])
+        is_worthwhile = len(fine.nodes) > _MANY_NODES and len(anchors) <= _FEW_POINTS
+        is_fine = type(self.arithmetic) is ArbArithmetic and fine.rule.error < _ROUGH**2
+        if not (is_interval and is_worthwhile and is_fine):
+            return None
+        with precision(64):
+            rough, problem = (
+                Goal(MINUS_INFINITY, arb(_ROUGH), goal.deadline, rule_error=arb(30 * _ROUGH)),
+                DensityProblem(self.statement, self.arithmetic),
+            )
+            error = problem.of_mixture(witness, rough).rule.error
+            score = Score(problem.score_terms(witness, rough), _ROUGH_ORDER, rough.slack)
+            # The supremum is about as high as this, so what lies well below need not be sharp.
+            target = max(score.at(x) for x in anchors) - 3 * (error + rough.slack)
+            found = sifted(score, inputs, anchors, attrs.evolve(rough, target=below(target)))
+            self._functions |= problem._functions
+            if found is None or not found[1]:
+                return None
+            return above(found[0] + error), found[1]
 
 
 def _error_asked(goal: Goal) -> arb:
@@ -275,12 +311,15 @@ def _piecewise_supremum(
     return supremum(score, score.cells(), [], goal.minus(shift)).plus(shift)
 
 
-def _rows_on(rule: Rule, law: Density, cut: int, nodes: list[arb], weights: list[arb]) -> Rows:
+def _rows_on(
+    rule: Rule, layout: Layout, law: Density, cut: int, nodes: list[arb], weights: list[arb]
+) -> Rows:
     """The law's rows on the nodes of a rule."""
-    has_substitutions = any(panel.substitution for panel in rule.panels)
     log = None
-    if has_substitutions:
-        log = log_on_nodes(law.log(), [place[:2] for place in rule.places()])
+    if any(panel.substitution for panel in rule.panels):
+        places = [place[:2] for place in rule.places()]
+        own = {x: log_on_nodes(each, places) for x, each in layout.own_logs.items()}
+        log = merged_by_input(own) if own else log_on_nodes(law.log(), places)
     # Raising the error to 1e-300 keeps it positive, and it remains an upper bound.
     return DensityRows(law, cut, nodes, weights, max(upper_float(rule.error), 1e-300), log)
 
@@ -292,10 +331,11 @@ def _check_rule(rule: Rule, law: Density) -> None:
             return
         x = float(next(x for x in (*law.cells[0], 0) if math.isfinite(x)))
         raise ChannelError(f"{law.name}.log_W at x = {x}: the density integrates to 0, not to 1.")
+    moves = isinstance(law.inputs, Interval) and has_moving_break(law.log())
     raise ChannelError(
         f"No integral of {law.name}.log_W can be bounded within the limit of {MAX_PANELS:,}"
         f" panels: {worst_place(rule, law)}, the density is undefined, unbounded, or too narrow for"
-        " its range."
+        f" its range.{' ' + _TAKE_POINTS if moves else ''}"
     )
 
 

@@ -31,9 +31,10 @@ from channelkit.formula.analysis.extremes import highest, tight_interval
 from channelkit.formula.analysis.regions import Region, ordinary_inputs
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, ZERO, above, ball, below
 from channelkit.formula.arithmetic.interval_evaluator import Constants
-from channelkit.formula.exact import Exact
+from channelkit.formula.exact import End, Exact
 from channelkit.formula.function import Function
 from channelkit.formula.graph.expression import Expression, log
+from channelkit.formula.graph.nodes import Node, constant, make
 from channelkit.formula.graph.printing import Formula
 from channelkit.proof.arithmetic import ArbArithmetic
 from channelkit.proof.costs import CostTable
@@ -185,7 +186,7 @@ class LawProblem(Problem, Generic[_Law]):
         for a user's own. A law that takes only floats gets no check here.
         """
         law, M = self.law, cut_of(witness)
-        if law.borrowed_tail is None or law.holds_all(M) or M in self._tail_checks:
+        if law.borrowed_tail is None or law.tail_is_proved(M) or M in self._tail_checks:
             return
         # Check about as finely as the bound is computed. If the rows that were sampled miss their
         # sum by a little, that is no fault of the tail bound, so the tolerance includes the defect.
@@ -254,7 +255,8 @@ class LawProblem(Problem, Generic[_Law]):
         return Formula(list(named), list(named.values())) if named else None
 
     def assumptions(self, witness: Witness) -> list[str]:
-        sentences, M = [*self.arithmetic.assumptions(), *self.law.premises], cut_of(witness)
+        M = cut_of(witness)
+        sentences = [*self.arithmetic.assumptions(), *self.law.premises_at(M)]
         law = self.windowed(window_of(witness))
         if any("R_k" in text for text in sentences) and (tail := law.tail(M)) > 0:
             sentences.append(f"By that bound, R_1({M}) is {float(tail):.3g}.")
@@ -265,20 +267,18 @@ class LawProblem(Problem, Generic[_Law]):
     def checked_premises(self, witness: Witness, deadline: Deadline) -> tuple[str, ...]:
         law, M = self.windowed(window_of(witness)), cut_of(witness)
         check = [self._check_of_sums(witness, deadline)] if law.is_authored else []
-        if not self.law.premises:
+        if not (premises := self.law.premises_at(M)):
             return ()
-        tail = (
-            []
-            if law.holds_all(M)
-            else [f"The tail beyond the cut is taken to be {float(law.tail(M)):.3g}."]
-        )
-        return (*self.law.premises, law.outputs_in_words(M), *tail, *check)
+        tail = []
+        if not law.tail_is_proved(M):
+            tail = [f"The tail beyond the cut is taken to be {float(law.tail(M)):.3g}."]
+        return (*premises, law.outputs_in_words(M), *tail, *check)
 
     def _check_of_sums(self, witness: Witness, deadline: Deadline) -> str:
         """Refuse rows that are shown not to be distributions, or else say what was checked."""
         rows, inputs = self.kept_rows(witness, TOLERANCE)
         claim = (
-            "the kept outputs hold at most 1 and at least 1 less the tail, to within"
+            f"the kept outputs hold at most 1 and at least 1 - {float(rows.tail):.3g}, to within"
             f" {TOLERANCE + rows.error:.1g}"
         )
         if (x := unsettled_input(rows, inputs, deadline)) is None:
@@ -334,7 +334,7 @@ def outside_window(
     It bounds ``far(x) = far_bound(x) - log(floor) - penalty(x)``, where the law's ``far_bound`` is
     at least the divergence of ``W_x`` from the heavy-tailed part of ``q``, taken with the mass 1.
     Refinement stops once the bound is at most ``enough``, or a value of ``far`` is seen to exceed
-    it.
+    it. A side of the window that the budgets rule out needs no bound.
     """
     bound, window = law.far_bound(), mixture.window
     assert bound is not None and window is not None
@@ -345,8 +345,31 @@ def outside_window(
         if mu:
             score -= (Expression(costs.nodes[k]) - costs.budgets[k]) * mu
     (low, high), (first, last) = law.cells[0], cells_of(window)[0]
-    outside: Region = [cell for cell in ((low, first), (last, high)) if cell[0] < cell[1]]
+    sides = (cell for cell in ((low, first), (last, high)) if cell[0] < cell[1])
+    outside: Region = [cell for cell in sides if not is_ruled_out(law, costs, cell)]
     if not outside:
         return MINUS_INFINITY
     enclosure = tight_interval(score.node, Constants())
     return highest(enclosure, outside, lambda top, seen: bool(top <= enough or seen > enough)).bound
+
+
+def is_ruled_out(law: Law, costs: CostFunctions, cell: tuple[End, End]) -> bool:
+    """Whether it is proved that no input distribution within the budgets has mass on this cell.
+
+    That is so if some cost is nowhere below its budget, and is above it on the whole cell.
+    """
+
+    def is_positive(excess: Node, inputs: Region, strictly: bool) -> bool:
+        def is_settled(top: arb, seen: arb) -> bool:
+            return bool(top < 0 or seen >= 0) if strictly else bool(top <= 0 or seen > 0)
+
+        enclosure = tight_interval(make("neg", excess), Constants())
+        top = highest(enclosure, inputs, is_settled, splits=100).bound
+        return bool(top < 0 if strictly else top <= 0)
+
+    excesses = (make("sub", node, constant(costs.budgets[k])) for k, node in costs.nodes.items())
+    return any(
+        is_positive(excess, law.cells, strictly=False)
+        and is_positive(excess, [cell], strictly=True)
+        for excess in excesses
+    )

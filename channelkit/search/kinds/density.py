@@ -15,6 +15,7 @@ from flint import arb
 
 from channelkit.alphabets import FiniteSet, Interval, exact_points, float_ends
 from channelkit.common.arrays import TINY, ExactArray, FloatArray, Vector
+from channelkit.common.deadline import Deadline
 from channelkit.errors import CertificateError
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, fraction_above, precision
 from channelkit.formula.exact import Exact
@@ -44,7 +45,7 @@ from channelkit.search.newton.decimals import significant
 from channelkit.search.newton.polish import Candidate
 from channelkit.search.newton.refiner import NewtonRefiner
 from channelkit.search.outcome import Stop
-from channelkit.search.run import Run
+from channelkit.search.run import GRACE, Run
 from channelkit.search.task import Approach, Refiner, Target
 from channelkit.search.window import nearest_floats, wide_enough
 from channelkit.strategies.feasibility import best_multipliers
@@ -86,6 +87,12 @@ class DensityTask(LawTask):
         run.best.offer_lower(-1.0, points, self._masses, outputs=np.zeros(0))
         run.best.offer_upper(math.inf, first.output_weights, first.multipliers, first.mixture)
         run.record()
+
+    def work(self) -> Stop:
+        # One panel or one cell of a long mixture can take many seconds, so the deadline is heeded
+        # within them too. The grace lets a covering that has just stopped hand in its bound.
+        with Deadline(self._run.deadline.left + GRACE).enforced():
+            return super().work()
 
     def _enter(self, window: Interval | None) -> None:
         self._problem.windowed(window).check_size()

@@ -23,6 +23,7 @@ from channelkit.common.deadline import OutOfTime
 from channelkit.common.options import MAX_ENTRIES, whole_number
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import precision
+from channelkit.formula.exact import Exact
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds.law import LawProblem
 from channelkit.proof.reporting import BITS
@@ -42,10 +43,11 @@ from channelkit.search.newton.polish import (
 from channelkit.search.newton.score_on_grid import ScoreOnGrid
 from channelkit.search.newton.spacing import is_long
 from channelkit.search.outcome import Distribution, Stop
-from channelkit.search.run import Best, Run
+from channelkit.search.run import GRACE, Best, Run
 from channelkit.search.task import Task
 from channelkit.search.window import (
     affordable_inputs,
+    is_bounded_below,
     nearest_floats,
     search_range,
     wide_enough,
@@ -57,8 +59,6 @@ from channelkit.strategies.feasibility import cheapest
 from channelkit.strategies.quadratures import resolved, trapezoid_weights
 from channelkit.strategies.selection import Strategies
 
-# Recording gets so many seconds even past the deadline, so that a faulty law is still reported.
-_GRACE = 0.5
 _ROUNDS = 80  # The most rounds of solving and polishing.
 _PATIENCE = 6  # Rounds in a row that may fail to narrow the gap by 30%.
 _MOST_KEPT = 400  # The heaviest points of one round that stay for the next.
@@ -91,6 +91,8 @@ class LawTask(Task):
     def __init__(self, problem: LawProblem, strategies: Strategies, run: Run) -> None:
         self._problem, self._law, self._costs, self._run = problem, problem.law, problem.costs, run
         self._truncation, self._quadrature, self._optimizer = strategies
+        self.unrecorded = self._law.is_unrecorded
+        self._tail: Exact = math.inf
         self._inputs: Inputs = self._law.inputs
         # Below about 1e-13 a gap is lost in the rounding of float64.
         self._target_width, self._next_proof = max(run.tol, 1e-13), 256
@@ -142,7 +144,8 @@ class LawTask(Task):
         # A multiplier raises the score of a cheap input by its product with the room below the
         # budget. These products sum to an eighth of the width at most. The 800 keeps the
         # multipliers at 100 or less where there is no room.
-        return self._target_width / (8 * len(room) * np.maximum(room, self._target_width / 800))
+        least = self._target_width / (8 * len(room) * np.maximum(room, self._target_width / 800))
+        return least * is_bounded_below(self._law, self._costs)
 
     def _multipliers_of(self, candidate: Candidate) -> Vector:
         return np.maximum(candidate.multipliers, self._least_multipliers())
@@ -159,13 +162,16 @@ class LawTask(Task):
     def _recording(self) -> Iterator[None]:
         """Leave the block and set ``unrecorded``, if recording the law outlasts the deadline."""
         try:
-            with self._run.deadline.at_least(_GRACE).enforced():
+            with self._run.deadline.at_least(0 if self.unrecorded else GRACE).enforced():
                 yield
         except OutOfTime:
             self.unrecorded = True
 
     def _cut(self, law: Law) -> None:
         """Have the truncator choose ``M``."""
+        if self.unrecorded and law.tail(law.largest_cut) == math.inf:
+            self._M, self._tail = 1, math.inf  # Nothing will be proved, so any cut will do.
+            return
         size, name = self._truncation.size(law, self._run.tol), self._truncation.name
         self._M = whole_number(size, f"{name}.size", 1, law.n_outputs or law.largest_cut)
         if not (tail := law.tail(self._M)) < math.inf:
@@ -261,7 +267,8 @@ class LawTask(Task):
         with precision(BITS):
             costs = self._costs.table(exact_points(self._inputs, points))
         rows, best = DenseRows(self._matrix_of(points)), Best()
-        search = FiniteSearch(rows, costs, cheapest(costs).input, best, weights / weights.sum())
+        shares, is_mixture = weights / weights.sum(), self._law.has_integrals
+        search = FiniteSearch(rows, costs, cheapest(costs).input, best, shares, None, is_mixture)
 
         def candidate() -> Candidate:
             search.finish()
@@ -374,7 +381,7 @@ class LawTask(Task):
             _, peaks, violations = survey(grid_score, coarse)
             if (covered := padded(grid_score, coarse, peaks, violations, tol)) is not None:
                 return covered
-            if stop is not Stop.CONVERGED:
+            if stop is Stop.TIME:
                 break
             points, gap = np.union1d(points, peaks[violations > tol / 2]), violations.max()
         return None
@@ -420,7 +427,10 @@ class LawTask(Task):
             mass_at = dict(zip(points.tolist(), masses, strict=True))
             points = np.array(self._law.inputs.points, dtype=object)
             masses = np.array([mass_at.pop(x, 0.0) for x in points])
-        return Distribution(points.astype(float), masses), best.output(self._output_labels)
+        labels = self._law.input_labels
+        points = points.astype(float if labels is None else int)
+        source = Distribution(points, masses, None if isinstance(labels, range) else labels)
+        return source, best.output(self._output_labels)
 
     def assumptions(self) -> list[str]:
         return self._problem.assumptions(self._run.best.witness)

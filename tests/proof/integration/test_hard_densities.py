@@ -289,7 +289,7 @@ def test_a_support_that_grows_with_the_input():
         ),
         (density(lambda y, x: normal(y, m.sqrt(x)), (-1, 1), tail=normal_tail), r"at x = -1.*nan"),
         (density(lambda y, x: -m.log(y) + 0 * x, (0, 1), (0, 1)), "near y = 0"),
-        (density(normal, (-1, 1)), "must define R_k.*integral"),
+        (density(normal, (-INF, INF)), "No tail bound can be derived.*set a peak"),
         (density(normal, (-INF, INF), tail=lambda M: INF), "set a peak"),
     ],
 )
