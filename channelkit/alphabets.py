@@ -124,8 +124,12 @@ def _width_of(rows: Sequence[Any]) -> int:
 
 
 def _with_dimension(points: Sequence[Any]) -> tuple[bool, Sequence[Any]]:
-    """In Python ``1 == 1 + 0j``, but noise in the plane differs from noise on the line."""
-    return isinstance(points[0], complex), points
+    """What sets are compared by.
+
+    In Python ``1 == 1 + 0j``, but noise in the plane differs from noise on the line. And a range
+    never equals a tuple, though it may hold the same points.
+    """
+    return isinstance(points[0], complex), tuple(points) if isinstance(points, range) else points
 
 
 _POINT = "A point of a FiniteSet"

@@ -114,6 +114,8 @@ def _in_arb(name: str, a: Number, b: Number) -> Number:
     if name == "xlogy":
         return a if isinstance(a, arb) and a.is_zero() else a * b.log()
     if name == "gammaincc":
+        if isinstance(a, arb) and isinstance(b, arb) and a > 0 and b.is_zero():
+            return arb(1)
         upper = series.gammaincc(a, b)
         return (a + b) * arb.nan() if upper is None else upper
     if isinstance(a, arb) and isinstance(b, arb):

@@ -13,7 +13,14 @@ import numpy as np
 
 from channelkit.alphabets import Inputs
 from channelkit.channels.base import Channel, stated
-from channelkit.channels.matrix import MatrixDMC, as_channel, entries_of, notes_on, proportional
+from channelkit.channels.matrix import (
+    MatrixDMC,
+    as_channel,
+    entries_of,
+    lists_distributions,
+    notes_on,
+    proportional,
+)
 from channelkit.errors import ChannelError
 from channelkit.math import lift
 from channelkit.proof.constants import steepest_slope
@@ -44,7 +51,8 @@ def cascade(first: Any, second: Any) -> Channel:
     Args:
         first: A matrix, or a channel with a law and finitely many outputs.
         second: A matrix with a row for each output of ``first``. If both have labels there, and
-            they are the same ones, they are matched by label.
+            they are the same ones, they are matched by label. After a matrix, it may also be a
+            plain list or dict of distributions.
 
     If both are given as text, fractions or counts, the product is exact, or else refused as too
     large. A large product of floats is rounded, and the result's assumptions say so.
@@ -55,7 +63,10 @@ def cascade(first: Any, second: Any) -> Channel:
     array([[0.82, 0.18],
            [0.18, 0.82]])
     """
-    first, second = as_channel(first), _matrix(second, "The second channel of a cascade")
+    first = as_channel(first)
+    if isinstance(first, MatrixDMC) and lists_distributions(second):
+        return _before_a_list(first, second)
+    second = _matrix(second, "The second channel of a cascade")
     if not isinstance(first, MatrixDMC):
         return _after_a_law(first, second)
     refuse_own_row(first)
@@ -117,6 +128,24 @@ def parallel(first: Any, second: Any) -> MatrixDMC:
         for row, other in itertools.product(*parts)
     ]
     return _from_exact(rows, m * other_m, sparse, labels, first, second)
+
+
+def _before_a_list(first: MatrixDMC, second: Any) -> Channel:
+    """Each input gets the mixture of the distributions that its row weighs."""
+    from channelkit.channels.listed import ListedChannel, checked_entries
+    from channelkit.distributions import Mixture
+
+    refuse_own_row(first)
+    parts, labels = checked_entries(second)
+    check_fit(first.shape[1], len(parts))
+    parts = [parts[i] for i in np.arange(len(parts))[_matched(first.output_labels, labels)]]
+    rows = (entries_of(first).probabilities(x) for x in range(first.shape[0]))
+    mixtures = [Mixture([row.get(y, 0) for y in range(len(parts))], parts) for row in rows]
+    if first.input_labels is None:
+        return ListedChannel(mixtures)
+    if len(set(first.input_labels)) < len(mixtures):
+        raise ChannelError("The inputs of the first channel repeat a label; leave the labels out.")
+    return ListedChannel(dict(zip(first.input_labels, mixtures, strict=True)))
 
 
 def _after_a_law(first: Channel, second: MatrixDMC) -> "Cascade":

@@ -1,5 +1,6 @@
 """The channel that has one distribution for each of finitely many inputs."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
@@ -8,6 +9,7 @@ import attrs
 from channelkit.alphabets import FiniteSet
 from channelkit.channels.parametric import DistributionChannel
 from channelkit.constraints import SeriesIndex, is_series
+from channelkit.distributions.base import OutputDistribution
 from channelkit.distributions.from_scipy import as_distribution
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
@@ -44,13 +46,10 @@ class ListedChannel(DistributionChannel):
     input_labels: Sequence[Any] | None
 
     def __init__(self, distributions: Iterable[Any] | Mapping[Any, Any]) -> None:
-        entries, labels = _entries_and_labels(distributions)
-
-        def where(x: Any) -> str:
-            return f"the input {x if labels is None else labels[x]!r}"
-
-        given: dict[Exact, Any] = {x: _entry(each, where(x)) for x, each in enumerate(entries)}
-        law, inputs = RecordedLaw.of_each(given, where), FiniteSet(range(len(entries)))
+        entries, labels = checked_entries(distributions)
+        given: dict[Exact, OutputDistribution] = dict(enumerate(entries))
+        law = RecordedLaw.of_each(given, functools.partial(_place, labels))
+        inputs = FiniteSet(range(len(entries)))
         self.__attrs_init__(law, inputs, labels)  # type: ignore[attr-defined]
 
     def _channelkit_stated(self) -> StatedChannel:
@@ -62,7 +61,8 @@ class ListedChannel(DistributionChannel):
         return f"<ListedChannel of {len(self.inputs):,} distributions>"
 
 
-def _entries_and_labels(given: Any) -> tuple[list[Any], tuple[Any, ...] | None]:
+def checked_entries(given: Any) -> tuple[list[OutputDistribution], tuple[Any, ...] | None]:
+    """The distributions of a list, a dict or a series as ours, and any labels."""
     labels = None
     if isinstance(given, Mapping):
         given, labels = given.values(), tuple(given)
@@ -76,11 +76,14 @@ def _entries_and_labels(given: Any) -> tuple[list[Any], tuple[Any, ...] | None]:
             raise ChannelError("The index of the series repeats a label; pass its .tolist().")
     if not (entries := list(given)):
         raise ChannelError("A ListedChannel needs at least one distribution.")
+    for x, entry in enumerate(entries):
+        try:
+            entries[x] = as_distribution(entry, "It must be")
+        except ChannelError as error:
+            place = _place(labels, x)
+            raise ChannelError(f"The distribution of {place} cannot be used. {error}") from None
     return entries, labels
 
 
-def _entry(value: object, place: str) -> Any:
-    try:
-        return as_distribution(value, "It must be")
-    except ChannelError as error:
-        raise ChannelError(f"The distribution of {place} cannot be used. {error}") from None
+def _place(labels: Sequence[Any] | None, x: int) -> str:
+    return f"the input {x if labels is None else labels[x]!r}"

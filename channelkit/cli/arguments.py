@@ -41,7 +41,11 @@ def _add_channel(parser: argparse.ArgumentParser, families: bool, *interval: str
 
         add_family_flags(parser)
     add = parser.add_argument_group("a model, and its inputs or those of a family").add_argument
-    add("--model", metavar="TEXT", help='a distribution that depends on x: "Poisson(mean=x+dark)"')
+    add(
+        "--model",
+        metavar="TEXT",
+        help='a distribution in x, or in the columns of a table: "Poisson(mean=x+dark)"',
+    )
     add("--set", action="append", metavar="NAME=V", help="a parameter of the model; repeatable")
     add(
         "--interval", *interval, nargs=2, metavar=("LOW", "HIGH"), help="the inputs; inf is allowed"

@@ -9,16 +9,20 @@ from typing import Any, NoReturn
 
 from channelkit import distributions
 from channelkit import math as ckmath
+from channelkit.channels.listed import ListedChannel
 from channelkit.distributions.base import OutputDistribution, suggestion
 from channelkit.distributions.real import RealDistribution
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parse, shorten
 from channelkit.formula.graph.expression import node_of
 from channelkit.formula.graph.nodes import ONE, X, constant, make
+from channelkit.io.options import Options
+from channelkit.io.parameters import read_parameters
 from channelkit.recording.distributions import RecordedLaw
 from channelkit.tracing.symbol import Symbol
 
 MAX_LENGTH = 20_000
+_TOO_DEEP = "--model is nested too deeply."
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(ckmath, name) for name in ckmath.__all__ if name not in ("lift", "pi")},
@@ -40,6 +44,49 @@ _BRANCHES = {ast.Lt: "if<", ast.LtE: "if<=", ast.Gt: "if<", ast.GtE: "if<=", ast
 
 def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
     """The law that the text describes, with these values for its named parameters."""
+    if "x" in values:
+        raise ChannelError("x is the input, and cannot be set or varied.")
+    found = _distribution(*_parsed(text), values)
+    return RecordedLaw.of(found, [node_of(value) for _, _, value in found.parameters()])
+
+
+def read_listed(
+    text: str, values: Mapping[str, Exact], path: str, options: Options
+) -> tuple[ListedChannel, str]:
+    """The model once for each row of a table, and a sentence on how that was read.
+
+    A column gives the values of the name that it has. The name of a distribution alone stands for
+    that distribution with a column for each of its parameters.
+    """
+    text, tree = _parsed(text)
+    is_bare = isinstance(tree, ast.Name) and tree.id in distributions.__all__
+    if is_bare:
+        parameters = inspect.signature(getattr(distributions, text)).parameters
+        names = list(parameters)
+    else:
+        called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        nodes = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
+        names = list(dict.fromkeys(node.id for node in nodes if id(node) not in called))
+    table = read_parameters(path, options, names)
+    columns = table.rows[0][1].keys()
+    for name in sorted(columns & values.keys()):
+        raise ChannelError(f"{name} has a column in the table, so it cannot be set or varied too.")
+    if is_bare:
+        given = {*columns, *values}
+        names = [n for n in names if n in given or parameters[n].default is inspect.Parameter.empty]
+        text, tree = _parsed(f"{text}({', '.join(f'{name}={name}' for name in names)})")
+    for name in (name for name in names if name not in {*columns, *values, "pi", "e"}):
+        raise ChannelError(
+            f"--model needs {name}, and the table has no column of that name. Add one"
+            + ("." if name == "x" else f", or give all inputs one value with --set {name}=...")
+        )
+    listed = [_distribution(text, tree, {**values, **row}) for _, row in table.rows]
+    by_label = listed if table.labels is None else dict(zip(table.labels, listed, strict=True))
+    return ListedChannel(by_label), table.account
+
+
+def _parsed(text: str) -> tuple[str, ast.expr]:
+    """The text on one line, and its syntax tree."""
     if len(text := " ".join(text.split())) > MAX_LENGTH:
         raise ChannelError(f"--model is longer than the limit of {MAX_LENGTH:,} characters.")
     if stray := re.search("[\ud800-\udfff]", text):  # Python's stand-ins for such bytes.
@@ -48,8 +95,7 @@ def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
             " check the encoding of the terminal or script."
         )
     try:
-        reader = _Reader(text, values)
-        found = reader.distribution(ast.parse(text, mode="eval").body)
+        return text, ast.parse(text, mode="eval").body
     except SyntaxError as error:
         column = min(max(error.offset or len(text), 1), len(text))
         near = shorten(text[max(column - 8, 0) :], 24)
@@ -57,21 +103,26 @@ def read_model(text: str, values: Mapping[str, Exact]) -> RecordedLaw:
             f"--model cannot be read at column {column}, near {near!r}: {error.msg}."
         ) from None
     except (RecursionError, MemoryError):
-        raise ChannelError("--model is nested too deeply.") from None
+        raise ChannelError(_TOO_DEEP) from None
+
+
+def _distribution(text: str, tree: ast.expr, values: Mapping[str, Exact]) -> OutputDistribution:
+    reader = _Reader(text, values)
+    try:
+        found = reader.distribution(tree)
+    except (RecursionError, MemoryError):
+        raise ChannelError(_TOO_DEEP) from None
     for name in sorted(values.keys() - reader.used):
         raise ChannelError(f"--model has no parameter called {name!r}.")
-    return RecordedLaw.of(found, [node_of(value) for _, _, value in found.parameters()])
+    return found
 
 
 class _Reader:
     def __init__(self, text: str, values: Mapping[str, Exact]) -> None:
         one = Symbol(ONE)
         self._bytes, self.used = text.encode(), set[str]()
-        self._names = {"pi": ckmath.pi(one), "e": ckmath.exp(one)}
+        self._names = {"pi": ckmath.pi(one), "e": ckmath.exp(one), "x": Symbol(X)}
         self._names |= {name: Symbol(constant(value)) for name, value in values.items()}
-        if "x" in values:
-            raise ChannelError("x is the input, and cannot be set or varied.")
-        self._names["x"] = Symbol(X)
 
     def _source(self, node: ast.expr) -> str:
         """The text of a node. It is one line, and a node's offsets count its bytes.

@@ -18,7 +18,7 @@ from channelkit.channels.matrix import notes_on
 from channelkit.channels.parametric import ParametricChannel
 from channelkit.cli.family_flags import built, family_parameters, listed
 from channelkit.cli.file_flags import FILE_FLAGS
-from channelkit.cli.model import read_model
+from channelkit.cli.model import read_listed, read_model
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, parameter, shorten
@@ -28,6 +28,16 @@ from channelkit.io.parsing import source
 from channelkit.io.reader import read
 
 _INPUT_FLAGS = ("interval", "points")
+_TABLE_FLAGS = (
+    "label_column",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "skip",
+    "skip_footer",
+    "comments",
+    "name",
+)
 
 
 def _given(arguments: Namespace, flags: Iterable[str]) -> dict[str, Any]:
@@ -48,10 +58,19 @@ def names_file(arguments: Namespace) -> bool:
     return not flags and os.path.isfile(arguments.source)
 
 
-def channel(arguments: Namespace) -> Channel:
-    """The channel that the arguments describe. What a file was taken for goes to standard error."""
+def channel(arguments: Namespace, says_how: bool = True) -> Channel:
+    """The channel that the arguments describe. What a file was taken for goes to standard error.
+
+    Args:
+        says_how: Whether that holds for a table of parameters too. A sweep reads one many times.
+    """
+    is_family = arguments.source in all_recipes() and not os.path.isfile(arguments.source)
+    if arguments.model is not None and arguments.source and not is_family:
+        return _listed(arguments, says_how)
     if bool(arguments.source) == (arguments.model is not None):
-        raise ChannelError("Give either a file, a family or --model.")
+        raise ChannelError(
+            "Give either a file, a family or --model. Only a table goes with --model."
+        )
     if arguments.model is not None:
         _refuse(arguments, [*family_parameters(), *FILE_FLAGS], "--model; see --set")
         law = read_model(arguments.model, settings(arguments))
@@ -70,6 +89,19 @@ def channel(arguments: Namespace) -> Channel:
     if isinstance(found, Trimmed):
         for text in found.losses.warnings:
             print(f"channelkit: {text}", file=sys.stderr)
+    return found
+
+
+def _listed(arguments: Namespace, says_how: bool) -> Channel:
+    """A model with a row of a table for each input."""
+    others = [flag for flag in FILE_FLAGS if flag not in _TABLE_FLAGS]
+    _refuse(arguments, [*family_parameters(), *_INPUT_FLAGS, *others], "a table of parameters")
+    if arguments.source == "-" and arguments.command == "sweep":
+        raise ChannelError("A sweep reads the table once for each value, so give it as a file.")
+    options = Options(**_given(arguments, _TABLE_FLAGS))
+    found, account = read_listed(arguments.model, settings(arguments), arguments.source, options)
+    if says_how:
+        print(account, file=sys.stderr)
     return found
 
 

@@ -151,7 +151,10 @@ def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
         settings = values
     variants = [Namespace(**vars(arguments) | {name: setting}) for setting in settings]
     shared = subject.channel(variants[0]) if subject.names_file(variants[0]) else None
-    return [(shared or subject.channel(each), subject.constraints(each)) for each in variants]
+    return [
+        (shared or subject.channel(each, says_how=each is variants[0]), subject.constraints(each))
+        for each in variants
+    ]
 
 
 def _counter(total: int) -> Any:

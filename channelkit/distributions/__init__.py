@@ -1,4 +1,4 @@
-"""The catalogue of distributions, for the law of a :class:`~channelkit.ParametricChannel`.
+"""The catalogue of distributions, for a list or a :class:`~channelkit.ParametricChannel`.
 
 A parameter is a number, or any formula in the input ``x`` written with :mod:`channelkit.math`.
 Text and ``Fraction`` are exact. A real-valued distribution has ``quantized(thresholds)``, the

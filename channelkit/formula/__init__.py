@@ -6,7 +6,7 @@ an interval of inputs. The parts are::
 
     graph/         what a formula is, and how one is written, rewritten and printed
     arithmetic/    its evaluation in floats, intervals, series and other number types
-    analysis/      proved facts about it over all inputs: extremes, signs, smooth pieces
+    analysis/      proved facts about it over all inputs: extremes, signs, smooth pieces, tails
     exact.py       exact rational numbers: reading, directed rounding, printing
     table.py       the formulas for all entries of a row, evaluated together
     function.py    a row or a cost as the proof sees it, whether or not it has a formula

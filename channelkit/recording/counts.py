@@ -45,7 +45,7 @@ class CountRecorder:
         self._each = EachInput(inputs)
         self._method, self._has_lipschitz = method, has_lipschitz
         self._title = f"{type(channel).__name__}.{method}"
-        self._whole_y = False
+        self._whole_y = self.is_tabulated = False
         self._recorded: dict[int, tuple[CountFormula, _Comparison]] = {}
 
     def row(self, x: Number, size: int) -> list[Number]:
@@ -92,9 +92,8 @@ class CountRecorder:
                 return self._examined(log, lambda values: LogFormula(values[0], size))
             if self._each.points:
                 with contextlib.suppress(NotRecordable):
-                    return self._compared(
-                        LogFormula(log_of_each_input(self._channel, self._each), size)
-                    )
+                    joined = log_of_each_input(self._channel, self._each)
+                    return self._compared(LogFormula(joined, size))
             self._whole_y = True
         try:
             return self._examined(row, RowFormula)
@@ -102,7 +101,8 @@ class CountRecorder:
             obstacle = str(refusal)
         if 0 < len(self._each.points) * size <= MOST_LISTED_ENTRIES:
             with contextlib.suppress(NotRecordable):
-                return self._compared(self._row_of_each_input(size))
+                listed, self.is_tabulated = self._row_of_each_input(size), True
+                return self._compared(listed)
         return NoFormula(obstacle), lambda points: None
 
     def _row_of_each_input(self, size: int) -> RowFormula:

@@ -101,6 +101,7 @@ def _counts(channel: ChannelLike, meaning: Meaning, shared: dict[str, Any]) -> U
     has_tail = meaning.has_own_tail or (meaning.inherits_tail and n_outputs is None)
     return UserCounts(
         formula_of=recorder.formula,
+        is_tabulated=lambda: recorder.is_tabulated,
         comparison=recorder.compare,
         code=RowCode(recorder.row, channel.W_rows, recorder.lipschitz),
         tail_bound=functools.partial(_tail_bound, channel) if has_tail else None,

@@ -22,7 +22,8 @@ from channelkit.strategies.selection import Strategies
 # These are heuristics. The widths are in nats.
 _COARSE = 1e-3  # The width that the coarse search aims at.
 _FAILED = 0.02  # A search that ends wider than this may be beaten by the coarse one.
-_COARSE_SHARE = 0.3  # Of the time limit.
+# Its share of a time limit. If it needs that long, a search for a narrower width would get nowhere.
+_COARSE_SHARE = 0.8
 _STUCK = (Stop.COVERING, Stop.INTEGRATION, Stop.MASS_POINTS, Stop.OPTIMIZER)
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from channelkit.channels.matrix import MatrixDMC, entries_of, notes_on
+from channelkit.channels.matrix import MatrixDMC, entries_of, lists_distributions, notes_on
 from channelkit.channels.tables.inspection import is_frame
 from channelkit.common.display import MOST_ROWS, Columns, html_columns
 from channelkit.common.numpy_settings import default_float_errors
@@ -85,7 +85,8 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
     Args:
         stack: An array or nested sequence of the shape ``(count, inputs, outputs)``. An array is
             read a block at a time and never changed, so it may be memory-mapped. A data frame in a
-            sequence is read as :class:`MatrixDMC` reads it.
+            sequence is read as :class:`MatrixDMC` reads it. Lists of distributions of one length
+            are taken too, but are solved one by one.
         tol: The width of interval to reach, in ``unit``.
         unit: ``"bits"`` or ``"nats"``.
 
@@ -101,6 +102,23 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
     ([1.0, 0.75, 0.5], True)
     """
     tol, unit = positive_number(tol, "tol"), checked_unit(unit)
+    if isinstance(stack, Sequence) and stack and lists_distributions(stack[0]):
+        batch = _of_lists(stack, tol, unit)
+    else:
+        batch = _of_matrices(stack, tol, unit)
+    if not batch.converged.all():
+        count, widest = len(batch), int(batch.gap.argmax())
+        warnings.warn(
+            f"{count - np.count_nonzero(batch.converged):,} of the {count:,} intervals are true but"
+            f" wider than {tol:g}, up to {batch.gap[widest]:.2g} {unit} for matrix {widest}."
+            " Raise tol, or use ck.certify on single matrices for more digits.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return batch
+
+
+def _of_matrices(stack: ArrayLike, tol: float, unit: str) -> Batch:
     matrices, notes = _checked(stack)
     count, n, m = matrices.shape
     lower, upper, inputs = np.empty(count), np.empty(count), np.empty((count, n))
@@ -111,17 +129,25 @@ def capacities(stack: ArrayLike, *, tol: float = 1e-9, unit: str = "bits") -> Ba
     for i in np.flatnonzero(alone):
         result, _ = outcome_of(DEFAULT_SOLVER, matrices[i], (), tol, unit)
         lower[i], upper[i], inputs[i] = result.lower, result.upper, result.input.probabilities
-    batch = Batch(lower, upper, inputs, upper - lower <= tol, unit, (*_ASSUMPTIONS, *notes))
-    if not batch.converged.all():
-        widest = int(batch.gap.argmax())
-        warnings.warn(
-            f"{count - np.count_nonzero(batch.converged):,} of the {count:,} intervals are true but"
-            f" wider than {tol:g}, up to {batch.gap[widest]:.2g} {unit} for matrix {widest}."
-            " Raise tol, or use ck.certify on single matrices for more digits.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return batch
+    return Batch(lower, upper, inputs, upper - lower <= tol, unit, (*_ASSUMPTIONS, *notes))
+
+
+def _of_lists(stack: Sequence[Any], tol: float, unit: str) -> Batch:
+    from channelkit.channels.listed import ListedChannel  # Matrices do not load the distributions.
+
+    channels = []
+    for i, given in enumerate(stack):
+        try:
+            channels.append(ListedChannel(given))
+        except ChannelError as error:
+            raise ChannelError(f"List {i} of the stack is not valid. {error}") from None
+    if len({len(channel.inputs) for channel in channels}) > 1:
+        raise ChannelError("The lists of the stack differ in length. For those, use ck.sweep.")
+    results = [outcome_of(DEFAULT_SOLVER, channel, (), tol, unit)[0] for channel in channels]
+    lower, upper = np.array([(result.lower, result.upper) for result in results]).T
+    inputs = np.array([result.input.probabilities for result in results])
+    assumptions = dict.fromkeys(text for result in results for text in result.assumptions)
+    return Batch(lower, upper, inputs, upper - lower <= tol, unit, tuple(assumptions))
 
 
 def _together(entries: Stack, tol: float, unit: str) -> tuple[NDArray[Any], ...]:

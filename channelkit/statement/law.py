@@ -87,6 +87,11 @@ class Law(StatedChannel):
         """What messages call the law itself."""
         return f"{self.name}.log_W"
 
+    @property
+    def rounding(self) -> float:
+        """An estimate of the relative error that float constants cause in an entry: 8 roundings."""
+        return 2.0**-50
+
     def derive_tail(self, tail: float) -> None:
         """Do now what slow work it takes to choose a cut with a tail of about this size."""
 

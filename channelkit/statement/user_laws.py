@@ -19,7 +19,7 @@ from channelkit.common.caching import cached
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import ball
 from channelkit.formula.exact import Exact
-from channelkit.formula.function import Function
+from channelkit.formula.function import FLOAT_ERROR, Function
 from channelkit.formula.graph.nodes import Node
 from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.statement.base import in_words
@@ -200,9 +200,20 @@ class UserLaw(Law):
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class UserCounts(UserLaw, Counts):
-    """``formula_of`` gives the formula for a number of outputs."""
+    """A user's law with the outputs 0, 1, 2, ...
+
+    Attributes:
+        formula_of: Gives the formula for a number of outputs.
+        is_tabulated: Tells whether the formula only lists what the code gave for each input and
+            output. Its numbers may then have been computed in floats.
+    """
 
     formula_of: Callable[[int], CountFormula]
+    is_tabulated: Callable[[], bool] = lambda: False
+
+    @property
+    def rounding(self) -> float:
+        return FLOAT_ERROR if self.is_tabulated() else super().rounding
 
     def _formula_of(self, size: int) -> CountFormula:
         return self.formula_of(size)

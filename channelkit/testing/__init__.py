@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import cast
 
 from channelkit.channels.base import Channel, statement_of
+from channelkit.channels.matrix import as_channel, lists_distributions
 from channelkit.common.numpy_settings import default_float_errors
 from channelkit.errors import ChannelError
 from channelkit.proof.kinds import problem_of
@@ -54,6 +55,8 @@ def check_channel(channel: Channel, checks: Iterable[str] = CHECKS) -> tuple[str
     ('rows_sum_to_one', 'lipschitz')
     """
     names = (checks,) if isinstance(checks, str) else tuple(checks)
+    if lists_distributions(channel):
+        channel = as_channel(channel)
     if not isinstance(channel, Channel):
         raise ChannelError(f"check_channel takes an instance of a Channel, not {channel!r}.")
     for name in set(names) - set(CHECKS):

@@ -2,5 +2,6 @@
 
 ``symbol`` has the stand-in for ``x``, and ``paths`` runs the function once for each way through its
 comparisons. ``agreement`` compares the formula with the code, and ``ties`` finds comparisons that
-rounding alone decides. ``evaluation`` turns a formula back into a function.
+rounding alone decides. ``each_input`` runs a function that takes no symbol once for each input of a
+finite set. ``evaluation`` turns a formula back into a function.
 """

@@ -115,7 +115,7 @@ def oracle(W, steps=2000):
 def capacity_by_quadrature(laws):
     """The capacity in bits of a few frozen distributions of SciPy's, to about 1e-8."""
     if hasattr(laws[0], "pmf"):
-        rows = np.array([law.pmf(np.arange(2000)) for law in laws])
+        rows = np.array([law.pmf(np.arange(400)) for law in laws])
     else:
         # Gauss's rule between quantiles, which crowd towards every end and every kink at a median.
         shares = np.geomspace(1e-13, 0.25, 60)
@@ -126,8 +126,9 @@ def capacity_by_quadrature(laws):
         half = np.diff(edges)[:, None] / 2
         y = edges[:-1, None] + half * (1 + nodes)
         with np.errstate(all="ignore"):
-            rows = np.array([np.nan_to_num(law.pdf(y) * half * weights).ravel() for law in laws])
-    lower, upper = oracle(rows / rows.sum(axis=1, keepdims=True), 600)
+            rows = np.array([(law.pdf(y) * half * weights).ravel() for law in laws])
+        rows = rows[:, np.isfinite(rows).all(axis=0)]  # A node may have been rounded onto a pole.
+    lower, upper = oracle(rows / rows.sum(axis=1, keepdims=True))
     assert upper - lower < 1e-8
     return lower
 

@@ -289,7 +289,7 @@ class LawProblem(Problem, Generic[_Law]):
         """An allowance for the difference between a user's formula and the law that was meant.
 
         The formula may hold constants that were rounded to floats, so each entry is taken to be off
-        by a relative ``e``: 8 roundings, which is ``2**-50``, plus the ``defect``. To first order
+        by a relative ``e``: the law's ``rounding``, plus the ``defect``. To first order
         that moves an entropy over ``M`` outputs by at most ``e (1 + log M)``. The information is a
         difference of two entropies, and a further factor 2 is to spare. This is an estimate and no
         proof, since the law that was meant is unknown. For the formula as it is written, the bounds
@@ -297,7 +297,7 @@ class LawProblem(Problem, Generic[_Law]):
         """
         if not self.law.is_authored:  # Only a user's law holds constants rounded to float64.
             return ZERO
-        return (2.0**-50 + self.defect) * 4 * (1 + arb(cut_of(witness)).log())
+        return (self.law.rounding + self.defect) * 4 * (1 + arb(cut_of(witness)).log())
 
     def check_exact(self, slack: arb) -> None:
         for function in self._functions:
@@ -311,7 +311,8 @@ class LawProblem(Problem, Generic[_Law]):
             raise CertificateError(
                 f"The rows of {self.law.name} miss the sum 1 by {self.defect.str(2, radius=False)},"
                 " so it is not a channel to this many digits. A constant in its law is probably"
-                " rounded to a float: pass it through ck.math.lift(constant, x)."
+                " rounded to a float: pass it through ck.math.lift(constant, x), or ask for fewer"
+                " digits."
             )
 
 

@@ -1,0 +1,112 @@
+"""A table of parameters: a header that names them, and a row for each input."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from channelkit.errors import ChannelError
+from channelkit.formula.exact import Exact, parameter, shorten
+from channelkit.io import tables
+from channelkit.io.options import Options, Report, check_size, some_of
+from channelkit.io.parsing import numbers, source
+from channelkit.io.parsing.cells import Grid, Row, find_column
+
+MAX_ROWS = 4096
+
+
+class ParameterTable(NamedTuple):
+    """What a file holds, and a sentence that says how it was understood.
+
+    Attributes:
+        rows: For each input, its line in the file and the values of its parameters.
+    """
+
+    rows: list[tuple[int, dict[str, Exact]]]
+    labels: Sequence[Any] | None
+    account: str
+
+
+def read_parameters(
+    path: source.Source, options: Options, names: Collection[str]
+) -> ParameterTable:
+    """Read the columns that have one of these names, and a column of labels if there is one."""
+    report = Report()
+    if not isinstance(grid := tables.load(path, options, report), Grid):
+        raise ChannelError(
+            "An array has no names for its columns. A table for --model is text or a sheet, with"
+            " the names of the parameters in its first line."
+        )
+    header, body = _header_and_body(grid, names, report)
+    check_size(len(body), MAX_ROWS, "rows")
+    used = {name: k for k, name in enumerate(header.cells) if name in names}
+    for name in (name for name in used if header.cells.count(name) > 1):
+        raise ChannelError(f"Line {header.line} names two columns {name!r}.")
+    line_of = {row.cells[k]: row.line for row in reversed(body) for k in used.values()}
+    plain = filter(numbers.is_number, line_of)
+    mark = grid.decimal or numbers.decimal_mark(plain, line_of.__getitem__, may_be_large=True)
+    rows = [
+        (row.line, {name: _number(row, k, name, mark) for name, k in used.items()}) for row in body
+    ]
+    report.add(f"parameters {', '.join(used)}")
+    column = _label_column(header, body, used, options)
+    labels = None
+    if column is not None:
+        labels = numbers.labels_of([row.cells[column] for row in body], mark)
+        if len(set(labels)) < len(labels):
+            raise ChannelError(f"Column {column + 1} repeats a label; each input needs its own.")
+    report.add("no labels" if column is None else f"labels in column {column + 1}")
+    if unused := [n for k, n in enumerate(header.cells) if k != column and n not in used]:
+        report.add(f"not used: {some_of(unused)}")
+    return ParameterTable(
+        rows, labels, f"Read {source.title(path)}: {len(rows):,} inputs; {report}."
+    )
+
+
+def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tuple[Row, list[Row]]:
+    """The header is the first line that names a parameter. It may start with ``#``."""
+    rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
+    hashed = [Row(row.line, [row.cells[0].lstrip("# "), *row.cells[1:]]) for row in grid.hashed]
+    header = next((row for row in [*rows, *hashed] if set(row.cells) & set(names)), None)
+    if header is None:
+        first = shorten(", ".join(grid.rows[0].cells), 80)
+        wanted = ", ".join(names) or "it has none"
+        raise ChannelError(
+            f"No line of the file names a parameter of the model ({wanted}), and its first is"
+            f" {first!r}. Name the columns in a first line."
+        )
+    for row in (row for row in rows if row.line < header.line):
+        report.skip(row.line, "title")
+    if not (body := [row for row in rows if row.line > header.line]):
+        raise ChannelError("The file has no row below its header; it needs one for each input.")
+    width = len(header.cells)
+    for row in (row for row in body if len(row.cells) > width):
+        raise ChannelError(
+            f"Line {row.line} has {len(row.cells)} cells, and the header has {width}; correct it,"
+            " or use --delimiter or --decimal."
+        )
+    # An empty cell at the end of a line has been trimmed. It matters only if its column is read.
+    return header, [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+
+
+def _number(row: Row, column: int, name: str, mark: str) -> Exact:
+    cell = row.cells[column]
+    if (text := numbers.canonical(cell, mark)) is None:
+        raise ChannelError(f"Line {row.line} has {shorten(cell)!r} for {name}, which is no number.")
+    return parameter(text, f"On line {row.line}, {name}")
+
+
+def _label_column(
+    header: Row, body: list[Row], used: dict[str, int], options: Options
+) -> int | None:
+    """The one that was asked for.
+
+    Or else ``x``, the first column or one of words, if it tells the rows apart.
+    """
+    if options.label_column is not None:
+        return find_column(options.label_column, header, len(header.cells), "--label-column")
+    others = [k for k in range(len(header.cells)) if k not in used.values()]
+    words = [k for k in others if not any(numbers.is_number(row.cells[k]) for row in body)]
+    first = [0] if 0 in others and header.cells[0] else []  # An unnamed one only counts the rows.
+    for k in [*([used["x"]] if "x" in used else []), *first, *words]:
+        if len({row.cells[k] for row in body} - {""}) == len(body):
+            return k
+    return None
