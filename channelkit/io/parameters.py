@@ -8,7 +8,7 @@ from channelkit.formula.exact import Exact, parameter, shorten
 from channelkit.io import tables
 from channelkit.io.options import Options, Report, check_size, some_of
 from channelkit.io.parsing import numbers, source
-from channelkit.io.parsing.cells import Grid, Row, find_column
+from channelkit.io.parsing.cells import Grid, Row, check_hashed, find_column
 
 MAX_ROWS = 4096
 
@@ -62,10 +62,10 @@ def read_parameters(
 
 
 def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tuple[Row, list[Row]]:
-    """The header is the first line that names a parameter. It may start with ``#``."""
+    """The header is the first line that names a parameter. It may be the comment above the rows."""
     rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
-    hashed = [Row(row.line, [row.cells[0].lstrip("# "), *row.cells[1:]]) for row in grid.hashed]
-    header = next((row for row in [*rows, *hashed] if set(row.cells) & set(names)), None)
+    candidates = [*rows, grid.caption] if grid.caption else rows
+    header = next((row for row in candidates if set(row.cells) & set(names)), None)
     if header is None:
         first = shorten(", ".join(grid.rows[0].cells), 80)
         wanted = ", ".join(names) or "it has none"
@@ -77,7 +77,9 @@ def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tupl
         report.skip(row.line, "title")
     if not (body := [row for row in rows if row.line > header.line]):
         raise ChannelError("The file has no row below its header; it needs one for each input.")
-    width = len(header.cells)
+    if header is grid.caption:
+        report.add(f"column names from the comment on line {header.line}")
+    check_hashed(grid, width := len(header.cells), body[0].line)
     for row in (row for row in body if len(row.cells) > width):
         raise ChannelError(
             f"Line {row.line} has {len(row.cells)} cells, and the header has {width}; correct it,"

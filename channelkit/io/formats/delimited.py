@@ -34,6 +34,7 @@ class _Records:
 
     Attributes:
         hashed: The comments that might be rows.
+        caption: The last comment above the first row.
         starts: The first line of each of the first hundred rows, as it was written.
     """
 
@@ -41,6 +42,7 @@ class _Records:
         self._lines = enumerate(_lines(text), start=1)
         self._dialect, self._options, self._report = dialect, options, report
         self.hashed: list[Row] = []
+        self.caption: Row | None = None
         self.starts: dict[int, str] = {}
         self._last_width = 0
 
@@ -55,6 +57,8 @@ class _Records:
                 self._report.skip(number, "separator")
             elif has_hash and _COMMENT.fullmatch(stripped):
                 self._report.skip(number, "comment")
+                if not self.starts:
+                    self.caption = Row(number, self._plain(stripped.lstrip("# ")))
                 if re.match(r"#+[^#\s]", stripped):
                     self.hashed.append(Row(number, self._plain(line)))
             else:
@@ -151,7 +155,14 @@ def split(text: str, options: Options, report: Report) -> Grid:
     indents = [(n, len(line) - len(line.lstrip())) for n, line in records.starts.items()]
     apart = {a[0] for a, b in itertools.pairwise(indents) if a[1] > b[1]}
     apart |= {number for number, line in records.starts.items() if _ALL_QUOTED.fullmatch(line)}
-    return Grid(rows, records.hashed, dialect.delimiter, options.decimal, frozenset(apart))
+    return Grid(
+        rows,
+        records.hashed,
+        dialect.delimiter,
+        options.decimal,
+        frozenset(apart),
+        caption=records.caption,
+    )
 
 
 def _count_cells(text: str, delimiter: str) -> int:

@@ -32,6 +32,7 @@ class Grid(NamedTuple):
         set_apart: Lines that are indented further than the next one, or quoted throughout.
         delimited: Whether the lines hold nothing but cells and delimiters.
         named: Whether the format says that the first row names the columns.
+        caption: The last comment above the first row, where ``numpy.savetxt`` puts a header.
     """
 
     rows: list[Row]
@@ -41,6 +42,7 @@ class Grid(NamedTuple):
     set_apart: frozenset[int] = frozenset()
     delimited: bool = True
     named: bool = False
+    caption: Row | None = None
 
 
 def trimmed(rows: list[Row], report: Report, ragged: bool = False) -> list[Row]:
