@@ -37,16 +37,14 @@ def read_parameters(
         )
     header, body = _header_and_body(grid, names, report)
     check_size(len(body), MAX_ROWS, "rows")
-    used = {name: k for k, name in enumerate(header.cells) if name in names}
-    for name in (name for name in used if header.cells.count(name) > 1):
-        raise ChannelError(f"Line {header.line} names two columns {name!r}.")
+    used = _columns(header, names)
     line_of = {row.cells[k]: row.line for row in reversed(body) for k in used.values()}
     plain = filter(numbers.is_number, line_of)
     mark = grid.decimal or numbers.decimal_mark(plain, line_of.__getitem__, may_be_large=True)
     rows = [
         (row.line, {name: _number(row, k, name, mark) for name, k in used.items()}) for row in body
     ]
-    report.add(f"parameters {', '.join(used)}")
+    report.add(f"parameters {', '.join(header.cells[k] for k in used.values())}")
     column = _label_column(header, body, used, options)
     labels = None
     if column is not None:
@@ -54,7 +52,7 @@ def read_parameters(
         if len(set(labels)) < len(labels):
             raise ChannelError(f"Column {column + 1} repeats a label; each input needs its own.")
     report.add("no labels" if column is None else f"labels in column {column + 1}")
-    if unused := [n for k, n in enumerate(header.cells) if k != column and n not in used]:
+    if unused := [n for k, n in enumerate(header.cells) if k not in (column, *used.values())]:
         report.add(f"not used: {some_of(unused)}")
     return ParameterTable(
         rows, labels, f"Read {source.title(path)}: {len(rows):,} inputs; {report}."
@@ -65,12 +63,13 @@ def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tupl
     """The header is the first line that names a parameter. It may be the comment above the rows."""
     rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
     candidates = [*rows, grid.caption] if grid.caption else rows
-    header = next((row for row in candidates if set(row.cells) & set(names)), None)
+    wanted = {name.casefold() for name in names}
+    header = next((row for row in candidates if wanted & set(map(str.casefold, row.cells))), None)
     if header is None:
         first = shorten(", ".join(grid.rows[0].cells), 80)
-        wanted = ", ".join(names) or "it has none"
+        listed = ", ".join(names) or "it has none"
         raise ChannelError(
-            f"No line of the file names a parameter of the model ({wanted}), and its first is"
+            f"No line of the file names a parameter of the model ({listed}), and its first is"
             f" {first!r}. Name the columns in a first line."
         )
     for row in (row for row in rows if row.line < header.line):
@@ -87,6 +86,20 @@ def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tupl
         )
     # An empty cell at the end of a line has been trimmed. It matters only if its column is read.
     return header, [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+
+
+def _columns(header: Row, names: Collection[str]) -> dict[str, int]:
+    """The column of each name that has one. Capitals matter only where they tell two apart."""
+    used = {}
+    for name in names:
+        alike = [k for k, cell in enumerate(header.cells) if cell.casefold() == name.casefold()]
+        if len(alike) > 1 or sum(other.casefold() == name.casefold() for other in names) > 1:
+            alike = [k for k in alike if header.cells[k] == name]
+        if len(alike) > 1:
+            raise ChannelError(f"Line {header.line} names two columns {name!r}.")
+        if alike:
+            used[name] = alike[0]
+    return used
 
 
 def _number(row: Row, column: int, name: str, mark: str) -> Exact:

@@ -252,7 +252,7 @@ def test_counts_may_look_their_input_up_and_need_no_tail_bound(channel):
 
 
 def test_rows_that_were_computed_in_floats_are_allowed_their_error():
-    slip = 2.0**-47  # It leaves each sum exactly 1, so no check of sums can see it.
+    slip = 2.0**-45  # It leaves each sum exactly 1, so no check of sums can see it.
     table = [[0.25 - slip, 0.75 + slip], [0.75 + slip, 0.25 - slip], [0.5, 0.5]]
     result = ck.capacity(with_rows(lambda self, x, M: table[x], n_outputs=2))
     assert contains(result, "0.18872187554086713609")

@@ -31,6 +31,8 @@ def test_the_example_has_its_reference_capacity(capsys):
     ("text", "flags", "labels", "remark"),
     [
         ("mean,sigma\n-1,1\n1,1\n", "--model Normal", None, "no labels"),
+        ("Mean,SIGMA\n-1,1\n1,1\n", "--model Normal", None, "parameters Mean, SIGMA"),
+        ("s,S\n-1,1\n1,1\n", "--model 'Normal(s, S)'", None, "parameters s, S"),
         ("sigma mean\n2 0\n2 4\n", "--model Normal", None, "space-separated"),
         ("mean\n-3\n3\n", "--model Normal --set sigma=3", None, "parameters mean;"),
         ("# m;s\n0,5;0,25\n1;0,25\n", "--model 'Normal(m, s)'", None, "semicolon"),

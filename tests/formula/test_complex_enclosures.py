@@ -13,7 +13,8 @@ from internals import mp, real
 from channelkit.formula.arithmetic import bessel, complex_boxes
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.complex_boxes import ComplexBox
-from channelkit.formula.arithmetic.log_sums import series_log_sum
+from channelkit.formula.arithmetic.log_erfc import series_log_erfc
+from channelkit.formula.arithmetic.log_sums import real_part_and_modulus, series_log_sum
 from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM
 
 SHARES = (0, 0.13, 0.5, 0.81, 1)
@@ -175,6 +176,40 @@ def test_the_series_of_log_i0_holds_at_every_point_of_a_ball(centre, radius):
         assert all(near(term, acb(series[k])) for k, term in enumerate(terms))
         assert all(series[k].is_finite() for k in range(5))
     assert radius or real(found[4].rad()) < 1e-15
+
+
+@pytest.mark.parametrize("centre", [-4, -0.5, 0, 1.5, 30])
+@pytest.mark.parametrize("radius", [0, 0.1])
+def test_the_series_of_log_erfc_holds_at_every_point_of_a_ball(centre, radius):
+    with precision(96):
+        ball = acb(arb(centre, radius), arb(0, radius))
+        series = series_log_erfc(acb_series([ball, 1], prec=3))
+    for z in (centre + radius * corner for corner in (1 + 1j, -1 + 1j, -1, 1 - 1j)):
+        slope = -2 * mp.exp(-z * z) / (mp.sqrt(mp.pi) * mp.erfc(z))
+        terms = log_erfc(complex(z)), slope, -slope * (slope + 2 * z) / 2
+        assert all(series[k].is_finite() and near(term, series[k]) for k, term in enumerate(terms))
+
+
+def test_log_erfc_is_not_called_analytic_around_a_zero():
+    with precision(64), np.errstate(all="ignore"):  # The first lies at -1.355 + 1.991 i.
+        assert series_log_erfc(acb_series([acb(arb(-1.35, 0.1), arb(0, 2))], prec=1)) is None
+        assert not is_known(complex_boxes._log_erfc(ComplexBox(*np.array([-1.4, -1.3, 2]))))
+
+
+@pytest.mark.parametrize("x", [-3, -1.5, 0, 0.2, 2, 25])
+def test_a_thin_box_holds_log_erfc(x):
+    for height in (0, 0.5, 0.85, 1.1):
+        box = ComplexBox(*np.array([x, x, height], dtype=float))
+        with np.errstate(all="ignore"):
+            found = complex_boxes._log_erfc(box)
+        assert is_known(found) or (height > 0.85 and x < 2)
+        assert not is_known(found) or all(inside(log_erfc(z), found) for z in points_of(box))
+
+
+def test_a_weight_that_may_be_negative_lowers_the_real_part():
+    with precision(64):
+        terms = [(arb(1), acb(0)), (arb(0, 0.125), acb(1))]
+        assert real_part_and_modulus(terms, arb(0))[0] <= 1 - math.e / 8
 
 
 def test_log_i0_is_not_called_analytic_around_a_zero():

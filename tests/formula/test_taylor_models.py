@@ -125,6 +125,24 @@ def test_the_terms_past_the_degree_are_allowed_for(name, degree):
         assert count_enclosed(applied(name, p), UNARY[name], p) == 1
 
 
+def test_log_erfc_holds_where_erfc_underflows():
+    p = random_models(0, 1, 0.01, 0, levels=(11, 14, 30, 1e4))
+    result = applied(LOG_ERFC, p)
+    assert count_enclosed(result, UNARY[LOG_ERFC], p) == 4
+    assert (result.error < 1e-9 * np.abs(result.terms[0])).all()
+
+
+@pytest.mark.parametrize(
+    ("op", "threshold", "expected"),
+    [("if<", 3, [5]), ("if==", 3, [7]), ("if<=", -1, [7]), ("if<", 0.5, [5, 7])],
+)
+def test_a_whole_formula_skips_a_side_only_if_no_cell_takes_it(op, threshold, expected):
+    formula = make(op, X, constant(threshold), constant(5), constant(7))
+    with np.errstate(all="ignore"):
+        model = TaylorEvaluator(np.array([0, 0.75]), np.array([0.25, 1]), FloatConstants())(formula)
+    assert np.unique(model.terms[0]).tolist() == expected
+
+
 def test_log_i0_holds_on_a_cell_that_is_too_wide_for_its_series():
     p = random_models(0, 1, 20, 0.5)
     assert count_enclosed(applied("log_i0", p), UNARY["log_i0"], p) == 7

@@ -9,13 +9,16 @@ import forging
 import internals
 import pytest
 from flint import arb
-from helpers import DATA
+from helpers import DATA, binary
 from internals import BITS, divergence, integral, mp, real
 
 import channelkit as ck
+from channelkit import checker
 from channelkit import math as m
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof.entropy import x_log_x
+from channelkit.proof.kinds import density
+from channelkit.proof.kinds.law import is_ruled_out
 
 NO_FLOOR = Fraction(1, 10**24)
 
@@ -101,6 +104,62 @@ def test_a_certificate_that_holds_only_within_its_window_is_refused():
     # infinite. Only the inputs from 0 to 1 score that little.
     with pytest.raises(ck.CertificateError, match=r"upper bound .* is not proved"):
         ck.verify(DATA / "inputs" / "false_window.json")
+
+
+@pytest.mark.parametrize("source", [{-4: 1, 4: 1}, {-4: 1, 0: 4, 4: 1}])
+def test_the_first_pass_of_a_certificate_leaves_every_peak_to_the_second(source, monkeypatch):
+    # With two points the score peaks at 0, where the witness has none. With three it peaks at 4.
+    passes, sifted = [], density.sifted
+    monkeypatch.setattr(density, "_MANY_NODES", 0)
+    monkeypatch.setattr(density, "sifted", lambda *a: passes.append(sifted(*a)) or passes[-1])
+
+    def score(x):
+        def q(y):
+            return mp.fsum(v * mp.npdf(y, a) for a, v in source.items()) / sum(source.values())
+
+        return integral(lambda y: mp.npdf(y, x) * mp.log(mp.npdf(y, x) / q(y)), range(-16, 17, 2))
+
+    problem = internals.problem(ck.AWGNChannel(peak=4))
+    upper = internals.upper(problem, internals.density_witness(source, 14, NO_FLOOR), 1e-13)
+    assert passes[0] is not None and 0 <= upper - max(score(0), score(4)) < 1e-11
+
+
+@pytest.mark.parametrize(
+    ("cost", "budget", "side", "expected"),
+    [
+        (lambda x: m.maximum(x - 2, 0), 0, (3, math.inf), True),
+        (lambda x: m.maximum(x - 2, 0), 0, (1, math.inf), False),  # The inputs up to 2 are free.
+        (lambda x: m.maximum(x - 2, 0), 0, (-math.inf, -3), False),
+        (lambda x: m.maximum(x - 2, 0), 0.25, (3, math.inf), False),  # Others leave room.
+        (lambda x: m.maximum(x - 2, 0) - (1 if x < -50 else 0), 0, (3, math.inf), False),
+    ],
+)
+def test_a_side_is_ruled_out_only_if_no_other_input_can_pay_for_it(cost, budget, side, expected):
+    problem = internals.problem(ck.AWGNChannel(), [ck.AverageCost(cost, budget)])
+    with precision(BITS):
+        assert is_ruled_out(problem.law, problem.costs, side) == expected
+
+
+def test_a_peak_that_a_positive_budget_would_lift_is_not_accepted(tmp_path, capsys):
+    cost = ck.AverageCost(lambda x: 1 if abs(x) > 1 else 0, 0)
+    ck.certify(ck.capacity(ck.AWGNChannel(), cost, tol=1e-4), digits=2).save(path := tmp_path / "c")
+    document = json.loads(path.read_text())
+    # The capacity is then infinite. The upper bound is raised to pass the inputs in the window.
+    forged = forging.edited(document, ("costs", 0, "budget"), "1e-9") | {"upper": "0.6"}
+    path.write_text(json.dumps(forged))
+    with pytest.raises(ck.CertificateError, match="not proved"):
+        ck.verify(path)
+    assert checker.main([str(path)]) == 3 and "outside the window" in "".join(capsys.readouterr())
+
+
+def test_the_score_of_finitely_many_inputs_allows_for_the_rounding_of_their_entries():
+    # In floats, 1 + x / 2**54 is 1, so the second entry seems to be 1/2.
+    channel = binary(
+        lambda x: 0.5 + ((1 + x * 2.0**-54) - 1) * 2.0**36, inputs=ck.FiniteSet([0, 1])
+    )
+    problem, q = internals.problem(channel, floats=True), [0.75, 0.25]
+    score = divergence([mp.mpf(0.5) - 2.0**-18, mp.mpf(0.5) + 2.0**-18], q)
+    assert score <= internals.upper(problem, internals.witness({0: 1}, q), 1e-9) < score + 1e-8
 
 
 def test_an_early_cut_of_counts_is_paid_for():

@@ -151,6 +151,38 @@ def test_every_output_of_a_flat_run_counts():
         assert channel.R_k(M, 1) >= (16 - M) / 16
 
 
+def test_no_count_falls_between_two_rectangles():
+    for place in range(2, 20):
+        channel = with_log_W(lambda y, x: 0 if y == x else -math.inf, ck.FiniteSet([place]), COUNTS)
+        assert channel.R_k(2, 1) >= 1
+
+
+def test_the_bound_holds_on_a_run_of_counts_that_falls_steeply():
+    channel = with_log_W(lambda y, x: -x * y, ck.FiniteSet([5]), COUNTS)
+    assert channel.R_k(1, 1) >= math.exp(-5) / (1 - math.exp(-5))
+
+
+@pytest.mark.parametrize("place", [0.1, 0.37, 0.9])
+def test_a_bump_between_the_points_that_are_evaluated_is_covered(place):
+    # Both are tents, so the mean value theorem is nearly sharp. The first is over the inputs.
+    inputs, outputs = ck.Interval(0, 1), ck.Interval(10, 11)
+    over_inputs = with_log_W(lambda y, x: 0 * y - 4 * abs(x - place), inputs, outputs)
+    assert over_inputs.R_k(10, 1) >= 1
+    over_outputs = with_log_W(lambda y, x: -4 * abs(y - 10 - place), inputs, outputs)
+    assert over_outputs.R_k(10, 1) >= (2 - math.exp(-4 * place) - math.exp(4 * place - 4)) / 4
+
+
+def test_the_rectangles_that_are_left_loose_still_count(monkeypatch):
+    monkeypatch.setattr("channelkit.formula.analysis.tails._MOST_SPLITS", 0)
+    channel = with_log_W(lambda y, x: -abs(y) - m.log(2), ck.FiniteSet([0]))
+    assert channel.R_k(30, 1) >= math.exp(-30)
+
+
+def test_a_tail_is_rounded_up():
+    flat = with_log_W(lambda y, x: -m.log(x), ck.FiniteSet([3]), ck.Interval(0, 3))
+    assert Fraction(1, 3) <= stated(flat).tail(2) <= Fraction(334, 1000)
+
+
 # A narrow bump, far beyond the cut that the rest of the law would need.
 
 
