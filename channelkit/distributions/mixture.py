@@ -24,7 +24,9 @@ from channelkit.distributions.real import RealDistribution, Tails, Variable
 from channelkit.distributions.thresholds import Threshold, as_threshold
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.regions import Region
+from channelkit.formula.analysis.single_inputs import at_input
 from channelkit.formula.arithmetic.balls import ONE, ZERO, above
+from channelkit.formula.exact import Exact
 from channelkit.formula.graph.expression import (
     Expression,
     Operand,
@@ -143,18 +145,20 @@ class Mixture(OutputDistribution):
         pairs = zip(self.weights, values, strict=True)
         return sum(weight * value for weight, value in pairs) / self._total()
 
+    def _selector(self) -> Node | None:
+        """For the weights of :func:`one_of`, the formula for the number of the chosen component."""
+        nodes = list(map(node_of, self.weights))
+        is_choice = nodes[0].op == "if==" and nodes == _indicators(nodes[0].args[0], len(nodes))
+        return nodes[0].args[0] if is_choice else None
+
     def _chosen(self, log_of: Callable[[Any], Expression]) -> Expression | None:
         """For the weights of :func:`one_of`, the ``log_of`` the component that they choose.
 
         No two of them can be 1 at once, and their sum is proved to be positive. So exactly one is.
         """
-        nodes = list(map(node_of, self.weights))
-        if nodes[0].op != "if==" or nodes != _indicators(nodes[0].args[0], len(nodes)):
+        if (node := self._selector()) is None:
             return None
-        which, chosen = (
-            expression_like(nodes[0].args[0], *self.weights),
-            log_of(self.components[-1]),
-        )
+        which, chosen = expression_like(node, *self.weights), log_of(self.components[-1])
         for k, part in reversed(list(enumerate(self.components[:-1]))):
             chosen = applied("if==", which, k, log_of(part), chosen)
         return chosen
@@ -187,6 +191,13 @@ class Mixture(OutputDistribution):
 def one_of(which: Node, components: Sequence[OutputDistribution]) -> Mixture:
     """The mixture that is ``components[k]`` at the inputs where the formula ``which`` is ``k``."""
     return Mixture(list(map(Expression, _indicators(which, len(components)))), components)
+
+
+def part_at(distribution: OutputDistribution, x: Exact) -> OutputDistribution:
+    """The component that :func:`one_of` chooses at this input. Any other distribution is itself."""
+    if isinstance(distribution, Mixture) and (which := distribution._selector()) is not None:
+        return dict(enumerate(distribution.components)).get(at_input(which, x).value, distribution)
+    return distribution
 
 
 def _indicators(which: Node, count: int) -> list[Node]:

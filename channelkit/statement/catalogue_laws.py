@@ -14,6 +14,7 @@ from channelkit.alphabets import FiniteSet, Inputs, Interval, cells_of, real_inp
 from channelkit.common.caching import cached
 from channelkit.distributions.base import ArbIntervals
 from channelkit.distributions.formulas import readings
+from channelkit.distributions.mixture import part_at
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     Parametric,
@@ -24,15 +25,19 @@ from channelkit.distributions.parametric import (
 )
 from channelkit.distributions.real import RealDistribution
 from channelkit.errors import ChannelError
+from channelkit.formula.analysis.single_inputs import at_input
 from channelkit.formula.arithmetic.balls import ONE, precision
 from channelkit.formula.exact import shorten
-from channelkit.formula.graph.expression import Expression, log
-from channelkit.formula.graph.nodes import Node, Y
+from channelkit.formula.graph.expression import Expression, log, node_of
+from channelkit.formula.graph.nodes import Node, Y, in_order
+from channelkit.formula.graph.printing import Formula, roots_of
 from channelkit.statement.base import FamilyMember, in_words
 from channelkit.statement.counts import CountFormula, Counts, LogFormula, RowFormula
 from channelkit.statement.densities import Density
 from channelkit.statement.law import LOG_NAME, Law
 from channelkit.statement.user_laws import UserCounts, UserDensity, UserLaw
+
+_MOST_LISTED = 12  # Distributions that a description spells out.
 
 MAX_SPREAD = 400
 """How many of its own widths the noise may be moved by a continuous input."""
@@ -61,10 +66,28 @@ class CatalogueLaw(Law):
     def describe(self) -> str:
         if self.member is not None:
             return str(self.member)
-        return f"{shorten(repr(self.parametric), 200)} on {in_words(self.inputs)}"
+        return f"{_in_words(self.parametric, self.inputs)} on {in_words(self.inputs)}"
 
     def within(self, inputs: Inputs) -> Any:
         return catalogue_law(self.parametric, inputs, self.name)
+
+
+def _in_words(parametric: Parametric, inputs: Inputs) -> str:
+    """The formulas of the parameters. If they only look the input up, the first distributions."""
+    steps = (node for node in in_order(roots_of(parametric.formula)) if node.has_x and node.args)
+    if not isinstance(inputs, FiniteSet) or {node.op for node in steps} - {"if=="} != {"if<"}:
+        return shorten(repr(parametric), 200)
+    listed = []
+    for x in inputs.points[:_MOST_LISTED]:
+        part = part_at(parametric.distribution, x)
+        names, _, values = zip(*part.parameters(), strict=True)
+        formula = Formula(names, [at_input(node_of(value), x) for value in values])
+        text = shorten(", ".join(str(formula).replace(" = ", "=").splitlines()), 120)
+        thresholds = getattr(part, "thresholds", None)
+        converter = "" if thresholds is None else f" through {len(thresholds)} thresholds"
+        listed.append(f"{part.name}({text}){converter}")
+    more = [f"and {len(inputs) - _MOST_LISTED:,} more"] if len(inputs) > _MOST_LISTED else []
+    return f"[{', '.join(listed + more)}]"
 
 
 def catalogue_law(
@@ -90,7 +113,7 @@ def formula_law(parametric: Parametric, inputs: Inputs, name: str) -> UserLaw:
     )
     shared: dict[str, Any] = {"name": name, "inputs": inputs, "method": "log_W", "is_ours": True}
     shared |= {"premises": (*premises, *readings(distribution)), "tail_bound": None}
-    shared |= {"description": lambda: shorten(repr(parametric), 200)}
+    shared |= {"description": lambda: _in_words(parametric, inputs)}
     shared |= {"comparison": lambda points, M: None}  # There is no code to compare it with.
     if isinstance(distribution, RealDistribution):
         support = Interval(distribution.variable.low, distribution.variable.high)

@@ -163,7 +163,9 @@ class FormulaTail(DerivedTail):
         if (found := self._tail(self._largest_cut).obstacle) is None:
             return None
         node, y = found
-        text = shorten("; ".join(str(Formula(["_"], [node])).replace("_ = ", "").splitlines()), 200)
+        *parts, last = str(Formula(["_"], [node])).splitlines()
+        text = last.removeprefix("_ = ") + (f" (where {'; '.join(parts)})" if parts else "")
+        text = shorten(text, 300)
         if is_infinite(y):
             return (
                 f"with the term {text}, the law is not seen to fall fast enough as y tends to {y}"

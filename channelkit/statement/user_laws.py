@@ -191,7 +191,7 @@ class UserLaw(Law):
     def describe(self) -> str:
         if self.comparison is None:  # Anyone may have written a file's text, so it is quoted.
             return f"the formula called {self.description()[:200]!r} on {in_words(self.inputs)}"
-        return self.description()
+        return self.description() + (f" on {in_words(self.inputs)}" if self.is_ours else "")
 
     def compare_with_code(self, points: Sequence[Exact], M: int) -> None:
         if self.comparison is not None:

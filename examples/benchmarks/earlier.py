@@ -40,6 +40,15 @@ def _certify(digits, matrix=False):
     return functools.partial(ck.certify, ck.capacity(channel), digits)
 
 
+def _certify_mixture():
+    def law(x):
+        parts = [ck.distributions.Normal(x, sigma) for sigma in (1, 5)]
+        return ck.distributions.Mixture([9, 1], parts)
+
+    result = ck.capacity(ck.ParametricChannel(law, ck.Interval(-2, 2)))
+    return functools.partial(ck.certify, result, 20)
+
+
 def _verify(*arguments):
     path = Path(_FOLDER().name, "certificate.json")
     _certify(*arguments)().save(path)
@@ -71,6 +80,7 @@ def figures(nicta):
         for digits in (30, 100, 200):
             found[f"{verb} Poisson, {digits} digits"] = functools.partial(make, digits)
         found[f"{verb} a matrix"] = functools.partial(make, 30, True)
+    found["certify a mixture of two normals, 20 digits"] = _certify_mixture
     if nicta:
         found["NICTA, reading"] = lambda: lambda: ck.read_channel(nicta, samples=True)
         found["NICTA, solving"] = lambda: _solve(peers.nicta(nicta))

@@ -6,6 +6,7 @@ import bitwise
 import checkers
 import earlier
 import families
+import laws
 import literature
 import many_inputs
 import models
@@ -25,6 +26,7 @@ SECTIONS = {
     "own-laws": models.own,
     "real-outputs": models.real,
     "literature": literature.run,
+    "laws": laws.run,
     "bitwise": bitwise.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,

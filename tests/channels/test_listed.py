@@ -183,6 +183,13 @@ def test_a_list_is_validated_certified_and_verified(name, tmp_path):
         ck.verify(path, LISTS[name][::-1])
 
 
+def test_a_certificate_spells_its_list_out(tmp_path):
+    laws = [d.Poisson("1.5"), d.Binomial(4, 0.5), d.Poisson(9)]
+    ck.certify(ck.capacity(laws), digits=5).save(path := tmp_path / "list.json")
+    statement = "[Poisson(mean=1.5), Binomial(n=4, p=0.5), Poisson(mean=9)] on {0, 1, 2}"
+    assert statement in str(ck.verify(path))
+
+
 def test_the_independent_checker_proves_a_list(tmp_path):
     ck.certify(ck.capacity(DOSES), digits=10).save(path := tmp_path / "list.json")
     assert checker.main([str(path)]) == 0

@@ -42,6 +42,8 @@ TRUTHS = {
     "expm1": lambda a: complex(mp.expm1(a)),
     "log": cmath.log,
     "log1p": lambda a: complex(mp.log1p(a)),
+    "sin": cmath.sin,
+    "cos": cmath.cos,
     "log_i0": log_i0,
     LOG_ERFC: log_erfc,
     "xlogy": lambda a, b: a * cmath.log(b),

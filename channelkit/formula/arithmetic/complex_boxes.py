@@ -130,6 +130,22 @@ def _log(a: ComplexBox) -> ComplexBox:
     return outward(np.log(least), most, np.minimum(a.imag / least, _RIGHT_ANGLE), a.imag)
 
 
+def _wave(function: Any, slope: Any, a: ComplexBox) -> ComplexBox:
+    """The sine or the cosine: ``f(x + i b) = f(x) cosh b + i f'(x) sinh b``.
+
+    No derivative of ``f`` exceeds 1 in size, which bounds ``f`` and ``f'`` from their values at the
+    centre. 1e-14 covers the rounding of those values and of their sums, which are at most 1 where
+    they count.
+    """
+    centre = a.low / 2 + a.high / 2
+    reach = np.maximum(a.high - centre, centre - a.low) * (1 + _ROUNDING)
+    steepest = np.minimum(np.abs(slope(centre)) + reach + 1e-14, 1.0)
+    value, change = function(centre), steepest * reach + 1e-14
+    on_axis = ComplexBox(np.maximum(value - change, -1.0), np.minimum(value + change, 1.0), 0.0)
+    real = _mul(on_axis, ComplexBox(1.0, np.cosh(a.imag) * (1 + _ROUNDING), 0.0))
+    return outward(real.low, real.high, steepest * np.sinh(a.imag), a.imag)
+
+
 def _log_i0(a: ComplexBox) -> ComplexBox:
     """``log I_0(x + i b)``, from bounds at ``x`` and Taylor's theorem in the direction ``i b``."""
     least, most = np.maximum(np.maximum(a.low, -a.high), 0.0), a.real_size
@@ -263,6 +279,8 @@ _OPERATIONS: dict[str, Callable[..., ComplexBox]] = {
     "expm1": lambda a: _add(_exp(a), _neg(_ONE)),
     "log": _log,
     "log1p": lambda a: _log(_add(a, _ONE)),
+    "sin": lambda a: _wave(np.sin, np.cos, a),
+    "cos": lambda a: _wave(np.cos, np.sin, a),
     "log_i0": _log_i0,
     LOG_ERFC: _log_erfc,
     "xlogy": lambda a, b: _mul(a, _log(b)),

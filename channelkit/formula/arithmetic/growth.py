@@ -73,8 +73,8 @@ class Growth:
         if not value.factor:
             return value.plain
         if self.line.under_power(value.exponent)[0].is_finite():
-            return self.line.add(value.plain, self._as_power(value.factor, value.exponent))
-        return self._as_power(*self._as_product(value))  # The exponential may outgrow the rest.
+            return self._plus_power(value.plain, value.factor, value.exponent)
+        return self._plus_power({}, *self._as_product(value))  # The exponential may lead.
 
     def range(self, value: Value) -> ArbInterval:
         return self.line.range(self.expansion(value))
@@ -83,17 +83,18 @@ class Growth:
         """An interval that holds a number with the sign of the value, at every ``v``."""
         return self.line.leading_factor(self._as_product(value)[0])
 
-    def _as_power(self, factor: Expansion, exponent: Expansion) -> Expansion:
-        """``factor * exp(exponent)`` as ``factor * v^k * exp(exponent - k log v)``.
+    def _plus_power(self, plain: Expansion, factor: Expansion, exponent: Expansion) -> Expansion:
+        """``plain + factor * exp(exponent)``, with ``v^k exp(exponent - k log v)`` for the last.
 
-        That holds for any ``k``. One is sought for which the last exponential is bounded above, or
-        else bounded away from 0.
+        That holds for any ``k``. One is sought for which the new exponential is bounded above, or
+        else bounded away from 0. A falling exponential gets a lower order than ``plain`` has.
         """
         line, k_of_factor = self.line, leading_order(factor)[0]
         choices: list[Fraction | int] = [0]
         if leading_order(exponent) > LOGARITHM:
             is_falling = exponent[leading_order(exponent)].high < ZERO
-            choices = [-1 - k_of_factor if is_falling else 2 - k_of_factor, 0]
+            below_plain = min(leading_order(plain)[0], 0) - 1
+            choices = [below_plain - k_of_factor if is_falling else 2 - k_of_factor, 0]
         elif (slope := exponent.get(LOGARITHM)) is not None:
             end = slope.low if slope.low > ZERO else slope.high
             choices = [fraction(end) if 1e-30 < abs(end) < 1e30 else 0]
@@ -101,7 +102,8 @@ class Growth:
             rest = line.range(line.add(exponent, line.sum([(LOGARITHM, ArbInterval.of(-k))])))
             if (rest.high if k < -k_of_factor else rest.low).is_finite():
                 break
-        return line.multiply(factor, line.sum([((k, 0), ON_INTERVALS["exp"](rest))]))
+        power = line.sum([((k, 0), ON_INTERVALS["exp"](rest))])
+        return line.add(plain, line.multiply(factor, power))
 
     def _as_product(self, value: Value) -> _Product:
         return self._joined((value.plain, {}), (value.factor, value.exponent))
@@ -116,7 +118,7 @@ class Growth:
         if ends.high > -ends.low:
             first, second, gap = second, first, negated(gap)
         if ends.low.is_finite() or ends.high.is_finite():
-            return line.add(second[0], self._as_power(first[0], gap)), second[1]
+            return self._plus_power(second[0], first[0], gap), second[1]
         # Either may be the larger. What multiplies it is its own factor, plus a share of the other.
         factors = first[0], second[0], line.add(first[0], second[0])
         return termwise_hull(*factors), termwise_hull(first[1], second[1])
