@@ -106,12 +106,11 @@ class UserLaw(Law):
             last = self.largest_cut
             is_as_good = derived.at(last) <= _MUCH * self._claimed(last) < math.inf
             return derived if is_as_good or ours else None
-        if ours is not None and ours <= 2 * theirs and self.borrowed_tail:
-            return derived
-        is_refuted = (ours is None or ours > theirs) and self._is_refuted(derived, theirs)
         if ours is None:
-            return derived if is_refuted and derived.obstacle() is None else None
-        return derived if is_refuted or ours <= _MUCH * theirs else None
+            return derived if derived.obstacle() is None and self._is_refuted(theirs) else None
+        if ours <= theirs or (ours <= 2 * theirs and self.borrowed_tail):
+            return derived
+        return derived if self._is_refuted(theirs) or ours <= _MUCH * theirs else None
 
     def _claimed(self, M: int) -> Exact:
         if self.holds_all(M) or self.tail_bound is None:
@@ -121,14 +120,21 @@ class UserLaw(Law):
     def _claim_name(self, M: int) -> str:
         return f"the stated R_k({M}, 1)" if self.comparison is None else super().tail_name(M)
 
-    def _is_refuted(self, derived: DerivedTail, M: int) -> bool:
-        """Whether the author's bound is proved too small. Far too small is an error."""
-        least, claimed = derived.least(M), self._claimed(M)
-        if least > ball(claimed) + SUM_TOLERANCE and not self.borrowed_tail:
+    def _is_refuted(self, M: int, is_needed: bool = False) -> bool:
+        """Whether the stated bound is proved too small. Far too small is an error.
+
+        Args:
+            is_needed: Whether no other bound can replace it. Then only rounding is forgiven.
+        """
+        assert isinstance(self._derived, DerivedTail)
+        least, claimed = self._derived.least(M), self._claimed(M)
+        is_gross = least > ball(claimed) + SUM_TOLERANCE and not self.borrowed_tail
+        if is_gross or (is_needed and least > ball(claimed) * (1 + SUM_TOLERANCE)):
+            remedy = " Correct R_k." if is_needed else " Correct R_k, or remove it."
             raise ChannelError(
                 f"{self.title} has a tail of at least {float(least):.3g} beyond the cut, but"
                 f" {self._claim_name(M)} allows only {float(claimed):.3g}."
-                + ("" if self.comparison is None else " Correct R_k, or remove it.")
+                + ("" if self.comparison is None else remedy)
             )
         return bool(least > ball(claimed))
 
@@ -177,10 +183,12 @@ class UserLaw(Law):
         """The bound of a file or of an author is proved if ours is no larger."""
         if isinstance(derived := self._derived, str):
             return False
-        if self.comparison is not None and len(self.cells) * M > _MOST_ENTRIES_CHECKED:
+        is_authors = self.comparison is not None
+        is_slow = isinstance(derived, MissingMass) and len(self.cells) * M > _MOST_ENTRIES_CHECKED
+        if is_authors and is_slow:
             return False
         if not (is_proved := derived.at(M) <= self.tail(M) < math.inf):
-            self._is_refuted(derived, M)
+            self._is_refuted(M, is_needed=is_authors)
         return is_proved
 
     def tail_name(self, M: int) -> str:

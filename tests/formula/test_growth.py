@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from internals import mp, real
 
+from channelkit.formula.analysis.extremes import tight_interval
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.expansions import HalfLine, NoEnclosure
 from channelkit.formula.arithmetic.growth import Growth, GrowthEvaluator
-from channelkit.formula.arithmetic.interval_evaluator import IntervalEvaluator
+from channelkit.formula.arithmetic.interval_evaluator import Constants, IntervalEvaluator
 from channelkit.formula.arithmetic.intervals import UNKNOWN, ArbInterval
 from channelkit.formula.arithmetic.slopes import SlopeEvaluator
 from channelkit.formula.graph.expression import Expression, applied, node_of
@@ -164,6 +165,7 @@ RULES = [
     "less(sin(y), 0, -y**2, -y)",
     "less(sin(y), 0, 9 - y**2, -y)",
     "less(sin(y), 0, exp(-y), 1/y)",
+    "less(0, (x - 1)**y, -y, 1)",
     "xlogy(y, x / y)",
 ]
 
@@ -223,6 +225,17 @@ def test_terms_that_cancel_leave_their_limit(text, limit):
 def test_a_formula_that_is_undefined_far_out_has_no_expansion(text):
     with pytest.raises(NoEnclosure):
         enclosed(text, 2)
+
+
+def test_infinity_times_0_has_no_expansion():
+    with pytest.raises(NoEnclosure):
+        enclosed("exprel(y / x)", 2, (0, 0))
+
+
+def test_the_logarithm_is_not_taken_for_positive_at_1():
+    with precision(64):
+        found = tight_interval(node("less(0, log(x), 1, 500)"), Constants())(1, math.inf)
+    assert found.high >= 500
 
 
 def test_the_power_is_that_of_the_tail():

@@ -287,6 +287,12 @@ def test_an_authors_bound_is_a_premise_where_we_have_none():
     assert "Custom.R_k bounds the tail." in quietly(ck.capacity, channel, tol=1e-3).assumptions
 
 
+def test_a_bound_that_is_refuted_is_an_error_even_where_we_have_none():
+    channel = slow_tail(R_k=lambda self, M, k: 1e-12 if M >= 10**4 else math.inf)
+    with pytest.raises(ck.ChannelError, match=r"allows only 1e-12\. Correct R_k\.$"):
+        ck.capacity(channel, tol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("channel", "reason"),
     [

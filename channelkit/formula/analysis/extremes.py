@@ -147,9 +147,9 @@ def tight_interval(node: Node, constants: Constants) -> Callable[[End, End], Arb
 
 
 def _range_from(node: Node, start: End, constants: Constants) -> ArbInterval:
-    """The range of an expression on all ``x >= start``, where ``start >= 1``."""
-    growth = Growth(below(ball(start)))
+    """The range of an expression on all ``x >= start``."""
     try:
+        growth = Growth(below(ball(start)))
         return growth.range(GrowthEvaluator(X, growth, constants.intervals)(node))
     except NoEnclosure:
         return UNKNOWN

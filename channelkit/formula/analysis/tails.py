@@ -197,10 +197,12 @@ class _Covering:
                 enough += top.mass / 4
         parts = sorted([*close, *(part for _, _, part in loose)], key=lambda part: -part.mass)
         bound = above(sum((part.mass for part in parts), ZERO))
+        # The largest bounds may all be far out and loose, so look next to the cut too.
+        high = parts[:8] + sorted(parts[8:], key=lambda part: part.rectangle.near)[:4]
         return Tail(
             bound,
             [(part.rectangle.far, part.mass) for part in parts],
-            [(part.place[0], part.place[1] * part.rectangle.side.sign) for part in parts[:8]],
+            [(part.place[0], part.place[1] * part.rectangle.side.sign) for part in high],
             None if bound.is_finite() else _obstacle(parts[0]),
         )
 

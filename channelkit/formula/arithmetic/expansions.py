@@ -57,9 +57,11 @@ def termwise_hull(*expansions: Expansion) -> Expansion:
 
 
 class HalfLine:
-    """The arithmetic of expansions for all ``v >= start``, where ``start`` is exact and >= 1."""
+    """The arithmetic of expansions for all ``v >= start``, where ``start`` is exact."""
 
     def __init__(self, start: arb) -> None:
+        if not start > ONE:  # The rules need log v to be positive.
+            raise NoEnclosure
         self.start, self.log_start = start, start.log()
         self.at_start = functools.cache(self._at_start)
 

@@ -22,6 +22,7 @@ from channelkit.formula.arithmetic.expansions import (
     LOGARITHM,
     Expansion,
     HalfLine,
+    NoEnclosure,
     is_infinity,
     leading_order,
     negated,
@@ -81,7 +82,10 @@ class Growth:
 
     def sign(self, value: Value) -> ArbInterval:
         """An interval that holds a number with the sign of the value, at every ``v``."""
-        return self.line.leading_factor(self._as_product(value)[0])
+        factor, exponent = self._as_product(value)
+        sign = self.line.leading_factor(factor)
+        # The exponential is 0 where its exponent is minus infinity, as in b**v for b = 0.
+        return sign if all(c.low.is_finite() for c in exponent.values()) else hull(sign, _ZERO)
 
     def _plus_power(self, plain: Expansion, factor: Expansion, exponent: Expansion) -> Expansion:
         """``plain + factor * exp(exponent)``, with ``v^k exp(exponent - k log v)`` for the last.
@@ -133,6 +137,8 @@ class Growth:
         return self.add(a, -b)
 
     def mul(self, a: Value, b: Value) -> Value:
+        if any(is_infinity(u.plain) and not (v.plain or v.factor) for u, v in ((a, b), (b, a))):
+            raise NoEnclosure  # Infinity times 0.
         times, parts = self.line.multiply, []
         if b.factor and a.plain:
             parts.append(Value({}, times(a.plain, b.factor), b.exponent))
