@@ -81,21 +81,21 @@ def _prepare(title, has_R_k=False, derives=True):
     return solve
 
 
+def _in_turn(first, second, cap):
+    """The best of three measures of each. They take turns, because the machine's speed drifts."""
+    rounds = [[measure(_prepare, *each, cap=cap) for each in (first, second)] for _ in range(3)]
+    for failure in (found for pair in rounds for found in pair if not isinstance(found, Measure)):
+        return f" {failure}"
+    one, other = map(min, zip(*rounds, strict=True))
+    times = "".join(f"{duration(found.seconds):>9}" for found in (one, other))
+    return f"{times}{one.seconds / other.seconds:>8.2f}{one.value:>9.1e}"
+
+
 def run(options):
-    print(f"\nLists and laws: the time, its multiple of {UNIT!r}, and the width")
-    unit = measure(_prepare, UNIT, cap=options.cap).seconds
-    for title in MODELS:
-        found = measure(_prepare, title, cap=options.cap)
-        if isinstance(found, Measure):
-            found = f"{duration(found.seconds):>9}{found.seconds / unit:>6.1f}x{found.value:>9.1e}"
-        print(f"  {title:32}{found}", flush=True)
-    print("\nWith a derived tail bound, with the author's, and their ratio; the best of three")
+    print(f"\nLists and laws: the time, that of {UNIT!r}, their ratio, and the width")
+    for title in list(MODELS)[1:]:
+        print(f"  {title:32}{_in_turn([title], [UNIT], options.cap)}", flush=True)
+    print("\nWith a derived tail bound, with the author's, their ratio, and the width")
     for title in WITH_R_K:
-        rounds = [
-            [measure(_prepare, title, True, on, cap=options.cap).seconds for on in (True, False)]
-            for _ in range(3)
-        ]
-        ours, theirs = np.min(rounds, axis=0)
-        print(
-            f"  {title:32}{duration(ours):>9}{duration(theirs):>9}{ours / theirs:>6.2f}", flush=True
-        )
+        found = _in_turn([title, True, True], [title, True, False], options.cap)
+        print(f"  {title:32}{found}", flush=True)

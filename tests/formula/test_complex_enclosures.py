@@ -195,7 +195,7 @@ def test_the_series_of_log_erfc_holds_at_every_point_of_a_ball(centre, radius):
 def test_log_erfc_is_not_called_analytic_around_a_zero():
     with precision(64), np.errstate(all="ignore"):  # The first lies at -1.355 + 1.991 i.
         assert series_log_erfc(acb_series([acb(arb(-1.35, 0.1), arb(0, 2))], prec=1)) is None
-        assert not is_known(complex_boxes._log_erfc(ComplexBox(*np.array([-1.4, -1.3, 2]))))
+        assert not is_known(complex_boxes.log_erfc(ComplexBox(*np.array([-1.4, -1.3, 2]))))
 
 
 @pytest.mark.parametrize("x", [-3, -1.5, 0, 0.2, 2, 25])
@@ -203,7 +203,7 @@ def test_a_thin_box_holds_log_erfc(x):
     for height in (0, 0.5, 0.85, 1.1):
         box = ComplexBox(*np.array([x, x, height], dtype=float))
         with np.errstate(all="ignore"):
-            found = complex_boxes._log_erfc(box)
+            found = complex_boxes.log_erfc(box)
         assert is_known(found) or (height > 0.85 and x < 2)
         assert not is_known(found) or all(inside(log_erfc(z), found) for z in points_of(box))
 

@@ -171,7 +171,7 @@ def _log_i0(a: ComplexBox) -> ComplexBox:
     )
 
 
-def _log_erfc(a: ComplexBox) -> ComplexBox:
+def log_erfc(a: ComplexBox) -> ComplexBox:
     """``g(x + i b) = g(x) + b^2 + i b g'(x) + log(psi)`` for ``g = log erfc``.
 
     Here ``psi`` is the characteristic function of a centred variable whose variance is at most 2,
@@ -282,7 +282,7 @@ _OPERATIONS: dict[str, Callable[..., ComplexBox]] = {
     "sin": lambda a: _wave(np.sin, np.cos, a),
     "cos": lambda a: _wave(np.cos, np.sin, a),
     "log_i0": _log_i0,
-    LOG_ERFC: _log_erfc,
+    LOG_ERFC: log_erfc,
     "xlogy": lambda a, b: _mul(a, _log(b)),
     "sqrt": lambda a: _exp(_mul(_log(a), ComplexBox(0.5, 0.5, 0.0))),
     LOG_SUM: lambda *operands: log_sum(stacked(operands[::2]), stacked(operands[1::2])),

@@ -19,7 +19,7 @@ import numpy as np
 from flint import arb
 
 from channelkit.common.arrays import FloatArray
-from channelkit.formula.arithmetic import bessel
+from channelkit.formula.arithmetic import bessel, complex_boxes
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.arithmetic.floats import FloatConstants, operation
@@ -342,25 +342,30 @@ def _log_i0(p: TaylorModel) -> TaylorModel:
 
 
 def _log_erfc(p: TaylorModel) -> TaylorModel:
-    """``log erfc``. Far to the right ``erfc`` underflows, and its asymptotic series is used.
+    """``log erfc``: its series or, if that is tighter, the range that a complex box gives."""
+    is_far, shape = p.ends[0] > 12, p.ends[0].shape
+    terms, error = np.zeros((DEGREE + 1 if len(p.terms) > 1 else 1, *shape)), np.empty(shape)
+    for chosen, model_of in ((is_far, _far_log_erfc), (~is_far, _near_log_erfc)):
+        if chosen.any():
+            model = model_of(p.at(np.nonzero(chosen), shape))
+            terms[: len(model.terms), chosen], error[chosen] = model.terms[:, 0], model.error[0]
+    low, high, _ = complex_boxes.log_erfc(complex_boxes.ComplexBox(*p.ends, 0.0))
+    # Half the width would do for the exact midpoint. The rest covers its rounding.
+    wide = TaylorModel((low / 2 + high / 2)[None], 0.51 * (high - low))
+    return _either(~(error <= wide.error), wide, TaylorModel(terms, error))
+
+
+def _near_log_erfc(z: TaylorModel) -> TaylorModel:
+    return log(_function("erfc", z))
+
+
+def _far_log_erfc(z: TaylorModel) -> TaylorModel:
+    """Far to the right ``erfc`` underflows, and its asymptotic series is used.
 
     There ``erfc(z) exp(z^2) z sqrt(pi)`` is ``1 - s + 3 s^2 - 15 s^3 + ...`` with
     ``s = 1 / (2 z^2)``, and the sum of ten terms is off by less than the next. From 12 on, that is
     below 2e-16.
     """
-    is_far, shape = p.ends[0] > 12, p.ends[0].shape
-    terms, error = np.zeros((DEGREE + 1 if len(p.terms) > 1 else 1, *shape)), np.empty(shape)
-    for chosen, model_of in (
-        (is_far, _far_log_erfc),
-        (~is_far, lambda z: log(_function("erfc", z))),
-    ):
-        if chosen.any():
-            model = model_of(p.at(np.nonzero(chosen), shape))
-            terms[: len(model.terms), chosen], error[chosen] = model.terms[:, 0], model.error[0]
-    return TaylorModel(terms, error)
-
-
-def _far_log_erfc(z: TaylorModel) -> TaylorModel:
     square = z * z
     s, total = _reciprocal(square + square), ONE
     for k in range(17, 0, -2):

@@ -14,6 +14,7 @@ A log density comes with ``x`` for the input and ``y`` for the output. But the e
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -211,17 +212,15 @@ def log_on_nodes(log: Node, places: Sequence[tuple[Substitution | None, arb]]) -
     would lose all its digits. Each polynomial that vanishes there is therefore computed from ``t``,
     and enters the formula as a column of constants, one for each node.
     """
-    ends = {
-        _fmpq(substitution.end)
-        for substitution, _ in places
-        if substitution is not None and substitution.end
-    }
-    log, columns = _with_plain_zeros(log) if ends else log, dict[Node, Node]()
-    variables = [(c, t.exp() if c else t) for c, t in places] if ends else []
-    for node, poly in _polynomials(log).items() if ends else ():
+    runs = [(c, [t for _, t in run]) for c, run in itertools.groupby(places, lambda p: p[0])]
+    if not (ends := {_fmpq(c.end) for c, _ in runs if c is not None and c.end}):
+        return log
+    log, columns = _with_plain_zeros(log), dict[Node, Node]()
+    runs = [(c, [t.exp() for t in run] if c else run) for c, run in runs]
+    for node, poly in _polynomials(log).items():
         if any(poly(end) == 0 for end in ends):
-            forms = {c: arb_poly(_in_exp_t(poly, c) if c else poly) for c in {c for c, _ in places}}
-            columns[node] = column([forms[c](v) for c, v in variables])
+            forms = ((arb_poly(_in_exp_t(poly, c) if c else poly), run) for c, run in runs)
+            columns[node] = column([form(v) for form, run in forms for v in run])
     return substitute([log], columns)[0] if columns else log
 
 
