@@ -10,7 +10,7 @@ The operation occurs only in forms of a formula that are made for an enclosure, 
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from flint import acb, acb_series, arb, arb_series
 
@@ -123,11 +123,14 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     """``LOG_SUM`` of series, or ``None`` unless it is seen to be analytic."""
     # This runs for each node of a rule on each cell, so it makes one pass over the terms.
     terms: list[tuple[_Value, _Value]] = []
-    values, series = [], []
-    top, highest = 0, -math.inf
-    for c, u in zip(operands[::2], operands[1::2], strict=True):
-        factor, exponent = c if type(c) is arb else c[0], u if type(u) is arb else u[0]
-        series += [value for value in (c, u) if type(value) is not arb]
+    values, top, highest = [], 0, -math.inf
+    series: Any = None  # One of the operands that is a series. They are all of one kind.
+    for k in range(0, len(operands), 2):
+        factor, exponent = c, u = operands[k : k + 2]
+        if type(c) is not arb:
+            series, factor = c, c[0]
+        if type(u) is not arb:
+            series, exponent = u, u[0]
         if not (factor.is_finite() and exponent.is_finite()):
             if type(u) is arb and u == MINUS_INFINITY:
                 continue
@@ -139,13 +142,11 @@ def series_log_sum(*operands: _Value) -> _Value | None:
         values.append((factor, exponent))
     if not terms:
         return None
-    is_complex = acb_series in map(type, series)
-    total = None
-    if not is_complex or series[0].prec > 1:
-        scaled = [
-            c if k == top else c * (u - terms[top][1]).exp() for k, (c, u) in enumerate(terms)
-        ]
-        total = sum(scaled[1:], scaled[0])
+    is_complex, total = type(series) is acb_series, None
+    if not is_complex or series.prec > 1:
+        total, largest = terms[top]
+        for c, u in terms[:top] + terms[top + 1 :]:
+            total = (u - largest).exp() * c + total
         # The plain logarithm is valid if the real part is positive. Asking for 4 bits of accuracy
         # is a heuristic for when it is also tight.
         if (real := _constant_term(total).real) > 0 and real.rel_accuracy_bits() > 4:
@@ -162,7 +163,7 @@ def series_log_sum(*operands: _Value) -> _Value | None:
     if is_complex:
         log = acb(log, arb(0, above((most / least).atan())))
     if total is None or type(total) is arb:
-        return terms[top][1] + (acb_series([log], prec=series[0].prec) if is_complex else log)
+        return terms[top][1] + (acb_series([log], prec=series.prec) if is_complex else log)
     # Divided by its own value, the sum is a series that starts with exactly 1.
     inverse = (-log).exp()
     rest = type(total)([1, *(c * inverse for c in total.coeffs()[1:])], prec=total.prec)

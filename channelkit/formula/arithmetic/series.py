@@ -12,6 +12,7 @@ analytic. See "By Taylor's theorem" in ``docs/proofs/bounds.rst``.
 
 import functools
 from collections.abc import Callable, Sequence
+from types import NoneType
 from typing import Any, TypeAlias
 
 from flint import acb, acb_series, arb, arb_series
@@ -167,7 +168,7 @@ def _branch(
 
 def _strict(operation: Callable[..., SeriesValue | None]) -> Callable[..., SeriesValue | None]:
     """The same operation, but ``None`` if any operand is."""
-    return lambda *values: None if any(v is None for v in values) else operation(*values)
+    return lambda *values: None if NoneType in map(type, values) else operation(*values)
 
 
 def _add(a: SeriesValue, b: SeriesValue) -> SeriesValue | None:

@@ -73,9 +73,11 @@ def sifted(
     """
     search = _Search(score, sorted({Fraction(x) for x in anchors}), goal)
     cells = (cell for part in inputs for cell in _first_cells(*part, search.anchors))
-    pending = [search.new_cell(low, high, None) for low, high in cells]
+    # A cell that reaches halfway to the next anchor is too wide to be worth bounding.
+    first = [search.new_cell(low, high, None) for low, high in cells]
+    pending = search.split_each(search.split_each(first))
     bound, left = MINUS_INFINITY, list[tuple[End, End]]()
-    for _ in range(_MOST_SIFTED * len(pending)):
+    for _ in range(_MOST_SIFTED * len(first)):
         if not pending:
             return bound, region_of(left)
         result = score.over(pending.pop(), goal.target)
@@ -85,9 +87,8 @@ def sifted(
         elif is_sharp or not (parts := search.split(cell)):
             left.append((cell.low, cell.high))
         else:
-            if not result.bound - result.reached < _HOPELESS:
-                parts = [half for part in parts for half in search.split(part) or [part]]
-            pending += parts
+            is_hopeless = not result.bound - result.reached < _HOPELESS
+            pending += search.split_each(parts) if is_hopeless else parts
     return None
 
 
@@ -154,6 +155,9 @@ class _Search:
         """The parts of a cell, or none if it is too narrow."""
         ends = [cell.low, *cuts, cell.high] if (cuts := self._cuts(cell)) else []
         return [self.new_cell(low, high, cell) for low, high in itertools.pairwise(ends)]
+
+    def split_each(self, cells: list[Cell]) -> list[Cell]:
+        return [part for cell in cells for part in self.split(cell) or [cell]]
 
     def _anchor(self, low: End, high: End) -> Fraction:
         """The centre of a cell's series: an expected peak, its middle, or its finite end."""

@@ -121,7 +121,7 @@ class DensityProblem(LawProblem[Density]):
             law = self.windowed(window)
             if (pole := moving_pole(law.log(), law.cells, *law.kept(cut))) is not None:
                 raise ChannelError(
-                    f"The density of {law.name} has a pole or an essential zero that moves with the"
+                    f"The density of {law.name} has a singular point that moves with the"
                     f" input, as at y = {float(pole[1]):.6g} for x = {pole[0]:.6g}, so no integral"
                     f" of it can be bounded on an interval of inputs. {_TAKE_POINTS}"
                 )
