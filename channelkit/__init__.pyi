@@ -1,4 +1,5 @@
 from . import distributions as distributions
+from . import fading as fading
 from . import math as math
 from . import plot as plot
 from . import testing as testing
@@ -44,10 +45,12 @@ from .estimation.result import Estimate as Estimate
 from .io.reader import read_channel as read_channel
 from .modulation.bitwise import BitwiseInformation as BitwiseInformation
 from .modulation.bitwise import bitwise_information as bitwise_information
+from .modulation.outage import Outage as Outage
+from .modulation.outage import outage as outage
 from .modulation.rates import RateCurve as RateCurve
-from .modulation.rates import RequiredSNR as RequiredSNR
 from .modulation.rates import rate_curve as rate_curve
-from .modulation.rates import required_snr as required_snr
+from .modulation.thresholds import RequiredSNR as RequiredSNR
+from .modulation.thresholds import required_snr as required_snr
 from .proof.rates import Bounds as Bounds
 from .proof.witness import Witness as Witness
 from .search.outcome import Distribution as Distribution

@@ -70,13 +70,38 @@ def notes_on(points: Sequence[Any]) -> tuple[str, ...]:
     return ()
 
 
-def _points(values: Iterable[Any]) -> Sequence[Any]:
+def _without_frame(values: Any) -> tuple[Any, Any]:
+    """The values as something that yields their rows, and their index if they come from pandas."""
     is_pandas = hasattr(values, "to_numpy") and hasattr(values, "iloc")
-    index: Any = getattr(values, "index", None) if is_pandas else None
+    index = getattr(values, "index", None) if is_pandas else None
     if hasattr(values, "to_numpy") and hasattr(values, "columns"):
         values = values.to_numpy()  # A frame would yield its header.
     if isinstance(values, np.matrix):  # Its rows are matrices again.
         values = np.asarray(values)
+    return values, index
+
+
+def points_in_space(values: object) -> NotedPoints | None:
+    """Rows of three or four real coordinates, or of two complex ones, as tuples of floats.
+
+    It is ``None`` for anything else, which may be the points of a :class:`FiniteSet`.
+    """
+    rows, index = _without_frame(values)
+    if not (_is_row(rows) and len(rows) > 1 and all(map(_is_row, rows))):
+        return None
+    if len({len(row) for row in rows}) > 1 or _real_width(rows) not in (3, 4):
+        return None
+    if _real_width(rows) > len(rows[0]):
+        rows = [[part for x in row for part in _parts_of(x)] for row in rows]
+    exact = [[parameter(x, "A coordinate") for x in row] for row in rows]
+    points = NotedPoints(tuple(map(float, row)) for row in exact)
+    points.were_rounded = any(list(point) != row for point, row in zip(points, exact, strict=True))
+    points.frame_index = None if index is None else tuple(index)
+    return points
+
+
+def _points(values: Iterable[Any]) -> Sequence[Any]:
+    values, index = _without_frame(values)
     is_checked = isinstance(values, range | ScaledPoints | NotedPoints)
     given: Sequence[Any] = cast(Sequence[Any], values) if is_checked else tuple(values)
     if not given:
@@ -101,10 +126,22 @@ def _coordinates(points: Sequence[Any]) -> list[list[Exact]]:
         if _width_of(points) == 2:
             return [[parameter(part, "A real coordinate") for part in row] for row in points]
         points = [row[0] for row in points]
-    if not any(isinstance(value, complex | np.complexfloating) for value in points):
+    if not any(map(_is_complex_number, points)):
         return [[parameter(value, _POINT)] for value in points]
-    pairs = ((x.real, x.imag) if hasattr(x, "imag") else (x, 0) for x in points)
-    return [[parameter(part, _POINT) for part in pair] for pair in pairs]
+    return [[parameter(part, _POINT) for part in _parts_of(x)] for x in points]
+
+
+def _is_complex_number(value: object) -> bool:
+    return isinstance(value, complex | np.complexfloating)
+
+
+def _parts_of(x: Any) -> tuple[Any, Any]:
+    return (x.real, x.imag) if hasattr(x, "imag") else (x, 0)
+
+
+def _real_width(rows: Sequence[Any]) -> int:
+    """The number of real coordinates in each of these rows of one length."""
+    return len(rows[0]) * (1 + any(_is_complex_number(x) for row in rows for x in row))
 
 
 def _is_row(value: object) -> bool:
@@ -114,12 +151,24 @@ def _is_row(value: object) -> bool:
 def _width_of(rows: Sequence[Any]) -> int:
     """1 for points in a column, and 2 for rows of two coordinates."""
     widths = {len(row) if _is_row(row) else 0 for row in rows}
-    if widths in ({1}, {2}):
+    if len(widths) > 1 or widths == {0}:
+        raise ChannelError(
+            "The points must be a list, one column, or an N x 2 array of coordinates, but the"
+            f" {len(rows)} rows have the length {' or '.join(map(str, sorted(widths)))}."
+        )
+    if widths == {1} or _real_width(rows) == 2:
         return widths.pop()
-    raise ChannelError(
-        "The points must be a list, one column, or an N x 2 array of coordinates, but the"
-        f" {len(rows)} rows have the length {' or '.join(map(str, sorted(widths)))}"
-        + ("; transpose the array." if len(rows) <= 2 and len(widths) == 1 else ".")
+    advice = " If each column is a point, transpose the array." if len(rows) <= 4 else ""
+    raise ChannelError(too_many_dimensions(_real_width(rows)) + advice)
+
+
+def too_many_dimensions(count: int) -> str:
+    """Why points with so many real coordinates are refused."""
+    if count > 4:
+        return f"The points have {count} dimensions, and channelkit takes at most four."
+    return (
+        f"The points have {count} dimensions, but a channel, its capacity and a certificate have at"
+        " most two. For their rates, use rate_curve, required_snr or outage, or channelkit snr."
     )
 
 

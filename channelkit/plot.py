@@ -3,6 +3,7 @@
 Each function draws on the ``Axes`` that it is given, or on a new one, and returns it.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from flint import arb
 
 from channelkit.alphabets import Interval
 from channelkit.channels.base import statement_of
+from channelkit.common.arrays import Vector
 from channelkit.common.display import MOST_LABELS, name_ticks
 from channelkit.common.extras import optional_import
 from channelkit.common.numpy_settings import default_float_errors
@@ -19,7 +21,8 @@ from channelkit.errors import ChannelError
 from channelkit.estimation.picture import picture as estimate
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
 from channelkit.formula.graph.printing import roots_of
-from channelkit.modulation.rates import RateCurve
+from channelkit.modulation.rates import RateCurve, rate_curve
+from channelkit.modulation.signals import kind_of_rate
 from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
@@ -28,6 +31,7 @@ from channelkit.proof.units import NATS_PER_UNIT
 from channelkit.search.kinds import approach_to
 from channelkit.solving.information import Information
 from channelkit.solving.result import Result
+from channelkit.statement.gains import Fading
 from channelkit.tracing.evaluation import evaluated
 
 if TYPE_CHECKING:
@@ -227,12 +231,14 @@ def rates(curves: Curves, ax: "Axes | None" = None) -> "Axes":
     named, unit = _named_curves(curves)
     axes, every_snr = _axes(ax), np.concatenate([each.snr_db for _, each in named])
     snr_db = np.linspace(every_snr.min(), every_snr.max(), 200)
-    dimensions = sorted({each.dimensions for _, each in named})
-    for count in dimensions:
-        limit = count / 2 * np.log1p(10 ** (snr_db / 10)) / NATS_PER_UNIT[unit]
-        kind = "" if len(dimensions) == 1 else {1: ", real", 2: ", complex"}[count]
-        style = "-" if count == dimensions[-1] else ":"
-        axes.plot(snr_db, limit, style, color="black", linewidth=1, label=f"Shannon's limit{kind}")
+    kinds = list(dict.fromkeys((each.dimensions, each.fading) for _, each in named))
+    is_one_dimension = len({dimensions for dimensions, _ in kinds}) == 1
+    kinds.sort(key=lambda kind: (kind[1] is not None, -kind[0]))
+    for (dimensions, fading), style in zip(kinds, itertools.cycle(["-", ":", "-."])):
+        words = {1: ", real", 2: ", complex"}.get(dimensions, f", {dimensions}-D")
+        label = "Shannon's limit" + ("" if is_one_dimension else words) + _in_fading(fading)
+        limit = _shannon(snr_db, dimensions, fading, unit)
+        axes.plot(snr_db, limit, style, color="black", linewidth=1, label=label)
     for name, each in named:
         order = np.argsort(each.snr_db)
         axes.plot(each.snr_db[order], each.lower[order], label=name, **_curve_style(each))
@@ -246,7 +252,8 @@ def shannon_gap(curves: Curves, ax: "Axes | None" = None) -> "Axes":
     """How many dB more than Shannon's limit each of the curves needs, against the rate.
 
     The gap grows without bound as a constellation runs out of points, so the picture follows each
-    curve only to 3 dB above its least gap. ``curves`` is as for :func:`rates`.
+    curve only to 3 dB above its least gap. In fading, the limit is that of the same fading.
+    ``curves`` is as for :func:`rates`.
     """
     named, unit = _named_curves(curves)
     axes, top = _axes(ax), 0.0
@@ -255,13 +262,36 @@ def shannon_gap(curves: Curves, ax: "Axes | None" = None) -> "Axes":
         # A rate that is known to less than three digits would put a visible error into its gap.
         order = order[each.lower[order] > 1000 * each.gap[order]]
         nats = each.lower[order] * NATS_PER_UNIT[unit]
-        gaps = each.snr_db[order] - 10 * np.log10(np.expm1(2 * nats / each.dimensions))
+        gaps = each.snr_db[order] - _shannon_snr_db(nats, each)
         axes.plot(each.lower[order], gaps, label=name, **_curve_style(each))
         if len(gaps):
             top = max(top, min(gaps.min() + 3, 1.1 * gaps.max()))
     axes.set(xlabel=f"rate ({unit})", ylabel="gap to Shannon's limit (dB)", ylim=(0, top or 1))
     axes.legend(frameon=False)
     return axes
+
+
+def _shannon(snr_db: Vector, dimensions: int, fading: Fading | None, unit: str) -> Vector:
+    """The rate of a Gaussian input, as closely as a picture needs it."""
+    if fading is None:
+        return dimensions / 2 * np.log1p(10 ** (snr_db / 10)) / NATS_PER_UNIT[unit]
+    return dimensions * rate_curve("real-gaussian", snr_db, fading=fading, unit=unit).upper
+
+
+def _shannon_snr_db(nats: Vector, curve: RateCurve) -> Vector:
+    """The SNRs at which a Gaussian input carries these rates of the curve."""
+    unfaded = 10 * np.log10(np.expm1(2 * nats / curve.dimensions))
+    if curve.fading is None or not len(nats):
+        return np.asarray(unfaded)
+    # The loss to fading changes slowly with the rate, so it can be interpolated.
+    least = unfaded.min() - 10 * math.log10(curve.fading.mean)
+    snr_db = np.linspace(max(least - 1, -2000), curve.snr_db.max(), 200)
+    reached = 10 * np.log10(np.expm1(2 * _shannon(snr_db, 1, curve.fading, "nats")))
+    return np.asarray(unfaded + np.interp(unfaded, reached, snr_db - reached))
+
+
+def _in_fading(fading: Fading | None) -> str:
+    return "" if fading is None else f" in {fading}"
 
 
 def _curve_style(drawn: RateCurve) -> dict[str, str]:
@@ -278,7 +308,7 @@ def _named_curves(curves: Curves) -> tuple[list[tuple[str, RateCurve]], str]:
         raise ChannelError("Give one or more results of ck.rate_curve, each with at least one SNR.")
     if len({each.unit for each in given}) > 1:
         raise ChannelError("The curves are in different units.")
-    names = ["bit-wise" if each.bitwise else "symbol-wise" for each in given]
+    names = [kind_of_rate(each.bitwise) + _in_fading(each.fading) for each in given]
     if isinstance(curves, Mapping):
         names = list(map(str, curves))
     elif len(set(names)) < len(names):

@@ -2,7 +2,8 @@
 
 ``arguments``, ``file_flags`` and ``family_flags`` define the flags. Each subcommand has a module of
 its name with a function ``run``: ``capacity``, ``certify``, ``estimate``, ``snr``, ``sweep`` and
-``verify``. ``subject``, ``model`` and ``constellation`` build the channel from the arguments.
+``verify``. ``subject``, ``model`` and ``constellation`` build the channel from the arguments,
+and ``fading`` gives the rates that need none.
 ``rates`` serves ``--uniform`` and ``--bitwise``, ``output`` shows progress and pictures, and
 ``workers`` serves ``--jobs``.
 """

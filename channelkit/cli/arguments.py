@@ -68,22 +68,30 @@ def _add_costs(parser: argparse.ArgumentParser) -> None:
     add("--budget", action="append", metavar="B", help="the budget of each --cost, in order")
 
 
-def _add_labels(add: Callable[..., object], purpose: str) -> None:
+def _add_rate_flags(add: Callable[..., object], purpose: str) -> None:
     add("--bitwise", action="store_true", help=purpose)
     add(
         "--bit-labels",
         nargs="+",
         metavar="L",
-        help="gray, or each input's bits or number (those of the file, or else gray)",
+        help="gray, natural, @FILE, or each input's bits or number (the file's, or else gray)",
+    )
+    add(
+        "--fading",
+        nargs="+",
+        metavar="LAW",
+        help="a gain that the receiver knows: rayleigh, rice:K, nakagami:M, lognormal:DB,"
+        " gains:G,G,... or gains:@FILE",
     )
 
 
 def _add_run(parser: argparse.ArgumentParser, tol: bool = True) -> Any:
     add = parser.add_argument_group("the run").add_argument
     if tol:
-        add("--tol", type=float, default=1e-9, metavar="T", help="the width to reach (1e-9)")
+        add("--tol", type=float, metavar="T", help="the width to reach (1e-9; 1e-4 in 3 or 4-D)")
         add("--uniform", action="store_true", help="give the rate of equally likely inputs instead")
-        _add_labels(add, "give their bit-wise rate (GMI) instead")
+        add("--shaped", action="store_true", help="or that of the probabilities in the file")
+        _add_rate_flags(add, "give their bit-wise rate (GMI) instead")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit (bits)")
     add("--max-seconds", type=float, metavar="S", help="stop after about this long")
     return add
@@ -209,8 +217,9 @@ def build(families: bool = True) -> argparse.ArgumentParser:
     _add_channel(snr, families)
     add = snr.add_argument_group("the run").add_argument
     add("--rate", required=True, metavar="R", help="the rate per symbol, such as 3.2 or 10/3")
-    _add_labels(add, "of a receiver that decodes bit by bit")
-    add("--tol", type=float, default=1e-6, metavar="T", help="the width to reach, in dB (1e-6)")
+    _add_rate_flags(add, "of a receiver that decodes bit by bit")
+    add("--tol", type=float, metavar="T", help="the width in dB (1e-6; 1e-3 in 3 or 4-D)")
+    add("--uniform", action="store_true", help="of equally likely points, whatever the file says")
     add("--unit", choices=["bits", "nats"], default="bits", help="the unit of the rate (bits)")
     add("--json", action="store_true", help="print one JSON object")
     add("--plot", metavar="FILE", help="draw the rates, Shannon's limit and the gap to it")

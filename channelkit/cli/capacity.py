@@ -6,9 +6,8 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
-from channelkit.cli import constellation, output, rates, subject
+from channelkit.cli import constellation, fading, output, rates, subject
 from channelkit.cli.arguments import Exit
-from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, Interrupted
 from channelkit.modulation.labels import Labels
 from channelkit.solving.result import Result
@@ -17,11 +16,11 @@ from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 
 
 def run(arguments: Namespace) -> int:
-    tol, unit = positive_number(arguments.tol, "--tol"), arguments.unit
     arguments = constellation.with_file_read(arguments)
+    tol, unit = constellation.width_asked(arguments, 1e-9, 1e-4), arguments.unit
     labels = constellation.labels(arguments)
-    if rates.is_uniform(arguments):
-        return _run_uniform(arguments, labels, tol)
+    if rates.is_fixed(arguments) or fading.needs_no_channel(arguments):
+        return _run_fixed(arguments, labels, tol)
     figure = output.new_figure(arguments.plot, arguments.source, panels=2)
     channel, constraints = subject.job(arguments)
     try:
@@ -51,12 +50,17 @@ def run(arguments: Namespace) -> int:
     return code
 
 
-def _run_uniform(arguments: Namespace, labels: Labels | None, tol: float) -> int:
-    if arguments.plot is not None:
+def _run_fixed(arguments: Namespace, labels: Labels | None, tol: float) -> int:
+    if arguments.plot is not None and rates.is_fixed(arguments):
         raise ChannelError(f"With {rates.flag_of(arguments)}, only sweep has something to draw.")
-    job = subject.job(arguments)
-    rates.check_uniform(job, arguments)
-    rate = rates.uniform_rate(job[0], labels, tol, arguments.unit)
+    if fading.needs_no_channel(arguments):
+        with subject.remark_on_power():
+            rate = fading.RatesOfPoints(arguments, labels, tol)(arguments)
+    else:
+        job = subject.job(arguments)
+        rates.check_fixed(job, arguments)
+        asked = rates.Fixed(labels, arguments.probabilities, tol, arguments.unit)
+        rate = rates.fixed_rate(job[0], asked)
     print(json.dumps(rate.as_dict(), allow_nan=False) if arguments.json else rate)
     if rate.converged:
         return Exit.OK

@@ -16,7 +16,8 @@ from channelkit.solving.solver import DEFAULT_SOLVER, outcome_of
 def run(arguments: Namespace) -> int:
     digits = whole_number(arguments.digits, "--digits", 1, MAX_DIGITS)
     output.check_target(arguments.output, arguments.source)
-    channel, constraints = subject.job(constellation.with_file_read(arguments))
+    constellation.refuse_space(arguments := constellation.with_file_read(arguments))
+    channel, constraints = subject.job(arguments)
     result, unit, seconds = None, arguments.unit, arguments.max_seconds
     try:
         with output.progress(1e-9, unit) as show:

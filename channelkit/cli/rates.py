@@ -1,41 +1,43 @@
-"""The rates of equally likely inputs, and a remark on optimal inputs that use more power."""
+"""The rates of fixed probabilities, and a remark on optimal ones that use more power."""
 
 import functools
 import math
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from channelkit.alphabets import FiniteSet, Interval
+from channelkit.alphabets import FiniteSet, Interval, NotedPoints
 from channelkit.channels.base import Channel
 from channelkit.common.arrays import Vector
 from channelkit.errors import ChannelError, ConvergenceWarning
+from channelkit.formula.exact import Exact
 from channelkit.modulation.bitwise import bitwise_information
 from channelkit.modulation.labels import Labels
 from channelkit.modulation.rates import rate_curve
 from channelkit.solving.information import Information, mutual_information
 from channelkit.solving.result import Result
 from channelkit.solving.sweeps import Failure, Job
+from channelkit.statement.gains import Fading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DRAWN_TOL = 1e-6
+_DRAWN_TOL, _DRAWN_TOL_IN_SPACE = 1e-6, 1e-3
 
 
-def is_uniform(arguments: Namespace) -> bool:
-    """Whether the probabilities are equal, as they are for a bit-wise rate too."""
-    return arguments.uniform or arguments.bitwise
+def is_fixed(arguments: Namespace) -> bool:
+    """Whether the probabilities are fixed: equal, or those of a file."""
+    return bool(arguments.uniform or arguments.bitwise or arguments.shaped)
 
 
 def flag_of(arguments: Namespace) -> str:
-    return "--bitwise" if arguments.bitwise else "--uniform"
+    return next(f"--{flag}" for flag in ("bitwise", "uniform", "shaped") if vars(arguments)[flag])
 
 
-def check_uniform(job: Job, arguments: Namespace) -> None:
-    """Refuse what ``--uniform`` or ``--bitwise`` cannot honour."""
+def check_fixed(job: Job, arguments: Namespace) -> None:
+    """Refuse what a rate of fixed probabilities cannot honour."""
     (channel, constraints), flag = job, flag_of(arguments)
     if constraints:
         raise ChannelError(f"{flag} fixes the probabilities, so it takes no cost or budget.")
@@ -45,39 +47,51 @@ def check_uniform(job: Job, arguments: Namespace) -> None:
         raise ChannelError(f"--max-seconds does not apply to {flag}, which runs no search.")
 
 
-def uniform_rate(channel: Channel, labels: Labels | None, tol: float, unit: str) -> Information:
+class Fixed(NamedTuple):
+    """Which rate is asked for. Without probabilities they are equal."""
+
+    labels: Labels | None
+    probabilities: list[Exact] | None
+    tol: float
+    unit: str
+
+
+def fixed_rate(channel: Channel, asked: Fixed) -> Information:
     """The caller reports an interval that is too wide, in the command's own way."""
+    labels, probabilities, tol, unit = asked
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         if labels is None:
-            return mutual_information(channel, tol=tol, unit=unit)
-        return bitwise_information(channel, labels, tol=tol, unit=unit)
+            return mutual_information(channel, probabilities, tol=tol, unit=unit)
+        return bitwise_information(channel, labels, probabilities, tol=tol, unit=unit)
 
 
-def uniform_rates(
-    jobs: list[Job], executor: Executor | None, labels: Labels | None, tol: float, unit: str
+def attempted(
+    rate_of: Callable[[Any], Information], subjects: list[Any], executor: Executor | None
 ) -> Iterator[Information | Failure]:
-    attempt = functools.partial(_attempt, labels, tol, unit)
-    return (executor.map if executor else map)(attempt, enumerate(jobs))
+    attempt = functools.partial(_attempt, rate_of)
+    return (executor.map if executor else map)(attempt, enumerate(subjects))
 
 
 def _attempt(
-    labels: Labels | None, tol: float, unit: str, numbered: tuple[int, Job]
+    rate_of: Callable[[Any], Information], numbered: tuple[int, Any]
 ) -> Information | Failure:
-    index, (channel, _) = numbered
     try:
-        return uniform_rate(channel, labels, tol, unit)
+        return rate_of(numbered[1])
     except ChannelError as error:
-        return Failure(index, error)
+        return Failure(numbered[0], error)
 
 
 def draw_curves(
-    figure: "Figure", points: FiniteSet, snr_db: Vector, labels: Labels | None, unit: str
+    figure: "Figure", points: object, snr_db: Vector, asked: Fixed, fading: Fading | None
 ) -> None:
     """The symbol-wise rate and, with labels, the bit-wise one; and beside them their gaps."""
     from channelkit import plot
 
-    kinds = [None] if labels is None else [None, labels]
-    curves = [rate_curve(points, snr_db, kind, tol=_DRAWN_TOL, unit=unit) for kind in kinds]
+    tol = _DRAWN_TOL_IN_SPACE if isinstance(points, NotedPoints) else _DRAWN_TOL
+    curves = [
+        rate_curve(points, snr_db, labels, asked.probabilities, fading, tol=tol, unit=asked.unit)
+        for labels in ([None] if asked.labels is None else [None, asked.labels])
+    ]
     figure.clear()
     figure.set_size_inches(11, 4.2)
     plot.rates(curves, figure.add_subplot(1, 2, 1))

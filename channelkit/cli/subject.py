@@ -165,12 +165,15 @@ def constraints(arguments: Namespace) -> tuple[AverageCost, ...]:
         raise ChannelError(
             f"Each --cost needs one --budget, but there are {len(costs)} and {len(budgets)}."
         )
-    found = [AverageCost(_cost(cost), budget) for cost, budget in zip(costs, budgets, strict=True)]
+    found = [
+        AverageCost(numbers_in(cost), budget) for cost, budget in zip(costs, budgets, strict=True)
+    ]
     named = _given(arguments, ["mean", "power"])
     return (*found, *(getattr(AverageCost, name)(budget) for name, budget in named.items()))
 
 
-def _cost(text: str) -> list[str]:
+def numbers_in(text: str) -> list[str]:
+    """The items of a list, or of the file that ``@FILE`` names."""
     if text.startswith("@"):
         with Path(text[1:]).open("rb") as file:
             text = source.decode(source.seekable(file).read(), Options(), Report())

@@ -10,25 +10,26 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from channelkit.alphabets import FiniteSet
-from channelkit.channels.families.gaussian import power_db
-from channelkit.cli import constellation, output, rates, subject
+from channelkit.channels.families.gaussian import PowerWarning
+from channelkit.cli import constellation, fading, output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.cli.family_flags import family_parameters, listed
 from channelkit.cli.workers import executor_for
-from channelkit.common.options import positive_number, whole_number
+from channelkit.common.arrays import Vector
+from channelkit.common.options import whole_number
 from channelkit.common.writing import growing
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
 from channelkit.modulation.labels import bits_of
 from channelkit.solving.information import Information
 from channelkit.solving.result import Result
-from channelkit.solving.sweeps import Failure, Job, run_jobs
+from channelkit.solving.sweeps import Failure, run_jobs
 
 MAX_VALUES = 100_000
 
@@ -39,35 +40,27 @@ Outcome = Result | Information | Failure
 
 
 def run(arguments: Namespace) -> int:
-    tol = positive_number(arguments.tol, "--tol")
     workers = whole_number(arguments.jobs, "--jobs", 1, 1024)
     output.check_target(arguments.output, arguments.source)
     figure = output.new_figure(arguments.plot, arguments.source, panels=1)
     name, values = arguments.vary.replace("-", "_"), _values(arguments)
     actual = [_from_db(value) if arguments.db else value for value in values]
     arguments = constellation.with_file_read(arguments)
-    labels = constellation.labels(arguments)
+    tol, labels = constellation.width_asked(arguments, 1e-9, 1e-4), constellation.labels(arguments)
+    asked = rates.Fixed(labels, arguments.probabilities, tol, arguments.unit)
+    variants = _variants(arguments, name, actual)
     with subject.remark_on_power():
-        jobs = _jobs(arguments, name, actual)
-    if rates.is_uniform(arguments):
-        rates.check_uniform(jobs[0], arguments)
-    if labels is not None:
-        bits_of(jobs[0][0], labels)  # Faulty labels are bad input, and not a failure of each value.
+        solve = _planned(variants, asked)
     outcomes, short = [], 0
     with (
         _writer(arguments.output) as write,
-        executor_for(min(workers, len(jobs))) as executor,
-        _counter(len(jobs)) as counter,
+        executor_for(min(workers, len(variants))) as executor,
+        _counter(len(variants)) as counter,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # Each line says whether it converged.
         table = _Table(arguments, write)
-        found: Iterable[Outcome] = (
-            rates.uniform_rates(jobs, executor, labels, tol, arguments.unit)
-            if rates.is_uniform(arguments)
-            else run_jobs(jobs, executor, None, (tol, arguments.unit, arguments.max_seconds, None))
-        )
-        for value, number, outcome in zip(values, actual, found, strict=True):
+        for value, number, outcome in zip(values, actual, solve(executor), strict=True):
             place = ({f"{name}_db": _plain(value)} if arguments.db else {}) | {name: _plain(number)}
             if counter is not None:
                 counter.clear()
@@ -81,11 +74,8 @@ def run(arguments: Namespace) -> int:
                 )
                 counter.update()
     if figure is not None:
-        points = jobs[0][0].inputs
-        is_curve = name == "snr_db" and rates.is_uniform(arguments)
-        if is_curve and isinstance(points, FiniteSet) and any(points.points):
-            snr_db = np.array(actual, dtype=float) + power_db(points.points)
-            rates.draw_curves(figure, points, snr_db, labels, arguments.unit)
+        if name == "snr_db" and (curve := _as_curve(variants[0], actual)) is not None:
+            rates.draw_curves(figure, *curve, asked, fading.law_of(arguments))
         else:
             from channelkit import plot
 
@@ -132,8 +122,8 @@ def _in_model(arguments: Namespace, name: str) -> bool:
     return re.search(rf"\b{name}\b(?!\s*=[^=])", arguments.model) is not None
 
 
-def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
-    """Build every channel first, so that a mistake in the arguments costs no work."""
+def _variants(arguments: Namespace, name: str, values: list[Any]) -> list[Namespace]:
+    """The arguments once for each value."""
     if name == "budget":  # It belongs to the last --cost.
         settings: list[Any] = [[*(arguments.budget or []), value] for value in values]
     elif arguments.model is not None and (
@@ -149,12 +139,49 @@ def _jobs(arguments: Namespace, name: str, values: list[Any]) -> list[Job]:
         )
     else:
         settings = values
-    variants = [Namespace(**vars(arguments) | {name: setting}) for setting in settings]
-    shared = subject.channel(variants[0]) if subject.names_file(variants[0]) else None
-    return [
-        (shared or subject.channel(each, says_how=each is variants[0]), subject.constraints(each))
+    return [Namespace(**vars(arguments) | {name: setting}) for setting in settings]
+
+
+def _planned(
+    variants: list[Namespace], asked: rates.Fixed
+) -> Callable[[Executor | None], Iterable[Outcome]]:
+    """What gives the outcomes. Every channel is built first, so that a mistake costs no work."""
+    first = variants[0]
+    if fading.needs_no_channel(first):
+        rate_of = fading.RatesOfPoints(first, asked.labels, asked.tol)
+        for each in variants:
+            rate_of.check(each)
+
+        def quietly(each: Namespace) -> Information:
+            with warnings.catch_warnings(action="ignore", category=PowerWarning):
+                return rate_of(each)
+
+        # The values share their work, so they stay in this process.
+        return lambda executor: rates.attempted(quietly, variants, None)
+    shared = subject.channel(first) if subject.names_file(first) else None
+    jobs = [
+        (shared or subject.channel(each, says_how=each is first), subject.constraints(each))
         for each in variants
     ]
+    if not rates.is_fixed(first):
+        options = asked.tol, asked.unit, first.max_seconds, None
+        return lambda executor: run_jobs(jobs, executor, None, options)
+    rates.check_fixed(jobs[0], first)
+    if asked.labels is not None:  # Faulty labels are bad input, and not a failure of each value.
+        bits_of(jobs[0][0], asked.labels)
+    rate = functools.partial(rates.fixed_rate, asked=asked)
+    return functools.partial(rates.attempted, rate, [channel for channel, _ in jobs])
+
+
+def _as_curve(arguments: Namespace, values: list[Any]) -> tuple[object, Vector] | None:
+    """For a constellation's rates against ``--snr-db``, its points and the SNRs that they have."""
+    if not rates.is_fixed(arguments):
+        return None
+    with warnings.catch_warnings(action="ignore", category=PowerWarning):
+        points = constellation.points_of(arguments, "--plot")
+    if not 0 < (power := constellation.mean_power(points, arguments.probabilities)) < np.inf:
+        return None
+    return points, np.array(values, dtype=float) + 10 * np.log10(power)
 
 
 def _counter(total: int) -> Any:

@@ -43,7 +43,11 @@ def _names(names: Name | Sequence[Name] | None) -> tuple[Name, ...]:
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keywords of ``read_channel``, and the further flags of ``channelkit estimate``."""
+    """The keywords of ``read_channel``, and the further flags of ``channelkit estimate``.
+
+    Attributes:
+        constellation: Whether the file holds points, which may be complex or in several arrays.
+    """
 
     counts: bool = False
     samples: bool = False
@@ -67,6 +71,7 @@ class Options:
     paired: bool = False
     block_column: Name | None = None
     arrays: Sequence[str] | None = None
+    constellation: bool = False
 
     def __attrs_post_init__(self) -> None:
         self._check_layout()

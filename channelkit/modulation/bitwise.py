@@ -88,6 +88,7 @@ def bitwise_information(
             A mapping gives them by point, or by the name of a matrix's row. ``"gray"`` is
             the reflected code along a line, around a ring or on each axis of a grid. The rows of a
             matrix lie where their names say if those are numbers, and otherwise along a line.
+            ``"natural"`` numbers the inputs in their order.
         probabilities: As for :func:`mutual_information`. The noise stays that of the channel.
         tol: The width of interval to reach, in ``unit``.
         unit: ``"bits"`` or ``"nats"``.

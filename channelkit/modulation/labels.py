@@ -43,7 +43,9 @@ def bits_of(channel: Channel, labels: Labels) -> tuple[Bits, tuple[str, ...]]:
     """A row of bits for each input, and a sentence if the labels could be read in another way."""
     points = cast(FiniteSet, channel.inputs).points
     names = getattr(channel, "input_labels", None) or points
-    if isinstance(labels, str) and labels.lower() in ("gray", "grey"):
+    if isinstance(labels, str) and labels.lower() == "natural":
+        labels = [f"{k:0{(len(points) - 1).bit_length() or 1}b}" for k in range(len(points))]
+    if asks_for_gray(labels):
         # The inputs of a matrix lie where their names say, or else along the line of their rows.
         are_numbers = all(isinstance(name, numbers.Number) for name in names)
         places = np.array(names if are_numbers else points, dtype=complex)
@@ -62,6 +64,10 @@ def bits_of(channel: Channel, labels: Labels) -> tuple[Bits, tuple[str, ...]]:
     return digits == ord("1"), notes
 
 
+def asks_for_gray(labels: object) -> bool:
+    return isinstance(labels, str) and labels.lower() in ("gray", "grey")
+
+
 def as_words(bits: Bits) -> tuple[str, ...]:
     """Each label as a string of bits."""
     return tuple(row.tobytes().decode() for row in bits.astype(np.uint8, order="C") + ord("0"))
@@ -78,7 +84,7 @@ def _in_order(labels: object, names: Sequence[object], are_points: bool) -> list
         labels = np.asarray(labels).tolist()
     if isinstance(labels, str | AbstractSet) or not isinstance(labels, Iterable):
         raise ChannelError(
-            f'labels must be "gray", or for each input in order {_FORMS}, not'
+            f'labels must be "gray", "natural", or for each input in order {_FORMS}, not'
             f" {shorten(repr(labels))}."
         )
     listed = list(labels)
@@ -155,6 +161,24 @@ def gray_codes(points: Points) -> Indices:
         f"These {count} points form no line, ring or full rectangular grid, so they have no Gray"
         f" labels; cross QAM and APSK are such shapes. {_OWN_LABELS}"
     )
+
+
+def gray_codes_in_space(coordinates: NDArray[np.float64]) -> Indices:
+    """For points that pair each point of a plane with each of a second plane, or of a line.
+
+    The first two coordinates have the leading bits.
+    """
+    padded = np.pad(coordinates, [(0, 0), (0, 4 - coordinates.shape[1])])
+    parts = [np.unique(padded[:, k] + 1j * padded[:, k + 1], return_inverse=True) for k in (0, 2)]
+    (first, of_first), (second, of_second) = parts
+    pairs = len(np.unique(of_first * len(second) + of_second))
+    if not pairs == len(coordinates) == len(first) * len(second):
+        raise ChannelError(
+            f"These {len(coordinates)} points are no product of their first two coordinates and the"
+            f" others, so they have no Gray labels. {_OWN_LABELS}"
+        )
+    leading, trailing = (gray_codes(p) if len(p) > 1 else np.zeros(1, int) for p in (first, second))
+    return np.asarray(leading[of_first] * len(second) + trailing[of_second])
 
 
 def _reflected(ranks: Indices) -> Indices:

@@ -6,10 +6,10 @@ Let each input ``X`` carry a label of bits ``B_i``. The bit-wise rate is
 ``H(X) - sum_i H(B_i | Y)``, or 0 if that is negative. A bit ``B`` is a function of ``X``, so the
 chain rule gives ``H(B | Y) = H(B) - I(X; Y) + I(X; Y | B)``. The last term is a mean of the
 informations of two inputs: ``X`` given each value of the bit. So enclosures of the information of
-several inputs give one of the rate. See ``docs/proofs/constellations.rst``.
+several inputs give one of the rate. See ``docs/proofs/rates.rst``.
 
 The signal-to-noise ratio (SNR) is the mean power of the input over the total variance of the noise.
-``dimensions`` is 1 for real inputs and 2 for complex ones.
+``dimensions`` is 1 for real inputs, 2 for complex ones, and otherwise their number of coordinates.
 """
 
 import collections
@@ -31,6 +31,9 @@ from channelkit.proof.units import nats_per_unit
 
 Bits = NDArray[np.bool_]
 """A row of bits for each input."""
+
+Point = Exact | complex | tuple[float, ...]
+"""A real point, a complex one, or three or four coordinates."""
 
 
 class Bounds(NamedTuple):
@@ -161,28 +164,33 @@ class LabelledSource:
         return BitwiseBounds(rate, tuple(per_bit), Bounds(max(lower, 0.0), min(upper, 1.0)))
 
 
-def mean_power(points: Sequence[Exact | complex], source: Source) -> arb:
+def coordinates_of(point: Point) -> tuple[Exact, ...]:
+    if isinstance(point, complex):
+        return point.real, point.imag
+    return point if isinstance(point, tuple) else (point,)
+
+
+def mean_power(points: Sequence[Point], source: Source) -> arb:
     """Enclose the mean of ``|x|^2`` under the source."""
     total = ZERO
     for i, weight in zip(source.positions, source.weights, strict=True):
-        real, imaginary = ball(points[i].real), ball(points[i].imag)
-        total += weight * (real * real + imaginary * imaginary)
+        total += weight * sum((x * x for x in map(ball, coordinates_of(points[i]))), ZERO)
     return total / sum(source.weights)
 
 
 def deviation_at(snr_db: Exact, power: arb, dimensions: int) -> arb:
     """The standard deviation of the noise in one real dimension, at this SNR and input power."""
-    return (power / (dimensions * _ratio(snr_db))).sqrt()
+    return (power / (dimensions * ratio_of(snr_db))).sqrt()
 
 
-def shannon_rate(snr_db: Exact, dimensions: int) -> arb:
+def shannon_rate(snr: arb, dimensions: int) -> arb:
     """The capacity of Gaussian noise at this SNR, in nats. No input of this SNR carries more."""
-    return dimensions * _ratio(snr_db).log1p() / 2
+    return dimensions * snr.log1p() / 2
 
 
 def shannon_snr_db(nats: arb, dimensions: int) -> arb:
     """The least SNR at which any input carries this rate."""
-    return _decibels((2 * nats / dimensions).expm1())
+    return decibels_of((2 * nats / dimensions).expm1())
 
 
 def energy_per_bit_db(snr_db: Bounds, nats: arb, dimensions: int) -> Bounds:
@@ -191,7 +199,7 @@ def energy_per_bit_db(snr_db: Bounds, nats: arb, dimensions: int) -> Bounds:
     The noise has the variance ``N0 / 2`` in each of ``d`` dimensions, so the SNR is
     ``2 Es / (d N0)``. The energy ``Es`` of a symbol is ``Eb`` times the rate in bits.
     """
-    return lowered(snr_db, _decibels(2 * nats / arb(2).log() / dimensions))
+    return lowered(snr_db, decibels_of(2 * nats / arb(2).log() / dimensions))
 
 
 def lowered(decibels: Bounds, by: arb) -> Bounds:
@@ -199,9 +207,9 @@ def lowered(decibels: Bounds, by: arb) -> Bounds:
     return Bounds(bounds_of(decibels.lower - by).lower, bounds_of(decibels.upper - by).upper)
 
 
-def _ratio(decibels: Exact) -> arb:
+def ratio_of(decibels: Exact) -> arb:
     return (ball(decibels) / 10 * arb(10).log()).exp()
 
 
-def _decibels(ratio: arb) -> arb:
+def decibels_of(ratio: arb) -> arb:
     return 10 * ratio.log() / arb(10).log()

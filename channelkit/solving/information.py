@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 from flint import arb
 
+from channelkit.alphabets import notes_on
 from channelkit.channels.base import Channel, stated
 from channelkit.channels.matrix import as_channel
 from channelkit.common.arrays import ExactArray
@@ -15,17 +16,24 @@ from channelkit.common.numpy_settings import default_float_errors
 from channelkit.common.options import positive_number
 from channelkit.errors import CertificateError, ChannelError, ConvergenceWarning
 from channelkit.formula.arithmetic.balls import MINUS_INFINITY, precision
+from channelkit.formula.arithmetic.interval_evaluator import ball_of
 from channelkit.formula.exact import interval_text
 from channelkit.proof.float64.arithmetic import FloatArithmetic
 from channelkit.proof.goal import Goal
 from channelkit.proof.kinds import problem_of
 from channelkit.proof.problem import FloatBounds, Problem
+from channelkit.proof.rates import Source, bounds_of
 from channelkit.proof.reporting import BITS, float_information, information_in
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.proof.witness import Witness
 from channelkit.search.kinds import approach_to
 from channelkit.solving.input_distribution import SUM_TOLERANCE, check_ties, given_input
 from channelkit.statement.base import StatedChannel, Statement
+from channelkit.statement.indexed import MAX_ORDER, Constellation
+
+# Beyond these, real points in Gaussian noise are better left to the rule for any density: a width
+# in nats, and a distance from 0 in standard deviations.
+_FINEST, _FARTHEST = 1e-11, 1e9
 
 
 @attrs.frozen(repr=False)
@@ -104,11 +112,37 @@ def mutual_information(
     channel = as_channel(channel)
     whole = stated(channel)  # A faulty channel is named before its inputs are read.
     where, weights = given_input(channel, probabilities, points, SUM_TOLERANCE)
-    bounds = information_bounds(channel, whole, where, weights, nats)
+    bounds = _on_lattice(channel, whole, where, weights, nats)
+    bounds = bounds or information_bounds(channel, whole, where, weights, nats)
     lower, upper = information_in(unit, bounds, len(where))
     result = Information(lower, upper, unit, tuple(bounds.assumptions), upper - lower <= tol)
     warn_if_wide(result.gap, tol, unit)
     return result
+
+
+def _on_lattice(
+    channel: Channel, whole: StatedChannel, where: ExactArray, weights: ExactArray, nats: float
+) -> FloatBounds | None:
+    """The information of points in Gaussian noise, or ``None`` if another proof suits better."""
+    if not (isinstance(whole, Constellation) or whole.entry_kind == "gaussian"):
+        return None
+    # A matrix needs neither of these.
+    from channelkit.channels.families.gaussian import AWGNChannel, deviation
+    from channelkit.proof.float64 import gaussian_rate
+
+    if isinstance(whole, Constellation):
+        points, sigma = [whole.points[k] for k in where], whole.sigma
+    elif type(channel) is AWGNChannel and nats >= _FINEST and len(where) <= MAX_ORDER:
+        points, sigma = where.tolist(), deviation(channel)
+        if not max(map(abs, points)) < _FARTHEST * channel.sigma:
+            return None
+    else:
+        return None
+    with precision(BITS):
+        inputs = gaussian_rate.GaussianInputs(points, [Source.of(weights.tolist())], nats)
+        lower, upper = bounds_of(inputs.informations(ball_of(sigma))[0])
+    notes = notes_on(whole.points) if isinstance(whole, Constellation) else ()
+    return FloatBounds(lower, upper, [*gaussian_rate.ASSUMPTIONS, *notes])
 
 
 def information_bounds(

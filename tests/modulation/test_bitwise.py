@@ -192,7 +192,7 @@ def test_one_close_pair_among_distant_points():
     pair = 1 - doubts_by_sum(gaussian_rows([-1, 1], 1), "01", [0.5, 0.5])[0]
     assert contains(ck.bitwise_information(channel, range(4)), 1.5 + pair / 2, 1e-12)
     with pytest.raises(ck.ChannelError, match="too large to start"):
-        ck.bitwise_information(ck.AWGNChannel(1, inputs=[0, 1, 1e30, 2e30]))
+        ck.bitwise_information(ck.AWGNChannel(1, inputs=[0, 1, 10**30, 10**30 + 1]), range(4))
 
 
 def test_a_width_that_floats_cannot_reach_gets_a_warning():
@@ -288,7 +288,7 @@ def test_forms_of_labels(labels):
         (ck.pam(2), [0, 0.5], "Label 1 is 0.5"),
         (ck.pam(2), [0, "1"], "one form"),
         (ck.pam(2), [0, 2**64], "limit is 64"),
-        (ck.pam(2), "natural", 'must be "gray"'),
+        (ck.pam(2), "binary", 'must be "gray"'),
         (ck.pam(2), None, 'must be "gray"'),
         (ck.Interval(0, 1), "gray", "finitely many inputs"),
     ],

@@ -41,9 +41,9 @@ def test_a_column_of_real_points_stays_real():
     ("inputs", "message"),
     [
         (np.ones((2, 5)), "transpose"),
-        (np.ones((4, 3)), "N x 2"),
+        (np.ones((4, 3)), "3 dimensions.*rate_curve"),
         ([[1, 2], [3]], "1 or 2"),
-        ([[1j, 2], [3, 4]], "real coordinate"),
+        ([[1j, 2], [3, 4]], "4 dimensions"),
         ([], "at least one"),
         ("qam", "a list or an array"),
     ],

@@ -1,9 +1,12 @@
 """Each error term of the bit-wise rate, where the bounds would be false without it."""
 
-from fractions import Fraction
+import math
 
 import numpy as np
+import pytest
 from flint import arb
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from internals import BITS, ends, integral, mp, real
 
 import channelkit as ck
@@ -11,7 +14,7 @@ from channelkit.formula.arithmetic.balls import precision
 from channelkit.proof import rates
 from channelkit.proof.float64.gaussian_rate import GaussianInputs
 from channelkit.proof.float64.lattice_information import Mixtures
-from channelkit.proof.integration.lattice import Spacing, _error
+from channelkit.proof.integration.mean_lattice import MeanSpacing, rule_error
 from channelkit.proof.rates import Bounds, LabelledSource, Source
 
 
@@ -27,19 +30,58 @@ def true_information(places, weights):
     return integral(term, breaks) - mp.log(2 * mp.pi * mp.e) / 2
 
 
-def on_line(places, weights, slack, step=None):
+def on_line(places, weights, slack, step=None, reach=11):
     with precision(BITS):
         mixtures = Mixtures([(x,) for x in places], np.array([weights]), slack)
         if step is not None:
-            error = _error(step, arb(2), [k / 8 for k in range(8 * 12 + 1)])
-            mixtures._spacing = Spacing(step, 12, error)
+            error = min(rule_error(1, len(places), step, reach, power) for power in range(1, 26))
+            mixtures._spacing = MeanSpacing(step, reach, error)
         return ends(mixtures.informations(arb(1))[0])
 
 
-def test_a_coarse_lattice_on_a_line():
-    low, high = on_line([0, 5], [0.5, 0.5], 1e-3, step=Fraction(1, 2))
-    truth = true_information([0, 5], [0.5, 0.5])
-    assert low <= truth <= high and abs((low + high) / 2 - truth) > 1e-8
+@pytest.mark.parametrize("distance", [3, 5, 6, 8])
+@pytest.mark.parametrize("step", [0.5, 0.3])
+def test_a_coarse_lattice_on_a_line(distance, step):
+    # The error is largest if a node lies halfway between two points.
+    places = [-distance / 2, distance / 2]
+    low, high = on_line(places, [0.5, 0.5], 1e-30, step=step)
+    truth = true_information(places, [0.5, 0.5])
+    assert low <= truth <= high and abs((low + high) / 2 - truth) > 1e-12
+
+
+def test_the_rule_is_not_much_finer_than_the_worst_pair_of_points_needs():
+    low, high = on_line([-3, 3], [0.5, 0.5], 1e-30, step=0.3)
+    error = abs((low + high) / 2 - true_information([-3, 3], [0.5, 0.5]))
+    assert (high - low) / 2 < 1e4 * error
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(-9, 9), st.floats(-40, 0)),
+        min_size=2,
+        max_size=4,
+        unique_by=lambda p: p[0],
+    ),
+    st.sampled_from([0.5, 0.35, 0.2]),
+)
+@settings(max_examples=5)
+def test_the_rule_holds_for_any_places_and_weights(points, step):
+    places, weights = [x for x, _ in points], np.exp([log for _, log in points])
+    weights = (weights / math.fsum(weights)).tolist()
+    low, high = on_line(places, weights, 1e-30, step=step)
+    assert low <= true_information(places, weights) <= high
+
+
+def test_the_nodes_beyond_the_reach_are_paid_for():
+    low, high = on_line([0, 1], [0.5, 0.5], 1e-30, step=1 / 1024, reach=4)
+    truth = true_information([0, 1], [0.5, 0.5])
+    assert low <= truth <= high and truth - (low + high) / 2 > 1e-6
+
+
+def test_each_axis_adds_its_error():
+    with precision(BITS):
+        one, four = (rule_error(dimensions, 2, 0.25, 11, 5) for dimensions in (1, 4))
+    assert four > 3.9 * one
 
 
 def test_rounding_on_a_lattice_that_is_too_fine_to_matter():
@@ -49,24 +91,22 @@ def test_rounding_on_a_lattice_that_is_too_fine_to_matter():
 
 def test_a_point_adds_to_the_tiles_that_it_reaches():
     # At this step a tile is two deviations wide, so each point spreads over a dozen of them.
-    low, high = on_line([0, 7], [0.5, 0.5], 1e-24, step=Fraction(1, 256))
+    low, high = on_line([0, 7], [0.5, 0.5], 1e-24, step=1 / 256)
     assert low <= true_information([0, 7], [0.5, 0.5]) <= high < low + 1e-11
 
 
-def test_the_lightest_weight_sets_the_step():
-    with precision(BITS):
-        even, uneven = (
-            Mixtures([(0,), (1,)], np.array([[0.5, 0.5], [light, 1 - light]]), 1e-9)._spacing
-            for light in (0.5, 2.0**-50)
-        )
-        radii = [k / 8 for k in range(8 * uneven.reach + 1)]
-        needed = _error(uneven.step, 100 * arb(2).log(), radii)
-    assert uneven.error >= needed and uneven.step < even.step
-
-
 def test_points_that_count_as_far_apart():
-    low, high = on_line([0, 4], [0.5, 0.5], 0.5)
-    assert low <= true_information([0, 4], [0.5, 0.5]) < mp.log(2) - 0.05 < high
+    low, high = on_line([0, 6], [0.5, 0.5], 0.5)
+    assert low <= true_information([0, 6], [0.5, 0.5]) < mp.log(2) - 0.003 < high
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [2, 0, 1], [1, 2, 0]])
+def test_a_lone_point_beside_a_close_pair_in_the_plane(order):
+    points, weights = np.array([(0.0, 0.0), (0.6, 0.8), (30.0, 5.0)]), np.array([0.25, 0.25, 0.5])
+    with precision(BITS):
+        mixtures = Mixtures(list(map(tuple, points[order])), weights[None, order], 1e-6)
+        low, high = ends(mixtures.informations(arb(1))[0])
+    assert low <= true_information([0, 1, 30], weights) <= high < low + 1e-5
 
 
 def test_one_close_pair_keeps_a_line_from_counting_as_far_apart():

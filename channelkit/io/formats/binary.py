@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,14 @@ from channelkit.io.options import (
 )
 from channelkit.io.parsing.source import head
 
+MOST_POINT_ENTRIES = 2**19
+"""Of an array that belongs to a constellation. That is enough for the longest labels."""
+
+_MOST_ARRAYS = 1000
+_UNSAFE = (
+    "which could run code if it were read. If you trust it, load it in Python, and save each array"
+    " as numbers with numpy.save(path, numpy.array(list(values)), allow_pickle=False)"
+)
 _READ = rb"\x93NUMPY|PK\x03\x04|MATLAB 5.0 MAT-file|%%MatrixMarket"
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file (.xls), which is not read; save it as .xlsx or CSV",
@@ -32,6 +40,7 @@ _NOT_READ = {
     rb"RD[ABX][23]\n|X\n\0\0\0[\2\3]": "an R data file (.rda, .RData or .rds), which is not read;"
     " in R, save the table with write.csv",
     rb"PAR1\x15|ARROW1\0": "a Parquet or Feather file, which is not read; save it as CSV",
+    rb"\x80[\2-\5][\x95c}\]\x8c]": f"a pickle, {_UNSAFE}",
     rb"\x28\xb5\x2f\xfd": "compressed by zstd, which is not read; unpack it first",
 }
 
@@ -42,6 +51,13 @@ class SeparateArrays(NamedTuple):
     inputs: object
     outputs: object
     blocks: object = None
+
+
+class NamedArrays(NamedTuple):
+    """The arrays of a constellation's file. ``load`` gives one, or raises its error."""
+
+    names: list[str]
+    load: Callable[[str], Any]
 
 
 def recognises(start: bytes) -> bool:
@@ -55,6 +71,7 @@ def read(file: IO[bytes], path: str | None, options: Options, report: Report) ->
         with _reading("NumPy", report):
             if path is None:
                 return _npy(file, options)
+            _check_header(file)
             return _numeric(np.load(path, "r", allow_pickle=False), options)
     if start.startswith(b"%%MatrixMarket"):
         with _reading("Matrix Market", report):
@@ -86,8 +103,8 @@ def _reading(name: str, report: Report | None) -> Iterator[None]:
 
 
 def _numeric(array: Any, options: Options) -> Any:
-    """Samples may be complex, and the entries of a matrix may not."""
-    if array.dtype.kind not in ("biufUc" if options.samples else "biufU"):
+    """Samples and points may be complex, and the entries of a matrix may not."""
+    if array.dtype.kind not in ("biufUc" if options.samples or options.constellation else "biufU"):
         raise ChannelError(f"The array holds {array.dtype}, not real numbers.")
     return array
 
@@ -99,9 +116,16 @@ def _shape_and_type(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[np.gener
     return shape, dtype
 
 
-def _npy(file: IO[bytes], options: Options) -> Any:
+def _check_header(file: IO[bytes]) -> int:
+    """Refuse an array of Python objects, and return the number of bytes of any other."""
     shape, dtype = _shape_and_type(file)
-    check_size(math.prod(shape) * dtype.itemsize, MAX_ARRAY_BYTES, "bytes in one array")
+    if dtype.hasobject:
+        raise ChannelError(f"The array holds Python objects as a pickle, {_UNSAFE}.")
+    return math.prod(shape) * dtype.itemsize
+
+
+def _npy(file: IO[bytes], options: Options) -> Any:
+    check_size(_check_header(file), MAX_ARRAY_BYTES, "bytes in one array")
     file.seek(0)
     return _numeric(np.lib.format.read_array(file, allow_pickle=False), options)
 
@@ -127,6 +151,8 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
             file.seek(0)
             return _numeric(load_npz(file), options)
         names = [member[:-4] for member in members]
+        if options.constellation:
+            return _named("NumPy", names, lambda name: _npy(archive.open(name + ".npy"), options))
         if _holds_samples_apart(names, options):
             shapes = {name: _shape_and_type(archive.open(name + ".npy"))[0] for name in names}
             chosen = _roles(shapes, options, report)
@@ -135,6 +161,9 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
 
 
 def _matlab(variables: matlab.Variables, options: Options, report: Report) -> Any:
+    if options.constellation:
+        names = [*variables.tables, *variables.texts]
+        return _named("MATLAB", names, lambda name: _numeric(variables.load(name), options))
     if not _holds_samples_apart(variables.tables, options):
         name = pick(variables.tables or list(variables.shapes), "matrix", options, report)
         return _numeric(variables.load(name), options)
@@ -144,6 +173,27 @@ def _matlab(variables: matlab.Variables, options: Options, report: Report) -> An
     chosen = _roles(shapes, options, report)
     arrays = (_numeric(variables.load(name), options).reshape(shapes[name]) for name in chosen)
     return SeparateArrays(*arrays)
+
+
+def _named(kind: str, names: list[str], load: Callable[[str], Any]) -> NamedArrays:
+    """Load the arrays now, while the file is open. An error waits until its array is asked for."""
+    check_size(len(names), _MOST_ARRAYS, "arrays")
+    found: dict[str, Any] = {}
+    for name in names:
+        try:
+            with _reading(kind, None):
+                array = load(name)
+            check_size(math.prod(array.shape), MOST_POINT_ENTRIES, "entries of a constellation")
+            found[name] = array
+        except ChannelError as error:
+            found[name] = error
+
+    def loaded(name: str) -> Any:
+        if isinstance(found[name], ChannelError):
+            raise found[name]
+        return found[name]
+
+    return NamedArrays(names, loaded)
 
 
 def _holds_samples_apart(names: list[str], options: Options) -> bool:

@@ -9,7 +9,7 @@ from channelkit.io.options import MAX_ARRAY_BYTES, MAX_CELLS, check_size
 
 _HEADER = 128
 _COMPRESSED = 15
-_SPARSE = 5
+_TEXT, _SPARSE = 4, 5
 _NUMERIC = range(_SPARSE, 16)  # The classes from sparse, double and single to uint64.
 
 
@@ -18,6 +18,7 @@ class Variables:
 
     Attributes:
         tables: The names of those that have more than one entry.
+        texts: The names of the matrices of characters with several rows, as ``dec2bin`` gives them.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -33,15 +34,18 @@ class Variables:
         self._files = {
             name: variable
             for name, variable in varmats_from_mat(file)
-            if name and _class_of(variable) in _NUMERIC
+            if name and _class_of(variable) in (_TEXT, *_NUMERIC)
         }
-        self.shapes = {name: whosmat(variable)[0][1] for name, variable in self._files.items()}
+        self._shapes = {name: whosmat(variable)[0][1] for name, variable in self._files.items()}
+        texts = [name for name, variable in self._files.items() if _class_of(variable) == _TEXT]
+        self.texts = [name for name in texts if math.prod(self._shapes[name]) > 1]
+        self.shapes = {name: shape for name, shape in self._shapes.items() if name not in texts}
         self.tables = [name for name, shape in self.shapes.items() if math.prod(shape) > 1]
 
     def load(self, name: str) -> Any:
         from scipy.io import loadmat
 
-        variable, shape = self._files[name], self.shapes[name]
+        variable, shape = self._files[name], self._shapes[name]
         check_size(max(shape), MAX_CELLS, "rows or columns")
         if _class_of(variable) != _SPARSE:
             check_size(8 * math.prod(shape), MAX_ARRAY_BYTES, "bytes in one array")

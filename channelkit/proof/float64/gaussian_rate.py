@@ -4,19 +4,20 @@ The symbol-wise rate is the mutual information of one input distribution. The bi
 the informations of several on the same points, as ``proof/rates.py`` explains. Each information is
 an integral, which ``lattice_information.py`` encloses. This file first makes the integrals cheap.
 
-If the real and the imaginary part of an input are independent, its information is the sum of two on
-a line, which cost far less than one in the plane. But probabilities in floats are hardly ever an
-exact product, and tiny ones would call for a fine lattice. So each input is replaced by a nearby
-one that suits the rule, and the enclosure is widened by the most that this can change the
-information: see :func:`_cost_of_moving`. The proofs are in ``docs/proofs/constellations.rst``.
+If the coordinates of an input fall into independent parts, its information is the sum of theirs,
+which cost far less. But probabilities in floats are hardly ever an exact product, and tiny ones
+make the mean over a fading gain slow. So each input is replaced by a nearby one that suits the
+rules, and the enclosure is widened by the most that this can change the information: see
+:func:`_cost_of_moving`. The proofs are in ``docs/proofs/rates.rst``.
 
 ``u`` is the unit roundoff ``2**-53``, which the code calls ``U``.
 """
 
 import collections
+import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -24,27 +25,36 @@ from flint import arb
 
 from channelkit.common.arrays import Indices, Vector
 from channelkit.formula.arithmetic import taylor_models
-from channelkit.formula.arithmetic.balls import above, precision
+from channelkit.formula.arithmetic.balls import above, ball, precision
 from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
 from channelkit.proof import rates
 from channelkit.proof.arithmetic import ARB_ASSUMPTION
+from channelkit.proof.float64.faded_information import faded
 from channelkit.proof.float64.lattice_information import Mixtures
 from channelkit.proof.rates import (
     Bits,
     Bounds,
     LabelledSource,
+    Point,
     Source,
     entropy,
     information_bounds_in,
     width_of_each_term,
 )
 from channelkit.proof.reporting import BITS
+from channelkit.statement.gains import Fading, ListedGains
 
 ASSUMPTIONS = (ARB_ASSUMPTION, taylor_models.ASSUMPTION)
 
 _Points = tuple[tuple[Exact, ...], ...]
-"""Different points, each as one coordinate or as two."""
+"""Different points, each as its coordinates."""
+
+
+class _Group(Protocol):
+    """Gives the information of each input on one set of points."""
+
+    def informations(self, sigma: arb) -> list[arb]: ...
 
 
 class _Term(NamedTuple):
@@ -61,28 +71,38 @@ class GaussianInputs:
     precision.
 
     Args:
-        points: Real or complex. They may repeat.
+        points: They are all of one kind, and may repeat.
         sources: The input distributions.
         width: Roughly the width to allow for each information, in nats.
+        fading: If it is given, each information is the mean over this gain.
     """
 
     def __init__(
-        self, points: Sequence[Exact | complex], sources: Sequence[Source], width: float
+        self,
+        points: Sequence[Point],
+        sources: Sequence[Source],
+        width: float,
+        fading: Fading | None = None,
     ) -> None:
-        # An information has up to two terms, each off by the slack in either direction. That leaves
-        # a third of the width for rounding and for replacing the input. The limits are heuristics:
-        # floats cannot give much less than 1e-14, and a coarser rule than for 1e-3 saves little.
-        self._slack = min(max(width / 6, 1e-14), 1e-3)
+        # The limits are heuristics: floats cannot give much less, and a coarser rule saves little.
+        width = min(max(width, 6e-14), 0.01)
+        self._movable = width / 600  # The cost of moving this mass is some tens of times as much.
         different, masses = merged_masses(points, sources)
-        self._plane: _Points = tuple((x.real, x.imag) for x in different)
-        self._axes = [_axis([point[axis] for point in self._plane]) for axis in (0, 1)]
+        self._points: _Points = tuple(map(rates.coordinates_of, different))
+        self._part = functools.cache(functools.partial(_part, self._points))
         # For each set of points its number, and the numbers of its different rows of weights.
         self._rows: dict[_Points, tuple[int, dict[bytes, int]]] = {}
         self._plans = [self._plan(each) for each in masses]
-        self._groups = [
-            Mixtures(where, np.array([np.frombuffer(row) for row in rows]), self._slack)
-            for where, (_, rows) in self._rows.items()
-        ]
+        # Each term is off by the slack in either direction. The rest of the width is for rounding.
+        room = 0.42 * width - max(float(cost) for _, cost in self._plans)
+        slack = max(room, width / 8) / max(1, *(len(terms) for terms, _ in self._plans))
+        self._groups: list[_Group] = []
+        for where, (_, rows) in self._rows.items():
+            weights = np.array([np.frombuffer(row) for row in rows])
+            # Interpolation between nodes can widen their enclosures by a factor 1.8.
+            share = 1 if fading is None else 0.4 if isinstance(fading, ListedGains) else 0.75
+            mixtures = Mixtures(where, weights, share * slack)
+            self._groups.append(mixtures if fading is None else faded(mixtures, fading, slack / 2))
 
     def informations(self, sigma: arb) -> list[arb]:
         """Enclose each input's information, for this standard deviation in each dimension."""
@@ -94,33 +114,33 @@ class GaussianInputs:
 
     def _plan(self, masses: dict[int, int]) -> tuple[list[_Term], arb]:
         """Terms that add up to the information of a nearby input, and the error of that change."""
-        total, exact = sum(masses.values()), np.zeros(len(self._plane))
+        total, exact = sum(masses.values()), np.zeros(len(self._points))
         exact[list(masses)] = [mass / total for mass in masses.values()]
-        (reals, column), (imaginaries, row) = self._axes
-        marginals = (np.bincount(place, exact).astype(float) for place in (column, row))
-        across, up = map(self._trimmed, marginals)
-        moved = _mass_moved(exact, across[column] * up[row])
-        # Use the product of the marginals if it is close. The cost of moving is some tens of times
-        # the mass, hence the heuristic 100. The 8 u lets an exact product pass despite rounding.
-        if moved <= self._slack / 100 + 8 * U:
-            parts = [(reals, across), (imaginaries, up)]
-        else:
-            weights = self._trimmed(exact)
-            parts, moved = [(self._plane, weights)], _mass_moved(exact, weights)
-        # A single point carries no information, so a real input needs only one of its two parts.
+        for partition in _partitions(len(self._points[0])):
+            parts, product = [], np.ones(len(exact))
+            for where, places in map(self._part, partition):
+                marginal = self._trimmed(np.bincount(places, exact).astype(float))
+                parts.append((where, marginal))
+                product *= marginal[places]
+            # The second term lets an exact product pass despite rounding. The last partition has
+            # one part, and is taken in any case.
+            if (moved := _mass_moved(exact, product)) <= self._movable + 4 * len(parts) * U:
+                break
+        # A single point carries no information.
         terms = [self._term(*part) for part in parts if np.count_nonzero(part[1]) > 1]
-        # The floats that were compared are within 1 u and 7 u of the probabilities they stand for:
-        # a trimmed weight is within 3 u, and a product of two adds 1 u. The differences and their
-        # sum add 2 u. So 12 u covers the error of the mass that was moved.
-        return terms, _cost_of_moving(moved + 12 * U, len(self._plane))
+        # The floats that were compared stand for probabilities. The first are within 1 u of them. A
+        # trimmed weight is within 3 u, and each product adds 1 u. The differences and their sum add
+        # 2 u. So this covers the error of the mass that was moved.
+        support = math.prod(len(where) for where, _ in parts)
+        return terms, _cost_of_moving(moved + 4 * (len(parts) + 1) * U, support)
 
     def _trimmed(self, weights: Vector) -> Vector:
         """The weights without the tiny ones, scaled to sum to 1.
 
-        At most ``slack / 400`` is removed, so trimming both marginals stays well within the test
-        for a product in :meth:`_plan`.
+        So little is removed that trimming four marginals stays well within the test for a product
+        in :meth:`_plan`.
         """
-        kept = np.where(weights < self._slack / (400 * len(weights)), 0.0, weights)
+        kept = np.where(weights < self._movable / (8 * len(weights)), 0.0, weights)
         return kept / math.fsum(kept.tolist())
 
     def _term(self, where: _Points, weights: Vector) -> _Term:
@@ -130,8 +150,8 @@ class GaussianInputs:
 
 
 def merged_masses(
-    points: Sequence[Exact | complex], sources: Sequence[Source]
-) -> tuple[list[Exact | complex], list[dict[int, int]]]:
+    points: Sequence[Point], sources: Sequence[Source]
+) -> tuple[list[Point], list[dict[int, int]]]:
     """The different points, and for each source its weights on them, keyed by their index."""
     number_of = {x: k for k, x in enumerate(dict.fromkeys(points))}
     numbers = [number_of[x] for x in points]
@@ -142,10 +162,21 @@ def merged_masses(
     return list(number_of), masses
 
 
-def _axis(coordinates: Sequence[Exact]) -> tuple[_Points, Indices]:
-    """The different coordinates, and the place of each point among them."""
-    place_of = {x: k for k, x in enumerate(sorted(set(coordinates)))}
-    return tuple((x,) for x in place_of), np.array([place_of[x] for x in coordinates])
+@functools.cache
+def _partitions(dimensions: int) -> list[list[tuple[int, ...]]]:
+    """Every way to divide the axes into parts. Those with the smallest parts come first."""
+    found: list[list[tuple[int, ...]]] = [[]]
+    for axis in range(dimensions):
+        joined = ([*p[:k], (*p[k], axis), *p[k + 1 :]] for p in found for k in range(len(p)))
+        found = [*([*p, (axis,)] for p in found), *joined]
+    return sorted(found, key=lambda parts: (max(map(len, parts)), -len(parts)))
+
+
+def _part(points: _Points, axes: tuple[int, ...]) -> tuple[_Points, Indices]:
+    """The different values of the points on these axes, and each point's place among them."""
+    values = [tuple(point[axis] for axis in axes) for point in points]
+    place_of = {value: k for k, value in enumerate(sorted(set(values)))}
+    return tuple(place_of), np.array([place_of[value] for value in values])
 
 
 def _mass_moved(before: Vector, after: Vector) -> float:
@@ -159,11 +190,10 @@ def _cost_of_moving(mass: float, count: int) -> arb:
     Let ``m`` be the mass that moves. Both inputs are ``(1 - m) c + m r``, with the same
     distribution ``c`` and each with its own ``r``. By concavity, and by the chain rule for the
     choice between ``c`` and ``r``, both informations lie between ``(1 - m) I(c)`` and that plus
-    ``h(m) + m log n``. Here ``h(m) <= m log(e / m)`` is the binary entropy, and ``n`` is the number
-    of points. A product of the marginals of ``count`` points lies on ``n <= count^2``. The bound
-    rises with ``m``.
+    ``h(m) + m log n``. Here ``h(m) <= m log(e / m)`` is the binary entropy, and ``n`` is the
+    ``count`` of the points on which the two lie. The bound rises with ``m``.
     """
-    return above(mass * (1 + (arb(count) ** 2 / mass).log()))
+    return above(mass * (1 + (arb(count) / mass).log()))
 
 
 @attrs.frozen(eq=False)
@@ -171,59 +201,76 @@ class Modulation:
     """Points, their probabilities, and their labels if the rate is to be bit-wise.
 
     Attributes:
-        dimensions: 1 for real points, and 2 for complex ones.
+        dimensions: The number of real coordinates of a point.
     """
 
-    points: Sequence[Exact | complex]
+    points: Sequence[Point]
     dimensions: int
     source: Source
     bits: Bits | None
 
 
-def rate_limit(modulation: Modulation, unit: str) -> Bounds:
-    """What the rate rises to as the noise vanishes. Only points that coincide are then confused."""
+def rate_limit(modulation: Modulation, unit: str, fading: Fading | None = None) -> Bounds:
+    """What the rate rises to as the noise vanishes.
+
+    Only points that coincide are then confused, unless the gain is 0.
+    """
     with precision(BITS):
         labelled = _labelled(modulation)
         sources = labelled.sources if labelled else [modulation.source]
         _, masses = merged_masses(modulation.points, sources)
-        informations = [entropy(each.values()) for each in masses]
+        share = ball(fading.chance_of_signal if isinstance(fading, ListedGains) else 1)
+        informations = [share * entropy(each.values()) for each in masses]
         if labelled:
             return labelled.bounds(informations, unit).rate
         return information_bounds_in(unit, informations[0], informations[0])
 
 
 class GaussianRate:
-    """Bounds on the rate of a modulation, in ``unit``, at most about ``width`` nats apart."""
+    """Bounds on the rate of a modulation, in ``unit``, at most about ``width`` nats apart.
 
-    def __init__(self, modulation: Modulation, width: float, unit: str) -> None:
+    With fading, each information is its mean over the gain. A bit-wise rate is raised to 0 only
+    after that, since one code spans all the gains.
+
+    Attributes:
+        power: The mean power of the points under their probabilities.
+    """
+
+    def __init__(
+        self, modulation: Modulation, width: float, unit: str, fading: Fading | None = None
+    ) -> None:
         self._dimensions, self._unit = modulation.dimensions, unit
         with precision(BITS):
             self._labelled = labelled = _labelled(modulation)
             self._entropy = entropy(modulation.source.weights)
-            self._power = rates.mean_power(modulation.points, modulation.source)
+            self._mean_gain = ball(1 if fading is None else fading.mean)
+            self.power = rates.mean_power(modulation.points, modulation.source)
             sources = labelled.sources if labelled else [modulation.source]
             if modulation.bits is not None:
                 width = width_of_each_term(width, modulation.bits.shape[1])
-            self._inputs = GaussianInputs(modulation.points, sources, width)
+            self._inputs = GaussianInputs(modulation.points, sources, width, fading)
         meaning = (
             "The SNR refers to the mean power of the points under their probabilities, which is"
-            f" {float(self._power):.9g}."
+            f" {float(self.power):.9g}."
         )
-        self.assumptions = (meaning, *ASSUMPTIONS)
+        self.assumptions: tuple[str, ...] = (meaning, *ASSUMPTIONS)
 
     def at(self, snr_db: Exact) -> Bounds:
-        """The bounds at this SNR, in decibels.
+        """The bounds at this SNR, in decibels."""
+        with precision(BITS):
+            return self.at_deviation(rates.deviation_at(snr_db, self.power, self._dimensions))
 
-        The symbol-wise rate is also at most Shannon's rate and the entropy of the input, and the
-        bit-wise rate is at most the symbol-wise one.
+    def at_deviation(self, sigma: arb) -> Bounds:
+        """The bounds for noise with this standard deviation in each dimension.
+
+        The symbol-wise rate is also at most the entropy of the input, and by Jensen's inequality at
+        most Shannon's rate for the mean gain. The bit-wise rate is at most the symbol-wise one.
         """
         with precision(BITS):
-            sigma = rates.deviation_at(snr_db, self._power, self._dimensions)
             informations = self._inputs.informations(sigma)
-            shannon = rates.shannon_rate(snr_db, self._dimensions)
-            symbol_rate = information_bounds_in(
-                self._unit, informations[0], shannon.min(self._entropy)
-            )
+            snr = self._mean_gain * self.power / (self._dimensions * sigma * sigma)
+            ceiling = rates.shannon_rate(snr, self._dimensions).min(self._entropy)
+            symbol_rate = information_bounds_in(self._unit, informations[0], ceiling)
             if self._labelled is None:
                 return symbol_rate
             rate = self._labelled.bounds(informations, self._unit).rate

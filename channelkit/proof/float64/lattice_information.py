@@ -2,45 +2,48 @@
 
 Lengths are in standard deviations of the noise, in ``d`` real dimensions. For an input with the
 weights ``p_k`` on the points ``a_k``, let ``q(y) = sum_k p_k exp(-|y - a_k|^2 / 2)``. The
-information is the mean of the points' divergences. ``integration/lattice.py`` bounds the error of
-the trapezoidal rule for each divergence, and so for their mean, which the rule gives as::
+information is the entropy of the output less that of the noise, which the trapezoidal rule gives
+as::
 
     -(step / sqrt(2 pi))^d sum_y q(y) log q(y) - d / 2
 
-The sum is taken over blocks of nodes, called tiles, and only near the points. An allowance for
-rounding is added, in units of ``u = 2**-53``, with ``exp`` and ``log`` taken to be within ``8 u``.
-Points that are far apart need no lattice, since the information is then nearly the input's entropy.
-``docs/proofs/constellations.rst`` has the proofs.
+``integration/mean_lattice.py`` bounds the error of that rule. The sum is taken over blocks of
+nodes, called tiles, and only near the points. An allowance for rounding is added, in units of ``u =
+2**-53``, with ``exp`` and ``log`` taken to be within ``8 u``. A point that is far from all others
+needs no lattice, since it is hardly ever mistaken. ``docs/proofs/rates.rst`` has the proofs.
 """
 
 import itertools
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
-from channelkit.common.arrays import TINY, FloatArray, Vector
+from channelkit.common.arrays import TINY, FloatArray, Indices, Vector
 from channelkit.errors import ChannelError
-from channelkit.formula.arithmetic.balls import ZERO, above, ball, below
+from channelkit.formula.arithmetic.balls import ZERO, above, ball, lower_float, upper_float
 from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
-from channelkit.proof.integration.lattice import check_node_count, least_distance, spacing_for
+from channelkit.proof.integration.lattice import check_node_count
+from channelkit.proof.integration.mean_lattice import MOST_REACH, mean_spacing
 
-_SIDE = {1: 512, 2: 128}  # The nodes along one side of a tile, on the line and in the plane.
-_MOST_NODES = 2**29  # A limit on the effort. The allowance in _rule_values also relies on it.
-_FAR = 11.0  # A point adds less than 1e-26 to q at a node that is further away than this.
+_SIDE = {1: 512, 2: 96, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
+_MOST_NODES = {1: 2**29, 2: 2**29, 3: 2**33, 4: 2**33}  # A limit on the effort.
 
 
 class Mixtures:
     """Input distributions on one set of different points. Use it inside ``balls.precision``.
 
     Args:
-        points: Each has one coordinate, or each has two that are floats.
+        points: Each has one coordinate, or each has from two to four that are floats.
         weights: A row for each input, whose exact sum is within 3 u of 1. The input is that row
             divided by that sum. No weight lies strictly between 0 and 1e-100.
         slack: Roughly the error to allow for each information, in nats.
+
+    Attributes:
+        count: The number of inputs.
+        lightest: A number below every positive weight, even once a row is divided by its sum.
     """
 
     def __init__(
@@ -48,63 +51,90 @@ class Mixtures:
     ) -> None:
         used = np.flatnonzero(weights.any(axis=0))
         kept = [points[k] for k in used.tolist()]
-        self._weights, self._slack, self._dimensions = weights[:, used], slack, len(points[0])
+        self._weights, self.count, self.dimensions = weights[:, used], len(weights), len(points[0])
+        self.lightest = 0.999 * float(weights[weights > 0].min())
         self._coordinates = [[ball(x) for x in axis] for axis in zip(*kept, strict=True)]
-        self._least_distance = _least_distance(kept)
-        # The factor keeps this below every positive weight, even after a row is divided by its sum.
-        lightest = Fraction(0.999 * float(weights[weights > 0].min()))
-        self._spacing = spacing_for([lightest], arb(slack))
+        self._to_nearest = _distances_to_nearest(kept)
+        # Points that are so many deviations from any other cost an eighth of the slack.
+        self._apart = math.sqrt(8 * math.log(8 * len(kept) / slack))
+        self._spacing = mean_spacing(self.dimensions, len(kept), slack)
 
     def informations(self, sigma: arb) -> list[arb]:
         """Enclose each input's information, for this standard deviation in each dimension."""
-        # The information is H(X) - H(X | Y). For a point with the weight p and the density W,
-        # H(X | Y) is the mean of log(1 + sum_k p_k W_k / (p W)) over the other points k, and that
-        # logarithm is at most the sum of the terms' square roots. Taking means gives
-        # H(X | Y) <= (sum_k sqrt(p_k))^2 exp(-distance^2 / 8), where the first factor is at most
-        # the number of points. A smaller distance is safe, and the cap keeps the exponent moderate.
-        distance = below(self._least_distance / sigma).min(10**6)
-        equivocation = above(self._weights.shape[1] * (-distance * distance / 8).exp())
-        if equivocation < self._slack:
-            return [_entropy(row[row > 0]) - ZERO.union(equivocation) for row in self._weights]
-        shift = arb(self._dimensions) / 2 + arb(0, self._spacing.error)
-        return [value - shift for value in self._rule_values(sigma)]
+        alone = self._to_nearest >= upper_float(sigma * self._apart)
+        totals = [ZERO] * self.count
+        if alone.any():
+            # Let C say which lone point was sent, or that it was another. The information is
+            # I(X; Y | C) + H(C) - H(C | Y). In H(C | Y), the logarithm of 1 plus a sum is at most
+            # the sum of the terms' square roots. Taking means gives at most
+            # (sum_k sqrt(p_k))^2 exp(-distance^2 / 8), where the first factor is at most the number
+            # of points. A smaller distance is safe, and the cap keeps the exponent moderate.
+            distance = (self._to_nearest[alone].min() / sigma).min(10**6)
+            equivocation = above(len(alone) * (-distance * distance / 8).exp())
+            rows = self._weights[:, alone]
+            totals = [_entropy(row[row > 0]) - ZERO.union(equivocation) for row in rows]
+        if alone.all():
+            return totals
+        # The other points keep their weights, so the rule includes their term of H(C).
+        others = np.flatnonzero(~alone)
+        masses = (arb(math.fsum(row), 5 * U) for row in self._weights[:, others].tolist())
+        error = arb(0, self._spacing.error)
+        return [
+            total + value - mass * self.dimensions / 2 + error
+            for total, value, mass in zip(
+                totals, self._rule_values(sigma, others), masses, strict=True
+            )
+        ]
 
-    def _rule_values(self, sigma: arb) -> list[arb]:
-        """For each input, a ball around the rule's value of the mean of ``-log q``."""
-        step, side = float(self._spacing.step), _SIDE[self._dimensions]
-        # In steps. Distances are measured from a point's nearest node, and 2 more steps cover that.
-        reach = self._spacing.reach / step + 2
-        nearest, rest = self._places(sigma * step)
-        sums: list[list[float]] = [[] for _ in self._weights]
-        most_near = 0
+    def ceilings(self, logs: Vector) -> Vector:
+        """Upper bounds on every input's information, where ``1 / sigma^2`` has these logarithms.
+
+        It is at most the logarithm of the number of points. It is also at most the largest
+        divergence of a point from the first, which is half of their squared distance over
+        ``sigma^2``.
+        """
+        spread = ZERO
+        for axis in self._coordinates:
+            spread += max(above((x - axis[0]) * (x - axis[0])) for x in axis) / 2
+        most = math.log(math.log(self._weights.shape[1] + 1))
+        # The logarithms are below 1e4 in size, so the last factor covers all the rounding.
+        return np.exp(np.clip(logs + upper_float(spread.log()), -600, most)) * (1 + 1e-9)
+
+    def _rule_values(self, sigma: arb, chosen: Indices) -> list[arb]:
+        """For each input, a ball around the rule's value of the integral of ``-q log q``."""
+        step, side, dimensions = self._spacing.step, _SIDE[self.dimensions], self.dimensions
+        # In steps. Distances are measured from a point's nearest node, which is at most 1 away. The
+        # last term covers the rounding of a distance.
+        reach = self._spacing.reach / step + math.sqrt(dimensions) / 2 + 0.01
+        nearest, rest = self._places(sigma * step, chosen)
+        all_weights, most_near = self._weights[:, chosen], 0
+        sums: list[list[float]] = [[] for _ in all_weights]
         for corner in _tiles(nearest, reach, side):
             # From each point's nearest node to the tile's first, in steps along each axis.
             offsets = np.array(corner)[:, None] - nearest
             outside = np.maximum(np.maximum(offsets, -offsets - (side - 1)), 0)
-            distances = np.sqrt((outside * outside).sum(axis=0))
-            near = np.flatnonzero(distances <= max(_FAR / step + 2, reach))
+            if not len(near := np.flatnonzero((outside * outside).sum(axis=0) <= reach * reach)):
+                continue
             most_near = max(most_near, len(near))
             bells = _bells(offsets[:, near], rest[:, near], step, side)
-            weights = self._weights[:, near]
-            for k in np.flatnonzero(weights[:, distances[near] <= reach].any(axis=1)):
-                sums[k].append(_tile_sum(weights[k], bells))
-        # A bell is within 320 u, and q is a sum of at most most_near products of two bells and a
-        # weight. So q is off by a factor 1 + e with e < (645 + most_near) u. That moves -q log q by
-        # e (q |log q| + q), and the rule's value of the mass of q is about 1. The logarithm, the
-        # product and the sums of these positive terms add (12 + 2 side) u. Far points and TINY move
-        # q by 1e-26 and each term by 1e-24. With at most _MOST_NODES terms and a step of at most
-        # 1/2, that moves the value by less than 2 u. The count below includes all of these, and 1.1
-        # covers the terms of higher order.
-        relative = 1.1 * (660 + most_near + 2 * side) * U
-        scale = (step / (2 * arb.pi()).sqrt()) ** self._dimensions
+            for k, value in _tile_sums(all_weights[:, near], bells):
+                sums[k].append(value)
+        # A bell is within 320 u, and q is a sum of at most most_near products of a weight and a
+        # bell for each axis. So q is off by a factor 1 + e with e < (321 d + 3 + most_near) u. That
+        # moves -q log q by e (q |log q| + q), and the rule's value of the mass of q is at most
+        # about 1. The logarithm, the product and the sums of these positive terms add 12 u, and u
+        # for each row and each column of a tile. TINY moves the value by far less than u. The count
+        # below includes all of these, and 1.1 covers the terms of higher order.
+        relative = 1.1 * (321 * dimensions + 18 + most_near + 2 * side ** -(-dimensions // 2)) * U
+        scale = (step / (2 * arb.pi()).sqrt()) ** dimensions
         values = (scale * math.fsum(terms) for terms in sums)
         return [value + arb(0, above(relative * (abs(value) + 1))) for value in values]
 
-    def _places(self, step: arb) -> tuple[FloatArray, FloatArray]:
+    def _places(self, step: arb, chosen: Indices) -> tuple[FloatArray, FloatArray]:
         """Each coordinate in steps: the nearest whole number, and a rest that is within u."""
-        nearest, rest = np.empty((2, self._dimensions, self._weights.shape[1]))
+        nearest, rest = np.empty((2, self.dimensions, len(chosen)))
         for axis, coordinates in enumerate(self._coordinates):
-            places = [x / step for x in coordinates]
+            places = [coordinates[k] / step for k in chosen.tolist()]
             # Below 2^45, the whole numbers and their differences are exact in floats. The rest is
             # at most about 1/2, so its rounding and a radius below u / 4 together stay within u.
             if not all(abs(place) < 2**45 and place.rad() < U / 4 for place in places):
@@ -117,51 +147,73 @@ class Mixtures:
         return nearest, rest
 
 
-def _least_distance(points: Sequence[tuple[Exact, ...]]) -> arb:
-    """A lower bound on the distance between any two of these points."""
-    if len(points[0]) == 2:
-        return arb(least_distance([complex(*point) for point in points]))
-    gaps = (ball(b) - ball(a) for (a,), (b,) in itertools.pairwise(sorted(points)))
-    return max(min(map(below, gaps), default=ZERO), ZERO)
+def _distances_to_nearest(points: Sequence[tuple[Exact, ...]]) -> Vector:
+    """For each of two or more points, a lower bound on its distance from any other."""
+    if len(points[0]) == 1:
+        order = sorted(range(len(points)), key=points.__getitem__)
+        pairs = itertools.pairwise(ball(points[k][0]) for k in order)
+        gaps = np.array([1e300, *(max(lower_float(b - a), 0.0) for a, b in pairs), 1e300])
+        return np.minimum(gaps[:-1], gaps[1:])[np.argsort(order)]
+    places, least = np.array(points, dtype=float).T, np.full(len(points), 1e300)
+    for k in range(1, len(points)):
+        distances = np.hypot.reduce(places[:, :k] - places[:, k, None])
+        least[k] = min(distances.min(), least[k])
+        np.minimum(least[:k], distances, out=least[:k])
+    # The factor covers the few roundings of a difference and its length, and the term underflow.
+    return np.maximum(least * (1 - 1e-12) - 1e-300, 0.0)
 
 
 def _entropy(weights: Vector) -> arb:
-    """Enclose the entropy of these positive weights, divided by their sum.
+    """Enclose the sum of ``-p log p`` over these positive weights of a row.
 
-    That division changes each weight by ``3 u``, and so the entropy ``H`` by ``3 u (H + 1)``. The
-    logarithm, the product and the sum add ``10 u H``. So ``16 u (H + 1)`` covers both.
+    Dividing the row by its sum changes each by ``3 u``, and so that sum ``H`` by ``3 u (H + 1)``.
+    The logarithm, the product and the sum add ``10 u H``. So ``16 u (H + 1)`` covers both.
     """
     value = -math.fsum((weights * np.log(weights)).tolist())
     return arb(value, 16 * U * (abs(value) + 1))
 
 
 def _tiles(nearest: FloatArray, reach: float, side: int) -> list[tuple[int, ...]]:
-    """The first node of every tile that comes within reach of a point."""
+    """The first node of every tile that comes within reach of a point, and of some that do not."""
     first, last = ((nearest + end).T // side * side for end in (-reach, reach))
     corners: set[tuple[int, ...]] = set()
-    for lows, highs in zip(first.astype(int).tolist(), last.astype(int).tolist(), strict=True):
-        ranges = (range(low, high + 1, side) for low, high in zip(lows, highs, strict=True))
-        corners.update(itertools.product(*ranges))
-    check_node_count(len(corners) * side ** len(nearest), _MOST_NODES)
+    for box in set(map(tuple, np.hstack([first, last]).astype(int).tolist())):
+        ends = zip(box[: len(nearest)], box[len(nearest) :], strict=True)
+        corners.update(itertools.product(*(range(low, high + 1, side) for low, high in ends)))
+        check_node_count(len(corners) * side ** len(nearest), _MOST_NODES[len(nearest)])
     return sorted(corners)
 
 
 def _bells(offsets: FloatArray, rest: FloatArray, step: float, side: int) -> FloatArray:
     """``exp(-t^2 / 2)`` by axis, point and node, where ``t`` is the distance along that axis.
 
-    It is set to zero from ``|t| = _FAR`` on. ``t`` is off by ``2 u |t| + u / 2``, so the exponent
-    by ``2.5 u t^2 + u |t| / 2 < 310 u``. With the error of ``exp``, each value is within ``320 u``.
+    It is set to zero beyond any reach, from ``|t| = 11.01`` on. ``t`` is off by
+    ``2 u |t| + u / 2``, so the exponent by ``2.5 u t^2 + u |t| / 2 < 310 u``. With the error of
+    ``exp``, each value is within ``320 u``.
     """
     t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * step
-    return np.exp(-t * t / 2, where=np.abs(t) < _FAR, out=np.zeros(t.shape))
+    return np.exp(-t * t / 2, where=np.abs(t) < MOST_REACH + 0.01, out=np.zeros(t.shape))
 
 
-def _tile_sum(weights: Vector, bells: FloatArray) -> float:
-    """``-sum q log q`` over one tile. No term passes through more than ``2 side`` additions."""
+def _tile_sums(weights: FloatArray, bells: FloatArray) -> list[tuple[int, float]]:
+    """``-sum q log q`` over one tile, after the number of each input that has weight near it."""
     if len(bells) == 1:
-        q = weights[None] @ bells[0]
-    else:
-        used = np.flatnonzero(weights)
-        q = (bells[0, used].T * weights[used]) @ bells[1, used]
-    q += TINY
-    return -float(np.einsum("ij,ij->i", q, np.log(q)).sum())
+        q = weights @ bells[0] + TINY
+        return list(enumerate((-np.einsum("ij,ij->i", q, np.log(q))).tolist()))
+    # The density is a product over the axes. With half of the axes along the rows of the tile and
+    # half along its columns, q is a product of two matrices.
+    rows, columns = _joined(bells[: len(bells) // 2]), _joined(bells[len(bells) // 2 :])
+    sums = []
+    for k in np.flatnonzero(weights.any(axis=1)).tolist():
+        used = np.flatnonzero(weights[k])
+        q = (rows[used].T * weights[k, used]) @ columns[used]
+        q += TINY
+        sums.append((k, -float(np.einsum("ij,ij->i", q, np.log(q)).sum())))
+    return sums
+
+
+def _joined(bells: FloatArray) -> FloatArray:
+    """For each point, the product of its bells at every node of one axis or of two."""
+    if len(bells) == 1:
+        return np.asarray(bells[0])
+    return np.asarray(bells[0, :, :, None] * bells[1, :, None, :]).reshape(bells.shape[1], -1)

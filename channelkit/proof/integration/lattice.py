@@ -20,10 +20,9 @@ because ``g`` is analytic near the real plane:
    most ``1 / (exp(2 pi |b| / step) - 1)``.
 
 :func:`_error` evaluates the bound, and ``docs/proofs/constellations.rst`` has the full proof. The
-bound serves certificates as well as rates, so a larger one could keep a stored file from verifying.
-
-The same bound holds for points on a line with real noise. There the divergence is the mean of ``g``
-minus 1/2, there is one coordinate, and the sum that ``_PLANE`` bounds is below 5.
+bound serves certificates, so a larger one could keep a stored file from verifying. The rate of a
+given input needs only the mean of the divergences, for which ``mean_lattice.py`` has a coarser
+rule.
 """
 
 import itertools
