@@ -66,7 +66,7 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
         header, body, mark = None, apart.points or rows_of(table), "."
     names_columns = header is not None or options.drop_columns or options.label_column is not None
     if not names_columns and has_points_in_columns(body):
-        report.add("one point in each column, which were transposed")
+        report.add("transposed, since each column is a point")
         body = transposed(body)
     if len(body) < 2:
         raise ChannelError("The file has one line of numbers, but needs one line for each point.")

@@ -49,6 +49,13 @@ def _certify_mixture():
     return functools.partial(ck.certify, result, 20)
 
 
+def _scattered(rate, *labels):
+    """256 points in the plane, at 22 dB."""
+    points = np.random.default_rng(0).normal(size=(256, 2))
+    channel = ck.AWGNChannel(snr_db=22, inputs=points / np.sqrt(2 * np.mean(points**2)))
+    return functools.partial(rate, channel, *labels)
+
+
 def _verify(*arguments):
     path = Path(_FOLDER().name, "certificate.json")
     _certify(*arguments)().save(path)
@@ -81,6 +88,8 @@ def figures(nicta):
             found[f"{verb} Poisson, {digits} digits"] = functools.partial(make, digits)
         found[f"{verb} a matrix"] = functools.partial(make, 30, True)
     found["certify a mixture of two normals, 20 digits"] = _certify_mixture
+    found["scattered points, information"] = lambda: _scattered(ck.mutual_information)
+    found["scattered points, bit-wise"] = lambda: _scattered(ck.bitwise_information, range(256))
     if nicta:
         found["NICTA, reading"] = lambda: lambda: ck.read_channel(nicta, samples=True)
         found["NICTA, solving"] = lambda: _solve(peers.nicta(nicta))

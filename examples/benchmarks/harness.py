@@ -83,5 +83,21 @@ def measure(prepare, *arguments, cap):
     return answer
 
 
+def in_turn(prepare, first, second, cap):
+    """A line with the times of two pieces of work, their ratio, and what the first returns.
+
+    Each time is the best of three, or the only one if it is long. The two take turns, because the
+    machine's speed drifts.
+    """
+    rounds = []
+    while len(rounds) < 3 and not (rounds and rounds[0][0].seconds > 3):
+        rounds.append([measure(prepare, *each, cap=cap) for each in (first, second)])
+        for failure in (found for found in rounds[-1] if not isinstance(found, Measure)):
+            return f" {failure}"
+    one, other = map(min, zip(*rounds, strict=True))
+    times = "".join(f"{duration(found.seconds):>9}" for found in (one, other))
+    return f"{times}{one.seconds / other.seconds:>8.2f}  {one.value}"
+
+
 def duration(seconds):
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"

@@ -7,7 +7,7 @@ from unittest import mock
 import literature
 import numpy as np
 import own_laws
-from harness import Measure, duration, measure
+from harness import in_turn
 from literature import INF, UNIT, law, mean, power
 from scipy import stats
 
@@ -75,27 +75,17 @@ def _prepare(title, has_R_k=False, derives=True):
         with contextlib.ExitStack() as patches:
             for kind in () if derives else (UserCounts, UserDensity):
                 patches.enter_context(mock.patch.object(kind, "derived_tail", lambda _: "not now"))
-            return ck.capacity(make(), *costs).gap
+            return f"gap {ck.capacity(make(), *costs).gap:.0e}"
 
     ck.capacity(ck.PoissonChannel(1, 1)), ck.capacity(ck.AWGNChannel(peak=1))  # Imports.
     return solve
 
 
-def _in_turn(first, second, cap):
-    """The best of three measures of each. They take turns, because the machine's speed drifts."""
-    rounds = [[measure(_prepare, *each, cap=cap) for each in (first, second)] for _ in range(3)]
-    for failure in (found for pair in rounds for found in pair if not isinstance(found, Measure)):
-        return f" {failure}"
-    one, other = map(min, zip(*rounds, strict=True))
-    times = "".join(f"{duration(found.seconds):>9}" for found in (one, other))
-    return f"{times}{one.seconds / other.seconds:>8.2f}{one.value:>9.1e}"
-
-
 def run(options):
     print(f"\nLists and laws: the time, that of {UNIT!r}, their ratio, and the width")
     for title in list(MODELS)[1:]:
-        print(f"  {title:32}{_in_turn([title], [UNIT], options.cap)}", flush=True)
+        print(f"  {title:32}{in_turn(_prepare, [title], [UNIT], options.cap)}", flush=True)
     print("\nWith a derived tail bound, with the author's, their ratio, and the width")
     for title in WITH_R_K:
-        found = _in_turn([title, True, True], [title, True, False], options.cap)
+        found = in_turn(_prepare, [title, True, True], [title, True, False], options.cap)
         print(f"  {title:32}{found}", flush=True)

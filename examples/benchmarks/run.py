@@ -5,6 +5,7 @@ import argparse
 import bitwise
 import checkers
 import earlier
+import fading
 import families
 import laws
 import literature
@@ -28,6 +29,7 @@ SECTIONS = {
     "literature": literature.run,
     "laws": laws.run,
     "bitwise": bitwise.run,
+    "fading": fading.run,
     "peaks": workloads.peaks,
     "certificates": workloads.certificates,
     "checkers": checkers.run,

@@ -7,7 +7,7 @@ import pytest
 from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from internals import BITS, ends, integral, mp, real
+from internals import BITS, ends, integral, move_logarithms, mp, real
 
 import channelkit as ck
 from channelkit.formula.arithmetic.balls import precision
@@ -84,7 +84,8 @@ def test_each_axis_adds_its_error():
     assert four > 3.9 * one
 
 
-def test_rounding_on_a_lattice_that_is_too_fine_to_matter():
+def test_rounding_on_a_lattice_that_is_too_fine_to_matter(monkeypatch):
+    move_logarithms(monkeypatch, 3)
     low, high = on_line([0, 1], [0.5, 0.5], 1e-24)
     assert low <= true_information([0, 1], [0.5, 0.5]) <= high < low + 1e-11
 

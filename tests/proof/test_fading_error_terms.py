@@ -116,7 +116,7 @@ def test_the_errors_of_the_weights_and_of_the_values():
             count=1, ceilings=np.ones_like, informations=lambda _: [arb(1, 0.25)]
         )
         nodes = _Nodes(wide, 1.0, 0)
-        assert nodes.weighted(np.array([0]), -np.ones(1), np.zeros(1))[0].contains(-1.25)
+        assert nodes.weighted(np.arange(2), np.array([1, -1]), np.zeros(2))[0].contains(0.5)
         assert nodes.weighted(np.array([0]), np.ones(1), np.ones(1) / 2)[0].contains(1.875)
 
 
@@ -128,7 +128,9 @@ def test_interpolation_between_coarse_nodes():
         assert found.contains(truth) and abs(found.mid() - truth.mid()) > 1e-9
 
 
-def test_rices_distribution_function_rises_to_1():
+@pytest.mark.parametrize("gain", [0.5, 1000])
+def test_the_rest_of_the_series_for_rices_distribution_function(gain):
+    truth = mp.quad(DENSITIES[fading.rice(5)], [0, 0.5] if gain < 1 else [0, 2, 8, 30, 60])
     with precision(BITS):
-        assert chance_below(fading.rice(1), arb(1000)).contains(1 - arb(10) ** -31)
-        assert chance_below(fading.rice(1), arb(1000)).contains(1)
+        low, high = ends(chance_below(fading.rice(5), arb(gain)))
+    assert low <= truth <= high < low + 1e-19
