@@ -71,7 +71,9 @@ def may_be_probabilities(cells: list[str]) -> bool:
         values = [float(parameter(text, "A cell")) for text in texts]
     except ChannelError:
         return False
-    return 0 <= min(values) <= max(values) < 1 and abs(sum(values) - 1) <= ROUNDED_SUM
+    return (
+        bool(values) and 0 <= min(values) <= max(values) < 1 and abs(sum(values) - 1) <= ROUNDED_SUM
+    )
 
 
 def roles_of(header: list[str] | None, body: list[Row], options: Options, report: Report) -> Roles:
@@ -83,7 +85,7 @@ def roles_of(header: list[str] | None, body: list[Row], options: Options, report
     if header is None:
         roles = _by_content(columns, label, report)
     else:
-        for k in [k for k in columns if role_of(header[k]) is None]:
+        for k in [k for k in columns if role_of(header[k]) in (None, "further", "probability")]:
             if not any(map(is_value, columns[k])):
                 report.add(f"skipped column {k + 1}, which holds no numbers")
                 del columns[k]
@@ -115,6 +117,16 @@ def _position(name: Name, header: list[str] | None, width: int) -> int:
     )
 
 
+def names_coordinates(names: list[str]) -> bool:
+    """Whether these are the names of all the coordinates, in one of the usual ways."""
+    roles = sorted(map(str, map(role_of, names)))
+    further = sorted(name.strip().casefold() for name in names if role_of(name) == "further")
+    if set(roles) == {"further"}:
+        return len(roles) > 1
+    is_planar = roles[len(further) :] == ["imaginary", "real"]
+    return roles == ["real"] or (is_planar and further in ([], ["z"], ["w", "z"]))
+
+
 def _by_name(header: list[str], columns: dict[int, list[str]], label: list[int]) -> Roles:
     found: dict[str, list[int]] = {role: [] for role in _NAMES}
     for k in columns:
@@ -131,14 +143,13 @@ def _by_name(header: list[str], columns: dict[int, list[str]], label: list[int])
         if is_noun and len(found["real"] + found["further"]) > 1 and may_be_labels(columns[k]):
             found["real"].remove(k)
             found["index"].append(k)
-    is_plain = len(found["real"]) == 1 or (found["further"] and not found["real"])
-    if not is_plain or len(found["imaginary"]) > 1 or len(found["probability"]) > 1:
+    coordinates = found["real"] + found["imaginary"] + found["further"]
+    if not names_coordinates([header[k] for k in coordinates]) or len(found["probability"]) > 1:
         raise ChannelError(
             f"The header {shorten(', '.join(header), 80)!r} must name one column of real parts and"
             " at most one of imaginary parts and of probabilities, or coordinates such as x1, x2,"
             " x3 and x4; use --label-column or --drop-columns for the others."
         )
-    coordinates = found["real"] + found["imaginary"] + found["further"]
     probability, index = (next(iter(found[role]), None) for role in ("probability", "index"))
     return Roles(coordinates, label or found["label"], probability, index)
 
@@ -147,11 +158,47 @@ def _by_content(columns: dict[int, list[str]], label: list[int], report: Report)
     shares = [k for k in list(columns)[1:] if may_be_probabilities(columns[k])]
     if len(shares) > 1:
         raise ChannelError(f"Several columns may hold the probabilities; {_HEADER},probability.")
+    if shares and (planar := _with_imaginary_part(shares[0], columns, label)):
+        report.add(f"column {shares[0] + 1} is taken as a coordinate, unless a header calls it p")
+        return planar
+    others = {k: cells for k, cells in columns.items() if k not in shares}
+    found = label or _label_columns(others)
+    coordinates = [k for k in others if k not in found]
     for k in shares:
         report.add(f"column {k + 1} sums to 1, so it is no coordinate unless a header says so")
-    others = {k: cells for k, cells in columns.items() if k not in shares}
-    label = label or _label_columns(others)
-    return Roles([k for k in others if k not in label], label, next(iter(shares), None))
+    if len(coordinates) > 2 and len(columns[coordinates[0]]) > 2:  # Two rows are refused anyway.
+        _check_coordinates({k: columns[k] for k in coordinates})
+    return Roles(coordinates, found, next(iter(shares), None))
+
+
+def _with_imaginary_part(
+    column: int, columns: dict[int, list[str]], label: list[int]
+) -> Roles | None:
+    """The roles if this column, though it sums to 1, holds the second part of complex points.
+
+    It does if the first parts are too few or too alike to be real levels, or if it has a 0.
+    """
+    try:
+        label = label or _label_columns(columns)
+    except ChannelError:
+        return None
+    coordinates = [k for k in columns if k not in label]
+    if coordinates[1:] != [column] or any(map(COMPLEX.fullmatch, first := columns[coordinates[0]])):
+        return None
+    least = min(numbers.rough_values(columns[column]) or [1])
+    return None if len(set(first)) == len(first) > 3 and least > 0 else Roles(coordinates, label)
+
+
+def _check_coordinates(columns: dict[int, list[str]]) -> None:
+    """Refuse a third or a fourth dimension that may rather be an index, a label or a weight."""
+    least = {k: min(numbers.rough_values(cells) or [-1]) for k, cells in columns.items()}
+    for k, cells in columns.items():
+        if may_be_labels(cells) or least[k] > 0 > min(least.values()):
+            raise ChannelError(
+                f"Column {k + 1} may hold a coordinate, or else numbers or weights of the points."
+                " Name the columns in a first line, such as x,y,z or index,real,imag,label,p, or"
+                " use --drop-columns."
+            )
 
 
 def _label_columns(columns: dict[int, list[str]]) -> list[int]:
@@ -169,11 +216,11 @@ def _label_columns(columns: dict[int, list[str]]) -> list[int]:
         if counting == every[:1]:
             return counting
         # Labels that stand last may be faulty; they are checked later, with a better message. A
-        # coordinate would have negative values, or mostly ones that are not whole.
+        # coordinate would have few different whole values, and some that are negative or broken.
         last = columns[every[-1]]
-        is_negative = sum(cell.startswith(("-", "\N{MINUS SIGN}")) for cell in last) > len(last) / 8
-        is_whole = sum(digits_of(cell) is not None for cell in last) > len(last) / 2
-        return every[-1:] if is_whole and not is_negative else []
+        whole = [digits for cell in last if (digits := digits_of(cell)) is not None]
+        is_whole = len(whole) == len(last) or len(set(whole)) > len(last) / 2
+        return every[-1:] if is_whole else []
     if len(every) == 2:
         for k, other in (every, every[::-1]):
             has_leading_zero = any(re.fullmatch("0[01]+", cell) for cell in columns[k])

@@ -25,6 +25,7 @@ from channelkit.io.constellation_columns import (
     Roles,
     digits_of,
     is_value,
+    names_coordinates,
     role_of,
     roles_of,
 )
@@ -59,10 +60,10 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
     if isinstance(table, Grid):
         (header, body), mark = _header_and_body(table, report), table.decimal
     else:
-        attrs.evolve(options, label_column=None).refuse_for_array()
         if isinstance(table, NamedArrays):
             apart = variables_of(table, options, report)
             options = attrs.evolve(options, label_column=None)
+        attrs.evolve(options, label_column=None, drop_columns=()).refuse_for_array()
         header, body, mark = None, apart.points or rows_of(table), "."
     names_columns = header is not None or options.drop_columns or options.label_column is not None
     if not names_columns and has_points_in_columns(body):
@@ -71,26 +72,34 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
     if len(body) < 2:
         raise ChannelError("The file has one line of numbers, but needs one line for each point.")
     check_size(len(body), MAX_ORDER, "points")
-    if apart.labels or apart.probabilities:
-        roles = Roles(list(range(len(body[0].cells))), [])
-    else:
+    try:
         roles = roles_of(header, body, options, report)
+    except ChannelError:
+        if not apart.labels:
+            raise
+        roles = Roles(list(range(len(body[0].cells))), [])  # The doubt was about the labels.
+    if header is None and len(body) == 2 < len(roles.coordinates):
+        raise ChannelError(
+            f"The two rows may be two points in {len(roles.coordinates)} dimensions, or the real"
+            " and the imaginary parts of more points. Give each point a row, and for the first"
+            " reading a header such as x1,x2,x3."
+        )
     report.add(f"coordinates in {_columns_text(roles.coordinates)}")
     numeric = [*roles.coordinates, *([] if roles.probability is None else [roles.probability])]
     points = _points(body, roles.coordinates, mark := mark or _decimal_mark(body, numeric))
     labels = probabilities = None
-    if apart.labels:
+    if apart.labels and not roles.label:
         report.add(f"labels in {apart.labels[0]!r}")
         labels = _labels(apart.labels[1], range(len(apart.labels[1][0].cells)), report)
     else:
         report.add(f"labels in {_columns_text(roles.label)}" if roles.label else "no labels")
         labels = _labels(body, roles.label, report) if roles.label else None
-    if apart.probabilities:
-        report.add(f"probabilities in {apart.probabilities[0]!r}")
-        probabilities = _probabilities(apart.probabilities[1], 0, mark, report)
-    elif roles.probability is not None:
+    if roles.probability is not None:
         report.add(f"probabilities in column {roles.probability + 1}")
         probabilities = _probabilities(body, roles.probability, mark, report)
+    elif apart.probabilities:
+        report.add(f"probabilities in {apart.probabilities[0]!r}")
+        probabilities = _probabilities(apart.probabilities[1], 0, mark, report)
     account = f"Read {source.title(path)}: {_in_words(points)}; {report}."
     index = None if roles.counter is None else roles.counter + 1
     return Coordinates(points, labels, account, index, probabilities)
@@ -145,13 +154,17 @@ def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list
 def _header(above: list[Row], width: int) -> Row | None:
     """The last line that names a coordinate, or else the last that has a word for each column."""
     for row in reversed(above):
-        if len(row.cells) >= width and {"real", "further"} & set(map(role_of, row.cells)):
+        roles = list(map(role_of, row.cells))
+        if len(row.cells) >= width and ("real" in roles or roles.count("further") > 2):
             return row
     return above[-1] if above and len(above[-1].cells) == width > 1 else None
 
 
 def _names_columns(comment: Row | None, width: int) -> bool:
-    return comment is not None and len(comment.cells) == width and all(map(role_of, comment.cells))
+    if comment is None or len(comment.cells) != width or not all(map(role_of, comment.cells)):
+        return False
+    others = ("label", "probability", "index")
+    return names_coordinates([name for name in comment.cells if role_of(name) not in others])
 
 
 def _is_data(row: Row, width: int) -> bool:

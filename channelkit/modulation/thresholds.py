@@ -214,10 +214,11 @@ def _first_ends(rates: Rates, level: Exact, least_db: float) -> tuple[Probe, Pro
     assert left.side < 0  # The upper bound is at most Shannon's rate.
     while (right := compared(left.x + step, rates.at(left.x + step), level)).side <= 0:
         if right.x > max(least_db, 0) + _MOST_DB:
-            raise ChannelError(
-                f"The rate {float(level):.17g} is out of reach: it is too close to the limit,"
-                f" {rates.at(right.x).upper:.12g}, to be told from it in float64."
-            )
+            cause = f"it needs more than {right.x:.0f} dB"
+            if right.side == 0:
+                limit = rates.at(right.x).upper
+                cause = f"it is too close to the limit, {limit:.12g}, to be told from it in float64"
+            raise ChannelError(f"The rate {float(level):.17g} is out of reach: {cause}.")
         left, step = right if right.side else left, 2 * step
     return left, right
 

@@ -46,6 +46,10 @@ class GainDensity(Fading):
     def density(self) -> Callable[[arb], arb]:
         """The function ``f``."""
 
+    def peak(self) -> float:
+        """About where ``f`` is highest. The peak of ``f(u) e^u`` is near its negative."""
+        return 0.0
+
     @abc.abstractmethod
     def log_mass(self, angle: arb) -> arb:
         """The logarithm of a bound ``M`` on the integral of ``|f|`` along each line ``Im u = v``.
@@ -154,6 +158,9 @@ class LogNormal(GainDensity):
             return (-z * z / 2).exp() * height
 
         return at
+
+    def peak(self) -> float:
+        return -(float(self._sigma()) ** 2) / 2
 
     def log_mass(self, angle: arb) -> arb:
         return (angle / self._sigma()) ** 2 / 2

@@ -55,11 +55,15 @@ ARRAY = np.array([[0.5, 1, 0], [-1.5, -1, 3], [0, 2, 2]])
         ("0.5+1j, -1.5-1j, 2j\n", None),
         ("symbol,I,Q\n0,0.5,1\n1,-1.5,-1\n2,0,2\n", None),
         ("# label real imag\n0 0.5 1\n3 -1.5 -1\n2 0 2\n", [0, 3, 2]),
+        (saved(np.save, np.c_[POINTS, [0, 3, 2]]), [0, 3, 2]),
+        (arrays(I=ARRAY[:, 0], Q=ARRAY[:, 1]), None),
+        (arrays(X=ARRAY, prob=[0.25, 0.25, 0.5]), [0, 3, 2]),
+        (matlab(X=[POINTS], labels=[0, 3, 2], bits=[[0, 0], [1, 1], [1, 0]]), [0, 3, 2]),
         (matlab(C=np.array([POINTS]), title="mine", snr=10), None),
         (matlab(X=ARRAY[:, :2], L=[[0, 0], [1, 1], [1, 0]]), WORDS),
         (matlab(X=np.array([POINTS]), L=np.array([[0, 1, 1], [0, 1, 0]], dtype=bool)), WORDS),
         (matlab(X=np.array([POINTS]), L=np.array(WORDS)), WORDS),
-        (arrays(order=[0, 3, 2], const=POINTS), [0, 3, 2]),
+        (arrays(order=[0, 2, 1], const=POINTS), [0, 2, 1]),
     ],
 )
 def test_forms_of_a_file(content, labels):
@@ -115,6 +119,24 @@ def test_three_or_four_coordinates(content, dimensions, labels):
     assert f"8 points in {dimensions} dimensions" in found.account
 
 
+def test_a_second_coordinate_that_happens_to_sum_to_1_stays_one():
+    found = read("0,0\n0.5,0\n0,0.5\n0.5,0.5\n")
+    assert found.points == ck.FiniteSet([0, 0.5, 0.5j, 0.5 + 0.5j]) and found.probabilities is None
+    assert "column 2 is taken as a coordinate" in found.account
+    labelled = read("-1,0,0\n1,0,1\n-1,0.5,2\n1,0.5,3\n")
+    assert labelled.labels == [0, 1, 2, 3] and labelled.probabilities is None
+
+
+def test_beside_named_points_other_variables_are_not_taken_by_their_contents():
+    found = read(matlab(X=LEVELS, snr=[0, 1, 2, 3], ber=[0.4, 0.3, 0.2, 0.1]), name="X")
+    assert found.labels is found.probabilities is None and "not used: 'snr', 'ber'" in found.account
+
+
+@pytest.mark.parametrize("labels", [[0, 1, 2], np.array(["00", "01", "11", "10"], dtype=object)])
+def test_labels_that_cannot_be_used_are_named(labels):
+    assert "'labels' is NOT USED" in read(matlab(X=LEVELS, labels=labels)).account
+
+
 def test_few_points_with_many_bits_are_not_transposed():
     assert read("-1 0.5 0 0 1 1\n1 0.25 1 1 0 0\n").labels == ["0011", "1100"]
 
@@ -158,7 +180,11 @@ def test_real_points_and_chosen_columns():
         (saved(np.save, np.array([1j, None])), "pickle.*numpy.save"),
         (pickle.dumps([1j, -1j]), "pickle.*numpy.save"),
         (arrays(a=[1, -1, 2], b=[0.5, -1, 2]), "choose the points with --name"),
-        (arrays(x=[1, -1], a=[0, 1], b=[1, 0]), "Each of 'a', 'b' may hold a label"),
+        (matlab(points=[0, 1, 2, 3], snr_db=[2.5, 3.5]), "choose the points with --name"),
+        ("1 -1 1 -1\n1 1 -1 -1\n", "two points in 4 dimensions, or"),
+        ("0 1 -1 0 0\n1 -1 1 0 1\n2 1 1 1 0\n3 -1 -1 1 1\n", "Column 1 may hold a coordinate"),
+        ("1 -1 12.5\n-1 1 37.5\n1 1 37.5\n-1 -1 12.5\n", "Column 3 may hold a coordinate"),
+        ("I,Q,w\n1,-1,0.5\n-1,1,0.5\n", "must name one column"),
         ("-3,0\n-1,1\n1,3\n3,2\n", "may hold labels or a coordinate"),
         ("0,-3,0\n1,-1,1\n2,1,3\n3,3,2\n", "Cannot tell"),
         ("1,-1,1\n1,1,1\n", "repeated, on lines 1 and 2"),

@@ -116,7 +116,7 @@ def test_spellings_of_one_matrix(text, options):
         ("a,b,c\n1,2,3", SAMPLES | {"columns": ["a", "z"]}, "a, b, c"),
         (b"\x00\x01\x02\x03" * 9, {}, "neither text"),
         (gzip.compress(b"1,0\n0,1" * 99, mtime=0)[:-9], {}, "cut off"),
-        (pickle.dumps(W), {}, "text"),
+        (pickle.dumps(W), {}, "is a pickle"),
         ("%%MatrixMarket matrix array real general\n1 2\n90,5\n1", COUNTS, "Line 3"),
         ("%%MatrixMarket matrix coordinate real general\n9999999999 2 1\n1 1 1", {}, "limit"),
         ("1", {"encoding": "klingon"}, "klingon"),

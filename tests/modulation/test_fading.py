@@ -107,6 +107,14 @@ def test_fading_never_raises_a_symbolwise_rate(points, snr_db, name):
     assert faded.lower[0] <= ck.rate_curve("real-gaussian", snr_db, fading=LAWS[name][0]).upper[0]
 
 
+def test_a_law_whose_median_is_far_below_its_mean():
+    law, sigma = f.lognormal(40), 4 * math.log(10)
+    theirs = stats.lognorm(sigma, scale=math.exp(-sigma * sigma / 2))
+    expected = mean_over(theirs, lambda g: np.log2(1 + 1e20 * g))
+    assert holds(ck.rate_curve("gaussian", 200, fading=law, tol=0.01), expected, 1e-6)
+    assert ck.rate_curve(ck.pam(2), 200, fading=law, tol=0.01).converged.all()
+
+
 def test_a_rate_does_not_depend_on_the_other_snrs_of_its_curve():
     together = ck.rate_curve(ck.qam(16), [30, 0, 12], "gray", fading=f.rice(2))
     assert together.lower[2] == ck.rate_curve(ck.qam(16), 12, "gray", fading=f.rice(2)).lower[0]

@@ -86,8 +86,9 @@ def test_each_axis_adds_its_error():
 
 def test_rounding_on_a_lattice_that_is_too_fine_to_matter(monkeypatch):
     move_logarithms(monkeypatch, 3)
-    low, high = on_line([0, 1], [0.5, 0.5], 1e-24)
-    assert low <= true_information([0, 1], [0.5, 0.5]) <= high < low + 1e-11
+    places, weights = list(range(0, 24, 3)), [0.125] * 8
+    low, high = on_line(places, weights, 1e-24)
+    assert low <= true_information(places, weights) <= high < low + 1e-11
 
 
 def test_a_point_adds_to_the_tiles_that_it_reaches():

@@ -162,7 +162,7 @@ def _zipped(file: IO[bytes], options: Options, report: Report) -> Any:
 
 def _matlab(variables: matlab.Variables, options: Options, report: Report) -> Any:
     if options.constellation:
-        names = [*variables.tables, *variables.texts]
+        names = [*variables.tables, *variables.texts, *variables.others]
         return _named("MATLAB", names, lambda name: _numeric(variables.load(name), options))
     if not _holds_samples_apart(variables.tables, options):
         name = pick(variables.tables or list(variables.shapes), "matrix", options, report)

@@ -5,6 +5,7 @@ import math
 import zlib
 from typing import IO, Any, Literal
 
+from channelkit.errors import ChannelError
 from channelkit.io.options import MAX_ARRAY_BYTES, MAX_CELLS, check_size
 
 _HEADER = 128
@@ -19,6 +20,7 @@ class Variables:
     Attributes:
         tables: The names of those that have more than one entry.
         texts: The names of the matrices of characters with several rows, as ``dec2bin`` gives them.
+        others: The names of cell arrays, structures and the like, which are never loaded.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -31,11 +33,9 @@ class Variables:
 
         # Each becomes a file of its own, as whosmat fails at a string, a table or an object. One
         # without a name is MATLAB's own workspace.
-        self._files = {
-            name: variable
-            for name, variable in varmats_from_mat(file)
-            if name and _class_of(variable) in (_TEXT, *_NUMERIC)
-        }
+        files = {name: variable for name, variable in varmats_from_mat(file) if name}
+        self.others = [name for name in files if _class_of(files[name]) not in (_TEXT, *_NUMERIC)]
+        self._files = {name: files[name] for name in files if name not in self.others}
         self._shapes = {name: whosmat(variable)[0][1] for name, variable in self._files.items()}
         texts = [name for name, variable in self._files.items() if _class_of(variable) == _TEXT]
         self.texts = [name for name in texts if math.prod(self._shapes[name]) > 1]
@@ -45,6 +45,10 @@ class Variables:
     def load(self, name: str) -> Any:
         from scipy.io import loadmat
 
+        if name in self.others:
+            raise ChannelError(
+                f"{name!r} is no plain array; in MATLAB, use cell2mat or char on it."
+            )
         variable, shape = self._files[name], self._shapes[name]
         check_size(max(shape), MAX_CELLS, "rows or columns")
         if _class_of(variable) != _SPARSE:

@@ -93,9 +93,9 @@ class GaussianInputs:
         # For each set of points its number, and the numbers of its different rows of weights.
         self._rows: dict[_Points, tuple[int, dict[bytes, int]]] = {}
         self._plans = [self._plan(each) for each in masses]
-        # Each term is off by the slack in either direction. The rest of the width is for rounding.
-        room = 0.42 * width - max(float(cost) for _, cost in self._plans)
-        slack = max(room, width / 8) / max(1, *(len(terms) for terms, _ in self._plans))
+        # Each term is off by the slack in either direction, and by about 2e-12 for rounding.
+        room = 0.42 * width - max(float(cost) + 2e-12 * len(terms) for terms, cost in self._plans)
+        slack = max(room, width / 20) / max(1, *(len(terms) for terms, _ in self._plans))
         self._groups: list[_Group] = []
         for where, (_, rows) in self._rows.items():
             weights = np.array([np.frombuffer(row) for row in rows])

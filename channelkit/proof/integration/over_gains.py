@@ -64,19 +64,20 @@ class GainRule:
         # The rule's error for the mean of any function whose modulus is at most 1, or at most |g|.
         mass = law.log_mass(arb(angle)).exp() / arb(angle).cos() ** 2
         self._unit_error = above(2 * mass / (2 * arb.pi() * angle / self.step).expm1())
-        self._ends = [self._end(side, math.exp(-nats) / 10) for side in (-1, 1)]
+        starts = {-1: law.peak(), 1: law.peak() * (1 if sector.slope.is_zero() else -1)}
+        self._ends = [self._end(u, side, math.exp(-nats) / 10) for side, u in starts.items()]
 
-    def _end(self, side: int, negligible: float) -> float:
-        """About where the density becomes negligible on this side of ``u = 0``."""
+    def _end(self, start: float, side: int, negligible: float) -> float:
+        """About where the density becomes negligible on this side of ``start``."""
 
         def matters(u: float) -> bool:
             return bool(
                 self._density(arb(u)) * (1 + self._sector.slope * arb(u).exp()) > negligible
             )
 
-        near, far = 0.0, side * self.step
+        near, far = start, start + side * self.step
         while matters(far):
-            near, far = far, 2 * far
+            near, far = far, 2 * far - start
         while abs(far - near) > self.step:
             middle = (near + far) / 2
             near, far = (middle, far) if matters(middle) else (near, middle)
