@@ -103,7 +103,9 @@ def test_points_that_count_as_far_apart():
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2], [2, 0, 1], [1, 2, 0]])
-def test_a_lone_point_beside_a_close_pair_in_the_plane(order):
+@pytest.mark.parametrize("block", [1, 2, 3])
+def test_a_lone_point_beside_a_close_pair_in_the_plane(order, block, monkeypatch):
+    monkeypatch.setattr("channelkit.proof.float64.lattice_information._BLOCK", block)
     points, weights = np.array([(0.0, 0.0), (0.6, 0.8), (30.0, 5.0)]), np.array([0.25, 0.25, 0.5])
     with precision(BITS):
         mixtures = Mixtures(list(map(tuple, points[order])), weights[None, order], 1e-6)

@@ -13,6 +13,7 @@ nodes, called tiles, and only near the points. An allowance for rounding is adde
 needs no lattice, since it is hardly ever mistaken. ``docs/proofs/rates.rst`` has the proofs.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -28,8 +29,9 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.integration.lattice import check_node_count
 from channelkit.proof.integration.mean_lattice import MOST_REACH, mean_spacing
 
-_SIDE = {1: 512, 2: 96, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
+_SIDE = {1: 512, 2: 112, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
 _MOST_NODES = {1: 2**29, 2: 2**29, 3: 2**33, 4: 2**33}  # A limit on the effort.
+_BLOCK = 32  # So many points are compared with the others at once.
 
 
 class Mixtures:
@@ -155,10 +157,13 @@ def _distances_to_nearest(points: Sequence[tuple[Exact, ...]]) -> Vector:
         gaps = np.array([1e300, *(max(lower_float(b - a), 0.0) for a, b in pairs), 1e300])
         return np.minimum(gaps[:-1], gaps[1:])[np.argsort(order)]
     places, least = np.array(points, dtype=float).T, np.full(len(points), 1e300)
-    for k in range(1, len(points)):
-        distances = np.hypot.reduce(places[:, :k] - places[:, k, None])
-        least[k] = min(distances.min(), least[k])
-        np.minimum(least[:k], distances, out=least[:k])
+    for start in range(0, len(points), _BLOCK):
+        # From each point of this block to itself, to the others in it, and to all later ones.
+        block = slice(start, start + _BLOCK)
+        distances = functools.reduce(np.hypot, (x[block, None] - x[start:] for x in places))
+        np.fill_diagonal(distances, 1e300)
+        least[block] = np.minimum(least[block], distances.min(axis=1))
+        least[start:] = np.minimum(least[start:], distances.min(axis=0))
     # The factor covers the few roundings of a difference and its length, and the term underflow.
     return np.maximum(least * (1 - 1e-12) - 1e-300, 0.0)
 
@@ -192,7 +197,8 @@ def _bells(offsets: FloatArray, rest: FloatArray, step: float, side: int) -> Flo
     ``exp``, each value is within ``320 u``.
     """
     t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * step
-    return np.exp(-t * t / 2, where=np.abs(t) < MOST_REACH + 0.01, out=np.zeros(t.shape))
+    squares, most = t * t, (MOST_REACH + 0.01) ** 2
+    return np.asarray(np.exp(-0.5 * np.minimum(squares, most)) * (squares < most))
 
 
 def _tile_sums(weights: FloatArray, bells: FloatArray) -> list[tuple[int, float]]:
@@ -205,7 +211,7 @@ def _tile_sums(weights: FloatArray, bells: FloatArray) -> list[tuple[int, float]
     rows, columns = _joined(bells[: len(bells) // 2]), _joined(bells[len(bells) // 2 :])
     sums = []
     for k in np.flatnonzero(weights.any(axis=1)).tolist():
-        used = np.flatnonzero(weights[k])
+        (used,) = weights[k].nonzero()
         q = (rows[used].T * weights[k, used]) @ columns[used]
         q += TINY
         sums.append((k, -float(np.einsum("ij,ij->i", q, np.log(q)).sum())))
