@@ -20,6 +20,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from channelkit.common.arrays import TINY, FloatArray, Indices, Vector
 from channelkit.errors import ChannelError
@@ -27,7 +28,7 @@ from channelkit.formula.arithmetic.balls import ZERO, above, ball, lower_float, 
 from channelkit.formula.arithmetic.taylor_models import U
 from channelkit.formula.exact import Exact
 from channelkit.proof.integration.lattice import check_node_count
-from channelkit.proof.integration.mean_lattice import MOST_REACH, mean_spacing
+from channelkit.proof.integration.mean_lattice import MeanSpacing, mean_spacing
 
 _SIDE = {1: 512, 2: 112, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
 _MOST_NODES = {1: 2**29, 2: 2**29, 3: 2**33, 4: 2**33}  # A limit on the effort.
@@ -118,7 +119,7 @@ class Mixtures:
             if not len(near := np.flatnonzero((outside * outside).sum(axis=0) <= reach * reach)):
                 continue
             most_near = max(most_near, len(near))
-            bells = _bells(offsets[:, near], rest[:, near], step, side)
+            bells = _bells(offsets[:, near], rest[:, near], self._spacing, side)
             for k, value in _tile_sums(all_weights[:, near], bells):
                 sums[k].append(value)
         # A bell is within 320 u, and q is a sum of at most most_near products of a weight and a
@@ -189,15 +190,15 @@ def _tiles(nearest: FloatArray, reach: float, side: int) -> list[tuple[int, ...]
     return sorted(corners)
 
 
-def _bells(offsets: FloatArray, rest: FloatArray, step: float, side: int) -> FloatArray:
+def _bells(offsets: FloatArray, rest: FloatArray, spacing: MeanSpacing, side: int) -> FloatArray:
     """``exp(-t^2 / 2)`` by axis, point and node, where ``t`` is the distance along that axis.
 
-    It is set to zero beyond any reach, from ``|t| = 11.01`` on. ``t`` is off by
+    It is set to zero just beyond the reach, which is at most 11. ``t`` is off by
     ``2 u |t| + u / 2``, so the exponent by ``2.5 u t^2 + u |t| / 2 < 310 u``. With the error of
     ``exp``, each value is within ``320 u``.
     """
-    t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * step
-    squares, most = t * t, (MOST_REACH + 0.01) ** 2
+    t = ((offsets[..., None] + np.arange(side)) - rest[..., None]) * spacing.step
+    squares, most = t * t, (spacing.reach + 0.01) ** 2
     return np.asarray(np.exp(-0.5 * np.minimum(squares, most)) * (squares < most))
 
 
@@ -209,10 +210,12 @@ def _tile_sums(weights: FloatArray, bells: FloatArray) -> list[tuple[int, float]
     # The density is a product over the axes. With half of the axes along the rows of the tile and
     # half along its columns, q is a product of two matrices.
     rows, columns = _joined(bells[: len(bells) // 2]), _joined(bells[len(bells) // 2 :])
+    # Rows and columns in which an input's q is 0 throughout add nothing.
+    spans = [_spans(weights @ np.sign(each) > 0) for each in (rows, columns)]
     sums = []
     for k in np.flatnonzero(weights.any(axis=1)).tolist():
         (used,) = weights[k].nonzero()
-        q = (rows[used].T * weights[k, used]) @ columns[used]
+        q = (rows[used, spans[0][k]].T * weights[k, used]) @ columns[used, spans[1][k]]
         q += TINY
         sums.append((k, -float(np.einsum("ij,ij->i", q, np.log(q)).sum())))
     return sums
@@ -223,3 +226,9 @@ def _joined(bells: FloatArray) -> FloatArray:
     if len(bells) == 1:
         return np.asarray(bells[0])
     return np.asarray(bells[0, :, :, None] * bells[1, :, None, :]).reshape(bells.shape[1], -1)
+
+
+def _spans(flags: NDArray[np.bool_]) -> list[slice]:
+    """For each row, the slice from its first true entry to its last."""
+    starts, ends = flags.argmax(axis=1), flags.shape[1] - flags[:, ::-1].argmax(axis=1)
+    return list(map(slice, starts.tolist(), ends.tolist()))

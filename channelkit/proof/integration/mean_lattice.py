@@ -27,7 +27,7 @@ from flint import arb
 
 from channelkit.formula.arithmetic.balls import above, precision
 
-MOST_REACH = 11.0
+_MOST_REACH = 11.0  # The allowance for rounding in lattice_information.py relies on it.
 _HEIGHT = 1.35
 _POWERS = range(1, 26)  # The powers of X among which the best bound is sought.
 
@@ -60,7 +60,7 @@ def mean_spacing(dimensions: int, count: int, error: float) -> MeanSpacing:
             ((each / float(_line_error(1.0, count, N))) ** (1 / (2 * N + 2)), N) for N in _POWERS
         )
         step, reach = min(math.floor(step * 2**20) / 2**20, 0.5), 4.0
-        while reach < MOST_REACH and not _left_out(dimensions, count, step, reach) < 0.15 * error:
+        while reach < _MOST_REACH and not _left_out(dimensions, count, step, reach) < 0.15 * error:
             reach += 1 / 8
         return MeanSpacing(step, reach, rule_error(dimensions, count, step, reach, power))
 
