@@ -156,7 +156,7 @@ def points_of(arguments: Namespace, purpose: str) -> Any:
     if not arguments.source and arguments.points is not None and arguments.model is None:
         arguments = Namespace(**vars(arguments) | {"source": "gaussian"})
     if is_in_space(arguments):
-        others = [name for name in family_parameters() if name not in ("sigma", "snr_db")]
+        others = {*family_parameters(), "set"} - {"sigma", "snr_db"}
         if arguments.source != "gaussian" or any(getattr(arguments, n) is not None for n in others):
             raise ChannelError("Points with three or four coordinates take only Gaussian noise.")
         return arguments.points

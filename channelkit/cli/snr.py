@@ -7,7 +7,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from channelkit.cli import constellation, fading, output, rates
+from channelkit.cli import constellation, fading, output, rates, subject
 from channelkit.cli.arguments import Exit
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.exact import parameter
@@ -48,6 +48,10 @@ def _points(arguments: Namespace) -> object:
         raise ChannelError("snr finds the noise, so leave out --snr-db and --sigma.")
     limits = (arguments.points, arguments.interval, arguments.peak, arguments.model)
     if arguments.source in GAUSSIAN_INPUTS and all(limit is None for limit in limits):
+        subject.refuse_channel_flags(arguments, "a Gaussian input, which has no points")
+        if arguments.bitwise or arguments.uniform:
+            flag = rates.flag_of(arguments)
+            raise ChannelError(f"{flag} does not apply to a Gaussian input, which has no points.")
         if arguments.source == "gaussian":
             print(
                 "The input is Gaussian and complex. A real one is real-gaussian.", file=sys.stderr

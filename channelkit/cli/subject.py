@@ -50,6 +50,11 @@ def _refuse(arguments: Namespace, flags: Iterable[str], subject: str) -> None:
         raise ChannelError(f"--{name} does not apply to {subject}.")
 
 
+def refuse_channel_flags(arguments: Namespace, subject: str) -> None:
+    """Refuse every flag of a family or a file, for a subject that is neither."""
+    _refuse(arguments, [*family_parameters(), *FILE_FLAGS, "set"], subject)
+
+
 def names_file(arguments: Namespace) -> bool:
     """A family's name means a file only if there is one, and no family's flag is given."""
     if arguments.source not in all_recipes():

@@ -127,6 +127,7 @@ def _in_words(points: FiniteSet | NotedPoints) -> str:
 
 def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list[Row]]:
     rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
+    rows = list(map(_with_complex_joined, rows))
     width = usual_width(rows or grid.rows)
     start = next((i for i, row in enumerate(rows) if _is_data(row, width)), None)
     if start is None:
@@ -149,6 +150,18 @@ def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list
         return None, body
     filled = [Row(line, cells + [""] * (len(header.cells) - len(cells))) for line, cells in body]
     return header.cells, filled
+
+
+def _with_complex_joined(row: Row) -> Row:
+    """MATLAB prints a point as ``0.3 + 0.9i``, which the spaces have split into three cells."""
+    cells: list[str] = []
+    for cell in row.cells:
+        is_split = len(cells) > 1 and cells[-1] in ("+", "-") and numbers.is_number(cells[-2])
+        if is_split and re.fullmatch(r"[\d.]+(e[-+]?\d+)?[ij]", cell, re.IGNORECASE):
+            cells[-2:] = [cells[-2] + cells[-1] + cell]
+        else:
+            cells.append(cell)
+    return Row(row.line, cells)
 
 
 def _header(above: list[Row], width: int) -> Row | None:

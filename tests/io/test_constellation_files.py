@@ -41,6 +41,9 @@ ARRAY = np.array([[0.5, 1, 0], [-1.5, -1, 3], [0, 2, 2]])
     [
         ("0.5,1\n-1.5,-1\n0,2\n", None),
         ("0.5+1j\n(-1.5-1j)\n2i\n", None),
+        ("ans =\n\n   0.5000 + 1.0000i\n  -1.5000 - 1.0000i\n   0.0000 + 2.0000i\n", None),
+        ("5e-01 + 1e+00i  -1.5 - 1i  0 + 2i\n", None),
+        ("0.5 + 1i 00\n-1.5 - 1i 11\n0 + 2i 10\n", WORDS),
         ("0.5+1j 0\n-1.5-1j 3\n2j 2\n", [0, 3, 2]),
         ("0,5;1;00\r\n-1,5;-1;11\r\n0;2;10\r\n".encode("utf-16"), WORDS),
         ("0.5,1,0\n-1.5,-1,11\n0,2,10\n", WORDS),
@@ -168,6 +171,7 @@ def test_real_points_and_chosen_columns():
         ("real,imag\n", "no line of numbers"),
         ("-3\n", "one line for each point"),
         ("1,-1\n-1\n1,1\n-1,1\n", "Line 2 has 1 cells"),
+        ("1.0e+03 *\n0.5 + 1i\n-1.5 - 1i\n0 + 2i\n", "Line 1 has 2 cells"),
         ("O.5,-1\n-1,-1\n", "Line 1, column 1"),
         ("real,imag\n1,nan\n1,1\n", "Line 2, column 2"),
         ("real,imag,label\n1,-1,0\n1,1\n", "Line 3: '' is not a label"),
