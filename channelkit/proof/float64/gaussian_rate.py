@@ -174,7 +174,8 @@ def _partitions(dimensions: int) -> list[list[tuple[int, ...]]]:
 
 def _part(points: _Points, axes: tuple[int, ...]) -> tuple[_Points, Indices]:
     """The different values of the points on these axes, and each point's place among them."""
-    values = [tuple(point[axis] for axis in axes) for point in points]
+    columns = list(zip(*points, strict=True))
+    values = list(zip(*(columns[axis] for axis in axes), strict=True))
     place_of = {value: k for k, value in enumerate(sorted(set(values)))}
     return tuple(place_of), np.array([place_of[value] for value in values])
 

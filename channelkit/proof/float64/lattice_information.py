@@ -30,7 +30,7 @@ from channelkit.formula.exact import Exact
 from channelkit.proof.integration.lattice import check_node_count
 from channelkit.proof.integration.mean_lattice import MeanSpacing, mean_spacing
 
-_SIDE = {1: 512, 2: 112, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
+_SIDE = {1: 512, 2: 144, 3: 32, 4: 14}  # The nodes along one side of a tile, by the dimension.
 _MOST_NODES = {1: 2**29, 2: 2**29, 3: 2**33, 4: 2**33}  # A limit on the effort.
 _BLOCK = 32  # So many points are compared with the others at once.
 
