@@ -15,7 +15,7 @@ from channelkit.common.arrays import Vector
 from channelkit.common.caching import overridable
 from channelkit.common.options import whole_number
 from channelkit.distributions.base import ArbIntervals, OutputDistribution
-from channelkit.distributions.formulas import ByFormula
+from channelkit.distributions.formulas import has_formula_part
 from channelkit.distributions.parametric import (
     RANGE_BITS,
     as_bound,
@@ -97,8 +97,7 @@ class DistributionChannel(Channel):
     def R_k(self, M: int, k: float) -> Number:
         """A bound that follows from the proved ranges of the parameters."""
         distribution, intervals = _distribution(self), _intervals(self)
-        by_formula = any(issubclass(kind, ByFormula) for kind in distribution.classes())
-        if by_formula or distribution.n_outputs(lambda: intervals) is not None:
+        if has_formula_part(distribution) or distribution.n_outputs(lambda: intervals) is not None:
             return Channel.R_k(self, M, k)
         if not k > 0:
             return math.inf

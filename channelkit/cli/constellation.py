@@ -15,7 +15,7 @@ from channelkit.channels.families.declaration import all_recipes
 from channelkit.channels.families.gaussian import AWGNChannel
 from channelkit.cli import output, subject
 from channelkit.cli.family_flags import family_parameters, listed
-from channelkit.cli.file_flags import FILE_FLAGS
+from channelkit.cli.file_flags import FILE_FLAGS, TABLE_FLAGS
 from channelkit.common.label_numbers import bits_from_digits
 from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError
@@ -25,8 +25,7 @@ from channelkit.io.options import Options
 from channelkit.modulation.labels import MAX_BITS, Labels
 from channelkit.statement.family_arguments import positive
 
-_READING_FLAGS = {"label_column", "drop_columns", "skip", "skip_footer", "comments", "name"}
-_READING_FLAGS |= {"delimiter", "decimal", "encoding"}
+_READING_FLAGS = {"label_column", "drop_columns", *TABLE_FLAGS}
 
 
 def with_file_read(arguments: Namespace) -> Namespace:

@@ -7,7 +7,7 @@ from typing import Any
 from flint import arb
 
 from channelkit import fading
-from channelkit.cli import constellation, subject
+from channelkit.cli import constellation, rates, subject
 from channelkit.cli.family_flags import listed
 from channelkit.errors import ChannelError
 from channelkit.formula.arithmetic.balls import ball, precision
@@ -52,7 +52,7 @@ class RatesOfPoints:
     """Gives the rate for each of several command lines that differ in one value."""
 
     def __init__(self, arguments: Namespace, labels: Labels | None, tol: float) -> None:
-        if not (arguments.uniform or arguments.bitwise or arguments.shaped):
+        if not rates.is_fixed(arguments):
             constellation.refuse_space(arguments)
             raise ChannelError(
                 "--fading gives the rate of fixed probabilities, and no capacity; add --uniform or"

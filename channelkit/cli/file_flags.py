@@ -6,6 +6,9 @@ import os
 import re
 from collections.abc import Sequence
 
+TABLE_FLAGS = ("delimiter", "decimal", "encoding", "skip", "skip_footer", "comments", "name")
+"""Those that find a table's cells, whatever the table holds."""
+
 FILE_FLAGS = (
     "counts",
     "samples",
@@ -18,13 +21,7 @@ FILE_FLAGS = (
     "keep_missing",
     "min_samples",
     "labels",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "skip",
-    "skip_footer",
-    "comments",
-    "name",
+    *TABLE_FLAGS,
 )
 
 

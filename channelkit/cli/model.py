@@ -68,7 +68,7 @@ def read_listed(
         nodes = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
         names = list(dict.fromkeys(node.id for node in nodes if id(node) not in called))
     table = read_parameters(path, options, names)
-    columns = table.rows[0][1].keys()
+    columns = table.rows[0].keys()
     for name in sorted(columns & values.keys()):
         raise ChannelError(f"{name} has a column in the table, so it cannot be set or varied too.")
     if is_bare:
@@ -80,7 +80,7 @@ def read_listed(
             f"--model needs {name}, and the table has no column of that name. Add one"
             + ("." if name == "x" else f", or give all inputs one value with --set {name}=...")
         )
-    listed = [_distribution(text, tree, {**values, **row}) for _, row in table.rows]
+    listed = [_distribution(text, tree, {**values, **row}) for row in table.rows]
     by_label = listed if table.labels is None else dict(zip(table.labels, listed, strict=True))
     return ListedChannel(by_label), table.account
 

@@ -17,7 +17,7 @@ from channelkit.channels.families.gaussian import PowerWarning
 from channelkit.channels.matrix import notes_on
 from channelkit.channels.parametric import ParametricChannel
 from channelkit.cli.family_flags import built, family_parameters, listed
-from channelkit.cli.file_flags import FILE_FLAGS
+from channelkit.cli.file_flags import FILE_FLAGS, TABLE_FLAGS
 from channelkit.cli.model import read_listed, read_model
 from channelkit.constraints import AverageCost
 from channelkit.errors import ChannelError
@@ -28,16 +28,7 @@ from channelkit.io.parsing import source
 from channelkit.io.reader import read
 
 _INPUT_FLAGS = ("interval", "points")
-_TABLE_FLAGS = (
-    "label_column",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "skip",
-    "skip_footer",
-    "comments",
-    "name",
-)
+_PARAMETER_FLAGS = ("label_column", *TABLE_FLAGS)
 
 
 def _given(arguments: Namespace, flags: Iterable[str]) -> dict[str, Any]:
@@ -99,11 +90,11 @@ def channel(arguments: Namespace, says_how: bool = True) -> Channel:
 
 def _listed(arguments: Namespace, says_how: bool) -> Channel:
     """A model with a row of a table for each input."""
-    others = [flag for flag in FILE_FLAGS if flag not in _TABLE_FLAGS]
+    others = [flag for flag in FILE_FLAGS if flag not in _PARAMETER_FLAGS]
     _refuse(arguments, [*family_parameters(), *_INPUT_FLAGS, *others], "a table of parameters")
     if arguments.source == "-" and arguments.command == "sweep":
         raise ChannelError("A sweep reads the table once for each value, so give it as a file.")
-    options = Options(**_given(arguments, _TABLE_FLAGS))
+    options = Options(**_given(arguments, _PARAMETER_FLAGS))
     found, account = read_listed(arguments.model, settings(arguments), arguments.source, options)
     if says_how:
         print(account, file=sys.stderr)

@@ -258,6 +258,11 @@ class ShiftedDensity(_Shifted, _DensityByFormula):
         return applied("if<", loc, t, log_W, -math.inf) if is_positive else log_W
 
 
+def has_formula_part(distribution: OutputDistribution) -> bool:
+    """Whether one of its parts has nothing but its formula."""
+    return any(issubclass(kind, ByFormula) for kind in distribution.classes())
+
+
 def count_shifts(distribution: OutputDistribution) -> int:
     """How many of its parts are shifted copies."""
     return sum(issubclass(kind, _Shifted) for kind in distribution.classes())

@@ -15,7 +15,7 @@ from flint import arb
 
 from channelkit import distributions
 from channelkit.distributions.base import Domain, OutputDistribution, flat_family
-from channelkit.distributions.formulas import ByFormula
+from channelkit.distributions.formulas import ByFormula, has_formula_part
 from channelkit.distributions.thresholds import Threshold
 from channelkit.errors import ChannelError
 from channelkit.formula.analysis.extremes import Highest, highest, tight_interval
@@ -72,8 +72,7 @@ class Parametric:
         It cannot for a subclass, whose formulas are only its author's word. Nor can it for an
         irrational threshold, since it lists thresholds as numbers. It has the formula instead.
         """
-        by_formula = any(issubclass(kind, ByFormula) for kind in self.blank.classes())
-        return self.is_ours and not by_formula
+        return self.is_ours and not has_formula_part(self.blank)
 
     @property
     def is_ours(self) -> bool:

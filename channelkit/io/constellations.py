@@ -32,7 +32,14 @@ from channelkit.io.constellation_columns import (
 from channelkit.io.formats.binary import NamedArrays
 from channelkit.io.options import Options, Report, check_size, pick
 from channelkit.io.parsing import numbers, source
-from channelkit.io.parsing.cells import Grid, Row, usual_width
+from channelkit.io.parsing.cells import (
+    Grid,
+    Row,
+    decimal_mark_in,
+    filled,
+    usual_width,
+    without_fences,
+)
 from channelkit.io.parsing.quantities import as_complex
 from channelkit.statement.indexed import MAX_ORDER
 
@@ -86,7 +93,8 @@ def read_coordinates(path: source.Source, options: Options) -> Coordinates:
         )
     report.add(f"coordinates in {_columns_text(roles.coordinates)}")
     numeric = [*roles.coordinates, *([] if roles.probability is None else [roles.probability])]
-    points = _points(body, roles.coordinates, mark := mark or _decimal_mark(body, numeric))
+    mark = mark or decimal_mark_in(body, numeric, may_be_large=False)
+    points = _points(body, roles.coordinates, mark)
     labels = probabilities = None
     if apart.labels and not roles.label:
         report.add(f"labels in {apart.labels[0]!r}")
@@ -126,8 +134,7 @@ def _in_words(points: FiniteSet | NotedPoints) -> str:
 
 
 def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list[Row]]:
-    rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
-    rows = list(map(_with_complex_joined, rows))
+    rows = list(map(_with_complex_joined, without_fences(grid.rows)))
     width = usual_width(rows or grid.rows)
     start = next((i for i, row in enumerate(rows) if _is_data(row, width)), None)
     if start is None:
@@ -148,8 +155,7 @@ def _header_and_body(grid: Grid, report: Report) -> tuple[list[str] | None, list
             )
     if header is None:
         return None, body
-    filled = [Row(line, cells + [""] * (len(header.cells) - len(cells))) for line, cells in body]
-    return header.cells, filled
+    return header.cells, filled(body, len(header.cells))
 
 
 def _with_complex_joined(row: Row) -> Row:
@@ -187,12 +193,6 @@ def _is_data(row: Row, width: int) -> bool:
     if starts_with_number and (len(row.cells) >= width > 1 or not has_words):
         return True
     return all(map(is_value, row.cells))
-
-
-def _decimal_mark(body: list[Row], columns: list[int]) -> str:
-    line_of = {row.cells[k]: row.line for row in reversed(body) for k in columns}
-    plain = filter(numbers.is_number, line_of)
-    return numbers.decimal_mark(plain, line_of.__getitem__, may_be_large=False)
 
 
 def _points(body: list[Row], columns: list[int], mark: str) -> FiniteSet | NotedPoints:

@@ -8,7 +8,15 @@ from channelkit.formula.exact import Exact, parameter, shorten
 from channelkit.io import tables
 from channelkit.io.options import Options, Report, check_size, some_of
 from channelkit.io.parsing import numbers, source
-from channelkit.io.parsing.cells import Grid, Row, check_hashed, find_column
+from channelkit.io.parsing.cells import (
+    Grid,
+    Row,
+    check_hashed,
+    decimal_mark_in,
+    filled,
+    find_column,
+    without_fences,
+)
 
 MAX_ROWS = 4096
 
@@ -17,10 +25,10 @@ class ParameterTable(NamedTuple):
     """What a file holds, and a sentence that says how it was understood.
 
     Attributes:
-        rows: For each input, its line in the file and the values of its parameters.
+        rows: For each input, the values of its parameters.
     """
 
-    rows: list[tuple[int, dict[str, Exact]]]
+    rows: list[dict[str, Exact]]
     labels: Sequence[Any] | None
     account: str
 
@@ -38,12 +46,8 @@ def read_parameters(
     header, body = _header_and_body(grid, names, report)
     check_size(len(body), MAX_ROWS, "rows")
     used = _columns(header, names)
-    line_of = {row.cells[k]: row.line for row in reversed(body) for k in used.values()}
-    plain = filter(numbers.is_number, line_of)
-    mark = grid.decimal or numbers.decimal_mark(plain, line_of.__getitem__, may_be_large=True)
-    rows = [
-        (row.line, {name: _number(row, k, name, mark) for name, k in used.items()}) for row in body
-    ]
+    mark = grid.decimal or decimal_mark_in(body, used.values(), may_be_large=True)
+    rows = [{name: _number(row, k, name, mark) for name, k in used.items()} for row in body]
     report.add(f"parameters {', '.join(header.cells[k] for k in used.values())}")
     column = _label_column(header, body, used, options)
     labels = None
@@ -61,7 +65,7 @@ def read_parameters(
 
 def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tuple[Row, list[Row]]:
     """The header is the first line that names a parameter. It may be the comment above the rows."""
-    rows = [row for row in grid.rows if not row.cells[0].startswith("```")]  # Markdown's fences.
+    rows = without_fences(grid.rows)
     candidates = [*rows, grid.caption] if grid.caption else rows
     wanted = {name.casefold() for name in names}
     header = next((row for row in candidates if wanted & set(map(str.casefold, row.cells))), None)
@@ -85,7 +89,7 @@ def _header_and_body(grid: Grid, names: Collection[str], report: Report) -> tupl
             " or use --delimiter or --decimal."
         )
     # An empty cell at the end of a line has been trimmed. It matters only if its column is read.
-    return header, [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+    return header, filled(body, width)
 
 
 def _columns(header: Row, names: Collection[str]) -> dict[str, int]:

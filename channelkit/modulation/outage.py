@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import Vector
 from channelkit.common.display import Columns, html_columns
 from channelkit.common.numpy_settings import default_float_errors
-from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.arithmetic.balls import lower_float, precision, upper_float
 from channelkit.formula.exact import Exact, parameter
@@ -106,7 +105,7 @@ def outage(
     if fading is None:
         raise ChannelError("An outage needs a law of the gain, such as ck.fading.rayleigh().")
     signal = signal_of(points, labels, probabilities, fading)
-    tol = positive_number((1e-3 if signal.is_in_space else 1e-6) if tol is None else tol, "tol")
+    tol = signal.width_asked(tol, 1e-6, 1e-3)
     # A dB is 23% of a ratio, so this suits a probability that falls no faster than the SNR cubed.
     # The second try is narrower by as much as the first has missed.
     tol_db = min(tol, 0.1)

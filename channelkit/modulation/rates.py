@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from channelkit.common.arrays import Vector
 from channelkit.common.display import Columns, html_columns
 from channelkit.common.numpy_settings import default_float_errors
-from channelkit.common.options import positive_number
 from channelkit.common.progress import with_progress
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact
 from channelkit.modulation.labels import Labels
-from channelkit.modulation.signals import Signal, kind_of_rate, signal_of
+from channelkit.modulation.signals import kind_of_rate, signal_of
 from channelkit.proof.units import NATS_PER_UNIT, checked_unit
 from channelkit.solving.information import warn_if_wide
 from channelkit.statement.family_arguments import decibels
@@ -117,7 +116,7 @@ def rate_curve(
     """
     unit, values = checked_unit(unit), listed_snrs(snr_db)
     signal = signal_of(points, labels, probabilities, fading)
-    tol = width_asked(signal, tol)
+    tol = signal.width_asked(tol, 1e-9, 1e-4)
     rates = signal.rates(tol * NATS_PER_UNIT[unit], unit)
     bounds = [rates.at(value) for value in with_progress(values, len(values), "SNR", progress)]
     lower, upper = np.reshape(bounds, (-1, 2)).T
@@ -133,10 +132,6 @@ def rate_curve(
         assumptions=(*rates.assumptions, *signal.notes),
         fading=fading,
     )
-
-
-def width_asked(signal: Signal, tol: float | None) -> float:
-    return positive_number((1e-4 if signal.is_in_space else 1e-9) if tol is None else tol, "tol")
 
 
 def listed_snrs(snr_db: Iterable[Exact] | Exact) -> list[Exact]:

@@ -15,6 +15,7 @@ from channelkit.alphabets import (
     points_in_space,
 )
 from channelkit.channels.base import Channel
+from channelkit.common.options import positive_number
 from channelkit.constraints import is_series
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import Exact, shorten
@@ -63,6 +64,11 @@ class Signal(NamedTuple):
     def is_in_space(self) -> bool:
         """Whether the points have more than two coordinates, which makes their rates slow."""
         return self.dimensions > 2
+
+    def width_asked(self, tol: float | None, usual: float, in_space: float) -> float:
+        """``tol``, or its default for these points."""
+        default = in_space if self.is_in_space else usual
+        return positive_number(default if tol is None else tol, "tol")
 
     def rates(self, width: float, unit: str) -> Rates:
         """Bounds in ``unit`` that are at most about ``width`` nats apart."""

@@ -7,7 +7,6 @@ from flint import arb
 
 from channelkit.common.display import Plain, html_fields
 from channelkit.common.numpy_settings import default_float_errors
-from channelkit.common.options import positive_number
 from channelkit.errors import ChannelError, ConvergenceWarning
 from channelkit.formula.arithmetic.balls import ball, precision
 from channelkit.formula.exact import Exact, interval_text, parameter
@@ -134,7 +133,7 @@ def required_snr(
         raise ChannelError("The fifth argument is tol. Give the fading by name, as fading=...")
     level, unit = parameter(rate, "rate"), checked_unit(unit)
     signal = signal_of(points, labels, probabilities, fading)
-    tol = positive_number((1e-3 if signal.is_in_space else 1e-6) if tol is None else tol, "tol")
+    tol = signal.width_asked(tol, 1e-6, 1e-3)
     found, assumptions = threshold_of(signal, level, tol, unit)
     if (gap := found.upper - found.lower) > tol:
         warnings.warn(

@@ -205,11 +205,11 @@ class MissingMass(DerivedTail):
     def __init__(self, name: str, rows_of: Callable[[int], list[list[arb]]]) -> None:
         self._name, self._rows_of = name, rows_of
         self._rows: list[list[arb]] = []
-        self._bits = 0
 
-    def _missing(self, size: int, bits: int) -> list[arb]:
+    def _missing(self, size: int) -> list[arb]:
         """The bound for each cut from 0 to ``size``."""
-        with precision(bits):
+        # The precision serves a tail that falls by up to two bits an output, and only sharpens it.
+        with precision(min(256 + 2 * size, 4000)):
             rows = self._rows_of(size)
             for row, before in zip(rows, self._rows, strict=False):
                 if any(abs(a - b) > 1e-12 for a, b in zip(row, before, strict=False)):
@@ -229,13 +229,12 @@ class MissingMass(DerivedTail):
     def at(self, M: int) -> Exact:
         if M > self._LARGEST_SIZE:
             return self.at(self._LARGEST_SIZE)
-        # The precision serves a tail that falls by up to two bits an output, and only sharpens it.
-        return _short_above(self._missing(M, min(256 + 2 * M, 4000))[-1])
+        return _short_above(self._missing(M)[-1])
 
     def cut_for(self, tail: Exact) -> int | None:
         size = self._FIRST_SIZE
         while size <= self._LARGEST_SIZE:
-            totals = self._missing(size, min(256 + 2 * size, 4000))
+            totals = self._missing(size)
             M = next((M for M in range(1, size + 1) if _short_above(totals[M]) <= tail), size)
             # A row that was normalised, or whose tail was lumped, shows when it is made longer.
             if size >= 2 * M or (size == self._LARGEST_SIZE and size > M):

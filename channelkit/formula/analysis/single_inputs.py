@@ -5,23 +5,20 @@ from collections.abc import Iterable
 from channelkit.formula.arithmetic.balls import precision
 from channelkit.formula.arithmetic.evaluator import Evaluator
 from channelkit.formula.arithmetic.interval_evaluator import interval_of
-from channelkit.formula.arithmetic.intervals import UNKNOWN, signs
+from channelkit.formula.arithmetic.intervals import side_taken
 from channelkit.formula.exact import Exact
 from channelkit.formula.graph.nodes import Node, X, constant, in_order, make
 from channelkit.formula.graph.operations import BRANCHES
 
 
-def _side_taken(branch: str, left: Node, right: Node) -> bool | None:
+def _answer(branch: str, left: Node, right: Node) -> bool | None:
     """The answer of a comparison of two formulas without ``x``, if it is seen to have just one."""
     if left.has_y or right.has_y:
         return None
     if left.op == right.op == "const":
         return (left.value > right.value) - (left.value < right.value) in BRANCHES[branch]
     with precision(256):
-        sides = interval_of(left), interval_of(right)
-    possible = {-1, 0, 1} if UNKNOWN in sides else signs(*sides)
-    true = possible & BRANCHES[branch]
-    return bool(true) if not true or true == possible else None
+        return side_taken(branch, interval_of(left), interval_of(right))
 
 
 class _AtInput(Evaluator):
@@ -37,7 +34,7 @@ class _AtInput(Evaluator):
         return node
 
     def decide(self, node: Node, left: Node, right: Node) -> bool | None:
-        return _side_taken(node.op, left, right)
+        return _answer(node.op, left, right)
 
     def apply(self, node: Node, operands: list[Node]) -> Node:
         return make(node.op, *operands)
@@ -56,7 +53,7 @@ class _FormAt(_AtInput):
     def decide(self, node: Node, left: Node, right: Node) -> bool | None:
         if left.has_y or right.has_y:
             return None
-        return _side_taken(node.op, self._number(left), self._number(right))
+        return _answer(node.op, self._number(left), self._number(right))
 
 
 def at_input(formula: Node, x: Exact) -> Node:

@@ -28,7 +28,13 @@ from channelkit.formula.arithmetic.expansions import (
     negated,
     termwise_hull,
 )
-from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull, signs
+from channelkit.formula.arithmetic.intervals import (
+    ON_INTERVALS,
+    UNKNOWN,
+    ArbInterval,
+    hull,
+    side_taken,
+)
 from channelkit.formula.arithmetic.slopes import DERIVATIVES, derivative_of_power
 from channelkit.formula.graph.nodes import Node, X
 from channelkit.formula.graph.operations import BRANCHES
@@ -367,9 +373,7 @@ class GrowthEvaluator(Evaluator):
 
     def decide(self, node: Node, left: Value, right: Value) -> bool | None:
         self.latest = node
-        possible = signs(self._growth.sign(self._growth.sub(left, right)), _ZERO)
-        true = possible & BRANCHES[node.op]
-        return bool(true) if not true or true == possible else None
+        return side_taken(node.op, self._growth.sign(self._growth.sub(left, right)), _ZERO)
 
     def apply(self, node: Node, operands: list[Value]) -> Value:
         self.latest, growth = node, self._growth

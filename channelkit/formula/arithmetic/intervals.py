@@ -27,7 +27,7 @@ from channelkit.formula.arithmetic.balls import (
     below,
 )
 from channelkit.formula.exact import Exact
-from channelkit.formula.graph.operations import LOG_ERFC, LOG_SUM, OPERATIONS
+from channelkit.formula.graph.operations import BRANCHES, LOG_ERFC, LOG_SUM, OPERATIONS
 
 LARGEST_SHAPE = 2**18
 """Past this, one incomplete gamma function can take Arb longer than any deadline."""
@@ -104,6 +104,15 @@ def signs(left: ArbInterval, right: ArbInterval) -> set[int]:
     below_it, above_it = left.low < right.high, left.high > right.low
     meet = left.low <= right.high and left.high >= right.low
     return {sign for sign, can in ((-1, below_it), (0, meet), (1, above_it)) if can}
+
+
+def side_taken(branch: str, left: ArbInterval, right: ArbInterval) -> bool | None:
+    """The answer of a comparison, if it is the same for all values in these intervals."""
+    if UNKNOWN in (left, right):
+        return None
+    possible = signs(left, right)
+    true = possible & BRANCHES[branch]
+    return bool(true) if not true or true == possible else None
 
 
 def _is_infinity(interval: ArbInterval) -> bool:

@@ -12,7 +12,14 @@ from flint import arb
 
 from channelkit.formula.arithmetic.balls import ONE, ZERO
 from channelkit.formula.arithmetic.evaluator import Evaluator
-from channelkit.formula.arithmetic.intervals import ON_INTERVALS, UNKNOWN, ArbInterval, hull, signs
+from channelkit.formula.arithmetic.intervals import (
+    ON_INTERVALS,
+    UNKNOWN,
+    ArbInterval,
+    hull,
+    side_taken,
+    signs,
+)
 from channelkit.formula.graph.nodes import Node, X, fold
 from channelkit.formula.graph.operations import BRANCHES
 
@@ -80,10 +87,7 @@ class SlopeEvaluator(Evaluator):
         return _ZERO
 
     def decide(self, node: Node, left: ArbInterval, right: ArbInterval) -> bool | None:
-        sides = [self._range_of(side) for side in node.args[:2]]
-        possible = {-1, 0, 1} if UNKNOWN in sides else signs(*sides)
-        true = possible & BRANCHES[node.op]
-        return bool(true) if not true or true == possible else None
+        return side_taken(node.op, *map(self._range_of, node.args[:2]))
 
     def apply(self, node: Node, operands: list[ArbInterval]) -> ArbInterval:
         if UNKNOWN in operands:

@@ -6,13 +6,13 @@ A column is given by its name or by its number from 1. Several may be given as a
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from channelkit.errors import ChannelError
 from channelkit.formula.exact import shorten
 from channelkit.io.options import Name, Report
-from channelkit.io.parsing.numbers import is_number, is_word
+from channelkit.io.parsing.numbers import decimal_mark, is_number, is_word
 from channelkit.io.parsing.source import normalised
 
 _NUMBERED = re.compile(r"([0-9]{1,9})[-:]([0-9]{0,9})")
@@ -43,6 +43,22 @@ class Grid(NamedTuple):
     delimited: bool = True
     named: bool = False
     caption: Row | None = None
+
+
+def without_fences(rows: list[Row]) -> list[Row]:
+    """Without the lines that enclose a table in Markdown."""
+    return [row for row in rows if not row.cells[0].startswith("```")]
+
+
+def filled(rows: list[Row], width: int) -> list[Row]:
+    """With the empty cells that were trimmed from the ends of the lines."""
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def decimal_mark_in(rows: list[Row], columns: Collection[int], may_be_large: bool) -> str:
+    """The decimal mark that the numbers in these columns use."""
+    line_of = {row.cells[k]: row.line for row in reversed(rows) for k in columns}
+    return decimal_mark(filter(is_number, line_of), line_of.__getitem__, may_be_large)
 
 
 def trimmed(rows: list[Row], report: Report, ragged: bool = False) -> list[Row]:
